@@ -1,0 +1,105 @@
+"""What happens in the chain, in Slapship's own format. Every other feed decodes to these."""
+
+from datetime import datetime
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from schemas._base import MAX_UNITS, Message, Name, Units
+
+
+class _Event(Message):
+    time: datetime = Field(description="ISO 8601; without an offset it is in the chain's time zone.")
+    id: Name | None = Field(None, description="Events of one type and product with one id count once.")
+
+
+class Read(_Event):
+    """A reader saw a tag."""
+
+    type: Literal["read"] = "read"
+    reader: Name | None = Field(None, description="May come from the URL, topic or connection instead.")
+    epc: Name = Field(description="Hex, an EPC URN or a GS1 Digital Link.")
+    antenna: int | None = None
+    rssi: float | None = Field(None, description="Signal strength in dBm.")
+    tid: str | None = None
+    location: Name | None = Field(None, description="Used when the chain file does not list `reader`.")
+    sold: bool = Field(False, description="The tag was sold, as at a checkout reader.")
+
+
+class Sale(_Event):
+    """Units left the store. A negative quantity is a customer's return."""
+
+    type: Literal["sale"] = "sale"
+    product: Name
+    quantity: int = Field(ge=-MAX_UNITS, le=MAX_UNITS)
+
+
+class _Placed(_Event):
+    product: Name
+    quantity: Units
+    installation: Name = Field(description="Its name, or one of its readers or EPCIS locations.")
+    location: Name | None = Field(None, description="Used when the chain file does not list `installation`.")
+
+
+class Receipt(_Placed):
+    """Untagged units entered an installation."""
+
+    type: Literal["receipt"] = "receipt"
+
+
+class Count(_Placed):
+    """An installation held this many units."""
+
+    type: Literal["count"] = "count"
+
+
+class Confirm(_Event):
+    """What was really shipped or ordered for a period's decision; 0 cancels."""
+
+    type: Literal["confirm"] = "confirm"
+    product: Name
+    period: int = Field(ge=-1_000_000, le=2_000_000_000)
+    ship: Units | None = None
+    order: Units | None = None
+
+    @model_validator(mode="after")
+    def _names_a_quantity(self) -> Self:
+        if self.ship is None and self.order is None:
+            raise ValueError("a confirm needs ship, order or both")
+        return self
+
+
+class Quantity(Message):
+    product: Name
+    quantity: Units
+
+
+class Pack(_Event):
+    """Tags and untagged units went into a container."""
+
+    type: Literal["pack"] = "pack"
+    parent: Name
+    children: tuple[Name, ...] = ()
+    quantities: tuple[Quantity, ...] = ()
+    observed: bool = Field(False, description="The quantities are what it holds, not an addition to that.")
+
+
+class Unpack(_Event):
+    """Things came out of a container: those named, or else everything."""
+
+    type: Literal["unpack"] = "unpack"
+    parent: Name
+    children: tuple[Name, ...] = ()
+    quantities: tuple[Quantity, ...] = ()
+
+
+class Retract(_Event):
+    """The events with this id did not happen. `time` is theirs."""
+
+    type: Literal["retract"] = "retract"
+    id: Name
+
+
+Event = Annotated[
+    Read | Sale | Receipt | Count | Confirm | Pack | Unpack | Retract, Field(discriminator="type")
+]

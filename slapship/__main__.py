@@ -1,0 +1,3 @@
+from slapship.cli import main
+
+main()

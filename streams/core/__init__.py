@@ -1,0 +1,1 @@
+"""The one core: log messages in, decisions out. No I/O and no clock."""

@@ -1,0 +1,118 @@
+"""The messages of a partition's log. A partition's decisions are a pure function of their sequence.
+
+Each is stored as a version byte, a kind byte and a body.
+"""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from schemas.chain import Chain
+from streams.records import RECORD, Records, partition_of
+
+VERSION = 1
+MAX_RECORDS = 16_384  # keeps a message below Kafka's default limit of 1 MB
+
+_HEAD = struct.Struct("<BB6x")  # padded so that records are aligned
+_PERIOD = struct.Struct("<q")
+_SHARE = struct.Struct("<qq")
+_BATCH, _CLOSE, _ADOPT, _SHARED = 1, 2, 3, 4
+
+
+class Unreadable(Exception):
+    """A log message or snapshot is damaged."""
+
+
+class TooNew(Exception):
+    """A log message or snapshot was written by a later release, so it must not be skipped."""
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Accepted events. Applying one twice changes nothing."""
+
+    records: Records
+
+
+@dataclass(frozen=True)
+class Close:
+    """Decide every period up to and including `through`. A repeat changes nothing."""
+
+    through: int
+
+
+@dataclass(frozen=True)
+class Adopt:
+    """Use `chain` from `period` on, or from the next undecided period if that is later.
+
+    The first one in a log also names the first period to decide.
+    """
+
+    chain: Chain
+    period: int
+
+
+@dataclass(frozen=True)
+class Share:
+    """What one partition had seen of the lanes at `period`. All need it before they decide the next."""
+
+    partition: int
+    period: int
+    tally: bytes
+
+
+LogMessage = Batch | Close | Adopt | Share
+
+
+def batches(records: Records) -> Iterator[Batch]:
+    for first in range(0, len(records), MAX_RECORDS):
+        yield Batch(records[first : first + MAX_RECORDS])
+
+
+def adoption(chain: Chain, period: int, partition: int = 0, partitions: int = 1) -> Adopt:
+    """The part of `chain` that a partition needs. Connections stay out, as they may name credentials."""
+    products = tuple(each for each in chain.products if partition_of(each.id, partitions) == partition)
+    kept = chain.model_fields_set - {"connections", "tables"}
+    fields = {name: getattr(chain, name) for name in kept} | {"products": products}
+    return Adopt(Chain.model_construct(**fields), period)
+
+
+def encode(message: LogMessage) -> bytes:
+    match message:
+        case Batch(records):
+            return _HEAD.pack(VERSION, _BATCH) + records.tobytes()
+        case Close(through):
+            return _HEAD.pack(VERSION, _CLOSE) + _PERIOD.pack(through)
+        case Adopt(chain, period):
+            return _HEAD.pack(VERSION, _ADOPT) + _PERIOD.pack(period) + zlib.compress(chain.dump())
+        case Share(partition, period, tally):
+            return _HEAD.pack(VERSION, _SHARED) + _SHARE.pack(partition, period) + tally
+
+
+def decode(data: bytes) -> LogMessage:
+    try:
+        version, kind = _HEAD.unpack_from(data)
+        if any(data[2 : _HEAD.size]) or version == 0:
+            raise Unreadable("not a Slapship log message")
+        if version > VERSION:
+            raise TooNew(f"the log has format version {version}, and this release reads up to {VERSION}")
+        return _decode_body(kind, memoryview(data)[_HEAD.size :])
+    except (struct.error, zlib.error, ValueError) as error:
+        raise Unreadable(f"damaged log message: {error}") from error
+
+
+def _decode_body(kind: int, body: memoryview) -> LogMessage:
+    if kind == _BATCH:
+        return Batch(np.frombuffer(body, RECORD))
+    if kind == _CLOSE:
+        return Close(*_PERIOD.unpack(body))
+    if kind == _ADOPT:
+        chain = Chain.model_validate_json(zlib.decompress(body[_PERIOD.size :]))
+        return Adopt(chain, *_PERIOD.unpack_from(body))
+    if kind == _SHARED:
+        partition, period = _SHARE.unpack_from(body)
+        return Share(partition, period, bytes(body[_SHARE.size :]))
+    raise Unreadable(f"unknown kind of log message: {kind}")

@@ -1,0 +1,1 @@
+"""What readers, partners and spreadsheets send, decoded to events."""

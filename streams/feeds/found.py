@@ -1,0 +1,55 @@
+"""What a decoder finds in a feed."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Literal, NamedTuple
+
+from schemas.events import Event
+from schemas.tables import Tables
+from streams.errors import Unusable
+
+
+class BadFeed(Unusable):
+    """A whole file or request cannot be read. It is the only error that a decoder raises."""
+
+
+class TooLarge(BadFeed):
+    """A feed is past one of the stated limits."""
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What is known of a feed besides its bytes."""
+
+    name: str  # for messages: a file, a route or a topic
+    reader: str | None = None  # from --reader, the URL, the topic or the connection
+    source: str | None = None  # keeps equal rows from two tills apart
+    tables: Tables = field(default_factory=Tables)
+
+
+class Found(NamedTuple):
+    event: Event
+    place: str  # such as "line 12"
+    raw: bytes  # a feed of its own that decodes to this event again, for resending after a reject
+
+
+class Reject(NamedTuple):
+    """A record that was set aside."""
+
+    reason: str  # a short fixed word, used as a metric label: bad_event, unknown_reader, ...
+    message: str
+    origin: str  # the feed's name and the place in it
+    raw: bytes  # as in Found
+    reader: str | None = None  # as in Origin
+
+
+class Sign(NamedTuple):
+    """A reader's sign of life that is not a read."""
+
+    kind: Literal["heartbeat", "overflow"]
+    reader: str | None
+    time: datetime | None = None  # by the reader's clock
+    lost: int = 0  # reads that an overflow dropped
+
+
+Finding = Found | Reject | Sign

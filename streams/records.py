@@ -1,0 +1,85 @@
+"""Events as the log stores them: fixed-size records, with names replaced by numbers.
+
+The layout, the kinds' numbers and the hashes are part of the stored format.
+"""
+
+from hashlib import blake2b
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Records = NDArray[Any]
+
+RECORD = np.dtype(
+    [
+        ("time", "<i8"),  # microseconds since 1970, UTC
+        ("tag", "<u8"),
+        ("product", "<u8"),  # key_of(product id), or 0
+        ("parent", "<u8"),
+        ("ref", "<u8"),  # key_of(event id), or 0
+        ("quantity", "<i4"),
+        ("rssi", "<i2"),  # hundredths of a dBm, or NO_RSSI
+        ("place", "u1"),  # index into the chain's installations
+        ("kind", "u1"),
+    ]
+)
+NO_RSSI = -32768
+
+# Events with equal times take effect in the order of these numbers. Unnamed fields are 0.
+PACK = 1  # parent: it now has known contents. Every pack event has one.
+PACK_CONTAINER = 2  # parent, tag; for a case also product, and quantity = its `packs` units
+PACK_ITEM = 3  # parent, tag, product
+PACK_UNITS = 4  # parent, product, quantity
+PACKED_UNITS = 5  # as PACK_UNITS, but observed: the quantity replaces what the parent held of the product
+# A read has tag, place and rssi. An item's has product too, and quantity 0.
+# A case's has product, and quantity = its `packs` units. Any other container's has neither.
+PORTAL = 10
+INSIDE = 11
+CHECKOUT = 12  # place = the store
+RECEIPT = 20  # product, place, quantity, ref; tag = the GTIN as a number if a case's GTIN named the product
+SALE = 21  # product, quantity, ref; tag as for a receipt
+CONFIRM_SHIP = 22  # product, quantity; tag = the period, in two's complement
+CONFIRM_ORDER = 23
+UNPACK = 30  # parent: everything comes out
+UNPACK_TAG = 31  # parent, tag; for an item also product
+UNPACK_UNITS = 32  # parent, product, quantity
+COUNT = 40  # product, place, quantity; tag as for a receipt (those of one ref add up)
+RETRACT = 50  # ref
+
+_MASK = 2**64 - 1
+
+
+def key_of(text: str) -> int:
+    """A product id, an event id or a tag's identity as 64 bits; never 0."""
+    return int.from_bytes(blake2b(text.encode(errors="surrogatepass"), digest_size=8).digest(), "little") or 1
+
+
+def sgtin_key(gtin: str, serial: str) -> int:
+    """An SGTIN's key. Serials that fit SGTIN-96 cannot collide, and keep their order within a GTIN."""
+    numeric = serial.isascii() and serial.isdigit() and len(serial) <= 12 and str(int(serial)) == serial
+    if numeric and int(serial) < 2**38:
+        return (key_of(gtin) + int(serial)) & _MASK
+    return key_of(f"{gtin}.{serial}")
+
+
+def concerns_containers(records: Records) -> NDArray[np.bool_]:
+    kind = records["kind"]
+    read = (kind >= PORTAL) & (kind <= CHECKOUT)
+    packing = (kind <= PACKED_UNITS) | ((kind >= UNPACK) & (kind <= UNPACK_UNITS))
+    return packing | (read & ((records["product"] == 0) | (records["quantity"] != 0)))
+
+
+def partition_of(product: str, partitions: int) -> int:
+    return key_of(product) % partitions
+
+
+def by_partition(records: Records, partitions: int) -> list[Records]:
+    """Each partition's records. A container may hold any product, so all partitions hear of it."""
+    if partitions == 1:
+        return [records]
+    kind = records["kind"]
+    case = (kind == PACK_CONTAINER) | ((kind >= PORTAL) & (kind <= CHECKOUT) & (records["quantity"] != 0))
+    everywhere = case | (records["product"] == 0)
+    home = records["product"] % np.uint64(partitions)
+    return [records[everywhere | (home == partition)] for partition in range(partitions)]
