@@ -1,0 +1,29 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+ChainFile = Annotated[Path, typer.Argument(metavar="CHAIN", help="The chain file.", show_default=False)]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON (Lines), and nothing else.")]
+Reader = Annotated[
+    str | None, typer.Option("--reader", metavar="NAME", help="The reader, for files that do not name one.")
+]
+Source = Annotated[
+    str | None,
+    typer.Option("--source", metavar="NAME", help="Keeps equal rows from two tills or stores apart."),
+]
+Url = Annotated[
+    str | None,
+    typer.Option("--url", metavar="URL", envvar="SLAPSHIP_URL", help="Where the service listens."),
+]
+BrokerAddress = Annotated[
+    str | None,
+    typer.Option(
+        "--broker",
+        metavar="HOST:PORT",
+        envvar="SLAPSHIP_BROKER",
+        help="A Kafka broker. SLAPSHIP_KAFKA_PREFIX sets the prefix of the topics.",
+    ),
+]

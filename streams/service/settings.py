@@ -1,0 +1,28 @@
+"""How a service is run. Secrets are not here: they come from the environment where they are used."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from pathlib import Path
+from typing import Literal
+
+Role = Literal["all", "gateway", "worker"]
+
+KEEP_DECISIONS = timedelta(days=400)
+
+
+@dataclass(frozen=True)
+class Settings:
+    host: str = "127.0.0.1"
+    port: int = 8080
+    data: Path | None = None  # with a broker it is only a cache, and None means a temporary folder
+    broker: str | None = None  # HOST:PORT, or several with commas between
+    role: Role = "all"
+    keep: timedelta = KEEP_DECISIONS
+    tls_certificate: Path | None = None
+    tls_key: Path | None = None
+    no_auth: bool = False  # listen beyond loopback without a credential
+    host_names: tuple[str, ...] = ()  # names, besides localhost, by which browsers may reach an open service
+
+    @property
+    def has_gateway(self) -> bool:
+        return self.role != "worker"
