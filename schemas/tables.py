@@ -1,7 +1,45 @@
 """How to read a user's spreadsheets, where their content does not settle it."""
 
-from schemas._base import Setting
+import codecs
+from datetime import time
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, field_validator
+
+from schemas._base import Name, Setting
+
+Kind = Literal["read", "sale", "receipt", "count", "confirm"]
+Column = Literal[
+    "type", "time", "date", "id", "source", "product", "gtin", "quantity", "installation",
+    "epc", "reader", "antenna", "rssi", "tid", "period", "ship", "order",
+]  # fmt: skip
+Headings = Annotated[
+    tuple[Name, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+]
 
 
 class Tables(Setting):
-    columns: dict[str, str] = {}
+    columns: dict[Column, Headings] = {}  # our name for a column = the heading, or headings, it has
+    catalogue: dict[Name, Headings] = {}  # the same for the product catalogue
+    kind: Kind | None = None  # of rows whose table does not say
+    dates: Literal["day-first", "month-first", "year-first"] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None  # of text that is not Unicode
+    sheet: Name | None = None
+    installation: Name | None = None  # of receipts and counts whose table does not say
+    count_time: time | None = None  # of counts that have only a date
+
+    @field_validator("kind", mode="before")
+    @classmethod
+    def _singular(cls, value: Any) -> Any:
+        return value.strip().lower().removesuffix("s") if isinstance(value, str) else value
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str) -> str:
+        try:
+            b"text".decode(name, "replace")
+            codecs.getincrementaldecoder(name)
+        except (LookupError, ValueError):
+            raise ValueError(f'{name!r} is not an encoding: use a name such as "cp1252"') from None
+        return name
