@@ -1,0 +1,51 @@
+"""Events of Impinj's IoT device interface (R700)."""
+
+import re
+from typing import Any
+
+from schemas.events import Event
+from streams.feeds.epc import base64_to_hex
+from streams.feeds.fields import count_in, name_in, object_in
+from streams.feeds.found import Sign
+from streams.feeds.native import native_event
+
+_KIND = re.compile("[a-z][A-Za-z]*Event")
+_HEX_96 = re.compile("[0-9A-F]{24}|[0-9a-f]{24}")
+
+
+def is_impinj(record: dict[str, Any]) -> bool:
+    # `eventType` is missing from early firmware, so the kind is told by which `...Event` key is there.
+    return "tagInventoryEvent" in record or ("type" not in record and any(map(_KIND.fullmatch, record)))
+
+
+def impinj_event(record: dict[str, Any]) -> Event | Sign:
+    reader = name_in(record, "hostname")
+    if "tagInventoryEvent" in record:
+        return _read(object_in(record, "tagInventoryEvent"), record.get("timestamp"), reader)
+    # These wait in the same queue as reads, so their times are not evidence of the reader's clock.
+    if "overflowEvent" in record:
+        return Sign("overflow", reader, lost=count_in(object_in(record, "overflowEvent"), "eventsPurged"))
+    return Sign("heartbeat", reader)
+
+
+def _read(tag: dict[str, Any], queued: object, reader: str | None) -> Event:
+    strength: Any = tag.get("peakRssiCdbm")
+    return native_event(
+        {
+            "type": "read",
+            "time": tag.get("lastSeenTime") or queued,
+            "reader": reader,
+            "epc": tag.get("epcHex") or _hex(tag.get("epc")),
+            "antenna": tag.get("antennaPort"),
+            "rssi": strength / 100 if type(strength) in (int, float) and abs(strength) < 1e9 else strength,
+            "tid": tag.get("tidHex") or _hex(tag.get("tid")),
+        }
+    )
+
+
+def _hex(value: object) -> str | None:
+    if not value:
+        return None
+    text = str(value)
+    # A relay may have turned it into hex already, and hex digits are valid base64 too.
+    return text if _HEX_96.fullmatch(text) else base64_to_hex(text)

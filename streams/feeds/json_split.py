@@ -1,0 +1,172 @@
+"""JSON of any size, cut into its records without holding it whole."""
+
+import json
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import BinaryIO, Literal, NamedTuple
+
+import msgspec
+
+from streams.feeds import limits
+from streams.feeds.found import BadFeed, Origin
+
+BLOCK = 2 * limits.MB
+MAX_RUN = 16_384
+
+_ITEMS = msgspec.json.Decoder(list[msgspec.Raw])
+_VALUE = msgspec.json.Decoder(msgspec.Raw)
+_SCANNER = json.JSONDecoder(parse_int=str)
+_NOT_BLANK = re.compile(rb"[^ \t\r\n]")
+_LINE_END = re.compile(rb"[\r\n]")
+_ITEM_END = re.compile(rb"\}\s*,")
+# In one valid document, a line that is a whole object can only be followed by a comma or a closing bracket.
+_OWN_LINE = re.compile(rb"(?<![^\r\n])[ \t]*(\{[^\r\n]*\})[ \t]*(?=[\r\n]\s*[^\s\]},])")
+
+
+class Run(NamedTuple):
+    """Consecutive records. Only a line may be other than valid JSON."""
+
+    records: list[bytes] | list[msgspec.Raw]
+    unit: Literal["line", "item", "object"]
+    first: int  # the first record's number in its feed
+
+    def place(self, index: int) -> str:
+        return f"{self.unit} {self.first + index}"
+
+
+def split_json(stream: BinaryIO, origin: Origin) -> Iterator[Run]:
+    """The lines of JSON Lines; or else the top-level objects, and the items of top-level arrays."""
+    head = stream.read(BLOCK)
+    whole = len(head) < BLOCK
+    if whole and (items := _items(head)) is not None:
+        runs = iter([Run(items, "item", 1)])
+    elif _is_lines(head, whole):
+        runs = _lines(head, stream, origin)
+    else:
+        runs = _Documents(head, stream, origin).runs()
+    for records, unit, first in runs:
+        for start in range(0, len(records), MAX_RUN):
+            yield Run(records[start : start + MAX_RUN], unit, first + start)
+
+
+def has_object_line(head: bytes, whole: bool) -> bool:
+    """Whether some line is a JSON object by itself, and no part of a larger value."""
+    return any(_is_json(line[1]) for line in _OWN_LINE.finditer(head + b"\n." if whole else head))
+
+
+def _items(array: bytes) -> list[msgspec.Raw] | None:
+    with suppress(ValueError, RecursionError):
+        return _ITEMS.decode(array)
+    return None
+
+
+def _is_json(text: bytes) -> bool:
+    with suppress(ValueError, RecursionError):
+        _VALUE.decode(text)
+        return True
+    return False
+
+
+def _is_lines(head: bytes, whole: bool) -> bool:
+    first, *rest = _LINE_END.split(head.strip(), 1)
+    return bool(rest) and (_is_json(first) or has_object_line(head, whole))
+
+
+def _lines(block: bytes, stream: BinaryIO, origin: Origin) -> Iterator[Run]:
+    number = 1
+    while block:
+        more = stream.read(max(BLOCK, len(block) // 2))
+        cut = (block.rfind(b"\n") + 1 or block.rfind(b"\r", 0, -1) + 1) if more else len(block)
+        lines = block[:cut].splitlines()
+        yield Run(lines, "line", number)
+        number += len(lines)
+        if len(block) - cut > limits.MAX_DOCUMENT_BYTES:
+            raise limits.too_large(origin, f"line {number}", limits.MAX_DOCUMENT_BYTES)
+        block = block[cut:] + more
+
+
+class _Documents:
+    """JSON values one after another, over any number of lines each."""
+
+    def __init__(self, head: bytes, stream: BinaryIO, origin: Origin) -> None:
+        self._stream, self._origin = stream, origin
+        self._buffer, self._at = head, 0
+        self._text: str | None = None  # the buffer with one character a byte, for the scanner
+        self._lines_before = 0
+        self._fresh = True  # no bulk cut was tried on this buffer yet
+
+    def runs(self) -> Iterator[Run]:
+        objects = items = 1
+        while opener := self._peek():
+            if opener == b"[":
+                for records in self._array():
+                    yield Run(records, "item", items)
+                    items += len(records)
+            else:
+                yield Run([self._value()], "object", objects)
+                objects += 1
+
+    def _array(self) -> Iterator[list[msgspec.Raw]]:
+        self._at += 1
+        while self._peek() != b"]":
+            yield self._bulk() or [msgspec.Raw(self._value())]
+            follower = self._peek()
+            if follower not in (b",", b"]"):
+                raise self._broken("Expecting ',' or ']'" if follower else "It ends too soon", self._at)
+            self._at += follower == b","
+        self._at += 1
+
+    def _bulk(self) -> list[msgspec.Raw] | None:
+        """Many items at once. If the text up to some `},` parses as items, then that was an item's end."""
+        if not self._fresh:
+            return None
+        self._fresh = False
+        ends = [end.start() + 1 for end in _ITEM_END.finditer(self._buffer, len(self._buffer) - 4096)]
+        for end in reversed(ends[-4:]):
+            if end > self._at and (items := _items(b"[" + self._buffer[self._at : end] + b"]")):
+                self._at = end
+                return items
+        return None
+
+    def _value(self) -> bytes:
+        while True:
+            if self._text is None:
+                self._text = self._buffer.decode("latin-1")
+            try:
+                _, end = _SCANNER.raw_decode(self._text, self._at)
+            except RecursionError:
+                raise limits.too_deep(self._origin) from None
+            except json.JSONDecodeError as error:
+                cut_short = error.pos > len(self._text) - 16 or error.msg.startswith("Unterminated")
+                if not (cut_short and self._fill()):
+                    raise self._broken(error.msg.removesuffix(" at"), error.pos) from None
+            else:
+                if end < len(self._text) - 16 or not self._fill():  # a number may go on in the next block
+                    start, self._at = self._at, end
+                    return self._buffer[start:end]
+
+    def _peek(self) -> bytes:
+        """Moves to the next byte that is not blank, and returns it; empty at the end."""
+        while not (found := _NOT_BLANK.search(self._buffer, self._at)):
+            self._at = len(self._buffer)
+            if not self._fill():
+                return b""
+        self._at = found.start()
+        return found[0]
+
+    def _fill(self) -> bool:
+        held = len(self._buffer) - self._at
+        if not (more := self._stream.read(max(BLOCK, min(3 * held, limits.MAX_DOCUMENT_BYTES - held)))):
+            return False
+        if held >= limits.MAX_DOCUMENT_BYTES:
+            raise limits.too_large(self._origin, "one JSON object", limits.MAX_DOCUMENT_BYTES)
+        self._lines_before += self._buffer.count(b"\n", 0, self._at)
+        self._buffer, self._at, self._text, self._fresh = self._buffer[self._at :] + more, 0, None, True
+        return True
+
+    def _broken(self, cause: str, position: int) -> BadFeed:
+        line = self._lines_before + self._buffer.count(b"\n", 0, position) + 1
+        near = self._buffer[position : position + 20].decode(errors="replace")
+        where = f"before {near!r}" if near.strip() else "at its end"
+        return BadFeed(f"{self._origin.name}, line {line}: not valid JSON {where}: {cause.lower()}")

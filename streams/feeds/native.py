@@ -1,0 +1,44 @@
+"""Slapship's own events, and the checks that every decoded event goes through."""
+
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from schemas.events import Event
+from streams.feeds.times import parse_time
+
+TYPES = ("read", "sale", "receipt", "count", "confirm", "pack", "unpack", "retract")
+
+_EVENT: TypeAdapter[Event] = TypeAdapter(Event)
+_NUMBERS = ("quantity", "period", "ship", "order", "antenna", "rssi")
+
+
+def is_native(record: dict[str, Any]) -> bool:
+    kind = record.get("type")
+    return isinstance(kind, str) and kind.strip().lower() in TYPES
+
+
+def native_event(record: dict[str, Any]) -> Event:
+    """The event with these fields, where null and "" mean absent. Raises ValueError naming the field."""
+    fields = {name: value for name, value in record.items() if value is not None and value != ""}
+    fields["type"] = fields["type"].strip().lower()
+    for name in _NUMBERS:
+        if isinstance(fields.get(name), bool):
+            raise ValueError(f"{name}: expected a number, not true or false")
+    if "time" in fields:
+        try:
+            fields["time"] = parse_time(fields["time"])
+        except ValueError as error:
+            raise ValueError(f"time: {error}") from None
+    try:
+        return _EVENT.validate_python(fields)
+    except ValidationError as error:
+        raise ValueError("; ".join(map(_explained, error.errors()[:3]))) from None
+
+
+def _explained(fault: Any) -> str:
+    field = ".".join(map(str, fault["loc"][1:]))  # the first is the event's type
+    if fault["type"] == "missing":
+        return f"{field}: missing"
+    cause = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    return f"{field}: {cause}, but is {str(fault['input'])[:60]!r}" if field else cause

@@ -1,0 +1,88 @@
+"""How far a live reader's clock is off. All times and offsets are in microseconds.
+
+A stamp minus its arrival is the offset minus the delay. So any stamp proves that the offset is at least
+that much, and a stamp in the future proves a fast clock. An old read proves nothing, as readers buffer.
+Only a heartbeat or a send time, which is fresh as a rule, can show a slow clock.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+SECOND = 1_000_000
+GROSS = 60 * SECOND  # smaller offsets are shown but not corrected
+
+_NOISE = SECOND  # stamps this far ahead say nothing
+_FORGET = 900 * SECOND  # a small offset that nothing renews may have been mended
+_LONGEST_SHIFT = 7 * 86_400 * SECOND  # that an offset seen only once may put a read before its arrival
+
+
+class ReaderClock:
+    def __init__(self) -> None:
+        self.offset: int | None = None
+        self.unset = False  # its latest stamps count from 1970 or 2000
+        self._firm = False  # by a heartbeat, or by two deliveries that agree
+        self._judged = 0  # when the evidence last agreed with `offset`
+        self._wary = False  # a lone heartbeat is not enough to call it slow
+        self._candidate: tuple[int, int] | None = None  # an offset that needs a second witness, and when
+
+    @property
+    def gross(self) -> bool:
+        return self.offset is not None and abs(self.offset) > GROSS
+
+    def heartbeat(self, ahead: int, arrived: int) -> None:
+        """A heartbeat or send time was stamped `ahead` of its arrival."""
+        if self.offset is None and not self._wary:
+            self._adopt(ahead, arrived, firm=True)
+        else:
+            self._weigh(ahead, arrived, firm=True)
+
+    def reads(self, ahead: int, arrived: int) -> None:
+        """The newest of some reads was stamped `ahead` of its arrival."""
+        if ahead > _NOISE:
+            self._weigh(ahead, arrived, firm=False)
+            return
+        offset = self.offset or 0
+        if offset < -GROSS:
+            refuted = ahead > min(offset + GROSS, -GROSS)
+        elif offset > GROSS:
+            refuted = ahead >= -GROSS  # it was set right
+        else:
+            refuted = arrived - self._judged > _FORGET and not self._firm
+        if refuted:
+            self.offset = None
+        self._wary |= ahead >= -GROSS or (refuted and offset < -GROSS)
+
+    def corrected(self, times: NDArray[np.int64], arrivals: NDArray[np.int64]) -> NDArray[np.int64]:
+        if self.offset is None or not self.gross:
+            return times
+        shifted = np.minimum(times - self.offset, arrivals)
+        if self._firm:
+            return shifted
+        # One stray stamp must not move the reads around it.
+        shifted = np.where(arrivals - shifted > _LONGEST_SHIFT, arrivals, shifted)
+        return np.where(times > arrivals + GROSS, shifted, times)
+
+    def _weigh(self, ahead: int, arrived: int, firm: bool) -> None:
+        if self.offset is not None and self.gross and abs(ahead - self.offset) <= GROSS:
+            agreed = firm or self._firm or arrived != self._judged
+            self._adopt(ahead if firm else max(ahead, self.offset), arrived, agreed)
+        elif abs(ahead) <= GROSS or (ahead > 0 and ahead > (self.offset or 0)):
+            self._adopt(ahead, arrived, firm)
+        elif self._seconded(ahead, arrived):
+            self._adopt(ahead, arrived, firm=True)
+        elif self.offset is not None and ahead > self.offset:  # heartbeats catch up: they were buffered
+            self.offset, self._wary = None, True
+
+    def _seconded(self, ahead: int, arrived: int) -> bool:
+        """Whether the reader's time has kept pace with ours. In a backlog it runs faster."""
+        if self._candidate is not None:
+            before, then = self._candidate
+            if arrived - then >= SECOND and abs(ahead - before) <= min((arrived - then) // 4, GROSS):
+                return True
+            if arrived - then < SECOND and abs(ahead - before) < SECOND:
+                return False
+        self._candidate = ahead, arrived
+        return False
+
+    def _adopt(self, offset: int, arrived: int, firm: bool) -> None:
+        self.offset, self._judged, self._firm, self._candidate = offset, arrived, firm, None
