@@ -22,7 +22,8 @@ def zebra_event(record: dict[str, Any]) -> Event | Sign:
     reader = name_in(data, "hostName") or name_in(record, "hostName", "reader")
     if "idHex" not in data:
         beat = str(record.get("type")).lower() == "heartbeat"
-        return Sign("heartbeat", reader, time_in(record, "timestamp") if beat else None)
+        stamp = time_in(record, "timestamp") or time_in(record, "time")  # the latter is our own spelling
+        return Sign("heartbeat", reader, stamp if beat else None)
     return native_event(
         {
             "type": "read",
