@@ -81,7 +81,7 @@ class Calendar(Setting):
         """How many decided periods stay open to exact correction by late events."""
         if self.corrections is None:
             return min(max(math.ceil(14 * DAY / self.period), 8), 96)
-        return max(math.ceil(self.corrections / self.period), 1)
+        return min(max(math.ceil(self.corrections / self.period), 1), 365)
 
     def instant(self, moment: datetime) -> int:
         """`moment` as an instant; without an offset it is local time."""

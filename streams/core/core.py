@@ -1,0 +1,176 @@
+"""A partition's log in, its decisions out."""
+
+import zlib
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from schemas.chain import MAX_INSTALLATIONS, Chain
+from schemas.decisions import Decision
+from streams.core import snapshot
+from streams.core.changes import refusal
+from streams.core.closing import Closer
+from streams.core.log import Adopt, Batch, Close, LogMessage, Share, Unreadable
+from streams.core.policy import Planner
+from streams.core.rehearsal import rehearsal
+from streams.core.state import State
+from streams.learning.lanes import recent_read_rates
+from streams.learning.pool import Pool, unpacked
+from streams.ledger.journal import joined
+from streams.ledger.trays import UNSOUND, read_only, sort_into_trays
+from streams.records import key_of
+
+# Filing costs a few calls per product, so records wait until there are this many for each, and this many in all.
+_RECORDS_PER_BOOK, _FEWEST_TO_FILE = 64, 131_072
+
+
+@dataclass(frozen=True)
+class Closed:
+    period: int
+    decisions: list[Decision]  # by product
+    share: Share | None  # for every partition's log, if there are several
+    read_rates: dict[str, float]  # by installation, where known
+    repeats: Counter[str]  # events that were dropped for their id since the last close, by type
+
+
+class Core:
+    def __init__(self, partition: int = 0, partitions: int = 1) -> None:
+        self._state = State(partition, Pool([None] * partitions))
+        self._unfiled = 0
+        self._repeats: Counter[str] = Counter()
+        self._tools: tuple[Closer, Planner] | None = None
+        # Decisions that went out before a crash, by product and period. They stand, whatever this code would say.
+        self.published: dict[tuple[str, int], Decision] = {}
+
+    @classmethod
+    def restore(cls, chunks: Iterable[bytes]) -> "Core":
+        core = cls()
+        core._state = snapshot.read(chunks)
+        return core
+
+    def snapshot(self) -> Iterator[bytes]:
+        self._file()
+        return snapshot.write(self._state)
+
+    @property
+    def chain(self) -> Chain | None:
+        """The last that was adopted, even if its period has not come."""
+        state = self._state
+        adoptions = [*state.upcoming, *(each for each in state.held if isinstance(each, Adopt))]
+        return adoptions[-1].chain if adoptions else state.chain
+
+    @property
+    def next_period(self) -> int | None:
+        return self._state.next_period if self._state.chain else None
+
+    @property
+    def waiting(self) -> bool:
+        """A period is due, but other partitions' shares have not all come."""
+        state = self._state
+        return state.chain is not None and state.through is not None and state.next_period <= state.through
+
+    @property
+    def tag_count(self) -> int:
+        """Settled tags, and the passages that are still open to correction."""
+        return sum(len(book.tags) + len(book.sightings) for book in self._state.ledger.books.values())
+
+    def apply(self, message: LogMessage) -> Iterator[Closed]:
+        state = self._state
+        self._check(message)
+        if isinstance(message, Share):
+            state.pool.hear(message.partition, message.period, message.tally)
+        else:
+            state.held.append(message)
+        while True:
+            if self.waiting:
+                chain = self._chain_for(state.next_period)
+                if not self._may_decide(chain):
+                    return
+                yield self._decide(chain)
+            elif state.held:
+                self._take(state.held.popleft())
+            else:
+                return
+
+    def _check(self, message: LogMessage) -> None:
+        chain = self._state.chain
+        if isinstance(message, Batch):
+            trays, _ = sort_into_trays(
+                read_only(message.records), chain.store if chain else MAX_INSTALLATIONS - 1
+            )
+            if len(trays) and trays.max() == UNSOUND:
+                raise Unreadable(f"record {trays.argmax()} of a batch is not an event of this chain")
+        elif isinstance(message, Adopt) and chain and (reason := refusal(chain, message.chain)):
+            raise Unreadable(f"the log holds a chain that its books cannot follow: {reason}")
+        elif isinstance(message, Share):
+            if not 0 <= message.partition < len(self._state.pool.heard):
+                raise Unreadable(f"a share names partition {message.partition}, which does not exist")
+            try:
+                unpacked(message.tally)
+            except (zlib.error, ValueError) as error:
+                raise Unreadable(f"damaged share: {error}") from error
+
+    def _take(self, message: LogMessage) -> None:
+        state = self._state
+        if isinstance(message, Batch):
+            state.unfiled.append(message.records)
+            self._unfiled += len(message.records)
+            if self._unfiled >= max(_FEWEST_TO_FILE, _RECORDS_PER_BOOK * len(state.ledger.books)):
+                self._file()
+        elif isinstance(message, Close):
+            state.through = message.through if state.through is None else max(state.through, message.through)
+        elif isinstance(message, Adopt) and state.chain:
+            state.upcoming = [*(each for each in state.upcoming if each.period < message.period), message]
+        elif isinstance(message, Adopt):
+            state.chain, state.first_period, state.next_period = message.chain, message.period, message.period
+            state.ledger.horizon = message.period - message.chain.calendar.open_periods
+
+    def _file(self) -> None:
+        state = self._state
+        if state.chain and state.unfiled:
+            records, state.unfiled, self._unfiled = joined(*state.unfiled), [], 0
+            self._repeats += state.ledger.file(records, state.chain)
+
+    def _chain_for(self, period: int) -> Chain:
+        due = [each.chain for each in self._state.upcoming if each.period <= period]
+        chain = due[-1] if due else self._state.chain
+        assert chain is not None
+        return chain
+
+    def _may_decide(self, chain: Chain) -> bool:
+        state = self._state
+        period = state.next_period
+        return not chain.policy.learn or period == state.first_period or state.pool.complete_before(period)
+
+    def _decide(self, chain: Chain) -> Closed:
+        state, period = self._state, self._state.next_period
+        self._file()
+        if self._tools is None or chain is not state.chain:
+            self._tools = Closer(chain), Planner(chain)
+        state.chain, state.upcoming = chain, [each for each in state.upcoming if each.period > period]
+        closer, planner = self._tools
+        state.pool.gather(period)
+        situations, report = closer.close(state.ledger, state.pool, period)
+        decisions = [
+            self.published.pop((each.product, period), each) for each in planner.decide(period, situations)
+        ]
+        if chain.policy.follow == "assumed":
+            for decision in decisions:
+                if decision.order or decision.ship:
+                    state.ledger.book(key_of(decision.product)).commit(decision.order, decision.ship)
+        state.next_period += 1
+        state.pool.hear(state.partition, period, report)
+        share = Share(state.partition, period, report) if len(state.pool.heard) > 1 else None
+        rates = recent_read_rates(chain, state.pool.cells, period) if chain.policy.learn else {}
+        repeats, self._repeats = self._repeats, Counter()
+        return Closed(period, decisions, share, rates, repeats)
+
+
+def warm_up() -> None:
+    """Compiles the ledger and the solver, or loads them from the cache, by deciding a tiny chain."""
+    core = Core()
+    for message in rehearsal():
+        for _ in core.apply(message):
+            pass
+    if core.chain:
+        Planner(core.chain).warm_up()

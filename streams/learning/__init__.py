@@ -1,0 +1,1 @@
+"""What Slapship works out for itself: demand, lead times, read rates and loss."""

@@ -1,0 +1,166 @@
+"""Goods that no reader reports: delivered by their age past the last portal, or written off as overdue."""
+
+import numpy as np
+
+from streams.ledger.commitments import row_of
+from streams.ledger.forms import (
+    DISTRIBUTION,
+    DOUBTED,
+    HERE,
+    HISTORY,
+    LOST,
+    NEVER,
+    PRESUMED,
+    SUPPLY,
+    Array,
+    Row,
+)
+from streams.ledger.jit import inner, leaf
+from streams.ledger.stock import add_tagged, add_untagged, lane_of, stock_at
+from streams.ledger.tally import FIRST_STAY, end_trip
+from streams.records import PORTAL
+
+# A portal misses tags one by one, so it explains about as many as it read times its odds of a miss. The
+# allowance caps the credit at three times that, plus three units for chance, and fades in about a week.
+_SLACK, _CHANCE_UNITS, _FADING = 3.0, 3.0, 0.85
+
+
+@leaf
+def start_of(rules: Row, period: int) -> int:
+    return rules.starts[min(max(period - rules.origin, 0), HISTORY)]
+
+
+@leaf
+def _age(rules: Row, lane: int, tag: Row, period: int) -> int:
+    """The moves that a tag has had by the end of `period`, up to the lane's longest lead time."""
+    sent = tag.left if lane == DISTRIBUTION or tag.sent == NEVER else tag.sent
+    return min(max(period - sent + 1, 0), rules.longest[lane])
+
+
+@inner
+def presume(account: Row, rules: Row, rows: Array, tally: Array, tags: Array, lane: int, period: int) -> None:
+    """Of each period's goods past the last portal, delivers the share that the lead times have due."""
+    last, end = rules.last_seen_at[lane], rules.main if lane == SUPPLY else rules.store
+    if last < 0:
+        return
+    if lane == DISTRIBUTION and not account.receipted[lane]:
+        _presume_untagged(account, rules, rows, period)
+    sent, arrived = np.zeros(rules.longest[lane] + 1, np.int64), np.zeros(rules.longest[lane] + 1, np.int64)
+    first = max(last, rules.main + 1) if lane == DISTRIBUTION else last
+    for index in range(len(tags)):
+        tag = tags[index]
+        delivered = tag.state == PRESUMED and tag.place == end
+        if delivered or (tag.state == HERE and first <= tag.place < end):
+            sent[_age(rules, lane, tag, period)] += tag.units
+            arrived[_age(rules, lane, tag, period)] += tag.units * delivered
+    for index in range(len(tags)):
+        tag = tags[index]
+        if tag.state == HERE and first <= tag.place < end:
+            age = _age(rules, lane, tag, period)
+            if arrived[age] + tag.units / 2 <= sent[age] * rules.arrived[lane, age]:
+                arrived[age] += tag.units
+                _deliver(account, rules, tally, tag, lane, end, period)
+
+
+@leaf
+def _deliver(account: Row, rules: Row, tally: Array, tag: Row, lane: int, end: int, period: int) -> None:
+    place, units, timed = np.int64(tag.place), np.int64(tag.units), np.bool_(False)
+    add_tagged(account, place, -units)
+    add_tagged(account, end, units)
+    end_trip(tally, rules, FIRST_STAY + place, np.int64(tag.entered), period, units, timed)
+    end_trip(tally, rules, lane, np.int64(tag.sent), period, units, timed)
+    if lane == SUPPLY and tag.sent != NEVER:
+        tag.left = tag.sent  # its age still tells which goods it came with
+    tag.place, tag.state, tag.by_portal, tag.sent, tag.entered = end, PRESUMED, 0, NEVER, NEVER
+    if lane == DISTRIBUTION:
+        account.allowance += units * rules.missed_odds
+
+
+@leaf
+def _presume_untagged(account: Row, rules: Row, rows: Array, period: int) -> None:
+    """With no portal after main, nothing sees a shipment leave, so it is the commitment that travels."""
+    source = rules.last_seen_at[DISTRIBUTION]
+    at_main = source == rules.main
+    for index in range(row_of(account, period) + 1):
+        row = rows[index, DISTRIBUTION]
+        waiting = row.open if at_main else row.loose
+        age = min(max(period - (account.base + index) + 1, 0), rules.longest[DISTRIBUTION])
+        due = np.int64((waiting + row.presumed) * rules.arrived[DISTRIBUTION, age] + 0.5) - row.presumed
+        units = min(due, stock_at(account, source) if at_main else account.untagged[source])
+        if units <= 0:
+            continue
+        if at_main:
+            row.open, row.moved = row.open - units, row.moved + units
+            account.open[DISTRIBUTION] -= units
+        else:
+            row.loose -= units
+            account.loose[DISTRIBUTION] -= units
+        row.presumed += units
+        account.presumed += units
+        add_untagged(account, source, -units)
+        add_untagged(account, rules.store, units)
+
+
+@leaf
+def write_off(account: Row, rules: Row, tags: Array, period: int) -> None:
+    """At the end of `period`, takes overdue tags off the lanes."""
+    account.allowance *= _FADING
+    under_way = 0
+    for place in range(rules.store):
+        under_way += account.tagged[place] if rules.overdue[place] else 0
+    for index in range(len(tags) if under_way else 0):
+        tag = tags[index]
+        overdue = rules.overdue[tag.place] if tag.state == HERE else 0
+        if overdue and tag.seen < start_of(rules, period + 1 - overdue):
+            add_tagged(account, np.int64(tag.place), -np.int64(tag.units))
+            account.written_off += tag.units
+            tag.state = LOST
+            _give_benefit_of_doubt(account, rules, tag)
+
+
+@leaf
+def _counted_in_store(account: Row, rules: Row, tag: Row) -> bool:
+    """If this tag reached the store unread, the store's last count has seen it."""
+    return account.counted[rules.store] >= start_of(rules, tag.entered + rules.usual_stay[tag.place] + 1) - 1
+
+
+@leaf
+def _give_benefit_of_doubt(account: Row, rules: Row, tag: Row) -> None:
+    """Some overdue tags are in the store, unread. We cannot tell which, so it gets their share untagged."""
+    if account.checkouts or _counted_in_store(account, rules, tag):
+        return
+    share = tag.units * rules.unread_share[tag.place]
+    if share == 0:
+        return
+    if tag.units == 1 and not tag.carried:  # a container's one missed read hides all that it holds
+        if share > _SLACK * account.allowance + _CHANCE_UNITS:
+            return
+        account.allowance -= share / _SLACK
+    tag.state = DOUBTED
+    _credit_store(account, rules, share)
+
+
+@leaf
+def _credit_store(account: Row, rules: Row, share: float) -> None:
+    units = np.int64(np.floor(account.doubt + share + 0.5))
+    account.doubt += share - units
+    account.credited += units
+    account.written_off -= units
+    add_untagged(account, rules.store, units)
+
+
+@leaf
+def recall(account: Row, rules: Row, tag: Row, entry: Row) -> None:
+    """A tag that was written off is read again: takes back what the store got for it."""
+    unread = entry.place == rules.store and entry.kind != PORTAL
+    if (
+        unread
+        and lane_of(rules, np.int64(tag.place)) == DISTRIBUTION
+        and _counted_in_store(account, rules, tag)
+    ):
+        add_untagged(account, rules.store, -np.int64(tag.units))
+    elif unread:
+        _credit_store(account, rules, -float(min(tag.units, max(account.credited, 0))))
+    elif tag.state == DOUBTED and not _counted_in_store(account, rules, tag):
+        _credit_store(account, rules, -tag.units * rules.unread_share[tag.place])
+    account.written_off -= tag.units
