@@ -149,7 +149,7 @@ def _cause(detail: ErrorDetails, siblings: list[str]) -> str:
     if kind == "union_tag_not_found":
         return f"{context['discriminator']} is missing"
     if kind == "union_tag_invalid":
-        return f"{context['discriminator']} must be one of {context['expected_tags']}, not {context['tag']!r:.60}"
+        return "{discriminator} must be one of {expected_tags}, not {tag!r:.60}".format(**context)
     if kind not in _CAUSE_OF:
         return detail["msg"][:1].lower() + detail["msg"][1:]
     limits = {name: f"{limit:g}" if isinstance(limit, float) else limit for name, limit in context.items()}

@@ -10,7 +10,7 @@ from schemas._base import Name, Setting
 
 Kind = Literal["read", "sale", "receipt", "count", "confirm"]
 Column = Literal[
-    "type", "time", "date", "id", "source", "product", "gtin", "quantity", "installation",
+    "type", "time", "date", "id", "reference", "source", "product", "gtin", "quantity", "installation",
     "epc", "reader", "antenna", "rssi", "tid", "period", "ship", "order",
 ]  # fmt: skip
 Headings = Annotated[

@@ -1,0 +1,189 @@
+"""Dates as they are written around the world. A file's other dates tell what 03/04/2026 means."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+
+from streams.feeds.found import BadFeed
+from streams.feeds.tables.headings import folded
+from streams.feeds.tables.rows import Sheet
+from streams.feeds.times import parse_time
+
+When = datetime | date  # a bare date has no time of day
+
+_MONTH_STARTS = (  # English, German, French, Spanish, Italian, Dutch and Portuguese
+    "jan ene gen|feb fev|mar mrz mrt maa|apr avr abr|may mai mei mag|jun juin giu|jul juil lug|"
+    "aug aou ago|sep set|oct okt ott out|nov|dec dez dic"
+)
+_MONTHS = {start: month for month, each in enumerate(_MONTH_STARTS.split("|"), 1) for start in each.split()}
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
+_DAY, _MONTH = r"(?P<day>[0-9]{1,2})(?:st|nd|rd|th|\.)?", r"(?P<month>[^\W\d_]{3,10})\.?"
+_YEAR, _REST = r"(?P<year>[0-9]{4}|[0-9]{2})", r"(?P<rest>(?:[-, T].*)?)"
+_NUMERIC = re.compile(rf"{_WEEKDAY}([0-9]{{1,2}})([-/.]) ?([0-9]{{1,2}})\2 ?{_YEAR}\.?{_REST}", re.I)
+_SPELT_OUT = [
+    re.compile(_WEEKDAY + shape + _REST, re.I)
+    for shape in (
+        r"(?P<year>[0-9]{4})[-/.年] ?(?P<month>[0-9]{1,2}|[a-z]{3})[-/.月] ?(?P<day>[0-9]{1,2})[日.]?",
+        rf"{_DAY}[-/ ]?{_MONTH},?[-/ ]?{_YEAR}",
+        rf"{_MONTH}[-/ ]{_DAY},?[-/ ]{_YEAR}",
+    )
+]
+_COMPACT = re.compile(r"20[0-9]{6}")
+_SERIAL = re.compile(r"[3-7][0-9]{4}(?:[.,][0-9]+)?")  # a spreadsheet's days since 1900: 1982 to 2119
+_ROUNDED = re.compile(r"\d(?:[.,]\d{1,8})?E\+?\d+", re.I)
+_SMALL = re.compile(r"\d{1,8}(?:[.,]\d+)?")
+_SERIAL_ZERO = datetime(1899, 12, 30)
+_ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}  # of year, month, day
+
+
+@dataclass
+class _Evidence:
+    """What the dates of a file would be under one order."""
+
+    earliest: date = date.max
+    latest: date = date.min
+    fits: int = 0
+    misfit: tuple[int, str] | None = None  # the first line that has no such date
+
+
+class Dates:
+    """Reads one sheet's times. `others` gives them all with their lines, and is called if there is doubt."""
+
+    def __init__(
+        self, sheet: Sheet, option: str | None, others: Callable[[], Iterable[tuple[int, str]]]
+    ) -> None:
+        self._sheet, self._option, self._others = sheet, option, others
+        self._order: str | None = None
+
+    def read(self, cell: str, line: int, *, by_reader: bool = False) -> When:
+        """A reader's small number counts seconds since it started; anyone else's is a spreadsheet's date."""
+        text = _tidied(cell)
+        if not text:
+            raise ValueError("missing")
+        if _ROUNDED.fullmatch(text):
+            raise ValueError(f"{cell!r} has lost digits: a spreadsheet probably changed it")
+        try:
+            if len(text) > 18 and text[4] == text[7] == "-" and text[10] in "T ":
+                return parse_time(text)
+            if numeric := _NUMERIC.fullmatch(text):
+                self._order = self._order or self._settled(numeric, line)
+                return _with_time(_date_in(numeric, self._order), numeric["rest"])
+            return _unambiguous(text, by_reader)
+        except ValueError:
+            raise ValueError(f"{cell[:80]!r} is not a date or time, such as 2026-03-02 09:15:00") from None
+
+    def _settled(self, first: re.Match[str], line: int) -> str:
+        evidence, doubt = self._evidence(first, line)
+        best = [order for order, each in evidence.items() if not each.misfit]
+        option = self._option if self._option in evidence else None
+        if option and (option in best or not best):
+            return option
+        if option and (misfit := evidence[option].misfit):
+            raise BadFeed(
+                f"{self._sheet.at(misfit[0])}: {misfit[1]!r} is no {option} date, "
+                "which tables.dates in the chain file says it is"
+            )
+        if "year-first" in best and len(best) > 1 and not _likely_year_first(evidence, best):
+            best.remove("year-first")
+        if first[2] == "." and best == ["day-first", "month-first"]:
+            return best[0]  # wherever dates have dots, the day comes first
+        if len(best) == 1 or (best and doubt is None):
+            return best[0]
+        raise self._ambiguous(evidence, best, doubt or (line, first))
+
+    def _evidence(
+        self, first: re.Match[str], line: int
+    ) -> tuple[dict[str, _Evidence], tuple[int, re.Match[str]] | None]:
+        """How each order fares, and the first date on which the orders differ."""
+        evidence = {order: _Evidence() for order in list(_ORDERS)[: 2 if len(first["year"]) == 4 else 3]}
+        doubt, last = None, None
+        for number, cell in _led_by((line, first[0]), self._others()):
+            numeric = _NUMERIC.fullmatch(_tidied(cell))
+            if not numeric or numeric.group(1, 3, 4) == last:
+                continue
+            last, days = numeric.group(1, 3, 4), _readings(numeric, evidence)
+            doubt = doubt or ((number, numeric) if len(set(days.values())) > 1 else None)
+            for order, each in evidence.items() if days else ():
+                if day := days.get(order):
+                    each.earliest, each.latest = min(each.earliest, day), max(each.latest, day)
+                    each.fits += 1
+                else:
+                    each.misfit = each.misfit or (number, cell)
+        return evidence, doubt
+
+    def _ambiguous(
+        self, evidence: dict[str, _Evidence], orders: list[str], doubt: tuple[int, re.Match[str]]
+    ) -> BadFeed:
+        options = " or ".join(f'dates = "{order}"' for order in orders or evidence)
+        if orders:
+            days = dict.fromkeys(f"{day.day} {day:%B %Y}" for day in _readings(doubt[1], orders).values())
+            line, cause = doubt[0], f"the date {doubt[1][0]!r} is ambiguous: it may be {' or '.join(days)}"
+        else:
+            (line, one), (other_line, other) = sorted(filter(None, (e.misfit for e in evidence.values())))[:2]
+            cause = f"{one!r} here and {other!r} on line {other_line} have day and month in different orders"
+        return BadFeed(f"{self._sheet.at(line)}: {cause}; set {options} under [tables] in the chain file")
+
+
+def is_date(cell: str) -> bool:
+    """Whether `cell` is plainly a date, in one order or another. A bare number is not."""
+    text = _tidied(cell)
+    return any(shape.fullmatch(text) for shape in (_NUMERIC, *_SPELT_OUT))
+
+
+def _led_by(first: tuple[int, str], others: Iterable[tuple[int, str]]) -> Iterable[tuple[int, str]]:
+    yield first
+    yield from others
+
+
+def _likely_year_first(evidence: dict[str, _Evidence], orders: list[str]) -> bool:
+    """With two-digit years, 13/03/26 to 19/03/26 is a week, and not one day in each of seven years."""
+    spans = {order: evidence[order].latest - evidence[order].earliest for order in orders}
+    return spans["year-first"] == min(spans.values())
+
+
+def _tidied(cell: str) -> str:
+    return cell if cell.isascii() else unicodedata.normalize("NFKC", cell)
+
+
+def _readings(numeric: re.Match[str], orders: Iterable[str]) -> dict[str, date]:
+    days = {}
+    for order in orders:
+        with suppress(ValueError):
+            days[order] = _date_in(numeric, order)
+    return days
+
+
+def _date_in(numeric: re.Match[str], order: str) -> date:
+    year, month, day = (int(numeric.group(1, 3, 4)[place]) for place in _ORDERS[order])
+    return date(_full_year(year), month, day)
+
+
+def _full_year(year: int) -> int:
+    return year if year >= 100 else year + (2000 if year < 70 else 1900)
+
+
+def _unambiguous(text: str, by_reader: bool) -> When:
+    for shape in _SPELT_OUT:
+        if parts := shape.fullmatch(text):
+            name = folded(parts["month"])
+            month = int(name) if name.isdigit() else _MONTHS.get(name[:4]) or _MONTHS.get(name[:3], 0)
+            return _with_time(date(_full_year(int(parts["year"])), month, int(parts["day"])), parts["rest"])
+    if _COMPACT.fullmatch(text):
+        return date.fromisoformat(text)
+    if not by_reader and _SERIAL.fullmatch(text):
+        days = float(text.replace(",", "."))
+        moment = _SERIAL_ZERO + timedelta(seconds=round(days * 86_400))
+        return moment if days % 1 else moment.date()
+    if not by_reader and _SMALL.fullmatch(text):
+        raise ValueError("too small for a time since 1970")
+    return parse_time(text)
+
+
+def _with_time(day: date, rest: str) -> When:
+    clock = rest.lstrip("-, Tt")
+    if ":" not in clock:
+        clock = re.sub(r"^(\d\d?)[.h](\d\d)(?:\.(\d\d))?", lambda m: ":".join(m.groups("00")), clock)
+    return parse_time(f"{day.isoformat()} {clock}") if clock else day

@@ -1,0 +1,160 @@
+"""Rows as events."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from datetime import datetime, time
+from typing import Any, BinaryIO
+
+from pydantic import ValidationError
+
+from schemas.calendar import EPOCH, MICROSECOND
+from schemas.errors import explain
+from schemas.events import Confirm, Count, Event, Read, Receipt, Sale
+from schemas.tables import Kind
+from streams.feeds.found import Finding, Found, Origin, Reject
+from streams.feeds.tables.cells import code_in, name_in
+from streams.feeds.tables.dates import When
+from streams.feeds.tables.headings import Vocabulary, folded
+from streams.feeds.tables.kinds import has_types, kind_named, kind_of
+from streams.feeds.tables.ranks import Ranks, digest
+from streams.feeds.tables.sheets import each_table
+from streams.feeds.tables.table import Entry, Table, field
+from streams.feeds.tables.vocabulary import EVENT_HEADINGS, KINDS, RETURNS
+
+# For rows that have only a date. Noon puts a day's trade after a morning's count and before an evening's.
+NOON = time(12)
+CLOSE_OF_DAY = time.max
+
+
+def decode_table(stream: BinaryIO, origin: Origin) -> Iterator[Finding]:
+    """The events of a CSV, TSV or xlsx file. Raises BadFeed if it is no such table, or is ambiguous."""
+    with closing(Ranks()) as ranks:
+        for table in event_tables(stream, origin):
+            yield from _Rows(table, origin, ranks).findings()
+
+
+def event_tables(
+    stream: BinaryIO, origin: Origin, headings: dict[str, str] = EVENT_HEADINGS
+) -> Iterator[Table]:
+    vocabulary = Vocabulary(headings, origin.tables.columns, "columns")
+    return each_table(stream, origin, vocabulary.knows, lambda sheet: Table(sheet, vocabulary, origin.tables))
+
+
+def rejected(table: Table, entry: Entry, error: ValueError, reader: str | None = None) -> Reject:
+    cause = explain(error) if isinstance(error, ValidationError) else str(error)
+    return Reject("bad_event", cause, f"{table.sheet.file}, {table.place(entry)}", table.raw(entry), reader)
+
+
+class _Rows:
+    def __init__(self, table: Table, origin: Origin, ranks: Ranks) -> None:
+        self._table, self._origin, self._ranks = table, origin, ranks
+        self._kind = None if has_types(table) else kind_of(table, origin.tables)
+
+    def findings(self) -> Iterator[Finding]:
+        table = self._table
+        for entry in table.entries():
+            if entry.column is not None and self._kind == "sale" and entry.cells["quantity"] == "0":
+                continue
+            try:
+                event = self._event(entry)
+                raw = event.model_dump_json(exclude_unset=True).encode()
+            except ValueError as error:
+                yield rejected(table, entry, error, self._origin.reader)
+            else:
+                yield Found(event, table.place(entry), raw)
+
+    def _event(self, entry: Entry) -> Event:
+        if fault := self._table.header.fault_in(entry.row):
+            raise ValueError(fault)
+        cells = entry.cells
+        kind = self._kind or kind_named(cells.get("type", ""))
+        if kind is None:
+            raise ValueError(f"type: {cells.get('type', '')[:60]!r} is not one of {', '.join(KINDS)}, return")
+        if kind == "read" or (cells.get("epc") and not cells.get("quantity") and kind != "confirm"):
+            return self._read(entry, kind)
+        if kind == "confirm":
+            return self._confirm(entry)
+        return self._count(entry) if kind == "count" else self._movement(entry, kind)
+
+    def _read(self, entry: Entry, kind: Kind) -> Read:
+        cells, line, numbers = entry.cells, entry.row.number, self._table.numbers
+        if kind != "read" and (kind != "sale" or folded(cells["type"]) in RETURNS):
+            raise ValueError("quantity: missing")
+        if not cells.get("epc"):
+            raise ValueError("epc: missing")
+        fields: dict[str, Any] = {"epc": str(cells["epc"]), "sold": True} if kind == "sale" else {}
+        if reader := self._name(entry, "reader") or self._origin.reader:
+            fields["reader"] = reader
+        if location := self._name(entry, "installation"):
+            fields["location"] = location
+        if antenna := cells.get("antenna"):
+            fields["antenna"] = field("antenna", numbers.whole, antenna, line)
+        if rssi := cells.get("rssi") or cells.get("centi_rssi"):
+            fields["rssi"] = field("rssi", numbers.real, rssi, line) / (1 if cells.get("rssi") else 100)
+        if tid := cells.get("tid"):
+            fields["tid"] = str(tid)
+        when = _at(self._table.when(entry, by_reader=True), NOON)
+        return Read(**fields | {"type": "read", "time": when, "epc": str(cells["epc"])})
+
+    def _movement(self, entry: Entry, kind: Kind) -> Sale | Receipt:
+        when, product, quantity = self._table.when(entry), self._table.product(entry), self._whole(entry)
+        if not self._kind and folded(entry.cells["type"]) in RETURNS:
+            quantity = -abs(quantity)
+        place = self._installation(entry) if kind == "receipt" else self._name(entry, "installation")
+        content = kind, _instant(when), _product_key(product), quantity, place.casefold()
+        fields = {"time": _at(when, NOON), "id": self._id(entry, content), "product": product}
+        if kind == "sale":
+            return Sale(type="sale", quantity=quantity, **fields)
+        return Receipt(type="receipt", quantity=quantity, installation=place, **fields)
+
+    def _count(self, entry: Entry) -> Count:
+        when = _at(self._table.when(entry), self._origin.tables.count_time or CLOSE_OF_DAY)
+        product, quantity, place = self._table.product(entry), self._whole(entry), self._installation(entry)
+        count = Count(type="count", time=when, product=product, quantity=quantity, installation=place)
+        what = _instant(when), _product_key(product), place.casefold()
+        if self._ranks.next(digest(*what, quantity)) == 1 and self._ranks.next(digest(*what)) > 1:
+            raise ValueError(
+                f"{product!r} has another count at {place!r} for the same time: "
+                "a count is the whole stock there, so add up its rows"
+            )
+        return count
+
+    def _confirm(self, entry: Entry) -> Confirm:
+        named = {name: self._whole(entry, name) for name in ("ship", "order") if entry.cells.get(name)}
+        when, product = _at(self._table.when(entry), NOON), self._table.product(entry)
+        return Confirm(
+            type="confirm", time=when, product=product, period=self._whole(entry, "period"), **named
+        )
+
+    def _id(self, entry: Entry, content: tuple[object, ...]) -> str:
+        """Stored logs depend on this recipe: were it to change, a file sent again would count again."""
+        till, own = self._name(entry, "source").casefold(), field("id", code_in, entry.cells.get("id", ""))
+        if own:
+            return f"{till}/{own}" if till else own
+        key = digest(self._origin.source or "", till, self._name(entry, "reference").lstrip("0"), *content)
+        return f"row-{key.hex()}-{self._ranks.next(key)}"
+
+    def _whole(self, entry: Entry, name: str = "quantity") -> int:
+        return field(name, self._table.numbers.whole, entry.cells.get(name, ""), entry.row.number)
+
+    def _name(self, entry: Entry, name: str) -> str:
+        return field(name, name_in, cell) if (cell := entry.cells.get(name)) else ""
+
+    def _installation(self, entry: Entry) -> str:
+        if place := self._name(entry, "installation") or self._origin.tables.installation:
+            return place
+        raise ValueError("installation: missing")
+
+
+def _at(when: When, time_of_day: time) -> datetime:
+    return when if isinstance(when, datetime) else datetime.combine(when, time_of_day)
+
+
+def _instant(when: When) -> object:
+    """A date and its midnight are one, as a spreadsheet turns either into the other."""
+    moment = _at(when, time())
+    return (moment - EPOCH) // MICROSECOND if moment.tzinfo else moment.isoformat()
+
+
+def _product_key(product: str) -> str:
+    return product.lstrip("0") if product.isdigit() else product.casefold()

@@ -1,0 +1,130 @@
+"""Which column is which."""
+
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from streams.feeds.found import BadFeed
+from streams.feeds.tables.delimited import is_comment
+from streams.feeds.tables.rows import Row, Sheet
+
+_WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[^\W_]+")
+_UNITS = frozenset(["dbm", "hex", "utc", "gmt", "local", "iso", "ms", "us", "pcs", "ea", "units", "periods"])
+_TOTAL = re.compile(
+    r"(grand |sub-? ?)?(totals?|sum|summe|gesamt|totaal|totale|итого|合计|合計)( units| sales)?:?", re.I
+)
+
+
+def words(heading: str) -> list[str]:
+    plain = "".join(
+        each for each in unicodedata.normalize("NFKD", heading) if not unicodedata.combining(each)
+    )
+    return [word.casefold() for word in _WORD.findall(plain)]
+
+
+@lru_cache(maxsize=1024)
+def _folded(heading: str) -> str:
+    parts = words(heading)
+    return "".join(parts[:-1] if len(parts) > 1 and parts[-1] in _UNITS else parts)
+
+
+def folded(heading: str) -> str:
+    """A heading without its letter case, accents, punctuation, or a unit at its end."""
+    return _folded(heading[:100])
+
+
+def is_total(cell: str) -> bool:
+    return bool(_TOTAL.fullmatch(cell))
+
+
+class Header(NamedTuple):
+    number: int
+    cells: list[str]
+    columns: dict[str, int]  # by our name for it
+    rivals: dict[str, int]  # a second column with an equal claim
+
+    def heading(self, field: str) -> str:
+        return self.cells[self.columns[field]] if field in self.columns else ""
+
+    def shown(self) -> str:
+        named = [cell for cell in self.cells if cell]
+        return ", ".join(repr(cell[:40]) for cell in named[:12]) + (", ..." if len(named) > 12 else "")
+
+    def fault_in(self, row: Row) -> str | None:
+        """An unquoted separator within a value shifts all later cells into the wrong columns."""
+        if len(row.cells) > len(self.cells) and any(row.cells[len(self.cells) :]):
+            return (
+                f"it has {len(row.cells)} cells under {len(self.cells)} headings: "
+                "put quotes around a value that contains the separator"
+            )
+        return None
+
+
+class Vocabulary:
+    """The headings of each field, best first. Those joined by | have an equal claim."""
+
+    def __init__(self, usual: Mapping[str, str], mapped: Mapping[Any, Sequence[str]], option: str) -> None:
+        self._option = option
+        self._claims = {
+            heading: (field, rank)
+            for field, headings in usual.items()
+            for rank, equals in enumerate(headings.split())
+            for heading in equals.split("|")
+        }
+        self._mapped = {
+            _exact(heading): (field, rank - len(headings))
+            for field, headings in mapped.items()
+            for rank, heading in enumerate(headings)
+        }
+
+    def claim(self, heading: str) -> tuple[str, int] | None:
+        """The field that `heading` stands for, and its rank, which is negative if the user mapped it."""
+        mapped = self._mapped.get(_exact(heading)) if self._mapped else None
+        return mapped or self._claims.get(folded(heading))
+
+    def knows(self, heading: str) -> bool:
+        return self.claim(heading) is not None
+
+    def headers(self, sheet: Sheet) -> Iterator[Header]:
+        """Each of the first rows, read as if it were the header."""
+        for number, cells in sheet.head:
+            if is_comment(cells[0]):  # ItemTest's header is a comment, with commas whatever its rows have
+                cells = [cell.strip() for cell in re.split("[,;\t]", ",".join(cells))]
+            yield self._header(number, cells)
+
+    def require_one_column(self, sheet: Sheet, header: Header, *fields: str) -> None:
+        for field in fields:
+            if field in header.rivals:
+                first, second = header.heading(field), header.cells[header.rivals[field]]
+                fix = "rename one" if _exact(first) == _exact(second) else self.advice(field, second)
+                raise BadFeed(f"{sheet.at(header.number)}: {first!r} or {second!r} may be the {field}: {fix}")
+
+    def advice(self, field: str, heading: str = "its heading") -> str:
+        return f'name the column under [tables.{self._option}] in the chain file: {field} = "{heading}"'
+
+    def _header(self, number: int, cells: list[str]) -> Header:
+        claims = sorted((claim, at) for at, cell in enumerate(cells) if cell and (claim := self.claim(cell)))
+        header, ranks = Header(number, cells, {}, {}), dict[str, int]()
+        for (field, rank), column in claims:
+            if field not in ranks:
+                header.columns[field], ranks[field] = column, rank
+            elif ranks[field] == rank:
+                header.rivals[field] = column
+        return header
+
+
+def _exact(heading: str) -> str:
+    return "".join(words(heading[:100])) or heading
+
+
+def body(header: Header, rows: Iterator[Row]) -> Iterator[Row]:
+    """The rows under `header`, without comments, totals and repeats of the header."""
+    keys = [header.columns[field] for field in ("time", "date", "product", "id") if field in header.columns]
+    for row in rows:
+        first = row.cells[0] or next(filter(None, row.cells))
+        if row.number <= header.number or row.cells == header.cells or is_comment(first):
+            continue
+        if not (is_total(first) and all(row.cell(column) in ("", first) for column in keys)):
+            yield row

@@ -1,0 +1,81 @@
+"""A sales table as a matrix of days and products."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, tzinfo
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from schemas._base import MAX_UNITS
+from schemas.tables import Tables
+from streams.feeds.found import BadFeed, Origin, Reject
+from streams.feeds.tables.dates import When
+from streams.feeds.tables.events import event_tables, rejected
+from streams.feeds.tables.headings import folded
+from streams.feeds.tables.kinds import has_types, kind_named
+from streams.feeds.tables.sheets import open_file
+from streams.feeds.tables.table import Entry, Table, field
+from streams.feeds.tables.vocabulary import RETURNS
+
+
+@dataclass(frozen=True)
+class SalesHistory:
+    dates: list[date]  # ascending; only those that have a row
+    products: list[str]  # as the table names them, in its order
+    quantities: NDArray[np.int64]  # [date, product]; returns are negative, and an empty cell is 0
+    rejects: list[Reject]  # rows and cells that are left out
+    wide: bool  # so that a date without a row is a gap, rather than a day without sales
+
+
+def read_sales(path: Path, options: Tables | None = None, zone: tzinfo = UTC) -> SalesHistory:
+    """Units sold per product and day in `zone`. Raises BadFeed if `path` holds no sales."""
+    sold: dict[date, dict[int, int]] = defaultdict(dict)
+    columns: dict[str, int] = {}
+    rejects, wide = [], False
+    with open_file(path) as file:
+        for table in event_tables(file, Origin(str(path), tables=options or Tables())):
+            wide, typed = wide or bool(table.spread), has_types(table)
+            days, products = dict[object, date](), dict[object, int]()  # a wide table repeats both
+            for entry in table.entries():
+                cells = entry.cells
+                if typed and kind_named(cells.get("type", "")) != "sale":
+                    continue
+                try:
+                    quantity = _quantity(table, entry)
+                    if (when := (cells.get("date"), cells.get("time"))) not in days:
+                        days = {when: local_date(table.when(entry), zone)}
+                    if (what := (cells.get("gtin"), cells.get("product"))) not in products:
+                        products[what] = columns.setdefault(table.product(entry), len(columns))
+                except ValueError as error:
+                    rejects.append(rejected(table, entry, error))
+                else:
+                    day, column = sold[days[when]], products[what]
+                    day[column] = day.get(column, 0) + quantity
+    if not sold:
+        why = f"; {rejects[0].origin}: {rejects[0].message}" if rejects else ""
+        raise BadFeed(f"{path}: holds no sales{why}")
+    dates = sorted(sold)
+    quantities = np.zeros((len(dates), len(columns)), np.int64)
+    for row, each in zip(quantities, dates, strict=True):
+        row[list(sold[each])] = list(sold[each].values())
+    return SalesHistory(dates, list(columns), quantities, rejects, wide)
+
+
+def _quantity(table: Table, entry: Entry) -> int:
+    if fault := table.header.fault_in(entry.row):
+        raise ValueError(fault)
+    quantity = field("quantity", table.numbers.whole, entry.cells.get("quantity", ""), entry.row.number)
+    if abs(quantity) > MAX_UNITS:
+        raise ValueError(f"quantity: must be at most {MAX_UNITS}")
+    return -abs(quantity) if "type" in entry.cells and folded(entry.cells["type"]) in RETURNS else quantity
+
+
+def local_date(when: When, zone: tzinfo) -> date:
+    if not isinstance(when, datetime):
+        return when
+    try:
+        return (when.astimezone(zone) if when.tzinfo else when).date()
+    except OverflowError:
+        raise ValueError(f"time: {when.isoformat()} is out of range") from None
