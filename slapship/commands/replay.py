@@ -1,0 +1,34 @@
+"""`slapship replay`: decisions from recorded files."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from slapship.options import ChainFile, Json, Reader, Source
+
+
+def replay(
+    chain_file: ChainFile,
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help="Feeds in any supported format.", show_default=False),
+    ],
+    until: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TIME",
+            help="Decide every period that starts at or before this. By default, up to the one after the last event.",
+        ),
+    ] = None,
+    reader: Reader = None,
+    source: Source = None,
+    rejects: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write what was set aside here, as JSON Lines.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Decide from recorded files, period by period."""
+    from slapship.replaying import run
+
+    run(chain_file, files, until, reader, source, rejects, as_json)
