@@ -1,0 +1,23 @@
+"""One self-contained HTML file: no script, and nothing from the network."""
+
+from slapship.reports.page import Figure, Headline, Report, Section, Table, Text, render, write_report
+from slapship.reports.plots import Bar, BarPlot, Interval, IntervalPlot, Line, LinePlot
+from slapship.reports.scales import amount
+
+__all__ = [
+    "Bar",
+    "BarPlot",
+    "Figure",
+    "Headline",
+    "Interval",
+    "IntervalPlot",
+    "Line",
+    "LinePlot",
+    "Report",
+    "Section",
+    "Table",
+    "Text",
+    "amount",
+    "render",
+    "write_report",
+]
