@@ -46,7 +46,7 @@ async def run_connections(
 ) -> None:
     """Runs until cancelled, or returns at once if the chain has no connections.
 
-    `deliver(data, origin, delivery)` returns once a feed is stored, or raises Unavailable to be given it again.
+    `deliver(data, origin, delivery)` returns once a feed is stored, or raises Unavailable to get it again.
     `report` hears of each change. `last_heard` has each reader's latest sign of life, in Unix seconds.
     """
     check_connections(chain)

@@ -51,5 +51,10 @@ class Sign(NamedTuple):
     time: datetime | None = None  # by the reader's clock
     lost: int = 0  # reads that an overflow dropped
 
+    def loss(self, reader: str | None) -> str:
+        """An overflow in words."""
+        who = f"the reader {reader[:80]!r}" if reader else "a reader"
+        return f"{who} lost {self.lost or 'some'} reads: its buffer overflowed"
+
 
 Finding = Found | Reject | Sign

@@ -153,7 +153,5 @@ class Intake:
             )
             draft.sign(reader, arrived, stamp, sign.lost)
         if sign.kind == "overflow":
-            name = self._clerk.places.readers[reader] if reader is not None else sign.reader or origin.name
-            draft.warnings.append(
-                f"the reader {name!r} lost {sign.lost or 'some'} reads: its buffer overflowed"
-            )
+            name = sign.reader or origin.reader if reader is None else self._clerk.places.readers[reader]
+            draft.warnings.append(sign.loss(name))

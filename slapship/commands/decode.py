@@ -1,0 +1,51 @@
+"""`slapship decode`: any supported feed as native events."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from slapship.options import Reader, Source
+
+
+def decode(
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help="Feeds in any supported format.", show_default=False),
+    ],
+    reader: Reader = None,
+    source: Source = None,
+    chain_file: Annotated[
+        Path | None,
+        typer.Option("--chain", metavar="CHAIN", help="A chain file, for its settings on tables."),
+    ] = None,
+    _as_json: Annotated[bool, typer.Option("--json", help="Changes nothing: this is always JSON.")] = False,
+) -> None:
+    """Print any supported feed as native events, one JSON object a line."""
+    import json
+    import sys
+
+    from schemas.tables import Tables
+    from slapship.console import out, warn
+    from slapship.display import RejectSummary
+    from slapship.feed_files import progress_bar, reading, require_readable
+    from streams.chain_file import load_chain
+    from streams.feeds.found import Origin, Reject, Sign
+    from streams.feeds.spell import as_native
+
+    tables = load_chain(chain_file, need_products=False).tables if chain_file else Tables()
+    require_readable(files)
+    rejects, progress = RejectSummary(), progress_bar()
+    progress.disable |= out.is_terminal  # the events are their own progress
+    with progress:
+        for path in files:
+            with reading(path, progress) as stream:
+                for each in as_native(stream, Origin(str(path), reader, source, tables)):
+                    if isinstance(each, Reject):
+                        rejects.add([each])
+                    elif not isinstance(each, Sign):
+                        sys.stdout.write(json.dumps(each, separators=(",", ":")) + "\n")
+                    elif each.kind == "overflow":
+                        warn(f"{path}: {each.loss(each.reader or reader)}")
+    sys.stdout.flush()
+    rejects.show()

@@ -1,0 +1,188 @@
+import gzip
+import json
+import random
+from urllib.parse import urlencode
+
+import pytest
+
+from streams.feeds.found import BadFeed, Found, Origin, Reject, Sign
+from streams.intake import Intake
+from tests.support.feeds import (
+    APPLE,
+    FORMATS,
+    NOON,
+    PALLET,
+    array,
+    chain,
+    event,
+    findings,
+    impinj,
+    lines,
+    read,
+    sgtin96,
+    take,
+    zebra,
+)
+
+EPC = "3074257BF7194E400003EFFF"
+READS = [read("gate", sgtin96(APPLE, serial), antenna=2, rssi=-54.5) for serial in range(1, 6)]
+
+
+def one(record):
+    (finding,) = findings(record if isinstance(record, bytes) else json.dumps(record).encode())
+    return finding.event if isinstance(finding, Found) else finding
+
+
+def form(**fields):
+    return urlencode({"reader_name": "dock", "field_names": "epc,peak_rssi"} | fields).encode()
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_each_format_gives_the_same_reads_and_can_resend_them(name):
+    found = findings(FORMATS[name](*READS))
+    seen = [(each.event.time, each.event.epc.upper(), each.event.antenna, each.event.rssi) for each in found]
+    assert seen == [(NOON, each["epc"], 2, -54.5) for each in READS]
+    assert {each.event.reader for each in found} == {None if name == "zebra" else "gate"}
+    assert [one(each.raw) for each in found] == [each.event for each in found]
+
+
+@pytest.mark.parametrize(
+    "tag",
+    [{"epc": "MHQle_cZTkAAA-__"}, {"epc": "MHQle/cZTkAAA+//"}, {"epcHex": EPC, "epc": "AAAA"}, {"epc": EPC}],
+)
+def test_impinj_epc_spellings(tag):
+    seen = one({"timestamp": NOON.isoformat(), "tagInventoryEvent": tag})
+    assert (seen.epc, seen.reader, seen.antenna, seen.rssi) == (EPC, None, None, None)
+
+
+def test_impinj_prefers_when_the_tag_was_seen_to_when_it_was_queued():
+    tag = {"epc": "4oBplQ==", "lastSeenTime": NOON.isoformat()}
+    seen = one({"timestamp": "2026-03-02T18:00:00Z", "tagInventoryEvent": tag})
+    assert (seen.time, seen.epc) == (NOON, "E2806995")
+
+
+@pytest.mark.parametrize("tag", [{"epc": "MHQle cZTk!"}, {}, [], {"epc": "MHQl", "peakRssiCdbm": "loud"}])
+def test_a_damaged_impinj_read_is_set_aside(tag):
+    assert one({"timestamp": NOON.isoformat(), "tagInventoryEvent": tag}).reason == "bad_event"
+
+
+@pytest.mark.parametrize(
+    ("record", "sign"),
+    [
+        ({"hostname": "a", "inventoryStatusEvent": {"status": "idle"}}, Sign("heartbeat", "a")),
+        ({"timestamp": NOON.isoformat(), "someNewEvent": {}}, Sign("heartbeat", None)),
+        ({"hostname": "a", "overflowEvent": {"eventsPurged": 41}}, Sign("overflow", "a", lost=41)),
+        (
+            {"type": "heartbeat", "timestamp": "2026-03-02T06:00:00.000-0600", "component": "RG", "data": {}},
+            Sign("heartbeat", None, NOON),
+        ),
+        ({"type": "gpi", "timestamp": NOON.isoformat(), "data": {"pin": 1}}, Sign("heartbeat", None)),
+        ({"type": "heartbeat", "time": NOON.isoformat(), "reader": "a"}, Sign("heartbeat", "a", NOON)),
+        (
+            {"isHeartBeat": True, "epc": "", "firstSeenTimestamp": NOON.isoformat()},
+            Sign("heartbeat", None, NOON),
+        ),
+        ({"readerName": "a", "tag_reads": [{"isInventoryStatus": True}]}, Sign("heartbeat", "a")),
+        ({"readerName": "a", "tag_reads": []}, Sign("heartbeat", "a")),
+        (form(field_values=""), Sign("heartbeat", "dock")),
+        (form(field_values='"********",0'), Sign("heartbeat", "dock")),
+    ],
+)
+def test_what_is_not_a_read_shows_that_the_reader_is_alive(record, sign):
+    assert one(record) == sign
+
+
+def test_the_smallest_zebra_report():
+    seen = one(zebra(read(epc=EPC)) | {"type": "SIMPLE"})
+    assert (seen.time, seen.epc, seen.antenna, seen.rssi) == (NOON, EPC.lower(), None, None)
+
+
+def test_a_speedway_form_follows_its_own_columns_and_separators():
+    names, values = "tid;peak_rssi;epc;user_memory", f'"E28011";-61;"{EPC}";""|"E2";-1|'
+    good, bad = findings(form(field_names=names, field_values=values, field_delim=";", line_ending="|"))
+    assert (good.event.epc, good.event.tid, good.event.rssi) == (EPC, "E28011", -61)
+    assert (bad.origin, bad.message) == ("feed, row 2", "it has 2 values for 4 field_names")
+
+
+def test_a_speedway_form_without_epcs_is_refused():
+    with pytest.raises(BadFeed, match="should list epc"):
+        findings(form(field_names="antenna_port", field_values="1"))
+
+
+def test_formats_can_be_mixed_in_one_feed():
+    feed = lines(READS[0], impinj(READS[1]), [zebra(READS[2])]) + FORMATS["speedway-json"](*READS[3:])
+    places = ["line 1", "line 2", "line 3, item 1", "line 4, tag read 1", "line 4, tag read 2"]
+    assert [each.place for each in findings(feed)] == places
+
+
+JUNK = [
+    None,
+    True,
+    -1,
+    10**30,
+    1e300,
+    "",
+    "\ud800",
+    "\0",
+    "9" * 600,
+    [],
+    [[]],
+    {},
+    {"a": {}},
+    "0001-01-01T00:00+23:00",
+]
+EVENTS = [
+    event("sale", product="APPLE", quantity=2),
+    event("count", product=APPLE, installation="store", quantity=2),
+    event("confirm", product="APPLE", period=1, ship=2),
+    event("pack", parent=PALLET, children=[EPC], quantities=[{"product": "APPLE", "quantity": 3}]),
+    event("retract", id="a"),
+    read(epc=f"https://id.gs1.org/01/{APPLE}/21/a%2Fb", tid="E280"),
+    {"type": "heartbeat", "timestamp": NOON.isoformat(), "reader": "gate"},
+    {"hostname": "gate", "overflowEvent": {"eventsPurged": 3}},
+]
+
+
+def damaged_bytes(data, chance):
+    data = bytearray(data)
+    for _ in range(chance.randint(1, 3)):
+        at, other = chance.randrange(len(data) + 1), chance.randrange(len(data) + 1)
+        patch = chance.choice(
+            [b"", chance.randbytes(1), bytes([chance.choice(b'{}[]",:%&=\\\n09')]), data[other:][:20]]
+        )
+        data[at : at + chance.choice([0, 1, 1, 8, 500])] = patch
+    return bytes(data)
+
+
+def damaged_value(value, chance):
+    if not isinstance(value, dict | list) or not value or chance.random() < 0.05:
+        return chance.choice(JUNK)
+    value = value.copy()
+    key = chance.choice(list(value) if isinstance(value, dict) else range(len(value)))
+    value[key] = damaged_value(value[key], chance)
+    return value
+
+
+def test_damaged_feeds_raise_nothing_but_bad_feed():
+    chance, intake, origin = random.Random(4), Intake(chain()), Origin("feed", "gate")
+    feeds = [
+        *(write(*READS) for write in FORMATS.values()),
+        lines(*EVENTS),
+        gzip.compress(array(*EVENTS), mtime=0),
+    ]
+    values = [EVENTS, *(json.loads(FORMATS[name](*READS)) for name in ("impinj", "zebra", "speedway-json"))]
+    outcomes = set()
+    for turn in range(4000):
+        if turn % 2:
+            data = damaged_bytes(chance.choice(feeds), chance)
+        else:
+            data = json.dumps(damaged_value(chance.choice(values), chance)).encode()
+        try:
+            taken = take(data, origin, intake, arrived=chance.choice([None, 1_772_452_800_000_000]))
+        except BadFeed as error:
+            assert str(error).startswith("feed")
+            outcomes.add("refused")
+        else:
+            outcomes.update(outcome for _, outcome in taken.counts)
+            assert all(isinstance(each, Reject) and each.message.encode() for each in taken.rejects)
+    assert outcomes >= {"refused", "rejected", "accepted", "foreign"}

@@ -1,0 +1,68 @@
+"""The far ends of live connections: a real Mosquitto, and a server that streams as an R700 does."""
+
+import asyncio
+import socket
+import subprocess
+import time
+from contextlib import asynccontextmanager, suppress
+
+from aiohttp import web
+
+from tests.support.machine import free_port, program
+
+
+class Mosquitto:
+    """It keeps its clients' sessions over a restart."""
+
+    def __init__(self, folder, *settings):
+        self.port, self.config = free_port(), folder / "mosquitto.conf"
+        self.url = f"mqtt://127.0.0.1:{self.port}"
+        base = (f"listener {self.port} 127.0.0.1", "user root", "max_queued_messages 100000")
+        keep = ("persistence true", f"persistence_location {folder}/")
+        self.config.write_text("\n".join((*base, *keep, *(settings or ["allow_anonymous true"]), "")))
+
+    def __enter__(self):
+        self.process = subprocess.Popen([program("mosquitto"), "-c", self.config], stderr=subprocess.DEVNULL)
+        while self.process.poll() is None:
+            with suppress(OSError), socket.create_connection(("127.0.0.1", self.port)):
+                return self
+            time.sleep(0.02)
+        raise RuntimeError("mosquitto did not start")
+
+    def __exit__(self, *_):
+        self.process.terminate()
+        self.process.wait()
+
+
+@asynccontextmanager
+async def streaming_reader(answer, tls=None):
+    """Yields its URL. `answer(request)` serves each request for the stream."""
+    app = web.Application()
+    app.router.add_get("/api/v1/data/stream", answer)
+    runner = web.AppRunner(app, handler_cancellation=True, shutdown_timeout=0.1)
+    await runner.setup()
+    await web.TCPSite(runner, "127.0.0.1", port := free_port(), ssl_context=tls).start()
+    try:
+        yield f"{'https' if tls else 'http'}://127.0.0.1:{port}"
+    finally:
+        await runner.cleanup()
+
+
+def streaming(*chunks):
+    """An answer that sends `chunks` and then goes silent without closing."""
+
+    async def answer(request):
+        response = web.StreamResponse()
+        await response.prepare(request)
+        for chunk in chunks:
+            await response.write(chunk)
+            await asyncio.sleep(0.01)
+        await asyncio.Event().wait()
+
+    return answer
+
+
+async def until(condition, seconds=30):
+    async with asyncio.timeout(seconds):
+        while not condition():
+            await asyncio.sleep(0.01)
