@@ -2,60 +2,135 @@
 
 import re
 import unicodedata
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
 from schemas.chain import Chain
-from schemas.errors import Fault, KeyPath, faults, summary
+from schemas.errors import Fault, KeyPath, did_you_mean, faults, summary
+from schemas.tables import Tables
 from streams.chain_file import toml
+from streams.chain_file.catalogue import read_catalogue
+from streams.chain_file.catalogue_headings import FIELDS
+from streams.chain_file.forecast import with_forecast
 from streams.chain_file.spelling import Misspelt, respelt
 from streams.errors import Unusable
+from streams.feeds.limits import MB
 from streams.feeds.text import text_of
 
-MAX_BYTES = 64 << 20
+MAX_BYTES = 64 * MB
+
+_FILE_KEYS = ("products", "forecast")
+_CODE_PAGE = re.compile(rb"""^(?:tables\.)?encoding *= *["']([\w-]+)["']""", re.M | re.I)
 
 
-def load_chain(path: Path, *, need_products: bool = True) -> Chain:
-    """The chain that `path` describes. Raises Unusable, naming the file, the key and the cause."""
+def load_chain(path: Path, *, need_products: bool = True, notes: list[str] | None = None) -> Chain:
+    """The chain that `path` describes. Raises Unusable, naming the file, the key and the cause.
+
+    `notes` is given a line for each thing that was left out without being wrong.
+    """
     file = _File(Path(path))
-    chain = file.validated(Chain, file.settings())
-    if need_products and not chain.products:
-        raise Unusable(f'{path}: products: there are none; add [[products]], or products = "products.csv"')
-    return chain
+    settings, names = file.settings()
+    chain = file.validated(settings)
+    products = list(chain.products)
+    if "products" in names:
+        if products:
+            raise file.unusable("products", "name a catalogue or write [[products]], not both")
+        products = read_catalogue(file.beside("products", names), chain, [] if notes is None else notes)
+    if need_products and not products:
+        raise file.unusable("products", 'there are none; add [[products]], or products = "products.csv"')
+    if "forecast" in names and products:
+        products = with_forecast(file.beside("forecast", names), products, chain)
+    return file.validated(settings | {"products": products}, names.get("products")) if names else chain
 
 
 class _File:
     def __init__(self, path: Path) -> None:
-        self.path = path
-        self.text = _text(path)
+        self._path = path
+        self._text = _text(path)
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> tuple[dict[str, Any], dict[str, str]]:
+        """What the file sets, and the names of the tables that it refers to."""
         try:
-            return respelt(toml.parse(self.text), (Chain,))
+            settings = toml.parse(self._text)
+            names = _take_file_names(settings)
+            if not settings:
+                raise Unusable(
+                    f"{self._path}: sets nothing; `slapship init` writes a chain file to start from"
+                )
+            return respelt(settings, (Chain,)), names
         except toml.NotToml as error:
-            raise Unusable(f"{self.path}, {error}") from None
+            raise Unusable(f"{self._path}, {error}") from None
         except Misspelt as error:
             key = ".".join(step for step in error.path if isinstance(step, str))
-            raise self.unusable([Fault(error.path, key, str(error))]) from None
+            raise self._unusable([Fault(error.path, key, str(error))]) from None
 
-    def validated(self, model: Any, data: Any) -> Any:
+    def validated(self, settings: dict[str, Any], catalogue: str | None = None) -> Chain:
         try:
-            return model.model_validate(data)
+            chain = Chain.model_validate(settings)
         except ValidationError as error:
-            raise self.unusable(faults(error, model, data)) from None
+            found = [_improved(fault, catalogue) for fault in faults(error, Chain, settings)]
+            raise self._unusable(found) from None
+        for key in chain.tables.catalogue.keys() - FIELDS:
+            cause = "unknown key" + (did_you_mean(key, FIELDS) or f"; the keys here are {', '.join(FIELDS)}")
+            raise self.unusable(f"tables.catalogue.{key}", cause)
+        return chain
 
-    def unusable(self, found: list[Fault]) -> Unusable:
-        lines = toml.key_lines(self.text)
-        return Unusable(summary([f"{self.path}{_line(lines, fault)}: {fault}" for fault in found]))
+    def beside(self, key: str, names: dict[str, str]) -> Path:
+        """The table that `key` names. Windows forgives a name's letter case and its slashes, so we do."""
+        name = names[key]
+        path = self._path.parent / name.replace("\\", "/")
+        with suppress(OSError, ValueError):
+            if path.is_file():
+                return path
+            alike = [each for each in path.parent.iterdir() if _plain(each.name) == _plain(path.name)]
+            if len(alike) == 1 and alike[0].is_file():
+                return alike[0]
+        raise self.unusable(key, f"there is no file {str(path)!r}; its name is relative to the chain file")
+
+    def unusable(self, key: str, cause: str) -> Unusable:
+        return self._unusable([Fault(tuple(key.split(".")), key, cause)])
+
+    def _unusable(self, found: list[Fault]) -> Unusable:
+        lines = toml.key_lines(self._text)
+        return Unusable(summary([f"{self._path}{_line(lines, fault)}: {fault}" for fault in found]))
+
+
+def _take_file_names(settings: dict[str, Any]) -> dict[str, str]:
+    """TOML puts a key that follows a [table] into that table, but these two can only be meant for the top."""
+    names = {}
+    tables = [value[-1] if isinstance(value, list) and value else value for value in settings.values()]
+    for table in (settings, *(each for each in tables if isinstance(each, dict))):
+        for key in [key for key in table if isinstance(table[key], str)]:
+            if toml.folded(key) in _FILE_KEYS and toml.folded(key) not in names:
+                if table is not settings and ("gtin" in table or "id" in table):
+                    continue  # one product's forecast is not the chain's
+                names[toml.folded(key)] = table.pop(key)
+    return names
+
+
+def _improved(fault: Fault, catalogue: str | None) -> Fault:
+    if fault.path[:1] == ("connections",):
+        return fault._replace(cause=fault.cause.partition(", not '")[0])  # the value may hold a password
+    if fault.path == ("forecast",):
+        return fault._replace(cause='must be the name of a table, such as "forecast.csv"')
+    if catalogue and fault.cause.startswith("products:"):
+        return fault._replace(cause=fault.cause.replace("products:", f"products: in {catalogue},", 1))
+    return fault
 
 
 def _line(lines: dict[KeyPath, int], fault: Fault) -> str:
+    """A fault of the whole chain starts with the key that it is about."""
     path = fault.path or tuple(fault.cause.partition(":")[0].split("."))
     path = tuple(toml.folded(step) if isinstance(step, str) else step for step in path)
     known = (lines[path[:depth]] for depth in range(len(path), 0, -1) if path[:depth] in lines)
     return next((f", line {number}" for number in known), "")
+
+
+def _plain(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def _text(path: Path) -> str:
@@ -65,5 +140,15 @@ def _text(path: Path) -> str:
     except (OSError, ValueError) as error:
         raise Unusable(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from None
     if len(data) > MAX_BYTES:
-        raise Unusable(f"{path}: is larger than {MAX_BYTES >> 20} MiB, so it is no chain file")
-    return unicodedata.normalize("NFC", re.sub(r"\r\n?", "\n", text_of(data)))
+        raise Unusable(f"{path}: is larger than {MAX_BYTES // MB} MB, so it is no chain file")
+    text = text_of(data, _code_page(data))
+    if text.count("\0") > 2:
+        raise Unusable(f"{path}: is not text; a chain file is TOML, as `slapship init` writes it")
+    return unicodedata.normalize("NFC", re.sub(r"\r\n?", "\n", text))
+
+
+def _code_page(data: bytes) -> str | None:
+    """`tables.encoding` holds for the chain file too."""
+    with suppress(ValueError):
+        return Tables(encoding=named[1].decode()).encoding if (named := _CODE_PAGE.search(data)) else None
+    return None

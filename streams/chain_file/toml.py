@@ -36,6 +36,7 @@ _HINTS = (
     (r"^\s*[\w-]+\s*:", "write key = value"),
     (r"=\s*\{[^}]*$", "a table in braces must stay on one line"),
 )
+_SECRET = re.compile(r"(?<=://).*@|(?:(?<=password)|(?<=token)|(?<=secret))\W.*", re.I)
 _PLACE = re.compile(r" \(at (?:line (\d+), column \d+|end of document)\)$")
 _HEADER = re.compile(r"\s*(\[\[?)\s*([\w .-]+?)\s*\]\]?\s*$")
 _KEY = re.compile(r"\s*([\w .-]+?)\s*=")
@@ -109,4 +110,4 @@ def _explained(message: str, lines: list[str]) -> str:
     else:
         hints = (hint for pattern, hint in _HINTS if re.search(pattern, line[:200]))
         cause = next(hints, f"not valid TOML ({cause[:1].lower()}{cause[1:]})")
-    return f"line {number}: {line[:80]}: {cause}"
+    return f"line {number}: {_SECRET.sub('...', line[:1000])[:80]}: {cause}"

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, timedelta, tzinfo
 
 from streams.feeds.found import BadFeed
 from streams.feeds.tables.headings import folded
@@ -125,6 +125,15 @@ class Dates:
             (line, one), (other_line, other) = sorted(filter(None, (e.misfit for e in evidence.values())))[:2]
             cause = f"{one!r} here and {other!r} on line {other_line} have day and month in different orders"
         return BadFeed(f"{self._sheet.at(line)}: {cause}; set {options} under [tables] in the chain file")
+
+
+def local_date(when: When, zone: tzinfo) -> date:
+    if not isinstance(when, datetime):
+        return when
+    try:
+        return (when.astimezone(zone) if when.tzinfo else when).date()
+    except OverflowError:
+        raise ValueError(f"time: {when.isoformat()} is out of range") from None
 
 
 def is_date(cell: str) -> bool:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, tzinfo
+from datetime import UTC, date, tzinfo
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from schemas._base import MAX_UNITS
 from schemas.tables import Tables
 from streams.feeds.found import BadFeed, Origin, Reject
-from streams.feeds.tables.dates import When
+from streams.feeds.tables.dates import local_date
 from streams.feeds.tables.events import event_tables, rejected
 from streams.feeds.tables.headings import folded
 from streams.feeds.tables.kinds import has_types, kind_named
@@ -70,12 +70,3 @@ def _quantity(table: Table, entry: Entry) -> int:
     if abs(quantity) > MAX_UNITS:
         raise ValueError(f"quantity: must be at most {MAX_UNITS}")
     return -abs(quantity) if "type" in entry.cells and folded(entry.cells["type"]) in RETURNS else quantity
-
-
-def local_date(when: When, zone: tzinfo) -> date:
-    if not isinstance(when, datetime):
-        return when
-    try:
-        return (when.astimezone(zone) if when.tzinfo else when).date()
-    except OverflowError:
-        raise ValueError(f"time: {when.isoformat()} is out of range") from None

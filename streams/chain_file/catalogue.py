@@ -1,0 +1,203 @@
+"""Products from a spreadsheet."""
+
+import difflib
+import re
+from collections.abc import Iterator
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from schemas.chain import Chain
+from schemas.errors import explain
+from schemas.products import Product
+from streams.chain_file.catalogue_headings import COSTS, catalogue_headings
+from streams.feeds.found import BadFeed, Origin
+from streams.feeds.tables.cells import code_in, name_in
+from streams.feeds.tables.dates import Dates, local_date
+from streams.feeds.tables.headings import Header, Vocabulary, body, folded
+from streams.feeds.tables.numbers import Numbers
+from streams.feeds.tables.rows import Row, Sheet
+from streams.feeds.tables.sheets import NoHeader, each_table, open_file
+from streams.feeds.tables.table import field
+
+_NAMES = ("id", "gtin", "name")
+_LOTS = ("ship_multiple", "order_multiple", "order_minimum")
+_LANES = ("supply", "distribution")
+_PAIR = re.compile(r'"?([\w-]+)"? *[=:] *(\d*[.,]?\d+ ?%?)(?:[;|, ]+|$)')
+_OTHER_UNIT = re.compile(
+    r"(daily|weekly|monthly|annual|yearly)demand|demandper|leadtime(day|week|hour|month)s"
+)
+
+
+def read_catalogue(path: Path, chain: Chain, notes: list[str]) -> list[Product]:
+    """The products of the one sheet that lists some. `chain` gives the calendar and the table options."""
+    headings = catalogue_headings(chain.calendar)
+    vocabulary = Vocabulary(headings, chain.tables.catalogue, "catalogue")
+    origin, products, first = Origin(str(path), tables=chain.tables), [], None
+    with open_file(path) as file:
+        for sheet, header in each_table(
+            file, origin, vocabulary.knows, lambda s: (s, _header(s, vocabulary))
+        ):
+            if first:
+                raise BadFeed(
+                    f"{path}: the sheets {first.title!r} and {sheet.title!r} both list products: "
+                    'set sheet = "its name" under [tables] in the chain file'
+                )
+            first = sheet
+            notes += _unused_columns(sheet, header, vocabulary, headings)
+            products = list(_Rows(sheet, header, chain).products())
+    if not products:
+        raise BadFeed(f"{path}: lists no products")
+    return products
+
+
+def _header(sheet: Sheet, vocabulary: Vocabulary) -> Header:
+    headers = list(vocabulary.headers(sheet))
+    named = [header for header in headers if header.columns.keys() & _NAMES]
+    if not named:
+        fullest = max(headers[:5], key=lambda each: sum(map(bool, each.cells)))
+        cause = f"found no id or gtin column among {fullest.shown()}; {vocabulary.advice('id')}"
+        raise NoHeader(f"{sheet.at(fullest.number)}: {cause}", 0)
+    header = max(named, key=lambda each: len(each.columns))
+    if sheet.title and {"date", "time"} & set(map(folded, header.cells)):  # sales or a forecast, beside it
+        raise NoHeader(f"{sheet.name}: has a date column, so it is no catalogue", 1)
+    vocabulary.require_one_column(sheet, header, *(name for name in header.rivals if name != "ignore"))
+    if "pack_gtin" not in header.columns:
+        header.columns.pop("pack_size", None)
+    return header
+
+
+def _unused_columns(sheet: Sheet, header: Header, vocabulary: Vocabulary, usual: dict[str, str]) -> list[str]:
+    """A note on the columns that are left out. One that was probably meant to count is an error."""
+    unknown = [cell for cell in header.cells if cell and not vocabulary.knows(cell)]
+    spellings = {word: name for name, words in usual.items() for word in re.split("[ |]", words) if word}
+    ignore = 'or list it there under ignore = ["its heading"]'
+    for heading in unknown[:1000]:
+        word, where = folded(heading), f"{sheet.at(header.number)}: the column {heading[:60]!r}"
+        if re.fullmatch(r"leadtime(day|week)?s?", word):
+            advice = vocabulary.advice("supply_lead_time", heading)
+            raise BadFeed(f"{where} may be the supply or the distribution lead time: {advice}, {ignore}")
+        if _OTHER_UNIT.search(word) and ("demand" not in word or "mean" not in header.columns):
+            raise BadFeed(f"{where} is not in the chain's periods: convert it, and head it without a unit")
+        close = [spellings[each] for each in difflib.get_close_matches(word, spellings, 1, cutoff=0.87)]
+        if close and close[0] not in (*header.columns, *_NAMES):
+            advice = vocabulary.advice(close[0], heading)
+            raise BadFeed(f"{where} is not known; did you mean {close[0]!r}? Rename it, {advice}, {ignore}")
+    sized = [cell for cell in header.cells if (vocabulary.claim(cell) or ("",))[0] == "pack_size"]
+    unused = Header(0, unknown + (sized if "pack_size" not in header.columns else []), {}, {})
+    return [f"{sheet.name}: these columns are not used: {unused.shown()}"] if unused.cells else []
+
+
+class _Rows:
+    def __init__(self, sheet: Sheet, header: Header, chain: Chain) -> None:
+        self._sheet, self._header, self._zone = sheet, header, chain.calendar.zone
+        self._numbers = Numbers(sheet, chain.tables.decimal, self._all_numbers)
+        self._dates = Dates(sheet, chain.tables.dates, self._all_dates)
+        self._line = 0
+
+    def products(self) -> Iterator[Product]:
+        seen: dict[str, tuple[int, Product]] = {}
+        for row in body(self._header, iter(self._sheet)):
+            product = self._product(row)
+            if product.id in seen and seen[product.id][1] == product:
+                continue
+            for key in dict.fromkeys(filter(None, (product.id, product.gtin, *product.packs))):
+                if key in seen:
+                    first = self._sheet.place(seen[key][0])
+                    raise BadFeed(f"{self._sheet.at(row.number)}: {key!r} is listed twice, first on {first}")
+                seen[key] = row.number, product
+            yield product
+
+    def _product(self, row: Row) -> Product:
+        self._line, settings = row.number, None
+        try:
+            if fault := self._header.fault_in(row):
+                raise ValueError(fault)
+            cells = {name: row.cell(column) for name, column in self._header.columns.items()}
+            settings = self._settings({name: cell for name, cell in cells.items() if cell not in ("", "-")})
+            return Product.model_validate(settings)
+        except ValueError as error:
+            cause = explain(error, Product, settings) if isinstance(error, ValidationError) else error
+            raise BadFeed(f"{self._sheet.at(row.number)}: {cause}") from None
+
+    def _settings(self, cells: dict[str, str]) -> dict[str, Any]:
+        """The row as an entry of [[products]]. An empty cell leaves the chain's own value in force."""
+        settings: dict[str, Any] = {
+            key: field(key, code_in, cells[key]) for key in _NAMES[:2] if key in cells
+        }
+        if "name" in cells and not self._header.columns.keys() & _NAMES[:2]:
+            settings["id"] = field("name", name_in, cells["name"])
+        settings |= {
+            key: field(key, self._numbers.whole, cells[key], self._line) for key in _LOTS if key in cells
+        }
+        settings = {key: value for key, value in settings.items() if value != 0}  # exports write 0 for "none"
+        parts = {
+            "demand": self._demand(cells),
+            "costs": {
+                key: field(key, self._real, cells[key], key == "service_level")
+                for key in COSTS
+                if key in cells
+            },
+            "packs": field("packs", self._packs, cells),
+            "ends": field("ends", self._day, cells["ends"]) if "ends" in cells else None,
+            **{lane: field(lane, self._lane, cells, lane) for lane in _LANES},
+        }
+        return settings | {key: part for key, part in parts.items() if part}
+
+    def _real(self, cell: str, share: bool = False) -> float:
+        if share and cell.endswith("%"):
+            return self._numbers.real(cell[:-1].strip(), self._line) / 100
+        return self._numbers.real(cell, self._line)
+
+    def _day(self, cell: str) -> date:
+        return local_date(self._dates.read(cell, self._line), self._zone)
+
+    def _demand(self, cells: dict[str, str]) -> dict[str, float]:
+        demand = {key: field(key, self._real, cells[key]) for key in ("mean", "variance") if key in cells}
+        if "sd" in cells and "variance" not in cells:
+            sd = field("sd", self._real, cells["sd"])
+            demand["variance"] = sd * abs(sd)
+        return demand
+
+    def _lane(self, cells: dict[str, str], name: str) -> dict[str, Any]:
+        lane: dict[str, Any] = {}
+        if cell := cells.get(f"{name}_lead_time"):
+            if "=" in cell or ":" in cell:
+                lane["lead_time"] = {periods: self._real(chance, True) for periods, chance in _pairs(cell)}
+            else:
+                lane["lead_time"] = self._numbers.whole(cell, self._line)
+        if cell := cells.get(f"{name}_closed"):
+            lane["closed"] = re.findall(r"[\w-]+", cell)
+        return lane
+
+    def _packs(self, cells: dict[str, str]) -> dict[str, int]:
+        pairs = _pairs(cells["packs"]) if "packs" in cells else []
+        if "pack_gtin" in cells:
+            if "pack_size" not in cells:
+                raise ValueError("pack_gtin needs a pack_size")
+            pairs.append((code_in(cells["pack_gtin"]), cells["pack_size"]))
+        return {gtin: self._numbers.whole(units, self._line) for gtin, units in pairs}
+
+    def _all_numbers(self) -> Iterator[str]:
+        numeric = ("mean", "variance", "sd", *COSTS, *_LOTS)
+        columns = [column for name, column in self._header.columns.items() if name in numeric]
+        return (row.cell(column) for row in body(self._header, self._sheet.ahead()) for column in columns)
+
+    def _all_dates(self) -> Iterator[tuple[int, str]]:
+        column = self._header.columns["ends"]
+        return ((row.number, row.cell(column)) for row in body(self._header, self._sheet.ahead()))
+
+
+def _pairs(cell: str) -> list[tuple[str, str]]:
+    """Such as "2 = 0.5; 3 = 0.5", with or without the chain file's braces."""
+    text, pairs, at = cell.strip("{} "), [], 0
+    while pair := _PAIR.match(text, at):
+        pairs.append((pair[1], pair[2].strip()))
+        at = pair.end()
+    if at < len(text) or len(dict(pairs)) < len(pairs):
+        raise ValueError(
+            f"{cell[:80]!r} is not a list of key = number, each key once, separated by semicolons"
+        )
+    return pairs
