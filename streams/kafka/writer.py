@@ -1,0 +1,79 @@
+"""Writes what the gateway accepts. Requests that arrive during one write share the next."""
+
+import asyncio
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import numpy as np
+
+from streams.errors import Unavailable, Unusable
+from streams.feeds.found import Reject
+from streams.kafka import letters
+from streams.kafka.cluster import Cluster
+from streams.kafka.settings import Settings
+from streams.records import Records
+
+Result = TypeVar("Result")
+
+MAX_WAITING_BYTES = 64 * 2**20
+
+_REQUEST_BYTES = 16_384  # what a waiting request holds besides its events, roughly
+
+
+@dataclass
+class _Load:
+    written: "asyncio.Future[str | None]"  # why not, if it was not
+    records: list[Records] = field(default_factory=list)
+    rejects: list[Reject] = field(default_factory=list)
+    size: int = 0
+
+
+class Writer:
+    def __init__(self, settings: Settings) -> None:
+        self.cluster = Cluster(settings)
+        self._thread = ThreadPoolExecutor(1, "writer")
+        self._next: _Load | None = None
+        self._writing: asyncio.Task[None] | None = None
+
+    async def store(self, records: Records, rejects: Sequence[Reject], partitions: int) -> None:
+        load = self._next = self._next or _Load(asyncio.get_running_loop().create_future())
+        if load.size > MAX_WAITING_BYTES:
+            raise Unavailable("Kafka does not keep up with what is being sent")
+        load.records.append(records)
+        load.rejects += rejects
+        load.size += records.nbytes + sum(len(each.raw) for each in rejects) + _REQUEST_BYTES
+        if self._writing is None or self._writing.done():
+            self._writing = asyncio.create_task(self._write_all(partitions))
+        if fault := await asyncio.shield(load.written):
+            raise Unavailable(fault)
+
+    async def call(self, work: Callable[..., Result], *arguments: object) -> Result:
+        """Use `cluster` between writes."""
+        return await asyncio.get_running_loop().run_in_executor(self._thread, work, *arguments)
+
+    async def close(self) -> None:
+        await self.call(self.cluster.close)
+        self._thread.shutdown()
+
+    async def _write_all(self, partitions: int) -> None:
+        while load := self._next:
+            self._next = None
+            try:
+                await self.call(
+                    letters.store, self.cluster, partitions, np.concatenate(load.records), load.rejects
+                )
+            except (Unavailable, Unusable) as error:
+                self._fail(load, str(error))
+            except Exception as error:
+                load.written.set_exception(error)
+            else:
+                load.written.set_result(None)
+
+    def _fail(self, load: _Load, fault: str) -> None:
+        """Those behind it would only wait as long for the same answer."""
+        load.written.set_result(fault)
+        if self._next:
+            self._next.written.set_result(fault)
+            self._next = None
