@@ -6,6 +6,9 @@ from typing import Annotated
 import typer
 
 ChainFile = Annotated[Path, typer.Argument(metavar="CHAIN", help="The chain file.", show_default=False)]
+FeedFiles = Annotated[
+    list[Path], typer.Argument(metavar="FILE...", help="Feeds in any supported format.", show_default=False)
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON (Lines), and nothing else.")]
 Reader = Annotated[
     str | None, typer.Option("--reader", metavar="NAME", help="The reader, for files that do not name one.")

@@ -21,6 +21,7 @@ from streams.service.settings import KEEP_DECISIONS
 
 VERSION = 1
 REJECT_BYTES = 64 * 2**20  # for each reason, so that a flood of one kind cannot push out the others
+CAPTURE_JOBS = 10_000
 _ROW_BYTES = 100  # what a reject costs besides its texts
 
 _SCHEMA = """
@@ -34,6 +35,7 @@ CREATE TABLE rejects (
     reason TEXT NOT NULL, message TEXT NOT NULL, origin TEXT NOT NULL, reader TEXT, raw BLOB NOT NULL,
     size INTEGER NOT NULL);
 CREATE INDEX rejects_by_reason ON rejects (reason, number, size);
+CREATE TABLE captures (number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, job BLOB NOT NULL);
 CREATE TABLE marks (name TEXT PRIMARY KEY, value INTEGER NOT NULL) WITHOUT ROWID
 """
 
@@ -57,7 +59,7 @@ class _Heading(msgspec.Struct):
     starts: datetime
 
 
-_heading = msgspec.json.Decoder(_Heading).decode
+heading_of = msgspec.json.Decoder(_Heading).decode
 
 
 def reject_id(reject: Reject) -> str:
@@ -98,7 +100,7 @@ class Archive:
         Raises ValueError, and adds nothing, if a body is not a decision.
         """
         try:
-            headed = [(_heading(body), body) for body in bodies]
+            headed = [(heading_of(body), body) for body in bodies]
         except msgspec.DecodeError as error:
             raise ValueError(f"not a decision: {error}") from error
         with self._database.writing() as sql:
@@ -187,6 +189,17 @@ class Archive:
     def remove_rejects(self, numbers: Iterable[int]) -> None:
         with self._database.writing() as sql:
             sql.executemany("DELETE FROM rejects WHERE number = ?", ((number,) for number in numbers))
+
+    def add_capture(self, name: str, job: bytes) -> None:
+        with self._database.writing() as sql:
+            sql.execute("INSERT INTO captures (id, job) VALUES (?, ?)", (name, job))
+            sql.execute("DELETE FROM captures WHERE number <= last_insert_rowid() - ?", (CAPTURE_JOBS,))
+
+    def capture(self, name: str) -> bytes | None:
+        with self._database.reading() as sql:
+            return next(
+                (job for (job,) in sql.execute("SELECT job FROM captures WHERE id = ?", (name,))), None
+            )
 
     def _add(self, sql: sqlite3.Connection, heading: _Heading, body: bytes) -> Published | None:
         """The earlier version, if there is one."""

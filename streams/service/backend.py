@@ -30,11 +30,15 @@ class Backend(Protocol):
     async def store(self, records: Records, rejects: Sequence[Reject]) -> None:
         """Return once both are durable. Raises Unavailable within a bounded time if they cannot be."""
 
-    async def close(self, through: int) -> None:
+    async def withdraw(self, rejects: Sequence[Reject]) -> None:
+        """These rejects have been taken in after all. The gateway then removes them from the archive."""
+
+    async def close(self, through: int) -> bool:
         """Decide every period up to `through` on all that was accepted so far.
 
-        Returns once those decisions are in the archive, or raises Unavailable. It may be cancelled,
-        repeated and called by several at once. On a wall clock the gateway calls it after each grace.
+        True once those decisions are in the archive; False if the close is stored but no worker runs.
+        Raises Unavailable. It may be cancelled, repeated and called by several at once. On a wall clock
+        the gateway calls it after each grace.
         """
 
     def why_unhealthy(self) -> str | None:

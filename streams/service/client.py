@@ -1,32 +1,12 @@
 """What `send`, `close`, `tail` and `rejects` need of a running service, over HTTP or through its broker."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 from typing import Protocol
 
 from streams.feeds.found import Reject
+from streams.service.receipt import Receipt
 
-
-@dataclass
-class Receipt:
-    """What became of the events sent."""
-
-    accepted: int = 0
-    set_aside: Counter[str] = field(default_factory=Counter)  # by reason
-    examples: dict[str, Reject] = field(default_factory=dict)  # the first of each reason
-    warnings: list[str] = field(default_factory=list)
-
-    def note(self, rejects: Iterable[Reject]) -> None:
-        for reject in rejects:
-            self.set_aside[reject.reason] += 1
-            self.examples.setdefault(reject.reason, reject)
-
-    def add(self, other: "Receipt") -> None:
-        self.accepted += other.accepted
-        self.set_aside += other.set_aside
-        self.examples = other.examples | self.examples
-        self.warnings += [warning for warning in other.warnings if warning not in self.warnings]
+__all__ = ["Client", "Receipt"]
 
 
 class Client(Protocol):
@@ -35,8 +15,8 @@ class Client(Protocol):
     def send(self, part: bytes) -> Receipt:
         """Return once one of `streams.service.parts.cut`'s parts is durable. Repeating it is harmless."""
 
-    def close(self, through: int, timeout: float | None) -> None:
-        """Return once every period up to `through` is decided on all that was accepted so far."""
+    def close(self, through: int, timeout: float | None) -> bool:
+        """True once every period up to `through` is decided; False if that waits for a worker to start."""
 
     def decisions(self, from_start: bool) -> Iterator[bytes | None]:
         """Each decision's JSON as published, for ever. The caller drops repeats.

@@ -13,11 +13,12 @@ KEEP_DECISIONS = timedelta(days=400)
 @dataclass(frozen=True)
 class Settings:
     host: str = "127.0.0.1"
-    port: int = 8080
+    port: int | None = None  # 8080 for a gateway; for a worker any that is free
     data: Path | None = None  # with a broker it is only a cache, and None means a temporary folder
     broker: str | None = None  # HOST:PORT, or several with commas between
     role: Role = "all"
     keep: timedelta = KEEP_DECISIONS
+    stall_after: timedelta = timedelta(minutes=5)  # one step of the core may take this long
     tls_certificate: Path | None = None
     tls_key: Path | None = None
     no_auth: bool = False  # listen beyond loopback without a credential

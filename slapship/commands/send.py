@@ -1,0 +1,38 @@
+"""`slapship send`: files into a running service."""
+
+from slapship.options import BrokerAddress, ChainFile, FeedFiles, Json, Reader, Source, Url
+
+
+def send(
+    chain_file: ChainFile,
+    files: FeedFiles,
+    url: Url = None,
+    broker: BrokerAddress = None,
+    reader: Reader = None,
+    source: Source = None,
+    as_json: Json = False,
+) -> None:
+    """Feed files to a running service. A file that is sent twice counts once."""
+    from slapship.console import warn
+    from slapship.display import counted
+    from slapship.feed_files import progress_bar, reading, require_readable
+    from slapship.remote import connected, show_receipt
+    from streams.chain_file import load_chain
+    from streams.errors import Unavailable, Unusable
+    from streams.feeds.found import Origin
+    from streams.service.parts import cut
+    from streams.service.receipt import Receipt
+
+    chain, receipt = load_chain(chain_file), Receipt()
+    require_readable(files)
+    try:
+        with connected(chain, url, broker) as client, progress_bar() as progress:
+            for path in files:
+                with reading(path, progress) as stream:
+                    for part in cut(stream, Origin(str(path), reader, source, chain.tables)):
+                        receipt.add(client.send(part))
+    except (Unusable, Unavailable):
+        if receipt.accepted:
+            warn(f"{counted(receipt.accepted, 'event')} went in before this; sending them again is harmless")
+        raise
+    show_receipt(receipt, as_json, "set aside; `slapship rejects` lists them, and can resend them")

@@ -1,0 +1,87 @@
+"""What the commands that talk to a running service share."""
+
+import json
+import logging
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from rich import box
+from rich.table import Column, Table
+
+from schemas.calendar import Calendar, moment_of
+from schemas.chain import Chain
+from slapship.console import err, out, plain, warn
+from slapship.display import counted
+from streams.errors import Unusable
+from streams.feeds.found import Reject
+from streams.service.client import Client
+from streams.service.receipt import Receipt
+
+_MOST_CAUSES = 40
+
+
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        warn(record.getMessage())
+
+
+@contextmanager
+def connected(chain: Chain, url: str | None, broker: str | None) -> Iterator[Client]:
+    logging.getLogger("streams").addHandler(_Warnings(logging.WARNING))
+    client = _client(chain, url, broker)
+    try:
+        yield client
+    finally:
+        client.disconnect()
+
+
+def _client(chain: Chain, url: str | None, broker: str | None) -> Client:
+    if url and not broker:
+        from streams.service.http_client import HttpClient
+
+        return HttpClient(chain.calendar, url)
+    if broker and not url:
+        from streams.kafka.client import KafkaClient
+
+        return KafkaClient(chain, broker)
+    raise Unusable("name the service with either --url, such as http://127.0.0.1:8080, or --broker HOST:PORT")
+
+
+def show_receipt(receipt: Receipt, as_json: bool, advice: str) -> None:
+    """The totals go to standard output only as JSON. What was set aside always goes to standard error."""
+    if as_json:
+        print(json.dumps(receipt.to_json()))
+    else:
+        ignored = f", {counted(receipt.ignored, 'foreign or weak read')} ignored" if receipt.ignored else ""
+        err.print(f"{counted(receipt.accepted, 'event')} accepted{ignored}", soft_wrap=True)
+    for warning in receipt.warnings:
+        warn(warning)
+    if receipt.set_aside:
+        warn(f"{counted(receipt.set_aside.total(), 'record')} {advice}")
+    for reason, count in receipt.set_aside.most_common():
+        first = receipt.examples[reason]
+        err.print(plain(f"  {reason}: {count:,}", "bold"))
+        err.print(plain(f"    {first.origin}: {first.message}"), soft_wrap=True)
+
+
+def show_rejects(rejects: Iterable[tuple[int, Reject]], calendar: Calendar) -> None:
+    """One row for each cause, the commonest first."""
+    counts: Counter[tuple[str, str]] = Counter()
+    latest = {}
+    for time, reject in rejects:
+        counts[reject.reason, reject.message] += 1
+        latest[reject.reason, reject.message] = moment_of(time).astimezone(calendar.zone), reject.origin
+    if not counts:
+        out.print("Nothing is set aside.")
+        return
+    table = Table(Column("Records", justify="right"), box=box.SIMPLE_HEAD)
+    for heading in ("Reason", "Cause", "The latest"):
+        table.add_column(heading, overflow="fold")
+    for (reason, message), count in counts.most_common(_MOST_CAUSES):
+        moment, origin = latest[reason, message]
+        table.add_row(f"{count:,}", plain(reason), plain(message), plain(f"{moment:%Y-%m-%d %H:%M} {origin}"))
+    out.print(table)
+    more = f", for {len(counts) - _MOST_CAUSES:,} more causes too" if len(counts) > _MOST_CAUSES else ""
+    total = counted(counts.total(), "record")
+    out.print(f"{total} set aside{more}. --json lists each; --resend tries them again.", soft_wrap=True)

@@ -1,0 +1,69 @@
+"""The service as a process: its log, its signals and its exit."""
+
+import asyncio
+import importlib
+import importlib.util
+import logging
+import os
+import signal
+import sys
+import threading
+from datetime import timedelta
+from pathlib import Path
+
+from prometheus_client import disable_created_metrics
+from pydantic import TypeAdapter, ValidationError
+
+from schemas._base import Duration
+from streams.chain_file import load_chain
+from streams.errors import Unavailable, Unusable
+from streams.service.logs import start_logging
+from streams.service.settings import Settings
+
+logger = logging.getLogger(__name__)
+
+
+def duration(text: str, option: str) -> timedelta:
+    try:
+        length: timedelta = TypeAdapter(Duration).validate_python(text)
+    except ValidationError:
+        length = timedelta()
+    if not length:
+        raise Unusable(f"{option}: {text!r} is not a duration: write a number above 0 and s, m, h, d or w")
+    return length
+
+
+def run(chain_file: Path, settings: Settings, json_logs: bool) -> None:
+    signal.signal(signal.SIGTERM, lambda *_: os._exit(0))  # until the service runs, there is nothing to save
+    start_logging(json_logs)
+    disable_created_metrics()  # they would double the series
+    try:
+        _serve(chain_file, settings)
+    except (Unusable, Unavailable) as error:
+        if not json_logs:
+            raise
+        logger.error("%s", error)
+        _leave(2 if isinstance(error, Unusable) else 1)
+    except Exception:
+        logger.exception("the service has failed; what it had accepted is stored")
+        _leave(1)
+    if any(thread.daemon for thread in threading.enumerate()):
+        _leave(0)
+
+
+def _serve(chain_file: Path, settings: Settings) -> None:
+    if settings.role != "all" and not settings.broker:
+        raise Unusable(f"--role {settings.role}: needs --broker; without one, a single process does it all")
+    chain = load_chain(chain_file)
+    from streams.service.running import serve_until_signalled
+
+    has_page = settings.has_gateway and importlib.util.find_spec("slapship.page")
+    mount = importlib.import_module("slapship.page").mount if has_page else None
+    asyncio.run(serve_until_signalled(chain, settings, mount))
+
+
+def _leave(status: int) -> None:
+    """A thread may still be inside the compiler, and would crash if the interpreter shut down around it."""
+    logging.shutdown()
+    sys.stderr.flush()
+    os._exit(status)

@@ -1,0 +1,102 @@
+"""A recorded file, decoded by its sender and cut into parts that fit a request or a Kafka record.
+
+Only the sender sees the whole file: its header, its date order, and the ranks that tell equal rows apart.
+So a part holds findings, not a slice of the bytes: a mark with the version, then deflated JSON.
+"""
+
+import json
+import zlib
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any, BinaryIO
+
+from pydantic import TypeAdapter
+
+from schemas.events import Event
+from streams.feeds import limits
+from streams.feeds.decode import decode
+from streams.feeds.found import BadFeed, Finding, Found, Origin, Reject, Sign
+from streams.intake import Intake, Taken, identify
+
+PART_BYTES = 800_000  # before deflating, so that it stays under Kafka's 1 MB whatever it holds
+
+_FAMILY = b"\0slapship part "
+_MARK = _FAMILY + b"1\n"
+_DECODERS_REASONS = ("bad_event", "bad_epc", "bad_time", "bad_clock", "bad_parent", "too_large")
+_EVENT = TypeAdapter[Event](Event)
+_TEXTS = TypeAdapter(tuple[str, str | None])
+
+
+def is_part(data: bytes) -> bool:
+    return data.startswith(_FAMILY)
+
+
+def cut(stream: BinaryIO, origin: Origin) -> Iterator[bytes]:
+    """The same file always gives the same parts. Raises BadFeed."""
+    entries: list[str] = []
+    size = 0
+    for finding in identify(decode(stream, origin), origin):
+        entry = json.dumps(_entry(finding))
+        if entries and size + len(entry) > PART_BYTES:
+            yield _packed(origin, entries)
+            entries, size = [], 0
+        entries.append(entry)
+        size += len(entry) + 1
+    yield _packed(origin, entries)
+
+
+def take_part(intake: Intake, part: bytes) -> Iterator[Taken]:
+    """As `Intake.take` on a file: the rules for live reader clocks do not apply."""
+    try:
+        name, reader, entries = json.loads(_inflated(part))
+        origin = Origin(*_TEXTS.validate_python((name, reader)))
+        if len(entries) > limits.MAX_EVENTS:
+            raise limits.too_many_events(origin)
+        findings = [_finding(*entry) for entry in entries]
+    except (ValueError, TypeError, AttributeError, RecursionError, zlib.error) as error:
+        raise BadFeed(f"a part from `slapship send` is damaged: {str(error)[:200]}") from error
+    yield from intake.take_findings(findings, origin)
+
+
+def _packed(origin: Origin, entries: list[str]) -> bytes:
+    name = origin.name.encode(errors="replace").decode()
+    text = f"[{json.dumps(name)},{json.dumps(origin.reader)},[{','.join(entries)}]]"
+    return _MARK + zlib.compress(text.encode(), 1)
+
+
+def _inflated(part: bytes) -> bytes:
+    if not part.startswith(_MARK):
+        raise BadFeed("a part from `slapship send` has a newer format than this release reads")
+    inflater = zlib.decompressobj()
+    text = inflater.decompress(part[len(_MARK) :], limits.MAX_UNPACKED_BYTES)
+    if inflater.unconsumed_tail:
+        raise limits.too_large(Origin("slapship send"), "a part", limits.MAX_UNPACKED_BYTES)
+    return text
+
+
+def _entry(finding: Finding) -> tuple[Any, ...]:
+    """Bytes travel as Latin-1, which has a character for each."""
+    match finding:
+        case Found(event, place, raw):
+            fields = event.model_dump(mode="json", exclude_defaults=True)
+            fields |= {"type": event.type, "time": event.time.isoformat()}
+            return "event", fields, place, raw.decode("latin-1")
+        case Reject(reason, message, origin, raw, reader):
+            return "reject", reason, message, origin, raw.decode("latin-1"), reader
+        case Sign(kind, reader, time, lost):
+            return kind, reader, time and time.isoformat(), lost
+
+
+def _finding(kind: str, *fields: Any) -> Finding:
+    match kind, *fields:
+        case "event", dict(event), str(place), str(raw):
+            time = datetime.fromisoformat(
+                event.get("time", "")
+            )  # pydantic's parser drops an offset's seconds
+            return Found(_EVENT.validate_python(event | {"time": time}), place, raw.encode("latin-1"))
+        case "reject", str(reason), str(message), str(origin), str(raw), str() | None as reader:
+            known = reason if reason in _DECODERS_REASONS else "bad_event"  # it becomes a metric's label
+            return Reject(known, message, origin, raw.encode("latin-1"), reader)
+        case "heartbeat" | "overflow" as sign, str() | None as reader, time, int(lost):
+            return Sign(sign, reader, time and datetime.fromisoformat(time), max(lost, 0))
+    raise ValueError(f"an entry of the kind {kind!r} is not understood")

@@ -1,0 +1,43 @@
+"""Query parameters and pages."""
+
+import re
+from collections.abc import Iterable
+
+from aiohttp import web
+
+from streams.service.problems import Refusal
+
+MOST_PER_PAGE = 10_000
+
+_WHOLE = re.compile(r"-?\d{1,18}", re.ASCII)
+
+
+def only(request: web.Request, *names: str) -> None:
+    """A misspelt filter would otherwise give everything, and look like an answer."""
+    if unknown := sorted(request.query.keys() - names):
+        raise Refusal(400, f"{request.path} has no parameter {unknown[0]!r}; it takes {', '.join(names)}")
+
+
+def whole(text: str, name: str) -> int:
+    if not _WHOLE.fullmatch(text):
+        raise Refusal(400, f"{name}: {text[:80]!r} is not a whole number")
+    return int(text)
+
+
+def number(request: web.Request, name: str) -> int | None:
+    return whole(request.query[name], name) if name in request.query else None
+
+
+def limit(request: web.Request, most: int = MOST_PER_PAGE) -> int:
+    asked = number(request, "limit")
+    if asked is not None and asked < 1:
+        raise Refusal(400, "limit: must be at least 1")
+    return min(asked or most, most)
+
+
+def page(request: web.Request, entries: Iterable[bytes], after: str | None) -> web.Response:
+    """A JSON array, and a link to what comes `after` it. The link is relative, so it survives a proxy."""
+    reply = web.Response(body=b"[" + b",\n".join(entries) + b"]\n", content_type="application/json")
+    if after is not None:
+        reply.headers["Link"] = f'<{request.rel_url.update_query(after=after)}>; rel="next"'
+    return reply
