@@ -8,6 +8,7 @@ from decimal import Decimal
 from streams.feeds.found import BadFeed
 from streams.feeds.tables.rows import Number, Sheet
 
+_PLAIN = re.compile(r"-?[0-9]{1,15}(?:([.,])[0-9]{1,2})?")
 _DECORATED = re.compile(
     r"(?P<open>\()?(?P<sign>[-+])? ?[$€£¥]? ?(?P<late>-)?(?P<digits>[\d.,](?:[\d.,' ]{0,38}\d)?)"
     r"(?P<power>e[-+]?\d\d?)? ?(?:[$€£¥]|dbm|pcs?\.?|ea|units?)?(?(open)\)|(?P<last>-)?)",
@@ -38,7 +39,11 @@ class Numbers:
         return int(number)
 
     def real(self, cell: str, line: int) -> float:
-        return float(self._number(cell, line, whole=False))
+        if not (plain := _PLAIN.fullmatch(cell)):
+            return float(self._number(cell, line, whole=False))
+        if plain[1] and not isinstance(cell, Number):
+            self._marks.add(plain[1])
+        return float(cell.replace(",", "."))
 
     def _number(self, cell: str, line: int, whole: bool) -> Decimal:
         if isinstance(cell, Number):

@@ -1,0 +1,1 @@
+"""What `slapship check` shows."""

@@ -1,0 +1,78 @@
+"""A chain and its levels, for people."""
+
+from collections.abc import Iterator, Sequence
+
+from rich import box
+from rich.table import Table
+from rich.text import Text
+
+from schemas.calendar import Calendar, moment_of
+from schemas.chain import Chain, Installation
+from schemas.decisions import Decision
+from schemas.products import Lane, Product
+from slapship.checking.doubts import mean_demand
+from slapship.console import out, plain
+from slapship.display import counted
+
+_UNITS = (("week", 604_800), ("day", 86_400), ("hour", 3600), ("minute", 60))
+
+
+def calendar_line(calendar: Calendar) -> str:
+    seconds = calendar.period.total_seconds()
+    whole = (counted(int(seconds // size), unit) for unit, size in _UNITS if not seconds % size)
+    start = moment_of(calendar.start_of(0)).astimezone(calendar.zone)
+    return f"Periods of {next(whole, f'{seconds:g} s')} from {start:%a %Y-%m-%d %H:%M}, {calendar.timezone}"
+
+
+def drawing(chain: Chain) -> Table:
+    """Top to bottom, as goods flow."""
+    node, arrow = "●↓" if out.encoding.startswith("utf") else "ov"
+    grid = Table.grid(padding=(0, 1))
+    for _ in range(3):
+        grid.add_column(overflow="fold")
+    grid.add_row(plain(node, "dim"), plain("supplier", "dim"))
+    for place, installation in enumerate(chain.installations):
+        lane = {0: _lane("supply", chain.supply), chain.main + 1: _lane("distribution", chain.distribution)}
+        grid.add_row(plain(arrow, "dim"), "", plain(lane.get(place, ""), "dim"))
+        role = {chain.main: " (main)", chain.store: " (sells)"}.get(place, "")
+        name = plain(installation.name, "bold") + Text(role)
+        grid.add_row(plain(node, "cyan"), name, plain("; ".join(_readers(installation)) or "no readers"))
+    return grid
+
+
+def _lane(name: str, lane: Lane) -> str:
+    if not lane.lead_time:
+        return f"{name}: as each product says"
+    shortest, longest = min(lane.lead_time), max(lane.lead_time)
+    mean = sum(periods * chance for periods, chance in lane.lead_time.items())
+    length = (
+        counted(shortest, "period")
+        if shortest == longest
+        else f"{shortest} to {longest} periods, {mean:.3g} on average"
+    )
+    closed = f"; closed {', '.join(map(str, lane.closed))}" if lane.closed else ""
+    return f"{name}: {length}{closed}"
+
+
+def _readers(installation: Installation) -> Iterator[str]:
+    for role, readers in (
+        ("entered at", installation.readers),
+        ("seen inside by", installation.inside),
+        ("sold at", installation.checkout),
+    ):
+        if readers:
+            yield f"{role} {', '.join(readers)}"
+
+
+def levels_table(products: Sequence[Product], decisions: dict[str, Decision], title: str) -> Table:
+    table = Table(title=title, title_justify="left", title_style="bold", box=box.SIMPLE_HEAD)
+    table.add_column("Product", overflow="fold")
+    table.add_column("GTIN")
+    for heading in ("Demand", "Ship up to", "Order up to"):
+        table.add_column(heading, justify="right")
+    for product in products:
+        mean, decision = mean_demand(product), decisions.get(product.id)
+        levels = (decision.ship_up_to, decision.order_up_to) if decision else ("-", "-")
+        demand = f"{mean:,.6g}" if mean is not None else "forecast" if product.forecast else "to learn"
+        table.add_row(*map(plain, (product.id, product.gtin or "-", demand, *levels)))
+    return table

@@ -1,0 +1,84 @@
+"""Load a chain, solve it for an empty start, and report."""
+
+import json
+from collections.abc import Sequence
+from contextlib import nullcontext
+from pathlib import Path
+
+from schemas.chain import Chain
+from schemas.decisions import Decision, Position
+from schemas.products import Product
+from slapship.checking.doubts import Doubt, doubts
+from slapship.checking.drawing import calendar_line, drawing, levels_table
+from slapship.console import err, out, plain, warn
+from slapship.display import counted
+from streams.chain_file import load_chain
+from streams.service.clock import now
+
+SHOWN = 20  # products
+
+
+def run(path: Path, every: bool, as_json: bool) -> None:
+    notes: list[str] = []
+    chain = load_chain(path, need_products=False, notes=notes)
+    products = chain.products if every or as_json else chain.products[:SHOWN]
+    with err.status("Solving") if err.is_terminal else nullcontext():
+        decisions = _first_decisions(chain, products)
+    found = [Doubt("products", note) for note in notes] + doubts(chain, decisions.values(), now())
+    if as_json:
+        print(json.dumps(_report(chain, decisions, found)))
+    else:
+        _show(path, chain, products, decisions, found)
+
+
+def _first_decisions(chain: Chain, products: Sequence[Product]) -> dict[str, Decision]:
+    """For the products that have something to go by."""
+    from streams.core.policy import Planner, Situation  # numba loads only once the file is known to be good
+
+    nothing = dict.fromkeys((each.name for each in chain.installations), 0)
+    empty = Position(installations=nothing, on_order=0, to_ship=0, downstream=0, total=0, ages={})
+    situations = [Situation(product, empty) for product in products if product.demand or product.forecast]
+    return (
+        {decision.product: decision for decision in Planner(chain).decide(0, situations)}
+        if situations
+        else {}
+    )
+
+
+def _report(chain: Chain, decisions: dict[str, Decision], found: list[Doubt]) -> dict[str, object]:
+    levels = ("ship_up_to", "order_up_to")
+    return {
+        "installations": [each.model_dump(mode="json") for each in chain.installations],
+        "products": [
+            {"product": each.id, "gtin": each.gtin}
+            | {level: getattr(decisions.get(each.id), level, None) for level in levels}
+            for each in chain.products
+        ],
+        "warnings": [doubt._asdict() for doubt in found],
+    }
+
+
+def _show(
+    path: Path, chain: Chain, products: Sequence[Product], decisions: dict[str, Decision], found: list[Doubt]
+) -> None:
+    out.print(plain(calendar_line(chain.calendar), "bold"), end="\n\n")
+    out.print(drawing(chain))
+    out.print()
+    if products:
+        out.print(levels_table(products, decisions, "Levels in period 0"))
+        if rest := len(chain.products) - len(products):
+            out.print(f"  ... and {counted(rest, 'more product')}; --all shows them.\n")
+        out.print("Ship up to: units in the store and on their way to it.", style="dim")
+        out.print("Order up to: units in the whole chain and on order.\n", style="dim")
+    for doubt in found:
+        warn(f"{doubt.key}: {doubt.message}{_which(doubt.products, len(chain.products))}")
+    verdict = f"can be used, with {counted(len(found), 'warning')}" if found else "is ready to use"
+    out.print(plain(f"{path} {verdict}.", "yellow" if found else "green"), soft_wrap=True)
+
+
+def _which(products: Sequence[str], total: int) -> str:
+    if not products:
+        return ""
+    if len(products) == total > 1:
+        return " (all products)"
+    return f" ({', '.join(products[:3])}{f' and {len(products) - 3:,} more' if len(products) > 3 else ''})"
