@@ -1,0 +1,1 @@
+"""A seeded physical chain that carries out the core's decisions, for the demo and for `value`."""

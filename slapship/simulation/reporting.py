@@ -1,0 +1,153 @@
+"""What readers, tills and paperwork tell of the goods, as the log's records."""
+
+import numpy as np
+
+from schemas.chain import Chain
+from slapship.simulation.chance import Chance
+from slapship.simulation.conditions import Conditions
+from slapship.simulation.goods import LEAVES, THERE, Shelf
+from streams.ledger.forms import DISTRIBUTION, SUPPLY, Array
+from streams.ledger.journal import joined
+from streams.ledger.rules import last_portals
+from streams.records import CHECKOUT, COUNT, INSIDE, NO_RSSI, PORTAL, RECEIPT, RECORD, SALE, Records, key_of
+
+_TAGS, _SELLS = LEAVES / 2, 0.8  # shares of a period
+_REPEATS_AFTER = 25_000  # microseconds
+
+
+class Reporter:
+    """Goods-in books what no portal sees arrive at main. A product with no GTIN has no tags, only notes."""
+
+    def __init__(self, chain: Chain, conditions: Conditions, chance: Chance) -> None:
+        self._chain, self._conditions, self._chance = chain, conditions, chance
+        self._keys = np.array([key_of(product.id) for product in chain.products], np.uint64)
+        self._tagged = np.array([product.gtin is not None for product in chain.products])
+        self._rates = np.array(
+            [(each.read_rate or conditions.read_rate) * bool(each.readers) for each in chain.installations]
+        )
+        self._last_portal = last_portals(chain)
+        self._on_notes = np.zeros(len(self._keys), np.int64)  # past the last portal, and not yet delivered
+        self._noted = np.empty(0, np.uint64)  # their tags
+        self._in_store = Shelf()
+        self._by_checkout = self._tagged & bool(chain.installations[-1].checkout)
+        self._unserved = np.zeros(len(self._keys), np.int64)
+
+    def opening(self, period: int, stock: Array, in_store: Array) -> Records:
+        self._shelve(in_store)
+        time = self._chain.calendar.start_of(period) - 1
+        everything = np.ones(len(stock), bool)
+        return joined(
+            *(self._notes(COUNT, time, place, units, everything) for place, units in enumerate(stock.T))
+        )
+
+    def count(self, period: int, in_store: Array, booked: Array) -> Records:
+        """The store's count as `period` starts. `booked` is what the books have on the way, by installation.
+
+        A store with no portal has its deliveries booked by age, so its count is squared with the open
+        delivery notes, as any stocktake's cut-off is.
+        """
+        time, store, last = (
+            self._chain.calendar.start_of(period),
+            self._chain.store,
+            self._last_portal[DISTRIBUTION],
+        )
+        found = in_store + self._unserved
+        if last >= 0:
+            found = found + self._tagged * (self._on_notes - booked[:, last:store].sum(axis=1))
+        # A count cannot be negative, so waiting customers are taken off the books and put back after it.
+        owed = np.maximum(-found, 0)
+        return joined(
+            self._notes(SALE, time, 0, -owed),
+            self._notes(COUNT, time + 1, store, found + owed, np.ones(len(found), bool)),
+            self._notes(SALE, time + 2, 0, owed),
+        )
+
+    def report(self, period: int, leaving: Array, passages: Array, demand: Array) -> Records:
+        chain = self._chain
+        start = chain.calendar.start_of(period)
+        length = chain.calendar.start_of(period + 1) - start
+        times = start + (passages["at"] * length).astype(np.int64)
+        read = self._read(period, passages)
+        self._follow_notes(leaving, passages, read)
+        parts = [self._reads(PORTAL, times[read], passages["place"][read], passages.compress(read))]
+        if chain.installations[chain.main].inside:
+            tagged = leaving.compress(self._tagged[leaving["product"]])
+            parts.append(self._reads(INSIDE, start + int(_TAGS * length), chain.main, tagged))
+        parts += self._receipts(times, passages)
+        parts += self._sales(start + int(_SELLS * length), passages, demand)
+        return joined(*parts)
+
+    def _read(self, period: int, passages: Array) -> Array:
+        """Which passages a portal reports."""
+        read = (passages["fate"] == THERE) & self._tagged[passages["product"]]
+        for place, installation in enumerate(self._chain.installations):
+            here = passages["place"] == place
+            if period in self._conditions.outages.get(installation.name, ()):
+                read &= ~here
+            elif self._rates[place] < 1:
+                read[here] &= self._chance.of_tags(passages["tag"][here], place) < self._rates[place]
+        return read
+
+    def _follow_notes(self, leaving: Array, passages: Array, read: Array) -> None:
+        last, size = self._last_portal[DISTRIBUTION], len(self._keys)
+        if last < 0:
+            return
+        past = read & (passages["place"] == last)
+        noted = leaving if last == self._chain.main else passages.compress(past)
+        self._noted = np.concatenate([self._noted, noted["tag"]])
+        due = passages.compress(passages["place"] == self._chain.store)
+        delivered = due.compress(np.isin(due["tag"], self._noted))
+        self._noted = np.setdiff1d(self._noted, delivered["tag"], assume_unique=True)
+        self._on_notes += np.bincount(noted["product"], minlength=size)
+        self._on_notes -= np.bincount(delivered["product"], minlength=size)
+
+    def _receipts(self, times: Array, passages: Array) -> list[Records]:
+        chain, parts = self._chain, []
+        seen_at_main = bool(self._rates[chain.main]) or self._last_portal[SUPPLY] >= 0
+        for place, by_hand in ((chain.main, ~(self._tagged & seen_at_main)), (chain.store, ~self._tagged)):
+            came = (passages["place"] == place) & (passages["fate"] == THERE) & by_hand[passages["product"]]
+            if came.any():
+                units = np.bincount(passages["product"][came], minlength=len(self._keys))
+                parts.append(self._notes(RECEIPT, int(times[came].max()), place, units))
+        return parts
+
+    def _sales(self, time: int, passages: Array, demand: Array) -> list[Records]:
+        """A till books an order that has to wait. A checkout reader sees it only once it is served."""
+        tills = self._notes(SALE, time, 0, demand * ~self._by_checkout)
+        if not self._by_checkout.any():
+            return [tills]
+        self._shelve(
+            passages.compress((passages["place"] == self._chain.store) & (passages["fate"] == THERE))
+        )
+        self._unserved += demand * self._by_checkout
+        sold = self._in_store.take(self._unserved)
+        self._unserved -= np.bincount(sold["product"], minlength=len(demand))
+        return [tills, self._reads(CHECKOUT, time, self._chain.store, sold)]
+
+    def _shelve(self, units: Array) -> None:
+        self._in_store.put(units.compress(self._by_checkout[units["product"]]))
+
+    def _reads(self, kind: int, time: Array | int, place: Array | int, units: Array) -> Records:
+        records = np.zeros(len(units), RECORD)
+        records["time"], records["kind"], records["place"], records["rssi"] = time, kind, place, NO_RSSI
+        records["tag"], records["product"] = units["tag"], self._keys[units["product"]]
+        if not self._conditions.repeats:
+            return records
+        copies = self._conditions.repeats + 1
+        records = records.repeat(copies)
+        records["time"] += np.tile(np.arange(copies) * _REPEATS_AFTER, len(units))
+        return records
+
+    def _notes(self, kind: int, time: int, place: int, units: Array, chosen: Array | None = None) -> Records:
+        """A record for each chosen product; by default, for those whose `units` are not zero."""
+        chosen = units != 0 if chosen is None else chosen
+        records = np.zeros(np.count_nonzero(chosen), RECORD)
+        records["time"], records["kind"], records["place"] = time, kind, place
+        records["product"], records["quantity"] = self._keys[chosen], units[chosen]
+        if kind != COUNT:
+            records["ref"] = key_of(note_id(time, place))
+        return records
+
+
+def note_id(time: int, place: int) -> str:
+    return f"simulated-{time}-{place}"
