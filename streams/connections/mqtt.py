@@ -59,7 +59,7 @@ class _Subscriber(aiomqtt.Client):
             acknowledge()
             return
         topic, link = message.topic.value, self._link
-        origin = replace(link.origin, name=f"MQTT topic {topic}", reader=_reader(link, topic))
+        origin = replace(link.origin, name=f"MQTT topic {topic}", reader=_reader(link, topic), queued=True)
         # A message sent again has its old number, which keeps a sale without an id from counting twice.
         counted = not _ONE_LINE.fullmatch(data) or _COUNTED.search(data)
         delivery = f"{self.identifier}/{topic}/{message.mid}" if counted and message.qos else None

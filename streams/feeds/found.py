@@ -25,6 +25,7 @@ class Origin:
     reader: str | None = None  # from --reader, the URL, the topic or the connection
     source: str | None = None  # keeps equal rows from two tills apart
     tables: Tables = field(default_factory=Tables)
+    queued: bool = False  # a broker may have held it for hours, so its heartbeats may be stale
 
 
 class Found(NamedTuple):
@@ -50,6 +51,7 @@ class Sign(NamedTuple):
     reader: str | None
     time: datetime | None = None  # by the reader's clock
     lost: int = 0  # reads that an overflow dropped
+    queued: bool = False  # it waits in the reader's buffer among the reads, so `time` may be stale
 
     def loss(self, reader: str | None) -> str:
         """An overflow in words."""

@@ -1,11 +1,12 @@
 """Events of Impinj's IoT device interface (R700)."""
 
 import re
+from contextlib import suppress
 from typing import Any
 
 from schemas.events import Event
 from streams.feeds.epc import base64_to_hex
-from streams.feeds.fields import count_in, name_in, object_in
+from streams.feeds.fields import count_in, name_in, object_in, time_in
 from streams.feeds.found import Sign
 from streams.feeds.native import native_event
 
@@ -15,21 +16,23 @@ _HEX_96 = re.compile("[0-9A-F]{24}|[0-9a-f]{24}")
 
 def is_impinj(record: dict[str, Any]) -> bool:
     # `eventType` is missing from early firmware, so the kind is told by which `...Event` key is there.
-    return "tagInventoryEvent" in record or ("type" not in record and any(map(_KIND.fullmatch, record)))
+    kinds = (name for name, value in record.items() if value is not None and _KIND.fullmatch(name))
+    return "type" not in record and any(kinds)
 
 
 def impinj_event(record: dict[str, Any]) -> Event | Sign:
     reader = name_in(record, "hostname")
-    if "tagInventoryEvent" in record:
+    if record.get("tagInventoryEvent") is not None:
         return _read(object_in(record, "tagInventoryEvent"), record.get("timestamp"), reader)
-    # These wait in the same queue as reads, so their times are not evidence of the reader's clock.
-    if "overflowEvent" in record:
+    if record.get("overflowEvent") is not None:
         return Sign("overflow", reader, lost=count_in(object_in(record, "overflowEvent"), "eventsPurged"))
-    return Sign("heartbeat", reader)
+    return Sign("heartbeat", reader, time_in(record, "timestamp"), queued=True)
 
 
 def _read(tag: dict[str, Any], queued: object, reader: str | None) -> Event:
     strength: Any = tag.get("peakRssiCdbm")
+    with suppress(TypeError, ValueError, OverflowError):  # what is no number is left for the event to judge
+        strength = strength if isinstance(strength, bool) else float(strength) / 100
     return native_event(
         {
             "type": "read",
@@ -37,7 +40,7 @@ def _read(tag: dict[str, Any], queued: object, reader: str | None) -> Event:
             "reader": reader,
             "epc": tag.get("epcHex") or _hex(tag.get("epc")),
             "antenna": tag.get("antennaPort"),
-            "rssi": strength / 100 if type(strength) in (int, float) and abs(strength) < 1e9 else strength,
+            "rssi": strength,
             "tid": tag.get("tidHex") or _hex(tag.get("tid")),
         }
     )

@@ -1,5 +1,6 @@
 """One JSON record, in whichever format its keys show."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -14,6 +15,8 @@ from streams.feeds.json_split import Run
 from streams.feeds.native import TYPES, is_native, native_event
 from streams.feeds.speedway import decode_envelope, is_speedway_row, speedway_event
 from streams.feeds.zebra import is_zebra, zebra_event
+
+_NOT_A_NUMBER = re.compile(rb": ?-?(?:NaN|Infinity)\b")  # how Python and pandas write a missing value
 
 
 def decode_record(run: Run, index: int, origin: Origin) -> Iterator[Finding]:
@@ -41,12 +44,21 @@ def decode_record(run: Run, index: int, origin: Origin) -> Iterator[Finding]:
 
 def _parse(raw: bytes, origin: Origin) -> Any:
     try:
-        value = msgspec.json.decode(raw)
+        value = _loads(raw)
     except RecursionError:
         raise limits.too_deep(origin) from None
     if raw.count(b"{") + raw.count(b"[") > limits.MAX_DEPTH and _too_deep(value):
         raise limits.too_deep(origin)
     return value
+
+
+def _loads(raw: bytes) -> Any:
+    try:
+        return msgspec.json.decode(raw)
+    except msgspec.DecodeError:
+        if not _NOT_A_NUMBER.search(raw):
+            raise
+        return msgspec.json.decode(_NOT_A_NUMBER.sub(b":null", raw))
 
 
 def _too_deep(value: Any) -> bool:

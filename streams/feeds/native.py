@@ -5,12 +5,15 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from schemas.events import Event
+from streams.feeds.text import ENCODING_ADVICE, UNREADABLE
 from streams.feeds.times import parse_time
 
 TYPES = ("read", "sale", "receipt", "count", "confirm", "pack", "unpack", "retract")
 
 _EVENT: TypeAdapter[Event] = TypeAdapter(Event)
 _NUMBERS = ("quantity", "period", "ship", "order", "antenna", "rssi")
+_NAMES = ("id", "product", "reader", "installation", "location")
+_NO_VALUE = ("n/a", "na", "nan", "none", "null", "-")
 
 
 def is_native(record: dict[str, Any]) -> bool:
@@ -25,6 +28,12 @@ def native_event(record: dict[str, Any]) -> Event:
     for name in _NUMBERS:
         if isinstance(fields.get(name), bool):
             raise ValueError(f"{name}: expected a number, not true or false")
+    for name in ("antenna", "rssi", "tid"):  # not worth losing a read for
+        if isinstance(fields.get(name), str) and fields[name].strip().lower() in _NO_VALUE:
+            del fields[name]
+    for name in _NAMES:  # two such ids would pass for one
+        if isinstance(fields.get(name), str) and UNREADABLE in fields[name]:
+            raise ValueError(f"{name}: {fields[name][:60]!r} {ENCODING_ADVICE}")
     if "time" in fields:
         try:
             fields["time"] = parse_time(fields["time"])

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from datetime import UTC, datetime
 from typing import Any, BinaryIO
 
 from schemas.events import Event, Read
@@ -26,7 +27,7 @@ def as_native(stream: BinaryIO, origin: Origin) -> Iterator[dict[str, Any] | Rej
 
 def _fields(event: Event, origin: Origin) -> dict[str, Any]:
     fields = {"type": event.type} | event.model_dump(mode="json", exclude_defaults=True)
-    fields["time"] = re.sub(r"\+00:00$", "Z", event.time.isoformat())
+    fields["time"] = _spelled(event.time)
     if not isinstance(event, Read):
         return fields
     tag = parse_epc(event.epc)
@@ -36,3 +37,9 @@ def _fields(event: Event, origin: Origin) -> dict[str, Any]:
         fields |= zip(("reader", "location"), names, strict=False)
     fields["epc"] = clean_epc(event.epc)
     return fields | ({"gtin": tag.gtin, "serial": tag.serial} if tag.gtin else {})
+
+
+def _spelled(time: datetime) -> str:
+    if time.tzinfo is None or not 1 < time.year < 9999:  # the first and last year may not fit in UTC
+        return time.isoformat()
+    return time.astimezone(UTC).isoformat().replace("+00:00", "Z")

@@ -33,7 +33,7 @@ class Clerk:
     def write(self, event: Event, draft: Draft, reader: str | None, arrived: int | None) -> str:
         """Returns the outcome. Raises SetAside, perhaps after writing the part that can be used."""
         time = self.calendar.instant(event.time)
-        if time >= LATEST and not (isinstance(event, Read) and arrived):
+        if time >= LATEST and not (arrived and isinstance(event, Read) and not event.sold):
             raise SetAside("bad_time", f"its time is in the year {event.time.year}")
         row = Row(time, ref=key_of(event.id) if event.id else 0)
         match event:

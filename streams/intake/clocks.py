@@ -12,6 +12,7 @@ SECOND = 1_000_000
 GROSS = 60 * SECOND  # smaller offsets are shown but not corrected
 
 _NOISE = SECOND  # stamps this far ahead say nothing
+_JITTER = 2 * SECOND  # between the delays of two fresh heartbeats
 _FORGET = 900 * SECOND  # a small offset that nothing renews may have been mended
 _LONGEST_SHIFT = 7 * 86_400 * SECOND  # that an offset seen only once may put a read before its arrival
 
@@ -29,9 +30,9 @@ class ReaderClock:
     def gross(self) -> bool:
         return self.offset is not None and abs(self.offset) > GROSS
 
-    def heartbeat(self, ahead: int, arrived: int) -> None:
-        """A heartbeat or send time was stamped `ahead` of its arrival."""
-        if self.offset is None and not self._wary:
+    def heartbeat(self, ahead: int, arrived: int, queued: bool) -> None:
+        """A heartbeat or send time was stamped `ahead` of its arrival. A `queued` one is often stale."""
+        if self.offset is None and not (self._wary or queued):
             self._adopt(ahead, arrived, firm=True)
         else:
             self._weigh(ahead, arrived, firm=True)
@@ -77,7 +78,7 @@ class ReaderClock:
         """Whether the reader's time has kept pace with ours. In a backlog it runs faster."""
         if self._candidate is not None:
             before, then = self._candidate
-            if arrived - then >= SECOND and abs(ahead - before) <= min((arrived - then) // 4, GROSS):
+            if arrived - then >= SECOND and abs(ahead - before) <= min((arrived - then) // 4, _JITTER):
                 return True
             if arrived - then < SECOND and abs(ahead - before) < SECOND:
                 return False

@@ -35,8 +35,8 @@ class Row(NamedTuple):
 
 
 class Draft:
-    def __init__(self, readers: list[str], clocks: defaultdict[int, ReaderClock]) -> None:
-        self._names, self._clocks = readers, clocks
+    def __init__(self, readers: list[str], clocks: defaultdict[int, ReaderClock], sent: int | None) -> None:
+        self._names, self._clocks, self._sent = readers, clocks, sent
         self._rows: list[tuple[Row, int, int]] = []
         self._blocks: list[tuple[Records, Instants, Instants]] = []
         self._news: defaultdict[int, ReaderNews] = defaultdict(ReaderNews)
@@ -50,28 +50,32 @@ class Draft:
     def add_reads(self, records: Records, readers: Instants, arrivals: Instants) -> None:
         self._blocks.append((records, readers, arrivals))
 
-    def sign(self, reader: int, arrived: int | None, stamp: int | None = None, lost: int = 0) -> None:
+    def sign(
+        self, reader: int, arrived: int | None, stamp: int | None = None, lost: int = 0, queued: bool = False
+    ) -> None:
         """A sign of life. `stamp` is when it was sent, by the reader's clock."""
         news = self._news[reader]
         news.lost += lost
         if arrived is None:
             return
         news.last_sign = max(news.last_sign or 0, arrived)
+        if self._sent is not None and (stamp is None or queued):
+            stamp, queued = self._sent, False
         if stamp is not None:
             clock = self._clocks[reader]
             clock.unset = stamp < CLOCKS_SET_SINCE
             if clock.unset:
                 news.clock_offset = (stamp - arrived) / SECOND
             else:
-                clock.heartbeat(stamp - arrived, arrived)
+                clock.heartbeat(stamp - arrived, arrived, queued)
 
-    def finish(self, sent: int | None = None) -> Taken:
+    def finish(self) -> Taken:
         if self._rows or not self._blocks:
             rows, readers, arrivals = zip(*self._rows, strict=True) if self._rows else ((), (), ())
             self.add_reads(np.array(list(rows), RECORD), np.array(readers, int), np.array(arrivals, int))
         joined = map(np.concatenate, zip(*self._blocks, strict=True))
         records, numbers, arrived = self._blocks[0] if len(self._blocks) == 1 else joined
-        self._hear(records["time"], numbers, arrived, sent)
+        self._hear(records["time"], numbers, arrived)
         for reader, news in self._news.items():
             clock = self._clocks[reader]
             news.clock_wrong |= clock.unset or clock.gross
@@ -82,7 +86,7 @@ class Draft:
         records = records if kept.all() else records[kept]
         return Taken(records, self.rejects, self.counts, readers_news, self.warnings)
 
-    def _hear(self, times: Instants, readers: Instants, arrivals: Instants, sent: int | None) -> None:
+    def _hear(self, times: Instants, readers: Instants, arrivals: Instants) -> None:
         """Notes each reader's reads, and corrects `times` in place where its clock is wrong."""
         if not len(times):
             return
@@ -102,7 +106,7 @@ class Draft:
             if reader == NO_READER:
                 continue
             if arrived != NOT_LIVE:
-                self.sign(reader, arrived, sent)
+                self.sign(reader, arrived)
                 if self._judge(reader, newest, ahead, arrived) or oldest < CLOCKS_SET_SINCE:
                     mended = _mended(self._clocks[reader], stamps[start:end], came[start:end])
                     times[order[start:end]], newest = mended, int(mended.max())

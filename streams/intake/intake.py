@@ -80,8 +80,8 @@ class Intake:
             self._write(namer.named(Found(event, f"event {number}", b"")), draft, origin, None)
         return draft.finish()
 
-    def _draft(self) -> Draft:
-        return Draft(self._clerk.places.readers, self._clocks)
+    def _draft(self, sent: int | None = None) -> Draft:
+        return Draft(self._clerk.places.readers, self._clocks, sent)
 
     def _take(
         self,
@@ -91,13 +91,13 @@ class Intake:
         namer: Namer,
         sent: int | None,
     ) -> Iterator[Taken]:
-        draft, size = self._draft(), 0
+        draft, size = self._draft(sent), 0
         for piece in feed:
             if size >= CHUNK:
-                yield draft.finish(sent)
-                draft, size = self._draft(), 0
+                yield draft.finish()
+                draft, size = self._draft(sent), 0
             size += self._write_piece(piece, draft, origin, arrived, namer)
-        yield draft.finish(sent)
+        yield draft.finish()
 
     def _take_parcel(self, parcel: Parcel, draft: Draft) -> None:
         origin = parcel.origin
@@ -151,7 +151,7 @@ class Intake:
             stamp = (
                 self._clerk.calendar.instant(sign.time) if sign.time and sign.kind == "heartbeat" else None
             )
-            draft.sign(reader, arrived, stamp, sign.lost)
+            draft.sign(reader, arrived, stamp, sign.lost, sign.queued or origin.queued)
         if sign.kind == "overflow":
             name = sign.reader or origin.reader if reader is None else self._clerk.places.readers[reader]
             draft.warnings.append(sign.loss(name))

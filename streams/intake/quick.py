@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streams.feeds.epc import base64_to_hex
+from streams.feeds.text import UNREADABLE
 from streams.intake.clerk import MAX_RSSI, Clerk
 from streams.intake.draft import DROPPED, Draft, Instants
 from streams.intake.kernel import BASE64, HEX, fill
@@ -79,7 +80,7 @@ def _sightings(raws: Iterable[Any]) -> Iterable[Sighting]:
             elif (tag := it.impinj) is not None and not it.type:
                 epc, spelling = (tag.epc_hex, HEX) if tag.epc_hex else (tag.epc, BASE64)
                 tid = tag.tid_hex or (tag.tid and base64_to_hex(tag.tid))
-                spot = it.hostname, None, tag.antenna_port
+                spot: Spot = it.hostname, None, tag.antenna_port
                 yield tag.last_seen_time or it.timestamp, epc, spelling, spot, tag.peak_rssi_cdbm, tid
             elif (data := it.zebra) is not None and it.type in _ZEBRA_MODES and it.reader is None:
                 spot = data.host_name, data.mac, data.antenna
@@ -107,7 +108,7 @@ class _Spots(dict[Spot, int]):
 
 
 def _is_plain(name: str) -> bool:
-    return 0 < len(name) <= 500 and name == name.strip().strip('"')
+    return 0 < len(name) <= 500 and name == name.strip().strip('"') and UNREADABLE not in name
 
 
 class QuickReads:

@@ -7,9 +7,10 @@ from itertools import chain, repeat
 
 import pytest
 
+from schemas.tables import Tables
 from streams.feeds import json_split, limits
 from streams.feeds.decode import pieces
-from streams.feeds.found import BadFeed, Found, Reject, Sign, TooLarge
+from streams.feeds.found import BadFeed, Found, Origin, Reject, Sign, TooLarge
 from tests.support.feeds import ORIGIN, array, event, findings, lines, read
 
 SALES = [event("sale", id=f"s{number}", product="Café},{", quantity=number) for number in range(1, 4)]
@@ -105,6 +106,18 @@ def test_a_bad_event_is_set_aside_with_its_field_and_bytes(record, message):
 def test_letter_case_nulls_and_numbers_as_text_are_forgiven():
     (found,) = findings(b'{"Type":"SALE","Time":"2026-03-02","id":null,"Product":7,"Quantity":"3","x":1}')
     assert (found.event.product, found.event.quantity, found.event.id) == ("7", 3, None)
+
+
+@pytest.mark.parametrize("layout", [lines, array])
+def test_a_missing_signal_strength_as_programs_write_it_loses_no_read(layout):
+    found = findings(layout(*(read(rssi=value) for value in (float("nan"), float("-inf"), "N/A", None, ""))))
+    assert [each.event.rssi for each in found] == [None] * 5
+
+
+def test_an_id_in_an_unknown_code_page_is_not_guessed():
+    data = json.dumps(SALES[0] | {"id": "Касса", "product": "A"}, ensure_ascii=False).encode("cp1251")
+    assert "not in UTF-8" in findings(data)[0].message
+    assert findings(data, Origin("feed", tables=Tables(encoding="cp1251")))[0].event.id == "Касса"
 
 
 @pytest.mark.parametrize("data", [b"", b"\r\n", b"[]", b" [ ]\n", gzip.compress(b"")])

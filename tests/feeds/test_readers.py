@@ -56,9 +56,9 @@ def test_impinj_epc_spellings(tag):
 
 
 def test_impinj_prefers_when_the_tag_was_seen_to_when_it_was_queued():
-    tag = {"epc": "4oBplQ==", "lastSeenTime": NOON.isoformat()}
+    tag = {"epc": "4oBplQ==", "peakRssiCdbm": "-5050", "lastSeenTime": NOON.isoformat()}
     seen = one({"timestamp": "2026-03-02T18:00:00Z", "tagInventoryEvent": tag})
-    assert (seen.time, seen.epc) == (NOON, "E2806995")
+    assert (seen.time, seen.epc, seen.rssi) == (NOON, "E2806995", -50.5)
 
 
 @pytest.mark.parametrize("tag", [{"epc": "MHQle cZTk!"}, {}, [], {"epc": "MHQl", "peakRssiCdbm": "loud"}])
@@ -69,8 +69,11 @@ def test_a_damaged_impinj_read_is_set_aside(tag):
 @pytest.mark.parametrize(
     ("record", "sign"),
     [
-        ({"hostname": "a", "inventoryStatusEvent": {"status": "idle"}}, Sign("heartbeat", "a")),
-        ({"timestamp": NOON.isoformat(), "someNewEvent": {}}, Sign("heartbeat", None)),
+        ({"hostname": "a", "inventoryStatusEvent": {"status": "idle"}}, Sign("heartbeat", "a", queued=True)),
+        (
+            {"timestamp": NOON.isoformat(), "someNewEvent": {}, "tagInventoryEvent": None},
+            Sign("heartbeat", None, NOON, queued=True),
+        ),
         ({"hostname": "a", "overflowEvent": {"eventsPurged": 41}}, Sign("overflow", "a", lost=41)),
         (
             {"type": "heartbeat", "timestamp": "2026-03-02T06:00:00.000-0600", "component": "RG", "data": {}},

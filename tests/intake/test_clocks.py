@@ -25,14 +25,12 @@ def seconds(taken):
 
 
 class Reader:
-    def __init__(self):
-        self.intake = Intake(chain())
+    def __init__(self, queued=False):
+        self.intake, self.origin = Intake(chain()), Origin("hook", "gate", queued=queued)
 
     def post(self, *records, at, sent=None):
         sent = None if sent is None else instant(moment(sent))
-        taken = take(
-            lines(*records), Origin("hook", "gate"), self.intake, arrived=instant(moment(at)), sent=sent
-        )
+        taken = take(lines(*records), self.origin, self.intake, arrived=instant(moment(at)), sent=sent)
         assert not taken.rejects
         self.news = taken.readers["gate"]
         return seconds(taken)
@@ -89,7 +87,9 @@ def test_a_heartbeat_shows_a_wrong_clock_and_reads_show_that_it_was_mended(reade
 
 
 def test_a_send_time_shows_a_slow_clock(reader):
-    assert reader.reads(-OFF - 30, at=0, sent=-OFF) == [-30]
+    reader.post(at=0, sent=-OFF)
+    assert reader.news.clock_offset == -OFF
+    assert Reader().reads(-OFF - 30, at=0, sent=-OFF) == [-30]
 
 
 def test_old_reads_say_nothing_of_the_clock(reader):
@@ -108,6 +108,25 @@ def test_a_backlog_keeps_its_times_when_it_is_the_first_that_we_hear(reader):
     backlog = [each for stamp in (-6 * HOUR, -5 * HOUR) for each in (beat(stamp), read(time=moment(stamp)))]
     assert reader.post(*backlog, at=0) == [-6 * HOUR, -5 * HOUR]
     assert reader.post(beat(-HOUR), read(time=moment(-HOUR)), at=2) == [-HOUR]
+
+
+def status(stamp):
+    return {"timestamp": moment(stamp).isoformat(), "inventoryStatusEvent": {"status": "running"}}
+
+
+@pytest.mark.parametrize(("sign", "brokered"), [(status, False), (beat, True)])
+def test_a_sign_that_waited_in_a_queue_needs_a_second_to_show_a_slow_clock(sign, brokered):
+    reader = Reader(queued=brokered)
+    reader.post(sign(-OFF), at=0)
+    assert reader.reads(1 - OFF, at=1) == [1 - OFF]
+    reader.post(sign(60 - OFF), at=60)
+    assert reader.reads(61 - OFF, at=61) == [61]
+
+
+def test_a_backlog_that_drains_only_slowly_is_no_slow_clock(reader):
+    reader.post(beat(0), at=0)
+    for step in range(1, 9):
+        assert reader.post(beat(60 * step), read(time=moment(60 * step)), at=HOUR + 54 * step) == [60 * step]
 
 
 def test_a_clock_that_jumps_back_is_believed_on_its_second_heartbeat(reader):
