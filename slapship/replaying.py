@@ -13,12 +13,12 @@ from schemas.chain import Chain
 from slapship.console import err, out, warn
 from slapship.display import RejectSummary, counted, decision_table
 from slapship.feed_files import progress_bar, reading, require_readable
+from slapship.moments import period_named
 from streams.chain_file import load_chain
 from streams.core.core import Closed, Core
 from streams.core.log import Adopt, Batch, Close, LogMessage
 from streams.errors import Unusable
 from streams.feeds.found import Origin, Reject
-from streams.feeds.times import parse_time
 from streams.intake import Intake, Taken
 
 _MOST_PERIODS = 100_000  # unless --until asks for them: more is a stray date, or a wrong start
@@ -79,14 +79,6 @@ def run(
     elif through < 0:
         warn(f"--until {until} is before period 0 starts, so there is nothing to decide")
     _show(replay.decide(through), through, chain.calendar, as_json)
-
-
-def period_named(text: str, option: str, calendar: Calendar) -> int:
-    """The last period that starts at or before the time in `text`."""
-    try:
-        return calendar.period_at(calendar.instant(parse_time(text)))
-    except (ValueError, OverflowError) as error:
-        raise Unusable(f"{option}: {error}") from None
 
 
 def _period_after(last_event: int | None, calendar: Calendar) -> int:

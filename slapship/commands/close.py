@@ -33,8 +33,8 @@ def close(
     import json
 
     from slapship.console import out, warn
+    from slapship.moments import period_named
     from slapship.remote import connected
-    from slapship.replaying import period_named
     from streams.chain_file import load_chain
 
     chain = load_chain(chain_file)

@@ -18,7 +18,7 @@ def replay(
         str | None,
         typer.Option(
             metavar="TIME",
-            help="Decide every period that starts at or before this. By default, up to the one after the last event.",
+            help="Decide the periods that start by this time. Default: up to the one after the last event.",
         ),
     ] = None,
     reader: Reader = None,

@@ -24,8 +24,8 @@ def tail(
 ) -> None:
     """Print each decision once, from the first that is kept, and wait for more."""
     from slapship import tailing
+    from slapship.moments import period_named
     from slapship.remote import connected
-    from slapship.replaying import period_named
     from streams.chain_file import load_chain
 
     chain = load_chain(chain_file)

@@ -15,7 +15,7 @@ def refusal(old: Chain, new: Chain) -> str | None:
             return f"{key} was {stored}; it cannot change, as the stored periods are numbered by it"
     names = [each.name for each in old.installations]
     if names != [each.name for each in new.installations]:
-        return f"the installations were {', '.join(names)}; stock is booked at them, so only their readers can change"
+        return f"the installations were {', '.join(names)}; stock is booked there, so only readers can change"
     if old.main != new.main:
         return f"the main installation was {names[old.main]}; open shipments start there, so it cannot change"
     ids = {product.gtin: product.id for product in old.products if product.gtin}
@@ -23,7 +23,7 @@ def refusal(old: Chain, new: Chain) -> str | None:
     for product in new.products:
         was = ids.get(product.gtin or "", product.id)
         if was != product.id and was not in kept:
-            return f"GTIN {product.gtin} had the id {was!r}; its stock is booked under that, so the id cannot change"
+            return f"GTIN {product.gtin} had the id {was!r}; its stock is booked under it, so it must stay"
     return None
 
 

@@ -103,7 +103,10 @@ class Closer:
         situations = [self._situation(product, standing) for product, standing, _ in found]
         if not self._chain.policy.learn:
             return situations
-        pasts = [Past(product, *standing.history, habits.lead_times) for product, standing, habits in found]
+        pasts = [
+            Past(product, standing.history[0], standing.history[1], habits.lead_times)
+            for product, standing, habits in found
+        ]
         return [
             situation._replace(demand=demand, supply=past.lead_times[0], distribution=past.lead_times[1])
             for situation, past, demand in zip(

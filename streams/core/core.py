@@ -2,7 +2,7 @@
 
 import zlib
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 from schemas.chain import MAX_INSTALLATIONS, Chain
@@ -20,8 +20,8 @@ from streams.ledger.journal import joined
 from streams.ledger.trays import UNSOUND, read_only, sort_into_trays
 from streams.records import key_of
 
-# Filing costs a few calls per product, so records wait until there are this many for each, and this many in all.
-_RECORDS_PER_BOOK, _FEWEST_TO_FILE = 64, 131_072
+# Filing costs a call per product, so records wait until there are this many for each, and in all.
+_RECORDS_PER_BOOK, _FEWEST_TO_FILE = 64, 65_536
 
 
 @dataclass(frozen=True)
@@ -34,12 +34,15 @@ class Closed:
 
 
 class Core:
-    def __init__(self, partition: int = 0, partitions: int = 1) -> None:
+    def __init__(
+        self, partition: int = 0, partitions: int = 1, planner: Callable[[Chain], Planner] = Planner
+    ) -> None:
+        self._planner = planner
         self._state = State(partition, Pool([None] * partitions))
         self._unfiled = 0
         self._repeats: Counter[str] = Counter()
         self._tools: tuple[Closer, Planner] | None = None
-        # Decisions that went out before a crash, by product and period. They stand, whatever this code would say.
+        # By product and period: decisions that went out before a crash. They stand, whatever this code says.
         self.published: dict[tuple[str, int], Decision] = {}
 
     @classmethod
@@ -49,7 +52,7 @@ class Core:
         return core
 
     def snapshot(self) -> Iterator[bytes]:
-        self._file()
+        self._put_in_order()
         return snapshot.write(self._state)
 
     @property
@@ -72,7 +75,8 @@ class Core:
     @property
     def tag_count(self) -> int:
         """Settled tags, and the passages that are still open to correction."""
-        return sum(len(book.tags) + len(book.sightings) for book in self._state.ledger.books.values())
+        books = self._state.ledger.books.values()
+        return sum(len(book.tags) + len(book.sightings) + sum(map(len, book.recent)) for book in books)
 
     def apply(self, message: LogMessage) -> Iterator[Closed]:
         state = self._state
@@ -131,6 +135,11 @@ class Core:
             records, state.unfiled, self._unfiled = joined(*state.unfiled), [], 0
             self._repeats += state.ledger.file(records, state.chain)
 
+    def _put_in_order(self) -> None:
+        self._file()
+        if self._state.chain:
+            self._state.ledger.sort_in(self._state.chain)
+
     def _chain_for(self, period: int) -> Chain:
         due = [each.chain for each in self._state.upcoming if each.period <= period]
         chain = due[-1] if due else self._state.chain
@@ -144,9 +153,9 @@ class Core:
 
     def _decide(self, chain: Chain) -> Closed:
         state, period = self._state, self._state.next_period
-        self._file()
+        self._put_in_order()
         if self._tools is None or chain is not state.chain:
-            self._tools = Closer(chain), Planner(chain)
+            self._tools = Closer(chain), self._planner(chain)
         state.chain, state.upcoming = chain, [each for each in state.upcoming if each.period > period]
         closer, planner = self._tools
         state.pool.gather(period)

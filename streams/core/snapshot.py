@@ -19,7 +19,7 @@ from streams.core.state import State
 from streams.learning.pool import CELL, Pool
 from streams.ledger.book import Book
 from streams.ledger.containers import Containers
-from streams.ledger.forms import ACCOUNT, COMMITMENT, ENTRY, HISTORY, ID, NODE, SIGHTING, TAG, Array
+from streams.ledger.forms import ACCOUNT, COMMITMENT, ENTRY, HISTORY, ID, NODE, SIGHTING, TAG
 from streams.ledger.ledger import Ledger
 
 VERSION = 1
@@ -145,7 +145,7 @@ class _Source:
             raise log.Unreadable("the snapshot is damaged: a checksum does not match")
         return body
 
-    def arrays(self, layout: _Layout) -> dict[str, Array]:
+    def arrays(self, layout: _Layout) -> dict[str, Any]:
         arrays = {}
         for name, (kind, shape, sparse) in layout.items():
             body = bytearray(zlib.decompress(self.frame())) if sparse else self.frame()

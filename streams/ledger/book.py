@@ -75,6 +75,7 @@ class Book:
     history: Array = field(default_factory=_blank_history)
     told: Array = field(default_factory=lambda: np.zeros(4, np.int64))  # the totals behind Standing.news
     sightings: Array = field(default_factory=lambda: np.empty(0, SIGHTING))
+    recent: list[Array] = field(default_factory=list)  # sightings that are not sorted in yet
     notes: Array = field(default_factory=lambda: _NO_ENTRIES)  # the rest of the journal
     witnesses: Array = field(default_factory=lambda: _NO_ENTRIES)
 
@@ -86,7 +87,10 @@ class Book:
         account["base"] = account["oldest"] = horizon - CONFIRMABLE
         return cls(account)
 
-    def file_reads(self, reads: Array, grid: Grid) -> None:
+    def sort_in(self, grid: Grid) -> None:
+        if not self.recent:
+            return
+        reads, self.recent = journal.unfolded(journal.joined(*self.recent), _NO_ENTRIES), []
         first = count_before(self.sightings, grid.cell_start(journal.earliest(reads)))
         tail = journal.condensed(journal.unfolded(self.sightings[first:], reads), *grid)
         self.sightings = journal.spliced(self.sightings, first, len(self.sightings), tail)

@@ -3,10 +3,8 @@
 `rows[period - account.base, lane]` is one period's commitment.
 """
 
-import numpy as np
-
 from streams.ledger.forms import DISTRIBUTION, NEVER, SUPPLY, Array, Row
-from streams.ledger.jit import leaf
+from streams.ledger.jit import int64, leaf
 from streams.ledger.tally import BEGUN, note
 
 _MOST = 2**31 - 1
@@ -35,19 +33,19 @@ def take_on_decision(account: Row, rules: Row, rows: Array, tally: Array, period
         row = rows[row_of(account, period), lane]
         row.renewed = period
         if row.decided:
-            _set_open(account, rules, rows, tally, lane, period, np.int64(row.decided))
+            _set_open(account, rules, rows, tally, lane, period, int64(row.decided))
 
 
 @leaf
 def use_up(account: Row, rows: Array, lane: int, wanted: int) -> tuple[int, int]:
     """Takes from the oldest open commitment alone. Gives the units taken, and its period."""
     if account.open[lane] == 0:
-        return np.int64(0), NEVER
+        return int64(0), NEVER
     index = row_of(account, account.oldest[lane])
     while rows[index, lane].open == 0:
         index += 1
     row = rows[index, lane]
-    units = min(wanted, np.int64(row.open))
+    units = min(wanted, int64(row.open))
     row.open, row.moved = row.open - units, row.moved + units
     account.open[lane] -= units
     account.oldest[lane] = account.base + index
@@ -62,7 +60,7 @@ def note_spare(account: Row, rows: Array, lane: int, period: int, units: int) ->
 
 @leaf
 def confirm(account: Row, rules: Row, rows: Array, tally: Array, entry: Row, lane: int, now: int) -> None:
-    period = np.int64(entry.tag)
+    period = int64(entry.tag)
     if period < account.base:
         account.too_late += 1
         return
@@ -107,13 +105,13 @@ def add_loose(account: Row, rows: Array, lane: int, sent: int, units: int) -> No
 
 @leaf
 def take_loose(account: Row, rows: Array, lane: int, wanted: int) -> tuple[int, int]:
-    """Untagged units cannot be told apart, so the oldest go first. Gives how many, and when they were sent."""
+    """Untagged units cannot be told apart, so the oldest go first. Gives how many, and their period."""
     if account.loose[lane] == 0:
         return wanted, NEVER
     index = 0
     while rows[index, lane].loose == 0:
         index += 1
-    units = min(wanted, np.int64(rows[index, lane].loose))
+    units = min(wanted, int64(rows[index, lane].loose))
     rows[index, lane].loose -= units
     account.loose[lane] -= units
     return units, account.base + index

@@ -20,7 +20,7 @@ from streams.ledger.forms import (
     Array,
     Row,
 )
-from streams.ledger.jit import compiled, inner, leaf
+from streams.ledger.jit import boolean, compiled, inner, int64, leaf
 from streams.ledger.journal import is_read, number
 from streams.ledger.stock import add_untagged, lane_of, receive, stock_at
 from streams.ledger.tags import loosen, sight
@@ -53,7 +53,7 @@ def next_period(accounts: Array, rows: Array, history: Array, period: int, oldes
     for index in range(HISTORY - 1):
         history[SOLD_ROW, index] = history[SOLD_ROW, index + 1]
         history[CLOSING_ROW, index] = history[CLOSING_ROW, index + 1]
-    account, done = accounts[0], 0
+    account, done = accounts[0], int64(0)
     while done < min(len(rows), oldest - account.base) and not _pending(rows, done):
         done += 1
     account.base += done
@@ -90,9 +90,9 @@ def fold(
 ) -> None:
     """Applies the periods from `first` up to `end`. Entries from before them came too late for their turn."""
     account, rules = accounts[0], all_rules[0]
-    index = 0
+    index = int64(0)
     for period in range(first - 1, end):
-        late = period < first
+        late = boolean(period < first)
         if not late:
             history[SOLD_ROW, period - rules.origin] = 0
             take_on_decision(account, rules, rows, tally, period)
@@ -140,12 +140,12 @@ def _apply(account: Row, rules: Row, rows: Array, tally: Array, tag: Row, entry:
     if is_read(entry):
         return sight(account, rules, rows, tally, tag, entry, period)
     if entry.kind == SALE:
-        add_untagged(account, rules.store, -np.int64(entry.quantity))
+        add_untagged(account, rules.store, -int64(entry.quantity))
         return entry.quantity
     if entry.kind == RECEIPT:
         receive(account, rules, rows, tally, entry, period)
     elif entry.kind == CONFIRM_SHIP or entry.kind == CONFIRM_ORDER:
-        confirm(account, rules, rows, tally, entry, np.int64(entry.kind == CONFIRM_SHIP), period)
+        confirm(account, rules, rows, tally, entry, int64(entry.kind == CONFIRM_SHIP), period)
     else:
         loosen(account, rules, rows, tally, tag, entry, period)
     return 0
@@ -164,10 +164,10 @@ def _count(
     late: bool,
 ) -> None:
     """One count may have a line for loose units and one for each kind of case: the last line applies all."""
-    entry, place = entries[index], np.int64(entries[index].place)
+    entry, place = entries[index], int64(entries[index].place)
     if index + 1 < len(entries) and _same_count(entry, entries[index + 1]):
         return
-    found = np.int64(entry.quantity)
+    found = int64(entry.quantity)
     while index > 0 and _same_count(entry, entries[index - 1]):
         index -= 1
         found += entries[index].quantity * (entries[index].tag != entries[index + 1].tag)
@@ -231,14 +231,14 @@ def under_way(accounts: Array, all_rules: Array, rows: Array, tags: Array, perio
     keys, units, size = np.empty(len(tags), np.uint64), np.empty(len(tags), np.int64), 0
     for index in range(len(tags)):
         tag = tags[index]
-        if tag.state == HERE and lane_of(rules, np.int64(tag.place)) >= 0:
+        if tag.state == HERE and lane_of(rules, int64(tag.place)) >= 0:
             since = tag.left if tag.place > rules.main or tag.sent == NEVER else tag.sent
             keys[size], units[size] = (period - since) * 256 + tag.place, tag.units
             size += 1
     numbers, distinct = number(keys[:size])
     table = np.zeros((distinct + 3 * len(rows), 3), np.int64)
     for index in range(size):
-        row, key = numbers[index], np.int64(keys[index])
+        row, key = numbers[index], int64(keys[index])
         table[row, 0], table[row, 1] = key % 256, key // 256
         table[row, 2] += units[index]
     for index in range(len(rows) - 1, -1, -1):

@@ -7,18 +7,18 @@ from numpy.typing import NDArray
 
 from schemas.chain import MAX_INSTALLATIONS
 from schemas.products import MAX_LEAD_TIME
+from streams.ledger.jit import int64
 from streams.records import RECORD
 
 Array = NDArray[Any]
 Row = Any  # one element of a structured array, inside compiled code
 
-# Constants that are passed on are numpy integers: numba compiles a callee anew for each plain literal.
-LONG_AGO = np.int64(-(2**62))  # as a time
-NEVER = np.int64(-(2**31))  # as a period
+LONG_AGO = int64(-(2**62))  # as a time
+NEVER = int64(-(2**31))  # as a period
 UNKNOWN_STOCK = -(2**31)
 HISTORY = 400  # periods of sales and of lane times that are kept to learn from
 
-SUPPLY, DISTRIBUTION = np.int64(0), np.int64(1)  # lanes; their commitments are orders and shipments
+SUPPLY, DISTRIBUTION = int64(0), int64(1)  # lanes; their commitments are orders and shipments
 
 # A record in a journal. Repeated reads are one entry, from `time` to `until`, with the strongest signal.
 ENTRY = np.dtype([*RECORD.descr, ("until", "<i8"), ("rival", "<i2"), ("marks", "u1")])

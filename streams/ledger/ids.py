@@ -3,7 +3,7 @@
 import numpy as np
 
 from streams.ledger.forms import ID, Array, Row
-from streams.ledger.jit import compiled, leaf
+from streams.ledger.jit import compiled, int64, leaf
 from streams.ledger.journal import distinct, is_read, mix, number
 from streams.records import COUNT, RECEIPT, SALE
 
@@ -13,8 +13,8 @@ def _variant(note: Row) -> np.uint32:
     """One event may name a product by its own GTIN and by its cases', and may count several places."""
     if is_read(note):
         return np.uint32(0)
-    place = np.int64(note.place) if note.kind == COUNT else 0
-    return np.uint32(mix(note.tag, np.int64(note.kind) * 256 + place) >> np.uint64(32))
+    place = int64(note.place) if note.kind == COUNT else 0
+    return np.uint32(mix(note.tag, int64(note.kind) * 256 + place) >> np.uint64(32))
 
 
 @compiled
@@ -23,13 +23,11 @@ def once_each(notes: Array, ids: Array, accounts: Array) -> Array:
     notes, account = distinct(notes), accounts[0]
     keys = np.empty(len(ids) + len(notes), np.uint64)
     for index in range(len(ids)):
-        keys[index] = mix(ids[index].ref, np.int64(ids[index].variant))
+        keys[index] = mix(ids[index].ref, int64(ids[index].variant))
     for index in range(len(notes)):
         note = notes[index]
         named = note.ref != 0 and not is_read(note)
-        keys[len(ids) + index] = (
-            mix(note.ref, np.int64(_variant(note))) if named else mix(np.uint64(0), index)
-        )
+        keys[len(ids) + index] = mix(note.ref, int64(_variant(note))) if named else mix(np.uint64(0), index)
     numbers, count = number(keys)
     taken, filled = np.zeros(count, np.uint8), 0
     for index in range(len(ids)):

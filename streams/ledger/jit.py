@@ -3,20 +3,29 @@
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
+import numpy as np
 from numba import njit
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# numba compiles a callee anew for each width of integer and each literal, so arguments are cast to these.
+int64 = cast(Callable[[Any], int], np.int64)
+boolean = cast(Callable[[Any], bool], np.bool_)
 
 _HERE = Path(__file__).parent
 _SOURCES = (*sorted(_HERE.glob("*.py")), _HERE.parent / "records.py")
 _STAMP = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).digest()
 
+_ALWAYS: dict[str, Any] = {"no_cfunc_wrapper": True, "error_model": "numpy"}
+_INNER: dict[str, Any] = _ALWAYS | {"no_cpython_wrapper": True}
+_LEAF: dict[str, Any] = _INNER | {"_nrt": False, "forceinline": True}
+
 
 def compiled(function: Function) -> Function:
     """Called from Python, and cached on disk."""
-    dispatcher = njit(cache=True, nogil=True, no_cfunc_wrapper=True, error_model="numpy")(function)
+    dispatcher: Any = njit(cache=True, nogil=True, **_ALWAYS)(function)
     if hasattr(dispatcher, "_cache"):  # it is a plain function under NUMBA_DISABLE_JIT
         # numba watches only the function's own file, and would keep stale code from the others.
         dispatcher._cache._cache_file._source_stamp = _STAMP
@@ -25,9 +34,9 @@ def compiled(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """Called from compiled code alone. Leaving out the Python wrapper halves the time to compile."""
-    return njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy")(function)
+    return cast(Function, njit(**_INNER)(function))
 
 
 def leaf(function: Function) -> Function:
-    """As `inner`, for code that makes no array: it is spared an atomic count of references per call."""
-    return njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy", _nrt=False)(function)
+    """As `inner`, for code that makes no array: it is inlined, and counts no references."""
+    return cast(Function, njit(**_LEAF)(function))

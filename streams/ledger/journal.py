@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streams.ledger.forms import ENTRY, SIGHTING, Array, Row
-from streams.ledger.jit import compiled, inner, leaf
+from streams.ledger.jit import compiled, inner, int64, leaf
 from streams.records import CHECKOUT, PORTAL
 
 _LONGEST_RUN = 3600 * 10**6  # microseconds; SIGHTING.span holds 71 minutes
@@ -45,11 +45,17 @@ def copied(rows: Array) -> Array:
 
 
 @leaf
-def mix(key: np.uint64, value: int) -> np.uint64:
-    """Stirs `value` into `key`, with the constants of SplitMix64."""
-    key = (key + np.uint64(value) + np.uint64(0x9E3779B97F4A7C15)) * np.uint64(0xBF58476D1CE4E5B9)
+def _scrambled(key: np.uint64) -> np.uint64:
+    """One to one, with the constants of SplitMix64."""
+    key = (key ^ (key >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     key = (key ^ (key >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return key ^ (key >> np.uint64(31))
+
+
+@leaf
+def mix(key: np.uint64, value: int) -> np.uint64:
+    """One key for the pair. `key` is scrambled first, or the next serial could cancel the previous value."""
+    return _scrambled(_scrambled(key + np.uint64(0x9E3779B97F4A7C15)) + np.uint64(value))
 
 
 @compiled
@@ -62,7 +68,7 @@ def number(keys: Array) -> tuple[Array, int]:
     numbers = np.empty(len(keys), np.int32)
     count = 0
     for index in range(len(keys)):
-        cell = np.int64((keys[index] * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(64 - bits))
+        cell = int64((keys[index] * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(64 - bits))
         while table[cell] and keys[table[cell] - 1] != keys[index]:
             cell = (cell + 1) & (len(table) - 1)
         if table[cell]:
@@ -131,11 +137,11 @@ def _run_end(entries: Array, first: int) -> int:
 @compiled
 def ordered(entries: Array) -> Array:
     """`entries` in order, which it may overwrite. It merges runs, as feeds are nearly in order already."""
-    if _run_end(entries, np.int64(0)) == len(entries):
+    if _run_end(entries, int64(0)) == len(entries):
         return entries
     spare = new_entries(len(entries))
-    while _run_end(entries, np.int64(0)) < len(entries):
-        low = np.int64(0)
+    while _run_end(entries, int64(0)) < len(entries):
+        low = int64(0)
         while low < len(entries):
             middle = _run_end(entries, low)
             high = _run_end(entries, middle)
@@ -221,7 +227,7 @@ def condensed(reads: Array, anchor: int, width: int) -> Array:
     for index in range(len(reads)):
         read = reads[index]
         cell = (read.time - anchor) // width
-        keys[index] = mix(mix(read.tag, cell), np.int64(read.place) * 256 + np.int64(read.kind))
+        keys[index] = mix(mix(read.tag, cell), int64(read.place) * 256 + int64(read.kind))
     numbers, count = number(keys)
     entries = new_entries(count)
     filled = 0
@@ -232,6 +238,14 @@ def condensed(reads: Array, anchor: int, width: int) -> Array:
         else:
             _absorb(entries[numbers[index]], reads[index])
     return ordered(entries)
+
+
+@compiled
+def sightings_of(records: Array, chosen: Array, anchor: int, width: int) -> Array:
+    nothing = int64(0)
+    return spliced(
+        np.empty(0, SIGHTING), nothing, nothing, condensed(entries_of(records, chosen), anchor, width)
+    )
 
 
 @compiled

@@ -11,7 +11,7 @@ from schemas.chain import Chain
 from streams.ledger.book import Book
 from streams.ledger.containers import Containers
 from streams.ledger.forms import ID, Array
-from streams.ledger.journal import Grid, entries_of, grouped, joined
+from streams.ledger.journal import Grid, entries_of, grouped, joined, sightings_of
 from streams.ledger.trays import CONTAINERS, NOTES, READS, RETRACTIONS, read_only, sort_into_trays
 from streams.records import CONFIRM_ORDER, CONFIRM_SHIP, RECEIPT, SALE, Records
 
@@ -32,10 +32,7 @@ class Ledger:
 
     def file(self, records: Records, chain: Chain) -> Counter[str]:
         """Enters records in the journals. Gives the number of repeats, by type of event."""
-        calendar = chain.calendar
-        grid = Grid.fitting(
-            calendar.start_of(0), calendar.period // MICROSECOND, chain.policy.settle // MICROSECOND
-        )
+        grid = _grid(chain)
         records = read_only(records)
         trays, products = sort_into_trays(records, chain.store)
         self._retract(records["ref"][trays == RETRACTIONS])
@@ -44,7 +41,7 @@ class Ledger:
         if len(chosen := np.flatnonzero(trays == CONTAINERS)):
             self.containers.file(entries_of(records, chosen), grid)
         for product, chosen in by_product(products, np.flatnonzero(trays == READS)):
-            self.book(product).file_reads(entries_of(records, chosen), grid)
+            self.book(product).recent.append(sightings_of(records, chosen, *grid))
         notes = entries_of(records, np.flatnonzero(trays == NOTES))
         return self._file_notes(_confirms_after_their_decisions(notes, chain))
 
@@ -56,6 +53,12 @@ class Ledger:
             book.file_notes(notes.take(chosen))
             kinds -= np.bincount(book.notes["kind"], minlength=256)
         return +Counter(sale=int(kinds[SALE]), receipt=int(kinds[RECEIPT]))
+
+    def sort_in(self, chain: Chain) -> None:
+        """Puts the journals in order. It copies them, so it is put off until a close or a snapshot."""
+        grid = _grid(chain)
+        for book in self.books.values():
+            book.sort_in(grid)
 
     def settle(self, horizon: int, remember_ids: int) -> None:
         """Follows the books, which have all been closed."""
@@ -72,6 +75,13 @@ class Ledger:
         self.containers.notes = self.containers.notes[~np.isin(self.containers.notes["ref"], refs)]
         for book in self.books.values():
             book.retract(refs)
+
+
+def _grid(chain: Chain) -> Grid:
+    calendar = chain.calendar
+    return Grid.fitting(
+        calendar.start_of(0), calendar.period // MICROSECOND, chain.policy.settle // MICROSECOND
+    )
 
 
 def by_product(products: Array, chosen: Array) -> Iterator[tuple[int, Array]]:

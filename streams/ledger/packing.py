@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from streams.ledger.forms import (
     BOX,
     CARRIED,
@@ -20,7 +18,7 @@ from streams.ledger.forms import (
     Array,
     Row,
 )
-from streams.ledger.jit import compiled, leaf
+from streams.ledger.jit import compiled, int64, leaf
 from streams.ledger.journal import is_read
 from streams.records import (
     INSIDE,
@@ -50,7 +48,7 @@ class Yard(NamedTuple):
 def link(links: Array, parents: Array) -> None:
     for child in range(len(parents)):
         if parents[child] >= 0:
-            _attach(links, child, np.int64(parents[child]))
+            _attach(links, child, int64(parents[child]))
 
 
 @leaf
@@ -100,19 +98,19 @@ def _sight(yard: Yard, cause: Row, top: int, kind: int, place: int, marks: int) 
         if inside:
             if node.product and node.role != KNOWN_BOX:
                 carried = CARRIED if at != top else 0
-                _emit(yard, cause, node, kind, np.int64(node.units), place, marks | carried)
+                _emit(yard, cause, node, kind, int64(node.units), place, marks | carried)
             news = node.place < 0 if marks & IF_NEW else cause.until >= node.seen
             if news and not marks & OVERRULED:
                 node.place = place
                 node.seen = max(node.seen, cause.until if is_read(cause) else cause.time - 1)
         if inside and links[at, FIRST_CHILD] >= 0:
-            at = np.int64(links[at, FIRST_CHILD])
+            at = int64(links[at, FIRST_CHILD])
             continue
         while at != top and links[at, NEXT] < 0:
-            at = np.int64(links[at, PARENT])
+            at = int64(links[at, PARENT])
         if at == top:
             return
-        at = np.int64(links[at, NEXT])
+        at = int64(links[at, NEXT])
 
 
 @leaf
@@ -125,29 +123,29 @@ def _put_in(yard: Yard, entry: Row, child: int, parent: int, replaces: bool) -> 
         if yard.links[ancestor, PARENT] == child:  # it cannot be in what it holds: the later word stands
             _detach(yard, ancestor, entry.time)
         else:
-            ancestor = np.int64(yard.links[ancestor, PARENT])
+            ancestor = int64(yard.links[ancestor, PARENT])
     _detach(yard, child, entry.time)
     _attach(yard.links, child, parent)
     node.parent = box.key
-    place = np.int64(box.place)
+    place = int64(box.place)
     # A container that goes round may have come back unread, so a place past main must be a fresh one.
     fresh = place <= yard.main or (box.emptied < 0 and entry.time - box.seen <= _DAY)
     if place >= 0 and (fresh or replaces):
         marks = 0 if box.seen >= entry.time else IF_NEW | (GIVEN if replaces else 0)
-        _sight(yard, entry, child, np.int64(INSIDE), place, marks)
+        _sight(yard, entry, child, int64(INSIDE), place, marks)
 
 
 @leaf
 def _take_units(yard: Yard, entry: Row, parent: int, wanted: int, kind: int) -> int:
     """Takes `wanted` units of the entry's product out of its lots. Gives how many there were."""
-    child, held = np.int64(yard.links[parent, FIRST_CHILD]), 0
+    child, held = int64(yard.links[parent, FIRST_CHILD]), 0
     while child >= 0:
-        lot, following = yard.nodes[child], np.int64(yard.links[child, NEXT])
+        lot, following = yard.nodes[child], int64(yard.links[child, NEXT])
         if lot.role == LOT and lot.product == entry.product and lot.packed <= entry.time:
             held += lot.units
-            units = min(wanted, np.int64(lot.units))
+            units = min(wanted, int64(lot.units))
             if units:
-                _emit(yard, entry, lot, kind, units, np.int64(0), np.int64(0))
+                _emit(yard, entry, lot, kind, units, int64(0), int64(0))
                 wanted, lot.units = wanted - units, lot.units - units
             if lot.units == 0:
                 _detach(yard, child, entry.time)
@@ -167,10 +165,10 @@ def _pack(yard: Yard, entry: Row, child: int, parent: int, replaces: bool) -> No
         if node.role == LOT:
             return  # this very pack was applied before
         if entry.kind == PACKED_UNITS:
-            held = _take_units(yard, entry, parent, np.int64(0), np.int64(RELEASE))
+            held = _take_units(yard, entry, parent, int64(0), int64(RELEASE))
             if held == entry.quantity:
                 return
-            _take_units(yard, entry, parent, held, np.int64(RELEASE))
+            _take_units(yard, entry, parent, held, int64(RELEASE))
         if entry.quantity == 0:
             return
         node.role, node.product, node.units = LOT, entry.product, entry.quantity
@@ -179,17 +177,17 @@ def _pack(yard: Yard, entry: Row, child: int, parent: int, replaces: bool) -> No
 
 @leaf
 def _empty(yard: Yard, entry: Row, parent: int) -> None:
-    box, kind, zero = yard.nodes[parent], np.int64(LOOSEN), np.int64(0)
+    box, kind, zero = yard.nodes[parent], int64(LOOSEN), int64(0)
     if entry.time < box.emptied:
         return
     if box.role == BOX and box.product:
-        _emit(yard, entry, box, kind, np.int64(2**31 - 1), zero, zero)
-    child = np.int64(yard.links[parent, FIRST_CHILD])
+        _emit(yard, entry, box, kind, int64(2**31 - 1), zero, zero)
+    child = int64(yard.links[parent, FIRST_CHILD])
     while child >= 0:
-        node, following = yard.nodes[child], np.int64(yard.links[child, NEXT])
+        node, following = yard.nodes[child], int64(yard.links[child, NEXT])
         if node.packed <= entry.time:
             if node.role == LOT:
-                _emit(yard, entry, node, kind, np.int64(node.units), zero, zero)
+                _emit(yard, entry, node, kind, int64(node.units), zero, zero)
             _detach(yard, child, entry.time)
         child = following
     box.role, box.emptied, box.place = KNOWN_BOX, entry.time, -1
@@ -202,17 +200,17 @@ def follow(yard: Yard, entries: Array, tags: Array, parents: Array, replaced: Ar
     `replaced` is scratch: by node, the time at which its contents replaced its `packs` units.
     """
     for index in range(len(entries)):
-        entry, tag, parent = entries[index], np.int64(tags[index]), np.int64(parents[index])
+        entry, tag, parent = entries[index], int64(tags[index]), int64(parents[index])
         box = yard.nodes[parent]
         if entry.marks & FOLDED:
             continue
         if is_read(entry):
             if entry.product and yard.nodes[tag].role == BOX:
                 yard.nodes[tag].product, yard.nodes[tag].units = entry.product, entry.quantity
-            _sight(yard, entry, tag, np.int64(entry.kind), np.int64(entry.place), np.int64(entry.marks))
+            _sight(yard, entry, tag, int64(entry.kind), int64(entry.place), int64(entry.marks))
         elif entry.kind == PACK:
             if box.role == BOX and box.product and box.place >= 0 and box.seen < entry.time:
-                _emit(yard, entry, box, np.int64(DISCARD), np.int64(0), np.int64(0), np.int64(0))
+                _emit(yard, entry, box, int64(DISCARD), int64(0), int64(0), int64(0))
                 replaced[parent] = entry.time
             box.role, box.filled = KNOWN_BOX, max(box.filled, entry.time)
         elif entry.kind <= PACKED_UNITS:
@@ -220,6 +218,6 @@ def follow(yard: Yard, entries: Array, tags: Array, parents: Array, replaced: Ar
         elif entry.kind == UNPACK:
             _empty(yard, entry, parent)
         elif entry.kind != UNPACK_TAG:
-            _take_units(yard, entry, parent, np.int64(entry.quantity), np.int64(LOOSEN))
+            _take_units(yard, entry, parent, int64(entry.quantity), int64(LOOSEN))
         elif yard.links[tag, PARENT] == parent and yard.nodes[tag].packed <= entry.time:
             _detach(yard, tag, entry.time)

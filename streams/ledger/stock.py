@@ -1,10 +1,8 @@
 """Rules 3 and 4: units come into stock, move along the chain and are sold."""
 
-import numpy as np
-
 from streams.ledger.commitments import add_loose, note_spare, take_loose, use_up
 from streams.ledger.forms import DISTRIBUTION, NEVER, SUPPLY, Array, Row
-from streams.ledger.jit import leaf
+from streams.ledger.jit import boolean, int64, leaf
 from streams.ledger.tally import BEGUN, end_trip, note
 
 # Where new stock comes from, besides an installation.
@@ -43,7 +41,7 @@ def lane_of(rules: Row, place: int) -> int:
 def claim_presumed(account: Row, rules: Row, place: int, wanted: int) -> int:
     """Units that were put in the store by their age are the ones that an event now shows on their way."""
     if account.presumed == 0 or place <= max(rules.last_seen_at[DISTRIBUTION], rules.main):
-        return np.int64(0)
+        return int64(0)
     units = min(wanted, account.presumed)
     account.presumed -= units
     add_untagged(account, rules.store, -units)
@@ -102,7 +100,7 @@ def carry(
         sent = _leave_main(account, rules, rows, place, units, period, timed)
         note(tally, rules, DISTRIBUTION, sent, BEGUN, units)
     if source > rules.main and place <= rules.main:
-        end_trip(tally, rules, DISTRIBUTION, sent, period, units, np.bool_(False))
+        end_trip(tally, rules, DISTRIBUTION, sent, period, units, boolean(False))
         sent = NEVER
     if place == rules.store:
         end_trip(tally, rules, DISTRIBUTION, sent, period, units, timed)
@@ -124,14 +122,14 @@ def _leave_main(
 
 @leaf
 def receive(account: Row, rules: Row, rows: Array, tally: Array, entry: Row, period: int) -> None:
-    place, wanted = np.int64(entry.place), np.int64(entry.quantity)
+    place, wanted = int64(entry.place), int64(entry.quantity)
     lane = SUPPLY if place <= rules.main else DISTRIBUTION
     if place > rules.last_seen_at[lane]:
         account.receipted[lane] = 1
     account.stocked |= place == rules.store
     while wanted > 0:
         source, units, sent = draw(account, rules, rows, place, place - 1, wanted, period)
-        sent = carry(account, rules, rows, tally, source, place, units, sent, period, np.bool_(True))
+        sent = carry(account, rules, rows, tally, source, place, units, sent, period, boolean(True))
         add_loose(account, rows, lane, sent, units)
         wanted -= units
-    add_untagged(account, place, np.int64(entry.quantity))
+    add_untagged(account, place, int64(entry.quantity))

@@ -1,7 +1,5 @@
 """Rules 2 and 3 for one tag: what a read does to it."""
 
-import numpy as np
-
 from streams.ledger.commitments import add_loose
 from streams.ledger.forms import (
     CARRIED,
@@ -20,7 +18,7 @@ from streams.ledger.forms import (
     Array,
     Row,
 )
-from streams.ledger.jit import leaf
+from streams.ledger.jit import boolean, int64, leaf
 from streams.ledger.stock import NOWHERE, add_tagged, add_untagged, carry, claim_presumed, draw, lane_of
 from streams.ledger.tally import BEGUN, FIRST_STAY, MISSED, READ, end_trip, note, note_portal
 from streams.ledger.unread import recall
@@ -51,7 +49,7 @@ def sight(account: Row, rules: Row, rows: Array, tally: Array, tag: Row, entry: 
     tag.state, tag.seen, tag.carried = HERE, max(tag.seen, entry.until), entry.marks & CARRIED
     if entry.kind != CHECKOUT:
         return 0
-    add_tagged(account, rules.store, -np.int64(tag.units))
+    add_tagged(account, rules.store, -int64(tag.units))
     tag.state = SOLD
     account.checkouts += 1
     return tag.units
@@ -59,14 +57,14 @@ def sight(account: Row, rules: Row, rows: Array, tally: Array, tag: Row, entry: 
 
 @leaf
 def _admit(account: Row, rules: Row, rows: Array, tally: Array, tag: Row, entry: Row, period: int) -> None:
-    place = np.int64(entry.place)
+    place = int64(entry.place)
     tag.units, tag.seen, tag.left, tag.sent = max(entry.quantity, 1), entry.until, period, NEVER
-    wanted = np.int64(0 if entry.marks & GIVEN else tag.units)
+    wanted = int64(0 if entry.marks & GIVEN else tag.units)
     forgotten = account.forgot_range_holds and account.forgot_keys[0] <= tag.key <= account.forgot_keys[1]
     if forgotten and place == rules.store:
         add_untagged(account, place, -wanted)
         wanted = 0
-    timed, source, lane = entry.kind == PORTAL, np.int64(NOWHERE), lane_of(rules, place)
+    timed, source, lane = entry.kind == PORTAL, int64(NOWHERE), lane_of(rules, place)
     while wanted > 0:
         source, units, sent = draw(account, rules, rows, place, place - timed, wanted, period)
         sent = carry(account, rules, rows, tally, source, place, units, sent, period, timed)
@@ -74,7 +72,7 @@ def _admit(account: Row, rules: Row, rows: Array, tally: Array, tag: Row, entry:
             tag.sent = sent
         elif lane >= 0:  # a case that holds parts of two commitments travels as one
             note(tally, rules, lane, sent, BEGUN, -units)
-            note(tally, rules, lane, np.int64(tag.sent), BEGUN, units)
+            note(tally, rules, lane, int64(tag.sent), BEGUN, units)
         wanted -= units
     if timed and source != NOWHERE:
         _note_missed(rules, tally, source + 1, place, period)
@@ -83,7 +81,7 @@ def _admit(account: Row, rules: Row, rows: Array, tally: Array, tag: Row, entry:
 
 @leaf
 def _move(account: Row, rules: Row, rows: Array, tally: Array, tag: Row, entry: Row, period: int) -> None:
-    source, place, units = np.int64(tag.place), np.int64(entry.place), np.int64(tag.units)
+    source, place, units = int64(tag.place), int64(entry.place), int64(tag.units)
     if in_stock(tag):
         add_tagged(account, source, -units)
     elif tag.state == LOST or tag.state == DOUBTED:
@@ -95,7 +93,7 @@ def _move(account: Row, rules: Row, rows: Array, tally: Array, tag: Row, entry: 
     # what tells misses from loss. Checkout readers see them all in the end, so there it is just loss.
     slipped = place == rules.store and entry.kind == INSIDE and rules.portal[place]
     if source < rules.store and not slipped:
-        end_trip(tally, rules, FIRST_STAY + source, np.int64(tag.entered), period, units, source < place)
+        end_trip(tally, rules, FIRST_STAY + source, int64(tag.entered), period, units, source < place)
     if source <= rules.main < place:
         claimed = claim_presumed(account, rules, place, units)
         if claimed:
@@ -103,13 +101,13 @@ def _move(account: Row, rules: Row, rows: Array, tally: Array, tag: Row, entry: 
             units -= claimed
         tag.left = period
     timed = entry.kind == PORTAL
-    tag.sent = carry(account, rules, rows, tally, source, place, units, np.int64(tag.sent), period, timed)
+    tag.sent = carry(account, rules, rows, tally, source, place, units, int64(tag.sent), period, timed)
     _enter(account, rules, tally, tag, entry, period)
 
 
 @leaf
 def _enter(account: Row, rules: Row, tally: Array, tag: Row, entry: Row, period: int) -> None:
-    place, units = np.int64(entry.place), np.int64(tag.units)
+    place, units = int64(entry.place), int64(tag.units)
     tag.place, tag.entered, tag.by_portal = place, period, entry.kind == PORTAL
     add_tagged(account, place, units)
     if place < rules.store:
@@ -122,10 +120,10 @@ def _enter(account: Row, rules: Row, tally: Array, tag: Row, entry: Row, period:
 @leaf
 def _note_portals(rules: Row, tally: Array, tag: Row, entry: Row, period: int) -> None:
     """A portal is judged only by tags that show up later, so that lost goods do not count against it."""
-    source, place = np.int64(tag.place), np.int64(entry.place)
+    source, place = int64(tag.place), int64(entry.place)
     if place > source or (place == source and entry.kind != PORTAL):
         if tag.by_portal:
-            note_portal(tally, rules, source, period, READ, np.int64(1))
+            note_portal(tally, rules, source, period, READ, int64(1))
         tag.by_portal = 0
         _note_missed(rules, tally, source + 1, place + (entry.kind != PORTAL), period)
 
@@ -134,7 +132,7 @@ def _note_portals(rules: Row, tally: Array, tag: Row, entry: Row, period: int) -
 def _note_missed(rules: Row, tally: Array, first: int, end: int, period: int) -> None:
     for place in range(first, end):
         if rules.portal[place]:
-            note_portal(tally, rules, place, period, MISSED, np.int64(1))
+            note_portal(tally, rules, place, period, MISSED, int64(1))
 
 
 @leaf
@@ -142,16 +140,16 @@ def loosen(account: Row, rules: Row, rows: Array, tally: Array, tag: Row, entry:
     """Rule 7: units come out of a lot and stay where they are, or a case's give way to its contents."""
     if tag.state == UNSEEN:
         return
-    place = np.int64(tag.place)
-    units = np.int64(tag.units if entry.kind == DISCARD else min(entry.quantity, tag.units))
+    place = int64(tag.place)
+    units = int64(tag.units if entry.kind == DISCARD else min(entry.quantity, tag.units))
     if in_stock(tag):
         add_tagged(account, place, -units)
         if entry.kind != DISCARD:
             add_untagged(account, place, units)
             if lane_of(rules, place) >= 0:
-                add_loose(account, rows, lane_of(rules, place), np.int64(tag.sent), units)
+                add_loose(account, rows, lane_of(rules, place), int64(tag.sent), units)
     if place < rules.store:
-        end_trip(tally, rules, FIRST_STAY + place, np.int64(tag.entered), period, units, np.bool_(False))
+        end_trip(tally, rules, FIRST_STAY + place, int64(tag.entered), period, units, boolean(False))
     tag.units -= units
     if tag.units == 0:
         tag.state = MISSING

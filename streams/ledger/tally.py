@@ -6,16 +6,16 @@ A tally is indexed by subject, by the period in which a trip began, and by outco
 import numpy as np
 
 from streams.ledger.forms import HISTORY, NEVER, Array, Row
-from streams.ledger.jit import leaf
+from streams.ledger.jit import int64, leaf
 
 LONGEST_TRIP = 128  # periods; longer trips are noted as this long
 
 # Subjects are the two lanes, then the stay at each installation, then each installation's portal.
 FIRST_STAY = 2
 # A trip's outcome is BEGUN, or ENDED + the periods that it took.
-BEGUN, ENDED = np.int64(0), np.int64(1)
-# A portal's outcomes. The last two are per store count: units read since the one before, and units unexplained.
-READ, MISSED, READ_BETWEEN_COUNTS, SURPLUS = np.int64(0), np.int64(1), np.int64(2), np.int64(3)
+BEGUN, ENDED = int64(0), int64(1)
+# A portal's outcomes. The last two are per store count: units read since the one before, and unexplained.
+READ, MISSED, READ_BETWEEN_COUNTS, SURPLUS = int64(0), int64(1), int64(2), int64(3)
 
 
 def new_tally(installations: int) -> Array:

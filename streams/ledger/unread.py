@@ -15,7 +15,7 @@ from streams.ledger.forms import (
     Array,
     Row,
 )
-from streams.ledger.jit import inner, leaf
+from streams.ledger.jit import boolean, inner, int64, leaf
 from streams.ledger.stock import add_tagged, add_untagged, lane_of, stock_at
 from streams.ledger.tally import FIRST_STAY, end_trip
 from streams.records import PORTAL
@@ -64,11 +64,11 @@ def presume(account: Row, rules: Row, rows: Array, tally: Array, tags: Array, la
 
 @leaf
 def _deliver(account: Row, rules: Row, tally: Array, tag: Row, lane: int, end: int, period: int) -> None:
-    place, units, timed = np.int64(tag.place), np.int64(tag.units), np.bool_(False)
+    place, units, timed = int64(tag.place), int64(tag.units), boolean(False)
     add_tagged(account, place, -units)
     add_tagged(account, end, units)
-    end_trip(tally, rules, FIRST_STAY + place, np.int64(tag.entered), period, units, timed)
-    end_trip(tally, rules, lane, np.int64(tag.sent), period, units, timed)
+    end_trip(tally, rules, FIRST_STAY + place, int64(tag.entered), period, units, timed)
+    end_trip(tally, rules, lane, int64(tag.sent), period, units, timed)
     if lane == SUPPLY and tag.sent != NEVER:
         tag.left = tag.sent  # its age still tells which goods it came with
     tag.place, tag.state, tag.by_portal, tag.sent, tag.entered = end, PRESUMED, 0, NEVER, NEVER
@@ -85,7 +85,7 @@ def _presume_untagged(account: Row, rules: Row, rows: Array, period: int) -> Non
         row = rows[index, DISTRIBUTION]
         waiting = row.open if at_main else row.loose
         age = min(max(period - (account.base + index) + 1, 0), rules.longest[DISTRIBUTION])
-        due = np.int64((waiting + row.presumed) * rules.arrived[DISTRIBUTION, age] + 0.5) - row.presumed
+        due = int64((waiting + row.presumed) * rules.arrived[DISTRIBUTION, age] + 0.5) - row.presumed
         units = min(due, stock_at(account, source) if at_main else account.untagged[source])
         if units <= 0:
             continue
@@ -112,7 +112,7 @@ def write_off(account: Row, rules: Row, tags: Array, period: int) -> None:
         tag = tags[index]
         overdue = rules.overdue[tag.place] if tag.state == HERE else 0
         if overdue and tag.seen < start_of(rules, period + 1 - overdue):
-            add_tagged(account, np.int64(tag.place), -np.int64(tag.units))
+            add_tagged(account, int64(tag.place), -int64(tag.units))
             account.written_off += tag.units
             tag.state = LOST
             _give_benefit_of_doubt(account, rules, tag)
@@ -142,7 +142,7 @@ def _give_benefit_of_doubt(account: Row, rules: Row, tag: Row) -> None:
 
 @leaf
 def _credit_store(account: Row, rules: Row, share: float) -> None:
-    units = np.int64(np.floor(account.doubt + share + 0.5))
+    units = int64(np.floor(account.doubt + share + 0.5))
     account.doubt += share - units
     account.credited += units
     account.written_off -= units
@@ -153,12 +153,8 @@ def _credit_store(account: Row, rules: Row, share: float) -> None:
 def recall(account: Row, rules: Row, tag: Row, entry: Row) -> None:
     """A tag that was written off is read again: takes back what the store got for it."""
     unread = entry.place == rules.store and entry.kind != PORTAL
-    if (
-        unread
-        and lane_of(rules, np.int64(tag.place)) == DISTRIBUTION
-        and _counted_in_store(account, rules, tag)
-    ):
-        add_untagged(account, rules.store, -np.int64(tag.units))
+    if unread and lane_of(rules, int64(tag.place)) == DISTRIBUTION and _counted_in_store(account, rules, tag):
+        add_untagged(account, rules.store, -int64(tag.units))
     elif unread:
         _credit_store(account, rules, -float(min(tag.units, max(account.credited, 0))))
     elif tag.state == DOUBTED and not _counted_in_store(account, rules, tag):

@@ -1,0 +1,13 @@
+"""Times that are typed on the command line."""
+
+from schemas.calendar import Calendar
+from streams.errors import Unusable
+from streams.feeds.times import parse_time
+
+
+def period_named(text: str, option: str, calendar: Calendar) -> int:
+    """The last period that starts at or before the time in `text`."""
+    try:
+        return calendar.period_at(calendar.instant(parse_time(text)))
+    except (ValueError, OverflowError) as error:
+        raise Unusable(f"{option}: {error}") from None
