@@ -3,9 +3,9 @@
 Every method blocks on the disk, so call it off the event loop.
 """
 
+import logging
 import secrets
 import sqlite3
-import zlib
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
@@ -16,8 +16,10 @@ from typing import Any, NamedTuple
 import msgspec
 
 from streams.feeds.found import Reject
-from streams.service.database import Damaged, Database
+from streams.service.database import Damaged, Database, checksum
 from streams.service.settings import KEEP_DECISIONS
+
+logger = logging.getLogger(__name__)
 
 VERSION = 1
 REJECT_BYTES = 64 * 2**20  # for each reason, so that a flood of one kind cannot push out the others
@@ -36,7 +38,7 @@ CREATE TABLE rejects (
     size INTEGER NOT NULL);
 CREATE INDEX rejects_by_reason ON rejects (reason, number, size);
 CREATE TABLE captures (number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, job BLOB NOT NULL);
-CREATE TABLE marks (name TEXT PRIMARY KEY, value INTEGER NOT NULL) WITHOUT ROWID
+CREATE TABLE marks (name TEXT PRIMARY KEY, value INTEGER NOT NULL, checksum INTEGER NOT NULL) WITHOUT ROWID
 """
 
 
@@ -80,13 +82,13 @@ class Archive:
     def close(self) -> None:
         self._database.close()
 
-    def checkpoint(self) -> None:
-        self._database.checkpoint()
-
     def marks(self) -> dict[str, int]:
         """Numbers that a backend saved with what it added, such as how far it has read a topic."""
         with self._database.reading() as sql:
-            return dict(sql.execute("SELECT name, value FROM marks"))
+            rows = sql.execute("SELECT name, value, checksum FROM marks").fetchall()
+        if any(checksum(name, value) != stored for name, value, stored in rows):
+            raise Damaged(f"{self._database.path} is damaged: a mark fails its checksum")
+        return {name: value for name, value, _ in rows}
 
     def set_marks(self, marks: Mapping[str, int]) -> None:
         with self._database.writing() as sql:
@@ -207,7 +209,7 @@ class Archive:
         first = sql.execute(f"{_SELECT} decisions WHERE period = ? AND product = ?", key).fetchone()
         if first:
             return self._checked(*first)
-        row = (*key, heading.starts.timestamp(), zlib.crc32(body), body)
+        row = (*key, heading.starts.timestamp(), checksum(*key, body), body)
         sql.execute("INSERT INTO decisions VALUES (NULL, ?, ?, ?, ?, ?)", row)
         sql.execute(
             "INSERT INTO latest (period, product) VALUES (?, ?)"
@@ -229,20 +231,24 @@ class Archive:
             self._unweighed[reason] += size
         for reason, size in self._unweighed.items():
             if reason in unseen or size > REJECT_BYTES // 16:
-                sql.execute(
+                dropped = sql.execute(
                     "DELETE FROM rejects WHERE reason = :reason AND number <= (SELECT max(number) FROM"
                     " (SELECT number, sum(size) OVER (ORDER BY number DESC) AS newer"
                     " FROM rejects WHERE reason = :reason) WHERE newer > :bytes)",
                     {"reason": reason, "bytes": REJECT_BYTES},
-                )
+                ).rowcount
+                if dropped:
+                    logger.warning(
+                        "the oldest %d %s rejects are dropped, and cannot be resent", dropped, reason
+                    )
                 self._unweighed[reason] = 0
 
     def _select(self, source: str, values: tuple[Any, ...]) -> list[Published]:
         with self._database.reading() as sql:
             return [self._checked(*row) for row in sql.execute(f"{_SELECT} {source}", values)]
 
-    def _checked(self, arrival: int, period: int, product: str, checksum: int, body: bytes) -> Published:
-        if not isinstance(body, bytes) or zlib.crc32(body) != checksum:
+    def _checked(self, arrival: int, period: int, product: str, stored: int, body: bytes) -> Published:
+        if checksum(period, product, body) != stored:
             raise Damaged(
                 f"{self._database.path} is damaged: {product!r}, period {period}, fails its checksum"
             )
@@ -259,7 +265,8 @@ def _where(*conditions: tuple[str, Any]) -> tuple[str, list[Any]]:
 
 
 def _mark(sql: sqlite3.Connection, marks: Mapping[str, int]) -> None:
-    sql.executemany("INSERT OR REPLACE INTO marks VALUES (?, ?)", marks.items())
+    rows = ((name, int(value), checksum(name, int(value))) for name, value in marks.items())
+    sql.executemany("INSERT OR REPLACE INTO marks VALUES (?, ?, ?)", rows)
 
 
 def _reject_row(reject: Reject, time: int) -> tuple[Any, ...]:

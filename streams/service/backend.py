@@ -18,6 +18,10 @@ class Backend(Protocol):
 
     chain: Chain  # what events are taken in by; the gateway follows when the backend replaces it
 
+    @property
+    def is_filling_archive(self) -> bool:
+        """The archive lacks what was published before this start, so an old decision would pass for the latest."""
+
     async def start(self) -> None:
         """Do only what is quick. Raises Unusable if the settings or the stored state cannot be used."""
 

@@ -2,6 +2,7 @@
 
 import sqlite3
 import threading
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -9,12 +10,21 @@ from pathlib import Path
 from streams.errors import Unavailable, Unusable
 
 _APPLICATION = 0x534C4150  # "SLAP"
-_DAMAGE = {sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB}
+_DAMAGE = {sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CONSTRAINT}
+_CHECKED_BYTES = 64 * 2**20  # past this a full check would hold up the start; rows have their checksums
 _WAL_BYTES = 8 * 2**20  # what the write-ahead log shrinks back to after a large commit
 
 
 class Damaged(Unusable):
     """Stored data is not as it was written. Going on could give a wrong count."""
+
+
+def checksum(*row: object) -> int:
+    """SQLite checks the shape of its pages, but not the values in them."""
+    total = 0
+    for value in row:
+        total = zlib.crc32(value if isinstance(value, bytes) else ascii(value).encode(), total)
+    return total
 
 
 class Database:
@@ -43,11 +53,6 @@ class Database:
         with self._read_lock, self._named_faults(), _transaction(self._reader, "DEFERRED"):
             yield self._reader
 
-    def checkpoint(self) -> None:
-        """Move every commit into the main file, so that it no longer rests on the write-ahead log."""
-        with self._write_lock, self._read_lock, self._named_faults():
-            self._writer.execute("PRAGMA wal_checkpoint(TRUNCATE)")
-
     def close(self) -> None:
         with self._write_lock, self._read_lock:
             self._reader.close()
@@ -68,6 +73,10 @@ class Database:
             f"PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;"
             f"PRAGMA journal_size_limit = {_WAL_BYTES};"
         )
+        if tables and self.path.stat().st_size <= _CHECKED_BYTES:
+            (verdict,) = self._writer.execute("PRAGMA integrity_check(1)").fetchone()
+            if verdict != "ok":
+                raise Damaged(f"{self.path} is damaged: {' '.join(verdict.split())}")
         if not tables:
             self._writer.executescript(
                 f"BEGIN; {schema}; PRAGMA application_id = {_APPLICATION};"
@@ -78,9 +87,9 @@ class Database:
     def _named_faults(self) -> Iterator[None]:
         try:
             yield
-        except sqlite3.DatabaseError as error:
+        except (sqlite3.DatabaseError, UnicodeDecodeError) as error:
             code = getattr(error, "sqlite_errorcode", None)
-            if code is None or code & 0xFF in _DAMAGE | {sqlite3.SQLITE_ERROR}:
+            if code is None or code & 0xFF in _DAMAGE:
                 raise Damaged(f"{self.path} is damaged: {error}") from error
             raise Unavailable(f"{self.path}: {error}; is the disk full or read-only?") from error
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from aiohttp import web
 
+from streams.errors import Unavailable
 from streams.service.access import Access
 from streams.service.archive import Archive
 from streams.service.backend import Backend
@@ -18,6 +19,11 @@ class Gateway:
     metrics: Metrics
     access: Access
     reception: Reception
+
+    def full_archive(self) -> Archive:
+        if getattr(self.backend, "is_filling_archive", False):
+            raise Unavailable("what was published before is still being loaded")
+        return self.archive
 
 
 GATEWAY = web.AppKey("gateway", Gateway)

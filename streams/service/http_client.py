@@ -23,10 +23,11 @@ from streams.service.receipt import Receipt, reject_from_json
 logger = logging.getLogger(__name__)
 
 _FIRST_PATIENCE = 5.0  # seconds for a service that is just starting
-_PATIENCE = 60.0  # once it has answered, for a restart or a full queue
+_PATIENCE = 30.0  # once it has answered, for a restart or a full queue
 _REPLY_SECONDS = 120.0
+_PASSING = (408, 429, 502, 503, 504)  # statuses after which another try may work
 _POLL = 0.2
-_NEXT = re.compile(r'<([^>]*)>; rel="next"')
+_NEXT = re.compile(r'<[^?>]*(\?[^>]*)>; rel="next"')
 _TOKENS = ("SLAPSHIP_PLANNER_TOKEN", "SLAPSHIP_READER_TOKEN")
 
 _entries = msgspec.json.Decoder(list[msgspec.Raw]).decode
@@ -150,7 +151,7 @@ class HttpClient:
         if response.status >= 300:
             raise self._refused(response.status, content)
         link = _NEXT.search(response.headers.get("Link", ""))
-        return _Reply(content, link[1] if link else None)
+        return _Reply(content, path.partition("?")[0] + link[1] if link else None)
 
     def _unreached(self, error: Exception) -> Exception:
         if isinstance(error, ssl.SSLCertVerificationError):
@@ -173,7 +174,7 @@ class HttpClient:
             return Unusable(f"{self._name}: the credential is missing or wrong; set {' or '.join(_TOKENS)}")
         if status in (404, 405):
             return self._stranger()
-        return (Unavailable if status >= 500 or status in (408, 429) else Unusable)(f"{self._name}: {detail}")
+        return (Unavailable if status in _PASSING else Unusable)(f"{self._name}: {detail}")
 
 
 def _authorization(user: str | None, password: str | None) -> dict[str, str]:

@@ -9,10 +9,10 @@ from datetime import UTC, datetime
 
 from aiohttp.http import HttpProcessingError
 
-_SECRET_NAME = re.compile(r"TOKEN|PASSWORD|SECRET")
+_SECRET_NAME = re.compile(r"(TOKEN|PASSWORD|SECRET)$")
 _CREDENTIAL = re.compile(r"(?<=://)[^/@\s]+(?=@)|(?:(?<=Basic )|(?<=Bearer ))[\w+/=.~-]{12,}")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
-_SHORTEST_SECRET = 4  # hiding anything shorter would garble every line
+_SHORTEST_SECRET = 6  # hiding anything shorter would garble every line
 _QUIET = ("aiohttp", "aiokafka", "asyncio", "faust", "kafka", "mode", "numba")
 
 

@@ -18,7 +18,7 @@ from streams.feeds.found import Reject
 from streams.intake import Taken
 from streams.service.clock import due_at
 from streams.service.reader_health import ReaderHealth
-from streams.service.resend import SECOND_TRIES
+from streams.service.resend import SECOND_TRIES, UNSUPPORTED
 
 if TYPE_CHECKING:
     from streams.core.core import Closed
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _SECONDS = (0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10, 30, 120, 600)
 _CHANCES = (0.1, 0.5, 0.9)
 # These start at 0, since Prometheus cannot see a counter rise to its first value.
-_REASONS = (*SECOND_TRIES, "too_large", "poison")
+_REASONS = (*SECOND_TRIES, UNSUPPORTED, "too_large", "forbidden", "poison", "lost_records")
 _ALERTS = ("lapsed_order", "lapsed_shipment", "written_off", "unsolved")
 _EVENTS = ("read", "sale", "receipt", "count", "confirm", "pack", "unpack")
 

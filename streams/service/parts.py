@@ -22,7 +22,15 @@ PART_BYTES = 800_000  # before deflating, so that it stays under Kafka's 1 MB wh
 
 _FAMILY = b"\0slapship part "
 _MARK = _FAMILY + b"1\n"
-_DECODERS_REASONS = ("bad_event", "bad_epc", "bad_time", "bad_clock", "bad_parent", "too_large")
+_DECODERS_REASONS = (
+    "bad_event",
+    "bad_epc",
+    "bad_time",
+    "bad_clock",
+    "bad_parent",
+    "too_large",
+    "unsupported",
+)
 _EVENT = TypeAdapter[Event](Event)
 _TEXTS = TypeAdapter(tuple[str, str | None])
 

@@ -10,6 +10,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from streams.errors import Unavailable, Unusable
+from streams.feeds import limits
 from streams.feeds.found import TooLarge
 from streams.service.database import Damaged
 
@@ -23,6 +24,10 @@ _EPCIS_TYPES = {
     404: "NoSuchResourceException",
     413: "CaptureLimitExceededException",
     415: "UnsupportedMediaTypeException",
+}
+CAPTURE_LIMITS = {
+    "GS1-EPCIS-Capture-Limit": str(limits.MAX_EVENTS),
+    "GS1-EPCIS-Capture-File-Size-Limit": str(limits.MAX_REQUEST_BYTES),
 }
 
 
@@ -69,5 +74,7 @@ def _problem(request: web.Request, refusal: Refusal) -> web.Response:
         kind = "epcisException:" + _EPCIS_TYPES.get(status, "ImplementationException")
     problem = {"type": kind, "title": HTTPStatus(status).phrase, "status": status, "detail": str(refusal)}
     reply = json_reply(problem, status, refusal.headers)
+    if status == 413 and request.path == "/capture":
+        reply.headers.update(CAPTURE_LIMITS)
     reply.content_type = "application/problem+json"
     return reply

@@ -93,12 +93,20 @@ class Reception:
         """All of a feed, so that one that breaks off stores nothing. Raises BadFeed, having kept the feed."""
         arrived = clock.now() if self._backend.chain.calendar.clock == "wall" else None
 
+        def chunks_of(intake: Intake) -> Iterator[Taken]:
+            try:
+                if parts.is_part(data):
+                    yield from parts.take_part(intake, data)
+                else:
+                    yield from intake.take(data, origin, arrived=arrived, delivery=delivery, sent=sent)
+            except (BadFeed, MemoryError):
+                raise
+            except Exception as error:  # a fault of ours, which a broker would bring back after each restart
+                logger.exception("the intake failed on %s", origin.name)
+                raise BadFeed(f"{origin.name}: the intake failed on it: {error!r}") from error
+
         def begin(intake: Intake) -> tuple[Iterator[Taken], list[Taken], bool]:
-            if parts.is_part(data):
-                chunks = parts.take_part(intake, data)
-            else:
-                chunks = intake.take(data, origin, arrived=arrived, delivery=delivery, sent=sent)
-            return chunks, *_for_a_turn(chunks)
+            return (chunks := chunks_of(intake)), *_for_a_turn(chunks)
 
         try:
             chunks, takens, done = await self._in_turn(begin)

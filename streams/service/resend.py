@@ -10,6 +10,7 @@ from streams.service.parts import is_part
 
 WHOLE_FEED = "bad_feed"
 ROLLED_BACK = "rolled_back"  # a whole EPCIS capture
+UNSUPPORTED = "unsupported"  # valid EPCIS that cannot change stock, whatever the chain file says
 SECOND_TRIES = (
     *("bad_event", "bad_epc", "bad_time", "bad_clock", "bad_parent"),
     *("unknown_reader", "unknown_product", "unknown_installation"),
@@ -37,7 +38,7 @@ def retake(intake: Intake, reject: Reject, tables: Tables | None = None) -> Reta
         return Retaken([], reject)
     if has_confirm(takens):  # a reader's credential may have sent it
         return Retaken([], reject._replace(message="a confirm is not resent: confirm the decision again"))
-    faults = [fault for taken in takens for fault in taken.rejects]
+    faults = [fault for taken in takens for fault in taken.rejects if fault.reason != UNSUPPORTED]
     if faults and reject.reason != WHOLE_FEED:
         reason = ROLLED_BACK if reject.reason == ROLLED_BACK else faults[0].reason
         return Retaken([], reject._replace(reason=reason, message=faults[0].message))

@@ -80,7 +80,7 @@ class Caller:
             assert reply.status == 200, reply.body
             entries += reply.json()
             link = re.fullmatch(r'<(.*)>; rel="next"', reply.headers.get("Link", ""))
-            path = link and link[1]
+            path = link and link[1].removeprefix(self.url)
         return entries
 
     def decisions(self):

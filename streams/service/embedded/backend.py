@@ -29,6 +29,8 @@ _FAREWELL = 8  # seconds for a last snapshot; Docker kills after 10
 
 
 class EmbeddedBackend:
+    is_filling_archive = False
+
     def __init__(self, chain: Chain, settings: Settings, archive: Archive, metrics: Metrics) -> None:
         assert settings.data is not None
         self.chain = chain

@@ -4,7 +4,6 @@ import logging
 import os
 import sqlite3
 import struct
-import zlib
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -12,7 +11,7 @@ from pathlib import Path
 from streams.core import log
 from streams.core.log import Adopt, Close, LogMessage
 from streams.errors import Unavailable
-from streams.service.database import Damaged, Database
+from streams.service.database import Damaged, Database, checksum
 
 logger = logging.getLogger(__name__)
 
@@ -20,11 +19,12 @@ VERSION = 1
 _READ_BYTES = 8 * 2**20  # in one call of `read`
 _WITNESS = struct.Struct("<QQ")  # an offset and its complement
 
-# `tip` repeats the last Adopt and the furthest Close, as those messages get pruned.
-_SCHEMA = """
+# `tip` and `adopted` repeat the furthest Close and the last Adopt, as those messages get pruned.
+_SCHEMA = f"""
 CREATE TABLE messages (offset INTEGER PRIMARY KEY, checksum INTEGER NOT NULL, body BLOB NOT NULL);
-CREATE TABLE tip (end INTEGER NOT NULL, closed INTEGER NOT NULL, adopted BLOB);
-INSERT INTO tip VALUES (0, -1, NULL)
+CREATE TABLE tip (end INTEGER NOT NULL, closed INTEGER NOT NULL, checksum INTEGER NOT NULL);
+CREATE TABLE adopted (checksum INTEGER NOT NULL, body BLOB NOT NULL);
+INSERT INTO tip VALUES (0, -1, {checksum(0, -1)})
 """
 
 
@@ -46,11 +46,12 @@ class LogFile:
 
     def adopted(self) -> Adopt | None:
         with self._database.reading() as sql:
-            (body,) = sql.execute("SELECT adopted FROM tip").fetchone()
-        message = None if body is None else self.decoded(body)
-        if not isinstance(message, Adopt) and self.end:
-            raise Damaged(f"{self.path} is damaged: it names no chain")
-        return message if isinstance(message, Adopt) else None
+            stored, body = sql.execute("SELECT checksum, body FROM adopted").fetchone() or (None, None)
+        if not self.end:
+            return None
+        if stored != checksum(body) or not isinstance(message := self.decoded(body), Adopt):
+            raise Damaged(f"{self.path} is damaged: its chain is missing or fails its checksum")
+        return message
 
     def append(self, messages: Sequence[LogMessage]) -> None:
         """All of them or none, and durable on return. One thread at a time may call it."""
@@ -59,10 +60,13 @@ class LogFile:
         with self._database.writing() as sql:
             for offset, message in enumerate(messages, self.end):
                 body = log.encode(message)
-                sql.execute("INSERT INTO messages VALUES (?, ?, ?)", (offset, _checksum(offset, body), body))
+                sql.execute("INSERT INTO messages VALUES (?, ?, ?)", (offset, checksum(offset, body), body))
                 if isinstance(message, Adopt):
-                    sql.execute("UPDATE tip SET adopted = ?", (body,))
-            sql.execute("UPDATE tip SET end = ?, closed = ?", (end, closed))
+                    sql.execute("DELETE FROM adopted")
+                    sql.execute("INSERT INTO adopted VALUES (?, ?)", (checksum(body), body))
+            sql.execute(
+                "UPDATE tip SET end = ?, closed = ?, checksum = ?", (end, closed, checksum(end, closed))
+            )
         self.end, self.closed = end, closed
         with suppress(OSError):  # a witness that is behind only sees less
             self._testify(self._witness)
@@ -93,20 +97,20 @@ class LogFile:
     def decoded(self, body: bytes) -> LogMessage:
         try:
             return log.decode(body)
-        except (log.Unreadable, TypeError) as error:
+        except log.Unreadable as error:
             raise Damaged(f"{self.path} is damaged: {error}") from error
 
     def _checked(self, offset: int, rows: sqlite3.Cursor) -> bytes:
-        checksum, body = rows.fetchone() or (None, None)
-        if not isinstance(body, bytes) or checksum != _checksum(offset, body):
+        stored, body = rows.fetchone() or (None, None)
+        if stored != checksum(offset, body):
             raise Damaged(f"{self.path} is damaged: message {offset} is missing or fails its checksum")
         return body
 
     def _read_tip(self) -> tuple[int, int]:
         with self._database.reading() as sql:
-            end, closed = sql.execute("SELECT end, closed FROM tip").fetchone() or (None, None)
+            end, closed, stored = sql.execute("SELECT * FROM tip").fetchone() or (0, 0, None)
             (last,) = sql.execute("SELECT max(offset) FROM messages").fetchone()
-        if not isinstance(end, int) or not isinstance(closed, int) or last not in (None, end - 1):
+        if stored != checksum(end, closed) or last not in (None, end - 1):
             raise Damaged(f"{self.path} is damaged: its messages do not end where it says they do")
         return end, closed
 
@@ -144,8 +148,3 @@ class LogFile:
 
     def _testify(self, witness: int) -> None:
         os.pwrite(witness, _WITNESS.pack(self.end, self.end ^ (2**64 - 1)), 0)
-
-
-def _checksum(offset: int, body: bytes) -> int:
-    """Seeded with the offset, so that a message out of its place fails too."""
-    return zlib.crc32(body, offset & 0xFFFFFFFF)

@@ -8,30 +8,26 @@ import zlib
 from typing import Any
 
 from aiohttp import web
+from yarl import URL
 
 from schemas.calendar import moment_of
-from streams.feeds import limits
 from streams.feeds.found import Reject
 from streams.service import clock
 from streams.service.gateway import GATEWAY
-from streams.service.problems import Refusal, json_reply
-from streams.service.resend import ROLLED_BACK
-from streams.service.routes import events
+from streams.service.problems import CAPTURE_LIMITS, Refusal, json_reply
+from streams.service.resend import ROLLED_BACK, UNSUPPORTED
+from streams.service.routes import events, query
 
 BEHAVIOUR = "GS1-Capture-Error-Behaviour"
 
 _VERSIONS = {"GS1-EPCIS-Version": "2.0.0", "GS1-CBV-Version": "2.0.0"}
-_LIMITS = {
-    "GS1-EPCIS-Capture-Limit": str(limits.MAX_EVENTS),
-    "GS1-EPCIS-Capture-File-Size-Limit": str(limits.MAX_REQUEST_BYTES),
-}
 _DOCUMENT = re.compile(rb"EPCIS(?:Query)?Document")
 _MOST_ERRORS = 50  # listed in a job
 
 
 async def options(request: web.Request) -> web.Response:
     headers = {"Allow": "OPTIONS, POST", BEHAVIOUR: "all", "GS1-EPCIS-Min": "1.2", "GS1-EPCIS-Max": "2.0.0"}
-    return web.Response(status=204, headers=_VERSIONS | _LIMITS | headers)
+    return web.Response(status=204, headers=_VERSIONS | CAPTURE_LIMITS | headers)
 
 
 async def post(request: web.Request) -> web.Response:
@@ -51,7 +47,7 @@ async def post(request: web.Request) -> web.Response:
         "errors": [_error(fault) for fault in faults[:_MOST_ERRORS]],
     }
     await asyncio.to_thread(gateway.archive.add_capture, name, json.dumps(finished).encode())
-    return json_reply(finished, 202, _VERSIONS | {"Location": f"/capture/{name}"})
+    return json_reply(finished, 202, _VERSIONS | {"Location": query.link(request, URL(f"/capture/{name}"))})
 
 
 async def job(request: web.Request) -> web.Response:
@@ -70,7 +66,7 @@ async def _capture(request: web.Request, all_or_nothing: bool) -> list[Reject]:
         if not await asyncio.to_thread(_may_be_epcis, posted.data):
             raise Refusal(400, "this is no EPCISDocument or EPCISQueryDocument; other feeds go to /v1/events")
         takens = await events.taken(request, posted, claim)
-        faults = [reject for taken in takens for reject in taken.rejects]
+        faults = [reject for taken in takens for reject in taken.rejects if reject.reason != UNSUPPORTED]
         if not (faults and all_or_nothing):
             await reception.store(takens)
             return faults

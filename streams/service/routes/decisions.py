@@ -24,7 +24,7 @@ async def decisions(request: web.Request) -> web.Response:
     if period is not None and request.query.keys() & {"from", "through"}:
         raise Refusal(400, "give either period, or from and through")
     rows = await asyncio.to_thread(
-        request.app[GATEWAY].archive.decisions,
+        request.app[GATEWAY].full_archive().decisions,
         product=await _product(request),
         first=query.number(request, "from") if period is None else period,
         last=query.number(request, "through") if period is None else period,
@@ -44,7 +44,7 @@ async def positions(request: web.Request) -> web.Response:
 async def feed(request: web.Request) -> web.Response:
     """Decisions as they arrived. The link is always there: it is where to look for the next ones."""
     query.only(request, "after", "limit")
-    archive, after, arrival = request.app[GATEWAY].archive, request.query.get("after"), 0
+    archive, after, arrival = request.app[GATEWAY].full_archive(), request.query.get("after"), 0
     if after == "now":
         arrival = await asyncio.to_thread(archive.last_arrival)
     elif after:
@@ -59,7 +59,7 @@ async def _latest(request: web.Request) -> tuple[list[Published], str | None]:
     """Products that have left the chain file have no present position."""
     gateway, limit = request.app[GATEWAY], query.limit(request)
     rows = await asyncio.to_thread(
-        gateway.archive.latest,
+        gateway.full_archive().latest,
         product=await _product(request),
         after=request.query.get("after"),
         limit=limit + 1,

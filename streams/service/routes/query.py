@@ -4,11 +4,13 @@ import re
 from collections.abc import Iterable
 
 from aiohttp import web
+from yarl import URL
 
 from streams.service.problems import Refusal
 
 MOST_PER_PAGE = 10_000
 
+_HOST = re.compile(r"[\w.:\[\]-]+", re.ASCII)
 _WHOLE = re.compile(r"-?\d{1,18}", re.ASCII)
 
 
@@ -35,9 +37,16 @@ def limit(request: web.Request, most: int = MOST_PER_PAGE) -> int:
     return min(asked or most, most)
 
 
+def link(request: web.Request, target: URL) -> str:
+    """Absolute, as simple clients expect; but behind a proxy only the client knows the scheme and host."""
+    proxied = any(name in request.headers for name in ("Forwarded", "X-Forwarded-For", "X-Forwarded-Proto"))
+    host = request.headers.get("Host", "")
+    return str(target) if proxied or not _HOST.fullmatch(host) else f"{request.scheme}://{host}{target}"
+
+
 def page(request: web.Request, entries: Iterable[bytes], after: str | None) -> web.Response:
-    """A JSON array, and a link to what comes `after` it. The link is relative, so it survives a proxy."""
+    """A JSON array, and a link to what comes `after` it."""
     reply = web.Response(body=b"[" + b",\n".join(entries) + b"]\n", content_type="application/json")
     if after is not None:
-        reply.headers["Link"] = f'<{request.rel_url.update_query(after=after)}>; rel="next"'
+        reply.headers["Link"] = f'<{link(request, request.rel_url.update_query(after=after))}>; rel="next"'
     return reply

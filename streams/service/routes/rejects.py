@@ -20,7 +20,7 @@ async def listing(request: web.Request) -> web.Response:
     if order not in ("oldest", "newest"):
         raise Refusal(400, "order: must be oldest or newest")
     rows = await asyncio.to_thread(
-        request.app[GATEWAY].archive.rejects,
+        request.app[GATEWAY].full_archive().rejects,
         reason=request.query.get("reason"),
         after=query.number(request, "after"),
         newest_first=order == "newest",
@@ -31,11 +31,12 @@ async def listing(request: web.Request) -> web.Response:
 
 
 async def counts(request: web.Request) -> web.Response:
-    return json_reply(await asyncio.to_thread(request.app[GATEWAY].archive.reject_counts))
+    return json_reply(await asyncio.to_thread(request.app[GATEWAY].full_archive().reject_counts))
 
 
 async def resend(request: web.Request) -> web.Response:
     query.only(request, "reason")
+    request.app[GATEWAY].full_archive()
     receipt = await request.app[GATEWAY].reception.resend(request.query.get("reason"))
     return json_reply(receipt.to_json())
 
