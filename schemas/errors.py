@@ -80,8 +80,9 @@ def faults(error: ValidationError, model: Any = None, data: Any = None) -> list[
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
     """A clause that suggests the nearest choice, or nothing."""
-    close = difflib.get_close_matches(word.lower()[:100], list(choices), n=1, cutoff=0.7)
-    return f"; did you mean {close[0]!r}?" if close else ""
+    spellings = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(word.lower()[:100], spellings, n=1, cutoff=0.7)
+    return f"; did you mean {spellings[close[0]]!r}?" if close else ""
 
 
 def alternatives(annotation: Any) -> Iterator[Any]:
@@ -141,9 +142,10 @@ def _cause(detail: ErrorDetails, siblings: list[str]) -> str:
     kind, context = detail["type"], detail.get("ctx", {})
     if kind == "missing":
         return "missing"
+    if kind == "literal_error" and detail["loc"][-1:] == ("[key]",):
+        return _unknown_key(detail["input"], re.findall("'(.*?)'", context["expected"]))
     if kind == "extra_forbidden":
-        known = f"; the keys here are {', '.join(siblings)}" if siblings else ""
-        return "unknown key" + (did_you_mean(str(detail["loc"][-1]), siblings) or known)
+        return _unknown_key(detail["loc"][-1], siblings)
     if kind == "value_error":
         return str(context["error"])
     if kind == "union_tag_not_found":
@@ -154,6 +156,11 @@ def _cause(detail: ErrorDetails, siblings: list[str]) -> str:
         return detail["msg"][:1].lower() + detail["msg"][1:]
     limits = {name: f"{limit:g}" if isinstance(limit, float) else limit for name, limit in context.items()}
     return f"{_CAUSE_OF[kind].format(**limits)}, not {_shown(detail['input'])}"
+
+
+def _unknown_key(key: object, keys: list[str]) -> str:
+    known = f"; the keys here are {', '.join(keys)}" if keys else ""
+    return "unknown key" + (did_you_mean(str(key), keys) or known)
 
 
 def _shown(value: object) -> str:

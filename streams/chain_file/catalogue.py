@@ -24,6 +24,7 @@ from streams.feeds.tables.table import field
 
 _NAMES = ("id", "gtin", "name")
 _LOTS = ("ship_multiple", "order_multiple", "order_minimum")
+_MOMENTS: tuple[str, ...] = ("mean", "variance")
 _LANES = ("supply", "distribution")
 _PAIR = re.compile(r'"?([\w-]+)"? *[=:] *(\d*[.,]?\d+ ?%?)(?:[;|, ]+|$)')
 _OTHER_UNIT = re.compile(
@@ -155,7 +156,7 @@ class _Rows:
         return local_date(self._dates.read(cell, self._line), self._zone)
 
     def _demand(self, cells: dict[str, str]) -> dict[str, float]:
-        demand = {key: field(key, self._real, cells[key]) for key in ("mean", "variance") if key in cells}
+        demand = {key: field(key, self._real, cells[key]) for key in _MOMENTS if key in cells}
         if "sd" in cells and "variance" not in cells:
             sd = field("sd", self._real, cells["sd"])
             demand["variance"] = sd * abs(sd)
@@ -181,7 +182,7 @@ class _Rows:
         return {gtin: self._numbers.whole(units, self._line) for gtin, units in pairs}
 
     def _all_numbers(self) -> Iterator[str]:
-        numeric = ("mean", "variance", "sd", *COSTS, *_LOTS)
+        numeric = (*_MOMENTS, "sd", *COSTS, *_LOTS)
         columns = [column for name, column in self._header.columns.items() if name in numeric]
         return (row.cell(column) for row in body(self._header, self._sheet.ahead()) for column in columns)
 

@@ -2,10 +2,12 @@
 
 import re
 import tomllib
+import unicodedata
 from collections import Counter
 from typing import Any
 
 from schemas.errors import KeyPath
+from streams.feeds.text import ENCODING_ADVICE, UNREADABLE
 
 _STRING = r'''"""(?:[^\\]|\\.)*?"""|\'\'\'.*?\'\'\'|"(?:[^"\\\n]|\\.)*"|'[^'\n]*\''''
 _TEXT = re.compile(rf"{_STRING}|#[^\n]*", re.DOTALL)
@@ -26,6 +28,7 @@ _SLIPS = re.compile(
 )
 _COMMA_DECIMALS = re.compile(r"\[\s*\d+,\d+(?:,\s+\d+(?:,\d+)?)+\s*\]|\[\s*(?:\d+,\s+)+\d+,\d+\s*\]")
 _HINTS = (
+    (UNREADABLE, f"this {ENCODING_ADVICE}"),
     (r"^(<{7}|={7}|>{7})", "this is left over from a merge"),
     (r"=\s*-?\d+,\d{3}\b", "write numbers with a decimal point and no thousands separator"),
     (r"=\s*(#.*)?$", "the value is missing"),
@@ -38,8 +41,8 @@ _HINTS = (
 )
 _SECRET = re.compile(r"(?<=://).*@|(?:(?<=password)|(?<=token)|(?<=secret))\W.*", re.I)
 _PLACE = re.compile(r" \(at (?:line (\d+), column \d+|end of document)\)$")
-_HEADER = re.compile(r"\s*(\[\[?)\s*([\w .-]+?)\s*\]\]?\s*$")
-_KEY = re.compile(r"\s*([\w .-]+?)\s*=")
+_HEADER = re.compile(r"\s*+(\[\[?)([\w .-]++)\]\]?\s*$")
+_KEY = re.compile(r"\s*+([\w .-]++)\s*=")
 
 
 class NotToml(ValueError):
@@ -48,7 +51,7 @@ class NotToml(ValueError):
 
 def folded(key: str) -> str:
     """A key without its letter case and its choice of word separator."""
-    return re.sub(r"[\s_-]+", "_", key.strip().lower())
+    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", key).strip().lower())
 
 
 def parse(text: str) -> dict[str, Any]:

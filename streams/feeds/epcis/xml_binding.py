@@ -15,6 +15,7 @@ from streams.feeds.unwrap import unwrap
 
 MAX_ELEMENTS = limits.MAX_EVENTS  # in one event
 
+_BLOCK = limits.MB // 4
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.:-]{1,40})["']""")
 _OURS = re.compile(r"(?:urn:epcglobal:epcis(?:-query)?:xsd:\d )?([^ ]*)")
 _MARKS = frozenset(["EPCISBody", "EventList", "QueryResults", *TYPES])  # that a document is EPCIS
@@ -32,13 +33,13 @@ def decode_xml(stream: BinaryIO, origin: Origin) -> Iterator[Finding]:
     """The effects of the events in a document. Raises BadFeed if it is no EPCIS, or has a DOCTYPE."""
     head, stream = unwrap(stream, origin)
     text, document = as_utf8(stream, _encoding(head, origin)), _Document(origin)
-    block = text.read(limits.MB).lstrip()  # XML allows nothing before its declaration
+    block = text.read(_BLOCK).lstrip()  # XML allows nothing before its declaration
     while True:
         for place, record in document.events_in(block):
             yield from findings(record, place, origin)
         if not block:
             break
-        block = text.read(limits.MB)
+        block = text.read(_BLOCK)
     if not document.is_epcis:
         raise BadFeed(f"{origin.name}: XML, but no EPCIS events: its root element is <{document.root[:60]}>")
 

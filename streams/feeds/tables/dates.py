@@ -6,9 +6,11 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta, tzinfo
+from itertools import chain
 
 from streams.feeds.found import BadFeed
 from streams.feeds.tables.headings import folded
+from streams.feeds.tables.numbers import readings_of
 from streams.feeds.tables.rows import Sheet
 from streams.feeds.times import parse_time
 
@@ -34,6 +36,7 @@ _SPELT_OUT = [
 _COMPACT = re.compile(r"20[0-9]{6}")
 _SERIAL = re.compile(r"[3-7][0-9]{4}(?:[.,][0-9]+)?")  # a spreadsheet's days since 1900: 1982 to 2119
 _ROUNDED = re.compile(r"\d(?:[.,]\d{1,8})?E\+?\d+", re.I)
+_GROUPED = re.compile(r"\d{1,3}(?:[.,' ]\d{3}){3,}(?:[.,]\d+)?")  # a time since 1970, formatted as a number
 _SMALL = re.compile(r"\d{1,8}(?:[.,]\d+)?")
 _SERIAL_ZERO = datetime(1899, 12, 30)
 _ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}  # of year, month, day
@@ -76,7 +79,10 @@ class Dates:
             raise ValueError(f"{cell[:80]!r} is not a date or time, such as 2026-03-02 09:15:00") from None
 
     def _settled(self, first: re.Match[str], line: int) -> str:
-        evidence, doubt = self._evidence(first, line)
+        orders = list(_ORDERS)[: 2 if len(first["year"]) == 4 else 3]
+        evidence, doubt = self._evidence(orders, first, line)
+        if "year-first" in orders and self._option != "year-first" and not _likely_year_first(evidence):
+            evidence, doubt = self._evidence(orders[:2], first, line)
         best = [order for order, each in evidence.items() if not each.misfit]
         option = self._option if self._option in evidence else None
         if option and (option in best or not best):
@@ -86,8 +92,6 @@ class Dates:
                 f"{self._sheet.at(misfit[0])}: {misfit[1]!r} is no {option} date, "
                 "which tables.dates in the chain file says it is"
             )
-        if "year-first" in best and len(best) > 1 and not _likely_year_first(evidence, best):
-            best.remove("year-first")
         if first[2] == "." and best == ["day-first", "month-first"]:
             return best[0]  # wherever dates have dots, the day comes first
         if len(best) == 1 or (best and doubt is None):
@@ -95,12 +99,12 @@ class Dates:
         raise self._ambiguous(evidence, best, doubt or (line, first))
 
     def _evidence(
-        self, first: re.Match[str], line: int
+        self, orders: list[str], first: re.Match[str], line: int
     ) -> tuple[dict[str, _Evidence], tuple[int, re.Match[str]] | None]:
         """How each order fares, and the first date on which the orders differ."""
-        evidence = {order: _Evidence() for order in list(_ORDERS)[: 2 if len(first["year"]) == 4 else 3]}
+        evidence = {order: _Evidence() for order in orders}
         doubt, last = None, None
-        for number, cell in _led_by((line, first[0]), self._others()):
+        for number, cell in chain([(line, first[0])], self._others()):
             numeric = _NUMERIC.fullmatch(_tidied(cell))
             if not numeric or numeric.group(1, 3, 4) == last:
                 continue
@@ -142,15 +146,13 @@ def is_date(cell: str) -> bool:
     return any(shape.fullmatch(text) for shape in (_NUMERIC, *_SPELT_OUT))
 
 
-def _led_by(first: tuple[int, str], others: Iterable[tuple[int, str]]) -> Iterable[tuple[int, str]]:
-    yield first
-    yield from others
-
-
-def _likely_year_first(evidence: dict[str, _Evidence], orders: list[str]) -> bool:
+def _likely_year_first(evidence: dict[str, _Evidence]) -> bool:
     """With two-digit years, 13/03/26 to 19/03/26 is a week, and not one day in each of seven years."""
-    spans = {order: evidence[order].latest - evidence[order].earliest for order in orders}
-    return spans["year-first"] == min(spans.values())
+    ours = evidence["year-first"]
+    rivals = (each for each in evidence.values() if 2 * each.fits > ours.fits)
+    return not ours.misfit and all(
+        ours.latest - ours.earliest <= each.latest - each.earliest for each in rivals
+    )
 
 
 def _tidied(cell: str) -> str:
@@ -188,6 +190,8 @@ def _unambiguous(text: str, by_reader: bool) -> When:
         return moment if days % 1 else moment.date()
     if not by_reader and _SMALL.fullmatch(text):
         raise ValueError("too small for a time since 1970")
+    if _GROUPED.fullmatch(text) and len(readings := readings_of(text)) == 1:
+        return parse_time(*readings.values())
     return parse_time(text)
 
 

@@ -45,7 +45,8 @@ def _lines(text: TextIO, origin: Origin) -> Iterator[Line]:
 
 
 def _head(lines: Iterator[Line]) -> list[Line]:
-    head, size = [], 0
+    head: list[Line] = []
+    size = 0
     for line in lines:
         if head or line[1].strip():
             head.append(line)

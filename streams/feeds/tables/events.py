@@ -1,5 +1,6 @@
 """Rows as events."""
 
+import re
 from collections.abc import Iterator
 from contextlib import closing
 from datetime import datetime, time
@@ -14,20 +15,25 @@ from schemas.tables import Kind
 from streams.feeds.found import Finding, Found, Origin, Reject
 from streams.feeds.tables.cells import code_in, name_in
 from streams.feeds.tables.dates import When
-from streams.feeds.tables.headings import Vocabulary, folded
-from streams.feeds.tables.kinds import has_types, kind_named, kind_of
+from streams.feeds.tables.headings import Vocabulary
+from streams.feeds.tables.kinds import has_types, is_return, kind_in_row, kind_of
 from streams.feeds.tables.ranks import Ranks, digest
-from streams.feeds.tables.sheets import each_table
+from streams.feeds.tables.sheets import each_table, within_request_limits
 from streams.feeds.tables.table import Entry, Table, field
-from streams.feeds.tables.vocabulary import EVENT_HEADINGS, KINDS, RETURNS
+from streams.feeds.tables.vocabulary import EVENT_HEADINGS
 
 # For rows that have only a date. Noon puts a day's trade after a morning's count and before an evening's.
 NOON = time(12)
 CLOSE_OF_DAY = time.max
 
+_ZERO = re.compile(r"0(?:[.,]0+)?")
+_NOT_REPORTED = frozenset(["", "-", "n/a", "na", "nan", "none", "null"])
 
-def decode_table(stream: BinaryIO, origin: Origin) -> Iterator[Finding]:
+
+def decode_table(stream: BinaryIO, origin: Origin, *, request: bool = False) -> Iterator[Finding]:
     """The events of a CSV, TSV or xlsx file. Raises BadFeed if it is no such table, or is ambiguous."""
+    if request:
+        stream = within_request_limits(stream, origin)
     with closing(Ranks()) as ranks:
         for table in event_tables(stream, origin):
             yield from _Rows(table, origin, ranks).findings()
@@ -53,7 +59,7 @@ class _Rows:
     def findings(self) -> Iterator[Finding]:
         table = self._table
         for entry in table.entries():
-            if entry.column is not None and self._kind == "sale" and entry.cells["quantity"] == "0":
+            if entry.column is not None and self._kind == "sale" and _ZERO.fullmatch(entry.cells["quantity"]):
                 continue
             try:
                 event = self._event(entry)
@@ -67,9 +73,7 @@ class _Rows:
         if fault := self._table.header.fault_in(entry.row):
             raise ValueError(fault)
         cells = entry.cells
-        kind = self._kind or kind_named(cells.get("type", ""))
-        if kind is None:
-            raise ValueError(f"type: {cells.get('type', '')[:60]!r} is not one of {', '.join(KINDS)}, return")
+        kind = self._kind or kind_in_row(entry)
         if kind == "read" or (cells.get("epc") and not cells.get("quantity") and kind != "confirm"):
             return self._read(entry, kind)
         if kind == "confirm":
@@ -78,27 +82,27 @@ class _Rows:
 
     def _read(self, entry: Entry, kind: Kind) -> Read:
         cells, line, numbers = entry.cells, entry.row.number, self._table.numbers
-        if kind != "read" and (kind != "sale" or folded(cells["type"]) in RETURNS):
+        if kind != "read" and (kind != "sale" or is_return(entry)):
             raise ValueError("quantity: missing")
         if not cells.get("epc"):
             raise ValueError("epc: missing")
-        fields: dict[str, Any] = {"epc": str(cells["epc"]), "sold": True} if kind == "sale" else {}
+        fields: dict[str, Any] = {"sold": True} if kind == "sale" else {}
         if reader := self._name(entry, "reader") or self._origin.reader:
             fields["reader"] = reader
         if location := self._name(entry, "installation"):
             fields["location"] = location
-        if antenna := cells.get("antenna"):
+        if (antenna := cells.get("antenna", "")).lower() not in _NOT_REPORTED:
             fields["antenna"] = field("antenna", numbers.whole, antenna, line)
-        if rssi := cells.get("rssi") or cells.get("centi_rssi"):
+        if (rssi := cells.get("rssi") or cells.get("centi_rssi", "")).lower() not in _NOT_REPORTED:
             fields["rssi"] = field("rssi", numbers.real, rssi, line) / (1 if cells.get("rssi") else 100)
-        if tid := cells.get("tid"):
+        if (tid := cells.get("tid", "")).lower() not in _NOT_REPORTED:
             fields["tid"] = str(tid)
         when = _at(self._table.when(entry, by_reader=True), NOON)
-        return Read(**fields | {"type": "read", "time": when, "epc": str(cells["epc"])})
+        return Read(type="read", time=when, epc=str(cells["epc"]), **fields)
 
     def _movement(self, entry: Entry, kind: Kind) -> Sale | Receipt:
         when, product, quantity = self._table.when(entry), self._table.product(entry), self._whole(entry)
-        if not self._kind and folded(entry.cells["type"]) in RETURNS:
+        if is_return(entry):
             quantity = -abs(quantity)
         place = self._installation(entry) if kind == "receipt" else self._name(entry, "installation")
         content = kind, _instant(when), _product_key(product), quantity, place.casefold()

@@ -13,11 +13,9 @@ from schemas.tables import Tables
 from streams.feeds.found import BadFeed, Origin, Reject
 from streams.feeds.tables.dates import local_date
 from streams.feeds.tables.events import event_tables, rejected
-from streams.feeds.tables.headings import folded
-from streams.feeds.tables.kinds import has_types, kind_named
+from streams.feeds.tables.kinds import has_types, is_return, kind_in_row
 from streams.feeds.tables.sheets import open_file
 from streams.feeds.tables.table import Entry, Table, field
-from streams.feeds.tables.vocabulary import RETURNS
 
 
 @dataclass(frozen=True)
@@ -38,11 +36,11 @@ def read_sales(path: Path, options: Tables | None = None, zone: tzinfo = UTC) ->
         for table in event_tables(file, Origin(str(path), tables=options or Tables())):
             wide, typed = wide or bool(table.spread), has_types(table)
             days, products = dict[object, date](), dict[object, int]()  # a wide table repeats both
-            for entry in table.entries():
+            for entry in table.entries(blank="0"):
                 cells = entry.cells
-                if typed and kind_named(cells.get("type", "")) != "sale":
-                    continue
                 try:
+                    if typed and kind_in_row(entry) != "sale":
+                        continue
                     quantity = _quantity(table, entry)
                     if (when := (cells.get("date"), cells.get("time"))) not in days:
                         days = {when: local_date(table.when(entry), zone)}
@@ -69,4 +67,4 @@ def _quantity(table: Table, entry: Entry) -> int:
     quantity = field("quantity", table.numbers.whole, entry.cells.get("quantity", ""), entry.row.number)
     if abs(quantity) > MAX_UNITS:
         raise ValueError(f"quantity: must be at most {MAX_UNITS}")
-    return -abs(quantity) if "type" in entry.cells and folded(entry.cells["type"]) in RETURNS else quantity
+    return -abs(quantity) if is_return(entry) else quantity

@@ -5,7 +5,7 @@ import re
 from schemas.tables import Kind, Tables
 from streams.feeds.found import BadFeed
 from streams.feeds.tables.headings import folded, words
-from streams.feeds.tables.table import Table
+from streams.feeds.tables.table import Entry, Table
 from streams.feeds.tables.vocabulary import (
     DATES,
     KINDS,
@@ -16,19 +16,30 @@ from streams.feeds.tables.vocabulary import (
     kind_in,
 )
 
+_FILE_NAME = re.compile(r"(.*)\.(?:csv|tsv|tab|txt|xls[xm])(?:\.gz)?", re.I)
 _SHOPS = ("store", "storeid", "storename", "shop", "branch")
 _TYPES = {word: kind for kind, spellings in KINDS.items() for word in spellings.split()}
 
 
-def kind_named(cell: str) -> Kind | None:
+def _kind_named(cell: str) -> Kind | None:
     """The kind that a cell of the type column names. A return is a sale."""
     word = folded(cell)
     return "sale" if word in RETURNS else _TYPES.get(word)
 
 
+def kind_in_row(entry: Entry) -> Kind:
+    if kind := _kind_named(cell := entry.cells.get("type", "")):
+        return kind
+    raise ValueError(f"type: {cell[:60]!r} is not one of {', '.join(KINDS)}, return")
+
+
+def is_return(entry: Entry) -> bool:
+    return "type" in entry.cells and folded(entry.cells["type"]) in RETURNS
+
+
 def has_types(table: Table) -> bool:
     """A column called "type" may as well hold a reader's mode or a product's category."""
-    return any(kind_named(entry.cells.get("type", "")) for entry in table.sample())
+    return any(_kind_named(entry.cells.get("type", "")) for entry in table.sample())
 
 
 def kind_of(table: Table, options: Tables) -> Kind:
@@ -60,7 +71,9 @@ def kind_of(table: Table, options: Tables) -> Kind:
 
 
 def _names(table: Table) -> list[list[str]]:
-    return [words(table.sheet.title), words(re.split(r"[/\\]", table.sheet.file)[-1])]
+    """The words of the sheet's name and of the file's. A route or a topic says nothing of its rows."""
+    file = _FILE_NAME.fullmatch(re.split(r"[/\\]", table.sheet.file)[-1])
+    return [words(table.sheet.title), words(file[1] if file else "")]
 
 
 def _named(table: Table) -> list[Kind]:
@@ -75,5 +88,9 @@ def _may_be_other_than_sales(table: Table) -> bool:
         folded(heading("installation")) not in ("", *_SHOPS)
         or folded(heading("quantity")) == "count"
         or "type" in table.header.columns
-        or any(word in NOT_SALES or word in _TYPES for name in _names(table) for word in name)
+        or any(
+            word in NOT_SALES or _TYPES.get(word) in ("receipt", "count")
+            for name in _names(table)
+            for word in name
+        )
     )

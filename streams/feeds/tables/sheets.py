@@ -6,10 +6,11 @@ from contextlib import closing
 from pathlib import Path
 from typing import BinaryIO, TypeVar
 
+from streams.feeds import limits
 from streams.feeds.found import BadFeed, Origin
 from streams.feeds.tables.delimited import delimited_sheet
-from streams.feeds.tables.rows import Sheet
-from streams.feeds.tables.workbook import workbook_sheets
+from streams.feeds.tables.rows import HEAD_ROWS, Sheet
+from streams.feeds.tables.workbook import check_sizes, workbook_sheets
 from streams.feeds.text import open_text
 from streams.feeds.unwrap import unwrap
 
@@ -43,6 +44,16 @@ def each_table(
             yield table
     if not found:
         raise max(misses, key=lambda miss: miss.recognised, default=BadFeed(f"{origin.name}: has no rows"))
+
+
+def within_request_limits(stream: BinaryIO, origin: Origin) -> BinaryIO:
+    """Refuses at once what decoding would take many seconds to find too large."""
+    data = stream.read()
+    if data.startswith(_ZIP):
+        check_sizes(io.BytesIO(data), origin, limits.MAX_UNPACKED_BYTES)
+    elif data.count(b"\n") > limits.MAX_EVENTS + HEAD_ROWS:
+        raise limits.too_many_events(origin)
+    return io.BytesIO(data)
 
 
 def open_file(path: Path) -> BinaryIO:

@@ -51,8 +51,9 @@ class Table:
         self._dates = Dates(sheet, options.dates, self._all_times)
         self.numbers = Numbers(sheet, options.decimal, self._all_numbers)
 
-    def entries(self) -> Iterator[Entry]:
-        return self._entries(iter(self.sheet))
+    def entries(self, blank: str = "") -> Iterator[Entry]:
+        """Under a product or date, an empty cell holds `blank`, and by default is no entry."""
+        return self._entries(iter(self.sheet), blank)
 
     def sample(self) -> Iterator[Entry]:
         return self._entries(iter(self.sheet.head))
@@ -86,7 +87,7 @@ class Table:
         csv.writer(text, delimiter=self.sheet.separator or ",", lineterminator="\n").writerows(rows)
         return text.getvalue().encode(errors="replace")
 
-    def _entries(self, rows: Iterator[Row]) -> Iterator[Entry]:
+    def _entries(self, rows: Iterator[Row], blank: str = "") -> Iterator[Entry]:
         for row in body(self.header, rows):
             found, size = row.cells, len(row.cells)
             cells = {name: found[column] for name, column in self._columns.items() if column < size}
@@ -94,10 +95,10 @@ class Table:
                 yield Entry(row, cells)
                 continue
             for column, heading in self.spread.items():
-                if column >= size:
+                if column >= size and not blank:
                     break
-                if found[column] not in ("", "-"):
-                    yield Entry(row, {**cells, self.across: heading, "quantity": found[column]}, column)
+                if quantity := blank if column >= size or found[column] in ("", "-") else found[column]:
+                    yield Entry(row, {**cells, self.across: heading, "quantity": quantity}, column)
 
     def _is_mapped(self, name: str) -> bool:
         claim = self.vocabulary.claim(self.header.heading(name))
@@ -201,6 +202,8 @@ def _is_quantity(cell: str) -> bool:
 
 
 def _no_header(sheet: Sheet, best: Header, vocabulary: Vocabulary) -> NoHeader:
+    if brace := next((row for row in sheet.head if row.cells in (["{"], ["["])), None):
+        return NoHeader(f"{sheet.at(brace.number)}: JSON starts here; remove the text above it", 0)
     if not best.columns:
         if any("\0" in cell for row in sheet.head for cell in row.cells):
             return NoHeader(f"{sheet.name}: is not text; {_FORMATS}", 0)

@@ -27,8 +27,8 @@ def workbook_sheets(stream: BinaryIO, origin: Origin) -> Iterator[Sheet]:
 
     with SpooledTemporaryFile(MAX_PART) as file:
         shutil.copyfileobj(stream, file)
+        check_sizes(file, origin, MAX_UNPACKED)
         with _damage_reported(origin), warnings.catch_warnings(action="ignore"):
-            _check_sizes(file, origin)
             book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
         with closing(book):
             wanted = (origin.tables.sheet or "").casefold()
@@ -48,10 +48,10 @@ def _damage_reported(origin: Origin) -> Iterator[None]:
         raise BadFeed(f"{origin.name}: not a readable xlsx workbook: {cause}") from None
 
 
-def _check_sizes(file: IO[bytes], origin: Origin) -> None:
+def check_sizes(file: IO[bytes], origin: Origin, most: int) -> None:
     """zipfile never unpacks more than a part's declared size, so the declarations can be trusted."""
-    allowed = min(max(MAX_GROWTH * file.tell(), MAX_PART), MAX_UNPACKED)
-    with zipfile.ZipFile(file) as archive:
+    allowed = min(max(MAX_GROWTH * file.seek(0, 2), MAX_PART), most)
+    with _damage_reported(origin), zipfile.ZipFile(file) as archive:
         parts = archive.infolist()
         if "[Content_Types].xml" not in archive.namelist():
             raise BadFeed(f"{origin.name}: a zip file, but no xlsx workbook: unpack it, or save it as xlsx")
