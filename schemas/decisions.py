@@ -8,6 +8,7 @@ from pydantic import Field
 from schemas._base import Message
 
 Level = int | Literal["all", "none"]
+Limit = Literal["stock", "closed", "multiple", "minimum", "fixed_cost", "ended", "unsolved"]
 
 
 class Position(Message):
@@ -40,8 +41,38 @@ class Alert(Message):
     units: int = 0
 
 
+class Arrival(Message):
+    """When goods that are under way are expected."""
+
+    at: Literal["main", "store"]
+    units: int
+    age: int = Field(description="Periods since they were ordered, or since they left main.")
+    period: int = Field(description="The period by whose end they have more likely than not arrived.")
+    latest: int | None = Field(
+        description="The same with a chance of 95%. Null if they are overdue; they then count as due now."
+    )
+
+
 class Explanation(Message):
     """Why a decision came out as it did."""
+
+    ship_need: int = Field(description="`ship_up_to` less `downstream`, before rounding and limits.")
+    ship_limit: Limit | None = Field(description="Why `ship` differs from its need, or why it has no level.")
+    available: int = Field(description="What can be shipped: the units at main, less `to_ship`.")
+    order_need: int = Field(description="`order_up_to` less `total`, before rounding and limits.")
+    order_limit: Limit | None = Field(
+        description="Why `order` differs from its need, or why it has no level."
+    )
+    reorder_point: int | None = Field(
+        default=None, description="With a fixed order cost, nothing is ordered while `total` is above this."
+    )
+    demand: float | None = Field(default=None, description="The mean demand expected in this period.")
+    stockout: tuple[float, ...] = Field(
+        default=(),
+        description="The chance that the store ends with a backlog: in this period, and in each further one "
+        "before the period in which today's shipment has more likely than not arrived.",
+    )
+    arrivals: tuple[Arrival, ...] = ()
 
 
 class Decision(Message):

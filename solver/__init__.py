@@ -1,6 +1,23 @@
-"""Optimal shipping and ordering for a two-echelon chain with random lead times."""
+"""Optimal shipping and ordering for a two-echelon chain with random lead times. See docs/model.md."""
 
-from solver.levels import solve, solve_batch
-from solver.problem import Costs, Demand, Lane, Levels, Problem, Unsolvable
+from solver.batch import solve, solve_batch
+from solver.cost import expected_cost
+from solver.deployment import deployment_costs
+from solver.exact import solve_exactly
+from solver.levels import Levels
+from solver.problem import Costs, Demand, Lane, Problem, State, Unsolvable
 
-__all__ = ["Costs", "Demand", "Lane", "Levels", "Problem", "Unsolvable", "solve", "solve_batch"]
+__all__ = [
+    "Costs",
+    "Demand",
+    "Lane",
+    "Levels",
+    "Problem",
+    "State",
+    "Unsolvable",
+    "deployment_costs",
+    "expected_cost",
+    "solve",
+    "solve_batch",
+    "solve_exactly",
+]

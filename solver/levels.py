@@ -1,62 +1,122 @@
-"""Optimal levels by the backward recursion."""
+"""The solver's answer: levels by period, and what they ask for at a position."""
 
-from collections.abc import Iterable
+from typing import Literal, NamedTuple
 
-import numpy as np
+from solver.job import Job, Thresholds
+from solver.kernels.workspace import ALL, NONE
+from solver.model import Model
 
-from solver.problem import Lane, Level, Levels, Problem, Unsolvable
+Level = int | Literal["all", "none"]
+Limit = Literal["closed", "stock", "multiple", "minimum", "fixed_cost"]
 
-
-def _law(mean: float, variance: float, size: int) -> np.ndarray:
-    if mean <= 0:
-        return np.ones(1)
-    k = np.arange(size - 1)
-    q = max(1 - mean / variance, 0.0)
-    first = mean * (1 - q) / q * np.log1p(-q) if q > 1e-12 else -mean
-    logs = np.concatenate(([first], first + np.cumsum(np.log((mean * (1 - q) + q * k) / (k + 1)))))
-    return np.exp(logs[: np.flatnonzero(logs > -40)[-1] + 1])
+_WORDS: dict[int, Level] = {NONE: "none", ALL: "all"}
 
 
-def _leads(lane: Lane) -> dict[int, float]:
-    return {lane.lead_time: 1.0} if isinstance(lane.lead_time, int) else dict(lane.lead_time)
+class Action(NamedTuple):
+    """A need is the way from the position up to the level. A limit says why the quantity differs from it."""
+
+    ship: int
+    order: int
+    ship_need: int
+    order_need: int
+    ship_limit: Limit | None
+    order_limit: Limit | None
 
 
-def _level(slope: np.ndarray) -> Level:
-    return "none" if slope[0] >= 0 else "all" if slope[-1] < 0 else int(np.argmax(slope >= 0)) - 1
+def jobs_for(model: Model) -> list[Job]:
+    """The levels; with lots, also where the smallest order starts to pay and where another multiple stops."""
+    problem = model.problem
+    if not problem.has_lots:
+        return [Job(model)]
+    pack = problem.ship_multiple
+    lots = dict.fromkeys(
+        max(round(units / pack), 1) for units in (problem.smallest_order, problem.order_multiple)
+    )
+    return [Job(model), *(Job(model, pack, lot) for lot in lots if pack * lot > 1)]
 
 
-def solve(problem: Problem) -> Levels:
-    demand, costs = problem.demand, problem.costs
-    supply, distribution = _leads(problem.supply), _leads(problem.distribution)
-    reach = max(supply) + max(distribution)
-    horizon = problem.periods or np.size(demand.mean) + 2 * reach + 4
-
-    def spread(values: object) -> np.ndarray:
-        listed = np.atleast_1d(np.asarray(values, float))
-        return listed[np.minimum(np.arange(horizon), len(listed) - 1)]
-
-    if demand.pmf is not None:
-        raise Unsolvable("demand: give a mean")
-    mean, variance = spread(demand.mean), spread(demand.mean if demand.variance is None else demand.variance)
-    size = int(mean.max() * reach + 7 * (variance.max() * reach) ** 0.5 + 20)
-    laws = [_law(m, v, size) for m, v in zip(mean, variance, strict=True)]
-    h, g, p = spread(costs.holding), spread(costs.store_holding), spread(costs.shortage)
-
-    def stage(leads: dict[int, float], ends: list[np.ndarray], own: np.ndarray) -> list[np.ndarray]:
-        pipe, slopes, after = [np.zeros(size)] * (max(leads) + 1), [], np.zeros(size)
-        for t in reversed(range(horizon)):
-            rows = [pipe[k + 1] + leads.get(k + 1, 0) * ends[t] for k in range(max(leads))]
-            rows[0] = rows[0] + after
-            pipe = [row[0] + np.convolve(row - row[0], laws[t])[:size] for row in rows] + pipe[-1:]
-            slopes.append(pipe[0] + own[t])
-            after = np.maximum(slopes[-1], 0)
-        return slopes[::-1]
-
-    ship = stage(distribution, [np.where(np.arange(size), g[t], -p[t]) for t in range(horizon)], -h)
-    theta = [np.minimum(slope, 0) for slope in ship[1:]] + [np.zeros(size)]
-    order = stage(supply, [h[t] + theta[t] for t in range(horizon)], 0 * h)
-    return Levels([_level(slope) for slope in ship], [_level(slope) for slope in order])
+def _worded(levels: list[int]) -> list[Level]:
+    return list(map(_WORDS.get, levels, levels))  # type: ignore[arg-type]
 
 
-def solve_batch(problems: Iterable[Problem]) -> list[Levels | Unsolvable]:
-    return [solve(problem) for problem in problems]
+class Levels:
+    """The best rule for a problem.
+
+    ship_up_to, order_up_to: by period. For an ongoing problem the last `cycle` entries repeat for ever.
+    reorder_point: with a fixed order cost, order only when the total position is at or below it; else None.
+    step: the units between grid points; 1 means exact.
+    warnings: what a planner should know before trusting the levels.
+    """
+
+    def __init__(self, model: Model, runs: list[Thresholds]) -> None:
+        plain, problem = runs[0], model.problem
+        self.ship_up_to, self.order_up_to = _worded(plain.ship), _worded(plain.order)
+        self.reorder_point = None if plain.reorder is None else _worded(plain.reorder)
+        self.cycle, self.step, self.warnings = model.cycle, plain.step, model.warnings()
+        if plain.flat:
+            self.warnings.append(
+                "more stock costs nothing in some periods, so order_up_to has no natural limit"
+            )
+        if not plain.fine:
+            self.warnings.append(
+                f"demand varies so much that levels for quiet periods are only good to {plain.step} units"
+            )
+        by_unit = problem.ship_multiple == problem.order_multiple == 1
+        self._plain, self._lots = plain, (runs[min(1, len(runs) - 1)], plain if by_unit else runs[-1])
+        self._sizes = problem.ship_multiple, problem.order_multiple, problem.smallest_order
+        self._closed = model.ship_closed, model.order_closed
+
+    def __repr__(self) -> str:
+        return f"Levels(ship_up_to={self.ship_up_to}, order_up_to={self.order_up_to})"
+
+    def act(self, period: int, on_hand: int, downstream: int, total: int) -> Action:
+        """What to ship and to order in `period`, with `on_hand` units free to ship."""
+        stored = len(self.ship_up_to)
+        if period < 0 or (period >= stored and not self.cycle):
+            raise ValueError(f"period {period} is not in the season")
+        t = period if period < stored else stored - self.cycle + (period - stored) % self.cycle
+        ship, ship_need, ship_limit = self._ship(t, max(on_hand, 0), downstream)
+        order, order_need, order_limit = self._order(t, downstream, total)
+        return Action(ship, order, ship_need, order_need, ship_limit, order_limit)
+
+    def _ship(self, t: int, on_hand: int, downstream: int) -> tuple[int, int, Limit | None]:
+        level, pack = self._plain.ship[t], self._sizes[0]
+        if level == NONE:
+            return 0, 0, "closed" if t in self._closed[0] else None
+        need = on_hand if level == ALL else max(level - downstream, 0)
+        wanted = max(-((downstream - self._lots[0].ship[t]) // pack), 0) * pack if pack > 1 else need
+        ship = min(wanted, on_hand // pack * pack)
+        return (
+            ship,
+            need,
+            None if ship == need else "stock" if ship < wanted and on_hand < need else "multiple",
+        )
+
+    def _order(self, t: int, downstream: int, total: int) -> tuple[int, int, Limit | None]:
+        level, (pack, multiple, smallest) = self._plain.order[t], self._sizes
+        if level == NONE:
+            return 0, 0, "closed" if t in self._closed[1] else None
+        need, reorder = max(level - total, 0), self._plain.reorder
+        if reorder is not None and total > reorder[t]:
+            return 0, need, "fixed_cost" if need else None
+        # Units that make no whole pack cannot be shipped, so the position counts without them.
+        loose = max(total - downstream, 0) % pack
+        usable, (trigger, target) = total - loose, (lots.order[t] for lots in self._lots)
+        if reorder is not None:
+            target = max(target, level - max(multiple, pack) // 2)
+        rounded = order = 0
+        if usable < max(target, trigger):
+            units = max(-((usable - target) // pack), 1) * pack - loose
+            rounded = -(-units // multiple) * multiple
+        if usable < trigger:
+            order = max(rounded, _filling_packs(smallest, loose, pack, multiple))
+        return (
+            order,
+            need,
+            None if order == need else "multiple" if order == rounded or smallest == multiple else "minimum",
+        )
+
+
+def _filling_packs(units: int, loose: int, pack: int, multiple: int) -> int:
+    """At least `units`, and with single units on offer, no part of a pack."""
+    return units + -(units + loose) % pack if multiple == 1 else units

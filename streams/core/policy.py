@@ -1,14 +1,25 @@
 """From a product's situation to its decision."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import solver
+from schemas._base import MAX_UNITS
 from schemas.calendar import moment_of
 from schemas.chain import Chain
 from schemas.decisions import Alert, Decision, Position
 from schemas.products import Product
+from solver import lanes
+from solver.levels import Action
+from solver.model import moments
+from solver.outlook import Exposure, Outcomes, Transit, stockout_chances
+from streams.core.policy_calendar import Ahead
+from streams.core.policy_question import Brief, LeadTime, Question
+
+_MAX_REMEMBERED = 200_000  # products, and answers in one period
+_GROUP = 2000  # situations whose working is held at once
 
 
 class Situation(NamedTuple):
@@ -24,41 +35,182 @@ class Situation(NamedTuple):
     shipments: Mapping[int, int] = MappingProxyType({})  # units between main and the store, by age
 
 
+class _Rule(NamedTuple):
+    levels: solver.Levels
+    exposure: Exposure
+    supply: Transit
+    distribution: Transit
+    periods: int | None
+    alerts: tuple[Alert, ...]
+
+
+Answer = _Rule | solver.Unsolvable | None  # None: the season has ended
+Draft = dict[str, Any]  # of a Decision
+
+
 class Planner:
+    """A decision depends only on the chain, the period and its own situation. Memory only saves time."""
+
     def __init__(self, chain: Chain) -> None:
-        self._chain = chain
+        self._chain, self._main = chain, chain.installations[chain.main].name
+        self._store = chain.installations[chain.store].name
+        self._briefs: dict[str, Brief] = {}
+        self._ahead = Ahead(chain.calendar, 0)
+        self._answers: dict[Question, Answer] = {}
+        self._earlier_answers: dict[Question, Answer] = {}
 
     def warm_up(self) -> None:
-        """Compile or load the solver."""
+        """Compile or load as much of the solver as this chain needs."""
+        costs = [self._chain.costs, *(product.costs for product in self._chain.products if product.costs)]
+        fixed = float(any(any(each.order_fixed) for each in costs))
+        demand, lane = solver.Demand([1.0, 2.0]), solver.Lane(1)
+        prices = solver.Costs(order_fixed=fixed, holding=1.0, store_holding=2.0, shortage=9.0)
+        solver.solve(solver.Problem(demand, prices, lane, lane))
+        stockout_chances([])
 
     def decide(self, period: int, situations: Sequence[Situation]) -> list[Decision]:
-        return [self._decide(period, situation) for situation in situations]
+        if period != self._ahead.period or len(self._answers) > _MAX_REMEMBERED:
+            self._ahead = Ahead(self._chain.calendar, period)
+            self._answers, self._earlier_answers = {}, self._answers
+        if len(self._briefs) > _MAX_REMEMBERED:
+            self._briefs.clear()
+        groups = (situations[first : first + _GROUP] for first in range(0, len(situations), _GROUP))
+        return [decision for group in groups for decision in self._decide(period, group)]
 
-    def _decide(self, period: int, situation: Situation) -> Decision:
-        chain, product, position = self._chain, situation.product, situation.position
-        costs, supply, distribution = chain.terms(product)
-        written = product.demand
-        levels = solver.solve(
-            solver.Problem(
-                situation.demand
-                or (solver.Demand(written.mean, written.variance) if written else solver.Demand(0)),
-                solver.Costs(
-                    holding=costs.holding, store_holding=costs.store_holding, shortage=costs.shortage
-                ),
-                solver.Lane(situation.supply or supply.lead_time),
-                solver.Lane(situation.distribution or distribution.lead_time),
+    def _decide(self, period: int, situations: Sequence[Situation]) -> list[Decision]:
+        starts = moment_of(self._chain.calendar.start_of(period))
+        drafts, exposed, cases = [], [], []
+        for situation, answer in zip(situations, self._answer(situations), strict=True):
+            draft, outcomes = self._draft(situation, answer)
+            draft.update(
+                product=situation.product.id, period=period, starts=starts, position=situation.position
             )
-        )
-        r, z = levels.ship_up_to[0], levels.order_up_to[0]
-        free = max(0, position.installations[chain.installations[chain.main].name] - position.to_ship)
-        return Decision(
-            product=product.id,
-            period=period,
-            starts=moment_of(chain.calendar.start_of(period)),
-            ship=free if r == "all" else 0 if r == "none" else min(free, max(0, r - position.downstream)),
-            order=max(0, z - position.total) if isinstance(z, int) else 0,
-            ship_up_to=r,
-            order_up_to=z,
-            position=position,
-            alerts=situation.alerts,
-        )
+            drafts.append(draft)
+            if outcomes and isinstance(answer, _Rule):
+                exposed.append(draft["why"])
+                cases.append((answer.exposure, outcomes))
+        for why, chances in zip(exposed, stockout_chances(cases), strict=True):
+            why["stockout"] = [int(chance * 10_000 + 0.5) / 10_000 for chance in chances]
+        return list(map(Decision.model_validate, drafts))
+
+    def _question(self, situation: Situation) -> Question | solver.Unsolvable | None:
+        product, brief = situation.product, self._briefs.get(situation.product.id)
+        if brief is None or (brief.product is not product and brief.product != product):
+            brief = self._briefs[product.id] = Brief(self._chain, product)
+        try:
+            return brief.question(self._ahead, situation.demand, situation.supply, situation.distribution)
+        except solver.Unsolvable as error:
+            return error
+
+    def _answer(self, situations: Sequence[Situation]) -> list[Answer]:
+        questions, answers = list(map(self._question, situations)), self._answers
+        new = []
+        for question in questions:
+            if isinstance(question, Question) and question not in answers:
+                answers[question] = known = self._earlier_answers.pop(question, None)
+                if known is None:
+                    new.append(question)
+        try:
+            for question, levels in zip(new, solver.solve_batch(map(Question.problem, new)), strict=True):
+                answers[question] = (
+                    levels if isinstance(levels, solver.Unsolvable) else _rule(question, levels)
+                )
+        except BaseException:
+            answers.clear()  # or a second try would take the unanswered for ended
+            raise
+        return [answers[each] if isinstance(each, Question) else each for each in questions]
+
+    def _draft(self, situation: Situation, answer: Answer) -> tuple[Draft, list[Outcomes]]:
+        position = situation.position
+        available = max(0, position.installations[self._main] - position.to_ship)
+        if not isinstance(answer, _Rule):
+            return _nothing(situation, available, answer), []
+        levels, period = answer.levels, self._ahead.period
+        action = levels.act(0, available, position.downstream, position.total)
+        if max(action.ship, action.order) > MAX_UNITS:
+            cause = solver.Unsolvable(
+                f"it would move over {MAX_UNITS:,} units at once; check its demand and stock"
+            )
+            return _nothing(situation, available, cause), []
+        arrivals = _arrivals("store", situation.shipments, answer.distribution, period)
+        arrivals += _arrivals("main", situation.orders, answer.supply, period)
+        goods = [*situation.shipments.items(), (0, position.to_ship + action.ship)]
+        outcomes = answer.distribution.outcomes(position.installations[self._store], goods)
+        return {
+            "ship": action.ship,
+            "order": action.order,
+            "ship_up_to": levels.ship_up_to[0],
+            "order_up_to": levels.order_up_to[0],
+            "why": _why(action, answer, available, arrivals),
+            "alerts": (*situation.alerts, *answer.alerts, *self._forecast_alerts(situation.product)),
+        }, outcomes[: answer.periods]
+
+    def _forecast_alerts(self, product: Product) -> tuple[Alert, ...]:
+        days = self._briefs[product.id].unused_forecasts(self._ahead) if product.forecast else []
+        if not days:
+            return ()
+        message = f"no period starts on {', '.join(days[:3])}, so the forecast for that day is not used"
+        return (Alert(kind="unused_forecast", message=message),)
+
+
+@lru_cache(maxsize=1024)
+def _transit(lead_time: LeadTime) -> Transit:
+    return Transit(lanes.lead_time("lane", solver.Lane(dict(lead_time)), None))
+
+
+def _rule(question: Question, levels: solver.Levels) -> _Rule:
+    supply, distribution = _transit(question.supply), _transit(question.distribution)
+    periods = distribution.wait(0).likely
+    soon = solver.Demand(*(values and values[: periods + 1] for values in question.sales))  # type: ignore[arg-type]
+    alerts = tuple(Alert(kind="doubtful_levels", message=warning) for warning in levels.warnings)
+    return _Rule(levels, Exposure(moments(soon), periods), supply, distribution, question.periods, alerts)
+
+
+def _arrivals(at: str, goods: Mapping[int, int], transit: Transit, period: int) -> list[Draft]:
+    arrivals = []
+    for age in sorted(goods, reverse=True):
+        if goods[age] > 0:
+            _, likely, latest, overdue = transit.wait(age)
+            arrivals.append(
+                {
+                    "at": at,
+                    "units": goods[age],
+                    "age": age,
+                    "period": period + likely,
+                    "latest": None if overdue else period + latest,
+                }
+            )
+    return arrivals
+
+
+def _why(action: Action, rule: _Rule, available: int, arrivals: list[Draft]) -> Draft:
+    point = rule.levels.reorder_point[0] if rule.levels.reorder_point else None
+    return {
+        "ship_need": action.ship_need,
+        "ship_limit": action.ship_limit,
+        "available": available,
+        "order_need": action.order_need,
+        "order_limit": action.order_limit,
+        "reorder_point": point if isinstance(point, int) else None,
+        "demand": round(rule.exposure.demand.mean[0], 3),
+        "arrivals": arrivals,
+    }
+
+
+def _nothing(situation: Situation, available: int, cause: solver.Unsolvable | None) -> Draft:
+    limit = "ended" if cause is None else "unsolved"
+    alerts = [Alert(kind="unsolved", message=f"nothing is shipped or ordered: {cause}")] if cause else []
+    return {
+        "ship": 0,
+        "order": 0,
+        "ship_up_to": "none",
+        "order_up_to": "none",
+        "why": {
+            "ship_need": 0,
+            "ship_limit": limit,
+            "available": available,
+            "order_need": 0,
+            "order_limit": limit,
+        },
+        "alerts": (*situation.alerts, *alerts),
+    }

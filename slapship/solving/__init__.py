@@ -1,0 +1,1 @@
+"""`slapship solve`: problem files in, levels and costs out."""

@@ -1,0 +1,106 @@
+"""What to expect before today's shipment helps: arrivals, and the chance of a stock-out."""
+
+from array import array
+from collections.abc import Iterable, Sequence
+from itertools import accumulate, chain, islice
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.job import has_quick_laws
+from solver.kernels.tails import exceed
+from solver.kernels.workspace import workspace
+from solver.lanes import LeadTime
+from solver.laws import Laws, grid_step
+from solver.model import Moments, at
+
+Outcomes = list[tuple[float, int]]  # (chance, units that the store will have had to meet demand with)
+
+_MAX_STOCK = 10**6  # a quick law has no mass this far above its lowest value
+
+
+class Wait(NamedTuple):
+    """For goods of some age. Periods count from today, which is 0."""
+
+    arrived: list[float]  # the chance by the end of each period, until it is 1
+    likely: int  # the median
+    latest: int  # with a chance of 95%
+    overdue: bool  # older than the longest lead time, and taken to be due today
+
+
+class Transit:
+    """When goods arrive, given that they have not yet."""
+
+    def __init__(self, leads: LeadTime) -> None:
+        self._leads, self._waits = dict(leads), dict[int, Wait]()
+        self._longest = leads[-1][0]
+
+    def wait(self, age: int) -> Wait:
+        age = min(max(age, 0), self._longest)
+        if age not in self._waits:
+            mass = list(accumulate(self._leads.get(lead, 0.0) for lead in range(age + 1, self._longest + 1)))
+            arrived = [each / mass[-1] for each in mass] or [1.0]
+            likely, latest = (sum(chance < share - 1e-9 for chance in arrived) for share in (0.5, 0.95))
+            self._waits[age] = Wait(arrived, likely, latest, not mass)
+        return self._waits[age]
+
+    def outcomes(self, store: int, goods: Iterable[tuple[int, int]]) -> list[Outcomes]:
+        """For each period before today's shipment is likely to arrive. `goods` are (age, units).
+
+        Shipments are taken to arrive in order, the likeliest first.
+        """
+        waits, periods = [(self.wait(age).arrived, units) for age, units in goods if units > 0], []
+        for t in range(self.wait(0).likely):
+            chances = [(arrived[t] if t < len(arrived) else 1.0, units) for arrived, units in waits]
+            outcomes, stock, before = [], store, 1.0
+            for chance, units in sorted(chances, reverse=True):
+                if chance < before:
+                    outcomes.append((before - chance, stock))
+                stock, before = stock + units, chance
+            periods.append([*outcomes, (before, stock)] if before else outcomes)
+        return periods
+
+
+class Exposure:
+    """A product's demand over the next few periods."""
+
+    __slots__ = ("demand", "quick")
+
+    def __init__(self, demand: Moments, periods: int) -> None:
+        self.demand = Moments(
+            [at(demand.mean, t) for t in range(periods or 1)],
+            [at(demand.variance, t) for t in range(periods or 1)],
+            demand.pmfs and [demand.pmfs[min(t, len(demand.pmfs) - 1)] for t in range(periods or 1)],
+        )
+        self.quick = has_quick_laws(self.demand, periods, periods)
+
+
+def stockout_chances(cases: Sequence[tuple[Exposure, list[Outcomes]]]) -> list[list[float]]:
+    """The chance that each period ends with a backlog."""
+    numbers: list[float] = []
+    for exposure, periods in cases:
+        if exposure.quick and periods:
+            count, most = len(periods), max(outcomes[-1][1] for outcomes in periods)
+            numbers += count, min(max(most, 0), _MAX_STOCK)
+            numbers += exposure.demand.mean[:count]
+            numbers += exposure.demand.variance[:count]
+            for outcomes in periods:
+                numbers.append(len(outcomes))
+                numbers += chain.from_iterable(outcomes)
+    answers = np.empty(sum(len(periods) for exposure, periods in cases if exposure.quick))
+    exceed(np.frombuffer(array("d", numbers)), answers, *workspace())
+    quick = iter(answers.clip(0, 1).tolist())
+    return [
+        list(islice(quick, len(periods))) if exposure.quick else _by_convolution(exposure.demand, periods)
+        for exposure, periods in cases
+    ]
+
+
+def _by_convolution(demand: Moments, periods: list[Outcomes]) -> list[float]:
+    step, chances = grid_step(demand)[0], []
+    for law, outcomes in zip(Laws(demand, step).sums(0, len(periods)), periods, strict=True):
+        weights, stocks = np.array(outcomes).T
+        ends = (np.arange(law.lo - 1, law.hi + 1) + 0.5) * step - 0.5  # the last unit of each grid cell
+        met = np.interp(stocks, ends, np.concatenate(([0.0], np.cumsum(law.pmf))))
+        chances.append(float(np.clip((weights * (1 - met * (stocks >= 0))).sum(), 0, 1)))
+    return chances
