@@ -46,10 +46,11 @@ class Arrival(Message):
 
     at: Literal["main", "store"]
     units: int
-    age: int = Field(description="Periods since they were ordered, or since they left main.")
+    age: int = Field(description="Periods since they were ordered or left main; 0 for what goes out now.")
     period: int = Field(description="The period by whose end they have more likely than not arrived.")
+    earliest: int | None = Field(description="Starts the shortest run of periods that has a chance of 90%.")
     latest: int | None = Field(
-        description="The same with a chance of 95%. Null if they are overdue; they then count as due now."
+        description="Ends that run. Both are null for overdue goods, counted as due now."
     )
 
 

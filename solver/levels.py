@@ -36,7 +36,7 @@ def jobs_for(model: Model) -> list[Job]:
 
 
 def _worded(levels: list[int]) -> list[Level]:
-    return list(map(_WORDS.get, levels, levels))  # type: ignore[arg-type]
+    return list(map(_WORDS.get, levels, levels))
 
 
 class Levels:

@@ -1,6 +1,7 @@
 """What to expect before today's shipment helps: arrivals, and the chance of a stock-out."""
 
 from array import array
+from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from itertools import accumulate, chain, islice
 from typing import NamedTuple
@@ -24,8 +25,15 @@ class Wait(NamedTuple):
 
     arrived: list[float]  # the chance by the end of each period, until it is 1
     likely: int  # the median
-    latest: int  # with a chance of 95%
-    overdue: bool  # older than the longest lead time, and taken to be due today
+    # The shortest run of periods with a chance of 90%. Goods older than the longest lead time have none,
+    # and are taken to be due today.
+    earliest: int | None
+    latest: int | None
+
+
+def _window(arrived: list[float]) -> tuple[int, int]:
+    ends = (bisect_left(arrived, before + 0.9 - 1e-9) for before in (0.0, *arrived))
+    return min((run for run in enumerate(ends) if run[1] < len(arrived)), key=lambda run: run[1] - run[0])
 
 
 class Transit:
@@ -40,8 +48,8 @@ class Transit:
         if age not in self._waits:
             mass = list(accumulate(self._leads.get(lead, 0.0) for lead in range(age + 1, self._longest + 1)))
             arrived = [each / mass[-1] for each in mass] or [1.0]
-            likely, latest = (sum(chance < share - 1e-9 for chance in arrived) for share in (0.5, 0.95))
-            self._waits[age] = Wait(arrived, likely, latest, not mass)
+            window = _window(arrived) if mass else (None, None)
+            self._waits[age] = Wait(arrived, bisect_left(arrived, 0.5 - 1e-9), *window)
         return self._waits[age]
 
     def outcomes(self, store: int, goods: Iterable[tuple[int, int]]) -> list[Outcomes]:

@@ -37,7 +37,7 @@ def answers(entries: Iterable[bytes], exact: bool) -> Iterator[Answer]:
 
     for levels in solver.solve_batch(for_levels()):
         yield from without_levels()
-        yield _answer(*waiting.popleft(), levels, exact)  # type: ignore[call-arg, arg-type]
+        yield _answer(*waiting.popleft(), levels, exact)  # type: ignore[call-arg]
     yield from without_levels()
 
 

@@ -132,10 +132,10 @@ class Planner:
                 f"it would move over {MAX_UNITS:,} units at once; check its demand and stock"
             )
             return _nothing(situation, available, cause), []
-        arrivals = _arrivals("store", situation.shipments, answer.distribution, period)
-        arrivals += _arrivals("main", situation.orders, answer.supply, period)
-        goods = [*situation.shipments.items(), (0, position.to_ship + action.ship)]
-        outcomes = answer.distribution.outcomes(position.installations[self._store], goods)
+        shipments = _by_age(situation.shipments, position.to_ship + action.ship)
+        arrivals = _arrivals("store", shipments, answer.distribution, period)
+        arrivals += _arrivals("main", _by_age(situation.orders, action.order), answer.supply, period)
+        outcomes = answer.distribution.outcomes(position.installations[self._store], shipments)
         return {
             "ship": action.ship,
             "order": action.order,
@@ -166,21 +166,25 @@ def _rule(question: Question, levels: solver.Levels) -> _Rule:
     return _Rule(levels, Exposure(moments(soon), periods), supply, distribution, question.periods, alerts)
 
 
-def _arrivals(at: str, goods: Mapping[int, int], transit: Transit, period: int) -> list[Draft]:
-    arrivals = []
-    for age in sorted(goods, reverse=True):
-        if goods[age] > 0:
-            _, likely, latest, overdue = transit.wait(age)
-            arrivals.append(
-                {
-                    "at": at,
-                    "units": goods[age],
-                    "age": age,
-                    "period": period + likely,
-                    "latest": None if overdue else period + latest,
-                }
-            )
-    return arrivals
+def _by_age(goods: Mapping[int, int], today: int) -> list[tuple[int, int]]:
+    """(age, units), the oldest first."""
+    merged = {**goods, 0: goods.get(0, 0) + today}
+    return sorted([pair for pair in merged.items() if pair[1] > 0], reverse=True)
+
+
+def _arrivals(at: str, goods: list[tuple[int, int]], transit: Transit, period: int) -> list[Draft]:
+    return [
+        {
+            "at": at,
+            "units": units,
+            "age": age,
+            "period": period + likely,
+            "earliest": None if earliest is None else period + earliest,
+            "latest": None if latest is None else period + latest,
+        }
+        for age, units in goods
+        for _, likely, earliest, latest in [transit.wait(age)]
+    ]
 
 
 def _why(action: Action, rule: _Rule, available: int, arrivals: list[Draft]) -> Draft:
