@@ -55,7 +55,7 @@ def _pieces(data: bytes | BinaryIO, origin: Origin) -> Iterator[Run | Finding]:
         if len(form) > limits.MAX_DOCUMENT_BYTES:
             raise limits.too_large(origin, "the form", limits.MAX_DOCUMENT_BYTES)
         return speedway.decode_form(form.decode(), origin)
-    return tables.decode_table(stream, origin)
+    return tables.decode_table(stream, origin, request=isinstance(data, bytes))
 
 
 def _split_request(stream: BinaryIO, origin: Origin) -> Iterator[Run]:

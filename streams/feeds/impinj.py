@@ -17,7 +17,7 @@ _HEX_96 = re.compile("[0-9A-F]{24}|[0-9a-f]{24}")
 def is_impinj(record: dict[str, Any]) -> bool:
     # `eventType` is missing from early firmware, so the kind is told by which `...Event` key is there.
     kinds = (name for name, value in record.items() if value is not None and _KIND.fullmatch(name))
-    return "type" not in record and any(kinds)
+    return record.get("tagInventoryEvent") is not None or ("type" not in record and any(kinds))
 
 
 def impinj_event(record: dict[str, Any]) -> Event | Sign:
@@ -38,15 +38,16 @@ def _read(tag: dict[str, Any], queued: object, reader: str | None) -> Event:
             "type": "read",
             "time": tag.get("lastSeenTime") or queued,
             "reader": reader,
-            "epc": tag.get("epcHex") or _hex(tag.get("epc")),
+            "epc": tag.get("epcHex") or impinj_hex(tag.get("epc")),
             "antenna": tag.get("antennaPort"),
             "rssi": strength,
-            "tid": tag.get("tidHex") or _hex(tag.get("tid")),
+            "tid": tag.get("tidHex") or impinj_hex(tag.get("tid")),
         }
     )
 
 
-def _hex(value: object) -> str | None:
+def impinj_hex(value: object) -> str | None:
+    """One of its base64 fields."""
     if not value:
         return None
     text = str(value)

@@ -21,6 +21,7 @@ MAX_RSSI = 200  # dBm either way; what lies beyond is in another unit
 LATEST = 7_289_654_400_000_000  # 2201-01-01, past the last year in which a calendar can start
 
 _CONTAINER = Article(0)
+_MOST_WARNINGS = 20  # in one Taken; a whole roll of labels may have been printed twice
 
 
 class Clerk:
@@ -52,7 +53,8 @@ class Clerk:
 
     def note_tid(self, tag: int, epc: str, tid: str, draft: Draft) -> None:
         tid = tid[:200].upper() if tid.isalnum() and tid[1:2] != "x" else clean_epc(tid)[:200]
-        if tid.strip("0") and (other := self._twins.other_tid(tag, tid)):  # zeros stand for "not read"
+        other = tid.strip("0") and self._twins.other_tid(tag, tid)  # zeros stand for "not read"
+        if other and len(draft.warnings) < _MOST_WARNINGS:
             shared = f"tags share the EPC {clean_epc(epc)}, so they count as one"
             draft.warnings.append(f"{shared}: it was read with the TIDs {other} and {tid}")
 
@@ -73,7 +75,7 @@ class Clerk:
             self._require_a_clock(read, row.time)
         if read.tid:
             self.note_tid(tag.key, read.epc, read.tid, draft)
-        article = self._article_of(tag)
+        article = self.article_of(tag)
         product, units, _ = article or _CONTAINER
         row = Row(row.time, tag.key, product, 0, row.ref, units, rssi, portal.place, portal.kind)
         draft.add(row, portal.reader, arrived)
@@ -87,7 +89,8 @@ class Clerk:
             stamp = event.time.isoformat(timespec="seconds")
             raise SetAside("bad_clock", f"the {whose}'s clock was not set: it gives the time as {stamp}")
 
-    def _article_of(self, tag: Tag) -> Article | None:
+    def article_of(self, tag: Tag) -> Article | None:
+        """None for a GTIN that the chain does not list."""
         return self.catalogue.by_gtin.get(tag.gtin) if tag.gtin else _CONTAINER
 
     def _stock(self, event: Sale | Receipt | Count, row: Row) -> Row:
@@ -133,7 +136,7 @@ class Clerk:
         if tag.scheme == "foreign":
             cause = "is a foreign tag; a container needs an SSCC, GRAI, SGTIN, GID or USDOD tag"
             raise SetAside("bad_parent", f"the parent {epc!r} {cause}")
-        article = self._article_of(tag)
+        article = self.article_of(tag)
         if article and article.product and not article.units:
             cause = f"is one item; if it is a case, list GTIN {tag.gtin} under its product's `packs`"
             raise SetAside("bad_parent", f"the parent {epc!r} {cause}")
@@ -150,7 +153,7 @@ class Clerk:
                 continue
             if tag.scheme == "foreign":
                 continue
-            if (article := self._article_of(tag)) is None:
+            if (article := self.article_of(tag)) is None:
                 faults.append(_unknown(tag))
             product, units, _ = article or _CONTAINER
             item = bool(product and not units)

@@ -25,7 +25,7 @@ HEX, BASE64 = 4, 6  # bits in a character
 
 @njit(cache=True, nogil=True)
 def fill(times: Bytes, epcs: Bytes, widths: Bytes, table: NDArray[np.uint64], records: Records) -> None:
-    """Sets time, tag, product and quantity from one line of each text. Where it cannot, product stays 0.
+    """Sets time, tag, product and quantity from one line of each text. What it cannot read stays 0.
 
     `widths` says how each EPC is spelled, HEX or BASE64, and `table` is `Catalogue.table()`.
     """
@@ -35,9 +35,10 @@ def fill(times: Bytes, epcs: Bytes, widths: Bytes, table: NDArray[np.uint64], re
         instant = _instant(times, time_start, time_end)
         gtin, serial = _sgtin(epcs, epc_start, epc_end, widths[row])
         entry = _find(table, gtin)
-        if instant >= CLOCKS_SET_SINCE and entry != _NONE:
-            record = records[row]
+        record = records[row]
+        if instant >= CLOCKS_SET_SINCE:
             record["time"] = instant
+        if entry != _NONE:
             record["tag"] = table[entry, 1] + np.uint64(serial)  # as streams.records.sgtin_key
             record["product"] = table[entry, 2]
             record["quantity"] = table[entry, 3]

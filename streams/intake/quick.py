@@ -1,4 +1,4 @@
-"""The common read, in bulk: native, Impinj or Zebra JSON with an SGTIN-96 of a known product.
+"""The common read, in bulk: native, Impinj or Zebra JSON that will not be a reject.
 
 Whatever is in the least unusual is left to the general path, which alone defines the result.
 """
@@ -11,9 +11,11 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from streams.feeds.epc import base64_to_hex
+from streams.feeds.epc import parse_epc
+from streams.feeds.impinj import impinj_hex
 from streams.feeds.text import UNREADABLE
-from streams.intake.clerk import MAX_RSSI, Clerk
+from streams.feeds.times import CLOCKS_SET_SINCE, parse_time
+from streams.intake.clerk import LATEST, MAX_RSSI, Clerk
 from streams.intake.draft import DROPPED, Draft, Instants
 from streams.intake.kernel import BASE64, HEX, fill
 from streams.intake.places import Places
@@ -22,6 +24,8 @@ from streams.records import NO_RSSI, RECORD
 
 _ABSENT = float("inf")  # JSON cannot spell it
 _MAX_SPOTS = 10_000
+_LONGEST_NAME = 500  # as in the events' schema
+_LOOKED_AT = ["time", "tag", "product", "quantity"]
 _PORTAL = np.dtype([("reader", "i4"), ("place", "u1"), ("kind", "u1"), ("floor", "i2")])
 _ZEBRA_MODES = frozenset(("SIMPLE", "INVENTORY", "PORTAL", "CONVEYOR", "CUSTOM"))
 
@@ -79,7 +83,7 @@ def _sightings(raws: Iterable[Any]) -> Iterable[Sighting]:
                 yield it.time, it.epc, HEX, (it.reader, it.location, it.antenna), it.rssi * 100, it.tid
             elif (tag := it.impinj) is not None and not it.type:
                 epc, spelling = (tag.epc_hex, HEX) if tag.epc_hex else (tag.epc, BASE64)
-                tid = tag.tid_hex or (tag.tid and base64_to_hex(tag.tid))
+                tid = tag.tid_hex or impinj_hex(tag.tid) or ""
                 spot: Spot = it.hostname, None, tag.antenna_port
                 yield tag.last_seen_time or it.timestamp, epc, spelling, spot, tag.peak_rssi_cdbm, tid
             elif (data := it.zebra) is not None and it.type in _ZEBRA_MODES and it.reader is None:
@@ -108,7 +112,7 @@ class _Spots(dict[Spot, int]):
 
 
 def _is_plain(name: str) -> bool:
-    return 0 < len(name) <= 500 and name == name.strip().strip('"') and UNREADABLE not in name
+    return 0 < len(name) <= _LONGEST_NAME and name == name.strip().strip('"') and UNREADABLE not in name
 
 
 class QuickReads:
@@ -121,25 +125,40 @@ class QuickReads:
         times, epcs, spellings, spots, strengths, tids = zip(*_sightings(raws), strict=True)
         records = np.zeros(len(raws), RECORD)
         fill(_lines(times), _lines(epcs), np.frombuffer(bytes(spellings), np.uint8), self._table, records)
-        portals = self._portals(spots, reader)
-        rssi = np.fromiter(strengths, np.float64, len(raws))
-        absent = rssi == _ABSENT
+        portals, rssi = self._portals(spots, reader), np.fromiter(strengths, np.float64, len(raws))
         in_range = np.abs(rssi) <= 100 * MAX_RSSI
-        usual = (records["product"] != 0) & (portals["kind"] != DROPPED) & (absent | in_range)
+        usual = (portals["kind"] != DROPPED) & (in_range | (rssi == _ABSENT))
+        unread = np.flatnonzero(usual & ((records["time"] == 0) | (records["tag"] == 0)))
+        if len(unread):
+            known = zip(unread.tolist(), records["time"][unread].tolist(), strict=True)
+            looks = [self._second_look(time or times[row], epcs[row], spellings[row]) for row, time in known]
+            records[_LOOKED_AT][unread] = looks
+            usual &= records["time"] != 0
         records["rssi"] = np.where(in_range, np.rint(rssi), NO_RSSI)
-        weak = usual & in_range & (records["rssi"] < portals["floor"])
-        records["place"], records["kind"] = portals["place"], np.where(weak, DROPPED, portals["kind"])
+        ours = usual & (records["tag"] != 0)
+        kept = ours & ~(in_range & (records["rssi"] < portals["floor"]))
+        records["place"], records["kind"] = portals["place"], np.where(kept, portals["kind"], DROPPED)
         if any(tids):
-            self._note_tids(
-                records["tag"].tolist(), np.flatnonzero(usual & ~weak).tolist(), tids, epcs, draft
-            )
-        taken, dropped = np.count_nonzero(usual), np.count_nonzero(weak)
-        draft.counts += {("read", "accepted"): int(taken - dropped), ("read", "weak"): int(dropped)}
+            self._note_tids(records["tag"].tolist(), np.flatnonzero(kept).tolist(), tids, epcs, draft)
+        taken, not_foreign, accepted = (int(np.count_nonzero(each)) for each in (usual, ours, kept))
+        outcomes = {"accepted": accepted, "weak": not_foreign - accepted, "foreign": taken - not_foreign}
+        draft.counts.update({("read", outcome): count for outcome, count in outcomes.items() if count})
         if taken == len(raws):
             draft.add_reads(records, portals["reader"], arrivals)
             return []
         draft.add_reads(records[usual], portals["reader"][usual], arrivals[usual])
         return np.flatnonzero(~usual).tolist()
+
+    def _second_look(self, time: int | str, epc: str, spelling: int) -> tuple[int, int, int, int]:
+        """Time, tag, product and quantity of other spellings and schemes; all 0 if it may be a reject."""
+        with suppress(ValueError):
+            instant = self._clerk.calendar.instant(parse_time(time)) if isinstance(time, str) else time
+            text = impinj_hex(epc) if spelling == BASE64 else epc
+            if text and len(text) <= _LONGEST_NAME and CLOCKS_SET_SINCE <= instant < LATEST:
+                tag = parse_epc(text)
+                if article := self._clerk.article_of(tag):
+                    return instant, tag.key, article.product, article.units
+        return 0, 0, 0, 0
 
     def _portals(self, spots: Sequence[Spot], reader: str | None) -> NDArray[Any]:
         if reader not in self._spots:

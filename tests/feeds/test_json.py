@@ -190,3 +190,9 @@ def test_a_file_with_an_endless_record_is_refused(monkeypatch, start):
 def test_a_file_may_hold_more_events_than_a_request(monkeypatch):
     monkeypatch.setattr(limits, "MAX_EVENTS", 2)
     assert not any(isinstance(each, Reject) for each in findings(io.BytesIO(lines(*SALES))))
+
+
+def test_a_table_of_far_too_many_rows_is_refused_before_its_first_event():
+    table = b"time,reader,epc\n" + b"2026-03-02T12:00:00Z,gate,E280\n" * (limits.MAX_EVENTS + 10_000)
+    with pytest.raises(TooLarge, match="500,000 events"):
+        next(pieces(table, ORIGIN))

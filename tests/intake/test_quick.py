@@ -30,6 +30,13 @@ from tests.support.feeds import (
     zebra,
 )
 
+OTHER_TAGS = [
+    FOREIGN,
+    "3154257BF4499602D2000000",
+    "F73006141411234528566CB0AFC4",
+    "3000" + sgtin96(APPLE, 1),
+    "0343",
+]
 ODD = [None, "", " gate", '"gate"', "door", "gate\n", "é", 1, 2.0, -1e9, 10**30, True, "2", "read", [], {}]
 KEYS = [
     "type",
@@ -59,12 +66,15 @@ def a_record(chance):
     zone = timezone(timedelta(minutes=chance.choice([0, 0, 330, -360, 839])))
     native = read(
         chance.choice(["gate", "exit", "exit", "dock", "back", "till", "printer", "nobody", None]),
-        FOREIGN if chance.random() < 0.03 else epc,
+        chance.choice(OTHER_TAGS) if chance.random() < 0.1 else epc,
         (NOON + timedelta(days=chance.uniform(-10_000, 30_000))).astimezone(zone),
         antenna=chance.choice([None, 1, 2, 9]),
         rssi=chance.choice([None, -60, round(chance.uniform(-80, -30), chance.randint(0, 3))]),
     )
     record = chance.choice([impinj, zebra, lambda it: {k: v for k, v in it.items() if v is not None}])(native)
+    if record.get("type") == "read" and chance.random() < 0.3:
+        record["epc"] = chance.choice([f" urn:epc:id:sgtin:0614141.012345.{chance.randrange(9)}", epc])
+        record["time"] = chance.choice([record["time"][:19], record["time"].replace("T", " "), "1772452800"])
     if chance.random() < 0.5:
         part = chance.choice([record, record.get("tagInventoryEvent") or record.get("data") or record])
         key = chance.choice([*part, *part, chance.choice(KEYS)])
@@ -82,9 +92,10 @@ def summary(taken):
 @pytest.mark.parametrize("arrived", [None, instant(NOON)])
 def test_both_paths_agree(fallback, arrived):
     chance, origin = random.Random(f"{fallback}{arrived}"), Origin("feed", fallback)
-    records = [a_record(chance) for _ in range(5000)]
+    records = [a_record(chance) for _ in range(3000)]
     (general,) = Intake(chain()).take_findings(findings(lines(*records)), origin, arrived=arrived)
-    assert general.counts["read", "accepted"] > 1000 and general.counts["read", "weak"] > 20
+    assert general.counts["read", "accepted"] > 600
+    assert min(general.counts["read", outcome] for outcome in ("weak", "foreign", "rejected")) > 10
     for layout in (lines, array):
         assert summary(take(layout(*records), origin, arrived=arrived)) == summary(general)
     many = Intake(chain()).take_many([Parcel(json.dumps(each).encode(), origin, arrived) for each in records])
