@@ -21,7 +21,7 @@ Headings = Annotated[
 class Tables(Setting):
     columns: dict[Column, Headings] = {}  # our name for a column = the heading, or headings, it has
     catalogue: dict[Name, Headings] = {}  # the same for the product catalogue
-    kind: Kind | None = None  # of rows whose table does not say
+    kind: Literal["sale", "receipt", "count"] | None = None  # of rows whose table does not say
     dates: Literal["day-first", "month-first", "year-first"] | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None  # of text that is not Unicode

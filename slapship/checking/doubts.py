@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from datetime import date, datetime, time
+from datetime import datetime
 from typing import NamedTuple
 
 from schemas.calendar import DAY, Calendar
@@ -134,18 +134,10 @@ def _about_product(chain: Chain, product: Product, now: int) -> Iterator[Doubt]:
     today = calendar.date_of(max(calendar.period_at(now), 0) if calendar.clock == "wall" else 0)
     if product.ends and product.ends < today:
         yield Doubt("products.ends", "has passed, so nothing is shipped or ordered")
-    if calendar.period > DAY and any(not _starts_a_period(calendar, day) for day in product.forecast):
-        yield Doubt("products.forecast", "has dates on which no period starts, and those are not used")
     yearly = (mean_demand(product) or 0) * (_YEAR / calendar.period)
     for key in ("order_minimum", "order_multiple", "ship_multiple"):
         if yearly and getattr(product, key) > max(yearly, 1):
             yield Doubt(f"products.{key}", "is more than a year's demand")
-
-
-def _starts_a_period(calendar: Calendar, day: date) -> bool:
-    if not 1971 <= day.year <= 2300:
-        return False
-    return calendar.date_of(calendar.period_at(calendar.instant(datetime.combine(day, time.max)))) == day
 
 
 def mean_demand(product: Product) -> float | None:

@@ -87,11 +87,3 @@ def test_likely_mistakes(tmp_path, old, new, keys):
     (tmp_path / "chain.toml").write_text(CHAIN.replace(old, new, 1))
     chain = load_chain(tmp_path / "chain.toml")
     assert [doubt.key for doubt in doubts(chain, [], chain.calendar.start_of(10))] == keys.split()
-
-
-@pytest.mark.parametrize(("day", "keys"), [("2026-03-09", []), ("2026-03-10", ["products.forecast"])])
-def test_a_forecast_for_a_day_that_starts_no_period(tmp_path, day, keys):
-    (tmp_path / "chain.toml").write_text(
-        CHAIN.replace("clock", 'period = "1w"\nclock') + f"forecast = {{ {day} = 3 }}"
-    )
-    assert [doubt.key for doubt in doubts(load_chain(tmp_path / "chain.toml"), [], 0)] == keys
