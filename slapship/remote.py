@@ -4,7 +4,7 @@ import json
 import logging
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 from rich import box
 from rich.table import Column, Table
@@ -28,12 +28,13 @@ class _Warnings(logging.Handler):
 
 @contextmanager
 def connected(chain: Chain, url: str | None, broker: str | None) -> Iterator[Client]:
-    logging.getLogger("streams").addHandler(_Warnings(logging.WARNING))
-    client = _client(chain, url, broker)
-    try:
+    logger, warnings = logging.getLogger("streams"), _Warnings(logging.WARNING)
+    with ExitStack() as stack:
+        logger.addHandler(warnings)
+        stack.callback(logger.removeHandler, warnings)
+        client = _client(chain, url, broker)
+        stack.callback(client.disconnect)
         yield client
-    finally:
-        client.disconnect()
 
 
 def _client(chain: Chain, url: str | None, broker: str | None) -> Client:

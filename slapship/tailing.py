@@ -18,7 +18,7 @@ _MOST_HELD = 20_000  # decisions that wait to be sorted into tables
 class End(NamedTuple):
     follow: bool
     period: int | None
-    count: int | None
+    limit: int | None
 
 
 def each_once(bodies: Iterable[bytes | None], chain: Chain, end: End) -> Iterator[bytes | None]:
@@ -36,7 +36,7 @@ def each_once(bodies: Iterable[bytes | None], chain: Chain, end: End) -> Iterato
             latest[heading.product] = heading.period
             if end.period is None or heading.period <= end.period:
                 yield body
-                if (shown := shown + 1) == end.count:
+                if (shown := shown + 1) == end.limit:
                     return
 
 

@@ -16,6 +16,9 @@ from typing import Any, NamedTuple
 import msgspec
 
 from streams.feeds.found import Reject
+from streams.records import Records, key_of
+from streams.service import confirms
+from streams.service.confirms import Confirmed
 from streams.service.database import Damaged, Database, checksum
 from streams.service.settings import KEEP_DECISIONS
 
@@ -26,7 +29,7 @@ REJECT_BYTES = 64 * 2**20  # for each reason, so that a flood of one kind cannot
 CAPTURE_JOBS = 10_000
 _ROW_BYTES = 100  # what a reject costs besides its texts
 
-_SCHEMA = """
+_SCHEMA = f"""
 CREATE TABLE decisions (
     arrival INTEGER PRIMARY KEY AUTOINCREMENT, period INTEGER NOT NULL, product TEXT NOT NULL,
     starts REAL NOT NULL, checksum INTEGER NOT NULL, body BLOB NOT NULL, UNIQUE (period, product));
@@ -37,6 +40,7 @@ CREATE TABLE rejects (
     reason TEXT NOT NULL, message TEXT NOT NULL, origin TEXT NOT NULL, reader TEXT, raw BLOB NOT NULL,
     size INTEGER NOT NULL);
 CREATE INDEX rejects_by_reason ON rejects (reason, number, size);
+{confirms.SCHEMA};
 CREATE TABLE captures (number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, job BLOB NOT NULL);
 CREATE TABLE marks (name TEXT PRIMARY KEY, value INTEGER NOT NULL, checksum INTEGER NOT NULL) WITHOUT ROWID
 """
@@ -192,6 +196,19 @@ class Archive:
         with self._database.writing() as sql:
             sql.executemany("DELETE FROM rejects WHERE number = ?", ((number,) for number in numbers))
 
+    def add_confirms(self, records: Records, marks: Mapping[str, int] | None = None) -> None:
+        """Keeps the confirms among `records`. A repeat changes nothing."""
+        if len(records := confirms.among(records)) or marks:
+            with self._database.writing() as sql:
+                confirms.add(sql, records)
+                _mark(sql, marks or {})
+
+    def confirms(self, *, product: str | None = None, first: int | None = None) -> list[Confirmed]:
+        """The latest in time for each product, period and kind."""
+        key = None if product is None else confirms.signed(key_of(product))
+        with self._database.reading() as sql:
+            return confirms.latest(sql, *_where(("product = ?", key), ("period >= ?", first)))
+
     def add_capture(self, name: str, job: bytes) -> None:
         with self._database.writing() as sql:
             sql.execute("INSERT INTO captures (id, job) VALUES (?, ?)", (name, job))
@@ -224,6 +241,7 @@ class Archive:
         (period,) = sql.execute(oldest_kept, (newest.timestamp() - self._keep.total_seconds(),)).fetchone()
         if sql.execute("DELETE FROM decisions WHERE period < ?", (period,)).rowcount:
             sql.execute("DELETE FROM latest WHERE period < ?", (period,))
+            sql.execute("DELETE FROM confirms WHERE period < ?", (period,))
 
     def _prune_rejects(self, sql: sqlite3.Connection, added: list[tuple[Any, ...]]) -> None:
         unseen = {reason for _, _, reason, *_ in added} - self._unweighed.keys()

@@ -20,7 +20,7 @@ class Backend(Protocol):
 
     @property
     def is_filling_archive(self) -> bool:
-        """The archive lacks what was published before this start, so an old decision would pass for the latest."""
+        """What was published before this start is still loading: an old decision may look the latest."""
 
     async def start(self) -> None:
         """Do only what is quick. Raises Unusable if the settings or the stored state cannot be used."""

@@ -21,7 +21,7 @@ class Gateway:
     reception: Reception
 
     def full_archive(self) -> Archive:
-        if getattr(self.backend, "is_filling_archive", False):
+        if self.backend.is_filling_archive:
             raise Unavailable("what was published before is still being loaded")
         return self.archive
 

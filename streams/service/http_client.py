@@ -26,6 +26,7 @@ _FIRST_PATIENCE = 5.0  # seconds for a service that is just starting
 _PATIENCE = 30.0  # once it has answered, for a restart or a full queue
 _REPLY_SECONDS = 120.0
 _PASSING = (408, 429, 502, 503, 504)  # statuses after which another try may work
+_SCHEMES: dict[str, type[HTTPConnection]] = {"http": HTTPConnection, "https": HTTPSConnection}
 _POLL = 0.2
 _NEXT = re.compile(r'<[^?>]*(\?[^>]*)>; rel="next"')
 _TOKENS = ("SLAPSHIP_PLANNER_TOKEN", "SLAPSHIP_READER_TOKEN")
@@ -44,7 +45,7 @@ class HttpClient:
     def __init__(self, calendar: Calendar, url: str) -> None:
         try:
             parts = urlsplit(url if "://" in url else f"http://{url}")
-            kind = {"http": HTTPConnection, "https": HTTPSConnection}[parts.scheme]
+            kind = _SCHEMES[parts.scheme]
             self._connection = kind(
                 (parts.hostname or "").encode("idna").decode(), parts.port or kind.default_port
             )

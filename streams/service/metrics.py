@@ -174,4 +174,4 @@ class Metrics:
 
 
 def _risk(decision: Decision) -> float:
-    return max(getattr(decision.why, "stockout_risk", ()), default=0.0)
+    return max(decision.why.stockout, default=0.0) if decision.why else 0.0

@@ -91,7 +91,7 @@ def _entry(finding: Finding) -> tuple[Any, ...]:
             return "event", fields, place, raw.decode("latin-1")
         case Reject(reason, message, origin, raw, reader):
             return "reject", reason, message, origin, raw.decode("latin-1"), reader
-        case Sign(kind, reader, time, lost):
+        case Sign(kind, reader, time, lost):  # `queued` matters only in a live feed
             return kind, reader, time and time.isoformat(), lost
 
 

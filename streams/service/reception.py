@@ -2,57 +2,41 @@
 
 import asyncio
 import logging
-import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TypeVar
+from functools import partial
 
 import numpy as np
 
-from schemas.chain import Chain
 from streams.errors import Unavailable
 from streams.feeds.found import BadFeed, Origin, Reject, TooLarge
-from streams.intake import Intake, Taken
+from streams.intake import Taken
 from streams.records import CONFIRM_ORDER, CONFIRM_SHIP, RECORD, Records
-from streams.service import clock, parts
 from streams.service.archive import Archive
 from streams.service.backend import Backend
 from streams.service.metrics import Metrics
 from streams.service.receipt import Receipt
 from streams.service.resend import WHOLE_FEED, retake
+from streams.service.turns import Turns
 
 logger = logging.getLogger(__name__)
-
-Result = TypeVar("Result")
 
 BUDGET_BYTES = 256 * 2**20  # for all that waits to be stored; the largest request fits
 KEPT_BYTES = 512 * 2**10  # of a whole feed that is set aside; it must fit a Kafka record
 _REQUEST_BYTES = 64 * 2**10  # what a waiting request costs besides its body
 _REJECT_BYTES = 400  # and a reject, besides its record
-_TURN = 0.05  # seconds that one feed has the intake before others get it
 _RESENT_AT_ONCE = 1000
 
 
 class Reception:
     def __init__(self, backend: Backend, archive: Archive, metrics: Metrics) -> None:
         self._backend, self._archive, self._metrics = backend, archive, metrics
-        self._thread = ThreadPoolExecutor(1, "intake")  # an Intake serves one thread at a time
-        self._intake: tuple[Chain, Intake] | None = None
+        self.turns = Turns(backend)
         self._held = 0
         self._resending = asyncio.Lock()
         self._failing = False
-        self.is_warming = False
-
-    async def warm_up(self) -> None:
-        self.is_warming = True
-        await self._in_turn(Intake.warm_up)
-        self.is_warming = False
-
-    def stop(self) -> None:
-        self._thread.shutdown(wait=False, cancel_futures=True)
 
     def origin(self, name: str, reader: str | None = None, source: str | None = None) -> Origin:
         return Origin(name, reader, source, self._backend.chain.tables)
@@ -91,30 +75,11 @@ class Reception:
         sent: int | None = None,
     ) -> list[Taken]:
         """All of a feed, so that one that breaks off stores nothing. Raises BadFeed, having kept the feed."""
-        arrived = clock.now() if self._backend.chain.calendar.clock == "wall" else None
-
-        def chunks_of(intake: Intake) -> Iterator[Taken]:
-            try:
-                if parts.is_part(data):
-                    yield from parts.take_part(intake, data)
-                else:
-                    yield from intake.take(data, origin, arrived=arrived, delivery=delivery, sent=sent)
-            except (BadFeed, MemoryError):
-                raise
-            except Exception as error:  # a fault of ours, which a broker would bring back after each restart
-                logger.exception("the intake failed on %s", origin.name)
-                raise BadFeed(f"{origin.name}: the intake failed on it: {error!r}") from error
-
-        def begin(intake: Intake) -> tuple[Iterator[Taken], list[Taken], bool]:
-            return (chunks := chunks_of(intake)), *_for_a_turn(chunks)
-
+        takens = []
         try:
-            chunks, takens, done = await self._in_turn(begin)
-            claim(_size(takens))
-            while not done:
-                more, done = await self._in_turn(lambda _: _for_a_turn(chunks))
-                claim(_size(more))
-                takens += more
+            async for taken in self.turns.take(data, origin, delivery, sent):
+                claim(taken.records.nbytes + sum(len(each.raw) + _REJECT_BYTES for each in taken.rejects))
+                takens.append(taken)
         except BadFeed as error:
             message = str(error).removeprefix(origin.name).lstrip(":, ")
             await self.set_aside(
@@ -145,16 +110,21 @@ class Reception:
         """Rejects are removed only after their events are stored, so a crash between loses nothing."""
         receipt, after = Receipt(), 0
         async with self._resending:
-            while page := await asyncio.to_thread(
-                self._archive.rejects, reason=reason, after=after, limit=_RESENT_AT_ONCE
+            listed = partial(self._archive.rejects, reason=reason)
+            newest = await asyncio.to_thread(listed, newest_first=True, limit=1)
+            end = newest[0].number if newest else 0  # resending a whole feed may add rejects
+            while after < end and (
+                page := await asyncio.to_thread(listed, after=after, limit=_RESENT_AT_ONCE)
             ):
-                receipt.add(await self._resend({each.number: each.reject for each in page}))
+                receipt.add(
+                    await self._resend({each.number: each.reject for each in page if each.number <= end})
+                )
                 after = page[-1].number
         return receipt
 
     async def _resend(self, rejects: dict[int, Reject]) -> Receipt:
         tables = self._backend.chain.tables
-        tried = await self._in_turn(
+        tried = await self.turns.run(
             lambda intake: {number: retake(intake, reject, tables) for number, reject in rejects.items()}
         )
         takens = [taken for each in tried.values() for taken in each.takens]
@@ -183,25 +153,6 @@ class Reception:
             logger.info("events are stored again")
         self._failing = False
 
-    async def _in_turn(self, work: Callable[[Intake], Result]) -> Result:
-        return await asyncio.get_running_loop().run_in_executor(self._thread, self._with_intake, work)
-
-    def _with_intake(self, work: Callable[[Intake], Result]) -> Result:
-        chain = self._backend.chain
-        if self._intake is None or self._intake[0] is not chain:
-            self._intake = chain, Intake(chain)
-        return work(self._intake[1])
-
-
-def _for_a_turn(chunks: Iterator[Taken]) -> tuple[list[Taken], bool]:
-    """Some chunks, and whether they were the last."""
-    takens, deadline = [], time.monotonic() + _TURN
-    for taken in chunks:
-        takens.append(taken)
-        if time.monotonic() > deadline:
-            return takens, False
-    return takens, True
-
 
 def _without_confirms(taken: Taken, origin: Origin) -> Taken:
     """A connection has a reader's rights. Nobody can be refused, so the rest of its message counts."""
@@ -211,10 +162,3 @@ def _without_confirms(taken: Taken, origin: Origin) -> Taken:
     refused = Counter({("confirm", "accepted"): -confirms, ("confirm", "rejected"): confirms})
     records = taken.records[~np.isin(taken.records["kind"], (CONFIRM_SHIP, CONFIRM_ORDER))]
     return replace(taken, records=records, rejects=[*taken.rejects, reject], counts=taken.counts + refused)
-
-
-def _size(takens: list[Taken]) -> int:
-    return sum(
-        taken.records.nbytes + sum(len(reject.raw) + _REJECT_BYTES for reject in taken.rejects)
-        for taken in takens
-    )

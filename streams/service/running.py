@@ -8,6 +8,7 @@ import signal
 import ssl
 from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import AsyncExitStack, asynccontextmanager, closing
+from functools import partial
 from typing import Any, NamedTuple
 
 from aiohttp import web
@@ -94,7 +95,7 @@ def _gateway(chain: Chain, settings: Settings, access: Access, stack: AsyncExitS
     backend = _backend_kind(settings)(chain, settings, archive, metrics)
     stack.push_async_callback(backend.stop)
     reception = Reception(backend, archive, metrics)
-    stack.callback(reception.stop)
+    stack.callback(reception.turns.stop)
     return Gateway(backend, archive, metrics, access, reception)
 
 
@@ -111,12 +112,9 @@ def _backend_kind(settings: Settings) -> Callable[[Chain, Settings, Archive, Met
 
 def _gateway_work(chain: Chain, gateway: Gateway) -> list[Coroutine[Any, Any, None]]:
     readers, reception = gateway.metrics.readers, gateway.reception
-
-    async def deliver(*message: Any) -> None:
-        await reception.deliver(*message, may_confirm=gateway.access.is_open)
-
+    deliver = partial(reception.deliver, may_confirm=gateway.access.is_open)
     return [
-        reception.warm_up(),
+        reception.turns.warm_up(),
         clock.close_on_time(gateway.backend),
         run_connections(chain, deliver, readers.connection_changed, readers.last_heard),
     ]

@@ -88,7 +88,7 @@ class Embedded(Caller):
 
     def __init__(self, chain, data, token=None, tls=None, mount=None, until="/readyz", **settings):
         super().__init__(None, token, tls)
-        self._arguments = load_chain(chain), Settings(port=0, data=data, **settings), mount
+        self._arguments = load_chain(chain), Settings(data=data, **({"port": 0} | settings)), mount
         self._until = until
         self._leave, self.ended = threading.Event(), Future()
 

@@ -8,14 +8,16 @@ import ssl
 import subprocess
 
 import pytest
+from paho.mqtt import publish
 
 from streams.errors import Unusable
 from streams.service.access import Access
 from streams.service.logs import Lines
 from streams.service.settings import Settings
 from tests.service.shop import Embedded, confirm, read, stock, write_chain
+from tests.support.links import Mosquitto
 from tests.support.machine import program, slapship
-from tests.support.service import Caller, Service
+from tests.support.service import Caller, Service, eventually
 
 PLANNER, READER, MONITOR = "planner-secret", "reader:secret", "monitor-secret"
 TOKENS = {
@@ -97,6 +99,19 @@ def test_a_reader_cannot_confirm(guarded):
     assert stock(guarded, 1)["store"] == 0
     assert guarded.listing("/v1/positions")[0]["on_order"] < 500
     assert guarded.post(confirm(order=500))["accepted"] == 1
+
+
+def test_a_connection_cannot_confirm_and_the_rest_of_its_message_counts(tokens, tmp_path, data):
+    with Mosquitto(tmp_path) as broker:
+        link = f'[[connections]]\nkind = "mqtt"\nurl = "{broker.url}"\ntopic = "reads"'
+        with Embedded(write_chain(tmp_path, more=link), data, token=PLANNER) as service:
+            eventually(lambda: service.metric("slapship_connection_up") == 1)
+            events = json.dumps([read(1), confirm(order=500)])
+            publish.multiple([("reads", events, 1), ("reads", b"<broken", 1)], "127.0.0.1", broker.port)
+            expected = {"forbidden": 1, "bad_feed": 1}
+            eventually(lambda: service.request("/v1/rejects/counts").json() == expected)
+            assert stock(service, 1)["store"] == 1
+            assert service.listing("/v1/positions")[0]["on_order"] < 500
 
 
 def test_a_confirm_that_was_set_aside_is_never_resent(tmp_path, data):

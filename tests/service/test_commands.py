@@ -9,6 +9,7 @@ import sys
 import pytest
 
 from slapship import cli
+from streams.errors import Unusable
 from streams.feeds import limits
 from streams.service import http_client, parts
 from tests.service.shop import Embedded, day, read, sale, stock, tag, wall, write_chain
@@ -38,10 +39,9 @@ def write_events(path, events):
 
 
 def holds(found, expected):
-    if isinstance(expected, dict) and "product" in expected:
-        position = {key: found["position"][key] for key in expected["position"]}
-        return {key: found[key] for key in expected} | {"position": position} == expected
-    return found == expected
+    """A decision may have more fields than were expected of it."""
+    position = {key: found["position"][key] for key in expected["position"]}
+    return {key: found[key] for key in expected} | {"position": position} == expected
 
 
 @pytest.mark.parametrize("name", ["source-tagged", "slap-and-ship"])
@@ -204,18 +204,15 @@ def test_clients_take_their_credential_from_the_environment(run, chain, data, tm
         assert "SLAPSHIP_READER_TOKEN" in run("send", chain, feed, "--url", service.url, status=2).err
 
 
-@pytest.mark.parametrize(
-    ("options", "words"),
-    [
-        (["--role", "worker"], "needs --broker"),
-        (["--keep", "long"], "--keep"),
-        (["--tls-cert", "none.pem"], "no such file"),
-        (["--tls-cert", "chain.toml"], "not a matching pair"),
-        (["--data", "chain.toml"], "must be a folder"),
-        ([], "is in use"),
-    ],
-)
-def test_serve_says_what_is_wrong(tmp_path, chain, options, words):
+def test_serve_says_what_is_wrong(tmp_path, chain, data):
+    assert "needs --broker" in slapship("serve", chain, "--role", "worker", status=2).stderr
+    assert "--keep" in slapship("serve", chain, "--keep", "long", status=2).stderr
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        port = taken.getsockname()[1]
-        assert words in slapship("serve", chain, "--port", port, *options, status=2, cwd=tmp_path).stderr
+        for folder, settings, words in [
+            (data, {"tls_certificate": tmp_path / "none.pem"}, "no such file"),
+            (data, {"tls_certificate": chain}, "not a matching pair"),
+            (chain, {}, "must be a folder"),
+            (data, {"port": taken.getsockname()[1]}, "is in use"),
+        ]:
+            with pytest.raises(Unusable, match=words), Embedded(chain, folder, **settings):
+                pass

@@ -18,13 +18,13 @@ from tests.support.service import Service, eventually
 
 
 class Traffic:
-    """Readers and tills that repeat a request only until it is acknowledged, and a planner who closes each day."""
+    """Readers and tills that never repeat what was acknowledged, and a planner who closes each day."""
 
     def __init__(self, service, seed):
         self.service, self.random = service, random.Random(seed)
         self.events, self.seen = [], {}
         self.period, self.refusals = 0, Counter()
-        self._stopping = threading.Event()
+        self._stopping, self._abandoned = threading.Event(), False
 
     def __enter__(self):
         self._pool = ThreadPoolExecutor(5)
@@ -36,8 +36,6 @@ class Traffic:
         self._abandoned = bool(failure)
         self._days.result(120)
         self._pool.shutdown()
-
-    _abandoned = False
 
     def advance(self, periods):
         target = self.period + periods
@@ -105,10 +103,13 @@ def test_kill_9_at_any_moment_loses_nothing_and_repeats_nothing(tmp_path, chain,
     often = patched("from streams.service.embedded import decider", "decider.SAVE_BYTES = 20_000")
     with Service(chain, "--data", data, program=often) as service:
         with Traffic(service, seed=1) as traffic:
-            for until in ("/readyz", "/healthz", "/readyz"):  # the second is killed while it recovers
-                if until == "/healthz":
-                    traffic.advance(5)
-                time.sleep(traffic.random.uniform(0.2, 0.6))
+            for periods, until in (
+                (8, "/healthz"),
+                (0, "/readyz"),
+                (5, "/readyz"),
+            ):  # one dies as it recovers
+                traffic.advance(periods)
+                time.sleep(random.Random(periods).uniform(0, 0.1))
                 service.kill()
                 service.start(until)
             traffic.advance(3)

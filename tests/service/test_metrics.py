@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry
 
 from streams.chain_file import load_chain
 from streams.service.metrics import Metrics
-from tests.service.shop import Embedded, read, sale
+from tests.service.shop import Embedded, read, sale, write_chain
 from tests.support.machine import ROOT, program
 
 
@@ -34,11 +34,14 @@ def test_events_decisions_and_stock_are_counted(service):
     assert not re.search("attic|APPLE|0614141[.0-9]*12345", service.request("/metrics").body.decode())
 
 
-def test_lapsed_orders_and_stock_out_risk_show(service):
-    service.post([read(serial, 0.1, product="PEAR") for serial in range(100)])
-    service.close(8)
-    assert service.metric("slapship_decision_alerts_total", kind="lapsed_order") >= 1
-    assert service.metric("slapship_products_at_risk", chance="0.9") == 1  # the store has no apples
+def test_lapsed_orders_and_stock_out_risk_show(tmp_path, data):
+    chain = write_chain(tmp_path)
+    chain.write_text(chain.read_text().replace("lead_time = 1", "lead_time = 3"))
+    with Embedded(chain, data) as service:
+        service.post([read(serial, 0.1, product="PEAR") for serial in range(100)])
+        service.close(12)
+        assert service.metric("slapship_decision_alerts_total", kind="lapsed_order") >= 1
+        assert service.metric("slapship_products_at_risk", chance="0.9") == 1  # the store has no apples
 
 
 def test_stock_shows_again_after_a_restart(chain, data):

@@ -11,6 +11,7 @@ from aiohttp import web
 
 from streams.feeds import limits
 from streams.intake import Intake
+from streams.records import key_of
 from streams.service.gateway import GATEWAY
 from tests.service.shop import GTINS, Embedded, confirm, day, read, sale, stock, tag, write_chain
 from tests.support.service import eventually
@@ -192,6 +193,22 @@ def test_a_confirm_replaces_the_decision(service):
     service.post(confirm(order=100))
     service.close(1)
     assert service.listing("/v1/positions?product=APPLE")[0]["on_order"] == 100
+
+
+def test_the_latest_confirm_shows_at_once(service):
+    service.post(
+        [confirm(order=100, ship=5), confirm(order=70) | {"time": day(0.3), "id": "second thoughts"}]
+    )
+    service.post(confirm(order=100, ship=5))
+    archive = service.gateway.archive
+    assert [(each.product, each.quantity) for each in archive.confirms(product="APPLE")] == [
+        (key_of("APPLE"), 5),
+        (key_of("APPLE"), 70),
+    ]
+    assert archive.confirms(product="PEAR") == archive.confirms(first=1) == []
+    service.post({"type": "retract", "time": day(0.3), "id": "second thoughts"})
+    service.close(1)
+    assert [each.quantity for each in archive.confirms()] == [5, 100]
 
 
 def test_more_routes_can_be_mounted(chain, data):

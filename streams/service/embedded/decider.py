@@ -11,6 +11,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from functools import partial
 
 from schemas.decisions import Decision
 from streams.core import log
@@ -141,6 +142,9 @@ class Decider:
                 self.busy_since = started = time.monotonic()
         except log.Unreadable as error:
             self._set_aside(body, error)
+        else:
+            if isinstance(message, log.Batch):
+                self._insist(partial(self._archive.add_confirms, message.records))
         self.busy_since = None
         self._applied += 1
         self._unsaved_bytes += len(body)

@@ -49,7 +49,7 @@ class LogFile:
             stored, body = sql.execute("SELECT checksum, body FROM adopted").fetchone() or (None, None)
         if not self.end:
             return None
-        if stored != checksum(body) or not isinstance(message := self.decoded(body), Adopt):
+        if body is None or stored != checksum(body) or not isinstance(message := self.decoded(body), Adopt):
             raise Damaged(f"{self.path} is damaged: its chain is missing or fails its checksum")
         return message
 
@@ -102,7 +102,7 @@ class LogFile:
 
     def _checked(self, offset: int, rows: sqlite3.Cursor) -> bytes:
         stored, body = rows.fetchone() or (None, None)
-        if stored != checksum(offset, body):
+        if body is None or stored != checksum(offset, body):
             raise Damaged(f"{self.path} is damaged: message {offset} is missing or fails its checksum")
         return body
 

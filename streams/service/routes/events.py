@@ -65,11 +65,12 @@ async def _body(request: web.Request, origin: Origin, claim: Callable[[int], Non
         raise Refusal(
             415, f"Content-Encoding {encoding} is not supported; use gzip", {"Accept-Encoding": "gzip"}
         )
-    chunks, size = [], 0
+    chunks, size = list[bytes](), 0
     try:
         while max(size, request.content_length or 0) <= limits.MAX_REQUEST_BYTES:
-            async with asyncio.timeout(_PAUSE):
-                chunk = await request.content.readany()
+            if not (chunk := request.content.read_nowait()) and not request.content.at_eof():
+                async with asyncio.timeout(_PAUSE):
+                    chunk = await request.content.readany()
             if not chunk:
                 return b"".join(chunks)
             claim(len(chunk))

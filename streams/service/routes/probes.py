@@ -13,7 +13,7 @@ async def health(request: web.Request) -> web.Response:
 
 async def readiness(request: web.Request) -> web.Response:
     gateway = request.app[GATEWAY]
-    cold = "the decoders are compiling" if gateway.reception.is_warming else None
+    cold = "the decoders are compiling" if gateway.reception.turns.is_warming else None
     return _verdict(gateway.backend.why_unready() or gateway.backend.why_unhealthy() or cold)
 
 
