@@ -31,8 +31,8 @@ class Group(NamedTuple):
 
 
 class Closer:
-    def __init__(self, chain: Chain) -> None:
-        self._chain = chain
+    def __init__(self, chain: Chain, partition: int, partitions: int) -> None:
+        self._chain, self._partition, self._partitions = chain, partition, partitions
         self._names = [installation.name for installation in chain.installations]
         self._tallies = new_tally(len(self._names)), new_tally(len(self._names))
         self._start_of = lru_cache(2 * HISTORY)(chain.calendar.start_of)
@@ -85,10 +85,9 @@ class Closer:
 
     def _carried(self, ledger: Ledger, closing: Closing) -> dict[int, Array]:
         entries = ledger.containers.contents(closing.rules, *closing.times)
-        carried = {
-            key: entries.take(chosen)
-            for key, chosen in by_product(entries["product"], np.arange(len(entries)))
-        }
+        products = entries["product"]
+        ours = np.flatnonzero(products % np.uint64(self._partitions) == self._partition)
+        carried = {key: entries.take(chosen) for key, chosen in by_product(products, ours)}
         for key in carried:
             ledger.book(key)
         return carried

@@ -155,7 +155,7 @@ class Core:
         state, period = self._state, self._state.next_period
         self._put_in_order()
         if self._tools is None or chain is not state.chain:
-            self._tools = Closer(chain), self._planner(chain)
+            self._tools = Closer(chain, state.partition, len(state.pool.heard)), self._planner(chain)
         state.chain, state.upcoming = chain, [each for each in state.upcoming if each.period > period]
         closer, planner = self._tools
         state.pool.gather(period)

@@ -8,7 +8,7 @@ from streams.ledger import packing
 from streams.ledger.forms import BOX, ENTRY, ITEM, KNOWN_BOX, LONG_AGO, NODE, Array
 from streams.ledger.journal import Grid, condensed, count_before, distinct, joined, number, ordered, thinned
 from streams.ledger.passages import overrule_cross_reads, witnesses
-from streams.records import CHECKOUT, PACK, PACK_UNITS, PACKED_UNITS, PORTAL
+from streams.records import CHECKOUT, PACK, PACK_UNITS, PACKED_UNITS, PORTAL, UNPACK
 
 _STORED = 4  # goods may wait before or in main for this many times `retire`, and stay packed
 
@@ -97,12 +97,13 @@ def _with_lots_named(notes: Array) -> Array:
 def _with_cases_packed_early(entries: Array, nodes: Array) -> Array:
     """Moves a case's first pack back to its first read, so that it never counts beside its contents."""
     cases = entries[_are_reads(entries) & (entries["quantity"] > 0) & (entries["marks"] == 0)]
-    (touching,) = np.nonzero(entries["parent"])
-    if not len(cases) or not len(touching):
+    whole = entries[(entries["kind"] == PACK) | (entries["kind"] == UNPACK)]  # every partition has these
+    if not len(cases) or not len(whole):
         return entries
     keys, first = np.unique(cases["tag"], return_index=True)
-    parents, earliest, which = np.unique(entries["parent"][touching], return_index=True, return_inverse=True)
-    opening = entries[touching[earliest]]
+    parents, earliest = np.unique(whole["parent"], return_index=True)
+    opening, touching = whole[earliest], np.flatnonzero(np.isin(entries["parent"], parents))
+    which = np.searchsorted(parents, entries["parent"][touching])
     case = np.minimum(np.searchsorted(keys, parents), len(keys) - 1)
     read = cases["time"][first[case]]
     early = (keys[case] == parents) & (opening["kind"] == PACK) & (read < opening["time"])

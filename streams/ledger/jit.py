@@ -15,8 +15,9 @@ int64 = cast(Callable[[Any], int], np.int64)
 boolean = cast(Callable[[Any], bool], np.bool_)
 
 _HERE = Path(__file__).parent
-_SOURCES = (*sorted(_HERE.glob("*.py")), _HERE.parent / "records.py")
-_STAMP = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).digest()
+_SOURCES = (path.read_bytes() for path in sorted(_HERE.glob("*.py")))
+_COMPILED = b"".join(source for source in _SOURCES if b"streams.ledger.jit import" in source)
+_STAMP = hashlib.sha256(_COMPILED + (_HERE.parent / "records.py").read_bytes()).digest()
 
 _ALWAYS: dict[str, Any] = {"no_cfunc_wrapper": True, "error_model": "numpy"}
 _INNER: dict[str, Any] = _ALWAYS | {"no_cpython_wrapper": True}

@@ -1,0 +1,49 @@
+import ast
+import graphlib
+
+from tests.support.machine import ROOT
+
+MAY_IMPORT = {
+    "schemas": {"schemas"},
+    "solver": {"solver"},
+    "streams": {"schemas", "solver", "streams"},
+    "slapship": {"schemas", "solver", "streams", "slapship"},
+}
+RIM = {"faust", "kafka", "aiokafka", "aiohttp", "sqlite3", "socket", "asyncio", "time", "random"}
+
+
+def imports():
+    """By module: what it imports, with `from package import module` resolved."""
+    paths = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for package in MAY_IMPORT
+        for path in (ROOT / package).rglob("*.py")
+    }
+    found = {module: set() for module in paths}
+    for module, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                found[module] |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                members = (f"{node.module}.{alias.name}" for alias in node.names)
+                found[module] |= {member if member in paths else node.module for member in members}
+    return found
+
+
+def top(module):
+    return module.split(".")[0]
+
+
+def test_packages_import_only_those_below_them():
+    for module, imported in imports().items():
+        assert {top(each) for each in imported} & set(MAY_IMPORT) <= MAY_IMPORT[top(module)], module
+
+
+def test_there_are_no_import_cycles():
+    assert list(graphlib.TopologicalSorter(imports()).static_order())
+
+
+def test_the_core_has_no_network_storage_clock_or_chance():
+    for module, imported in imports().items():
+        if module.startswith(("streams.core", "streams.ledger", "streams.learning")):
+            assert not {top(each) for each in imported} & RIM, module
