@@ -1,29 +1,72 @@
 """The real core and a world, in closed loop."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from schemas.chain import Chain
-from schemas.decisions import Decision
+from schemas.decisions import Decision, Position
 from slapship.simulation.world import Outcome, World
 from streams.core.core import Core
 from streams.core.log import Adopt, Batch, Close
-from streams.core.policy import Planner
+from streams.core.policy import Planner, Situation
+from streams.ledger.forms import Array
 
 
 class Turn(NamedTuple):
     period: int
     decisions: list[Decision]  # by product id
     read_rates: dict[str, float]
+    phantoms: Array  # by product: units that the books had downstream, and the world did not
     outcome: Outcome
+
+
+class AsWritten(Planner):
+    """Plans with the chain file's demand and lead times, so that only the books make a difference."""
+
+    def decide(self, period: int, situations: Sequence[Situation]) -> list[Decision]:
+        return super().decide(
+            period, [Situation(each.product, each.position, alerts=each.alerts) for each in situations]
+        )
 
 
 def closed_loop(chain: Chain, world: World, planner: Callable[[Chain], Planner] = Planner) -> Iterator[Turn]:
     """Period after period. `chain` is what the core is told, which need not be the world's."""
-    core, records = Core(), world.open()
+    core, records = Core(planner=planner), world.open()
     list(core.apply(Adopt(chain, world.period)))
     while True:
         (closed,) = *core.apply(Batch(records)), *core.apply(Close(world.period))
+        booked = {decision.product: decision.position.downstream for decision in closed.decisions}
+        phantoms = [booked[product.id] for product in world.chain.products] - world.goods.downstream
         outcome = world.carry_out(closed.decisions)
         records = outcome.records
-        yield Turn(closed.period, closed.decisions, closed.read_rates, outcome)
+        yield Turn(closed.period, closed.decisions, closed.read_rates, phantoms, outcome)
+
+
+def all_knowing(world: World) -> Iterator[Turn]:
+    """As `closed_loop` with `AsWritten`, for books that know of each loss as it happens."""
+    chain, goods, planner = world.chain, world.goods, Planner(world.chain)
+    names = [installation.name for installation in chain.installations]
+    world.open()
+    while True:
+        figures = (
+            goods.stock.tolist(),
+            goods.on_order.tolist(),
+            goods.downstream.tolist(),
+            goods.total.tolist(),
+        )
+        situations = [
+            Situation(
+                product,
+                Position(
+                    installations=dict(zip(names, stock, strict=True)),
+                    on_order=on_order,
+                    to_ship=0,
+                    downstream=downstream,
+                    total=total,
+                    ages={},
+                ),
+            )
+            for product, stock, on_order, downstream, total in zip(chain.products, *figures, strict=True)
+        ]
+        decisions = planner.decide(world.period, situations)
+        yield Turn(world.period, decisions, {}, 0 * goods.lost, world.carry_out(decisions))

@@ -9,7 +9,20 @@ from slapship.simulation.goods import LEAVES, THERE, Shelf
 from streams.ledger.forms import DISTRIBUTION, SUPPLY, Array
 from streams.ledger.journal import joined
 from streams.ledger.rules import last_portals
-from streams.records import CHECKOUT, COUNT, INSIDE, NO_RSSI, PORTAL, RECEIPT, RECORD, SALE, Records, key_of
+from streams.records import (
+    CHECKOUT,
+    CONFIRM_ORDER,
+    CONFIRM_SHIP,
+    COUNT,
+    INSIDE,
+    NO_RSSI,
+    PORTAL,
+    RECEIPT,
+    RECORD,
+    SALE,
+    Records,
+    key_of,
+)
 
 _TAGS, _SELLS = LEAVES / 2, 0.8  # shares of a period
 _REPEATS_AFTER = 25_000  # microseconds
@@ -61,6 +74,12 @@ class Reporter:
             self._notes(COUNT, time + 1, store, found + owed, np.ones(len(found), bool)),
             self._notes(SALE, time + 2, 0, owed),
         )
+
+    def confirm(self, period: int, ship: Array, order: Array) -> Records:
+        time = self._chain.calendar.start_of(period)
+        records = joined(self._notes(CONFIRM_SHIP, time, 0, ship), self._notes(CONFIRM_ORDER, time, 0, order))
+        records["tag"] = period
+        return records
 
     def report(self, period: int, leaving: Array, passages: Array, demand: Array) -> Records:
         chain = self._chain
@@ -144,7 +163,7 @@ class Reporter:
         records = np.zeros(np.count_nonzero(chosen), RECORD)
         records["time"], records["kind"], records["place"] = time, kind, place
         records["product"], records["quantity"] = self._keys[chosen], units[chosen]
-        if kind != COUNT:
+        if kind in (SALE, RECEIPT):
             records["ref"] = key_of(note_id(time, place))
         return records
 

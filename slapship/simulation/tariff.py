@@ -15,11 +15,13 @@ class Tariff:
     def __init__(self, chain: Chain) -> None:
         self._chain = chain
         self._costs = [chain.terms(product).costs for product in chain.products]
-        self._changes_until = max(len(values) for costs in self._costs for values in _prices(costs))
+        self._changes_until = max(len(values) for costs in self._costs for values in prices_of(costs))
         self._last = self._table(self._changes_until)
 
     def _table(self, period: int) -> Array:
-        return np.array([[in_period(values, period) for values in _prices(costs)] for costs in self._costs]).T
+        return np.array(
+            [[in_period(values, period) for values in prices_of(costs)] for costs in self._costs]
+        ).T
 
     def prices(self, period: int) -> Array:
         """By product, in rows: per unit shipped, per unit ordered, per order, at main, in store, short."""
@@ -32,7 +34,7 @@ class Tariff:
         return (self.prices(period) * amounts).sum(axis=0)
 
 
-def _prices(costs: Costs) -> tuple[Sequence[float], ...]:
+def prices_of(costs: Costs) -> tuple[Sequence[float], ...]:
     shortage = costs.shortage
     if costs.service_level is not None:  # the newsvendor's ratio
         shortage = tuple(

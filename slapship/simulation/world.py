@@ -1,20 +1,42 @@
 """A chain's goods, its readers and its true costs, one period at a time."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from schemas.chain import Chain
 from schemas.decisions import Decision
+from schemas.products import Product
 from slapship.simulation.chance import Chance, demand_law
 from slapship.simulation.conditions import Conditions
 from slapship.simulation.goods import Goods
 from slapship.simulation.reporting import Reporter
 from slapship.simulation.tariff import Tariff
+from streams.errors import Unusable
 from streams.ledger.forms import Array
 from streams.ledger.journal import joined
 from streams.records import Records
+
+_MOST_DEMAND = 100_000  # units of one product in a period; each is followed on its own
+
+
+def simulated_products(chain: Chain, source: Path) -> list[Product]:
+    """Those for which the chain file gives a demand or a forecast."""
+    products = [product for product in chain.products if product.demand or product.forecast]
+    if not products:
+        raise Unusable(
+            f"{source}: products: none has a demand, so there is nothing to simulate; give their means"
+        )
+    for product in products:
+        means = (product.demand and product.demand.mean) or (0,)
+        if (peak := max(*means, *product.forecast.values(), 0)) > _MOST_DEMAND:
+            raise Unusable(
+                f"{source}: products: {product.id!r} sells {peak:,.0f} units in a period, and at most "
+                f"{_MOST_DEMAND:,} tags can be simulated; count it in cases or pallets"
+            )
+    return products
 
 
 class Outcome(NamedTuple):
@@ -37,7 +59,7 @@ class World:
         # A world that takes over a running service must not issue its predecessor's serials again.
         self.goods = Goods(chain, conditions, chance, 1 + period % 2**16 * 2**21)
         self._reporter = Reporter(chain, conditions, chance)
-        self._tariff = Tariff(chain)
+        self.tariff = Tariff(chain)
         self._rows = {product.id: row for row, product in enumerate(chain.products)}
         self._to_ship = np.zeros(len(chain.products), np.int64)
 
@@ -57,15 +79,17 @@ class World:
         """Lives through the period. What main cannot ship leaves as soon as it can."""
         chain, goods, period = self.chain, self.goods, self.period
         ship, order, booked = self._arrays(decisions)
-        counts = [self._reporter.count(period, goods.stock[:, -1], booked)] if self._count_is_due() else []
+        notes = [self._reporter.count(period, goods.stock[:, -1], booked)] if self._count_is_due() else []
+        if chain.policy.follow == "confirmed":
+            notes.append(self._reporter.confirm(period, ship, order))
         # The dock works from the books' figure, so what has lapsed there is no longer sent.
         self._to_ship = np.minimum(self._to_ship, booked[:, chain.main]) + ship
         shipped = np.minimum(self._to_ship, goods.stock[:, chain.main])
         self._to_ship -= shipped
         leaving, passages, demand = goods.step(period, shipped, order)
-        records = joined(*counts, self._reporter.report(period, leaving, passages, demand))
+        records = joined(*notes, self._reporter.report(period, leaving, passages, demand))
         self.period += 1
-        cost = self._tariff.charge(period, shipped, order, goods.stock[:, chain.main], goods.stock[:, -1])
+        cost = self.tariff.charge(period, shipped, order, goods.stock[:, chain.main], goods.stock[:, -1])
         return Outcome(records, shipped, demand, np.clip(goods.stock[:, -1] + demand, 0, demand), cost)
 
     def _count_is_due(self) -> bool:

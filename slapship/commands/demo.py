@@ -1,0 +1,74 @@
+"""`slapship demo`: the whole product on a simulated chain."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from slapship.options import Json
+from streams.errors import Unusable
+
+_LIVE = "Live"
+
+
+def demo(
+    serve: Annotated[
+        bool,
+        typer.Option(
+            "--serve", help="Run the service and the planner's page, until stopped.", rich_help_panel=_LIVE
+        ),
+    ] = False,
+    port: Annotated[
+        int | None,
+        typer.Option(
+            min=0, max=65535, metavar="N", help="For --serve; 8080 by default.", rich_help_panel=_LIVE
+        ),
+    ] = None,
+    url: Annotated[
+        str | None,
+        typer.Option(
+            "--url",
+            metavar="URL",
+            help="Send made-up events to this service, until stopped. Never one with real books.",
+            rich_help_panel=_LIVE,
+        ),
+    ] = None,
+    chain_file: Annotated[
+        Path | None,
+        typer.Option(
+            "--chain", metavar="FILE", help="The chain file of the service at --url.", rich_help_panel=_LIVE
+        ),
+    ] = None,
+    pace: Annotated[
+        float,
+        typer.Option(
+            metavar="SECONDS", help="How long a period lasts on a manual clock.", rich_help_panel=_LIVE
+        ),
+    ] = 10,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Another seed gives other luck.")] = 1,
+    as_json: Json = False,
+) -> None:
+    """Watch goods move and decisions being made, on a simulated chain. It needs no broker and no files."""
+    if serve and url:
+        raise Unusable(
+            "--serve and --url: choose one; --serve starts a service, and --url feeds one that runs"
+        )
+    if (url is None) != (chain_file is None):
+        raise Unusable("--url and --chain: give both, the service and its chain file")
+    if port is not None and not serve:
+        raise Unusable("--port: needs --serve")
+    if not 0 <= pace <= 86_400:
+        raise Unusable("--pace: must be between 0 and 86400 seconds")
+    if url is not None and chain_file is not None:
+        from slapship.demo import live
+        from streams.chain_file import load_chain
+
+        live.drive(load_chain(chain_file), chain_file, url, pace, seed, as_json)
+    elif serve:
+        from slapship.demo import live
+
+        live.serve(port, pace, seed, as_json)
+    else:
+        from slapship.demo.show import show
+
+        show(seed, as_json)

@@ -1,0 +1,126 @@
+"""`slapship value`: which readers pay for themselves."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from slapship.console import err, plain, warn
+from slapship.options import ChainFile, Json
+from streams.errors import Unusable
+
+_READ_RATE = 0.95
+
+
+def _option(panel: str, metavar: str, text: str, *names: str, **more: Any) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel, **more)
+
+
+def value(
+    chain_file: ChainFile,
+    loss: Annotated[
+        float, _option("The chain", "SHARE", "Of shipped units, lost on the way to the store.")
+    ] = 0.02,
+    read_rate: Annotated[
+        float | None,
+        _option(
+            "The chain",
+            "SHARE",
+            "Of tags, read by a portal.",
+            show_default=f"the chain file's, or {_READ_RATE}",
+        ),
+    ] = None,
+    count_every: Annotated[
+        int | None,
+        _option(
+            "The chain",
+            "PERIODS",
+            "Between counts of the store; 0 for never.",
+            min=0,
+            max=10_000,
+            show_default="a quarter, at most 91",
+        ),
+    ] = None,
+    tag_price: Annotated[float, _option("Prices", "MONEY", "Of a tag, with putting it on.")] = 0.05,
+    portal_cost: Annotated[
+        float, _option("Prices", "MONEY", "Per year, of one installation's portal.")
+    ] = 1000,
+    periods: Annotated[
+        int | None,
+        _option("Simulation", "N", "In a run.", min=2, max=100_000, show_default="a year of days or weeks"),
+    ] = None,
+    runs: Annotated[
+        int | None,
+        _option(
+            "Simulation",
+            "N",
+            "More narrow the intervals.",
+            min=2,
+            max=1000,
+            show_default="about a minute's worth",
+        ),
+    ] = None,
+    sample: Annotated[int, _option("Simulation", "N", "Products in a run, if there are more.", min=1)] = 12,
+    seed: Annotated[int, _option("Simulation", "N", "Another seed gives other luck.", min=0)] = 1,
+    report: Annotated[Path, typer.Option(metavar="FILE", help="Where the HTML report goes.")] = Path(
+        "value.html"
+    ),
+    no_report: Annotated[bool, typer.Option("--no-report", help="Write none.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Simulate the chain with and without readers, and show which pay for themselves."""
+    _check(loss, read_rate, tag_price, portal_cost, None if no_report else report)
+    from slapship.feed_files import progress_bar
+    from slapship.reports import write_report
+    from slapship.simulation.world import simulated_products
+    from slapship.value import output, words
+    from slapship.value.assumptions import Assumptions, usual_count_interval, usual_periods
+    from slapship.value.report import report as report_of
+    from slapship.value.study import study, usual_runs
+    from slapship.warming import warm_up_visibly
+    from streams.chain_file import load_chain
+
+    chain = load_chain(chain_file)
+    products = simulated_products(chain, chain_file)
+    rates = {
+        each.name: read_rate or each.read_rate or _READ_RATE for each in chain.installations[chain.main + 1 :]
+    }
+    count_every = usual_count_interval(chain) if count_every is None else count_every
+    periods, sample = periods or usual_periods(chain, count_every), min(sample, len(products))
+    runs = runs or usual_runs(chain, products, rates, periods, sample)
+    assumed = Assumptions(loss, rates, count_every, tag_price, portal_cost, periods, runs, sample, seed)
+    warm_up_visibly()
+    if not err.is_terminal:
+        err.print(
+            f"Simulating {runs} runs of {periods:,} periods for each layout of readers.", soft_wrap=True
+        )
+    with progress_bar() as bar:
+        found = study(
+            chain, products, assumed, lambda done, total: bar.track(done, total, description="Simulating")
+        )
+    if as_json:
+        print(json.dumps(output.as_json(found)))
+    else:
+        output.print_study(found)
+    for warning in words.warnings(found):
+        warn(warning)
+    if not no_report:
+        write_report(report_of(found, chain_file.name), report)
+        err.print(plain(f"Report: {report}"), soft_wrap=True)
+
+
+def _check(
+    loss: float, read_rate: float | None, tag_price: float, portal_cost: float, report: Path | None
+) -> None:
+    if not 0 <= loss <= 0.5:
+        raise Unusable(f"--loss: {loss:g} is not a share from 0 to 0.5; write 2% as 0.02")
+    if read_rate is not None and not 0 < read_rate <= 1:
+        raise Unusable(f"--read-rate: {read_rate:g} is not a share above 0 and up to 1; write 95% as 0.95")
+    for option, price in (("--tag-price", tag_price), ("--portal-cost", portal_cost)):
+        if not 0 <= price <= 1e15:
+            raise Unusable(f"{option}: {price:g} is not an amount of money from 0 to 1e15")
+    if report and (report.is_dir() or not report.parent.is_dir()):
+        raise Unusable(
+            f"--report: {report}: {'this is a folder' if report.is_dir() else 'its folder does not exist'}"
+        )

@@ -1,0 +1,1 @@
+"""`slapship demo`: the whole product on a simulated chain."""

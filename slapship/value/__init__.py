@@ -1,0 +1,1 @@
+"""`slapship value`: which readers pay for themselves."""

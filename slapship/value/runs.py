@@ -1,0 +1,71 @@
+"""The simulations of a study, spread over the machine's cores."""
+
+import multiprocessing
+import os
+import signal
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from schemas.chain import Chain
+from slapship.simulation.conditions import Conditions
+from slapship.simulation.loop import AsWritten, all_knowing, closed_loop
+from slapship.simulation.world import World
+from streams.ledger.forms import Array
+
+_MOST_WORKERS = 8
+_WORTH_A_PROCESS = 2000  # periods in all; a process takes seconds to start
+
+
+class Job(NamedTuple):
+    chain: bytes
+    weights: Array  # how many products each stands for
+    conditions: Conditions
+    seed: int
+    periods: int
+    knows_the_truth: bool = False
+
+
+class Run(NamedTuple):
+    """Totals for the whole catalogue."""
+
+    cost: float
+    shipped: float
+    demand: float
+    served: float
+    phantoms: Array  # by period
+    unsolved: dict[str, str]  # by product: why it has no levels
+
+
+def simulate(job: Job) -> Run:
+    chain = Chain.model_validate_json(job.chain)
+    world = World(chain, job.conditions, job.seed)
+    turns = all_knowing(world) if job.knows_the_truth else closed_loop(chain, world, AsWritten)
+    totals, phantoms, unsolved = np.zeros((4, len(job.weights))), [], {}
+    for turn in islice(turns, job.periods):
+        totals += turn.outcome.cost, turn.outcome.shipped, turn.outcome.demand, turn.outcome.served
+        phantoms.append(turn.phantoms @ job.weights)
+        alerts = ((each.product, alert) for each in turn.decisions for alert in each.alerts)
+        unsolved |= {product: alert.message for product, alert in alerts if alert.kind == "unsolved"}
+    # Books that end with goods missing have only put off buying and shipping them.
+    ship, order, *_ = world.tariff.prices(job.periods - 1)
+    totals[0] += (ship + order) * turn.phantoms
+    return Run(*(totals @ job.weights).tolist(), np.array(phantoms), unsolved)
+
+
+def simulate_all(jobs: Sequence[Job]) -> Iterator[Run]:
+    """In the order of `jobs`."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    workers = min(cores, _MOST_WORKERS, sum(job.periods for job in jobs) // _WORTH_A_PROCESS)
+    if workers < 2:
+        yield from map(simulate, jobs)
+        return
+    quietly = signal.SIGINT, signal.SIG_DFL  # Ctrl-C ends a worker at once, with no traceback
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), signal.signal, quietly)
+    try:
+        yield from pool.map(simulate, jobs)
+    finally:
+        pool.shutdown(cancel_futures=True)

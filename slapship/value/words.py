@@ -1,0 +1,114 @@
+"""A study's findings and limits, for the terminal and the report alike."""
+
+from collections.abc import Iterator
+
+from slapship.display import counted
+from slapship.reports import amount
+from slapship.value.estimates import Estimate
+from slapship.value.layouts import BACKWARDS, FORWARDS
+from slapship.value.study import Study, Verdict
+
+COLUMNS = ("Portals at", "Saving", "Missed reads", "Tags", "Portals", "Net saving", "Break-even tag")
+
+
+def roll_outs(study: Study) -> Iterator[tuple[str, list[Verdict]]]:
+    for way in (FORWARDS, BACKWARDS):
+        steps = [verdict for verdict in study.verdicts if way in verdict.layout.roll_outs]
+        yield way.capitalize(), sorted(steps, key=lambda verdict: len(verdict.layout.portals))
+    if others := [verdict for verdict in study.verdicts if not verdict.layout.roll_outs]:
+        yield "As in the chain file", others
+
+
+def name(verdict: Verdict) -> str:
+    portals = verdict.layout.portals
+    unbroken = len(portals) > 3 and verdict.layout.roll_outs
+    return f"{portals[0]} to {portals[-1]}" if unbroken else ", ".join(portals)
+
+
+def money(value: float) -> str:
+    return f"{round(value):,}" if abs(value) >= 10 else amount(value)
+
+
+def give_or_take(estimate: Estimate) -> str:
+    half = estimate.high - estimate.mean
+    return money(estimate.mean) + (f" ± {money(half)}" if half > 1e-9 else "")
+
+
+def tag_price(verdict: Verdict) -> str:
+    price = verdict.break_even
+    if price is None or price.mean <= 0:
+        return "none"
+    digits = 3 if price.mean < 1 else 2
+    return f"{price.mean:,.{digits}f} ± {price.high - price.mean:,.{digits}f}"
+
+
+def row(verdict: Verdict) -> tuple[str, ...]:
+    costs = verdict.missed_reads.mean, verdict.tags, verdict.portals
+    return (
+        name(verdict) + " *" * verdict.layout.current,
+        money(verdict.saving.mean),
+        *(money(-cost + 0.0) for cost in costs),
+        give_or_take(verdict.net),
+        tag_price(verdict),
+    )
+
+
+def conclusion(study: Study) -> str:
+    best = study.best
+    if all(verdict.saving == (0, 0, 0) for verdict in study.verdicts) and not study.assumptions.loss:
+        return "With no loss and known lead times, readers change no decision: they save nothing."
+    where = f"{'a portal' if len(best.layout.portals) == 1 else 'portals'} at {name(best)}"
+    if best.net.low > 0:
+        return (
+            f"Readers pay for themselves. Best is {where}: a net saving of {give_or_take(best.net)} a year."
+        )
+    if best.net.high >= 0:
+        net = give_or_take(best.net)
+        return f"Too close to call: the net saving of {where} is {net} a year. More --runs narrow that."
+    return (
+        "No layout pays for itself at these prices. Even books that knew of every loss at once "
+        f"would save {give_or_take(study.ceiling)} a year."
+    )
+
+
+def assumed(study: Study) -> str:
+    given = study.assumptions
+    rates = " to ".join(dict.fromkeys(_share(pick(given.read_rates.values())) for pick in (min, max)))
+    counts = f"counted every {counted(given.count_every, 'period')}" if given.count_every else "never counted"
+    return (
+        f"Assumed: {_share(given.loss)} of shipped units are lost, portals read {rates} of the tags, "
+        f"the store is {counts}, a tag costs {given.tag_price:,g} "
+        f"and a portal {given.portal_cost:,.10g} a year."
+    )
+
+
+def method(study: Study) -> str:
+    given = study.assumptions
+    products = counted(study.products, "product")
+    if given.sample < study.products:
+        products = f"a fresh sample of {given.sample} of the {products}, scaled up to them all"
+    return (
+        f"{given.runs} runs of {given.periods:,} periods, each on {products}. ± is a 95% confidence interval."
+    )
+
+
+def _share(value: float) -> str:
+    return f"{100 * value:.4g}%"
+
+
+SCOPE = (
+    "Readers save only by showing loss before the next count does. They prevent none, and with true books "
+    "and known lead times they change no decision."
+)
+
+
+def warnings(study: Study) -> Iterator[str]:
+    if left_out := len(study.chain.products) - study.products:
+        yield f"Left out, for having no demand in the chain file: {counted(left_out, 'product')}."
+    for product, why in list(study.unsolved.items())[:3]:
+        yield f"Nothing was shipped or ordered for {product}: {why}"
+    if study.overtaking:
+        yield (
+            "Some lead times are so uneven that shipments overtake each other. The levels are then a little "
+            "high, which hides part of the cost of loss."
+        )
