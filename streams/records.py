@@ -63,13 +63,6 @@ def sgtin_key(gtin: str, serial: str) -> int:
     return key_of(f"{gtin}.{serial}")
 
 
-def concerns_containers(records: Records) -> NDArray[np.bool_]:
-    kind = records["kind"]
-    read = (kind >= PORTAL) & (kind <= CHECKOUT)
-    packing = (kind <= PACKED_UNITS) | ((kind >= UNPACK) & (kind <= UNPACK_UNITS))
-    return packing | (read & ((records["product"] == 0) | (records["quantity"] != 0)))
-
-
 def partition_of(product: str, partitions: int) -> int:
     return key_of(product) % partitions
 
@@ -82,4 +75,4 @@ def by_partition(records: Records, partitions: int) -> list[Records]:
     case = (kind == PACK_CONTAINER) | ((kind >= PORTAL) & (kind <= CHECKOUT) & (records["quantity"] != 0))
     everywhere = case | (records["product"] == 0)
     home = records["product"] % np.uint64(partitions)
-    return [records[everywhere | (home == partition)] for partition in range(partitions)]
+    return [records.compress(everywhere | (home == partition)) for partition in range(partitions)]

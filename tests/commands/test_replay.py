@@ -93,5 +93,6 @@ def test_an_unusable_option_is_named(folder, arguments, cause):
 
 
 def test_help_loads_neither_numba_nor_faust():
-    probe = "import sys, slapship.cli; print(*{'numba', 'faust', 'numpy', 'pydantic', 'aiohttp'} & set(sys.modules))"
+    heavy = {"numba", "faust", "numpy", "pydantic", "aiohttp"}
+    probe = f"import sys, slapship.cli; print(*{heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", probe], cwd=ROOT, text=True).strip() == ""

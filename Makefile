@@ -1,0 +1,34 @@
+# Each target sets up .venv first. It needs Python 3.11 or later: make PYTHON=python3.12 ...
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint broker install
+
+demo: install
+	@$(BIN)/slapship demo
+	@echo "To get the slapship command in this shell: source $(BIN)/activate"
+
+test: .venv/dev
+	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+broker: install
+	$(BIN)/slapship broker
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e .
+	@touch $@
+
+.venv/dev: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	@touch $@ .venv/installed
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Slapship needs Python 3.11 or later")'
+	$(PYTHON) -m venv .venv
