@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -38,6 +39,9 @@ def connected(chain: Chain, url: str | None, broker: str | None) -> Iterator[Cli
 
 
 def _client(chain: Chain, url: str | None, broker: str | None) -> Client:
+    if url and broker:  # an option wins over the environment
+        url = None if url == os.environ.get("SLAPSHIP_URL") else url
+        broker = None if broker == os.environ.get("SLAPSHIP_BROKER") else broker
     if url and not broker:
         from streams.service.http_client import HttpClient
 

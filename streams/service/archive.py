@@ -216,9 +216,7 @@ class Archive:
 
     def capture(self, name: str) -> bytes | None:
         with self._database.reading() as sql:
-            return next(
-                (job for (job,) in sql.execute("SELECT job FROM captures WHERE id = ?", (name,))), None
-            )
+            return sql.execute("SELECT max(job) FROM captures WHERE id = ?", (name,)).fetchone()[0]
 
     def _add(self, sql: sqlite3.Connection, heading: _Heading, body: bytes) -> Published | None:
         """The earlier version, if there is one."""
@@ -263,7 +261,9 @@ class Archive:
 
     def _select(self, source: str, values: tuple[Any, ...]) -> list[Published]:
         with self._database.reading() as sql:
-            return [self._checked(*row) for row in sql.execute(f"{_SELECT} {source}", values)]
+            # All at once: a cursor that an error left open would pin later reads to this moment.
+            rows = sql.execute(f"{_SELECT} {source}", values).fetchall()
+        return [self._checked(*row) for row in rows]
 
     def _checked(self, arrival: int, period: int, product: str, stored: int, body: bytes) -> Published:
         if checksum(period, product, body) != stored:

@@ -27,7 +27,7 @@ _SECONDS = (0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10, 30, 120, 600)
 _CHANCES = (0.1, 0.5, 0.9)
 # These start at 0, since Prometheus cannot see a counter rise to its first value.
 _REASONS = (*SECOND_TRIES, UNSUPPORTED, "too_large", "forbidden", "poison", "lost_records")
-_ALERTS = ("lapsed_order", "lapsed_shipment", "written_off", "unsolved")
+_ALERTS = ("lapsed_order", "lapsed_shipment", "written_off", "unsolved", "doubtful_levels")
 _EVENTS = ("read", "sale", "receipt", "count", "confirm", "pack", "unpack")
 
 

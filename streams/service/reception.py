@@ -4,7 +4,7 @@ import asyncio
 import logging
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import aclosing, contextmanager
 from dataclasses import replace
 from functools import partial
 
@@ -77,9 +77,10 @@ class Reception:
         """All of a feed, so that one that breaks off stores nothing. Raises BadFeed, having kept the feed."""
         takens = []
         try:
-            async for taken in self.turns.take(data, origin, delivery, sent):
-                claim(taken.records.nbytes + sum(len(each.raw) + _REJECT_BYTES for each in taken.rejects))
-                takens.append(taken)
+            async with aclosing(self.turns.take(data, origin, delivery, sent)) as chunks:
+                async for taken in chunks:
+                    claim(taken.records.nbytes + sum(len(each.raw) + _REJECT_BYTES for each in taken.rejects))
+                    takens.append(taken)
         except BadFeed as error:
             message = str(error).removeprefix(origin.name).lstrip(":, ")
             await self.set_aside(

@@ -4,8 +4,9 @@ import asyncio
 import logging
 import threading
 import time
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import AsyncGenerator, Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from typing import TypeVar
 
 from schemas.chain import Chain
@@ -19,6 +20,7 @@ logger = logging.getLogger(__name__)
 Result = TypeVar("Result")
 
 _TURN = 0.05  # seconds that one feed has the intake before others get it
+_UNPACKED_AT_ONCE = 3  # a small gzip may grow to the limit of a request while it is decoded
 _QUICK_BYTES = 256 * 2**10  # of JSON: a few milliseconds' work, which a change of thread would make dearer
 
 
@@ -27,6 +29,7 @@ class Turns:
         self._backend = backend
         self._thread = ThreadPoolExecutor(1, "intake")
         self._lock = threading.Lock()
+        self._unpacking = asyncio.Semaphore(_UNPACKED_AT_ONCE)
         self._chain: Chain | None = None
         self.is_warming = False
 
@@ -49,7 +52,7 @@ class Turns:
 
     async def take(
         self, data: bytes, origin: Origin, delivery: str, sent: int | None
-    ) -> AsyncIterator[Taken]:
+    ) -> AsyncGenerator[Taken, None]:
         """A live feed's chunks. Raises BadFeed."""
         arrived = clock.now() if self._backend.chain.calendar.clock == "wall" else None
 
@@ -67,13 +70,14 @@ class Turns:
 
         quick = len(data) <= _QUICK_BYTES and data[:1] in b"[{"
         rest: Iterator[Taken] | None
-        takens, rest = await self.run(lambda intake: _for_a_turn(chunks_of(intake)), quick)
-        while True:
-            for taken in takens:
-                yield taken
-            if rest is None:
-                return
-            takens, rest = await self._go_on(rest)
+        async with nullcontext() if quick else self._unpacking:
+            takens, rest = await self.run(lambda intake: _for_a_turn(chunks_of(intake)), quick)
+            while True:
+                for taken in takens:
+                    yield taken
+                if rest is None:
+                    return
+                takens, rest = await self._go_on(rest)
 
     async def _go_on(self, chunks: Iterator[Taken]) -> tuple[list[Taken], Iterator[Taken] | None]:
         return await self.run(lambda _: _for_a_turn(chunks))

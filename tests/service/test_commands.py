@@ -188,6 +188,8 @@ def test_clients_say_what_is_wrong(run, chain, tmp_path, monkeypatch):
             complaint = run(*command, "--url", url, status=1).err
             assert "is the service running?" in complaint and "sesame" not in complaint
     assert "either --url" in run("send", chain, feed, status=2).err
+    monkeypatch.setenv("SLAPSHIP_BROKER", "not-this-one")
+    assert "--url: should look" in run("tail", chain, "--url", "ftp://127.0.0.1", status=2).err
     assert "no such file" in run("send", chain, tmp_path / "none", "--url", url, status=2).err
     assert "--through" in run("close", chain, "--through", "soon", "--url", url, status=2).err
     for url in ("ftp://127.0.0.1", "http://127.0.0.1:port", "http://", "http://127.0.0.1/a b"):

@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 import resource
 import sys
 import threading
@@ -12,7 +13,7 @@ from http.client import HTTPException
 
 import pytest
 
-from tests.service.shop import day, read, sale, stock
+from tests.service.shop import day, read, sale, stock, write_chain
 from tests.support.machine import slapship
 from tests.support.service import Service, eventually
 
@@ -165,16 +166,23 @@ def test_a_full_disk_refuses_events_until_there_is_room(chain, data):
         traffic.check()
 
 
-def test_a_second_service_on_the_folder_is_refused_and_sigterm_ends_the_first_cleanly(chain, data):
+def test_a_second_service_then_sigterm_then_a_damaged_snapshot_and_new_costs(chain, data):
     with Service(chain, "--data", data) as service:
         with Traffic(service, seed=4) as traffic:
+            traffic.advance(1)
             refusal = slapship("serve", chain, "--data", data, "--port", 0, status=2).stderr
             assert f"in use by another service (process {service.process.pid})" in refusal
             assert service.stop() == 0
             assert "Traceback" not in service.log
+            snapshot = max(data.glob("snapshot-*"))
+            snapshot.write_bytes(snapshot.read_bytes()[:-1])
+            write_chain(chain.parent, shortage=400)
             service.start()
-            traffic.advance(2)
-        traffic.check()
+            traffic.advance(3)
+        levels = [each["ship_up_to"] for each in traffic.check() if each["product"] == "APPLE"]
+        named = int(re.search(r"applies from period (\d+) on", service.log)[1])
+        assert [level > levels[0] for level in levels] == [period >= named for period in range(len(levels))]
+        assert f"{snapshot} is damaged" in service.log
 
 
 def test_commits_lost_from_the_write_ahead_log_are_noticed(chain, data):

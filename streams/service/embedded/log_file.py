@@ -5,7 +5,7 @@ import os
 import sqlite3
 import struct
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 
 from streams.core import log
@@ -74,14 +74,11 @@ class LogFile:
     def read(self, start: int) -> list[bytes]:
         """Some messages from `start` on; none only if that is the end."""
         end, bodies, size = self.end, list[bytes](), 0
-        with self._database.reading() as sql:
-            rows = sql.execute(
-                "SELECT checksum, body FROM messages WHERE offset >= ? ORDER BY offset", (start,)
-            )
+        select = "SELECT checksum, body FROM messages WHERE offset >= ? ORDER BY offset"
+        with self._database.reading() as sql, closing(sql.execute(select, (start,))) as rows:
             while size < _READ_BYTES and start + len(bodies) < end:
                 bodies.append(self._checked(start + len(bodies), rows))
                 size += len(bodies[-1])
-            rows.close()
         return bodies
 
     def holds(self, offset: int) -> bool:
