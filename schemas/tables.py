@@ -17,6 +17,8 @@ Headings = Annotated[
     tuple[Name, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
 ]
 
+_NOT_CODE_PAGES = ("punycode", "unicode-escape", "raw-unicode-escape")
+
 
 class Tables(Setting):
     columns: dict[Column, Headings] = {}  # our name for a column = the heading, or headings, it has
@@ -39,7 +41,8 @@ class Tables(Setting):
     def _known_encoding(cls, name: str) -> str:
         try:
             b"text".decode(name, "replace")
-            codecs.getincrementaldecoder(name)
+            if codecs.lookup(name).name in _NOT_CODE_PAGES:
+                raise LookupError(name)
         except (LookupError, ValueError):
             raise ValueError(f'{name!r} is not an encoding: use a name such as "cp1252"') from None
         return name

@@ -1,6 +1,5 @@
 """Products from a spreadsheet."""
 
-import difflib
 import re
 from collections.abc import Iterator
 from datetime import date
@@ -12,83 +11,39 @@ from pydantic import ValidationError
 from schemas.chain import Chain
 from schemas.errors import explain
 from schemas.products import Product
-from streams.chain_file.catalogue_headings import COSTS, catalogue_headings
+from streams.chain_file.catalogue_headings import COSTS, NAMES, CatalogueHeadings
 from streams.feeds.found import BadFeed, Origin
 from streams.feeds.tables.cells import code_in, name_in
 from streams.feeds.tables.dates import Dates, local_date
-from streams.feeds.tables.headings import Header, Vocabulary, body, folded
+from streams.feeds.tables.headings import Header, body
 from streams.feeds.tables.numbers import Numbers
 from streams.feeds.tables.rows import Row, Sheet
-from streams.feeds.tables.sheets import NoHeader, each_table, open_file
+from streams.feeds.tables.sheets import each_table, open_file
 from streams.feeds.tables.table import field
 
-_NAMES = ("id", "gtin", "name")
 _LOTS = ("ship_multiple", "order_multiple", "order_minimum")
 _MOMENTS: tuple[str, ...] = ("mean", "variance")
 _LANES = ("supply", "distribution")
 _PAIR = re.compile(r'"?([\w-]+)"? *[=:] *(\d*[.,]?\d+ ?%?)(?:[;|, ]+|$)')
-_OTHER_UNIT = re.compile(
-    r"(daily|weekly|monthly|annual|yearly)demand|demandper|leadtime(day|week|hour|month)s"
-)
 
 
 def read_catalogue(path: Path, chain: Chain, notes: list[str]) -> list[Product]:
     """The products of the one sheet that lists some. `chain` gives the calendar and the table options."""
-    headings = catalogue_headings(chain.calendar)
-    vocabulary = Vocabulary(headings, chain.tables.catalogue, "catalogue")
+    headings = CatalogueHeadings(chain.calendar, chain.tables)
     origin, products, first = Origin(str(path), tables=chain.tables), [], None
     with open_file(path) as file:
-        for sheet, header in each_table(
-            file, origin, vocabulary.knows, lambda s: (s, _header(s, vocabulary))
-        ):
+        for sheet, header in each_table(file, origin, headings.knows, headings.find):
             if first:
                 raise BadFeed(
                     f"{path}: the sheets {first.title!r} and {sheet.title!r} both list products: "
                     'set sheet = "its name" under [tables] in the chain file'
                 )
-            first = sheet
-            notes += _unused_columns(sheet, header, vocabulary, headings)
-            products = list(_Rows(sheet, header, chain).products())
+            if unused := headings.unused(sheet, header):
+                notes.append(f"{sheet.name}: these columns are not used: {unused}")
+            first, products = sheet, list(_Rows(sheet, header, chain).products())
     if not products:
         raise BadFeed(f"{path}: lists no products")
     return products
-
-
-def _header(sheet: Sheet, vocabulary: Vocabulary) -> Header:
-    headers = list(vocabulary.headers(sheet))
-    named = [header for header in headers if header.columns.keys() & _NAMES]
-    if not named:
-        fullest = max(headers[:5], key=lambda each: sum(map(bool, each.cells)))
-        cause = f"found no id or gtin column among {fullest.shown()}; {vocabulary.advice('id')}"
-        raise NoHeader(f"{sheet.at(fullest.number)}: {cause}", 0)
-    header = max(named, key=lambda each: len(each.columns))
-    if sheet.title and {"date", "time"} & set(map(folded, header.cells)):  # sales or a forecast, beside it
-        raise NoHeader(f"{sheet.name}: has a date column, so it is no catalogue", 1)
-    vocabulary.require_one_column(sheet, header, *(name for name in header.rivals if name != "ignore"))
-    if "pack_gtin" not in header.columns:
-        header.columns.pop("pack_size", None)
-    return header
-
-
-def _unused_columns(sheet: Sheet, header: Header, vocabulary: Vocabulary, usual: dict[str, str]) -> list[str]:
-    """A note on the columns that are left out. One that was probably meant to count is an error."""
-    unknown = [cell for cell in header.cells if cell and not vocabulary.knows(cell)]
-    spellings = {word: name for name, words in usual.items() for word in re.split("[ |]", words) if word}
-    ignore = 'or list it there under ignore = ["its heading"]'
-    for heading in unknown[:1000]:
-        word, where = folded(heading), f"{sheet.at(header.number)}: the column {heading[:60]!r}"
-        if re.fullmatch(r"leadtime(day|week)?s?", word):
-            advice = vocabulary.advice("supply_lead_time", heading)
-            raise BadFeed(f"{where} may be the supply or the distribution lead time: {advice}, {ignore}")
-        if _OTHER_UNIT.search(word) and ("demand" not in word or "mean" not in header.columns):
-            raise BadFeed(f"{where} is not in the chain's periods: convert it, and head it without a unit")
-        close = [spellings[each] for each in difflib.get_close_matches(word, spellings, 1, cutoff=0.87)]
-        if close and close[0] not in (*header.columns, *_NAMES):
-            advice = vocabulary.advice(close[0], heading)
-            raise BadFeed(f"{where} is not known; did you mean {close[0]!r}? Rename it, {advice}, {ignore}")
-    sized = [cell for cell in header.cells if (vocabulary.claim(cell) or ("",))[0] == "pack_size"]
-    unused = Header(0, unknown + (sized if "pack_size" not in header.columns else []), {}, {})
-    return [f"{sheet.name}: these columns are not used: {unused.shown()}"] if unused.cells else []
 
 
 class _Rows:
@@ -125,10 +80,8 @@ class _Rows:
 
     def _settings(self, cells: dict[str, str]) -> dict[str, Any]:
         """The row as an entry of [[products]]. An empty cell leaves the chain's own value in force."""
-        settings: dict[str, Any] = {
-            key: field(key, code_in, cells[key]) for key in _NAMES[:2] if key in cells
-        }
-        if "name" in cells and not self._header.columns.keys() & _NAMES[:2]:
+        settings: dict[str, Any] = {key: field(key, code_in, cells[key]) for key in NAMES[:2] if key in cells}
+        if "name" in cells and not self._header.columns.keys() & NAMES[:2]:
             settings["id"] = field("name", name_in, cells["name"])
         settings |= {
             key: field(key, self._numbers.whole, cells[key], self._line) for key in _LOTS if key in cells

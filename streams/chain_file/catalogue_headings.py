@@ -1,11 +1,18 @@
-"""The usual headings of a product catalogue, as `headings.folded` spells them."""
+"""Which column of a product catalogue is which."""
 
+import difflib
+import re
 from datetime import timedelta
 
 from schemas.calendar import DAY, Calendar
+from schemas.tables import Tables
+from streams.feeds.found import BadFeed
+from streams.feeds.tables.headings import Header, Vocabulary, folded
+from streams.feeds.tables.rows import Sheet
+from streams.feeds.tables.sheets import NoHeader
 from streams.feeds.tables.vocabulary import GTIN, NAME, PRODUCT
 
-# By the key of [[products]] that each sets. A bare "discount" or "cost" is left out: it is mostly a price.
+# As `folded` spells them. A bare "discount" or "cost" is left out: it is mostly a price.
 _HEADINGS = {
     "id": f"id {PRODUCT} code",
     "gtin": GTIN,
@@ -33,16 +40,74 @@ _HEADINGS = {
     "order_multiple": "ordermultiple",
     "order_minimum": "orderminimum|minimumorder|minorder|moq|minimumorderquantity"
     "|minorderqty|minimumorderqty",
-    "ends": "ends|enddate|lastday|seasonend|endofseason",
+    "ends": "ends|end|enddate|lastday|seasonend|endofseason",
     "ignore": "",
 }
 _TIME_UNITS = {("daily", "day"): DAY, ("weekly", "week"): timedelta(weeks=1)}
+_STEMS = {  # a heading that contains one of these is about that field, though perhaps in another unit
+    "demand": "mean",
+    "variance": "variance",
+    "holding": "holding",
+    "shortage": "shortage",
+    "servicelevel": "service_level",
+    "multiple": "order_multiple",
+    "minimumorder": "order_minimum",
+}
 
+NAMES = ("id", "gtin", "name")
 FIELDS = tuple(_HEADINGS)
 COSTS = ("holding", "store_holding", "shortage", "order", "order_fixed", "ship", "discount", "service_level")
 
 
-def catalogue_headings(calendar: Calendar) -> dict[str, str]:
+class CatalogueHeadings(Vocabulary):
+    def __init__(self, calendar: Calendar, options: Tables) -> None:
+        usual = _usual_headings(calendar)
+        super().__init__(usual, options.catalogue, "catalogue")
+        self._fields = {word: name for name, words in usual.items() for word in re.findall(r"\w+", words)}
+
+    def find(self, sheet: Sheet) -> tuple[Sheet, Header]:
+        """Raises NoHeader if the sheet lists no products."""
+        headers = list(self.headers(sheet))
+        named = [header for header in headers if header.columns.keys() & NAMES]
+        if not named:
+            fullest = max(headers[:5], key=lambda each: sum(map(bool, each.cells)))
+            cause = f"found no id or gtin column among {fullest.shown()}; {self.advice('id')}"
+            raise NoHeader(f"{sheet.at(fullest.number)}: {cause}", 0)
+        header = max(named, key=lambda each: len(each.columns))
+        if sheet.title and {"date", "time"} & set(map(folded, header.cells)):  # sales or a forecast
+            raise NoHeader(f"{sheet.name}: has a date column, so it is no catalogue", 1)
+        self.require_one_column(sheet, header, *(name for name in header.rivals if name != "ignore"))
+        return sheet, header
+
+    def unused(self, sheet: Sheet, header: Header) -> str:
+        """The headings that are left out. Raises BadFeed for one that was probably meant to count."""
+        unknown = [cell for cell in header.cells if cell and not self.knows(cell)]
+        for heading in unknown[:1000]:
+            if doubt := self._doubt(folded(heading), header):
+                raise BadFeed(
+                    f"{sheet.at(header.number)}: the column {heading[:60]!r} {doubt[0]} If it holds that, "
+                    f"with any time in periods, {self.advice(doubt[1], heading[:60])}; "
+                    f'if not, write ignore = ["{heading[:60]}"] there'
+                )
+        if "pack_size" in header.columns and "pack_gtin" not in header.columns:
+            unknown.append(header.heading("pack_size"))
+        return Header(0, unknown, {}, {}).shown()
+
+    def _doubt(self, word: str, header: Header) -> tuple[str, str] | None:
+        """What a heading may mean, and the field that it would then be."""
+        close = [self._fields[each] for each in difflib.get_close_matches(word, self._fields, 1, cutoff=0.87)]
+        lanes = [
+            lane for lane in ("supply_lead_time", "distribution_lead_time") if lane not in header.columns
+        ]
+        if lanes and "leadtime" in word and not close:
+            return f"may be the {' or the '.join(lanes)}.", lanes[0]
+        for field in (*close, *(field for stem, field in _STEMS.items() if stem in word)):
+            if field not in (*header.columns, *NAMES):
+                return f"is not known; did you mean {field!r}?", field
+        return None
+
+
+def _usual_headings(calendar: Calendar) -> dict[str, str]:
     """Headings that name a unit of time are known only if that unit is the chain's period."""
     headings = dict(_HEADINGS)
     for (adjective, unit), length in _TIME_UNITS.items():

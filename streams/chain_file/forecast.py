@@ -23,8 +23,11 @@ def with_forecast(path: Path, products: list[Product], chain: Chain) -> list[Pro
     ids = {product.id.casefold(): product.id for product in products}
     ids |= {name: product.id for product in products for name in (product.gtin, product.id) if name}
     means: dict[str, dict[date, float]] = defaultdict(dict)
+    origin = Origin(str(path), tables=chain.tables.model_copy(update={"sheet": "Forecast"}))
     with open_file(path) as file:
-        for table in event_tables(file, Origin(str(path), tables=chain.tables), FORECAST_HEADINGS):
+        for number, table in enumerate(event_tables(file, origin, FORECAST_HEADINGS)):
+            if number:
+                raise BadFeed(f'{path}: several sheets may be the forecast: name the right one "Forecast"')
             for entry in table.entries():
                 try:
                     _note(table, entry, means[_id_of(table.product(entry), ids)], chain)

@@ -143,8 +143,12 @@ def test_columns_that_are_left_out_are_noted(load):
             "id,order_multple\nA,6\n",
             "line 1: the column 'order_multple' is not known; did you mean 'order_multiple'?",
         ),
-        ("id,Lead time\nA,6\n", "'Lead time' may be the supply or the distribution lead time"),
-        ("id,Weekly demand\nA,6\n", "'Weekly demand' is not in the chain's periods"),
+        ("id,Lead time\nA,6\n", "'Lead time' may be the supply_lead_time or the distribution_lead_time"),
+        ("id,Weekly demand\nA,6\n", "'Weekly demand' is not known; did you mean 'mean'?"),
+        (
+            "id,Holding cost per year\nA,6\n",
+            "did you mean 'holding'? If it holds that, with any time in periods",
+        ),
         ("id,mean,demand\nA,6,7\n", "'mean' or 'demand' may be the mean"),
         ("colour,size\nred,6\n", "line 1: found no id or gtin column"),
         ("id,gtin\n", "lists no products"),
@@ -172,7 +176,12 @@ def test_faults_that_involve_the_chain_name_the_catalogue(load):
         "date,product,forecast\n2026-03-02,APPLE,3.5\n2026-03-14,apple,0\n2026-03-15,APPLE,\n",
         f"Date;{int(APPLE)}\n02/03/2026;3,5\n14/03/2026;0\n",
         "SKU,2 Mar 2026,14 Mar 2026\nAPPLE,3.5,0\n",
+        workbook(
+            Sales=[["date", "APPLE"], ["2026-03-01", 9]],
+            Forecast=[["date", "APPLE"], ["2026-03-02", 3.5], ["2026-03-14", 0]],
+        ),
     ],
+    ids=["long", "wide", "a column per date", "a sheet"],
 )
 def test_a_forecast_may_be_long_or_wide(load, table):
     chain = load(table, f'forecast = "table.csv"\n{CHAIN}')

@@ -34,6 +34,10 @@ def test_a_long_history_is_summed_by_local_day(tmp_path):
     assert [reject.origin[-6:] for reject in sales.rejects] == ["line 7", "line 8"]
 
 
+def test_one_series_is_named_by_its_heading(tmp_path):
+    assert history(tmp_path, "date,sales\n2026-03-02,4\n").products == ["sales"]
+
+
 def test_a_history_without_sales_is_unusable(tmp_path):
     with pytest.raises(Unusable, match=r"holds no sales; .*line 2: time: 'soon'"):
         history(tmp_path, "date,product,quantity\nsoon,A,1\n")

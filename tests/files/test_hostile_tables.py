@@ -56,7 +56,6 @@ def test_mutated_text_raises_only_bad_feed(seed):
     assert survivors(mutations(SAMPLES[seed].encode(), 700, seed, SCRAPS)) > 100
 
 
-@pytest.mark.filterwarnings("ignore:::openpyxl")
 def test_mutated_workbooks_raise_only_bad_feed():
     survivors(mutations(BOOK, 60, 1))
     assert survivors(with_part(SHEET, each) for each in mutations(part(SHEET), 100, 2, SCRAPS)) > 0

@@ -119,6 +119,23 @@ def test_wide_sales_are_the_same_as_long_ones(table):
     assert events(table) == events("date,product,quantity\n2026-03-02,A,3\n2026-03-14,B,5\n")
 
 
+def test_an_id_that_two_different_rows_share_is_reported():
+    table = "id,date,product,quantity\n7,2026-03-02,A,1\n7,2026-03-02,B,1\n7,2026-03-03,A,1\n"
+    (reject,) = rejects(table)
+    assert (reject.origin, "an id counts once" in reject.message) == ("feed, line 4", True)
+    assert len(set(ids("id,sku,2026-03-02,2026-03-03\n7,A,1,1\n"))) == 2
+
+
+def test_a_product_may_have_a_name_that_means_something_else_elsewhere():
+    assert [sale.product for sale in events("date,Ticket,Ship,A\n2026-03-02,1,2,3\n")] == [
+        "Ticket",
+        "Ship",
+        "A",
+    ]
+    table = "product,date,quantity\n# 5 bolt,2026-03-02,1\nTotal,2026-03-02,1\n# a comment\nTotal,,2\n"
+    assert [sale.product for sale in events(table)] == ["# 5 bolt", "Total"]
+
+
 def test_one_bad_cell_of_a_wide_table_is_set_aside_alone():
     bad, good = findings("date,A,B\n2026-03-02,x,5\n2026-03-03,0,0\n")
     assert (bad.origin, bad.raw) == ("feed, line 2, column 'A'", b"date,A\n2026-03-02,x\n")
@@ -215,6 +232,18 @@ def test_two_different_counts_of_one_stock_do_not_overwrite_each_other():
     )
     (reject,) = rejects("date,product,installation,counted\n" + rows)
     assert (reject.origin, "add up" in reject.message) == ("feed, line 5", True)
+    assert reject.reason == "unsupported"
+
+
+def test_a_count_that_is_resent_without_its_files_name_is_still_a_count():
+    (reject,) = rejects("date,product,store,quantity\n2026-03-01,A,,5\n", "counts.csv")
+    assert [each.type for each in events(reject.raw, installation="store")] == ["count"]
+
+
+def test_one_good_sheet_does_not_hide_a_bad_one():
+    book = workbook(Jan=ROWS, Products=[["sku", "ean"], ["A", 1]], Feb=[["date", "product", "Stk"], ROWS[1]])
+    with pytest.raises(BadFeed, match="sheet 'Feb', row 1: found no quantity column"):
+        findings(book)
 
 
 def test_each_sheet_of_a_workbook_is_a_table_of_its_own_kind():
@@ -287,7 +316,7 @@ def test_what_is_kept_for_a_resend_decodes_to_the_same_event():
         (b"time,antenna,rssi\n1772443800,1,-50\n", "found no epc column"),
         (b"time,antenna,phase\n1772443800,1,50\n", "found no epc column"),
         (b"date,product,amount\n2026-03-02,A,3\n", "found no quantity column"),
-        (b"2026-03-02,A,3\n2026-03-03,A,3\n", "found no time column"),
+        (b"2026-03-02,A,3\n2026-03-03,A,3\n", "add a row of headings"),
         ("Дата;Товар\n1;2\n".encode("cp1251"), "encoding = "),
         (b'// exported\n{\n"type": "sale"\n}\n', "line 2: JSON starts here"),
     ],

@@ -63,14 +63,15 @@ class Dates:
 
     def read(self, cell: str, line: int, *, by_reader: bool = False) -> When:
         """A reader's small number counts seconds since it started; anyone else's is a spreadsheet's date."""
+        if len(cell) > 18 and cell[4] == "-" and cell[10] in "T ":
+            with suppress(ValueError):
+                return datetime.fromisoformat(cell)
         text = _tidied(cell)
         if not text:
             raise ValueError("missing")
         if _ROUNDED.fullmatch(text):
             raise ValueError(f"{cell!r} has lost digits: a spreadsheet probably changed it")
         try:
-            if len(text) > 18 and text[4] == text[7] == "-" and text[10] in "T ":
-                return parse_time(text)
             if numeric := _NUMERIC.fullmatch(text):
                 self._order = self._order or self._settled(numeric, line)
                 return _with_time(_date_in(numeric, self._order), numeric["rest"])

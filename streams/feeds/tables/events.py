@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterator
 from contextlib import closing
 from datetime import datetime, time
-from typing import Any, BinaryIO
+from functools import partial
+from typing import Any, BinaryIO, NamedTuple
 
 from pydantic import ValidationError
 
@@ -40,15 +41,31 @@ def decode_table(stream: BinaryIO, origin: Origin, *, request: bool = False) -> 
 
 
 def event_tables(
-    stream: BinaryIO, origin: Origin, headings: dict[str, str] = EVENT_HEADINGS
+    stream: BinaryIO, origin: Origin, headings: dict[str, str] = EVENT_HEADINGS, *, one_series: bool = False
 ) -> Iterator[Table]:
     vocabulary = Vocabulary(headings, origin.tables.columns, "columns")
-    return each_table(stream, origin, vocabulary.knows, lambda sheet: Table(sheet, vocabulary, origin.tables))
+    read = partial(Table, vocabulary=vocabulary, options=origin.tables, one_series=one_series)
+    return each_table(stream, origin, vocabulary.knows, read)
 
 
-def rejected(table: Table, entry: Entry, error: ValueError, reader: str | None = None) -> Reject:
+def rejected(table: Table, entry: Entry, error: ValueError, kind: Kind | None = None) -> Reject:
     cause = explain(error) if isinstance(error, ValidationError) else str(error)
-    return Reject("bad_event", cause, f"{table.sheet.file}, {table.place(entry)}", table.raw(entry), reader)
+    reason = "unsupported" if isinstance(error, _SecondCount) else "bad_event"
+    return Reject(reason, cause, f"{table.sheet.file}, {table.place(entry)}", table.raw(entry, kind))
+
+
+class _SecondCount(ValueError):
+    """It has a reason that is never resent: alone it would decode, and overwrite the first."""
+
+
+class _Content(NamedTuple):
+    """What makes two rows equal, in one spelling."""
+
+    kind: Kind
+    time: object
+    product: str
+    quantity: int
+    place: str
 
 
 class _Rows:
@@ -65,7 +82,7 @@ class _Rows:
                 event = self._event(entry)
                 raw = event.model_dump_json(exclude_unset=True).encode()
             except ValueError as error:
-                yield rejected(table, entry, error, self._origin.reader)
+                yield rejected(table, entry, error, self._kind)._replace(reader=self._origin.reader)
             else:
                 yield Found(event, table.place(entry), raw)
 
@@ -89,7 +106,7 @@ class _Rows:
         fields: dict[str, Any] = {"sold": True} if kind == "sale" else {}
         if reader := self._name(entry, "reader") or self._origin.reader:
             fields["reader"] = reader
-        if location := self._name(entry, "installation"):
+        if location := self._name(entry, "installation") or self._name(entry, "mac"):
             fields["location"] = location
         if (antenna := cells.get("antenna", "")).lower() not in _NOT_REPORTED:
             fields["antenna"] = field("antenna", numbers.whole, antenna, line)
@@ -105,7 +122,7 @@ class _Rows:
         if is_return(entry):
             quantity = -abs(quantity)
         place = self._installation(entry) if kind == "receipt" else self._name(entry, "installation")
-        content = kind, _instant(when), _product_key(product), quantity, place.casefold()
+        content = _Content(kind, _instant(when), _product_key(product), quantity, place.casefold())
         fields = {"time": _at(when, NOON), "id": self._id(entry, content), "product": product}
         if kind == "sale":
             return Sale(type="sale", quantity=quantity, **fields)
@@ -116,8 +133,8 @@ class _Rows:
         product, quantity, place = self._table.product(entry), self._whole(entry), self._installation(entry)
         count = Count(type="count", time=when, product=product, quantity=quantity, installation=place)
         what = _instant(when), _product_key(product), place.casefold()
-        if self._ranks.next(digest(*what, quantity)) == 1 and self._ranks.next(digest(*what)) > 1:
-            raise ValueError(
+        if self._contradicts(what, (quantity,)):
+            raise _SecondCount(
                 f"{product!r} has another count at {place!r} for the same time: "
                 "a count is the whole stock there, so add up its rows"
             )
@@ -130,13 +147,22 @@ class _Rows:
             type="confirm", time=when, product=product, period=self._whole(entry, "period"), **named
         )
 
-    def _id(self, entry: Entry, content: tuple[object, ...]) -> str:
+    def _id(self, entry: Entry, content: _Content) -> str:
         """Stored logs depend on this recipe: were it to change, a file sent again would count again."""
         till, own = self._name(entry, "source").casefold(), field("id", code_in, entry.cells.get("id", ""))
+        if own and self._contradicts((till, own, content.kind, content.product), content):
+            raise ValueError(
+                f"id: an earlier row has {own!r} too, with another time or quantity, and an id counts once: "
+                'if it numbers receipts, head its column "reference"'
+            )
         if own:
             return f"{till}/{own}" if till else own
         key = digest(self._origin.source or "", till, self._name(entry, "reference").lstrip("0"), *content)
         return f"row-{key.hex()}-{self._ranks.next(key)}"
+
+    def _contradicts(self, subject: tuple[object, ...], said: tuple[object, ...]) -> bool:
+        """Whether an earlier row said something else of `subject`, and none said this."""
+        return self._ranks.next(digest(*subject, *said)) == 1 and self._ranks.next(digest(*subject)) > 1
 
     def _whole(self, entry: Entry, name: str = "quantity") -> int:
         return field(name, self._table.numbers.whole, entry.cells.get(name, ""), entry.row.number)

@@ -12,6 +12,7 @@ from streams.feeds.tables.rows import Row, Sheet
 
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[^\W_]+")
 _UNITS = frozenset(["dbm", "hex", "utc", "gmt", "local", "iso", "ms", "us", "pcs", "ea", "units", "periods"])
+_KEYS = ("time", "date", "product", "gtin", "id")
 _TOTAL = re.compile(
     r"(grand |sub-? ?)?(totals?|sum|summe|gesamt|totaal|totale|итого|合计|合計)( units| sales)?:?", re.I
 )
@@ -121,10 +122,11 @@ def _exact(heading: str) -> str:
 
 def body(header: Header, rows: Iterator[Row]) -> Iterator[Row]:
     """The rows under `header`, without comments, totals and repeats of the header."""
-    keys = [header.columns[field] for field in ("time", "date", "product", "id") if field in header.columns]
+    keys = [header.columns[field] for field in _KEYS if field in header.columns]
     for row in rows:
         first = row.cells[0] or next(filter(None, row.cells))
-        if row.number <= header.number or row.cells == header.cells or is_comment(first):
+        if row.number <= header.number or row.cells == header.cells or first.startswith("//"):
             continue
-        if not (is_total(first) and all(row.cell(column) in ("", first) for column in keys)):
+        aside = is_total(first) or is_comment(first)  # unless a product has such a name
+        if not (aside and all(row.cell(column) in ("", first) for column in keys)):
             yield row

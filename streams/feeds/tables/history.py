@@ -33,7 +33,7 @@ def read_sales(path: Path, options: Tables | None = None, zone: tzinfo = UTC) ->
     columns: dict[str, int] = {}
     rejects, wide = [], False
     with open_file(path) as file:
-        for table in event_tables(file, Origin(str(path), tables=options or Tables())):
+        for table in event_tables(file, Origin(str(path), tables=options or Tables()), one_series=True):
             wide, typed = wide or bool(table.spread), has_types(table)
             days, products = dict[object, date](), dict[object, int]()  # a wide table repeats both
             for entry in table.entries(blank="0"):

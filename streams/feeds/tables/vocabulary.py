@@ -59,8 +59,8 @@ EVENT_HEADINGS = {
     "installation": "installation location locationid site warehouse facility place lager standort store "
     "storeid storename shop branch",
     "epc": "epc epchex idhex tagepc epcid epccode epcuri epcurn epc96 sgtin tagid rfid rfidtag tag",
-    "reader": "reader readername readerid hostname host portal readpoint devicename deviceid device "
-    "macaddress mac",
+    "reader": "reader readername readerid hostname host portal readpoint devicename deviceid device",
+    "mac": "macaddress mac",
     "antenna": "antenna antennaport antennaid antennano antennanumber ant antenne antena",
     "rssi": "rssi peakrssi signalstrength signal",
     "centi_rssi": "peakrssicdbm rssicdbm",

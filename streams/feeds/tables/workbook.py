@@ -25,10 +25,11 @@ def workbook_sheets(stream: BinaryIO, origin: Origin) -> Iterator[Sheet]:
     """The sheet that `tables.sheet` names, or else all that are not hidden."""
     import openpyxl  # it takes a tenth of a second, and most feeds are not workbooks
 
+    warnings.filterwarnings("ignore", module="openpyxl")  # of styles and extensions, which we do not read
     with SpooledTemporaryFile(MAX_PART) as file:
         shutil.copyfileobj(stream, file)
         check_sizes(file, origin, MAX_UNPACKED)
-        with _damage_reported(origin), warnings.catch_warnings(action="ignore"):
+        with _damage_reported(origin):
             book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
         with closing(book):
             wanted = (origin.tables.sheet or "").casefold()
