@@ -20,6 +20,7 @@ from streams.kafka.settings import Settings
 from streams.kafka.topics import DECISIONS, WORKERS
 from streams.kafka.writer import Writer
 from streams.records import Records
+from streams.service import confirms
 from streams.service import settings as service
 from streams.service.archive import Archive
 from streams.service.clock import close_on_time
@@ -66,15 +67,16 @@ class KafkaBackend:
         # A gateway keeps time by itself. A worker does too, so that it needs none.
         clock = asyncio.create_task(close_on_time(self)) if self._role == "worker" else None
         try:
-            await self._until(lambda: False, every=0.1)
+            await self._until(lambda: clock is not None and clock.done(), every=0.1)
         finally:
-            if clock:
-                clock.cancel()
+            if clock and not clock.cancel():
+                clock.result()
 
     async def stop(self) -> None:
+        has_state = self._worker and not self._worker.unready and not self._conductor.outage
         for job in self._jobs:
             job.stopping.set()
-        deadline = time.monotonic() + (2 if self._conductor.outage else _STOP_SECONDS)
+        deadline = time.monotonic() + (_STOP_SECONDS if has_state else 3)
         while any(job.is_alive() for job in self._jobs) and time.monotonic() < deadline:
             await asyncio.sleep(0.02)
         await self._writer.close()
@@ -82,7 +84,10 @@ class KafkaBackend:
     async def store(self, records: Records, rejects: Sequence[Reject]) -> None:
         if len(records) or rejects:
             await self._writer.store(records, rejects, await self._partitions())
-        if rejects:  # the topic brings them too, but whoever sent them may look at once
+        # The topics bring these too, but whoever sent them may look at once.
+        if len(confirms.among(records)):
+            await asyncio.to_thread(self._archive.add_confirms, records)
+        if rejects:
             await asyncio.to_thread(self._archive.add_rejects, rejects, time.time_ns() // 1000)
 
     async def withdraw(self, rejects: Sequence[Reject]) -> None:
@@ -110,6 +115,10 @@ class KafkaBackend:
                 await asyncio.sleep(0.02)
         return True
 
+    @property
+    def is_filling_archive(self) -> bool:
+        return self._follower is not None and not self._follower.has_caught_up
+
     def why_unhealthy(self) -> str | None:
         for job in self._jobs:
             if job.failure:
@@ -125,7 +134,7 @@ class KafkaBackend:
             return "the topics are being set up"
         if self._role != "gateway" and (not self._worker or self._worker.unready):
             return self._worker.unready if self._worker else "the worker is starting"
-        if self._follower and not self._follower.has_caught_up:
+        if self.is_filling_archive:
             return "the decisions are being loaded"
         return None
 

@@ -12,7 +12,7 @@ from schemas.chain import Chain
 from streams.errors import Unavailable, Unusable
 from streams.feeds.found import Reject
 from streams.kafka import letters
-from streams.kafka.clients import Loss, Outage, quieten_libraries
+from streams.kafka.clients import Loss, Outage, Unreachable, quieten_libraries
 from streams.kafka.cluster import Cluster, Letter, Offsets, Reader
 from streams.kafka.control import NOBODY_SECONDS, Control, ask_to_close, with_local_parts
 from streams.kafka.settings import Settings
@@ -39,13 +39,13 @@ class KafkaClient:
         self._cluster = Cluster(self._settings)
         self._control = Control(self._cluster)
         self._own = chain
-        self._patience = min(self._settings.timeout, 2)
+        self._has_answered = False
         try:
             self._retried(self._control.set_up)
         except BaseException:
             self.disconnect()
             raise
-        self._patience = 6 * self._settings.timeout  # the address is right, so sit out a broker's restart
+        self._has_answered = True
 
     def disconnect(self) -> None:
         self._control.close()
@@ -177,12 +177,16 @@ class KafkaClient:
         return cycle(range(self._retried(self._cluster.partition_count, READS)))
 
     def _retried(self, attempt: Callable[..., Result], *arguments: object) -> Result:
-        deadline = time.monotonic() + self._patience
+        """A wrong address is reported soon. Once it has proved right, a broker's restart is sat out."""
+        began = time.monotonic()
         while True:
             try:
                 return attempt(*arguments)
-            except Outage:
-                if time.monotonic() > deadline:
+            except Outage as outage:
+                at_first = 1 if isinstance(outage, Unreachable) else self._settings.timeout
+                if time.monotonic() - began > (
+                    6 * self._settings.timeout if self._has_answered else at_first
+                ):
                     raise
                 time.sleep(0.2)
 

@@ -1,11 +1,11 @@
 """Opening kafka-python's clients, and sorting their errors into those that pass and those that do not."""
 
+import asyncio
 import logging
 import socket
 import ssl
-import threading
-from collections import deque
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -31,27 +31,16 @@ class Outage(Unavailable):
     """Kafka does not answer. Nothing is lost, and the same call can be made again."""
 
 
+class Unreachable(Outage):
+    """Nothing even listens at its address."""
+
+
 class Loss(Unavailable):
     """Kafka no longer holds something that the counts rest on."""
 
 
 class Oversized(Unusable):
     """A topic's size limit refuses a record."""
-
-
-class _Causes(logging.Handler):
-    """kafka-python reports every failed first connection as a timeout, and only logs the cause."""
-
-    def __init__(self) -> None:
-        super().__init__(logging.WARNING)
-        self.recent: deque[BaseException] = deque(maxlen=1)
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self.recent.extend(each for each in record.args or () if isinstance(each, BaseException))
-
-
-_causes = _Causes()
-_opening = threading.Lock()
 
 
 def quieten_libraries() -> None:
@@ -61,7 +50,6 @@ def quieten_libraries() -> None:
         library.propagate = False
         library.setLevel(logging.WARNING)
         library.handlers = [logging.NullHandler()]
-    logging.getLogger("kafka.net.manager").addHandler(_causes)
 
 
 @contextmanager
@@ -77,39 +65,52 @@ def translated(settings: Settings) -> Iterator[None]:
 
 
 def open_client(kind: Any, settings: Settings, **options: Any) -> Any:
-    _knock(settings)
+    address = _knock(settings)
     options |= settings.connection() | {"client_id": "slapship", "reconnect_backoff_max_ms": 1000}
     client = kind.__new__(kind)
-    with _opening, translated(settings):
-        _causes.recent.clear()
-        try:
-            client.__init__(bootstrap_timeout_ms=int(min(settings.timeout, 5) * 1000), **options)
-        except errors.KafkaError as error:
-            with suppress(AttributeError):
-                client._net.stop()  # a failed constructor leaves its thread running
-            raise _diagnosis(settings, error) from error
+    try:
+        client.__init__(bootstrap_timeout_ms=int(min(settings.timeout, 3) * 1000), **options)
+    except errors.KafkaError as error:
+        with suppress(AttributeError):
+            client._net.stop()  # a failed constructor leaves its thread running
+        with ThreadPoolExecutor(1) as thread:  # this one may have an event loop already
+            raise thread.submit(asyncio.run, _diagnosis(settings, address, error)).result() from error
     return client
 
 
-def _knock(settings: Settings) -> None:
+def _knock(settings: Settings) -> tuple[str, int]:
     """Fail at once, and with the system's own words, if nothing listens."""
     for address in settings.brokers:
         try:
             socket.create_connection(address, timeout=settings.timeout / len(settings.brokers)).close()
-            return
+            return address
         except (OSError, UnicodeError) as error:
             cause = getattr(error, "strerror", None) or error
-    raise Outage(f"cannot reach Kafka at {settings.address}: {cause}")
+    raise Unreachable(f"cannot reach Kafka at {settings.address}: {cause}")
 
 
-def _diagnosis(settings: Settings, error: Exception) -> Exception:
-    cause = _causes.recent[0] if _causes.recent else error
-    if isinstance(cause, _FORBIDDEN):
+async def _diagnosis(settings: Settings, address: tuple[str, int], error: Exception) -> Exception:
+    """kafka-python reports every failed first connection as a timeout. aiokafka gives the cause."""
+    from aiokafka import conn
+    from aiokafka import errors as causes
+
+    options = {name: value for name, value in settings.connection().items() if name != "bootstrap_servers"}
+    try:
+        (await asyncio.wait_for(conn.create_conn(*address, **options), 3)).close()
+    except ssl.SSLCertVerificationError as cause:
+        return Unusable(
+            f"Kafka at {settings.address} is not trusted: check {ENVIRONMENT}CA_FILE ({cause.verify_message})"
+        )
+    except (
+        causes.SaslAuthenticationFailed,
+        causes.UnsupportedSaslMechanismError,
+        causes.IllegalSaslStateError,
+    ) as cause:
         names = f"{ENVIRONMENT}USERNAME, _PASSWORD and _MECHANISM"
         return Unusable(f"Kafka at {settings.address} refuses the login: check {names} ({cause})")
-    if isinstance(cause, ssl.SSLCertVerificationError) or "CERTIFICATE_VERIFY_FAILED" in str(cause):
-        return Unusable(f"Kafka at {settings.address} is not trusted: check {ENVIRONMENT}CA_FILE ({cause})")
+    except Exception as cause:
+        error = cause
     return Outage(
-        f"{settings.address} does not answer as Kafka ({cause}); "
+        f"{settings.address} does not answer as Kafka ({error!r}); "
         f"if it needs TLS or a login, set {ENVIRONMENT}TLS or {ENVIRONMENT}USERNAME"
     )

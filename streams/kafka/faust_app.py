@@ -6,7 +6,6 @@ No Table, no producer, no web server, and no event is ever acknowledged: a snaps
 import asyncio
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import faust
@@ -53,11 +52,13 @@ class _ConsumerOnly(BootStrategy):
 class _App(faust.App):
     BootStrategy = _ConsumerOnly
 
+    def _create_directories(self) -> None:
+        """They are for Tables."""
+
 
 def build_app(
     settings: Settings,
     client_id: str,
-    folder: Path,
     stall_seconds: float,
     *,
     on_revoked: Callable[[], None],
@@ -81,7 +82,6 @@ def build_app(
         broker_max_poll_interval=2 * stall_seconds,
         consumer_auto_offset_reset="earliest",
         consumer_max_fetch_size=4 * 2**20,
-        datadir=folder,
         key_serializer="raw",
         value_serializer="raw",
         stream_buffer_maxsize=64,

@@ -1,4 +1,4 @@
-"""Fills a gateway's archive from the decisions and rejects topics."""
+"""Fills a gateway's archive from the decisions, rejects and confirms topics."""
 
 import logging
 import time
@@ -6,13 +6,14 @@ from contextlib import closing
 from itertools import groupby
 from typing import Any
 
+from streams.core import log
 from streams.errors import Unusable
 from streams.kafka import letters
 from streams.kafka.clients import Loss
 from streams.kafka.cluster import Offsets, Reader
 from streams.kafka.job import Job
 from streams.kafka.settings import Settings
-from streams.kafka.topics import DECISIONS, REJECTS
+from streams.kafka.topics import CONFIRMS, DECISIONS, REJECTS
 from streams.records import key_of
 from streams.service.archive import Archive, reject_id
 
@@ -27,7 +28,7 @@ class Follower(Job):
         super().__init__("archive", settings)
         self.has_caught_up = False
         self._archive = archive
-        self._next: dict[str, Offsets] = {DECISIONS: {}, REJECTS: {}}
+        self._next: dict[str, Offsets] = {DECISIONS: {}, REJECTS: {}, CONFIRMS: {}}
         self._ids: dict[str, str] = {}
 
     def has_decisions(self, ends: Offsets) -> bool:
@@ -80,7 +81,8 @@ class Follower(Job):
         return f"{self._ids[topic]}/{topic}/{partition}"
 
     def _file(self, records: list[Any]) -> None:
-        for topic, add in ((DECISIONS, self._add_decisions), (REJECTS, self._add_rejects)):
+        adders = {DECISIONS: self._add_decisions, REJECTS: self._add_rejects, CONFIRMS: self._add_confirms}
+        for topic, add in adders.items():
             name = self.settings.name(topic)
             if own := [record for record in records if record.topic == name]:
                 reached = {record.partition: record.offset + 1 for record in own}
@@ -102,6 +104,15 @@ class Follower(Job):
             logger.error(
                 "%r has a second decision for period %d. The first stands.", first.product, first.period
             )
+
+    def _add_confirms(self, records: list[Any], marks: dict[str, int]) -> None:
+        for record in records:
+            try:
+                if isinstance(batch := log.decode(record.value or b""), log.Batch):
+                    self._archive.add_confirms(batch.records)
+            except (log.Unreadable, log.TooNew) as error:
+                logger.warning("%s, offset %d, is ignored: %s", record.topic, record.offset, error)
+        self._archive.set_marks(marks)
 
     def _add_rejects(self, records: list[Any], marks: dict[str, int]) -> None:
         for withdrawn, group in groupby(records, lambda record: record.value is None):

@@ -67,7 +67,7 @@ class Forwarder(Job):
             client_id="slapship",
             auto_offset_reset="none",
             isolation_level="read_committed",
-            fetch_max_wait_ms=100,
+            fetch_max_wait_ms=250,
             max_partition_fetch_bytes=2 * 2**20,
         )
         try:
@@ -113,7 +113,7 @@ class Forwarder(Job):
 
     async def _round(self, consumer: Any) -> bool:
         if wanted := [TopicPartition(self._topic, each) for each, held in self._held.items() if not held]:
-            patience = 0 if len(wanted) < len(self._held) else 100
+            patience = 0 if len(wanted) < len(self._held) else 250
             fetched = await consumer.getmany(*wanted, timeout_ms=patience, max_records=_RECORDS_AT_ONCE)
             self._held |= {place.partition: records for place, records in fetched.items()}
         due = self._take_due()
@@ -124,6 +124,8 @@ class Forwarder(Job):
                     letters.store, self.cluster, self._layout.partitions, taken.records, taken.rejects
                 )
                 self._metrics.took(taken)
+                for warning in taken.warnings:
+                    logger.warning("%s", warning)
         # The position, rather than the last offset, as a transaction's marker takes up an offset too.
         reached = {
             each: held[0].offset if held else await consumer.position(TopicPartition(self._topic, each))

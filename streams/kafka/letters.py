@@ -10,8 +10,9 @@ from streams.core import log
 from streams.feeds.found import Reject
 from streams.kafka.clients import Oversized
 from streams.kafka.cluster import Cluster, Letter
-from streams.kafka.topics import DECISIONS, LOG, POSITIONS, READS, REJECTS
+from streams.kafka.topics import CONFIRMS, DECISIONS, LOG, POSITIONS, READS, REJECTS
 from streams.records import Records, by_partition
+from streams.service import confirms
 from streams.service.archive import reject_id
 
 STEP = "step"  # a header in the log
@@ -58,6 +59,8 @@ def batch_letters(records: Records, partitions: int) -> Iterator[Letter]:
     for partition, own in enumerate(by_partition(records, partitions)):
         for batch in log.batches(own):
             yield log_letter(partition, batch)
+    for batch in log.batches(confirms.among(records)):
+        yield Letter(CONFIRMS, log.encode(batch), None, 0)
 
 
 def decision_letter(decision: Decision) -> Letter:

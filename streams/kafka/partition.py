@@ -99,9 +99,9 @@ class Partition:
         began = time.monotonic()
         self._snapshot_bytes = self._snapshots.save(self._core.snapshot(), self._bookmark).size
         self._snapshot_seconds = time.monotonic() - began
-        self._mark_saved()
         self._metrics.saved(self.number, self._snapshot_bytes)
         self._snapshots.prune()
+        self._mark_saved()
 
     def _mark_saved(self) -> None:
         self._saved_at, self._saved_offset = time.monotonic(), self.offset
@@ -228,7 +228,7 @@ class Partition:
             self._announced = period
 
     def _set_aside(self, value: bytes, error: Exception) -> None:
-        reject = Reject("bad_log_message", str(error), f"{self._place}, offset {self.offset}", value)
+        reject = Reject("poison", str(error), f"{self._place}, offset {self.offset}", value)
         logger.error("%s is set aside: %s", reject.origin, error)
         self._job.patiently(letters.store, self._cluster, 1, np.empty(0, RECORD), [reject])
         self._metrics.set_aside([reject])

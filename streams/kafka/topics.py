@@ -11,6 +11,7 @@ from streams.kafka.cluster import MAX_RECORD_BYTES, Cluster
 
 READS, DECISIONS, POSITIONS, REJECTS = "reads", "decisions", "positions", "rejects"
 CONTROL, LOG, SNAPSHOTS, MANIFESTS = "control", "log", "snapshots", "manifests"
+CONFIRMS = "confirms"  # a copy of those events, for gateways to show
 WORKERS, FORWARDERS = "workers", "forwarders"  # consumer groups
 
 DEFAULT_PARTITIONS = 4
@@ -41,6 +42,7 @@ _TOPICS = {
     # The broker's clock, as a producer's may be as wrong as a reader's.
     READS: _Needs(_WHOLE, _ROOMY | {"message.timestamp.type": "LogAppendTime", "retention.ms": 14 * _DAY}),
     DECISIONS: _Needs(_WHOLE, {"retention.ms": 400 * _DAY}),
+    CONFIRMS: _Needs(_WHOLE, {"retention.ms": 400 * _DAY}),
     POSITIONS: _Needs(_COMPACTED, {"segment.ms": _DAY}),
     REJECTS: _Needs(_WHOLE, _ROOMY | {"retention.ms": 30 * _DAY}),
 }
@@ -57,7 +59,7 @@ def ensure_topics(cluster: Cluster) -> int:
         _create(cluster, {LOG: settings.partitions or DEFAULT_PARTITIONS})
     partitions = cluster.partition_count(LOG)  # another process may have been quicker
     missing = [topic for topic in _TOPICS if topic not in existing and topic != LOG]
-    _create(cluster, {topic: 1 if topic == CONTROL else partitions for topic in missing})
+    _create(cluster, {topic: 1 if topic in (CONTROL, CONFIRMS) else partitions for topic in missing})
     _mend(cluster, existing)
     return partitions
 

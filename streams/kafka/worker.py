@@ -2,12 +2,10 @@
 
 import asyncio
 import logging
-import tempfile
 import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 from streams.core.core import warm_up
@@ -55,27 +53,24 @@ class Worker(Job):
         return max(super().quiet_for, time.monotonic() - since if since and not self.outage else 0)
 
     def work(self) -> None:
-        with tempfile.TemporaryDirectory(prefix="slapship-faust-") as folder:
-            while not self.stopping.is_set():
-                self.patiently(self.cluster.members, WORKERS)
-                # asyncio.run would wait for every task of an app that has hung.
-                loop = asyncio.new_event_loop()
-                asyncio.set_event_loop(loop)
-                try:
-                    loop.run_until_complete(self._be_a_member(Path(folder)))
-                finally:
-                    self._let_go()
-                    _wind_up(loop)
-                if self._error:
-                    raise self._error
+        while not self.stopping.is_set():
+            self.patiently(self.cluster.members, WORKERS)
+            loop = asyncio.new_event_loop()  # asyncio.run would wait for every task of an app that has hung
+            asyncio.set_event_loop(loop)
+            try:
+                loop.run_until_complete(self._be_a_member())
+            finally:
+                self._let_go()
+                _wind_up(loop)
+            if self._error:
+                raise self._error
 
-    async def _be_a_member(self, folder: Path) -> None:
+    async def _be_a_member(self) -> None:
         """Until told to stop, or until Faust fails or falls idle, which it can do after a group error."""
         self._client_id = f"slapship-{uuid.uuid4().hex}"
         app = build_app(
             self.settings,
             self._client_id,
-            folder,
             self._stall_seconds,
             on_revoked=self._on_revoked,
             on_assigned=self._on_assigned,
@@ -96,7 +91,7 @@ class Worker(Job):
         fruitless = 0  # looks in a row; unlike seconds, they do not pass during a long close
         looked = time.monotonic()
         while not (self.stopping.is_set() or self._error):
-            await asyncio.sleep(0.05)
+            await asyncio.sleep(0.1)
             if app.crashed or (starting.done() and starting.exception()):
                 return f"Faust stopped on {app.crash_reason or starting.exception()!r}"
             if time.monotonic() - looked > _LOOK_EVERY:

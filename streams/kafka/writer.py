@@ -1,8 +1,12 @@
-"""Writes what the gateway accepts. Requests that arrive during one write share the next."""
+"""Writes what the gateway accepts. A write costs more than a request, so requests share them.
+
+A lone sender never waits. Several are gathered until there are as many as during the write before.
+"""
 
 import asyncio
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -13,12 +17,13 @@ from streams.feeds.found import Reject
 from streams.kafka import letters
 from streams.kafka.cluster import Cluster
 from streams.kafka.settings import Settings
-from streams.records import Records
+from streams.records import RECORD, Records
 
 Result = TypeVar("Result")
 
 MAX_WAITING_BYTES = 64 * 2**20
 
+_GATHERING = 0.02  # seconds that a write waits for senders who were busy a moment ago
 _REQUEST_BYTES = 16_384  # what a waiting request holds besides its events, roughly
 
 
@@ -35,6 +40,8 @@ class Writer:
         self.cluster = Cluster(settings)
         self._thread = ThreadPoolExecutor(1, "writer")
         self._next: _Load | None = None
+        self._senders = 1
+        self._gathered = asyncio.Event()
         self._writing: asyncio.Task[None] | None = None
 
     async def store(self, records: Records, rejects: Sequence[Reject], partitions: int) -> None:
@@ -44,6 +51,8 @@ class Writer:
         load.records.append(records)
         load.rejects += rejects
         load.size += records.nbytes + sum(len(each.raw) for each in rejects) + _REQUEST_BYTES
+        if len(load.records) >= self._senders:
+            self._gathered.set()
         if self._writing is None or self._writing.done():
             self._writing = asyncio.create_task(self._write_all(partitions))
         if fault := await asyncio.shield(load.written):
@@ -59,17 +68,25 @@ class Writer:
 
     async def _write_all(self, partitions: int) -> None:
         while load := self._next:
+            if len(load.records) < self._senders:
+                self._gathered.clear()
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(_GATHERING):
+                        await self._gathered.wait()
             self._next = None
-            try:
-                await self.call(
-                    letters.store, self.cluster, partitions, np.concatenate(load.records), load.rejects
-                )
-            except (Unavailable, Unusable) as error:
-                self._fail(load, str(error))
-            except Exception as error:
-                load.written.set_exception(error)
-            else:
-                load.written.set_result(None)
+            await self._write(load, partitions)
+            self._senders = len(load.records) + (len(self._next.records) if self._next else 0)
+
+    async def _write(self, load: _Load, partitions: int) -> None:
+        records = np.frombuffer(b"".join(each.tobytes() for each in load.records), RECORD)
+        try:
+            await self.call(letters.store, self.cluster, partitions, records, load.rejects)
+        except (Unavailable, Unusable) as error:
+            self._fail(load, str(error))
+        except Exception as error:
+            load.written.set_exception(error)
+        else:
+            load.written.set_result(None)
 
     def _fail(self, load: _Load, fault: str) -> None:
         """Those behind it would only wait as long for the same answer."""

@@ -1,0 +1,183 @@
+"""Processes under measurement, and the topics that they share. It reads /proc, so it needs Linux."""
+
+import asyncio
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import urllib.request
+import uuid
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from aiokafka import AIOKafkaProducer
+
+from benchmarks.pipeline.workload import Workload
+from streams.kafka import letters
+from streams.kafka.broker import spare_port
+from streams.kafka.clients import Outage
+from streams.kafka.cluster import Cluster
+from streams.kafka.control import Control, ask_to_close
+from streams.kafka.settings import Settings
+from streams.kafka.topics import DECISIONS, READS
+
+PARTITIONS = 4
+SESSION_SECONDS = 6
+
+_PATIENCE = 1800  # seconds
+
+
+class Process:
+    def __init__(self, command: list[str], folder: Path, environment: dict[str, str], port: int = 0) -> None:
+        self.url = f"http://127.0.0.1:{port}"
+        self._log = folder / f"{uuid.uuid4().hex}.log"
+        with self._log.open("wb") as log:
+            self._process = subprocess.Popen(command, cwd=folder, env=environment, stdout=log, stderr=log)
+
+    def cpu(self) -> float:
+        """Seconds so far, user and system, of all its threads."""
+        fields = Path(f"/proc/{self._process.pid}/stat").read_text().rsplit(")", 1)[1].split()
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+    def memory(self, kind: str = "VmRSS") -> int:
+        status = dict(
+            line.split(":", 1) for line in Path(f"/proc/{self._process.pid}/status").read_text().splitlines()
+        )
+        return int(status[kind].split()[0]) * 1024
+
+    def get(self, path: str) -> str | None:
+        with suppress(OSError), urllib.request.urlopen(self.url + path, timeout=60) as reply:
+            return str(reply.read().decode())
+        return None
+
+    def samples(self, name: str, label: str = "") -> list[float]:
+        rows = (self.get("/metrics") or "").splitlines()
+        return [float(row.split()[-1]) for row in rows if row.startswith(name + "{") and label in row]
+
+    def check(self) -> None:
+        if self._process.poll() is not None:
+            raise RuntimeError(f"{self._process.args!r} has ended:\n{self._log.read_text()}")
+
+    def stop(self) -> float:
+        """Its CPU seconds in all, once it has saved its state and ended."""
+        self._process.terminate()
+        os.waitid(os.P_PID, self._process.pid, os.WEXITED | os.WNOWAIT)
+        seconds = self.cpu()
+        self._process.wait()
+        return seconds
+
+    def kill(self) -> None:
+        self._process.kill()
+        self._process.wait()
+
+
+class Rig:
+    """Fresh topics and a chain file."""
+
+    def __init__(self, broker: str, workload: Workload, folder: Path) -> None:
+        settings = {
+            "PREFIX": f"bench-{uuid.uuid4().hex[:8]}",
+            "PARTITIONS": PARTITIONS,
+            "SESSION_TIMEOUT": SESSION_SECONDS,
+            "TIMEOUT": 30,
+        }
+        self.environment = os.environ | {
+            f"SLAPSHIP_KAFKA_{name}": str(value) for name, value in settings.items()
+        }
+        self.settings = Settings.read(broker, self.environment)
+        self.cluster = Cluster(self.settings)
+        self.control = Control(self.cluster)
+        self.workload, self.folder = workload, folder
+        self.processes: list[Process] = []
+        (folder / "chain.toml").write_text(workload.chain())
+
+    def start(self, command: list[str], port: int = 0) -> Process:
+        self.processes.append(Process(command, self.folder, self.environment, port))
+        return self.processes[-1]
+
+    def serve(self, role: str) -> Process:
+        port = spare_port()
+        options = ["--broker", self.settings.address, "--role", role, "--port", str(port)]
+        process = self.start([sys.executable, "-m", "slapship", "serve", "chain.toml", *options], port)
+        self.until(lambda: process.get("/readyz") is not None)
+        return process
+
+    def kill(self, process: Process) -> None:
+        self.processes.remove(process)
+        process.kill()
+
+    def until(self, condition: Callable[[], Any], every: float = 0.1) -> None:
+        deadline = time.monotonic() + _PATIENCE
+        while time.monotonic() < deadline:
+            with suppress(Outage):
+                if condition():
+                    return
+            for process in self.processes:
+                process.check()
+            time.sleep(every)
+        raise TimeoutError
+
+    def write_log(self, day: int) -> None:
+        for records in self.workload.records(day):
+            letters.store(self.cluster, PARTITIONS, records, [])
+
+    def produce(self, records: Iterable[tuple[bytes, bytes]]) -> None:
+        """One read in each record, keyed by its EPC, and all of a tag's reads in one partition."""
+        asyncio.run(self._produce(records))
+
+    async def _produce(self, records: Iterable[tuple[bytes, bytes]]) -> None:
+        topic = self.settings.name(READS)
+        async with AIOKafkaProducer(**self.settings.connection(), max_batch_size=2**19) as producer:
+            batches = [producer.create_batch() for _ in range(PARTITIONS)]
+            for key, value in records:
+                partition = hash(key) % PARTITIONS
+                while batches[partition].append(key=key, value=value, timestamp=None) is None:
+                    await (await producer.send_batch(batches[partition], topic, partition=partition))
+                    batches[partition] = producer.create_batch()
+            for partition, batch in enumerate(batches):
+                if batch.record_count():
+                    await (await producer.send_batch(batch, topic, partition=partition))
+
+    def ask_to_close(self, period: int) -> None:
+        ask_to_close(self.cluster, self.control.agenda, period)
+        self.control.catch_up()
+        self.control.carry_out()
+
+    def wait_for(self, period: int) -> None:
+        def decided() -> bool:
+            self.control.follow(0.1)
+            return self.control.agenda.has_decided(period)
+
+        self.until(decided, every=0)
+
+    def check_stock(self) -> None:
+        """A fast run counts only if its last decisions hold every tag in its place."""
+        records = self.cluster.read(DECISIONS, self.cluster.starts(DECISIONS), self.cluster.ends(DECISIONS))
+        stock: Counter[str] = Counter()
+        for decision in map(json.loads, {record.value for record in records}):
+            if decision["period"] == self.workload.days:
+                stock.update(decision["position"]["installations"])
+        if stock != self.workload.stock:
+            raise RuntimeError(f"the decisions hold {dict(stock)}, and should hold {self.workload.stock}")
+
+    def clear(self) -> None:
+        for process in self.processes:
+            process.kill()
+        self.control.close()
+        with self.cluster.admin() as admin:
+            admin.delete_topics([name for name in admin.list_topics() if self.settings.prefix in name])
+        self.cluster.close()
+
+
+@contextmanager
+def rig_for(broker: str, workload: Workload) -> Iterator[Rig]:
+    with ExitStack() as stack:
+        rig = Rig(broker, workload, Path(stack.enter_context(tempfile.TemporaryDirectory())))
+        stack.callback(rig.clear)
+        rig.control.set_up()
+        yield rig
