@@ -1,0 +1,1 @@
+"""The policy in closed loop on a sales history, beside a textbook rule."""

@@ -1,0 +1,124 @@
+"""A backtest as an HTML report."""
+
+import math
+
+import numpy as np
+
+from slapship.backtest import output
+from slapship.backtest.loop import Backtest
+from slapship.backtest.output import COST_NAMES, POLICIES, percent
+from slapship.reports import (
+    Bar,
+    BarPlot,
+    Figure,
+    Headline,
+    Line,
+    LinePlot,
+    Report,
+    Section,
+    Table,
+    Text,
+    amount,
+)
+from streams.ledger.forms import Array
+
+_MOST_POINTS = 200  # in a line; longer histories are averaged
+_BEST, _WORST = 8, 4  # products in the plot of savings
+
+
+def report(test: Backtest, chain_name: str, sales_name: str) -> Report:
+    subtitle = f"{sales_name} on {chain_name}. {output.scope(test)}."
+    sections = [_summary(test), _over_time(test), _products(test), _method(test)]
+    return Report("Backtest: Slapship and a textbook rule", subtitle, sections)
+
+
+def _summary(test: Backtest) -> Section:
+    ours, textbook, kinds = test.ours, test.textbook, output.charged(test)
+    figures = [
+        Figure(amount(ours.cost()), "Total cost", f"textbook {amount(textbook.cost())}"),
+        Figure("-" if test.ratio is None else f"{test.ratio:.3f}", "Cost ratio", "below 1 is a saving"),
+        Figure(percent(ours.fill_rate()), "Fill rate", f"textbook {percent(textbook.fill_rate())}"),
+        Figure(amount(ours.stock()), "Average stock, units", f"textbook {amount(textbook.stock())}"),
+    ]
+    bars = [
+        Bar(policy, score.costs[kinds].sum(axis=1).tolist())
+        for policy, score in zip(POLICIES, (ours, textbook), strict=True)
+    ]
+    blocks = [
+        Headline(figures),
+        Text(output.conclusion(test)),
+        *(Text(f"Note: {warning}.", warning=True) for warning in output.warnings(test)),
+        BarPlot("What the cost is made of", bars, [COST_NAMES[kind] for kind in kinds]),
+        Table(("", *POLICIES), output.rows(test)),
+    ]
+    return Section("", blocks)  # type: ignore[arg-type]
+
+
+def _over_time(test: Backtest) -> Section:
+    costed, calendar, scores = test.trial.costed, test.trial.chain.calendar, (test.ours, test.textbook)
+    width = math.ceil(len(costed) / _MOST_POINTS)
+    width = width if width == 1 or calendar.period.days > 1 else 7 * math.ceil(width / 7)  # whole weeks
+    starts = np.arange(0, len(costed), width)
+    ends = np.append(starts[1:], len(costed))
+    labels = [calendar.date_of(costed[end - 1]).isoformat() for end in ends]
+
+    def plot(title: str, values: list[Array]) -> LinePlot:
+        return LinePlot(title, labels, [Line(*line) for line in zip(POLICIES, values, strict=True)])  # type: ignore[arg-type]
+
+    def averaged(values: list[float]) -> Array:
+        return np.add.reduceat(values, starts) / (ends - starts)
+
+    over = f", averaged over {width} periods" if width > 1 else ""
+    plots = [
+        plot("Cost so far", [np.cumsum(score.cost_by_period)[ends - 1] for score in scores]),
+        plot(f"Units at main and in the store{over}", [averaged(score.stock_by_period) for score in scores]),
+        plot(f"Units backlogged{over}", [averaged(score.backlog_by_period) for score in scores]),
+    ]
+    return Section("Over time", plots)
+
+
+def _products(test: Backtest) -> Section:
+    names, ours, textbook = [each.id for each in test.trial.chain.products], test.ours, test.textbook
+    savings = (textbook.costs - ours.costs).sum(axis=0)
+    ranked = np.argsort(-savings, kind="stable").tolist()
+    shown = ranked if len(ranked) <= _BEST + _WORST else ranked[:_BEST] + ranked[-_WORST:]
+    rows = [
+        [names[index], amount(ours.demanded[index]), amount(savings[index])]
+        + [amount(score.cost(index)) for score in (ours, textbook)]
+        + [percent(score.fill_rate(index)) for score in (ours, textbook)]
+        + [amount(score.stock(index)) for score in (ours, textbook)]
+        for index in ranked
+    ]
+    columns = ["Product", "Demand", "Saving"]
+    columns += [f"{what}{whose}" for what in ("Cost", "Fill rate", "Stock") for whose in ("", ", textbook")]
+    cheaper, dearer = (savings > 1e-9).sum(), (savings < -1e-9).sum()
+    title = "Saving by product" + (f": the best {_BEST} and the worst {_WORST}" if shown != ranked else "")
+    return Section(
+        "By product",
+        [
+            Text(f"Slapship cost less for {cheaper:,} of {len(names):,} products, and more for {dearer:,}."),
+            BarPlot(title, [Bar(names[index], [savings[index]]) for index in shown]),
+            Table(columns, rows, folded="Every product"),
+        ],
+    )
+
+
+def _method(test: Backtest) -> Section:
+    trial = test.trial
+    return Section(
+        "Method",
+        [
+            Text(
+                f"The first {trial.history:,} periods were only learned from. The chain then started empty, "
+                f"and costs count after {trial.warm_up:,} more. In each period a policy ships and orders on "
+                "what it has seen so far, goods move, the table's sales are demanded, and the chain file's "
+                "costs are charged, without discounting. Both policies met the same lead times."
+            ),
+            Text(output.TEXTBOOK),
+            Text(
+                "Sales are taken as demand, though the real store may have been empty at times. Demand that "
+                "finds no stock waits. The fill rate is the share that was served in its own period. Nothing "
+                "is lost or miscounted here: `slapship value` shows what that costs."
+            ),
+        ],
+    )

@@ -1,0 +1,56 @@
+"""From files to a finished backtest."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from schemas.decisions import Decision
+from slapship.backtest.loop import Backtest
+from slapship.backtest.trial import Trial, trial_of
+from slapship.console import err
+from slapship.display import RejectSummary, counted
+from slapship.feed_files import progress_bar, require_readable
+from streams.chain_file import load_chain
+from streams.errors import Unusable
+from streams.feeds.found import BadFeed
+from streams.feeds.tables.history import read_sales
+
+_LOGGED_STEPS = 10  # lines of progress where there is no terminal
+
+
+def load_trial(chain_file: Path, sales_file: Path, history: int, warm_up: int, seed: int) -> Trial:
+    chain = load_chain(chain_file, need_products=False)
+    require_readable([sales_file])
+    try:
+        sales = read_sales(sales_file, chain.tables, chain.calendar.zone)
+    except BadFeed as error:
+        raise Unusable(str(error)) from None
+    rejects = RejectSummary()
+    rejects.add(sales.rejects)
+    rejects.show(", and taken as no sale")
+    trial = trial_of(chain, sales, sales_file, history, warm_up, seed)
+    if rejects:
+        trial.notes.append(f"the result leaves out {counted(len(rejects), 'record')} that could not be read")
+    return trial
+
+
+def run(trial: Trial, decisions_file: Path | None) -> Backtest:
+    test, periods = Backtest(trial), len(trial.demand) - trial.history
+    with _writer(decisions_file) as write, progress_bar() as bar:
+        for done, decisions in enumerate(bar.track(test.run(), periods, description="Deciding"), 1):
+            write(decisions)
+            if bar.disable and done * _LOGGED_STEPS % periods < _LOGGED_STEPS:
+                err.print(f"Decided {done:,} of {counted(periods, 'period')}")
+    return test
+
+
+@contextmanager
+def _writer(path: Path | None) -> Iterator[Callable[[Sequence[Decision]], None]]:
+    if path is None:
+        yield lambda decisions: None
+        return
+    try:
+        with path.open("w", encoding="utf-8", newline="\n") as file:
+            yield lambda decisions: file.writelines(f"{each.model_dump_json()}\n" for each in decisions)
+    except OSError as error:
+        raise Unusable(f"--decisions: {path}: {error.strerror}") from None
