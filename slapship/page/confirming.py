@@ -1,0 +1,69 @@
+"""A planner's answers to decisions, sent on as `confirm` events."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Annotated
+
+import msgspec
+from aiohttp import web
+
+from schemas._base import MAX_UNITS
+from schemas.calendar import moment_of
+from schemas.events import Confirm
+from slapship.page.product import HISTORY
+from streams.records import key_of
+from streams.service import clock
+from streams.service.gateway import GATEWAY, Gateway
+from streams.service.problems import Refusal, json_reply
+from streams.service.routes import events
+
+Units = Annotated[int, msgspec.Meta(ge=0, le=MAX_UNITS)]
+
+
+class Asked(msgspec.Struct, forbid_unknown_fields=True):
+    product: str
+    period: int
+    ship: Units
+    order: Units
+
+
+async def post(request: web.Request) -> web.Response:
+    """The body is an array. All of it is stored, or none."""
+    gateway = request.app[GATEWAY]
+    with gateway.reception.room() as claim:
+        posted = await events.posting(request, claim)
+        try:
+            asked = msgspec.json.decode(posted.data, type=Annotated[list[Asked], msgspec.Meta(min_length=1)])
+        except (msgspec.DecodeError, UnicodeDecodeError) as error:
+            raise Refusal(400, f"these are not confirms: {error}") from None
+        feed = await asyncio.to_thread(_feed, gateway, asked)
+        takens = await events.taken(request, posted._replace(data=feed), claim)
+        if faults := [reject for taken in takens for reject in taken.rejects]:
+            raise Refusal(400, faults[0].message)
+        receipt = await gateway.reception.store(takens)
+    return json_reply(receipt.to_json())
+
+
+def _feed(gateway: Gateway, asked: Sequence[Asked]) -> bytes:
+    """The ledger follows the confirm with the latest time, so each is timed after all earlier ones.
+
+    The browser's clock plays no part. A manual clock stands at the start of the last period decided.
+    """
+    archive, calendar = gateway.full_archive(), gateway.backend.chain.calendar
+    only = asked[0].product if len(asked) == 1 else None
+    decided = {row.product: row.period for row in archive.latest(product=only)}
+    for each in asked:
+        last = decided.get(each.product, -1)
+        if not max(last - HISTORY, 0) <= each.period <= last:
+            raise Refusal(409, f"{each.product[:80]!r} has no recent decision for period {each.period}")
+    before: defaultdict[tuple[int, int], int] = defaultdict(int)
+    for earlier in archive.confirms(product=only, first=min(each.period for each in asked)):
+        before[earlier.product, earlier.period] = max(before[earlier.product, earlier.period], earlier.time)
+    now, lines = clock.now() if calendar.clock == "wall" else 0, []
+    for each in asked:
+        key = key_of(each.product), each.period
+        before[key] = max(now, calendar.start_of(decided[each.product]), before[key] + 1)
+        confirm = Confirm(time=moment_of(before[key]), **msgspec.structs.asdict(each))
+        lines.append(confirm.model_dump_json(exclude_none=True))
+    return "\n".join(lines).encode()

@@ -1,0 +1,144 @@
+// The list of decisions: its filters, its search and its keys.
+
+import { answerOf, confirmAll, isOpen, standing } from "./confirm.js";
+import { $, chip, counted, html, number, percent, riskTone, show } from "./dom.js";
+
+const PAGE = 50; // rows; all are searched, but a browser is slow to lay out thousands
+const URGENT = 0;
+
+const units = (rows, what) => counted(rows.reduce((sum, row) => sum + standing(row, what), 0), "unit");
+const FILTERS = {
+  all: { name: "All products", test: () => true, note: () => "most urgent first" },
+  urgent: { name: "Urgent", test: (row) => row.urgency === URGENT, note: () => "short, or likely to be", tone: "bad" },
+  ship: { name: "To ship", test: (row) => standing(row, "ship") > 0, note: (rows) => units(rows, "ship") },
+  order: { name: "To order", test: (row) => standing(row, "order") > 0, note: (rows) => units(rows, "order") },
+  alerts: { name: "Alerts", test: (row) => row.alerts > 0, note: () => "to look into", tone: "warn" },
+  open: {
+    name: "Not confirmed",
+    test: isOpen,
+    note: () => (plan.follow === "assumed" ? "count as carried out" : "do not count yet"),
+  },
+};
+
+let plan, selected;
+let rows = [];
+let matches = [];
+let filter = "all";
+let limit = PAGE;
+
+const folded = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
+
+/** Returns the most urgent product. */
+export function showPlan(fresh) {
+  plan = fresh;
+  rows = plan.rows.map((values) => {
+    const row = Object.fromEntries(plan.columns.map((column, place) => [column, values[place]]));
+    row.words = folded(`${row.product} ${row.gtin}`);
+    return row;
+  });
+  $("title").textContent = plan.title ? `Decisions for ${plan.title}` : "Decisions";
+  $("desk").hidden = $("download").hidden = $("filters").hidden = !rows.length;
+  $("no-plan").hidden = rows.length > 0;
+  drawFilters();
+  drawRows();
+  return rows[0]?.product;
+}
+
+export function showSubtitle(due) {
+  const behind = rows.filter((row) => row.period < plan.period).length;
+  $("subtitle").textContent = rows.length ? [
+    `Period ${plan.period}`,
+    due ? `next decisions ${due}` : "manual clock",
+    behind && `${counted(behind, "product")} still on an earlier period`,
+    plan.undecided && `${counted(plan.undecided, "product")} not decided yet`,
+  ].filter(Boolean).join(" · ") : "";
+  if (rows.length) return;
+  const next = due ? `The first are due ${due}.` : "The clock is manual: send events, then run slapship close.";
+  show($("no-plan"), html("h2", {}, "No decisions yet"), html("p", {}, plan.undecided ? next : "The chain file lists no products."));
+}
+
+export function markSelected(product) {
+  selected = product;
+  for (const link of $("rows").querySelectorAll("a")) link.ariaCurrent = link.dataset.key === product ? "true" : null;
+}
+
+function drawFilters() {
+  show($("filters"), Object.entries(FILTERS).map(([key, { name, test, note, tone }]) => {
+    const own = rows.filter(test);
+    const click = () => {
+      [filter, limit] = [key, PAGE];
+      drawFilters();
+      drawRows();
+    };
+    return html("button", { type: "button", "data-key": key, "aria-pressed": String(key === filter), click },
+      html("span", {}, name), " ", html("b", { class: own.length > 0 && tone }, number(own.length)), " ", html("small", {}, note(own)));
+  }));
+}
+
+function drawRows() {
+  const words = folded($("search").value).split(/\s+/);
+  matches = rows.filter((row) => FILTERS[filter].test(row) && words.every((word) => row.words.includes(word)));
+  show($("rows"), matches.slice(0, limit).map(line));
+  markSelected(selected);
+  const total = counted(matches.length, "product");
+  const summary = !matches.length ? "No product matches." : matches.length > limit ? `${number(limit)} of ${total}` : total;
+  if ($("shown").textContent !== summary) $("shown").textContent = summary;
+  $("more").hidden = matches.length <= limit;
+  const open = matches.filter(isOpen).length;
+  $("confirm-all").textContent = `Confirm ${number(open)}…`;
+  $("confirm-all").hidden = open < 2;
+}
+
+function line(row) {
+  const answer = answerOf(row);
+  const href = `#${new URLSearchParams({ product: row.product })}`;
+  const quantity = (what) => html("td", { class: `number ${standing(row, what) ? "strong" : "faint"}` },
+    standing(row, what) !== row[what] && [html("s", {}, number(row[what])), " "], number(standing(row, what)));
+  return html("tr", { click: (event) => event.target.closest("a") || location.assign(href) },
+    html("th", { scope: "row" },
+      html("a", { href, "data-key": row.product, dir: "auto" }, row.product), " ",
+      row.store < 0 && chip("bad", "Backlog"),
+      row.alerts > 0 && chip("warn", "Alert"),
+      row.period < plan.period && chip("warn", `Period ${row.period}`),
+      answer && chip(answer.tone, answer.word)),
+    quantity("ship"),
+    quantity("order"),
+    html("td", { class: `number wide ${row.store < 0 ? "bad" : ""}` }, number(row.store)),
+    html("td", { class: "number" }, row.risk === null ? "–" : chip(riskTone(row.risk), percent(row.risk))));
+}
+
+const links = () => [...$("rows").querySelectorAll("a")];
+
+function showMore() {
+  const first = limit;
+  limit += PAGE;
+  drawRows();
+  links()[first]?.focus();
+}
+
+$("more").addEventListener("click", showMore);
+$("confirm-all").addEventListener("click", () => confirmAll(matches.filter(isOpen)));
+$("search").addEventListener("input", () => {
+  limit = PAGE;
+  drawRows();
+});
+$("search").addEventListener("keydown", (event) => {
+  if (event.key === "Enter") links()[0]?.click();
+  if (event.key !== "ArrowDown") return;
+  event.preventDefault();
+  links()[0]?.focus();
+});
+$("rows").addEventListener("keydown", (event) => {
+  const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
+  if (!step) return;
+  event.preventDefault();
+  const next = links().indexOf(document.activeElement) + step;
+  if (next === limit) showMore();
+  else (next < 0 ? $("search") : links()[next])?.focus();
+});
+addEventListener("keydown", (event) => {
+  if (event.key !== "/" || event.ctrlKey || event.metaKey || event.target.closest("input, dialog")) return;
+  event.preventDefault();
+  $("search").focus();
+  $("search").select();
+});

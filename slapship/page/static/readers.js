@@ -1,0 +1,43 @@
+// How the readers and connections are doing.
+
+import { $, chip, html, number, showAnew, table } from "./dom.js";
+
+const card = (title, content) =>
+  html("section", { class: "card scrolls", "aria-label": title, tabindex: 0, "data-key": title }, html("h2", {}, title), content);
+
+export function showReaders({ readers, connections, read_rates, started }) {
+  const troubled = readers.filter((each) => each.faults.length).length + connections.filter((each) => !each.up).length;
+  $("readers-badge").hidden = !troubled;
+  $("readers-badge").textContent = number(troubled);
+  $("readers-note").textContent = `What this gateway has heard since it started, ${started}. Reads written straight to Kafka show in the workers' metrics instead.`;
+  showAnew($("reader-tables"), [readers, connections, read_rates], () => [
+    card("Readers in the chain file", readers.length ? readerTable(readers) : html("p", { class: "empty" }, "It lists none.")),
+    connections.length > 0 && card("Connections", connectionTable(connections)),
+    read_rates.length > 0 && card("Read rates", table(["Portal of", "#Share of passing tags that it reads"],
+      read_rates.map(([name, rate]) => [html("bdi", {}, name), `${(100 * rate).toFixed(1)}%`]))),
+  ]);
+}
+
+function readerTable(readers) {
+  const state = ({ faults, heard }) =>
+    faults.length ? faults.map((fault) => chip("bad", fault)) : heard ? chip("good", "Working") : chip("plain", "Not heard yet");
+  const troubledFirst = [...readers].sort((one, other) => other.faults.length - one.faults.length);
+  return table(["Reader", "State", "Installation", "Last heard", "Last read", "#Reads"], troubledFirst.map((each) => [
+    html("bdi", { class: "strong" }, each.reader),
+    state(each),
+    html("bdi", {}, each.installations.join(", ")),
+    each.heard ?? "–",
+    each.last_read ?? "–",
+    number(each.reads),
+  ]));
+}
+
+function connectionTable(connections) {
+  return table(["Connection", "State", "Kind", "Detail", "#Failures"], connections.map((each) => [
+    html("bdi", { class: "strong" }, each.name),
+    each.up ? chip("good", "Up") : chip("bad", "Down"),
+    each.kind,
+    html("bdi", {}, each.detail),
+    number(each.failures),
+  ]));
+}

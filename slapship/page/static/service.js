@@ -1,0 +1,33 @@
+// Talking to the service. Paths are relative, so the page also works under a proxy's prefix.
+
+const PATIENCE = 60_000; // milliseconds
+const BASE = location.origin + location.pathname; // fetch refuses an address that holds a password
+
+export class Failure extends Error {
+  /** `status` is 0 if no answer came. */
+  constructor(message, status = 0) {
+    super(message);
+    this.status = status;
+  }
+}
+
+async function call(path, parameters, options) {
+  const url = new URL(path, BASE);
+  url.search = new URLSearchParams(parameters);
+  let reply;
+  try {
+    reply = await fetch(url, options);
+    if (reply.ok) return await reply.json();
+  } catch {
+    throw new Failure("the service does not answer");
+  }
+  const problem = await reply.json().catch(() => ({}));
+  throw new Failure(problem.detail ?? `the service answered ${reply.status}`, reply.status);
+}
+
+export const get = (path, parameters = {}) => call(path, parameters, { signal: AbortSignal.timeout(PATIENCE) });
+
+/** Whatever comes of it, the page then looks at what the service holds. */
+export const post = (path, parameters, body) =>
+  call(path, parameters, { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) })
+    .finally(() => dispatchEvent(new Event("posted")));

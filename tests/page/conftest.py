@@ -1,0 +1,41 @@
+import os
+
+import pytest
+
+from tests.page.market import serving
+from tests.support.browser import chromium, watch
+
+
+@pytest.fixture(autouse=True)
+def no_settings_from_outside(monkeypatch):
+    for name in [name for name in os.environ if name.startswith("SLAPSHIP_") and "TEST" not in name]:
+        monkeypatch.delenv(name)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a service's page. The test fails if that page ever misbehaves."""
+    opened = []
+
+    def open_page(service, place="", **options):
+        page = browser.new_context(**options).new_page()
+        opened.append((page, watch(page, service.url.removeprefix("http://"))))
+        page.goto(f"{service.url}/#{place}")
+        return page
+
+    yield open_page
+    for page, _ in opened:
+        page.context.close()
+    assert [fault for _, faults in opened for fault in faults] == []
+
+
+@pytest.fixture
+def service(tmp_path):
+    with serving(tmp_path) as service:
+        yield service
