@@ -1,18 +1,20 @@
 """From the pooled tally to lead times, portals' read rates, and when to write a tag off."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
 from schemas.chain import Chain
-from streams.learning.trips import Trips, lead_time, overdue_after, quantile
+from streams.learning.trips import Trips, lead_time, overdue_after, quantile, since_last_change
 from streams.ledger.forms import DISTRIBUTION, SUPPLY, Array
-from streams.ledger.rules import Habits, LeadTime, last_portals
+from streams.ledger.rules import Habits, LeadTime, Stay, last_portals
 from streams.ledger.tally import FIRST_STAY, LONGEST_TRIP, MISSED, READ, READ_BETWEEN_COUNTS, SURPLUS
 
 # What a prior read rate is worth, in tags. Little can check the store's portal, so its prior counts more.
 _STATED, _STATED_AT_STORE, _UNSTATED, _LIKE_THE_OTHERS = 200, 5000, 50, 300
 _USUAL_LOSS = 0.01  # until the lane has shown its own
+_OUTAGE = 3  # periods in a row; fewer may be pallets that were missed by chance
 _RECENT, _ENOUGH_TAGS = 7, 20  # periods and tags behind a read rate that is reported
 # Orders that are delivered short look like ever longer lead times, and must still lapse in the end.
 _MOST_PATIENCE = 4  # times the chain file's
@@ -20,41 +22,62 @@ _MOST_PATIENCE = 4  # times the chain file's
 
 def learned_habits(chain: Chain, cells: Array, written: tuple[LeadTime, LeadTime], period: int) -> Habits:
     """`cells` are one group's, as they stood when the period before `period` was decided."""
-
-    def trips(subject: int, lane: int) -> Trips:
-        return Trips.of(cells.compress(cells["subject"] == subject), period - 2, max(written[lane]))
+    last, misses = period - 2, _miss_rates(chain, cells)
+    edges = cells["subject"].searchsorted(np.arange(FIRST_STAY + chain.store + 1)).tolist()
+    by_subject = [cells[first:end] for first, end in pairwise(edges)]
 
     def of_lane(lane: int) -> LeadTime:
-        seen, end = trips(lane, lane), chain.installations[chain.main if lane == SUPPLY else chain.store]
+        seen = Trips.of(since_last_change(by_subject[lane], last), last, max(written[lane]))
+        end = chain.installations[chain.main if lane == SUPPLY else chain.store]
         return lead_time(seen, written[lane]) if end.readers or seen.ended.any() else written[lane]
 
     def patience(lane: int) -> int:
         return 2 * min(max(*lead_times[lane], *written[lane]), _MOST_PATIENCE * max(written[lane]))
 
-    lead_times = of_lane(SUPPLY), of_lane(DISTRIBUTION)
-    misses, blind = _miss_rates(chain, cells), last_portals(chain)
-    overdue, usual_stay, unread_share = [0] * chain.store, [0] * chain.store, [0.0] * chain.store
+    lead_times, blind = (of_lane(SUPPLY), of_lane(DISTRIBUTION)), last_portals(chain)
+    stays = {}
     for place in range(chain.store):
         lane = SUPPLY if place < chain.main else DISTRIBUTION
-        if place == chain.main or 0 <= blind[lane] <= place:
-            continue
-        stay = trips(FIRST_STAY + place, lane)
-        slow = 2 * max(written[lane]) > LONGEST_TRIP
-        overdue[place] = 2 * max(written[lane]) if slow else overdue_after(stay)
-        usual_stay[place] = quantile(stay.ended, 0.5) if stay.ended.any() else min(written[lane]) - 1
-        if lane == DISTRIBUTION:
-            unread_share[place] = _unread_share(stay, math.prod(misses[place + 1 :]))
-    last = misses[chain.store if blind[DISTRIBUTION] < 0 else blind[DISTRIBUTION]]
-    odds = last / (1 - last) if last < 1 else 0.0
+        if place != chain.main and not 0 <= blind[lane] <= place:
+            trips = Trips.of(by_subject[FIRST_STAY + place], last, max(written[lane]))
+            missed = math.prod(misses[place + 1 :]) if lane == DISTRIBUTION else 0.0
+            stays[place] = _stay(trips, last, written[lane], missed)
+    door = misses[chain.store if blind[DISTRIBUTION] < 0 else blind[DISTRIBUTION]]
     return Habits(
-        lead_times, (patience(SUPPLY), patience(DISTRIBUTION)), overdue, usual_stay, unread_share, odds
+        lead_times,
+        (patience(SUPPLY), patience(DISTRIBUTION)),
+        stays,
+        door / (1 - door) if door < 1 else 0.0,
+        _slips(chain, misses, stays),
     )
 
 
-def _unread_share(stay: Trips, missed_by_all: float) -> float:
-    """Of the tags that are never seen again, those that the portals further on account for."""
-    gone = stay.loss(missed_by_all + _USUAL_LOSS)
-    return min(missed_by_all / max(1 - missed_by_all, 1e-9) * (1 - gone) / gone, 1.0)
+def _stay(trips: Trips, last: int, written: LeadTime, missed_by_all: float) -> Stay:
+    slow = 2 * max(written) > LONGEST_TRIP
+    gone = (
+        trips.loss(missed_by_all + _USUAL_LOSS, singly=True),
+        trips.loss(missed_by_all + _USUAL_LOSS),
+    )
+    odds = missed_by_all / max(1 - missed_by_all, 1e-9)
+    return Stay(
+        usual=quantile(trips.ended, 0.5) if trips.ended.any() else min(written) - 1,
+        overdue=2 * max(written) if slow else overdue_after(trips),
+        horizon=2 * max(written) if slow else trips.horizon,
+        stalled=last - np.flatnonzero(trips.stalled),
+        gone=gone[0],
+        unread_shares=(min(odds * (1 / gone[0] - 1), 1.0), min(odds * (1 / gone[1] - 1), 1.0)),
+    )
+
+
+def _slips(chain: Chain, misses: list[float], stays: dict[int, Stay]) -> tuple[float, float]:
+    """Of the units that leave main, the share that no portal ever reads; of those, the share that arrives."""
+    portals = [
+        place for place in range(chain.main + 1, chain.store + 1) if chain.installations[place].readers
+    ]
+    if not portals:
+        return 0.0, 0.0
+    stay = stays.get(portals[0])
+    return (misses[portals[0]] * stay.gone, stay.unread_shares[0]) if stay else (misses[portals[0]], 1.0)
 
 
 def _portal_totals(chain: Chain, cells: Array) -> Array:
@@ -65,9 +88,23 @@ def _portal_totals(chain: Chain, cells: Array) -> Array:
     return np.bincount(index, cells["units"], 4 * len(chain.installations)).reshape(-1, 4)
 
 
+def _in_outages(chain: Chain, cells: Array) -> Array:
+    """The part of `_portal_totals` from runs of periods in which a portal that usually works read little."""
+    first, totals = FIRST_STAY + len(chain.installations), np.zeros((len(chain.installations), 4))
+    for subject in np.unique(cells["subject"][(cells["subject"] >= first) & (cells["outcome"] == MISSED)]):
+        own = cells.compress((cells["subject"] == subject) & (cells["outcome"] <= MISSED))
+        index = 2 * np.unique(own["period"], return_inverse=True)[1] + own["outcome"]
+        tags = np.bincount(index, own["units"], (index.max() | 1) + 1).reshape(-1, 2)
+        runs = np.convolve(tags[:, MISSED] > tags[:, READ], np.ones(_OUTAGE)) == _OUTAGE
+        out = np.convolve(runs, np.ones(_OUTAGE), "valid") > 0
+        if 2 * out.sum() < len(out):
+            totals[subject - first, :2] = tags[out].sum(axis=0)
+    return totals
+
+
 def _miss_rates(chain: Chain, cells: Array) -> list[float]:
     """By installation: the chance that a tag enters it unread."""
-    totals, rates = _portal_totals(chain, cells), []
+    totals, rates = _portal_totals(chain, cells) - _in_outages(chain, cells), []
     others = totals[: chain.store].sum(axis=0)
     for place, installation in enumerate(chain.installations):
         missed = max(totals[place, MISSED] + totals[place, SURPLUS], 0)

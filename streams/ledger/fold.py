@@ -194,7 +194,7 @@ def _end_period(
 ) -> None:
     for lane in range(2):
         presume(account, rules, rows, tally, tags, lane, period)
-    write_off(account, rules, tags, period)
+    write_off(account, rules, rows, tags, period)
     lapse(account, rules, rows, period)
     account.stocked |= account.tagged[rules.store] > 0 or account.presumed > 0
     known = account.stocked or account.counted[rules.store] > LONG_AGO

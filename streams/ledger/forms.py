@@ -121,6 +121,7 @@ ACCOUNT = np.dtype(
         ("credited", "<i8"),  # put in the store for overdue tags since its last count
         ("doubt", "<f8"),  # the fraction of a unit that is still to be credited
         ("allowance", "<f8"),  # units that the store's portal may lately have missed
+        ("slipping", "<f8"),  # units that have probably left main unread, and are still in to_ship
         ("forgot_ids_until", "<i8"),
         ("forgot_until", "<i8"),  # the last read of any forgotten tag
         ("forgot_keys", "<u8", (2,)),  # a range of keys that only forgotten tags have; empty if 0, 0
@@ -143,9 +144,17 @@ RULES = np.dtype(
         ("last_seen_at", "<i8", (2,)),  # by lane: its last portal if its end has none, or -1
         ("longest", "<i8", (2,)),
         ("arrived", "<f8", (2, MAX_LEAD_TIME + 1)),  # by lane: P(lead time <= n)
-        ("overdue", "<i8", _PLACES),  # periods unseen until a tag is written off; 0 for never
+        # Periods unseen until a tag is written off, 0 for never; then the same if its shipment is stalled.
+        ("overdue", "<i8", (*_PLACES, 2)),
+        ("stalled", "u1", (*_PLACES, HISTORY)),  # by period: most of what came then has not moved on
         ("usual_stay", "<i8", _PLACES),  # periods
-        ("unread_share", "<f8", _PLACES),  # of tags overdue here, the share that reached the store unread
+        # Of items' tags overdue here, the share that reached the store unread; then the same for containers.
+        ("unread_share", "<f8", (*_PLACES, 2)),
+        (
+            "slips",
+            "<f8",
+            (2,),
+        ),  # the share of shipped units that no portal reads; of those, the share that arrives
         ("missed_odds", "<f8"),  # tags that reach the store unread, per tag that is read
     ]
 )

@@ -1,7 +1,8 @@
 """The chain and what was learned of it, as the numbers that the compiled books read."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,16 +13,26 @@ from streams.ledger.forms import DISTRIBUTION, RULES, SUPPLY, Array
 LeadTime = dict[int, float]
 
 
+class Stay(NamedTuple):
+    """How long tags are at an installation on a lane, in periods, and what becomes of those that stay on."""
+
+    usual: int
+    overdue: int  # for a tag whose shipment has moved on
+    horizon: int  # for one whose shipment is stalled
+    stalled: Array  # the periods in which those shipments came
+    gone: float  # the share of single tags that is never seen again
+    unread_shares: tuple[float, float]  # of those, the share in the store; and the same for containers
+
+
 @dataclass(frozen=True)
 class Habits:
-    """How goods travel. The lists are by installation, and empty if nothing is to be written off."""
+    """How goods travel. With no `stays`, nothing is written off."""
 
     lead_times: tuple[LeadTime, LeadTime]  # by lane
     patience: tuple[int, int]  # by lane: a commitment lapses once more periods than this have ended
-    overdue: Sequence[int] = ()
-    usual_stay: Sequence[int] = ()
-    unread_share: Sequence[float] = ()
+    stays: Mapping[int, Stay] = field(default_factory=dict)  # by installation
     missed_odds: float = 0.0
+    slips: tuple[float, float] = (0.0, 0.0)
 
     @classmethod
     def as_written(cls, supply: LeadTime, distribution: LeadTime) -> "Habits":
@@ -51,7 +62,9 @@ def rules_for(chain: Chain, habits: Habits, starts: Sequence[int], period: int) 
         chances = np.bincount(list(lead_time), list(lead_time.values()))
         rules["longest"][lane] = len(chances) - 1
         rules["arrived"][lane, : len(chances)] = np.round(np.cumsum(chances) / chances.sum(), 12)
-    for name in ("overdue", "usual_stay", "unread_share"):
-        rules[name][: len(habits.overdue)] = getattr(habits, name)
-    rules["missed_odds"] = habits.missed_odds
+    for place, stay in habits.stays.items():
+        rules["usual_stay"][place], rules["unread_share"][place] = stay.usual, stay.unread_shares
+        rules["overdue"][place] = stay.overdue, stay.horizon
+        rules["stalled"][place, np.maximum(stay.stalled - rules["origin"], 0)] = 1
+    rules["missed_odds"], rules["slips"] = habits.missed_odds, habits.slips
     return table

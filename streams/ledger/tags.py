@@ -67,7 +67,7 @@ def _admit(account: Row, rules: Row, rows: Array, tally: Array, tag: Row, entry:
     timed, source, lane = entry.kind == PORTAL, int64(NOWHERE), lane_of(rules, place)
     while wanted > 0:
         source, units, sent = draw(account, rules, rows, place, place - timed, wanted, period)
-        sent = carry(account, rules, rows, tally, source, place, units, sent, period, timed)
+        sent = _carry(account, rules, rows, tally, source, place, units, sent, period, timed)
         if wanted == tag.units:
             tag.sent = sent
         elif lane >= 0:  # a case that holds parts of two commitments travels as one
@@ -101,8 +101,32 @@ def _move(account: Row, rules: Row, rows: Array, tally: Array, tag: Row, entry: 
             units -= claimed
         tag.left = period
     timed = entry.kind == PORTAL
-    tag.sent = carry(account, rules, rows, tally, source, place, units, int64(tag.sent), period, timed)
+    tag.sent = _carry(account, rules, rows, tally, source, place, units, int64(tag.sent), period, timed)
     _enter(account, rules, tally, tag, entry, period)
+
+
+@leaf
+def _carry(
+    account: Row,
+    rules: Row,
+    rows: Array,
+    tally: Array,
+    source: int,
+    place: int,
+    units: int,
+    sent: int,
+    period: int,
+    timed: bool,
+) -> int:
+    """A tag that the portals after main missed cannot be timed: later ones have used up its commitment."""
+    missed = False
+    for passed in range(rules.main + 1, place if source <= rules.main else 0):
+        missed |= rules.portal[passed] != 0
+    sent = carry(account, rules, rows, tally, source, place, units, sent, period, timed and not missed)
+    if not missed:
+        return sent
+    note(tally, rules, DISTRIBUTION, sent, BEGUN, -units)
+    return NEVER
 
 
 @leaf

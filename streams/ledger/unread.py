@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from streams.ledger.commitments import row_of
+from streams.ledger.commitments import row_of, use_up
 from streams.ledger.forms import (
     DISTRIBUTION,
     DOUBTED,
     HERE,
     HISTORY,
     LOST,
+    MISSING,
     NEVER,
     PRESUMED,
     SUPPLY,
@@ -23,6 +24,8 @@ from streams.records import PORTAL
 # A portal misses tags one by one, so it explains about as many as it read times its odds of a miss. The
 # allowance caps the credit at three times that, plus three units for chance, and fades in about a week.
 _SLACK, _CHANCE_UNITS, _FADING = 3.0, 3.0, 0.85
+_DOOR_MAY_BE_OUT = -(2**60)  # as door_units: keeps the next count from judging the door's usual read rate
+_LONGEST_WAIT = 60  # periods for a shipment's tags to show up; commitments are kept a little longer
 
 
 @leaf
@@ -102,20 +105,64 @@ def _presume_untagged(account: Row, rules: Row, rows: Array, period: int) -> Non
 
 
 @leaf
-def write_off(account: Row, rules: Row, tags: Array, period: int) -> None:
+def write_off(account: Row, rules: Row, rows: Array, tags: Array, period: int) -> None:
     """At the end of `period`, takes overdue tags off the lanes."""
     account.allowance *= _FADING
+    _let_slip(account, rules, rows, tags, period)
     under_way = 0
     for place in range(rules.store):
-        under_way += account.tagged[place] if rules.overdue[place] else 0
+        under_way += account.tagged[place] if rules.overdue[place, 0] else 0
     for index in range(len(tags) if under_way else 0):
         tag = tags[index]
-        overdue = rules.overdue[tag.place] if tag.state == HERE else 0
-        if overdue and tag.seen < start_of(rules, period + 1 - overdue):
+        if tag.state != HERE or not rules.overdue[tag.place, 0]:
+            continue
+        stalled = rules.stalled[tag.place, min(max(tag.entered - rules.origin, 0), HISTORY - 1)]
+        if tag.seen < start_of(rules, period + 1 - rules.overdue[tag.place, stalled]):
             add_tagged(account, int64(tag.place), -int64(tag.units))
             account.written_off += tag.units
             tag.state = LOST
-            _give_benefit_of_doubt(account, rules, tag)
+            if _in_bulk(tag) or not stalled:  # no portal misses a whole truck's items by chance
+                _give_benefit_of_doubt(account, rules, tag)
+            elif tag.place > rules.main:
+                account.door_units = _DOOR_MAY_BE_OUT
+
+
+@leaf
+def _let_slip(account: Row, rules: Row, rows: Array, tags: Array, period: int) -> None:
+    """Units that no portal reads use up no commitment, and oldest first would carry them along for ever."""
+    index = period - min(rules.longest[DISTRIBUTION], _LONGEST_WAIT) - account.base
+    if index < 0 or rules.slips[0] == 0 or account.receipted[DISTRIBUTION]:
+        return
+    account.slipping = min(account.slipping, _CHANCE_UNITS) + rows[index, DISTRIBUTION].moved * rules.slips[0]
+    while account.slipping >= 1 and account.open[DISTRIBUTION]:
+        units, _ = use_up(account, rows, DISTRIBUTION, int64(account.slipping))
+        account.slipping -= units
+        _take_from_main(account, rules, tags, units)
+        account.written_off += units
+        if not account.checkouts:
+            _credit_store(account, rules, units * rules.slips[1])
+
+
+@leaf
+def _take_from_main(account: Row, rules: Row, tags: Array, units: int) -> None:
+    """Where goods get their tags at main, the untagged ones are still there, waiting for theirs."""
+    for index in range(len(tags) if account.tagged[rules.main] else 0):
+        tag = tags[index]
+        if tag.place == rules.main and tag.state == HERE and not tag.by_portal and tag.units <= units:
+            add_tagged(account, rules.main, -int64(tag.units))
+            tag.state, units = MISSING, units - tag.units
+    add_untagged(account, rules.main, -units)
+
+
+@leaf
+def _in_bulk(tag: Row) -> bool:
+    """A container's one missed read hides all that it holds."""
+    return tag.units > 1 or tag.carried != 0
+
+
+@leaf
+def _unread_units(rules: Row, tag: Row) -> float:
+    return tag.units * rules.unread_share[tag.place, int64(_in_bulk(tag))]
 
 
 @leaf
@@ -129,10 +176,10 @@ def _give_benefit_of_doubt(account: Row, rules: Row, tag: Row) -> None:
     """Some overdue tags are in the store, unread. We cannot tell which, so it gets their share untagged."""
     if account.checkouts or _counted_in_store(account, rules, tag):
         return
-    share = tag.units * rules.unread_share[tag.place]
+    share = _unread_units(rules, tag)
     if share == 0:
         return
-    if tag.units == 1 and not tag.carried:  # a container's one missed read hides all that it holds
+    if not _in_bulk(tag):
         if share > _SLACK * account.allowance + _CHANCE_UNITS:
             return
         account.allowance -= share / _SLACK
@@ -158,5 +205,5 @@ def recall(account: Row, rules: Row, tag: Row, entry: Row) -> None:
     elif unread:
         _credit_store(account, rules, -float(min(tag.units, max(account.credited, 0))))
     elif tag.state == DOUBTED and not _counted_in_store(account, rules, tag):
-        _credit_store(account, rules, -tag.units * rules.unread_share[tag.place])
+        _credit_store(account, rules, -_unread_units(rules, tag))
     account.written_off -= tag.units
