@@ -1,7 +1,6 @@
 """Feeds and a chain in, the log's records out."""
 
-from streams.feeds.ids import identify
 from streams.intake.intake import Intake
 from streams.intake.taken import Parcel, ReaderNews, Taken
 
-__all__ = ["Intake", "Parcel", "ReaderNews", "Taken", "identify"]
+__all__ = ["Intake", "Parcel", "ReaderNews", "Taken"]

@@ -56,7 +56,7 @@ class Intake:
         return self._take(pieces(data, origin), origin, arrived, Namer(origin, delivery), sent)
 
     def take_findings(
-        self, findings: Iterable[Finding], origin: Origin, *, arrived: int | None = None
+        self, findings: Iterable[Run | Finding], origin: Origin, *, arrived: int | None = None
     ) -> Iterator[Taken]:
         """As `take`, for a file that is already decoded."""
         return self._take(findings, origin, arrived, Namer(origin), None)

@@ -8,18 +8,23 @@ import json
 import zlib
 from collections.abc import Iterator
 from datetime import datetime
+from itertools import groupby
 from typing import Any, BinaryIO
 
 from pydantic import TypeAdapter
 
 from schemas.events import Event
 from streams.feeds import limits
-from streams.feeds.decode import decode
+from streams.feeds.decode import pieces
 from streams.feeds.found import BadFeed, Finding, Found, Origin, Reject, Sign
-from streams.intake import Intake, Taken, identify
+from streams.feeds.ids import Namer
+from streams.feeds.json_record import decode_record
+from streams.feeds.json_split import Run
+from streams.intake import Intake, Taken
 
 PART_BYTES = 800_000  # before deflating, so that it stays under Kafka's 1 MB whatever it holds
 
+_RUN_RECORDS, _RECORD_BYTES = 750, 1000  # so that a run fits a part
 _FAMILY = b"\0slapship part "
 _MARK = _FAMILY + b"1\n"
 _DECODERS_REASONS = (
@@ -43,7 +48,7 @@ def cut(stream: BinaryIO, origin: Origin) -> Iterator[bytes]:
     """The same file always gives the same parts. Raises BadFeed."""
     entries: list[str] = []
     size = 0
-    for finding in identify(decode(stream, origin), origin):
+    for finding in _prepared(stream, origin):
         entry = json.dumps(_entry(finding))
         if entries and size + len(entry) > PART_BYTES:
             yield _packed(origin, entries)
@@ -58,12 +63,37 @@ def take_part(intake: Intake, part: bytes) -> Iterator[Taken]:
     try:
         name, reader, entries = json.loads(_inflated(part))
         origin = Origin(*_TEXTS.validate_python((name, reader)))
-        if len(entries) > limits.MAX_EVENTS:
+        if sum(len(entry[-1]) if entry[:1] == ["run"] else 1 for entry in entries) > limits.MAX_EVENTS:
             raise limits.too_many_events(origin)
         findings = [_finding(*entry) for entry in entries]
-    except (ValueError, TypeError, AttributeError, RecursionError, zlib.error) as error:
+    except (ValueError, TypeError, LookupError, AttributeError, RecursionError, zlib.error) as error:
         raise BadFeed(f"a part from `slapship send` is damaged: {str(error)[:200]}") from error
     yield from intake.take_findings(findings, origin)
+
+
+def _prepared(stream: BinaryIO, origin: Origin) -> Iterator[Run | Finding]:
+    """JSON reads go as they are, since the intake takes those many times faster than they decode here."""
+    namer = Namer(origin)
+    for piece in pieces(stream, origin):
+        if not isinstance(piece, Run):
+            yield namer.named(piece)
+            continue
+        records = [*map(bytes, piece.records)]
+        for alone, group in groupby(enumerate(records), lambda each: _stands_alone(each[1])):
+            indexes = [index for index, _ in group]
+            if alone:
+                for start in indexes[::_RUN_RECORDS]:
+                    end = min(start + _RUN_RECORDS, indexes[-1] + 1)
+                    yield Run(records[start:end], piece.unit, piece.first + start)
+            else:
+                yield from (
+                    namer.named(each) for index in indexes for each in decode_record(piece, index, origin)
+                )
+
+
+def _stands_alone(record: bytes) -> bool:
+    """Only what has a quantity can need an id from its rank in the file, and an escape could spell that."""
+    return len(record) <= _RECORD_BYTES and b"quantity" not in record.lower() and b"\\u" not in record
 
 
 def _packed(origin: Origin, entries: list[str]) -> bytes:
@@ -82,9 +112,11 @@ def _inflated(part: bytes) -> bytes:
     return text
 
 
-def _entry(finding: Finding) -> tuple[Any, ...]:
+def _entry(finding: Run | Finding) -> tuple[Any, ...]:
     """Bytes travel as Latin-1, which has a character for each."""
     match finding:
+        case Run(records, unit, first):
+            return "run", unit, first, [bytes(record).decode("latin-1") for record in records]
         case Found(event, place, raw):
             fields = event.model_dump(mode="json", exclude_defaults=True)
             fields |= {"type": event.type, "time": event.time.isoformat()}
@@ -95,8 +127,10 @@ def _entry(finding: Finding) -> tuple[Any, ...]:
             return kind, reader, time and time.isoformat(), lost
 
 
-def _finding(kind: str, *fields: Any) -> Finding:
+def _finding(kind: str, *fields: Any) -> Run | Finding:
     match kind, *fields:
+        case "run", "line" | "item" | "object" as unit, int(first), list(records):
+            return Run([record.encode("latin-1") for record in records], unit, first)
         case "event", dict(event), str(place), str(raw):
             time = datetime.fromisoformat(
                 event.get("time", "")

@@ -11,7 +11,10 @@ import pytest
 from streams.chain_file import load_chain
 from streams.feeds.decode import decode
 from streams.feeds.found import BadFeed, Found, Origin
-from streams.intake import Intake, identify
+from streams.feeds.ids import identify
+from streams.feeds.json_record import decode_record
+from streams.feeds.json_split import Run
+from streams.intake import Intake
 from streams.service import parts
 from tests.service.shop import confirm, day, read, sale, tag
 from tests.support.machine import shared
@@ -31,8 +34,11 @@ EVENTS = [
     {"type": "receipt", "time": day(0.2), "product": "PEAR", "installation": "plant", "quantity": 7},
     {"type": "retract", "time": day(0.2), "id": "1"},
     {"type": "sale"},
+    *map(read, range(10, 30)),
+    {name.upper(): value for name, value in sale(-2).items()},
 ]
 FEED = "\n".join(json.dumps(event, ensure_ascii=False) for event in EVENTS).encode()
+FEED += b"\n" + json.dumps(sale(-2)).replace("quantity", "qu\\u0061ntity").encode()
 
 
 def outcome(takens):
@@ -43,6 +49,7 @@ def outcome(takens):
 
 def test_every_kind_of_event_survives(chain, monkeypatch):
     monkeypatch.setattr(parts, "PART_BYTES", 500)
+    monkeypatch.setattr(parts, "_RUN_RECORDS", 6)
     intake, cut = Intake(load_chain(chain)), list(parts.cut(io.BytesIO(FEED), ORIGIN))
     sent = outcome(taken for part in cut for taken in parts.take_part(intake, part))
     assert len(cut) > 3 and len(sent[1]) == 3
@@ -53,7 +60,15 @@ class Findings:
     """In place of an intake."""
 
     def take_findings(self, findings, origin):
-        return findings
+        for each in findings:
+            if isinstance(each, Run):
+                yield from (
+                    found
+                    for index in range(len(each.records))
+                    for found in decode_record(each, index, origin)
+                )
+            else:
+                yield each
 
 
 def test_real_captures_and_epcis_documents_survive():
