@@ -12,8 +12,9 @@ from schemas._base import MAX_UNITS
 from schemas.calendar import moment_of
 from schemas.events import Confirm
 from slapship.page.product import HISTORY
-from streams.records import key_of
+from streams.records import CONFIRM_SHIP, key_of
 from streams.service import clock
+from streams.service.confirms import Confirmed
 from streams.service.gateway import GATEWAY, Gateway
 from streams.service.problems import Refusal, json_reply
 from streams.service.routes import events
@@ -26,6 +27,7 @@ class Asked(msgspec.Struct, forbid_unknown_fields=True):
     period: int
     ship: Units
     order: Units
+    replaces: bool = True  # whether it may overrule other quantities that were confirmed before
 
 
 async def post(request: web.Request) -> web.Response:
@@ -57,13 +59,26 @@ def _feed(gateway: Gateway, asked: Sequence[Asked]) -> bytes:
         last = decided.get(each.product, -1)
         if not max(last - HISTORY, 0) <= each.period <= last:
             raise Refusal(409, f"{each.product[:80]!r} has no recent decision for period {each.period}")
-    before: defaultdict[tuple[int, int], int] = defaultdict(int)
-    for earlier in archive.confirms(product=only, first=min(each.period for each in asked)):
-        before[earlier.product, earlier.period] = max(before[earlier.product, earlier.period], earlier.time)
-    now, lines = clock.now() if calendar.clock == "wall" else 0, []
-    for each in asked:
-        key = key_of(each.product), each.period
-        before[key] = max(now, calendar.start_of(decided[each.product]), before[key] + 1)
-        confirm = Confirm(time=moment_of(before[key]), **msgspec.structs.asdict(each))
-        lines.append(confirm.model_dump_json(exclude_none=True))
-    return "\n".join(lines).encode()
+    earlier = defaultdict(list)
+    for confirmed in archive.confirms(product=only, first=min(each.period for each in asked)):
+        earlier[confirmed.product, confirmed.period].append(confirmed)
+    now = clock.now() if calendar.clock == "wall" else 0
+    return "\n".join(
+        _event(
+            each,
+            max(now, calendar.start_of(decided[each.product])),
+            earlier[key_of(each.product), each.period],
+        )
+        for each in asked
+    ).encode()
+
+
+def _event(asked: Asked, now: int, earlier: Sequence[Confirmed]) -> str:
+    for each in () if asked.replaces else earlier:
+        if each.quantity != (asked.ship if each.kind == CONFIRM_SHIP else asked.order):
+            raise Refusal(409, f"somebody has changed the decision for {asked.product[:80]!r} meanwhile")
+    time = moment_of(max([now, *(each.time + 1 for each in earlier)]))
+    confirm = Confirm(
+        time=time, product=asked.product, period=asked.period, ship=asked.ship, order=asked.order
+    )
+    return confirm.model_dump_json(exclude_none=True)

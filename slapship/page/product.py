@@ -41,7 +41,9 @@ def portrait(gateway: Gateway, name: str) -> dict[str, Any] | None:
         ],
         "arrivals": [
             _arrival(chain, each)
-            for each in sorted(why.arrivals if why else (), key=lambda each: each.period)
+            for each in sorted(
+                why.arrivals if why else (), key=lambda each: (each.at != "store", each.period)
+            )
         ],
         "history": [
             _entry(calendar, each, given.get((key_of(name), each.period), Answer())) for each in past

@@ -124,6 +124,17 @@ def test_an_answer_is_for_the_decision_that_was_asked_about_though_a_new_one_has
         expect(page.locator("#history button")).to_have_text(["Change…", "Changed…"])
 
 
+def test_confirming_all_does_not_undo_what_somebody_else_has_just_changed(service, visit):
+    page = visit(service)
+    press(page, "Confirm 4…")
+    service.post([confirm(ship=0, order=0)])
+    press(page, "Confirm them")
+    expect(page.get_by_role("dialog")).to_contain_text(
+        "Not saved: somebody has changed the decision for 'APPLE'"
+    )
+    assert [each["confirmed_ship"] for each in sheet(service)] == ["", "", "0", "", ""]
+
+
 def test_the_keyboard_alone_will_do_and_keeps_its_place_through_a_refresh(service, visit):
     page = visit(service)
     expect(products(page)).to_have_count(5)
@@ -134,7 +145,8 @@ def test_the_keyboard_alone_will_do_and_keeps_its_place_through_a_refresh(servic
     expect(row(page, "APPLE")).to_contain_text("Changed")
     expect(page.get_by_role("link", name="APPLE")).to_be_focused()
     expect(page.get_by_role("link", name="APPLE")).to_have_attribute("aria-current", "true")
-    page.get_by_role("button", name="Change…", exact=True).press("Enter")
+    for key in ("Tab", "Tab", "Enter"):
+        page.keyboard.press(key)
     expect(page.get_by_role("textbox", name="Ship")).to_be_focused()
     page.keyboard.press("Escape")
     expect(page.get_by_role("button", name="Change…", exact=True)).to_be_focused()
@@ -224,7 +236,7 @@ def test_a_signed_in_planner_can_confirm_and_a_page_of_another_site_cannot(tmp_p
         other.goto(f"http://127.0.0.1:{site.server_port}/")
         with other.expect_response("**/page/confirm") as reply:
             other.evaluate(
-                "([url, body]) => fetch(url, {method: 'POST', mode: 'no-cors', credentials: 'include', body})",
+                "([to, body]) => fetch(to, {method: 'POST', mode: 'no-cors', credentials: 'include', body})",
                 [f"{service.url}/page/confirm", '[{"product": "PEAR", "period": 0, "ship": 0, "order": 0}]'],
             )
         assert reply.value.status == 403

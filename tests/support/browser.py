@@ -27,7 +27,7 @@ def chromium():
 
 
 def watch(page, origin):
-    """A list that fills with what no page of ours may do: fail, break its policy, alert or fetch elsewhere."""
+    """Collects what no page of ours may do: fail, break its policy, alert or fetch elsewhere."""
     faults = []
     page.on("pageerror", lambda error: faults.append(str(error)))
     page.on("dialog", lambda dialog: (faults.append(f"a dialog: {dialog.message}"), dialog.dismiss()))

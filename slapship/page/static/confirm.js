@@ -25,6 +25,9 @@ const asItStands = (decision) => ({
   order: standing(decision, "order"),
 });
 
+// Plain agreement must not undo a change that somebody else has just made.
+const agreement = (decision) => ({ ...asItStands(decision), replaces: false });
+
 const inWords = ({ ship, order }) => `ship ${number(ship)} and order ${number(order)}`;
 const named = (decision) => [html("bdi", {}, decision.product), `, ${decision.title}`];
 
@@ -40,7 +43,7 @@ const excuse = (failure) =>
     ? `Not saved: ${failure.message}.`
     : `It may not be saved: ${failure.message}. Sending it again does no harm.`;
 
-export const confirm = (decision) => send([asItStands(decision)]).catch((failure) => toast(excuse(failure), true));
+export const confirm = (decision) => send([agreement(decision)]).catch((failure) => toast(excuse(failure), true));
 
 export function change(decision) {
   const { ship, order } = form.elements;
@@ -60,7 +63,7 @@ export function cancel(decision) {
 }
 
 export function confirmAll(decisions) {
-  const confirms = decisions.map(asItStands);
+  const confirms = decisions.map(agreement);
   const [ship, order] = BOTH.map((what) => confirms.reduce((sum, each) => sum + each[what], 0));
   const text = `These are all in the present list that are not confirmed yet. Together they ${inWords({ ship, order })} units.`;
   ask(`Confirm ${counted(confirms.length, "decision")}?`, text, "Confirm them", () => confirms);

@@ -26,6 +26,7 @@ let matches = [];
 let filter = "all";
 let limit = PAGE;
 
+const links = () => [...$("rows").querySelectorAll("a")];
 const folded = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
 
 /** Returns the most urgent product. */
@@ -57,9 +58,14 @@ export function showSubtitle(due) {
   show($("no-plan"), html("h2", {}, "No decisions yet"), html("p", {}, plan.undecided ? next : "The chain file lists no products."));
 }
 
+/** Tab stops at one row only, so that the product's buttons come next. The arrow keys reach the others. */
 export function markSelected(product) {
   selected = product;
-  for (const link of $("rows").querySelectorAll("a")) link.ariaCurrent = link.dataset.key === product ? "true" : null;
+  const stop = links().find((link) => link.dataset.key === product) ?? links()[0];
+  for (const link of links()) {
+    link.ariaCurrent = link.dataset.key === product ? "true" : null;
+    link.tabIndex = link === stop ? 0 : -1;
+  }
 }
 
 function drawFilters() {
@@ -106,8 +112,6 @@ function line(row) {
     html("td", { class: `number wide ${row.store < 0 ? "bad" : ""}` }, number(row.store)),
     html("td", { class: "number" }, row.risk === null ? "–" : chip(riskTone(row.risk), percent(row.risk))));
 }
-
-const links = () => [...$("rows").querySelectorAll("a")];
 
 function showMore() {
   const first = limit;

@@ -49,8 +49,9 @@ function drawVerdict(product, decision) {
   const quantity = (what, name) => html("p", {}, html("span", {}, name), " ", html("b", {}, number(standing(decision, what))),
     standing(decision, what) !== decision[what] && [" ", html("small", {}, `instead of ${number(decision[what])}`)]);
   show($("quantities"), quantity("ship", "Ship"), quantity("order", "Order"));
-  $("reason").textContent = product.reason;
   const answer = answerOf(decision);
+  const differs = standing(decision, "ship") !== decision.ship || standing(decision, "order") !== decision.order;
+  $("reason").textContent = differs ? `As decided: ${product.reason}` : product.reason;
   const given = ["ship", "order"].filter((what) => decision.confirmed[what] !== null);
   show($("answer"), answer && [chip(answer.tone, answer.word), ` The books count on: ${given.map((what) => `${what} ${number(decision.confirmed[what])}`).join(", ")}.`]);
   show($("alerts"), product.alerts.map((text) => html("p", { class: "notice" }, text)));
