@@ -1,7 +1,6 @@
 """The simulated chain against a real service: one of its own, or one that runs already."""
 
 import asyncio
-import importlib.util
 import json
 import logging
 import os
@@ -17,11 +16,12 @@ from tempfile import TemporaryDirectory
 from schemas.chain import Chain
 from slapship.console import out, plain
 from slapship.demo.roastery import CONDITIONS, TRUE_LEAD_TIME, roastery
+from slapship.page import mount
 from slapship.simulation.remote import Remote
 from slapship.simulation.world import World, simulated_products
 from streams.errors import Unavailable
 from streams.service.logs import start_logging
-from streams.service.running import Mount, running
+from streams.service.running import running
 from streams.service.settings import Settings
 
 logger = logging.getLogger(__name__)
@@ -66,7 +66,7 @@ async def _serve(settings: Settings, pace: float, seed: int, as_json: bool) -> N
     assert task is not None
     for number in (signal.SIGTERM, signal.SIGINT):
         loop.add_signal_handler(number, lambda: task.cancelling() or task.cancel())
-    async with running(roastery(), settings, _mount()) as service:
+    async with running(roastery(), settings, mount) as service:
 
         def simulate() -> None:
             try:
@@ -78,12 +78,6 @@ async def _serve(settings: Settings, pace: float, seed: int, as_json: bool) -> N
         _announce(service.url, pace, as_json)
         threading.Thread(target=simulate, daemon=True).start()
         await service.failure
-
-
-def _mount() -> Mount | None:
-    return (
-        importlib.import_module("slapship.page").mount if importlib.util.find_spec("slapship.page") else None
-    )
 
 
 def _fail(failure: asyncio.Future[None], error: Exception) -> None:

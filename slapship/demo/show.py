@@ -34,7 +34,12 @@ def show(seed: int, as_json: bool) -> None:
             for decision in sorted(day.decisions, key=lambda each: each.product):
                 print(decision.model_dump_json())
         return
-    if out.is_terminal and not out.is_dumb_terminal and out.width >= stage.WIDTH + 2 and out.height >= 20:
+    if (
+        out.is_terminal
+        and not out.is_dumb_terminal
+        and out.width >= stage.WIDTH + 2
+        and out.height > stage.HEIGHT
+    ):
         _animate(story, max(_WHOLE - (time.monotonic() - began), _SHORTEST))
     else:
         _narrate(story)

@@ -14,7 +14,7 @@ from slapship.demo.roastery import DAYS
 from slapship.demo.story import Day, Note, Totals
 from streams.core.policy_words import reason
 
-WIDTH = 78
+WIDTH, HEIGHT = 78, 20
 FRAMES = 4  # in a day: one for each step of the way between two installations
 _NOTES = 4
 _NAME, _STOCK = 9, 4  # columns
@@ -30,7 +30,8 @@ def frame(
             f"{day.date}, day {day.number} of {DAYS}",
         ),
         ProgressBar(DAYS, day.number, WIDTH, complete_style="cyan", finished_style="cyan"),
-        "",
+        "",  # ends the bar's line
+        Text("Units on the books, goods on the move, today's decision and stock-out risk", "dim"),
         books(chain, day, glyphs, step),
         "",
         *_reason(why),
@@ -65,7 +66,7 @@ def _ends(left: Text, right: str) -> Text:
 def _heading(chain: Chain) -> Text:
     names = "".join(f"{each.name:>{_STOCK + FRAMES + 1}}" for each in chain.installations)
     return Text(
-        f"{'ordered':>{_NAME + _STOCK}}{names}{'':{FRAMES + 1}}{'ship':>5}{'order':>6}{'risk':>5}", "bold"
+        f"{'ordered':>{_NAME + _STOCK}}{names}{'':{FRAMES + 1}}{'ship':>4}{'order':>6}{'risk':>5}", "bold"
     )
 
 
@@ -77,7 +78,7 @@ def _row(decision: Decision, moving: Sequence[int], step: int, glyphs: str) -> T
         for place in range(FRAMES):
             row.append(*((glyphs[1], "yellow") if moves and place == step else (glyphs[0], "bright_black")))
     risk = max(decision.why.stockout, default=0.0) if decision.why else 0.0
-    row.append(f"{decision.ship:>5}", "bold green" if decision.ship else "dim")
+    row.append(f"{decision.ship:>4}", "bold green" if decision.ship else "dim")
     row.append(f"{decision.order:>6}", "bold cyan" if decision.order else "dim")
     row.append(f"{risk:>5.0%}", "bold red" if risk >= 0.3 else "yellow" if risk >= 0.1 else "dim")
     return row

@@ -104,11 +104,11 @@ class Story:
         if turn.period in (10, DAYS - 12):
             yield f"Learned from the tags: trucks take {mean_of(totals.lead_time):.1f} days on average.", True
         if turn.period == 17 and (rate := totals.read_rates.get("depot")):
-            yield f"Learned from tags that show up later: the depot's door reads {rate:.0%}.", True
+            yield f"Tags that show up later tell that the depot's door reads {rate:.0%}.", True
         if written_off >= _A_TRUCKLOAD:
-            yield f"{written_off} units are overdue: written off, and their replacements ordered.", True
+            yield f"{written_off} units are overdue: written off, so they get replaced.", True
         elif written_off and "written_off" not in self._told:
             self._told.add("written_off")
-            yield "The first overdue tags are written off, so they hide no shortage.", True
+            yield "Overdue tags are written off, so that they hide no shortage.", True
         if (turn.outcome.records["kind"] == COUNT).any():
             yield "The store is counted, which tells its door's misses from loss.", True

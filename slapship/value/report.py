@@ -22,7 +22,7 @@ _METHOD = (
     "own ledger and solver decide each period. The costs are the chain file's, not discounted.",
     "With no readers, the books take each shipment to arrive whole, and only a count of the store shows "
     "loss. With tags, the tagging station lists each shipment's tags as it leaves; the tag price must cover "
-    "that. A portal at the outbound doors therefore adds nothing. A tag that no later portal reads is "
+    "that. A tag that no later portal reads is "
     "written off once it is overdue, allowing for the portals' read rates.",
     "Goods-in at the main installation is checked by hand in every layout, so portals before it are left "
     "out. Counts are exact and free. Loss is spread evenly over the way to the store.",
@@ -55,8 +55,8 @@ def _summary(study: Study) -> Section:
         ),
         Figure(
             words.money(study.ceiling.mean),
-            "saving if the books knew the truth",
-            f"of {words.money(without.cost.mean)} in costs with no readers",
+            "saving with true books",
+            f"out of costs of {words.money(without.cost.mean)}",
         ),
     ]
     notes = [Text(warning, warning=True) for warning in words.warnings(study)]

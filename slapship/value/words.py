@@ -98,7 +98,8 @@ def _share(value: float) -> str:
 
 SCOPE = (
     "Readers save only by showing loss before the next count does. They prevent none, and with true books "
-    "and known lead times they change no decision."
+    "and known lead times they change no decision. Tagging lists what leaves, so a portal at the outbound "
+    "doors adds nothing. Counting more often is their rival: try --count-every."
 )
 
 

@@ -1,0 +1,1 @@
+"""How well lanes and loss are learned, against a simulated chain's truth."""

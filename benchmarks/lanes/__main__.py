@@ -1,0 +1,67 @@
+"""python -m benchmarks.lanes [--seeds N] [--cargo legs.csv] [windows] [gap] [drift]"""
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from slapship.simulation.conditions import Conditions
+from tests.support.worlds import Life, cargo_days, chain_of, share_won_back, window_holds
+
+YEAR = 364
+ROUGH = Conditions(loss=0.02, read_rate=0.95)
+# What can tell the door's misses from loss: options of the chain, and days between counts.
+EVIDENCE = {
+    "a stated read rate": ({"stated": 0.95}, None),
+    "counts every 28 days": ({}, 28),
+    "counts every 91 days": ({}, 91),
+    "checkout reads": ({"checkout": True}, None),
+    "none of them": ({}, None),
+}
+
+
+def windows(seeds: range, cargo: Path | None) -> None:
+    if cargo is None:
+        print("windows: skipped; --cargo names Cargo 2000's legs.csv")
+        return
+    held = [window_holds(cargo_days(cargo), 500, seed, first=60) for seed in seeds]
+    shares, every = [np.mean(each) for each in held], np.concatenate(held)
+    print(
+        f"90% window: held for {every.mean():.1%} of {len(every):,} shipments; "
+        f"by seed {min(shares):.1%} to {max(shares):.1%}"
+    )
+
+
+def gap(seeds: range, _: Path | None) -> None:
+    for name in ("a stated read rate", "counts every 91 days"):
+        options, count_every = EVIDENCE[name]
+        conditions = replace(ROUGH, count_every=count_every)
+        for means in ([20], [20] * 8):
+            runs = (
+                share_won_back("plant road* store*", conditions, YEAR, seed, means=means, **options)
+                for seed in seeds
+            )
+            won, whole = np.array(list(runs)).T
+            share, least = won.sum() / whole.sum(), min(won / whole)
+            print(f"won back with {name}, {len(means)} x 20 a day: {share:.1%}; least {least:.1%}")
+
+
+def drift(seeds: range, _: Path | None) -> None:
+    for name, (options, count_every) in EVIDENCE.items():
+        chain, conditions = chain_of(means=[20] * 8, **options), replace(ROUGH, count_every=count_every)
+        errors = np.array([Life(chain, conditions, YEAR, seed).phantoms[-28:] for seed in seeds])
+        print(f"books less truth at the end with {name}: {errors.mean():+.1f}, deviation {errors.std():.1f}")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (windows, gap, drift)}
+    parser = argparse.ArgumentParser(usage=__doc__)
+    parser.add_argument("parts", nargs="*", help=", ".join(parts))
+    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--cargo", type=Path)
+    asked = parser.parse_args()
+    if unknown := set(asked.parts) - set(parts):
+        parser.error(f"no such part: {', '.join(unknown)}")
+    for part in asked.parts or parts:
+        parts[part](range(1, asked.seeds + 1), asked.cargo)

@@ -1,0 +1,126 @@
+import json
+
+import numpy as np
+import pytest
+
+from schemas.chain import Chain
+from slapship.value import sample, words
+from slapship.value.assumptions import Assumptions
+from slapship.value.estimates import Estimate, student
+from slapship.value.layouts import BACKWARDS, FORWARDS, layouts
+from slapship.value.study import study
+from tests.support.machine import slapship
+from tests.support.worlds import chain_of
+
+SCRIPT = "<script>alert(1)</script>"
+CHAIN = f"""
+calendar = {{ start = 2026-03-02T00:00:00 }}
+supply = {{ lead_time = 2 }}
+distribution = {{ lead_time = 2 }}
+costs = {{ holding = 0.1, store_holding = 0.2, shortage = 4 }}
+installations = [{{ name = "plant", main = true }}, {{ name = "{SCRIPT}", readers = ["door"] }}]
+products = [{{ id = "[red]tea", demand = 20 }}, {{ id = "new" }}]
+"""
+
+
+def studied(chain, loss, read_rate, periods=40, runs=2, size=12):
+    rates = {each.name: read_rate for each in chain.installations[chain.main + 1 :]}
+    return study(
+        chain, chain.products, Assumptions(loss, rates, periods // 2, 0.05, 100, periods, runs, size, 1)
+    )
+
+
+def test_roll_outs_run_both_ways_and_include_the_chain_files_own():
+    found = {each.portals: each[1:] for each in layouts(chain_of("port* plant road depot* store"))}
+    assert found == {
+        ("road",): ((FORWARDS,), False),
+        ("road", "depot"): ((FORWARDS,), False),
+        ("road", "depot", "store"): ((FORWARDS, BACKWARDS), False),
+        ("store",): ((BACKWARDS,), False),
+        ("depot", "store"): ((BACKWARDS,), False),
+        ("depot",): ((), True),
+    }
+
+
+@pytest.mark.parametrize(
+    ("way", "period", "more"),
+    [
+        ("port plant road depot store", "1d", {"ship_multiple": 6, "order_minimum": 50}),
+        ("plant store", "2s", {"costs": {"order": 3, "order_fixed": 20}, "distribution": {"lead_time": 1}}),
+        ("plant road store", "1w", {"ends": "2026-06-01", "distribution": {"lead_time": {1: 0.8, 5: 0.2}}}),
+    ],
+)
+def test_with_no_loss_readers_save_exactly_nothing(way, period, more):
+    settings = json.loads(chain_of(way, means=[15, 0.5]).dump())
+    settings["calendar"]["period"] = period
+    settings["products"][0] |= more
+    found = studied(Chain.model_validate(settings), loss=0, read_rate=1)
+    assert found.ceiling == (0, 0, 0) and found.book_stock.cost.mean > 0
+    for verdict in found.verdicts:
+        assert verdict.saving == verdict.missed_reads == (0, 0, 0)
+        assert verdict.net.mean == pytest.approx(-verdict.tags - verdict.portals)
+    assert "they save nothing" in words.conclusion(found)
+
+
+def test_with_loss_they_save_most_of_what_true_books_would():
+    found = studied(chain_of(means=[30, 20, 10]), loss=0.06, read_rate=0.95, periods=100, runs=3)
+    doors, _, store = found.verdicts
+    assert doors.saving == (0, 0, 0) and doors.break_even.mean < 0
+    assert found.best is store and store.net.low > 0
+    assert 0.9 < store.saving.mean / found.ceiling.mean < 1.02
+    assert store.net.mean == pytest.approx(
+        store.saving.mean - store.missed_reads.mean - store.tags - store.portals
+    )
+    assert store.tags * (store.break_even.mean / 0.05 - 1) == pytest.approx(store.net.mean)
+    assert found.tags_per_year == pytest.approx(60 * 365 / 0.94, rel=0.05)
+
+
+def test_a_sample_stands_for_the_whole_catalogue():
+    rng = np.random.default_rng(1)
+    means = np.r_[5000, rng.lognormal(1, 1.5, 499)]
+    chain = chain_of(means=means.tolist())
+    chance = sample.chances(chain, chain.products, 100, 12)
+    samples = [sample.drawn(chance, rng) for _ in range(2000)]
+    assert all(len(each) == 12 and 0 in each for each in samples)
+    for values in (means, np.sqrt(means)):
+        assert np.mean([(values / chance)[each].sum() for each in samples]) == pytest.approx(
+            values.sum(), rel=0.02
+        )
+
+
+def test_intervals_are_students():
+    assert [student(freedom) for freedom in (1, 4, 29)] == pytest.approx([12.706, 2.776, 2.045], abs=0.001)
+    assert Estimate.of(np.array([1.0, 2, 3, 4, 5])) == pytest.approx((3, 1.037, 4.963), abs=0.001)
+
+
+def test_the_command_prints_json_and_writes_a_report_in_which_names_stay_text(tmp_path):
+    (tmp_path / "chain.toml").write_text(CHAIN)
+    done = slapship("value", "chain.toml", "--periods", 30, "--runs", 2, "--json", cwd=tmp_path)
+    assert [layout["portals"] for layout in json.loads(done.stdout)["layouts"]] == [[SCRIPT]]
+    assert "no demand in the chain file: 1 product" in done.stderr
+    page = (tmp_path / "value.html").read_text()
+    assert "&lt;script&gt;alert(1)" in page and "<script" not in page and "<svg" in page
+
+
+def test_the_table_says_what_was_assumed(tmp_path):
+    (tmp_path / "chain.toml").write_text(CHAIN.replace(SCRIPT, "[red]shop"))
+    done = slapship(
+        "value", "chain.toml", "--periods", 20, "--runs", 2, "--loss", 0, "--no-report", cwd=tmp_path
+    )
+    text = " ".join(done.stdout.split())
+    assert "[red]shop * 0 " in text and "0% of shipped units are lost" in text and "they save nothing" in text
+    assert not (tmp_path / "value.html").exists()
+
+
+@pytest.mark.parametrize(
+    ("options", "place"),
+    [
+        (["--loss", "2"], "--loss"),
+        (["--tag-price", "nan"], "--tag-price"),
+        (["--report", "no/such.html"], "--report"),
+        ([], "none has a demand"),
+    ],
+)
+def test_what_cannot_be_used_is_named(tmp_path, options, place):
+    (tmp_path / "chain.toml").write_text(CHAIN.replace(", demand = 20", ""))
+    assert place in slapship("value", "chain.toml", *options, cwd=tmp_path, status=2).stderr

@@ -1,0 +1,118 @@
+"""Simulated chains for tests and benchmarks."""
+
+import csv
+from itertools import islice
+
+import numpy as np
+
+from schemas.chain import Chain
+from schemas.gtin import check_digit
+from slapship.simulation.conditions import Conditions
+from slapship.simulation.loop import AsWritten, all_knowing, closed_loop
+from slapship.simulation.world import World
+from streams.core.policy import Planner
+
+USUAL = {2: 0.5, 3: 0.3, 4: 0.2}
+
+
+def chain_of(
+    way="plant road* store*", *, means=(20,), lead_time=USUAL, stated=None, checkout=False, **policy
+):
+    """In `way`, * marks an installation with a portal, and + one with a reader inside."""
+    installations = [
+        {
+            "name": (name := word.strip("*+")),
+            "main": name == "plant",
+            "readers": [f"{name}-door"] * ("*" in word),
+            "inside": [f"{name}-printer"] * ("+" in word),
+            "checkout": ["till"] * (checkout and name == "store"),
+            "read_rate": stated.get(name) if isinstance(stated, dict) else stated,
+        }
+        for word in way.split()
+    ]
+    digits = [f"0952123{number:06d}" for number in range(len(means))]
+    return Chain.model_validate(
+        {
+            "calendar": {"start": "2026-01-05T00:00:00", "clock": "manual"},
+            "policy": policy,
+            "supply": {"lead_time": USUAL},
+            "distribution": {"lead_time": lead_time},
+            "costs": {"holding": 0.1, "store_holding": 0.2, "shortage": 4},
+            "installations": installations,
+            "products": [
+                {
+                    "id": f"p{number:02d}",
+                    "gtin": gtin + check_digit(gtin),
+                    "demand": {"mean": mean, "variance": 1.5 * mean},
+                }
+                for number, (gtin, mean) in enumerate(zip(digits, means, strict=True))
+            ],
+        }
+    )
+
+
+class Life:
+    """What happened in a closed loop. `truth` is the world's chain, if the core is told another."""
+
+    def __init__(self, chain, conditions, periods, seed=1, truth=None, planner=AsWritten):
+        self.world, self.situations = World(truth or chain, conditions, seed), []
+        heard = self.situations
+
+        class Overheard(planner or AsWritten):
+            def decide(self, period, situations):
+                heard.append(situations[0])
+                return super().decide(period, situations)
+
+        turns = closed_loop(chain, self.world, Overheard) if planner else all_knowing(self.world)
+        self.turns = list(islice(turns, periods))
+        self.cost = sum(turn.outcome.cost.sum() for turn in self.turns)
+        self.phantoms = np.array([turn.phantoms for turn in self.turns])  # by period and product
+        self.lost = int(self.world.goods.lost.sum())
+
+    def alerted(self, kind="written_off"):
+        """Units, by period."""
+        return np.array(
+            [
+                sum(
+                    alert.units
+                    for decision in turn.decisions
+                    for alert in decision.alerts
+                    if alert.kind == kind
+                )
+                for turn in self.turns
+            ]
+        )
+
+
+def share_won_back(way, conditions, periods, seed, **options):
+    """Of the gap between books that ignore loss (with no missed reads) and books that know the truth."""
+    chain, means = chain_of(way, **options), options.get("means", (20,))
+    unwatched = chain_of(way.replace("*", ""), means=means, learn=False)
+    ignoring, learning = (Life(each, conditions, periods, seed).cost for each in (unwatched, chain))
+    knowing = Life(chain, conditions, periods, seed, planner=None).cost
+    return ignoring - learning, ignoring - knowing
+
+
+def window_holds(lead_times, periods, seed, told=3, first=0):
+    """For each shipment from period `first` on: it came within the window that its decision reported."""
+    drawn = np.random.default_rng(seed).choice(lead_times, periods).tolist()
+    conditions = Conditions(
+        loss=0.02, read_rate=0.95, late_trucks={period: each - 1 for period, each in enumerate(drawn)}
+    )
+    life = Life(chain_of(lead_time=told), conditions, periods, seed, chain_of(lead_time=1), Planner)
+    return [
+        arrival.earliest <= turn.period + drawn[turn.period] - 1 <= arrival.latest
+        for turn in life.turns[first:]
+        for arrival in turn.decisions[0].why.arrivals
+        if (arrival.at, arrival.age) == ("store", 0) and turn.outcome.shipped[0]
+    ]
+
+
+def cargo_days(path):
+    """Whole days, rounded up, of each leg in Cargo 2000's legs.csv."""
+    with path.open(newline="") as file:
+        minutes = [
+            sum(float(cell) for key, cell in leg.items() if key.endswith("_e") and cell)
+            for leg in csv.DictReader(file)
+        ]
+    return np.ceil(np.array(minutes) / 1440).astype(int)
