@@ -1,8 +1,6 @@
 """The service as a process: its log, its signals and its exit."""
 
 import asyncio
-import importlib
-import importlib.util
 import logging
 import os
 import signal
@@ -55,10 +53,9 @@ def _serve(chain_file: Path, settings: Settings) -> None:
     if settings.role != "all" and not settings.broker:
         raise Unusable(f"--role {settings.role}: needs --broker; without one, a single process does it all")
     chain = load_chain(chain_file)
+    from slapship.page import mount
     from streams.service.running import serve_until_signalled
 
-    has_page = settings.has_gateway and importlib.util.find_spec("slapship.page")
-    mount = importlib.import_module("slapship.page").mount if has_page else None
     asyncio.run(serve_until_signalled(chain, settings, mount))
 
 

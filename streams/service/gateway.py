@@ -10,10 +10,12 @@ from streams.service.archive import Archive
 from streams.service.backend import Backend
 from streams.service.metrics import Metrics
 from streams.service.reception import Reception
+from streams.service.settings import Settings
 
 
 @dataclass(frozen=True)
 class Gateway:
+    settings: Settings
     backend: Backend
     archive: Archive
     metrics: Metrics

@@ -96,7 +96,7 @@ def _gateway(chain: Chain, settings: Settings, access: Access, stack: AsyncExitS
     stack.push_async_callback(backend.stop)
     reception = Reception(backend, archive, metrics)
     stack.callback(reception.turns.stop)
-    return Gateway(backend, archive, metrics, access, reception)
+    return Gateway(settings, backend, archive, metrics, access, reception)
 
 
 def _backend_kind(settings: Settings) -> Callable[[Chain, Settings, Archive, Metrics], Backend]:
