@@ -1,7 +1,5 @@
 """What a period truly costs, by the chain file's prices."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from schemas.chain import Chain
@@ -34,7 +32,7 @@ class Tariff:
         return (self.prices(period) * amounts).sum(axis=0)
 
 
-def prices_of(costs: Costs) -> tuple[Sequence[float], ...]:
+def prices_of(costs: Costs) -> tuple[tuple[float, ...], ...]:
     shortage = costs.shortage
     if costs.service_level is not None:  # the newsvendor's ratio
         shortage = tuple(

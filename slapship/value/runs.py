@@ -44,7 +44,8 @@ def simulate(job: Job) -> Run:
     chain = Chain.model_validate_json(job.chain)
     world = World(chain, job.conditions, job.seed)
     turns = all_knowing(world) if job.knows_the_truth else closed_loop(chain, world, AsWritten)
-    totals, phantoms, unsolved = np.zeros((4, len(job.weights))), [], {}
+    totals, phantoms = np.zeros((4, len(job.weights))), []
+    unsolved: dict[str, str] = {}
     for turn in islice(turns, job.periods):
         totals += turn.outcome.cost, turn.outcome.shipped, turn.outcome.demand, turn.outcome.served
         phantoms.append(turn.phantoms @ job.weights)
@@ -53,7 +54,8 @@ def simulate(job: Job) -> Run:
     # Books that end with goods missing have only put off buying and shipping them.
     ship, order, *_ = world.tariff.prices(job.periods - 1)
     totals[0] += (ship + order) * turn.phantoms
-    return Run(*(totals @ job.weights).tolist(), np.array(phantoms), unsolved)
+    cost, shipped, demand, served = (totals @ job.weights).tolist()
+    return Run(cost, shipped, demand, served, np.array(phantoms), unsolved)
 
 
 def simulate_all(jobs: Sequence[Job]) -> Iterator[Run]:

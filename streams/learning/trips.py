@@ -120,6 +120,10 @@ def lead_time(trips: Trips, written: LeadTime) -> LeadTime:
     )
     chances = -np.diff(survival, prepend=1.0)
     _add_stragglers(chances, survival[-1], trips)
+    if (shipments := trips.ended.sum()) >= _ENOUGH:
+        # One mishap is no tail. In full it would raise every level by days of demand, for weeks.
+        slowest = max(quantile(chances, 1 - 1.1 / shipments) + 1, max(written) - 1)
+        chances = np.bincount(np.minimum(np.arange(_DURATIONS), slowest), chances)
     first, last = quantile(chances, _NEGLIGIBLE), quantile(chances, 1 - _NEGLIGIBLE)
     # Whole thousandths leave the solver the same problem from one period to the next more often.
     running = chances[first : last + 1].cumsum()

@@ -43,9 +43,15 @@ def test_with_nothing_seen_the_chain_file_stands():
     assert learned([], 5, USUAL) == USUAL
 
 
-def test_one_big_shipment_counts_as_one():
-    shipments = [(period, 10_000, 5, 10_000) if period == 20 else (period, 10, 2, 10) for period in range(50)]
-    assert learned(shipments, 60, {2: 1.0})[5] == pytest.approx(1 / 50, abs=0.003)
+def test_a_big_shipment_counts_as_one():
+    shipments = [(period, 10, 2, 10) if period % 10 else (period, 10_000, 5, 10_000) for period in range(50)]
+    assert learned(shipments, 60, {2: 1.0})[5] == pytest.approx(0.1, abs=0.005)
+
+
+@pytest.mark.parametrize("lead", [9, 99])
+def test_one_late_or_lost_truck_is_no_tail(lead):
+    shipments = [(period, 20, lead if period == 15 else 3, 20) for period in range(40)]
+    assert max(max(learned(shipments[: last + 1], last, {3: 1.0})) for last in range(40)) == 4
 
 
 def test_a_split_shipment_shares_its_weight():
