@@ -7,7 +7,7 @@ share a covered installation with one. The others then follow a move, but stop s
 import math
 from collections import defaultdict
 from collections.abc import Mapping
-from typing import NamedTuple
+from itertools import product
 
 import numpy as np
 
@@ -22,14 +22,13 @@ from solver.search import Search, lower
 UNSEEN = -1  # the place of a shipment that is past the last reader
 
 
-class Shipment(NamedTuple):
-    age: int
-    units: int
-    place: int
-
-
-Shipments = tuple[Shipment, ...]  # the youngest first
+# Shipments are listed youngest first. Their (age, place) pairs move the same way whatever their sizes.
+Places = tuple[tuple[int, int], ...]
+Shipments = tuple[Places, tuple[int, ...]]
+Outcome = tuple[float, int, Shipments]  # chance, units that arrive, the lane in the next period
 Tables = dict[Shipments, np.ndarray]
+
+_EMPTY: Shipments = ((), ())
 
 
 def deployment_costs(problem: Problem, arrival_age: Mapping[int, float], state: State) -> list[float]:
@@ -45,24 +44,23 @@ def deployment_costs(problem: Problem, arrival_age: Mapping[int, float], state: 
     return [float(search.table(covered)[state.on_hand, search.start]) for covered in range(search.end)]
 
 
-def advance(lane: Shipments, ship: int, age: int, to: tuple[int, ...], covered: int) -> tuple[int, Shipments]:
-    """The units that arrive, and the lane in the next period."""
-    emptied = {each.place for each in lane if each.age >= age} - {UNSEEN}
-    staying = [each for each in lane if each.age < age and each.place not in emptied]
+def advance(lane: Places, shipped: bool, arriving: int, to: tuple[int, ...], covered: int) -> Places:
+    """The lane in the next period. Those that arrive are always the oldest (Lemma 1)."""
+    emptied = {place for age, place in lane if age >= arriving} - {UNSEEN}
+    staying = [(age, place) for age, place in lane if age < arriving and place not in emptied]
 
     def moved(place: int) -> int:
         reached = UNSEEN if place == UNSEEN else min(to[place], len(to) - 1)
         return reached if 0 < reached <= covered else UNSEEN
 
-    going_on = [Shipment(0, ship, 0), *staying] if ship else staying
-    arrived = sum(each.units for each in lane) - sum(each.units for each in staying)
-    return arrived, tuple(Shipment(each.age + 1, each.units, moved(each.place)) for each in going_on)
+    return tuple((age + 1, moved(place)) for age, place in [(0, 0)] * shipped + staying)
 
 
 class _AgeSearch(Search):
     def __init__(self, model: Model, state: State, ages: dict[int, float]) -> None:
         super().__init__(model, state.on_hand, state.store)
         self._ages, self._moves = ages, lanes.moves("distribution", model.problem.distribution)
+        self._transitions: dict[tuple[Places, bool, int], dict[Places, float]] = {}
         self.end = len(self._moves[0][1])
         under_way = min(max(ages), model.explicit - 1)
         placings = min(math.comb(under_way + self.end - 1, under_way), len(self._moves) ** under_way)
@@ -71,50 +69,53 @@ class _AgeSearch(Search):
             (self.most / (under_way + 1) + 1) * len(ages) * len(self._moves) * (self.end + 1) / 2,
         )
 
-    def _outcomes(self, lane: Shipments, ship: int, covered: int) -> dict[tuple[int, Shipments], float]:
-        outcomes: dict[tuple[int, Shipments], float] = defaultdict(float)
-        for age, age_chance in self._ages.items():
-            for move_chance, to in self._moves:
-                outcomes[advance(lane, ship, age, to, covered)] += age_chance * move_chance
-        return outcomes
+    def _outcomes(self, lane: Shipments, ship: int, covered: int) -> list[Outcome]:
+        places, units = lane[0], (ship, *lane[1]) if ship else lane[1]
+        key = places, ship > 0, covered
+        if key not in self._transitions:
+            chances = self._transitions[key] = defaultdict(float)
+            for (age, age_chance), (move_chance, to) in product(self._ages.items(), self._moves):
+                chances[advance(places, ship > 0, age, to, covered)] += age_chance * move_chance
+        return [
+            (chance, sum(units[len(after) :]), (after, units[: len(after)]))
+            for after, chance in self._transitions[key].items()
+        ]
 
     def _room(self, lane: Shipments) -> int:
-        return self.most - sum(each.units for each in lane)
+        return self.most - sum(lane[1])
+
+    def _reachable(self, covered: int) -> list[set[Shipments]]:
+        """The lanes that each period, and the one after the last, can start with."""
+        periods = [{_EMPTY}]
+        for t in range(self.model.explicit):
+            choices = ((lane, ship) for lane in periods[t] for ship, _ in self.shipments(t, self._room(lane)))
+            periods.append({after for choice in choices for _, _, after in self._outcomes(*choice, covered)})
+        return periods
 
     def table(self, covered: int) -> np.ndarray:
         """The lowest cost from an empty lane in period 0."""
-        last, reachable = self.model.explicit - 1, [{Shipments()}]
-        outcomes: dict[tuple[Shipments, int], dict[tuple[int, Shipments], float]] = {}
-        for t in range(last + 1):
-            choices = [
-                (lane, ship) for lane in reachable[t] for ship, _ in self.shipments(t, self._room(lane))
-            ]
-            outcomes |= {
-                choice: self._outcomes(*choice, covered) for choice in choices if choice not in outcomes
-            }
-            reachable.append({lane for choice in choices for _, lane in outcomes[choice]})
+        reachable = self._reachable(covered)
         tables = {lane: np.zeros((self._room(lane) + 1, self.columns)) for lane in reachable.pop()}
-        for t in reversed(range(last + 1)):
+        for t in reversed(range(self.model.explicit)):
             store = store_cost(self.model, t, Laws(self.model.demand).single(t), self.positions)
             ends = {lane: self._period_end(t, table) + store for lane, table in tables.items()}
-            tables = {}
-            for lane in reachable.pop():
-                best = tables[lane] = np.full((self._room(lane) + 1, self.columns), np.inf)
-                for ship, cost in self.shipments(t, len(best) - 1):
-                    expected = self._expected(ends, outcomes[lane, ship], len(best) - ship)
-                    lower(best[ship:], cost + self._best_order(t, expected))
-        return tables[()]
+            tables = {lane: self._best_shipment(t, ends, lane, covered) for lane in reachable.pop()}
+        return tables[_EMPTY]
+
+    def _best_shipment(self, t: int, ends: Tables, lane: Shipments, covered: int) -> np.ndarray:
+        best = np.full((self._room(lane) + 1, self.columns), np.inf)
+        for ship, cost in self.shipments(t, len(best) - 1):
+            rows = len(best) - ship
+            expected = np.full((rows, self.columns), cost)  # by the stock on hand at the period's end
+            # The columns that arrivals push off the table cannot be reached.
+            for chance, arrived, after in self._outcomes(lane, ship, covered):
+                expected[:, : self.columns - arrived] += chance * ends[after][:rows, arrived:]
+            lower(best[ship:], self._best_order(t, expected))
+        return best
 
     def _period_end(self, t: int, later: np.ndarray) -> np.ndarray:
         holding = at(self.model.prices.holding, t) * np.arange(len(later))[:, None]
         return holding + self.model.discount * self.after_demand(later, t)
-
-    def _expected(self, ends: Tables, outcomes: dict[tuple[int, Shipments], float], rows: int) -> np.ndarray:
-        """By the stock on hand at the period's end. What arrivals push off the table cannot be reached."""
-        expected = np.zeros((rows, self.columns))
-        for (arrived, lane), chance in outcomes.items():
-            expected[:, : self.columns - arrived] += chance * ends[lane][:rows, arrived:]
-        return expected
 
     def _best_order(self, t: int, ordered: np.ndarray) -> np.ndarray:
         best = np.full(ordered.shape, np.inf)

@@ -42,6 +42,8 @@ class Transit:
     def __init__(self, leads: LeadTime) -> None:
         self._leads, self._waits = dict(leads), dict[int, Wait]()
         self._longest = leads[-1][0]
+        # Those before today's shipment is likely to arrive, and at least today.
+        self.exposed_periods = max(self.wait(0).likely, 1)
 
     def wait(self, age: int) -> Wait:
         age = min(max(age, 0), self._longest)
@@ -53,12 +55,12 @@ class Transit:
         return self._waits[age]
 
     def outcomes(self, store: int, goods: Iterable[tuple[int, int]]) -> list[Outcomes]:
-        """For each period before today's shipment is likely to arrive. `goods` are (age, units).
+        """For each exposed period. `goods` are (age, units).
 
         Shipments are taken to arrive in order, the likeliest first.
         """
         waits, periods = [(self.wait(age).arrived, units) for age, units in goods if units > 0], []
-        for t in range(self.wait(0).likely):
+        for t in range(self.exposed_periods):
             chances = [(arrived[t] if t < len(arrived) else 1.0, units) for arrived, units in waits]
             outcomes, stock, before = [], store, 1.0
             for chance, units in sorted(chances, reverse=True):
@@ -76,9 +78,9 @@ class Exposure:
 
     def __init__(self, demand: Moments, periods: int) -> None:
         self.demand = Moments(
-            [at(demand.mean, t) for t in range(periods or 1)],
-            [at(demand.variance, t) for t in range(periods or 1)],
-            demand.pmfs and [demand.pmfs[min(t, len(demand.pmfs) - 1)] for t in range(periods or 1)],
+            [at(demand.mean, t) for t in range(periods)],
+            [at(demand.variance, t) for t in range(periods)],
+            demand.pmfs and [demand.pmfs[min(t, len(demand.pmfs) - 1)] for t in range(periods)],
         )
         self.quick = has_quick_laws(self.demand, periods, periods)
 

@@ -18,15 +18,24 @@ def kernel(function: Callable[..., Any]) -> Any:
     # numba looks only at a function's own file, and would keep stale copies of callees from other files.
     function.__qualname__ += f"_{_DIGEST}"
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        return _compiler(cache=True)(function)
     except RuntimeError:  # no folder to write a cache to
-        return numba.njit(**_OPTIONS)(function)
+        return _compiler()(function)
 
 
 def part(function: Callable[..., Any]) -> Any:
     """A function that only kernels call."""
-    dispatcher = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    dispatcher = _compiler(no_cpython_wrapper=True)(function)
     resolve = dispatcher.get_call_template
     # numba would compile it anew for each constant that it is called with.
     dispatcher.get_call_template = lambda args, kws: resolve(tuple(map(numba.types.unliteral, args)), kws)
     return dispatcher
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A part with one caller. numba optimises a callee again at each level above it, so levels are costly."""
+    return _compiler(no_cpython_wrapper=True, inline="always")(function)
+
+
+def _compiler(**options: Any) -> Any:
+    return numba.njit(**_OPTIONS, **options)

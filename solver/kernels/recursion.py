@@ -3,7 +3,7 @@
 import numpy as np
 
 from solver.kernels.cycle import close_cycle, open_cycle
-from solver.kernels.jit import kernel, part
+from solver.kernels.jit import inlined, kernel, part
 from solver.kernels.rows import classify, compute, link, mark_level
 from solver.kernels.sums import lay_laws, spread_over_lots
 from solver.kernels.unpack import unpack
@@ -64,7 +64,7 @@ def _find_level(space: Workspace, stage: int, index: int, guess: int) -> int:
     return SOLVED
 
 
-@part
+@inlined
 def _solve_stage(space: Workspace, stage: int) -> int:
     head = space.head[0]
     first, guess = stage * (head.explicit + head.cycle), NONE
@@ -79,7 +79,7 @@ def _solve_stage(space: Workspace, stage: int) -> int:
     return status
 
 
-@part
+@inlined
 def _run(space: Workspace, data: np.ndarray, at: int, steps: int) -> int:
     status, growth = NEEDS_ROOM, 1
     while status == NEEDS_ROOM and (growth == 1 or steps == EVERYTHING):

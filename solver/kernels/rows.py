@@ -37,12 +37,15 @@ def _add_term(
     space: Workspace, index: int, law: int, weight: float, source: int, lo: int, hi: int, below: float
 ) -> None:
     head, row, demand = space.head[0], space.rows[index], space.laws[law]
+    row.low += weight * below
+    if source >= 0 and space.rows[source].uniform:
+        row.constant += weight * below
+        return
     term = space.terms[head.terms]
     term.weight, term.source, term.lo, term.hi, term.below = weight, source, lo, hi, below
     term.at = space.rows[source].at if source >= 0 else 0
     term.law_at, term.law_lo, term.law_hi = demand.at, demand.lo, demand.hi
     head.terms += 1
-    row.low += weight * below
     row.base = min(row.base, lo + demand.lo)
 
 
@@ -53,7 +56,8 @@ def link(space: Workspace, stage: int, t: int) -> None:
     count, discount = head.explicit + head.cycle, head.discount
     index, laws = stage * count + t, min(t, head.steady) * head.slots
     row = rows[index]
-    row.first, row.base, row.low, row.high = head.terms, ALL, 0.0, 0.0
+    row.first, row.base = head.terms, ALL
+    row.constant = row.low = row.high = 0.0
     constant = row.price - (space.periods[t].holding if stage == SHIP else 0.0)
     for slot in range(1 if stage == SHIP else head.split, head.split if stage == SHIP else head.slots):
         lead = space.leads[slot]
@@ -77,7 +81,8 @@ def link(space: Workspace, stage: int, t: int) -> None:
             lo, below = (future.base, future.low) if future.cut == NONE else (future.cut, 0.0)
             _add_term(space, index, laws, discount, stage * count + following, lo, ALL, below)
             row.high += discount * future.high
-    row.last, row.constant = head.terms, constant
+    row.last, row.constant = head.terms, row.constant + constant
+    row.uniform = row.first == row.last and t < head.explicit
     row.base = 0 if row.base == ALL else row.base // BLOCK * BLOCK
     row.low, row.high = row.low + constant, row.high + constant
     # Costs that cancel must cancel exactly: the sign of a limit decides between a level, "all" and "none".

@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from solver.kernels.jit import part
-from solver.kernels.vectors import WIDTH, add, load, multiply, multiply_add, splat, store
+from solver.kernels.vectors import WIDTH, add, column, load, multiply, multiply_add, splat, store
 from solver.kernels.workspace import BLOCK, NEEDS_MEMORY, SOLVED, Workspace, reserve
 
 _STEPS = 16  # points between checks
@@ -22,18 +22,20 @@ _NEGLIGIBLE = 1e-17  # mass left in a tail
 _HUGE = 1e100  # p(0) underflows for a large mean, so p is kept scaled, and scaled down when it passes this
 
 # The start of memory: one vector for each of these, then _STEPS vectors of output, then the series.
-_MEAN, _VARIANCE, _LOG_SCALE, _SCALE, _RATIO, _END, _P, _CARRY, _SUM, _OUTPUT = range(0, 10 * WIDTH, WIDTH)
+_MEAN, _VARIANCE, _LOG_SCALE, _SCALE, _RATIO, _END = range(0, 6 * WIDTH, WIDTH)
+_ALL_A, _P, _CARRY, _SUM, _OUTPUT = range(6 * WIDTH, 11 * WIDTH, WIDTH)
 _SERIES = _OUTPUT + _STEPS * WIDTH
-# Series by period. _RUN is the first period of the run of equal ratios; _U has a vector per period.
-_A, _Q, _MEANS, _VARIANCES, _LOG_ZERO, _RUN, _U = range(7)
+# Series by period. _RUN is the first period of the run of equal ratios. Then come the sum's terms.
+_A, _Q, _MEANS, _VARIANCES, _LOG_ZERO, _RUN, _TERMS = range(7)
+_TERM = 3 * WIDTH  # q u, a and q
 
 
 @part
 def lay_series(space: Workspace, longest: int) -> int:
     """Prepare for sums of up to `longest` periods. Returns the length of each series."""
     head, memory = space.head[0], space.memory
-    span = head.steady + longest + WIDTH
-    head.free = _SERIES + _U * span + longest * WIDTH
+    span = ((head.steady + longest) // WIDTH + 2) * WIDTH
+    head.free = _SERIES + _TERMS * span + longest * _TERM
     ratio, run, per_unit = 1.0, 0, 1.0
     for t in range(span):
         period = space.periods[min(t, head.steady)]
@@ -50,54 +52,83 @@ def lay_series(space: Workspace, longest: int) -> int:
 @part
 def lay_sums(space: Workspace, span: int, first: int, lanes: int, length: int, slot: int) -> int:
     """Lay the laws of `length` periods' demand from each of the `lanes` periods that start at `first`."""
-    head, memory = space.head[0], space.memory
-    at = _SERIES + first
+    memory, slots = space.memory, space.head[0].slots
+    at, terms = _SERIES + first, _SERIES + _TERMS * span
+    _gather(memory, at, span, length)
+    for lane in range(lanes):
+        if not _open(space, (first + lane) * slots + slot, lane, at + _Q * span + lane, length):
+            return NEEDS_MEMORY
+    one_ratio = memory[at + _RUN * span + lanes + length - 2] <= first
+    k, unfinished = 0, lanes
+    while unfinished:
+        if one_ratio:
+            _advance_one_ratio(memory, terms, k)
+        else:
+            _advance(memory, terms, length, k)
+        for lane in range(lanes):
+            if k < memory[_END + lane]:
+                unfinished -= _keep(memory, space.laws, (first + lane) * slots + slot, lane, k)
+                if memory[_SUM + lane] > _HUGE:
+                    _rescale(memory, lane, terms, length)
+        k += _STEPS
+    return SOLVED
+
+
+@part
+def _gather(memory: np.ndarray, at: int, span: int, length: int) -> None:
     a = mean = variance = log_zero = zero = splat(0.0)
     for j in range(length):
+        term = _SERIES + _TERMS * span + j * _TERM
+        store(memory, term, zero)
+        store(memory, term + WIDTH, load(memory, at + _A * span + j))
+        store(memory, term + 2 * WIDTH, load(memory, at + _Q * span + j))
         a = add(a, load(memory, at + _A * span + j))
         mean = add(mean, load(memory, at + _MEANS * span + j))
         variance = add(variance, load(memory, at + _VARIANCES * span + j))
         log_zero = add(log_zero, load(memory, at + _LOG_ZERO * span + j))
-        store(memory, _SERIES + _U * span + j * WIDTH, zero)
+    store(memory, _ALL_A, a)
     store(memory, _MEAN, mean)
     store(memory, _VARIANCE, variance)
     store(memory, _LOG_SCALE, log_zero)
     store(memory, _P, splat(1.0))
     store(memory, _CARRY, zero)
     store(memory, _SUM, zero)
-    for lane in range(lanes):
-        if not _open(space, (first + lane) * head.slots + slot, lane, at + _Q * span + lane, length):
-            return NEEDS_MEMORY
-    one_ratio = memory[at + _RUN * span + lanes + length - 2] <= first
-    q = load(memory, at + _Q * span)
-    k, unfinished = 0, lanes
-    while unfinished:
-        p, carry, cumulative = load(memory, _P), load(memory, _CARRY), load(memory, _SUM)
-        for step in range(_STEPS):
-            cumulative = add(cumulative, p)
-            store(memory, _OUTPUT + step * WIDTH, cumulative)
-            inverse = splat(1.0 / (k + step + 1))
-            if one_ratio:
-                p = multiply(p, multiply(multiply_add(q, splat(k + step), a), inverse))
-                continue
-            following, carry = multiply(multiply_add(a, p, carry), inverse), zero
-            for j in range(length):
-                own = _SERIES + _U * span + j * WIDTH
-                u = multiply_add(load(memory, at + _A * span + j), p, load(memory, own))
-                u = multiply(u, load(memory, at + _Q * span + j))
-                store(memory, own, u)
-                carry = add(carry, u)
-            p = following
-        store(memory, _P, p)
-        store(memory, _CARRY, carry)
-        store(memory, _SUM, cumulative)
-        for lane in range(lanes):
-            if k < memory[_END + lane]:
-                unfinished -= _keep(memory, space.laws, (first + lane) * head.slots + slot, lane, k)
-                if memory[_SUM + lane] > _HUGE:
-                    _rescale(memory, lane, _SERIES + _U * span, length)
-        k += _STEPS
-    return SOLVED
+
+
+@part
+def _advance_one_ratio(memory: np.ndarray, terms: int, k: int) -> None:
+    a, q = load(memory, _ALL_A), load(memory, terms + 2 * WIDTH)
+    p, cumulative = load(memory, _P), load(memory, _SUM)
+    for step in range(_STEPS):
+        cumulative = add(cumulative, p)
+        store(memory, _OUTPUT + step * WIDTH, cumulative)
+        p = multiply(p, multiply(multiply_add(q, splat(k + step), a), splat(1.0 / (k + step + 1))))
+    store(memory, _P, p)
+    store(memory, _SUM, cumulative)
+
+
+@part
+def _advance(memory: np.ndarray, terms: int, length: int, k: int) -> None:
+    """`carry` is Σ_j q_j u_j(k - 1). It gives p(k + 1) at once, so one pass serves two points."""
+    all_a, p = load(memory, _ALL_A), load(memory, _P)
+    carry, cumulative = load(memory, _CARRY), load(memory, _SUM)
+    for step in range(0, _STEPS, 2):
+        following = multiply(multiply_add(all_a, p, carry), splat(1.0 / (k + step + 1)))
+        store(memory, _OUTPUT + step * WIDTH, add(cumulative, p))
+        cumulative = add(add(cumulative, p), following)
+        store(memory, _OUTPUT + (step + 1) * WIDTH, cumulative)
+        between = carry = splat(0.0)
+        for term in range(terms, terms + length * _TERM, _TERM):
+            a, q = load(memory, term + WIDTH), load(memory, term + 2 * WIDTH)
+            carried = multiply(q, multiply_add(a, p, load(memory, term)))
+            between = add(between, carried)
+            carried = multiply(q, multiply_add(a, following, carried))
+            carry = add(carry, carried)
+            store(memory, term, carried)
+        p = multiply(multiply_add(all_a, following, between), splat(1.0 / (k + step + 2)))
+    store(memory, _P, p)
+    store(memory, _CARRY, carry)
+    store(memory, _SUM, cumulative)
 
 
 @part
@@ -125,8 +156,10 @@ def _keep(memory: np.ndarray, laws: np.ndarray, index: int, lane: int, k: int) -
     law, scale = laws[index], memory[_SCALE + lane]
     if k < law.lo:
         return 0
-    for step in range(_STEPS):
-        memory[np.uint64(law.at + k + step)] = scale * memory[_OUTPUT + step * WIDTH + lane]
+    for step in range(0, _STEPS, WIDTH):
+        store(
+            memory, law.at + k + step, multiply(splat(scale), column(memory, _OUTPUT + step * WIDTH + lane))
+        )
     law.hi = k + _STEPS
     whole = law.hi > memory[_MEAN + lane] and scale * memory[_P + lane] * memory[_RATIO + lane] < _NEGLIGIBLE
     if not whole and law.hi < memory[_END + lane]:
@@ -148,11 +181,11 @@ def _pad(memory: np.ndarray, start: int, stop: int) -> None:
 
 
 @part
-def _rescale(memory: np.ndarray, lane: int, u_at: int, length: int) -> None:
+def _rescale(memory: np.ndarray, lane: int, terms: int, length: int) -> None:
     for at in (_P, _CARRY, _SUM):
         memory[at + lane] /= _HUGE
     for j in range(length):
-        memory[u_at + j * WIDTH + lane] /= _HUGE
+        memory[terms + j * _TERM + lane] /= _HUGE
     memory[_LOG_SCALE + lane] += math.log(_HUGE)
     memory[_SCALE + lane] = math.exp(memory[_LOG_SCALE + lane])
 

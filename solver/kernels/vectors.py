@@ -47,6 +47,23 @@ def _load(_typing: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def _column(_typing: Any, array: Any, index: Any) -> Any:
+    """One lane of eight vectors that follow each other."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = builder.bitcast(
+            _address(context, builder, signature, arguments), ir.DoubleType().as_pointer()
+        )
+        vector = _DOUBLES(ir.Undefined)
+        for lane in range(WIDTH):
+            value = builder.load(builder.gep(first, [_INDEX(lane * WIDTH)]))
+            vector = builder.insert_element(vector, value, _INDEX(lane))
+        return vector
+
+    return _vector(array, types.intp), emit
+
+
+@intrinsic
 def _store(_typing: Any, array: Any, index: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
@@ -97,6 +114,7 @@ def _total(_typing: Any, vector: Any) -> Any:
 
 # Callers leave out the typing context, which a type checker cannot know.
 load: Any = _load
+column: Any = _column
 store: Any = _store
 splat: Any = _splat
 add: Any = _add

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.kernels.jit import part
+from solver.kernels.vectors import WIDTH
 
 SHIP, ORDER = 0, 1
 BLOCK = 32  # positions computed at once; blocks start at multiples of it
@@ -32,10 +33,12 @@ PERIOD = _record("", "mean variance holding store_holding shortage fixed")
 LEAD = _record("periods", "weight")  # weight: its probability, discounted to the day of arrival
 LAW = _record("at lo hi")  # P(demand <= x): 0 below lo, 1 from hi on, with a block of padding on each side
 # A row is `low` below `base`, tends to `high`, is known below `done` and has memory below `end`.
+# A `uniform` one is the same everywhere, as when nothing sent can arrive before the season ends.
 # From `cut` on nothing is sent, and below it goods are sent up to `level`.
 # crossing, reorder: `level` and `cut` between grid points, for coarse grids.
 ROW = _record(
-    "closed first last at base done end wanted asker cut level", "price constant low high crossing reorder"
+    "closed uniform first last at base done end wanted asker cut level",
+    "price constant low high crossing reorder",
 )
 # One expectation in a row: weight × E f(x - demand), where f is `below` under lo and 0 from hi on.
 TERM = _record("source at lo hi law_at law_lo law_hi", "weight below")
@@ -68,8 +71,11 @@ def workspace(memory: int = USUAL_MEMORY, periods: int = 0, terms: int = 0) -> W
 
 
 def _allocate(memory: int, periods: int, terms: int) -> Workspace:
+    spare = np.empty(memory + WIDTH)
     return Workspace(
-        np.empty(memory),
+        spare[-spare.ctypes.data // spare.itemsize % WIDTH :][
+            :memory
+        ],  # so that no vector spans two cache lines
         np.zeros(1, HEAD),
         np.empty(periods, PERIOD),
         np.empty(_MAX_SLOTS, LEAD),
@@ -84,7 +90,8 @@ def _allocate(memory: int, periods: int, terms: int) -> Workspace:
 def reserve(space: Workspace, size: int) -> int:
     """Where `size` free doubles start, or -1."""
     head = space.head[0]
-    if head.free + size > len(space.memory):
+    start = (head.free + WIDTH - 1) // WIDTH * WIDTH
+    if start + size > len(space.memory):
         return -1
-    head.free += size
-    return head.free - size
+    head.free = start + size
+    return start

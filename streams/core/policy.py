@@ -160,8 +160,8 @@ def _transit(lead_time: LeadTime) -> Transit:
 
 def _rule(question: Question, levels: solver.Levels) -> _Rule:
     supply, distribution = _transit(question.supply), _transit(question.distribution)
-    periods = distribution.wait(0).likely
-    soon = solver.Demand(*(values and values[: periods + 1] for values in question.sales))  # type: ignore[arg-type]
+    periods = distribution.exposed_periods
+    soon = solver.Demand(*(values and values[:periods] for values in question.sales))  # type: ignore[arg-type]
     alerts = tuple(Alert(kind="doubtful_levels", message=warning) for warning in levels.warnings)
     return _Rule(levels, Exposure(moments(soon), periods), supply, distribution, question.periods, alerts)
 

@@ -18,7 +18,7 @@ def reason(decision: Decision) -> str:
     risk = max(why.stockout, default=0.0)
     if risk >= _RISK:
         chance = "will almost surely run" if risk > 0.99 else f"has a {risk:.0%} chance of running"
-        clauses.append(f"the store {chance} short before anything shipped now arrives")
+        clauses.append(f"the store {chance} short soon")
     sentence = "; ".join(clauses)
     return f"{sentence[0].upper()}{sentence[1:]}."
 

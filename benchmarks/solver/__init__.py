@@ -1,0 +1,1 @@
+"""The solver's speed beside its peers, and the accuracy of its two approximations."""
