@@ -41,11 +41,16 @@ def status(gateway: Gateway, started: int) -> dict[str, Any]:
     last = archive.last_period()
     following = max(calendar.period_at(started), 0) if last is None else last + 1
     due = due_at(calendar, following) if calendar.clock == "wall" else None
+    hears_all = not gateway.settings.broker  # on Kafka a reader may talk to another process
     return {
         "due": due and moment_name(calendar, due),
         "warnings": _warnings(gateway, following, (now() - due) / 1e6 if due and last is not None else 0),
         "started": moment_name(calendar, started),
-        "readers": [_reader(each, calendar, started) for each in gateway.metrics.readers.report()],
+        "hears_all": hears_all,
+        "readers": [
+            _reader(each, calendar, started if hears_all else None)
+            for each in gateway.metrics.readers.report()
+        ],
         "read_rates": _read_rates(gateway),
         "connections": gateway.metrics.readers.connections(),
         "rejects": [
@@ -82,12 +87,12 @@ def _warnings(gateway: Gateway, following: int, late: float) -> list[str]:
     return warnings
 
 
-def _reader(reader: dict[str, Any], calendar: Calendar, started: int) -> dict[str, Any]:
+def _reader(reader: dict[str, Any], calendar: Calendar, listening_since: int | None) -> dict[str, Any]:
     heard, read = (
         reader[key] and calendar.instant(datetime.fromisoformat(reader[key]))
         for key in ("last_heard", "last_read")
     )
-    quiet, offset = (now() - (heard or started)) / 1e6, reader["clock_offset"] or 0
+    quiet, offset = (now() - (heard or listening_since or now())) / 1e6, reader["clock_offset"] or 0
     faults = []
     if quiet > max(_SILENT, calendar.period.total_seconds()):
         faults.append(f"Silent for {span(quiet)}")

@@ -1,5 +1,6 @@
 """The page as a planner uses it, in Chromium."""
 
+import re
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
@@ -76,6 +77,28 @@ def test_a_product_shows_its_chain_levels_risk_arrivals_and_reason_as_periods_pa
     expect(page.locator("#risk li").last).to_contain_text(f"{max(why['stockout']):.0%}")
     expect(page.locator("#arrivals tbody tr")).to_have_count(len(why["arrivals"]))
     expect(page.locator("#history tbody tr")).to_have_count(3)
+
+
+def test_products_without_levels_or_with_long_lead_times_are_drawn_too(tmp_path, visit):
+    oddities = {
+        "ENDED": "ends = 2026-03-02",
+        "SLOW": "distribution = { lead_time = 45 }",
+        "UNSHIPPED": "costs = { ship = 1000, discount = 0.9 }",
+    }
+    more = "".join(f'[[products]]\nid = "{name}"\ndemand = 2\n{own}\n' for name, own in oddities.items())
+    with bare(tmp_path, products=(), more=more) as service:
+        service.close(2)
+        page = visit(service)
+        for name in oddities:
+            row(page, name).click()
+            decision = decided(service, name, 2)
+            expect(page.locator("#reason")).to_have_text(reason(Decision.model_validate(decision)))
+            expect(page.locator("#downstream-chart .legend")).to_contain_text(
+                f"up to {decision['ship_up_to']}"
+            )
+            assert page.locator("#risk li").count() <= 10
+            assert not re.search("NaN|undefined|null", page.locator("#product").inner_html())
+        assert decision["ship_up_to"] == "none"
 
 
 def test_confirming_changing_and_cancelling_reach_the_books_and_outlast_a_restart(tmp_path, visit):
@@ -255,5 +278,8 @@ def test_on_kafka_a_change_reaches_the_books_and_another_gateway_shows_it(tmp_pa
         press(page, "Save")
         expect(row(page, "PEAR")).to_contain_text("Changed")
         with Service(chain, *options, "--role", "gateway", env=environment) as second:
-            expect(row(visit(second), "PEAR")).to_contain_text("Changed")
+            page = visit(second)
+            expect(row(page, "PEAR")).to_contain_text("Changed")
+            page.get_by_role("link", name="Readers").click()
+            expect(page.get_by_role("row", name="door")).to_contain_text("Not heard here")
         assert committed(service, "PEAR")[1] == 34

@@ -72,9 +72,9 @@ function drawFilters() {
   show($("filters"), Object.entries(FILTERS).map(([key, { name, test, note, tone }]) => {
     const own = rows.filter(test);
     const click = () => {
-      [filter, limit] = [key, PAGE];
+      filter = key;
       drawFilters();
-      drawRows();
+      fromTheTop();
     };
     return html("button", { type: "button", "data-key": key, "aria-pressed": String(key === filter), click },
       html("span", {}, name), " ", html("b", { class: own.length > 0 && tone }, number(own.length)), " ", html("small", {}, note(own)));
@@ -113,6 +113,12 @@ function line(row) {
     html("td", { class: "number" }, row.risk === null ? "–" : chip(riskTone(row.risk), percent(row.risk))));
 }
 
+function fromTheTop() {
+  limit = PAGE;
+  drawRows();
+  $("sheet").scrollTop = 0;
+}
+
 function showMore() {
   const first = limit;
   limit += PAGE;
@@ -122,10 +128,7 @@ function showMore() {
 
 $("more").addEventListener("click", showMore);
 $("confirm-all").addEventListener("click", () => confirmAll(matches.filter(isOpen)));
-$("search").addEventListener("input", () => {
-  limit = PAGE;
-  drawRows();
-});
+$("search").addEventListener("input", fromTheTop);
 $("search").addEventListener("keydown", (event) => {
   if (event.key === "Enter") links()[0]?.click();
   if (event.key !== "ArrowDown") return;

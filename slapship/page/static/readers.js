@@ -5,22 +5,25 @@ import { $, chip, html, number, showAnew, table } from "./dom.js";
 const card = (title, content) =>
   html("section", { class: "card scrolls", "aria-label": title, tabindex: 0, "data-key": title }, html("h2", {}, title), content);
 
-export function showReaders({ readers, connections, read_rates, started }) {
+export function showReaders({ readers, connections, read_rates, started, hears_all }) {
   const troubled = readers.filter((each) => each.faults.length).length + connections.filter((each) => !each.up).length;
   $("readers-badge").hidden = !troubled;
   $("readers-badge").textContent = number(troubled);
-  $("readers-note").textContent = `What this gateway has heard since it started, ${started}. Reads written straight to Kafka show in the workers' metrics instead.`;
+  $("readers-note").textContent = hears_all
+    ? `Since the service started, ${started}.`
+    : `What this gateway has heard since it started, ${started}. Reads that go straight to Kafka show on the dashboard.`;
   showAnew($("reader-tables"), [readers, connections, read_rates], () => [
-    card("Readers in the chain file", readers.length ? readerTable(readers) : html("p", { class: "empty" }, "It lists none.")),
+    card("Readers in the chain file", readers.length ? readerTable(readers, hears_all) : html("p", { class: "empty" }, "It lists none.")),
     connections.length > 0 && card("Connections", connectionTable(connections)),
     read_rates.length > 0 && card("Read rates", table(["Portal of", "#Share of passing tags that it reads"],
       read_rates.map(([name, rate]) => [html("bdi", {}, name), `${(100 * rate).toFixed(1)}%`]))),
   ]);
 }
 
-function readerTable(readers) {
+function readerTable(readers, hearsAll) {
+  const unheard = hearsAll ? "Not heard yet" : "Not heard here";
   const state = ({ faults, heard }) =>
-    faults.length ? faults.map((fault) => chip("bad", fault)) : heard ? chip("good", "Working") : chip("plain", "Not heard yet");
+    faults.length ? faults.map((fault) => chip("bad", fault)) : heard ? chip("good", "Working") : chip("plain", unheard);
   const troubledFirst = [...readers].sort((one, other) => other.faults.length - one.faults.length);
   return table(["Reader", "State", "Installation", "Last heard", "Last read", "#Reads"], troubledFirst.map((each) => [
     html("bdi", { class: "strong" }, each.reader),
