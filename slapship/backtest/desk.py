@@ -41,7 +41,7 @@ class Desk:
     def _tell(self, period: int, *steps: tuple[int, int, Array]) -> None:
         """Each step is a kind of event, its place and each product's quantity. They happen in this order."""
         start, end = map(self._chain.calendar.start_of, (period, period + 1))
-        records = np.zeros((len(steps), len(self._keys)), RECORD)
+        records: Array = np.zeros((len(steps), len(self._keys)), RECORD)
         records["product"] = self._keys
         for index, (row, step) in enumerate(zip(records, steps, strict=True)):
             row["time"] = start + (end - start) * (index + 1) // (len(steps) + 1)

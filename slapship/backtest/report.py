@@ -20,8 +20,11 @@ from slapship.reports import (
     Text,
     amount,
 )
+from slapship.reports.page import Block
+from slapship.reports.plots import AMBER, BLUE, GREEN, GREY, PURPLE, RED
 from streams.ledger.forms import Array
 
+_COST_COLOURS = BLUE, AMBER, GREEN, GREY, PURPLE, RED
 _MOST_POINTS = 200  # in a line; longer histories are averaged
 _BEST, _WORST = 8, 4  # products in the plot of savings
 
@@ -44,14 +47,15 @@ def _summary(test: Backtest) -> Section:
         Bar(policy, score.costs[kinds].sum(axis=1).tolist())
         for policy, score in zip(POLICIES, (ours, textbook), strict=True)
     ]
-    blocks = [
+    colours = [_COST_COLOURS[kind] for kind in kinds]
+    blocks: list[Block] = [
         Headline(figures),
         Text(output.conclusion(test)),
         *(Text(f"Note: {warning}.", warning=True) for warning in output.warnings(test)),
-        BarPlot("What the cost is made of", bars, [COST_NAMES[kind] for kind in kinds]),
+        BarPlot("What the cost is made of", bars, [COST_NAMES[kind] for kind in kinds], colours=colours),
         Table(("", *POLICIES), output.rows(test)),
     ]
-    return Section("", blocks)  # type: ignore[arg-type]
+    return Section("", blocks)
 
 
 def _over_time(test: Backtest) -> Section:
@@ -63,7 +67,8 @@ def _over_time(test: Backtest) -> Section:
     labels = [calendar.date_of(costed[end - 1]).isoformat() for end in ends]
 
     def plot(title: str, values: list[Array]) -> LinePlot:
-        return LinePlot(title, labels, [Line(*line) for line in zip(POLICIES, values, strict=True)])  # type: ignore[arg-type]
+        lines = zip(POLICIES, values, strict=True)
+        return LinePlot(title, labels, [Line(policy, each.tolist()) for policy, each in lines])
 
     def averaged(values: list[float]) -> Array:
         return np.add.reduceat(values, starts) / (ends - starts)
@@ -118,7 +123,7 @@ def _method(test: Backtest) -> Section:
             Text(
                 "Sales are taken as demand, though the real store may have been empty at times. Demand that "
                 "finds no stock waits. The fill rate is the share that was served in its own period. Nothing "
-                "is lost or miscounted here: `slapship value` shows what that costs."
+                "is lost or miscounted here: the command slapship value shows what that costs."
             ),
         ],
     )

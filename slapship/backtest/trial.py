@@ -42,8 +42,8 @@ def trial_of(chain: Chain, sales: SalesHistory, path: Path, history: int, warm_u
     days, periods, notes = _calendar(chain, sales, path)
     demand = np.zeros((periods[-1] + 1, len(sales.products)), np.int64)
     np.add.at(demand, periods, sales.quantities)
-    if not sales.wide and days > 1 and (sales.dates[-1] - sales.dates[0]).days % days not in (0, days - 1):
-        demand = demand[:-1]  # the table ends in the middle of it
+    if _ends_midway(sales, days):
+        demand = demand[:-1]
     if len(demand) <= history + warm_up:
         raise Unusable(
             f"{path}: has {counted(len(demand), 'period')}, so none is left to cost after "
@@ -82,6 +82,13 @@ def _calendar(chain: Chain, sales: SalesHistory, path: Path) -> tuple[int, Array
             "Its lead times and costs are taken as they stand, in the table's periods"
         )
     return days, periods, notes
+
+
+def _ends_midway(sales: SalesHistory, days: int) -> bool:
+    """Whether the last period is cut short, where each is summed from several dates."""
+    step = math.gcd(*((day - sales.dates[0]).days for day in sales.dates)) or days
+    covered = (sales.dates[-1] - sales.dates[0]).days + step
+    return len(sales.dates) > covered / days + 1 and covered % days != 0
 
 
 def _chain_for(chain: Chain, sales: SalesHistory, days: int, path: Path) -> Chain:

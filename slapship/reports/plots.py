@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 
 from slapship.reports.scales import Scale, amount
 
-COLOURS = 6  # classes c0 to c5 in the style sheet
+COLOURS = BLUE, AMBER, GREEN, RED, PURPLE, GREY = range(6)  # classes c0 to c5 in the style sheet
 
 
 class Line(NamedTuple):
@@ -58,6 +58,7 @@ class BarPlot:
     bars: Sequence[Bar]
     parts: Sequence[str] = ()  # for the legend
     spell: Callable[[float], str] = amount
+    colours: Sequence[int] = COLOURS  # of the parts
 
     @property
     def scale(self) -> Scale:

@@ -16,7 +16,7 @@ _LAST_INSTANT = 250_000 * _DAY  # datetime ends in the year 9999, and long perio
 
 class Cycle(NamedTuple):
     slots: Array  # of each period
-    count: int  # of slots
+    slot_count: int
     turn: int  # periods
     caution: float  # sales in a slot until its pattern is half believed
     may_close: bool
@@ -40,7 +40,7 @@ class Timeline:
         if per_day > 1:
             self.cycles.append(Cycle(local % _DAY // length, per_day, per_day, 10.0, True))
         if 2 * self.turn <= HISTORY:
-            self.cycles.append(Cycle(self.days % 7, 7, self.turn, 30.0, True))
+            self.cycles.append(Cycle(self.days % 7, 7, self.turn, 20.0, True))
         if per_day == 1:  # pay days, in stretches of five
             dates = self.days.astype("datetime64[D]")
             of_month = (dates - dates.astype("datetime64[M]")).astype(np.int64)

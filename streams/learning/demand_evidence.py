@@ -37,7 +37,7 @@ def observe(sold: Array, closing: Array, exposure: Array, units: Array, sold_out
             exposure[period] = 0
     for period in range(len(sold)):
         # Until a first sale or stock, the product may not have existed.
-        begun = begun or (exposure[period] > 0 and (sold[period] > 0 or closing[period] > 0))
+        begun = begun or (exposure[period] > 0 and (sold[period] > 0 or closing[period] != UNKNOWN_STOCK))
         if not begun or exposure[period] == 0:
             exposure[period] = units[period] = 0
         selling = selling or units[period] > 0

@@ -12,10 +12,11 @@ from numba import njit
 
 import solver
 from streams.ledger.forms import Array
+from streams.ledger.jit import leaf
 
 _STEADY = 0.8  # a variance-to-mean ratio below which Poisson would waste stock
 _LARGEST_PMF = 5000  # units
-_LEAST_MEAN = 1e-6
+_LEAST_MEAN, _MOST = 1e-6, 1e15  # the second is the largest number that the solver takes
 
 
 class Level(NamedTuple):
@@ -55,20 +56,20 @@ def _moments(
     near = noise + soon * to_store * (error + drift * to_store / 3) / level
     whole = noise + soon * in_all * (error + drift * in_all / 3) / level
     far = (whole * in_all - near * to_store) / (in_all - to_store)
-    # Rounding lets the solver reuse its answers, and moves a level by a twentieth of a deviation at most.
+    # Rounding lets the solver reuse its answers, and moves a level by less than a tenth of a deviation.
     step = 2.0 ** np.floor(np.log2(min(0.1 * np.sqrt(whole * level / in_all), 0.04 * level)))
     level = np.rint(level / step) * step
     near, far = _rounded_ratio(near), _rounded_ratio(far)
-    means, variances, last = np.empty(reach + 1), np.empty(reach + 1), 0
+    means, variances, last = np.zeros(reach + 1), np.zeros(reach + 1), 0
     for period in range(reach + 1):
-        means[period] = level * (exposure[period] if period < reach else later / turn)
-        variances[period] = means[period] * (near if period < to_store else far)
+        means[period] = min(level * (exposure[period] if period < reach else later / turn), _MOST)
+        variances[period] = min(means[period] * (near if period < to_store else far), _MOST)
         if period and (means[period] != means[period - 1] or variances[period] != variances[period - 1]):
             last = period
     return means[: last + 1], variances[: last + 1], whole
 
 
-@njit(inline="always")
+@leaf
 def _rounded_ratio(ratio: float) -> float:
     return 2.0 ** (np.rint(8 * np.log2(max(ratio, 1.0))) / 8)
 

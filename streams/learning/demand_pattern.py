@@ -7,13 +7,15 @@ import numpy as np
 from numba import njit
 
 from streams.ledger.forms import Array
+from streams.ledger.jit import leaf
 
 PATTERN_MEMORY = 0.97  # per turn
 CLOSED_SURPRISE = 7.0  # a slot is closed if its run of zeros has a chance below exp(-this)
-DOUBT = 1.5  # standard deviations by which the slots must differ beyond chance
+DOUBT = 1.25  # standard deviations by which the slots must differ beyond chance
 
 # Columns of a slot's sums, over the units that were sold and those that were due with no pattern.
 _SOLD, _DUE, _SOLD_SQUARED, _CROSSED, _DUE_SQUARED = range(5)
+_SOLD_NOW, _DUE_NOW = 5, 6  # in the turn at hand
 
 
 @njit(cache=True, error_model="numpy")
@@ -21,11 +23,14 @@ def clear_closed(units: Array, exposure: Array, slots: Array, count: int, turn: 
     """Clears the exposure of a slot from when it stopped selling, or until it began, while others sold."""
     quiet, opening = np.zeros(count), np.zeros(count)  # the surprise of the last and the first run of zeros
     first_sale, last_sale, judged = np.zeros(count), np.zeros(count), np.zeros(count)  # periods, plus 1
+    ever = np.zeros(count)
+    for period in range(len(units)):
+        ever[slots[period]] += units[period]
     for end in range(len(units) % turn, len(units) + 1, turn):
         start, selling, seen = max(end - turn, 0), 0, 0
         for period in range(start, end):
             selling += units[period] > 0
-            seen += exposure[period] > 0
+            seen += exposure[period] > 0 and ever[slots[period]] > 0
         # A turn that was mostly silent tells of a gap in supply, not of opening hours.
         surprise = -np.log(1 - selling / (seen + 0.5)) if 4 * selling > seen else 0.0
         for period in range(start, end):
@@ -50,8 +55,8 @@ def apply_pattern(units: Array, exposure: Array, slots: Array, count: int, turn:
 
     A slot is half believed once it has seen `caution` sales, or more if the slots hardly differ.
     """
-    sums = np.zeros((count, 5))
-    periods, turns, thinning = _sum_turns(units, exposure, slots, turn, sums)
+    sums = np.zeros((count, 7))
+    cells, turns, thinning = _sum_turns(units, exposure, slots, turn, sums)
     between = within = due = used = 0.0
     for slot in range(count):
         if sums[slot, _DUE] > 0:
@@ -61,15 +66,15 @@ def apply_pattern(units: Array, exposure: Array, slots: Array, count: int, turn:
                 ratio * sums[slot, _DUE_SQUARED] - 2 * sums[slot, _CROSSED]
             )
             due, used = due + sums[slot, _DUE], used + 1
-    spare = periods - turns - (used - 1)  # degrees of freedom, as in an analysis of variance
+    spare = cells - turns - (used - 1)  # degrees of freedom, as in an analysis of variance
     if used < 2 or spare < used - 1:
         return
-    noise = max(within / due * periods / spare, 0.01) * thinning
+    noise = max(within / due * cells / spare, 1.0) * thinning
     excess = between / noise - (used - 1)
-    if excess <= DOUBT * np.sqrt(2 * (used - 1)):
+    if excess <= DOUBT * np.sqrt(2 * (used - 1) * (1 + (used - 1) / spare)):
         return
     prior = max(due / used * (used - 1) / excess, caution * noise)  # in units; James and Stein's estimate
-    factors, total = np.empty(count), 0.0
+    factors, total = np.zeros(count), 0.0
     for slot in range(count):
         factors[slot] = (sums[slot, _SOLD] + prior) / (sums[slot, _DUE] + prior)
         total += factors[slot] * sums[slot, _DUE]
@@ -77,27 +82,38 @@ def apply_pattern(units: Array, exposure: Array, slots: Array, count: int, turn:
         exposure[period] *= factors[slots[period]] * due / total
 
 
-@njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
+@leaf
 def _sum_turns(units: Array, exposure: Array, slots: Array, turn: int, sums: Array) -> tuple[int, int, float]:
-    """Compares each period with its own turn, so that a moving level is no pattern.
+    """Compares each slot with its own turn, so that a moving level is no pattern.
 
-    Gives the periods and turns that counted, and how far their weights thin out the noise in the sums.
+    Gives the slots in all turns, the turns, and how far their weights thin out the noise in the sums.
     """
-    weight, weighed, weighed_twice, periods, turns = 1.0, 0.0, 0.0, 0, 0
+    all_units = all_exposure = weighed = weighed_twice = 0.0
+    for period in range(len(units)):
+        all_units, all_exposure = all_units + units[period], all_exposure + exposure[period]
+    recency, cells, turns = 1.0, 0, 0
     for end in range(len(units), turn - 1, -turn):
         total = exposed = 0.0
         for period in range(end - turn, end):
             total, exposed = total + units[period], exposed + exposure[period]
-        if total > 0:
-            for period in range(end - turn, end):
-                slot, sold, due = slots[period], units[period], exposure[period] * total / exposed
-                sums[slot, _SOLD] += weight * sold
-                sums[slot, _DUE] += weight * due
-                sums[slot, _SOLD_SQUARED] += weight * sold * sold
-                sums[slot, _CROSSED] += weight * sold * due
-                sums[slot, _DUE_SQUARED] += weight * due * due
-                periods += due > 0
-            weighed, weighed_twice = weighed + weight * total, weighed_twice + weight * weight * total
-            turns += 1
-        weight *= PATTERN_MEMORY
-    return periods, turns, weighed_twice / weighed
+        recency *= PATTERN_MEMORY
+        if total == 0:
+            continue
+        for period in range(end - turn, end):
+            sums[slots[period], _SOLD_NOW] += units[period]
+            sums[slots[period], _DUE_NOW] += exposure[period] * total / exposed
+        weight = recency / max(
+            total / exposed * all_exposure / all_units, 1
+        )  # no one rush may set the pattern
+        for slot in range(len(sums)):
+            sold, due = sums[slot, _SOLD_NOW], sums[slot, _DUE_NOW]
+            sums[slot, _SOLD_NOW] = sums[slot, _DUE_NOW] = 0
+            sums[slot, _SOLD] += weight * sold
+            sums[slot, _DUE] += weight * due
+            sums[slot, _SOLD_SQUARED] += weight * sold * sold
+            sums[slot, _CROSSED] += weight * sold * due
+            sums[slot, _DUE_SQUARED] += weight * due * due
+            cells += due > 0
+        weighed, weighed_twice = weighed + weight * total, weighed_twice + weight * weight * total
+        turns += 1
+    return cells, turns, weighed_twice / weighed
