@@ -1,12 +1,14 @@
 """The wait for the compiler, shown."""
 
 import threading
+import time
 
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from slapship.console import err
 
-_FROM_CACHE = 4.0  # seconds; anything longer is a compilation
+_FROM_CACHE = 4.0  # seconds of processor time; anything longer is a compilation
+_GLANCE = 0.2  # seconds
 _COMPILING = "Compiling the ledger and the solver. Only the first run does this."
 
 
@@ -16,16 +18,19 @@ def warm_up_visibly() -> None:
         task = progress.add_task("Starting", total=None)
 
         def explain() -> None:
+            while time.process_time() - began < _FROM_CACHE:
+                if done.wait(_GLANCE):
+                    return
             if err.is_terminal:
                 progress.update(task, description=_COMPILING)
             else:
                 err.print(_COMPILING)
 
-        timer = threading.Timer(_FROM_CACHE, explain)
-        timer.start()
+        began, done = time.process_time(), threading.Event()
+        threading.Thread(target=explain, daemon=True).start()
         try:
             from streams.core.core import warm_up
 
             warm_up()
         finally:
-            timer.cancel()
+            done.set()

@@ -11,6 +11,7 @@ from slapship.options import ChainFile, Json
 from streams.errors import Unusable
 
 _READ_RATE = 0.95
+_MOST_YEARS = 1000
 
 
 def _option(panel: str, metavar: str, text: str, *names: str, **more: Any) -> Any:
@@ -75,7 +76,7 @@ def value(
     from slapship.reports import write_report
     from slapship.simulation.world import simulated_products
     from slapship.value import output, words
-    from slapship.value.assumptions import Assumptions, usual_count_interval, usual_periods
+    from slapship.value.assumptions import YEAR, Assumptions, usual_count_interval, usual_periods
     from slapship.value.report import report as report_of
     from slapship.value.study import study, usual_runs
     from slapship.warming import warm_up_visibly
@@ -88,6 +89,8 @@ def value(
     }
     count_every = usual_count_interval(chain) if count_every is None else count_every
     periods, sample = periods or usual_periods(chain, count_every), min(sample, len(products))
+    if periods * (chain.calendar.period / YEAR) > _MOST_YEARS:
+        raise Unusable(f"--periods: {periods:,} of this chain's periods are over {_MOST_YEARS:,} years")
     runs = runs or usual_runs(chain, products, rates, periods, sample)
     assumed = Assumptions(loss, rates, count_every, tag_price, portal_cost, periods, runs, sample, seed)
     warm_up_visibly()

@@ -4,6 +4,7 @@ from dataclasses import asdict
 from typing import Any
 
 from rich import box
+from rich.padding import Padding
 from rich.table import Table
 
 from slapship.console import out, plain
@@ -11,26 +12,32 @@ from slapship.value import words
 from slapship.value.estimates import CONFIDENCE
 from slapship.value.study import Books, Study, Verdict
 
+_UNITS = ((1e6, ", in millions"), (1e3, ", in thousands"), (1, ""))  # so that the table fits 80 columns
+
 
 def print_study(study: Study) -> None:
+    largest = max(
+        max(abs(each.saving.mean), each.tags, each.portals, *map(abs, each.net)) for each in study.verdicts
+    )
+    unit, scale = next((unit, scale) for unit, scale in _UNITS if largest >= 100 * unit or unit == 1)
     table = Table(
-        title="What readers are worth a year, against book stock and counts",
+        title=f"What readers are worth a year{scale}, against book stock and counts",
         title_justify="left",
         title_style="bold",
         box=box.SIMPLE_HEAD,
         pad_edge=False,
         collapse_padding=True,
     )
-    table.add_column(words.COLUMNS[0], overflow="fold")
+    table.add_column(words.COLUMNS[0], overflow="fold", min_width=16)
     for heading in words.COLUMNS[1:]:
         wrapped = heading.replace(" reads", "\nreads").replace(" tag", "\ntag price")
-        table.add_column(wrapped, justify="right", no_wrap=True)
+        table.add_column(wrapped, justify="right", overflow="fold")
     for title, verdicts in words.roll_outs(study):
         table.add_row(plain(title.removeprefix("From the ").capitalize(), "italic"))
         for verdict in verdicts:
-            name, *cells, net, price = words.row(verdict)
+            name, *cells, net, price = words.row(verdict, unit)
             colour = "green" if verdict.net.low > 0 else "red" if verdict.net.high < 0 else "yellow"
-            table.add_row(plain(f" {name}"), *cells, plain(net, colour), price)
+            table.add_row(Padding(plain(name), (0, 0, 0, 1)), *cells, plain(net, colour), price)
     out.print(table)
     out.print(plain(words.conclusion(study), "bold"), end="\n\n")
     marked = "* The chain file's portals." * any(verdict.layout.current for verdict in study.verdicts)

@@ -29,9 +29,9 @@ def money(value: float) -> str:
     return f"{round(value):,}" if abs(value) >= 10 else amount(value)
 
 
-def give_or_take(estimate: Estimate) -> str:
-    half = estimate.high - estimate.mean
-    return money(estimate.mean) + (f" ± {money(half)}" if half > 1e-9 else "")
+def give_or_take(estimate: Estimate, unit: float = 1) -> str:
+    half = (estimate.high - estimate.mean) / unit
+    return money(estimate.mean / unit) + (f" ± {money(half)}" if half > 1e-9 else "")
 
 
 def tag_price(verdict: Verdict) -> str:
@@ -42,13 +42,13 @@ def tag_price(verdict: Verdict) -> str:
     return f"{price.mean:,.{digits}f} ± {price.high - price.mean:,.{digits}f}"
 
 
-def row(verdict: Verdict) -> tuple[str, ...]:
+def row(verdict: Verdict, unit: float = 1) -> tuple[str, ...]:
     costs = verdict.missed_reads.mean, verdict.tags, verdict.portals
     return (
         name(verdict) + " *" * verdict.layout.current,
-        money(verdict.saving.mean),
-        *(money(-cost + 0.0) for cost in costs),
-        give_or_take(verdict.net),
+        money(verdict.saving.mean / unit),
+        *(money(-cost / unit + 0.0) for cost in costs),
+        give_or_take(verdict.net, unit),
         tag_price(verdict),
     )
 
@@ -62,7 +62,7 @@ def conclusion(study: Study) -> str:
         return (
             f"Readers pay for themselves. Best is {where}: a net saving of {give_or_take(best.net)} a year."
         )
-    if best.net.high >= 0:
+    if any(verdict.net.high >= 0 for verdict in study.verdicts):
         net = give_or_take(best.net)
         return f"Too close to call: the net saving of {where} is {net} a year. More --runs narrow that."
     return (

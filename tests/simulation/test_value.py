@@ -2,9 +2,10 @@ import json
 
 import numpy as np
 import pytest
+from rich.console import Console
 
 from schemas.chain import Chain
-from slapship.value import sample, words
+from slapship.value import output, sample, words
 from slapship.value.assumptions import Assumptions
 from slapship.value.estimates import Estimate, student
 from slapship.value.layouts import BACKWARDS, FORWARDS, layouts
@@ -73,6 +74,15 @@ def test_with_loss_they_save_most_of_what_true_books_would():
     )
     assert store.tags * (store.break_even.mean / 0.05 - 1) == pytest.approx(store.net.mean)
     assert found.tags_per_year == pytest.approx(60 * 365 / 0.94, rel=0.05)
+
+
+def test_large_sums_and_long_names_fit_80_columns(capsys, monkeypatch):
+    chain = chain_of("plant road regional-distribution-centre store")
+    rates = dict.fromkeys((each.name for each in chain.installations), 1.0)
+    monkeypatch.setattr(output, "out", Console(width=80))
+    output.print_study(study(chain, chain.products, Assumptions(0.1, rates, 5, 300, 1e6, 10, 2, 1, 1)))
+    table = capsys.readouterr().out
+    assert "in thousands" in table and "Store backwards" in table and "-3,000" in table and "…" not in table
 
 
 def test_a_sample_stands_for_the_whole_catalogue():
