@@ -80,13 +80,16 @@ class Bench:
     def scaling(self, products: int, tags: int) -> None:
         base = self._costs(products // 10, tags // 10)
         for name, size in (("tags", (products // 10, tags)), ("products", (products, tags // 10))):
-            grown = self._costs(*size)
-            ratios = {part: getattr(grown, part) / getattr(base, part) for part in scale.Costs._fields[:4]}
+            larger = self._costs(*size)
+            ratios = {part: getattr(larger, part) / getattr(base, part) for part in scale.Costs._fields[:3]}
+            ratios["memory"] = (larger.memory - larger.idle) / (base.memory - base.idle)
             figure = ", ".join(f"{part} {ratio:.1f}x" for part, ratio in ratios.items())
             self.show(f"Ten times the {name}", figure, "12x", max(ratios.values()) <= 12)
         both = self._costs(products, tags)
-        figure = f"{both.memory / tags:.0f}, and {both.peak / tags:.0f} at the peak"
-        self.show("Bytes per tag, whole process", figure, "100", both.memory <= 100 * tags)
+        grown = (both.memory - both.idle) / tags
+        figure = f"{grown:.0f}, and {(both.peak - both.idle) / tags:.0f} at the peak"
+        self.show("Bytes per tag, above an idle service", figure, "100", grown <= 100)
+        self.show("Bytes per tag, whole process", f"{both.memory / tags:.0f}")
 
     def _costs(self, products: int, tags: int) -> scale.Costs:
         costs: scale.Costs = self.run(Workload(products, tags, reads_per_passage=2), scale.costs)

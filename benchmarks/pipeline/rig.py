@@ -63,13 +63,8 @@ class Process:
         if self._process.poll() is not None:
             raise RuntimeError(f"{self._process.args!r} has ended:\n{self._log.read_text()}")
 
-    def stop(self) -> float:
-        """Its CPU seconds in all, once it has saved its state and ended."""
+    def terminate(self) -> None:
         self._process.terminate()
-        os.waitid(os.P_PID, self._process.pid, os.WEXITED | os.WNOWAIT)
-        seconds = self.cpu()
-        self._process.wait()
-        return seconds
 
     def kill(self) -> None:
         self._process.kill()

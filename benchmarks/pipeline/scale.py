@@ -16,11 +16,13 @@ class Costs(NamedTuple):
     recovery: float  # seconds from starting a process after kill -9 until it has caught up
     memory: int  # resident bytes of the whole process, after the last close
     peak: int
+    idle: int  # once ready, before it holds any stock
     slowest_reply: float  # seconds that the gateway took over /healthz during the last close
 
 
 def costs(rig: Rig) -> Costs:
     service = rig.serve("all")
+    idle = service.memory()
     rig.ask_to_close(0)
     rig.wait_for(0)
     ingest = 0.0
@@ -38,7 +40,7 @@ def costs(rig: Rig) -> Costs:
     rig.until(lambda: not rig.cluster.members(WORKERS))
     began = time.monotonic()
     _catch_up(rig, rig.serve("worker"))
-    return Costs(ingest, closing, time.monotonic() - began, memory, peak, slowest_reply)
+    return Costs(ingest, closing, time.monotonic() - began, memory, peak, idle, slowest_reply)
 
 
 def _catch_up(rig: Rig, service: Process) -> None:

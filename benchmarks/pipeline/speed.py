@@ -10,7 +10,7 @@ import aiohttp
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from benchmarks.pipeline.rig import PARTITIONS, Process, Rig
-from streams.kafka.topics import LOG, READS
+from streams.kafka.topics import LOG, READS, WORKERS
 from streams.records import RECORD
 
 _PRIMING = 200  # reads that show that a peer has started
@@ -63,9 +63,11 @@ def to_decisions(rig: Rig, processes: list[Process], send: Callable[[int], None]
         rig.ask_to_close(day + 1)
     rig.wait_for(rig.workload.days)
     rig.check_stock()
-    if len(processes) > 1:  # one that ends would hand its partitions to the other
-        return [process.cpu() - before for process, before in zip(processes, started, strict=True)]
-    return [processes[0].stop() - started[0]]
+    if len(processes) == 1:  # of several, one that ends would hand its partitions to the others
+        processes[0].terminate()
+        while rig.cluster.members(WORKERS):  # it leaves once its snapshots are stored
+            time.sleep(0.02)
+    return [process.cpu() - before for process, before in zip(processes, started, strict=True)]
 
 
 def worker_alone(rig: Rig) -> float:

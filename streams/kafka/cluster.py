@@ -54,7 +54,7 @@ class Cluster:
                     self._producer.send(name(topic), value, key, list(headers), partition)
                     for topic, value, key, partition, headers in letters
                 ]
-                self._producer.flush(2 * timeout)
+                self._producer.flush(timeout + 1)
                 return [receipt.get(timeout).offset for receipt in receipts]
         except BaseException:
             self._close_producer()
@@ -136,8 +136,10 @@ class Cluster:
             return described
 
     def delete_before(self, topic: str, partition: int, offset: int) -> None:
-        with self.admin() as admin:
-            admin.delete_records({TopicPartition(self.settings.name(topic), partition): offset})
+        """The leader does it at once. Its answer would wait for the replicas, which can take seconds."""
+        place = TopicPartition(self.settings.name(topic), partition)
+        with self.admin() as admin, suppress(errors.RequestTimedOutError):
+            admin.delete_records({place: offset}, timeout_ms=50)
 
     def read(self, topic: str, starts: Offsets, ends: Offsets) -> Iterator[Any]:
         """The records from `starts` up to `ends`, in order within each partition."""
@@ -160,8 +162,8 @@ class Cluster:
         if producer:
             # Its own close() would first try to deliver what we have already given up on.
             producer._sender.force_close()
-            with suppress(errors.KafkaError):
-                producer.close(timeout=0.1)
+            producer._unregister_cleanup()
+            producer._closed = True
 
 
 class Reader:

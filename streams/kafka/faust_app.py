@@ -24,6 +24,10 @@ class _DaemonThread(WorkerThread):
         self.daemon = True  # leaving a group can hang while the broker is away, and must not hold up our exit
         super().start()
 
+    def run(self) -> None:
+        with suppress(Exception, asyncio.CancelledError):  # a crash reaches the app by another way
+            super().run()
+
 
 class _ConsumerThread(driver.AIOKafkaConsumerThread):
     Worker = _DaemonThread
@@ -82,6 +86,7 @@ def build_app(
         broker_max_poll_interval=2 * stall_seconds,
         consumer_auto_offset_reset="earliest",
         consumer_max_fetch_size=4 * 2**20,
+        env_prefix="SLAPSHIP_FAUST_",  # or BROKER_URL, meant for another program, would overrule us
         key_serializer="raw",
         value_serializer="raw",
         stream_buffer_maxsize=64,

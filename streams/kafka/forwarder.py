@@ -30,7 +30,7 @@ from streams.kafka.unpacker import Unpacker
 from streams.records import RECORD
 from streams.service.metrics import Metrics
 
-_RECORDS_AT_ONCE = 32_768
+_RECORDS_AT_ONCE = 8192
 _LEAST_ROUND = 0.02  # seconds; a trickle is gathered, since a round costs far more than a record
 _LOOK_EVERY = 1.0
 
@@ -99,6 +99,9 @@ class Forwarder(Job):
                 ends, looked = self.cluster.ends(READS), began
                 if len(ends) != count:
                     return
+                if self._conductor.agenda.pending and self._done:
+                    # A former owner may have set the offsets back, and a close would wait for ever.
+                    self.cluster.commit(FORWARDERS, READS, self._done)
                 if not self._is_behind(ends):
                     moved = time.monotonic()
                 elif began - moved > self.settings.timeout:

@@ -20,7 +20,7 @@ from streams.core import log
 from streams.core.core import Closed, Core
 from streams.errors import Unusable
 from streams.feeds.found import Reject
-from streams.kafka import letters
+from streams.kafka import letters, memory
 from streams.kafka.agenda import Decided, furthest
 from streams.kafka.clients import Loss
 from streams.kafka.control import entry_letter
@@ -101,6 +101,7 @@ class Partition:
         self._snapshot_seconds = time.monotonic() - began
         self._metrics.saved(self.number, self._snapshot_bytes)
         self._snapshots.prune()
+        memory.give_back()
         self._mark_saved()
 
     def _mark_saved(self) -> None:
@@ -201,6 +202,8 @@ class Partition:
             )
             self._job.patiently(self._cluster.send, [*map(letters.position_letter, newest)])
         if latest or isinstance(message, log.Close):
+            del latest
+            memory.give_back()
             self._announce()
 
     def _publish(self, closed: Closed) -> None:

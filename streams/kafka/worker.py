@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from streams.core.core import warm_up
+from streams.kafka import memory
 from streams.kafka.clients import Outage
 from streams.kafka.faust_app import build_app
 from streams.kafka.job import Job
@@ -155,6 +156,7 @@ class Worker(Job):
         if not self._compiled:
             self.unready = "the solver is being compiled"
             warm_up()
+            memory.calm_the_collector()
             self._compiled = True
         for number in sorted(numbers - self._running.keys()):
             self.unready = f"partition {number} is being loaded"

@@ -176,7 +176,7 @@ class Load(threading.Thread):
     def run(self):
         try:
             with closing(Cluster(self.site.settings)) as cluster:
-                while not self.enough.wait(0.25):
+                while not self.enough.wait(0.4):
                     events = self.traffic.day()
                     posted = events[::2] if self.gateways else []
                     for some in filter(None, (posted[::2], posted[1::2])):

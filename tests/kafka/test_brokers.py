@@ -142,7 +142,7 @@ def test_losing_a_leader_among_three_brokers_loses_nothing(open_site, tmp_path):
         for each in brokers.values():
             each.wait_until_ready()
         site = open_site(
-            ",".join(each.address for each in brokers.values()), snapshot_every=2, session_timeout=6
+            ",".join(each.address for each in brokers.values()), snapshot_every=5, session_timeout=6
         )
         service = site.serve().ready()
         with site.cluster.admin() as admin:

@@ -37,7 +37,7 @@ def freeze_and_send(cluster, letters):
 Cluster.send = freeze_and_send
 """
 
-HANG_IN_THE_CORE = """
+HANG_OR_GO_DEAF = """
 import os, time
 from streams.core.core import Core
 apply = Core.apply
@@ -46,6 +46,16 @@ def hang_and_apply(core, message):
         time.sleep(0.05)
     return apply(core, message)
 Core.apply = hang_and_apply
+
+from faust.transport.drivers.aiokafka import AIOKafkaConsumerThread as Thread
+fetch = Thread._fetch_records
+async def fetch_until_deaf(thread, *arguments, **options):
+    if os.path.exists("deaf"):
+        os.remove("deaf")
+        thread.deaf = True
+    records = await fetch(thread, *arguments, **options)
+    return {} if hasattr(thread, "deaf") else records
+Thread._fetch_records = fetch_until_deaf
 """
 
 
@@ -96,11 +106,14 @@ def test_workers_join_leave_freeze_and_wake(open_site):
         assert partitions_of(first) == 3
     bodies = site.decisions()
     assert len(bodies) > len(set(bodies)), "the sleeper should have repeated what it was about to publish"
+    shown = site.run("tail", "--no-follow", "--json").stdout.encode().splitlines()
+    assert sorted(shown) == sorted(set(bodies))
 
 
-def test_a_stalled_worker_fails_its_health_check_but_keeps_its_place_in_the_group(open_site):
-    site = open_site(session_timeout=2)
-    worker = site.serve("worker", "--stall-after", "4s", patch=HANG_IN_THE_CORE).ready()
+def test_a_stalled_core_fails_the_health_check_and_an_idle_faust_is_restarted(open_site):
+    site = open_site(session_timeout=2, timeout=2)
+    site.environment["BROKER_URL"] = "redis://"  # another program's, which Faust would take up
+    worker = site.serve("worker", "--stall-after", "4s", patch=HANG_OR_GO_DEAF).ready()
     with under_load(site, Traffic()) as load:
         load.gets_decided()
         assert worker.status("/healthz") == 200
@@ -111,6 +124,9 @@ def test_a_stalled_worker_fails_its_health_check_but_keeps_its_place_in_the_grou
         assert site.cluster.members("workers") == members
         hang.unlink()
         until(lambda: worker.status("/healthz") == 200)
+
+        site.write("deaf", "")
+        until(lambda: "joins its group anew" in worker.log)
 
 
 def test_a_changed_chain_file_applies_from_a_named_period_and_every_process_follows_it(site):

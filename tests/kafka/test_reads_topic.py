@@ -146,6 +146,16 @@ def test_expired_group_offsets_are_neither_a_hole_nor_a_reason_to_forward_again(
     assert stock_of_p1(site, 2)["store"] == -321
 
 
+def test_a_former_owner_that_sets_the_offsets_back_does_not_hold_up_a_close(site):
+    site.produce([sale(start_of(0), "P1", 1), sale(start_of(0), "P1", 20)])
+    with parts.forwarding(site):
+        until(lambda: retried(site.cluster.committed, "forwarders", "reads") == {0: 2})
+        site.cluster.commit("forwarders", "reads", {0: 1})
+        parts.close(site, 1)
+
+    assert stock_of_p1(site, 1)["store"] == -21
+
+
 def test_a_partition_added_to_the_topic_is_forwarded_too(site):
     with parts.forwarding(site):
         with site.cluster.admin() as admin:
