@@ -54,12 +54,12 @@ def charged(test: Backtest) -> list[int]:
     ]
 
 
-def rows(test: Backtest) -> list[tuple[str, ...]]:
+def rows(test: Backtest, indent: str) -> list[tuple[str, ...]]:
     scores = test.ours, test.textbook
     return [
         ("Total cost", *(amount(score.cost()) for score in scores)),
         *(
-            (f"\N{EN SPACE}{COST_NAMES[kind]}", *(amount(score.costs[kind].sum()) for score in scores))
+            (f"{indent}{COST_NAMES[kind]}", *(amount(score.costs[kind].sum()) for score in scores))
             for kind in charged(test)
         ),
         ("Fill rate", *(percent(score.fill_rate()) for score in scores)),
@@ -72,7 +72,7 @@ def print_result(test: Backtest) -> None:
     table.add_column()
     for policy in POLICIES:
         table.add_column(policy, justify="right")
-    for index, row in enumerate(rows(test)):
+    for index, row in enumerate(rows(test, indent="  ")):
         table.add_row(*row, style="" if index else "bold")
     out.print(plain(scope(test), "bold"))
     out.print(table)

@@ -41,7 +41,7 @@ def _summary(test: Backtest) -> Section:
         Figure(amount(ours.cost()), "Total cost", f"textbook {amount(textbook.cost())}"),
         Figure("-" if test.ratio is None else f"{test.ratio:.3f}", "Cost ratio", "below 1 is a saving"),
         Figure(percent(ours.fill_rate()), "Fill rate", f"textbook {percent(textbook.fill_rate())}"),
-        Figure(amount(ours.stock()), "Average stock, units", f"textbook {amount(textbook.stock())}"),
+        Figure(amount(ours.stock()), "Average stock", f"textbook {amount(textbook.stock())}"),
     ]
     bars = [
         Bar(policy, score.costs[kinds].sum(axis=1).tolist())
@@ -53,7 +53,7 @@ def _summary(test: Backtest) -> Section:
         Text(output.conclusion(test)),
         *(Text(f"Note: {warning}.", warning=True) for warning in output.warnings(test)),
         BarPlot("What the cost is made of", bars, [COST_NAMES[kind] for kind in kinds], colours=colours),
-        Table(("", *POLICIES), output.rows(test)),
+        Table(("", *POLICIES), output.rows(test, indent="\N{EN SPACE}")),
     ]
     return Section("", blocks)
 

@@ -74,7 +74,7 @@ def _calendar(chain: Chain, sales: SalesHistory, path: Path) -> tuple[int, Array
         first = sales.dates[int(np.argmax(np.diff(periods) > 1))] + days * DAY
         notes.append(
             f"{path.name} has no row for {counted(missing, 'period')}, the first on {first}. "
-            "They count as periods without sales, and `period` counts them too"
+            "A missing row counts as a period without sales, also in the decisions' numbering"
         )
     if days * DAY != chain.calendar.period:
         notes.append(

@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+import os
 from datetime import date, timedelta
 from statistics import NormalDist, fmean, pstdev
 
@@ -276,7 +277,9 @@ class TestBadInput:
 def test_people_get_a_table_and_a_report_in_which_names_stay_text(run, tmp_path):
     names = "<script>alert(1)</script>", "=1+1", "[bold]"
     run.write(dict(zip(names, made_up_sales(100).values(), strict=True)))
-    done = slapship("backtest", run.chain, run.sales, cwd=tmp_path)
+    done = slapship(
+        "backtest", run.chain, run.sales, cwd=tmp_path, env=os.environ | {"PYTHONIOENCODING": "ascii"}
+    )
     assert "3 products, 16 periods" in done.stdout and "Fill rate" in done.stdout
     assert "Decided 44 of 44 periods" in done.stderr and "backtest.html" in done.stderr
     page = (tmp_path / "backtest.html").read_text()
