@@ -70,8 +70,8 @@ class Explanation(Message):
     demand: float | None = Field(default=None, description="The mean demand expected in this period.")
     stockout: tuple[float, ...] = Field(
         default=(),
-        description="The chance that the store ends with a backlog: in this period, and in each further one "
-        "before the period in which today's shipment has more likely than not arrived.",
+        description="The chance that the store ends with a backlog: always for this period, then for each "
+        "further one before the one in which today's shipment has more likely than not arrived.",
     )
     arrivals: tuple[Arrival, ...] = ()
 

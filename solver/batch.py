@@ -72,7 +72,7 @@ def _chunks(problems: Iterable[Problem]) -> Iterator[list[Task]]:
 
 def _solve_chunk(chunk: list[Task]) -> list[Levels | Unsolvable]:
     plain = [job for task in chunk if isinstance(task, list) for job in task if job.plain]
-    done = dict(zip(plain, run_together(plain), strict=True))
+    done = dict(zip(plain, run_together(plain), strict=True)) if plain else {}
 
     def answer(task: Task) -> Levels | Unsolvable:
         if isinstance(task, Unsolvable):

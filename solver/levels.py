@@ -86,23 +86,20 @@ class Levels:
         need = on_hand if level == ALL else max(level - downstream, 0)
         wanted = max(-((downstream - self._lots[0].ship[t]) // pack), 0) * pack if pack > 1 else need
         ship = min(wanted, on_hand // pack * pack)
-        return (
-            ship,
-            need,
-            None if ship == need else "stock" if ship < wanted and on_hand < need else "multiple",
-        )
+        limit: Limit = "stock" if ship < wanted and on_hand < need else "multiple"
+        return ship, need, None if ship == need else limit
 
     def _order(self, t: int, downstream: int, total: int) -> tuple[int, int, Limit | None]:
         level, (pack, multiple, smallest) = self._plain.order[t], self._sizes
         if level == NONE:
             return 0, 0, "closed" if t in self._closed[1] else None
         need, reorder = max(level - total, 0), self._plain.reorder
-        if reorder is not None and total > reorder[t]:
-            return 0, need, "fixed_cost" if need else None
         # Units that make no whole pack cannot be shipped, so the position counts without them.
         loose = max(total - downstream, 0) % pack
         usable, (trigger, target) = total - loose, (lots.order[t] for lots in self._lots)
         if reorder is not None:
+            if usable > reorder[t]:
+                return 0, need, "fixed_cost" if need else None
             target = max(target, level - max(multiple, pack) // 2)
         rounded = order = 0
         if usable < max(target, trigger):
@@ -110,13 +107,11 @@ class Levels:
             rounded = -(-units // multiple) * multiple
         if usable < trigger:
             order = max(rounded, _filling_packs(smallest, loose, pack, multiple))
-        return (
-            order,
-            need,
-            None if order == need else "multiple" if order == rounded or smallest == multiple else "minimum",
-        )
+        limit: Limit = "multiple" if 0 < order == rounded or smallest == multiple else "minimum"
+        return order, need, None if order == need else limit
 
 
 def _filling_packs(units: int, loose: int, pack: int, multiple: int) -> int:
-    """At least `units`, and with single units on offer, no part of a pack."""
-    return units + -(units + loose) % pack if multiple == 1 else units
+    """At least `units`. Rather than leave a whole multiple stranded in an open pack, fill the pack."""
+    stranded = (units + loose) % pack
+    return units + -((stranded - pack) // multiple) * multiple if stranded >= multiple else units

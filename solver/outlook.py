@@ -46,7 +46,8 @@ class Transit:
         self.exposed_periods = max(self.wait(0).likely, 1)
 
     def wait(self, age: int) -> Wait:
-        age = min(max(age, 0), self._longest)
+        if age not in self._waits:
+            age = min(max(age, 0), self._longest)
         if age not in self._waits:
             mass = list(accumulate(self._leads.get(lead, 0.0) for lead in range(age + 1, self._longest + 1)))
             arrived = [each / mass[-1] for each in mass] or [1.0]

@@ -23,7 +23,7 @@ def economic_quantity(model: Model, step: int) -> int:
 
 def solve_ordering(space: Workspace, model: Model, step: int) -> int:
     costs = [each / step for each in model.prices.order_fixed]
-    status = _solve_cycle(space, model, costs[-1]) if model.cycle else SOLVED
+    status = _solve_cycle(space, model, step) if model.cycle else SOLVED
     if status or not model.explicit:
         return status
     most = most_demand(model.demand, model.explicit) // step + model.explicit
@@ -31,8 +31,8 @@ def solve_ordering(space: Workspace, model: Model, step: int) -> int:
     return fixed.solve_explicit_periods(max(costs), floor, ceiling, *space)
 
 
-def _solve_cycle(space: Workspace, model: Model, cost: float) -> int:
-    head = space.head[0]
+def _solve_cycle(space: Workspace, model: Model, step: int) -> int:
+    head, cost = space.head[0], model.prices.order_fixed[-1] / step
     room = int(head["room"])
     status, weights = fixed.open_order_cycle(room // (4 * BLOCK) * BLOCK, *space)
     if status:
@@ -42,7 +42,7 @@ def _solve_cycle(space: Workspace, model: Model, cost: float) -> int:
     slopes = space.memory[rows["at"][0] + base :][: model.cycle * room].reshape(model.cycle, room)
     least = int(space.laws["lo"][head["steady"] * head["slots"]])
     cycle = _Cycle(slopes, rows["cut"] != NONE, space.memory[weights : head["free"]], least)
-    if not cycle.settle(cost, model.demand.mean[-1] * cost / max(model.prices.order_fixed[-1], 1e-300)):
+    if not cycle.settle(cost, model.demand.mean[-1] / step):
         return TOO_MUCH_WORK
     slopes[:] = np.diff(cycle.heights)
     for row, slope, heights, start in zip(rows, slopes, cycle.heights, cycle.starts.tolist(), strict=True):
@@ -50,9 +50,8 @@ def _solve_cycle(space: Workspace, model: Model, cost: float) -> int:
             slope += row["low"]
             continue
         level = int(heights.argmin())
-        if start == 0 or level == room or heights[level:].max() < 0:
+        if not 0 < start <= level < room or heights[level:].max() < 0:
             return NEEDS_ROOM
-        start = min(start, level)
         row["cut"], row["level"] = base + start - 1, base + level
         row["reorder"] = base + start - heights[start] / slope[start - 1]
         row["crossing"] = base + level - 0.5 + slope[level - 1] / (slope[level - 1] - slope[level])
@@ -78,6 +77,8 @@ class _Cycle:
     def settle(self, cost: float, mean: float) -> bool:
         orders, size = self._orders, self._own.shape[1]
         offsets = np.zeros(len(self._own))
+        # Each period's lowest H must be clearly below 0, or the sweep would take it for an order above S.
+        cost = max(cost, 1e-9 * (np.abs(self._own.min(axis=1)).sum() + self._rise))
         depth = min(cost, math.sqrt(2 * cost * mean * self._rise) + 1e-9 * cost)
         offsets[orders] = -self._own[orders].min(axis=1) - depth
         for _ in range(_MAX_ROUNDS):

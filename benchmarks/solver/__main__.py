@@ -26,18 +26,23 @@ def catalogue(products: int) -> None:
         folder = Path(name)
         speed.command(folder, 1, 1)  # compiles, if it must
         start_up, ours, tenfold = (
-            speed.command(folder, *each) for each in ((1, 5), (products, 5), (10 * products, 3))
+            speed.command(folder, *each) for each in ((1, 3), (products, 3), (10 * products, 1))
         )
         peer, different = speed.numpy_peer(folder, products)
     wall, cpu = ours.wall - start_up.wall, ours.cpu - start_up.cpu
-    growth = (tenfold.wall - start_up.wall) / wall
+    growth, cpu_growth = (tenfold.wall - start_up.wall) / wall, (tenfold.cpu - start_up.cpu) / cpu
     show("start-up of slapship solve", f"{start_up.wall:.2f} s")
     show(f"{products:,} products, start-up aside", f"{wall:.2f} s; {cpu:.2f} CPU s; {ours.megabytes:.0f} MB")
     show("plain NumPy", f"{peer.wall:.1f} s; {different} products with other levels", "none", not different)
     show(
         "ratio", f"{peer.wall / wall:.0f}x; {peer.cpu / cpu:.0f}x by CPU time", "25x", peer.wall >= 25 * wall
     )
-    show("ten times the products", f"{growth:.1f}x the time; {tenfold.megabytes:.0f} MB", "12x", growth <= 12)
+    show(
+        "ten times the products",
+        f"{growth:.1f}x the time; {cpu_growth:.1f}x the CPU time; {tenfold.megabytes:.0f} MB",
+        "12x",
+        growth <= 12,
+    )
 
 
 def stockpyl(python: Path | None) -> None:
@@ -45,7 +50,8 @@ def stockpyl(python: Path | None) -> None:
         return show("stockpyl", "not run: name its environment's Python with --stockpyl")
     for mean in (20, 100):
         theirs, ours, equal = speed.against_stockpyl(python, mean)
-        figure = f"{theirs:.2f} s against {ours * 1e6:.0f} µs: {theirs / ours:,.0f}x; {'equal' if equal else 'other'} levels"
+        levels = "equal levels" if equal else "OTHER LEVELS"
+        figure = f"{theirs:.2f} s against {ours * 1e6:.0f} µs: {theirs / ours:,.0f}x; {levels}"
         show(f"stockpyl, Poisson mean {mean}", figure, "5,000x", equal and theirs >= 5000 * ours)
     return None
 

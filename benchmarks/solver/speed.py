@@ -40,7 +40,7 @@ def command(folder: Path, products: int, repeats: int) -> Run:
 
 
 def numpy_peer(folder: Path, products: int) -> tuple[Run, int]:
-    """Its time, with no parsing or printing, and how many products have other levels than the command gave."""
+    """Its time, with no parsing or printing, and how many products have other levels than ours."""
     wall = cpu = different = 0
     with (folder / f"{products}.out").open() as lines:
         for problem, ours in zip(catalogue(products), map(json.loads, lines), strict=True):
@@ -67,7 +67,7 @@ def against_stockpyl(python: Path, mean: int) -> tuple[float, float, bool]:
 
 
 def planner(products: int) -> tuple[float, float]:
-    """CPU seconds per decision with its explanation: with new demand for 28 periods, and with the same again."""
+    """CPU seconds per explained decision: with new demand for 28 periods, and with the same again."""
     import solver
     from schemas import Chain, Position
     from streams.core.policy import Planner, Situation

@@ -140,9 +140,8 @@ def _open(space: Workspace, index: int, lane: int, q_at: int, length: int) -> bo
         q = max(q, memory[q_at + j])
     ratio = 1 / max(1 - q, 1e-16)
     law.lo = int(max(0.0, mean - 9 * deviation)) // _STEPS * _STEPS
-    size = (
-        int(min(space.head[0].room, mean + 9 * deviation + 40 * ratio - law.lo)) // _STEPS * _STEPS + _STEPS
-    )
+    points = int(min(space.head[0].room, mean + 9 * deviation + 40 * ratio - law.lo))
+    size = (points + _STEPS - 1) // _STEPS * _STEPS
     start = reserve(space, size + 2 * BLOCK)
     law.at = start + BLOCK - law.lo
     memory[_END + lane], memory[_RATIO + lane] = law.lo + size, ratio

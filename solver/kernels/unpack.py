@@ -106,4 +106,4 @@ def _likely_room(space: Workspace) -> int:
             room = max(room, mean + deviations * (deviation + max(skew, 0.0)) - base)
             mean, sure = mean - periods[t].mean, sure - periods[t].mean
             variance -= periods[t].variance
-    return (int(room) + head.pack * head.lot) // BLOCK * BLOCK + 2 * BLOCK
+    return (int(room) + head.pack * head.lot) // BLOCK * BLOCK + BLOCK

@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import solver
 from schemas._base import MAX_UNITS
 from schemas.calendar import moment_of
 from schemas.chain import Chain
-from schemas.decisions import Alert, Decision, Position
+from schemas.decisions import Alert, Arrival, Decision, Position
 from schemas.products import Product
 from solver import lanes
 from solver.levels import Action
@@ -18,8 +18,8 @@ from solver.outlook import Exposure, Outcomes, Transit, stockout_chances
 from streams.core.policy_calendar import Ahead
 from streams.core.policy_question import Brief, LeadTime, Question
 
-_MAX_REMEMBERED = 200_000  # products, and answers in one period
-_GROUP = 2000  # situations whose working is held at once
+_MAX_REMEMBERED = 200_000  # of each kind of thing
+_GROUP = 32  # decisions drafted at once: so few that the garbage collector never has to look at the drafts
 
 
 class Situation(NamedTuple):
@@ -45,6 +45,7 @@ class _Rule(NamedTuple):
 
 
 Answer = _Rule | solver.Unsolvable | None  # None: the season has ended
+Place = Literal["main", "store"]
 Draft = dict[str, Any]  # of a Decision
 
 
@@ -56,8 +57,9 @@ class Planner:
         self._store = chain.installations[chain.store].name
         self._briefs: dict[str, Brief] = {}
         self._ahead = Ahead(chain.calendar, 0)
-        self._answers: dict[Question, Answer] = {}
-        self._earlier_answers: dict[Question, Answer] = {}
+        self._rules: dict[Question, _Rule | solver.Unsolvable] = {}
+        self._earlier_rules = self._rules.copy()
+        self._arrivals: dict[tuple[Place, Transit, int, int], Arrival] = {}
 
     def warm_up(self) -> None:
         """Compile or load as much of the solver as this chain needs."""
@@ -69,18 +71,21 @@ class Planner:
         stockout_chances([])
 
     def decide(self, period: int, situations: Sequence[Situation]) -> list[Decision]:
-        if period != self._ahead.period or len(self._answers) > _MAX_REMEMBERED:
-            self._ahead = Ahead(self._chain.calendar, period)
-            self._answers, self._earlier_answers = {}, self._answers
+        if period != self._ahead.period or max(len(self._rules), len(self._arrivals)) > _MAX_REMEMBERED:
+            self._ahead, self._arrivals = Ahead(self._chain.calendar, period), {}
+            self._rules, self._earlier_rules = {}, self._rules
         if len(self._briefs) > _MAX_REMEMBERED:
             self._briefs.clear()
-        groups = (situations[first : first + _GROUP] for first in range(0, len(situations), _GROUP))
-        return [decision for group in groups for decision in self._decide(period, group)]
+        answers, decisions = self._answers(situations), []
+        for first in range(0, len(situations), _GROUP):
+            decisions += self._decide(situations[first : first + _GROUP], answers[first : first + _GROUP])
+        return decisions
 
-    def _decide(self, period: int, situations: Sequence[Situation]) -> list[Decision]:
+    def _decide(self, situations: Sequence[Situation], answers: list[Answer]) -> list[Decision]:
+        period = self._ahead.period
         starts = moment_of(self._chain.calendar.start_of(period))
         drafts, exposed, cases = [], [], []
-        for situation, answer in zip(situations, self._answer(situations), strict=True):
+        for situation, answer in zip(situations, answers, strict=True):
             draft, outcomes = self._draft(situation, answer)
             draft.update(
                 product=situation.product.id, period=period, starts=starts, position=situation.position
@@ -102,30 +107,52 @@ class Planner:
         except solver.Unsolvable as error:
             return error
 
-    def _answer(self, situations: Sequence[Situation]) -> list[Answer]:
-        questions, answers = list(map(self._question, situations)), self._answers
-        new = []
-        for question in questions:
-            if isinstance(question, Question) and question not in answers:
-                answers[question] = known = self._earlier_answers.pop(question, None)
-                if known is None:
-                    new.append(question)
-        try:
-            for question, levels in zip(new, solver.solve_batch(map(Question.problem, new)), strict=True):
-                answers[question] = (
-                    levels if isinstance(levels, solver.Unsolvable) else _rule(question, levels)
+    def _answers(self, situations: Sequence[Situation]) -> list[Answer]:
+        answers: list[Answer] = []
+        new: dict[Question, list[int]] = {}  # with the situations that ask it
+        for place, question in enumerate(map(self._question, situations)):
+            if not isinstance(question, Question):
+                answers.append(question)
+                continue
+            rule = self._rules.get(question)
+            if rule is None and (rule := self._earlier_rules.pop(question, None)):
+                self._rules[question] = rule
+            if rule is None:
+                new.setdefault(question, []).append(place)
+            answers.append(rule)
+        for (question, places), levels in zip(
+            new.items(), solver.solve_batch(map(Question.problem, new)), strict=True
+        ):
+            rule = levels if isinstance(levels, solver.Unsolvable) else _rule(question, levels)
+            self._rules[question] = rule
+            for place in places:
+                answers[place] = rule
+        return answers
+
+    def _expected(self, at: Place, goods: list[tuple[int, int]], transit: Transit) -> list[Arrival]:
+        """Many products have the same few units under way, and can share the objects."""
+        arrivals = []
+        for age, units in goods:
+            arrival = self._arrivals.get(key := (at, transit, age, units))
+            if arrival is None:
+                now, (_, likely, earliest, latest) = self._ahead.period, transit.wait(age)
+                arrival = self._arrivals[key] = Arrival(
+                    at=at,
+                    units=units,
+                    age=age,
+                    period=now + likely,
+                    earliest=None if earliest is None else now + earliest,
+                    latest=None if latest is None else now + latest,
                 )
-        except BaseException:
-            answers.clear()  # or a second try would take the unanswered for ended
-            raise
-        return [answers[each] if isinstance(each, Question) else each for each in questions]
+            arrivals.append(arrival)
+        return arrivals
 
     def _draft(self, situation: Situation, answer: Answer) -> tuple[Draft, list[Outcomes]]:
         position = situation.position
         available = max(0, position.installations[self._main] - position.to_ship)
         if not isinstance(answer, _Rule):
             return _nothing(situation, available, answer), []
-        levels, period = answer.levels, self._ahead.period
+        levels = answer.levels
         action = levels.act(0, available, position.downstream, position.total)
         if max(action.ship, action.order) > MAX_UNITS:
             cause = solver.Unsolvable(
@@ -133,8 +160,8 @@ class Planner:
             )
             return _nothing(situation, available, cause), []
         shipments = _by_age(situation.shipments, position.to_ship + action.ship)
-        arrivals = _arrivals("store", shipments, answer.distribution, period)
-        arrivals += _arrivals("main", _by_age(situation.orders, action.order), answer.supply, period)
+        arrivals = self._expected("store", shipments, answer.distribution)
+        arrivals += self._expected("main", _by_age(situation.orders, action.order), answer.supply)
         outcomes = answer.distribution.outcomes(position.installations[self._store], shipments)
         return {
             "ship": action.ship,
@@ -172,22 +199,7 @@ def _by_age(goods: Mapping[int, int], today: int) -> list[tuple[int, int]]:
     return sorted([pair for pair in merged.items() if pair[1] > 0], reverse=True)
 
 
-def _arrivals(at: str, goods: list[tuple[int, int]], transit: Transit, period: int) -> list[Draft]:
-    return [
-        {
-            "at": at,
-            "units": units,
-            "age": age,
-            "period": period + likely,
-            "earliest": None if earliest is None else period + earliest,
-            "latest": None if latest is None else period + latest,
-        }
-        for age, units in goods
-        for _, likely, earliest, latest in [transit.wait(age)]
-    ]
-
-
-def _why(action: Action, rule: _Rule, available: int, arrivals: list[Draft]) -> Draft:
+def _why(action: Action, rule: _Rule, available: int, arrivals: list[Arrival]) -> Draft:
     point = rule.levels.reorder_point[0] if rule.levels.reorder_point else None
     return {
         "ship_need": action.ship_need,

@@ -10,6 +10,7 @@ from schemas.chain import Chain
 from schemas.products import Product
 from solver.laws import negative_binomial
 from solver.model import at, moments
+from solver.problem import ByPeriod
 from streams.core.policy_calendar import HORIZON, Ahead, Closures
 
 Series = tuple[float, ...]
@@ -158,10 +159,10 @@ def _from(values: Series, period: int) -> Series:
     return values[first : first + HORIZON]
 
 
-def _series(values: object) -> Series | None:
+def _series(values: ByPeriod | None) -> Series | None:
     if values is None:
         return None
-    return tuple((values if isinstance(values, np.ndarray) else np.asarray(values)).ravel().tolist())
+    return tuple(values if isinstance(values, list | tuple) else np.ravel(values).tolist())
 
 
 def _sales(demand: solver.Demand) -> Sales:

@@ -56,6 +56,12 @@ def test_so_is_the_rule_with_a_fixed_order_cost(seed):
     assert_as_plain(planning_problem(seed, fixed=True, closures=seed % 2), 600, -40)
 
 
+@pytest.mark.parametrize("seed", range(300, 306))
+def test_a_fixed_cost_may_end(seed):
+    asked = planning_problem(seed, closures=True)
+    assert_as_plain(replace(asked, costs=replace(asked.costs, order_fixed=[9.0] * 6 + [0.0])), 200, -60)
+
+
 def test_a_slow_mover_with_a_high_price_is_still_stocked():
     slow = {"order": 40.0, "shortage": 0.6, "holding": 0.01, "store_holding": 0.015}
     assert first_levels(0.05, periods=60, **slow)[1] == "none"
