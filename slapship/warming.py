@@ -1,36 +1,18 @@
-"""The wait for the compiler, shown."""
+"""The wait for the compiler, explained."""
 
-import threading
-import time
-
-from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+from contextlib import AbstractContextManager
 
 from slapship.console import err
+from streams.compiling import on_two_cores
+from streams.core.core import warm_up
 
-_FROM_CACHE = 4.0  # seconds of processor time; anything longer is a compilation
-_GLANCE = 0.2  # seconds
-_COMPILING = "Compiling the ledger and the solver. Only the first run does this."
+_COMPILING = "Compiling the ledger and the solver, for about half a minute. Only the first run does this."
+
+
+def compiling_visibly() -> AbstractContextManager[None]:
+    return on_two_cores(lambda: err.print(_COMPILING, style="dim", soft_wrap=True))
 
 
 def warm_up_visibly() -> None:
-    columns = SpinnerColumn(), TextColumn("{task.description}"), TimeElapsedColumn()
-    with Progress(*columns, console=err, transient=True, disable=not err.is_terminal) as progress:
-        task = progress.add_task("Starting", total=None)
-
-        def explain() -> None:
-            while time.process_time() - began < _FROM_CACHE:
-                if done.wait(_GLANCE):
-                    return
-            if err.is_terminal:
-                progress.update(task, description=_COMPILING)
-            else:
-                err.print(_COMPILING)
-
-        began, done = time.process_time(), threading.Event()
-        threading.Thread(target=explain, daemon=True).start()
-        try:
-            from streams.core.core import warm_up
-
-            warm_up()
-        finally:
-            done.set()
+    with compiling_visibly():
+        warm_up()

@@ -30,5 +30,7 @@ def replay(
 ) -> None:
     """Decide from recorded files, period by period."""
     from slapship.replaying import run
+    from slapship.warming import compiling_visibly
 
-    run(chain_file, files, until, reader, source, rejects, as_json)
+    with compiling_visibly():
+        run(chain_file, files, until, reader, source, rejects, as_json)

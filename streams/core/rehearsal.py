@@ -1,9 +1,12 @@
-"""A tiny log that runs every compiled routine once."""
+"""A tiny chain that runs every compiled routine once."""
 
 import numpy as np
 
 from schemas.chain import Chain
 from streams.core.log import Adopt, Batch, Close, LogMessage
+from streams.core.policy import Planner
+from streams.learning.demand import Past, forecast
+from streams.ledger.forms import HISTORY
 from streams.records import PACK, PACK_ITEM, PORTAL, RECORD, SALE, key_of
 
 _CHAIN = {
@@ -27,3 +30,10 @@ def rehearsal() -> list[LogMessage]:
         *((start + second * 10**6, 3, product, 0, 0, 0, 0, 1, PORTAL) for second in range(0, 300, 10)),
     ]
     return [Adopt(chain, 0), Batch(np.array(rows, RECORD)), Close(3)]
+
+
+def plan_once() -> None:
+    """The part that does not need the ledger."""
+    chain, ones = Chain.model_validate(_CHAIN), np.ones(HISTORY, np.int32)
+    Planner(chain).warm_up()
+    forecast(chain, 0, [Past(chain.products[0], ones, ones, ({1: 1.0}, {1: 1.0}))])

@@ -14,8 +14,9 @@ from collections.abc import Callable
 from functools import partial
 
 from schemas.decisions import Decision
+from streams.compiling import warm_up
 from streams.core import log
-from streams.core.core import Closed, Core, warm_up
+from streams.core.core import Closed, Core
 from streams.errors import Unavailable
 from streams.feeds.found import Reject
 from streams.service import clock

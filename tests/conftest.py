@@ -1,0 +1,12 @@
+import subprocess
+import sys
+
+from tests.support.machine import ROOT
+
+
+def pytest_sessionstart(session):
+    """Fills numba's cache once, or each test process and service would compile the same code at once."""
+    if getattr(session.config.option, "numprocesses", None) and not hasattr(session.config, "workerinput"):
+        subprocess.run(
+            [sys.executable, "-c", "import streams.compiling as c; c.warm_up()"], cwd=ROOT, check=True
+        )
