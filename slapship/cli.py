@@ -1,23 +1,35 @@
 """The `slapship` command."""
 
-import importlib
-import importlib.util
 import os
 import sys
+from collections.abc import Callable
 from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
+from slapship.commands.backtest import backtest
+from slapship.commands.broker import broker
+from slapship.commands.check import check
+from slapship.commands.close import close
+from slapship.commands.decode import decode
+from slapship.commands.demo import demo
+from slapship.commands.init import init
+from slapship.commands.rejects import rejects
+from slapship.commands.replay import replay
+from slapship.commands.send import send
+from slapship.commands.serve import serve
+from slapship.commands.solve import solve
+from slapship.commands.tail import tail
+from slapship.commands.value import value
 from slapship.console import complain
 from streams.errors import Unavailable, Unusable
 
-# Each is a function of that name in the module of that name.
-COMMANDS = {
-    "Start here": ("demo", "init", "check"),
-    "Files": ("replay", "decode", "solve"),
-    "Live service": ("serve", "send", "close", "tail", "rejects", "broker"),
-    "What it is worth": ("backtest", "value"),
+COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Start here": (demo, init, check),
+    "Files": (replay, decode, solve),
+    "Live service": (serve, send, close, tail, rejects, broker),
+    "What it is worth": (backtest, value),
 }
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -38,11 +50,9 @@ def _options(
     """RFID reads in, optimal shipping and ordering decisions out."""
 
 
-for _panel, _names in COMMANDS.items():
-    for _name in _names:
-        if importlib.util.find_spec(f"slapship.commands.{_name}"):
-            _module = importlib.import_module(f"slapship.commands.{_name}")
-            app.command(rich_help_panel=_panel)(getattr(_module, _name))
+for _panel, _commands in COMMANDS.items():
+    for _command in _commands:
+        app.command(rich_help_panel=_panel)(_command)
 
 
 def main() -> None:
