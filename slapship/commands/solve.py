@@ -1,5 +1,6 @@
 """`slapship solve`."""
 
+import gc
 import sys
 from collections.abc import Iterator
 from itertools import islice
@@ -35,6 +36,7 @@ def solve(
     from slapship.solving.answers import answers
     from slapship.solving.files import ProblemFile
 
+    gc.set_threshold(200_000)  # problems form no cycles, and looking for some took a seventh of the time
     require_readable([file])
     with progress_bar() as progress, reading(file, progress) as stream:
         problems = ProblemFile(str(file), stream)
