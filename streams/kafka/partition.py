@@ -20,7 +20,7 @@ from streams.core import log
 from streams.core.core import Closed, Core
 from streams.errors import Unusable
 from streams.feeds.found import Reject
-from streams.kafka import letters, memory
+from streams.kafka import letters
 from streams.kafka.agenda import Decided, furthest
 from streams.kafka.clients import Loss
 from streams.kafka.control import entry_letter
@@ -29,6 +29,7 @@ from streams.kafka.settings import ENVIRONMENT
 from streams.kafka.snapshots import Bookmark, Snapshots
 from streams.kafka.topics import DECISIONS, LOG
 from streams.records import RECORD, partition_of
+from streams.service import memory
 from streams.service.metrics import Metrics
 
 # A snapshot is due once replaying the log since the last one would cost several times as much as taking it.
@@ -176,9 +177,8 @@ class Partition:
             try:
                 self._run(log.decode(value))
             except (log.Unreadable, log.TooNew) as error:
-                if number is not None or isinstance(
-                    error, log.TooNew
-                ):  # going on without it changes decisions
+                # Going on without a step, or without what a later release wrote, would change decisions.
+                if number is not None or isinstance(error, log.TooNew):
                     raise Unusable(f"{self._place}, offset {self.offset}: {error}") from error
                 self._set_aside(value, error)
             if number is not None:

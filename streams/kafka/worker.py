@@ -8,14 +8,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from streams.core.core import warm_up
-from streams.kafka import memory
+from streams.compiling import warm_up
 from streams.kafka.clients import Outage
 from streams.kafka.faust_app import build_app
 from streams.kafka.job import Job
 from streams.kafka.partition import Partition
 from streams.kafka.settings import Settings
 from streams.kafka.topics import LOG, WORKERS
+from streams.service import memory
 from streams.service.metrics import Metrics
 
 _LOOK_EVERY = 1.0  # seconds
