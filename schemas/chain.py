@@ -137,13 +137,18 @@ class Chain(Setting):
                 yield f"{name}.lead_time: missing"
             if len({day for day in route.closed if isinstance(day, str)}) == 7:
                 yield f"{name}.closed: every day of the week is closed"
-        if product.ends is None and costs.discount == 1:
-            for name, cost in (("store_holding", costs.store_holding), ("holding", costs.holding)):
-                if cost[-1] == 0:
-                    yield (
-                        f"costs.{name}: must be above 0 for an ongoing product, "
-                        "or more stock is always better and no level is optimal"
-                    )
+        if costs.service_level is not None and not any(costs.store_holding):
+            yield "costs.store_holding: must be above 0 for a service_level to be weighed against it"
+        free = {  # with a discount, the interest on its price can hold stock back
+            "store_holding": costs.store_holding[-1] == 0 and costs.discount == 1,
+            "holding": costs.holding[-1] == 0 and (costs.discount == 1 or costs.order[-1] == 0),
+        }
+        for name in free if product.ends is None else ():
+            if free[name]:
+                yield (
+                    f"costs.{name}: must be above 0 for an ongoing product, "
+                    "or more stock is always better and no level is optimal"
+                )
 
 
 def _overlaid(base: Part, own: Part | None) -> Part:

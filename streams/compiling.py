@@ -9,7 +9,7 @@ from pathlib import Path
 
 from numba.core import event
 
-from streams.core import core
+from streams.core import core, rehearsal
 
 _ROOT = str(Path(__file__).parents[1])
 _OTHER_HALF = f"import sys; sys.path.insert(0, {_ROOT!r}); import streams.core.rehearsal as r; r.plan_once()"
@@ -49,5 +49,7 @@ def on_two_cores(notice: Callable[[], None] = lambda: None) -> Iterator[None]:
 
 
 def warm_up() -> None:
+    """All that a service may need, whatever chain it comes to adopt."""
     with on_two_cores():
         core.warm_up()
+        rehearsal.plan_once()

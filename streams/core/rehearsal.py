@@ -37,3 +37,5 @@ def plan_once() -> None:
     chain, ones = Chain.model_validate(_CHAIN), np.ones(HISTORY, np.int32)
     Planner(chain).warm_up()
     forecast(chain, 0, [Past(chain.products[0], ones, ones, ({1: 1.0}, {1: 1.0}))])
+    fixed = chain.costs.model_dump(exclude_unset=True) | {"order_fixed": 1}  # it has kernels of its own
+    Planner(Chain.model_validate(_CHAIN | {"costs": fixed})).warm_up()
