@@ -67,7 +67,8 @@ def run(
     through = None if until is None else period_named(until, "--until", chain.calendar)
     require_readable(files)
     with ExitStack() as stack:
-        replay = Replay(chain, rejects and stack.enter_context(_writing(rejects, [chain_file, *files])))
+        kept = stack.enter_context(_writing(rejects, [chain_file, *files])) if rejects else None
+        replay = Replay(chain, kept)
         intake, progress = Intake(chain), stack.enter_context(progress_bar())
         for path in files:
             with reading(path, progress) as stream:

@@ -7,6 +7,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -76,7 +77,7 @@ def adoption(chain: Chain, period: int, partition: int = 0, partitions: int = 1)
     """The part of `chain` that a partition needs. Connections stay out, as they may name credentials."""
     products = tuple(each for each in chain.products if partition_of(each.id, partitions) == partition)
     kept = chain.model_fields_set - {"connections", "tables"}
-    fields = {name: getattr(chain, name) for name in kept} | {"products": products}
+    fields: dict[str, Any] = {name: getattr(chain, name) for name in kept} | {"products": products}
     return Adopt(Chain.model_construct(**fields), period)
 
 
