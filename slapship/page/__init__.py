@@ -1,5 +1,3 @@
 """The planner's page. docs/page.md describes it; the routes under /page/ are its own, and no interface."""
 
 from slapship.page.routes import mount
-
-__all__ = ["mount"]

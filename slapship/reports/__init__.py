@@ -3,21 +3,3 @@
 from slapship.reports.page import Figure, Headline, Report, Section, Table, Text, render, write_report
 from slapship.reports.plots import Bar, BarPlot, Interval, IntervalPlot, Line, LinePlot
 from slapship.reports.scales import amount
-
-__all__ = [
-    "Bar",
-    "BarPlot",
-    "Figure",
-    "Headline",
-    "Interval",
-    "IntervalPlot",
-    "Line",
-    "LinePlot",
-    "Report",
-    "Section",
-    "Table",
-    "Text",
-    "amount",
-    "render",
-    "write_report",
-]

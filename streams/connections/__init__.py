@@ -2,5 +2,3 @@
 
 from streams.connections.link import Status
 from streams.connections.run import check_connections, run_connections
-
-__all__ = ["Status", "check_connections", "run_connections"]

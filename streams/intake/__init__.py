@@ -2,5 +2,3 @@
 
 from streams.intake.intake import Intake
 from streams.intake.taken import Parcel, ReaderNews, Taken
-
-__all__ = ["Intake", "Parcel", "ReaderNews", "Taken"]

@@ -18,8 +18,8 @@ from streams.kafka.control import NOBODY_SECONDS, Control, ask_to_close, with_lo
 from streams.kafka.settings import Settings
 from streams.kafka.topics import DECISIONS, READS, REJECTS, WORKERS
 from streams.service import parts
-from streams.service.client import Receipt
 from streams.service.clock import check_closable, now
+from streams.service.receipt import Receipt
 
 if TYPE_CHECKING:
     from streams.intake import Intake

@@ -6,8 +6,6 @@ from typing import Protocol
 from streams.feeds.found import Reject
 from streams.service.receipt import Receipt
 
-__all__ = ["Client", "Receipt"]
-
 
 class Client(Protocol):
     """Blocking. Each method raises Unavailable or Unusable, with a message for people."""

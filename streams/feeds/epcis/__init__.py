@@ -2,5 +2,3 @@
 
 from streams.feeds.epcis.json_binding import decode_json, is_epcis
 from streams.feeds.epcis.xml_binding import decode_xml
-
-__all__ = ["decode_json", "decode_xml", "is_epcis"]

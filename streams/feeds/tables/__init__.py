@@ -1,5 +1,3 @@
 """CSV, TSV and xlsx: bytes become sheets, a sheet becomes a table, and its rows become events."""
 
 from streams.feeds.tables.events import decode_table
-
-__all__ = ["decode_table"]

@@ -19,7 +19,7 @@ from streams.core import log
 from streams.core.core import Closed, Core
 from streams.errors import Unavailable
 from streams.feeds.found import Reject
-from streams.service import clock
+from streams.service import clock, memory
 from streams.service.archive import Archive
 from streams.service.database import Damaged
 from streams.service.embedded.log_file import LogFile
@@ -86,6 +86,7 @@ class Decider:
         self._restore()
         self.missing = "the solver is compiling"
         warm_up()
+        memory.calm_the_collector()
         self.missing = "the log is being replayed"
         self._catch_up()
         latest = self._archive.decisions(first=self.decided, last=self.decided)
@@ -216,5 +217,6 @@ class Decider:
         except Unavailable as error:
             logger.error("no snapshot was saved, so the log stays as it is: %s", error)
             self._retry_after = time.monotonic() + SAVE_SECONDS
+        memory.give_back()
         self.busy_since = None
         self._save_after = started + max(SAVE_SECONDS, (time.monotonic() - started) / _SAVE_SHARE)
