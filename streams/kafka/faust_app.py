@@ -100,7 +100,7 @@ def build_app(
     topic = settings.name(LOG)
 
     @app.agent(app.topic(topic, allow_empty=True), name="core")
-    async def deliver(stream: faust.Stream[bytes]) -> None:
+    async def deliver(stream: Any) -> None:
         async for event in stream.noack().events():
             on_message(event.message)
 
