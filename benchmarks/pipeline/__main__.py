@@ -121,6 +121,7 @@ def main(
     tags: Annotated[
         int, typer.Option(min=1000, help="In the speed runs; each has about 11 reads.")
     ] = 400_000,
+    days: Annotated[int, typer.Option(min=3, help="Over which those tags flow, with a close for each.")] = 4,
     batch: Annotated[int, typer.Option(min=1, help="Reads in each webhook request.")] = 1000,
     quix: Annotated[Path | None, typer.Option(help="A Python that has quixstreams.", exists=True)] = None,
     broker: Annotated[str | None, typer.Option(help="HOST:PORT; by default it starts a Kafka.")] = None,
@@ -129,7 +130,7 @@ def main(
     if not set(parts) <= set(PARTS):
         raise typer.BadParameter(f"choose among {', '.join(PARTS)}", param_hint="--only")
     quieten_libraries()
-    workload = Workload(round(1000 * size), round(tags * size))
+    workload = Workload(round(1000 * size), round(tags * size), days)
     kafka = broker or f"Kafka {VERSION} on this machine"
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {kafka}")
     with nullcontext(broker) if broker else _own_broker() as address:

@@ -24,8 +24,10 @@ from streams.ledger.forms import (
     Array,
 )
 from streams.ledger.ids import once_each, with_settled
-from streams.ledger.journal import Grid, count_before
+from streams.ledger.journal import count_before
+from streams.ledger.keys import tag_numbers
 from streams.ledger.passages import overrule_cross_reads, witnesses
+from streams.ledger.repeats import Grid, condensed, thinned
 
 CONFIRMABLE = 64  # periods before the horizon whose decisions a `confirm` can still name
 
@@ -92,7 +94,7 @@ class Book:
             return
         reads, self.recent = journal.unfolded(journal.joined(*self.recent), _NO_ENTRIES), []
         first = count_before(self.sightings, grid.cell_start(journal.earliest(reads)))
-        tail = journal.condensed(journal.unfolded(self.sightings[first:], reads), *grid)
+        tail = condensed(journal.unfolded(self.sightings[first:], reads), *grid)
         self.sightings = journal.spliced(self.sightings, first, len(self.sightings), tail)
 
     def file_notes(self, notes: Array) -> None:
@@ -113,7 +115,7 @@ class Book:
         """`carried` is what containers did to this product."""
         period, was_settled, settles, (horizon, _, _), *_ = closing
         entries = self._journal(closing, _NO_ENTRIES if carried is None else carried)
-        numbers, size = journal.tag_numbers(np.ascontiguousarray(self.tags["key"]), entries)
+        numbers, size = tag_numbers(np.ascontiguousarray(self.tags["key"]), entries)
         overrule_cross_reads(entries, numbers, size, closing.settle)
         tags = fold.with_room(self.tags, entries, numbers, size)
         self.commitments = fold.next_period(
@@ -144,7 +146,7 @@ class Book:
             count_before(self.sightings, closing.times[2]),
         )
         if end - first > 4:
-            thin = journal.thinned(journal.unfolded(self.sightings[first:end], _NO_ENTRIES), closing.settle)
+            thin = thinned(journal.unfolded(self.sightings[first:end], _NO_ENTRIES), closing.settle)
             if len(thin) < end - first:
                 self.sightings, end = journal.spliced(self.sightings, first, end, thin), first + len(thin)
         others = self.notes[: count_before(self.notes, closing.times[2])]

@@ -6,8 +6,10 @@ import numpy as np
 
 from streams.ledger import packing
 from streams.ledger.forms import BOX, ENTRY, ITEM, KNOWN_BOX, LONG_AGO, NODE, Array
-from streams.ledger.journal import Grid, condensed, count_before, distinct, joined, number, ordered, thinned
+from streams.ledger.journal import count_before, distinct, joined, ordered
+from streams.ledger.keys import number
 from streams.ledger.passages import overrule_cross_reads, witnesses
+from streams.ledger.repeats import Grid, condensed, thinned
 from streams.records import CHECKOUT, PACK, PACK_UNITS, PACKED_UNITS, PORTAL, UNPACK
 
 _STORED = 4  # goods may wait before or in main for this many times `retire`, and stay packed

@@ -21,7 +21,8 @@ from streams.ledger.forms import (
     Row,
 )
 from streams.ledger.jit import boolean, compiled, inner, int64, leaf
-from streams.ledger.journal import is_read, number
+from streams.ledger.journal import is_read
+from streams.ledger.keys import number
 from streams.ledger.stock import add_untagged, lane_of, receive, stock_at
 from streams.ledger.tags import loosen, sight
 from streams.ledger.unread import presume, start_of, write_off

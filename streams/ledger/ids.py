@@ -4,7 +4,8 @@ import numpy as np
 
 from streams.ledger.forms import ID, Array, Row
 from streams.ledger.jit import compiled, int64, leaf
-from streams.ledger.journal import distinct, is_read, mix, number
+from streams.ledger.journal import distinct, is_read
+from streams.ledger.keys import mix, number
 from streams.records import COUNT, RECEIPT, SALE
 
 

@@ -1,37 +1,10 @@
-"""Keeping entries: their order, and folding repeats together.
-
-Whatever order and whatever batches records come in, the journal ends up the same.
-"""
-
-import math
-from typing import NamedTuple
+"""Arrays of entries, in an order that does not depend on how they arrived."""
 
 import numpy as np
 
 from streams.ledger.forms import ENTRY, SIGHTING, Array, Row
 from streams.ledger.jit import compiled, inner, int64, leaf
 from streams.records import CHECKOUT, PORTAL
-
-_LONGEST_RUN = 3600 * 10**6  # microseconds; SIGHTING.span holds 71 minutes
-_WIDEST_CELL = 10 * 10**6  # microseconds
-
-
-class Grid(NamedTuple):
-    """Cells of time within which repeats of a read are one entry. No cell straddles a period's start."""
-
-    anchor: int
-    width: int
-
-    @classmethod
-    def fitting(cls, first_start: int, period: int, settle: int) -> "Grid":
-        whole = math.gcd(period, _WIDEST_CELL)
-        widths = (2**twos * 5**fives for twos in range(8) for fives in range(8))
-        return cls(
-            first_start, max(each for each in widths if whole % each == 0 and each <= max(settle // 3, 1))
-        )
-
-    def cell_start(self, time: int) -> int:
-        return time - (time - self.anchor) % self.width
 
 
 def joined(*parts: Array) -> Array:
@@ -42,42 +15,6 @@ def joined(*parts: Array) -> Array:
 def copied(rows: Array) -> Array:
     """As rows.copy(), which goes field by field."""
     return np.ndarray(rows.shape, rows.dtype, bytearray(rows.tobytes()))
-
-
-@leaf
-def _scrambled(key: np.uint64) -> np.uint64:
-    """One to one, with the constants of SplitMix64."""
-    key = (key ^ (key >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    key = (key ^ (key >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return key ^ (key >> np.uint64(31))
-
-
-@leaf
-def mix(key: np.uint64, value: int) -> np.uint64:
-    """One key for the pair. `key` is scrambled first, or the next serial could cancel the previous value."""
-    return _scrambled(_scrambled(key + np.uint64(0x9E3779B97F4A7C15)) + np.uint64(value))
-
-
-@compiled
-def number(keys: Array) -> tuple[Array, int]:
-    """Numbers the distinct keys from 0 in order of appearance. Gives each key's number, and how many."""
-    bits = 4
-    while (1 << bits) < 2 * len(keys):
-        bits += 1
-    table = np.zeros(1 << bits, np.int32)  # 1 + where a key first appears
-    numbers = np.empty(len(keys), np.int32)
-    count = 0
-    for index in range(len(keys)):
-        cell = int64((keys[index] * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(64 - bits))
-        while table[cell] and keys[table[cell] - 1] != keys[index]:
-            cell = (cell + 1) & (len(table) - 1)
-        if table[cell]:
-            numbers[index] = numbers[table[cell] - 1]
-        else:
-            table[cell] = index + 1
-            numbers[index] = count
-            count += 1
-    return numbers, count
 
 
 @inner
@@ -213,41 +150,6 @@ def count_before(entries: Array, time: int) -> int:
     return low
 
 
-@leaf
-def _absorb(entry: Row, repeat: Row) -> None:
-    entry.time, entry.until = min(entry.time, repeat.time), max(entry.until, repeat.until)
-    entry.rssi, entry.quantity = max(entry.rssi, repeat.rssi), max(entry.quantity, repeat.quantity)
-    entry.product = max(entry.product, repeat.product)
-
-
-@compiled
-def condensed(reads: Array, anchor: int, width: int) -> Array:
-    """One entry per tag, kind of reader, installation and cell of `width` microseconds, in order."""
-    keys = np.empty(len(reads), np.uint64)
-    for index in range(len(reads)):
-        read = reads[index]
-        cell = (read.time - anchor) // width
-        keys[index] = mix(mix(read.tag, cell), int64(read.place) * 256 + int64(read.kind))
-    numbers, count = number(keys)
-    entries = new_entries(count)
-    filled = 0
-    for index in range(len(reads)):
-        if numbers[index] == filled:
-            entries[filled] = reads[index]
-            filled += 1
-        else:
-            _absorb(entries[numbers[index]], reads[index])
-    return ordered(entries)
-
-
-@compiled
-def sightings_of(records: Array, chosen: Array, anchor: int, width: int) -> Array:
-    nothing = int64(0)
-    return spliced(
-        np.empty(0, SIGHTING), nothing, nothing, condensed(entries_of(records, chosen), anchor, width)
-    )
-
-
 @compiled
 def distinct(entries: Array) -> Array:
     """`entries` in order, without exact repeats."""
@@ -257,59 +159,3 @@ def distinct(entries: Array) -> Array:
             entries[filled] = entries[index]
             filled += 1
     return entries[:filled]
-
-
-@compiled
-def tag_numbers(known: Array, entries: Array) -> tuple[Array, int]:
-    """Numbers the entries' tags, given the keys of those that have the first numbers."""
-    keys = np.empty(len(known) + len(entries), np.uint64)
-    for index in range(len(known)):
-        keys[index] = known[index]
-    for index in range(len(entries)):
-        keys[len(known) + index] = entries[index].tag
-    numbers, count = number(keys)
-    return numbers[len(known) :], count
-
-
-@compiled
-def thinned(reads: Array, settle: int) -> Array:
-    """Joins the middle of each long run of reads, so that a tag parked under an antenna takes no room.
-
-    The ends of a run keep their detail, as cross-reads are judged there.
-    """
-    tags, count = tag_numbers(np.empty(0, np.uint64), reads)
-    latest = np.zeros(count, np.int32)  # by tag: 1 + its latest read
-    run = np.empty(len(reads), np.int32)  # by read: the first of its run
-    ends = np.empty(len(reads), np.int64)  # by a run's first read
-    for index in range(len(reads)):
-        read, previous = reads[index], latest[tags[index]] - 1
-        same = previous >= 0 and reads[previous].place == read.place and reads[previous].kind == read.kind
-        run[index] = run[previous] if same and read.time - reads[previous].until <= settle else index
-        ends[run[index]], latest[tags[index]] = read.until, index + 1
-    kept, middles, filled = new_entries(len(reads)), np.zeros(len(reads), np.int32), 0
-    for index in range(len(reads)):
-        read, first = reads[index], run[index]
-        if reads[first].time + 2 * settle < read.time and read.until < ends[first] - 2 * settle:
-            if middles[first] and read.until - kept[middles[first] - 1].time < _LONGEST_RUN:
-                _absorb(kept[middles[first] - 1], read)
-                continue
-            middles[first] = filled + 1
-        kept[filled] = read
-        filled += 1
-    return ordered(kept[:filled])
-
-
-@compiled
-def grouped(keys: Array) -> tuple[Array, Array]:
-    """Indices that bring equal keys together, each in its own order, and where each group ends."""
-    numbers, count = number(keys)
-    ends = np.zeros(count + 1, np.int64)
-    for each in numbers:
-        ends[each + 1] += 1
-    for group in range(count):
-        ends[group + 1] += ends[group]
-    indices = np.empty(len(keys), np.int64)
-    for index in range(len(keys)):
-        indices[ends[numbers[index]]] = index
-        ends[numbers[index]] += 1
-    return indices, ends[:count]

@@ -1,0 +1,70 @@
+"""Finding equal keys quickly, with no table that outlives the call."""
+
+import numpy as np
+
+from streams.ledger.forms import Array
+from streams.ledger.jit import compiled, int64, leaf
+
+
+@leaf
+def _scrambled(key: np.uint64) -> np.uint64:
+    """One to one, with the constants of SplitMix64."""
+    key = (key ^ (key >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    key = (key ^ (key >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return key ^ (key >> np.uint64(31))
+
+
+@leaf
+def mix(key: np.uint64, value: int) -> np.uint64:
+    """One key for the pair. `key` is scrambled first, or the next serial could cancel the previous value."""
+    return _scrambled(_scrambled(key + np.uint64(0x9E3779B97F4A7C15)) + np.uint64(value))
+
+
+@compiled
+def number(keys: Array) -> tuple[Array, int]:
+    """Numbers the distinct keys from 0 in order of appearance. Gives each key's number, and how many."""
+    bits = 4
+    while (1 << bits) < 2 * len(keys):
+        bits += 1
+    table = np.zeros(1 << bits, np.int32)  # 1 + where a key first appears
+    numbers = np.empty(len(keys), np.int32)
+    count = 0
+    for index in range(len(keys)):
+        cell = int64((keys[index] * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(64 - bits))
+        while table[cell] and keys[table[cell] - 1] != keys[index]:
+            cell = (cell + 1) & (len(table) - 1)
+        if table[cell]:
+            numbers[index] = numbers[table[cell] - 1]
+        else:
+            table[cell] = index + 1
+            numbers[index] = count
+            count += 1
+    return numbers, count
+
+
+@compiled
+def tag_numbers(known: Array, entries: Array) -> tuple[Array, int]:
+    """Numbers the entries' tags, given the keys of those that have the first numbers."""
+    keys = np.empty(len(known) + len(entries), np.uint64)
+    for index in range(len(known)):
+        keys[index] = known[index]
+    for index in range(len(entries)):
+        keys[len(known) + index] = entries[index].tag
+    numbers, count = number(keys)
+    return numbers[len(known) :], count
+
+
+@compiled
+def grouped(keys: Array) -> tuple[Array, Array]:
+    """Indices that bring equal keys together, each in its own order, and where each group ends."""
+    numbers, count = number(keys)
+    ends = np.zeros(count + 1, np.int64)
+    for each in numbers:
+        ends[each + 1] += 1
+    for group in range(count):
+        ends[group + 1] += ends[group]
+    indices = np.empty(len(keys), np.int64)
+    for index in range(len(keys)):
+        indices[ends[numbers[index]]] = index
+        ends[numbers[index]] += 1
+    return indices, ends[:count]
