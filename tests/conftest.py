@@ -10,3 +10,8 @@ def pytest_sessionstart(session):
         subprocess.run(
             [sys.executable, "-c", "import streams.compiling as c; c.warm_up()"], cwd=ROOT, check=True
         )
+
+
+def pytest_make_parametrize_id(val, argname):
+    """gzip and zip stamp the time into their bytes, and parallel test processes must agree on every name."""
+    return argname if isinstance(val, bytes) else None
