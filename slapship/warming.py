@@ -10,7 +10,7 @@ _COMPILING = "Compiling the ledger and the solver, for about half a minute. Only
 
 
 def compiling_visibly() -> AbstractContextManager[None]:
-    return on_two_cores(lambda: err.print(_COMPILING, style="dim", soft_wrap=True))
+    return on_two_cores(lambda: err.print(_COMPILING, style="dim"))
 
 
 def warm_up_visibly() -> None:
