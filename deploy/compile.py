@@ -1,8 +1,8 @@
 """Fills numba's cache while the image is built, so that a new container compiles nothing."""
 
 from schemas import Chain
-from streams.compiling import warm_up
-from streams.intake import Intake
+from streams.ingest import Ingestor
+from streams.runtime.compiling import warm_up
 
 chain = Chain.model_validate(
     {
@@ -11,4 +11,4 @@ chain = Chain.model_validate(
     }
 )
 warm_up()
-Intake(chain).warm_up()
+Ingestor(chain).warm_up()

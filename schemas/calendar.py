@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import field_serializer, field_validator, model_validator
 
-from schemas._base import Duration, Setting
+from schemas.fields import Duration, Setting
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 MICROSECOND = timedelta(microseconds=1)

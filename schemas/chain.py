@@ -2,23 +2,26 @@
 
 from collections.abc import Iterable, Iterator
 from datetime import timedelta
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Annotated, Literal, NamedTuple, Self, TypeVar
 
 from pydantic import Field, model_validator
 
-from schemas._base import Duration, Name, Setting
 from schemas.calendar import DAY, Calendar
 from schemas.connections import Connection
+from schemas.fields import Duration, Name, Setting
 from schemas.products import ClosedDay, Costs, Lane, Product
 from schemas.tables import Tables
+from schemas.topology import Topology
 
 MAX_INSTALLATIONS = 64
 
 Part = TypeVar("Part", Costs, Lane)
 
+_line = lru_cache(maxsize=16)(Topology.line)
 
-class Policy(Setting):
+
+class PolicySettings(Setting):
     follow: Literal["assumed", "confirmed"] = "assumed"
     learn: bool = True
     settle: Annotated[Duration, Field(le=timedelta(hours=1))] = timedelta(seconds=30)
@@ -64,7 +67,7 @@ class Terms(NamedTuple):
 
 class Chain(Setting):
     calendar: Calendar
-    policy: Policy = Policy()
+    policy: PolicySettings = PolicySettings()
     supply: Lane = Lane()
     distribution: Lane = Lane()
     costs: Costs = Costs()
@@ -80,7 +83,11 @@ class Chain(Setting):
 
     @property
     def store(self) -> int:
-        return len(self.installations) - 1
+        return self.topology.only_store
+
+    @property
+    def topology(self) -> Topology:
+        return _line(tuple(installation.name for installation in self.installations), self.main)
 
     def terms(self, product: Product) -> Terms:
         costs = _overlaid(self.costs, product.costs)

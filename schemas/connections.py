@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, model_validator
 
-from schemas._base import Duration, Name, Setting
+from schemas.fields import Duration, Name, Setting
 
 Kind = Literal["webhook", "mqtt", "impinj", "llrp"]
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from schemas._base import Message
+from schemas.fields import Message
 
 Level = int | Literal["all", "none"]
 Limit = Literal["stock", "closed", "multiple", "minimum", "fixed_cost", "ended", "unsolved"]

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from schemas._base import MAX_UNITS, Message, Name, Units
+from schemas.fields import MAX_UNITS, Message, Name, Units
 
 
 class _Event(Message):

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from schemas._base import MAX_UNITS, Name, Setting, Units
+from schemas.fields import MAX_UNITS, Name, Setting, Units
 from schemas.gtin import Gtin, gtin14
 
 MAX_LEAD_TIME = 1000  # periods

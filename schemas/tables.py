@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, field_validator
 
-from schemas._base import Name, Setting
+from schemas.fields import Name, Setting
 
 Kind = Literal["read", "sale", "receipt", "count", "confirm"]
 Column = Literal[

@@ -23,7 +23,7 @@ from slapship.commands.solve import solve
 from slapship.commands.tail import tail
 from slapship.commands.value import value
 from slapship.console import complain
-from streams.errors import Unavailable, Unusable
+from streams.errors import InvalidInput, Unavailable
 
 COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start here": (demo, init, check),
@@ -58,7 +58,7 @@ for _panel, _commands in COMMANDS.items():
 def main() -> None:
     try:
         app()
-    except Unusable as error:
+    except InvalidInput as error:
         complain(str(error))
         sys.exit(2)
     except Unavailable as error:

@@ -12,7 +12,7 @@ from slapship.console import err, plain, warn
 if TYPE_CHECKING:
     from schemas.calendar import Calendar
     from schemas.decisions import Decision
-    from streams.feeds.found import Reject
+    from streams.feeds.decoded import Reject
 
 _EXAMPLES = 3  # of each reason
 

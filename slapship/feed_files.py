@@ -10,7 +10,7 @@ from rich.markup import escape
 from rich.progress import Progress
 
 from slapship.console import err, plain
-from streams.errors import Unusable
+from streams.errors import InvalidInput
 
 STANDARD_INPUT = Path("-")
 
@@ -24,7 +24,7 @@ def require_readable(paths: Sequence[Path]) -> None:
     """Fails before any work is done on the first file."""
     for path in paths:
         if path != STANDARD_INPUT and (path.is_dir() or not path.exists()):
-            raise Unusable(
+            raise InvalidInput(
                 f"{path}: {'this is a folder; name the files in it' if path.is_dir() else 'no such file'}"
             )
 
@@ -38,7 +38,7 @@ def reading(path: Path, progress: Progress) -> Iterator[BinaryIO]:
     try:
         stream = path.open("rb")
     except OSError as error:
-        raise Unusable(f"{path}: {error.strerror}") from None
+        raise InvalidInput(f"{path}: {error.strerror}") from None
     with stream:
         if progress.disable or not path.is_file():
             yield stream

@@ -1,7 +1,7 @@
 """Times that are typed on the command line."""
 
 from schemas.calendar import Calendar
-from streams.errors import Unusable
+from streams.errors import InvalidInput
 from streams.feeds.times import parse_time
 
 
@@ -10,4 +10,4 @@ def period_named(text: str, option: str, calendar: Calendar) -> int:
     try:
         return calendar.period_at(calendar.instant(parse_time(text)))
     except (ValueError, OverflowError) as error:
-        raise Unusable(f"{option}: {error}") from None
+        raise InvalidInput(f"{option}: {error}") from None

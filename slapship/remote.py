@@ -12,12 +12,12 @@ from rich.table import Column, Table
 
 from schemas.calendar import Calendar, moment_of
 from schemas.chain import Chain
+from slapship.clients.client import Client
 from slapship.console import err, out, plain, warn
 from slapship.display import counted
-from streams.errors import Unusable
-from streams.feeds.found import Reject
-from streams.service.client import Client
-from streams.service.receipt import Receipt
+from streams.errors import InvalidInput
+from streams.feeds.decoded import Reject
+from streams.ingest.summary import IngestSummary
 
 _MOST_CAUSES = 40
 
@@ -43,17 +43,19 @@ def _client(chain: Chain, url: str | None, broker: str | None) -> Client:
         url = None if url == os.environ.get("SLAPSHIP_URL") else url
         broker = None if broker == os.environ.get("SLAPSHIP_BROKER") else broker
     if url and not broker:
-        from streams.service.http_client import HttpClient
+        from slapship.clients.http import HttpClient
 
         return HttpClient(chain.calendar, url)
     if broker and not url:
-        from streams.kafka.client import KafkaClient
+        from slapship.clients.kafka import KafkaClient
 
         return KafkaClient(chain, broker)
-    raise Unusable("name the service with either --url, such as http://127.0.0.1:8080, or --broker HOST:PORT")
+    raise InvalidInput(
+        "name the service with either --url, such as http://127.0.0.1:8080, or --broker HOST:PORT"
+    )
 
 
-def show_receipt(receipt: Receipt, as_json: bool, advice: str) -> None:
+def show_receipt(receipt: IngestSummary, as_json: bool, advice: str) -> None:
     """The totals go to standard output only as JSON. What was set aside always goes to standard error."""
     if as_json:
         print(json.dumps(receipt.to_json()))

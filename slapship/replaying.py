@@ -15,11 +15,11 @@ from slapship.display import RejectSummary, counted, decision_table
 from slapship.feed_files import progress_bar, reading, require_readable
 from slapship.moments import period_named
 from streams.chain_file import load_chain
-from streams.core.core import Closed, Core
-from streams.core.log import Adopt, Batch, Close, LogMessage
-from streams.errors import Unusable
-from streams.feeds.found import Origin, Reject
-from streams.intake import Intake, Taken
+from streams.core.core import CloseResult, Core
+from streams.core.log import Batch, ChainChange, Close
+from streams.errors import InvalidInput
+from streams.feeds.decoded import Origin, Reject
+from streams.ingest import Ingestor, IngestResult
 
 _MOST_PERIODS = 100_000  # unless --until asks for them: more is a stray date, or a wrong start
 
@@ -32,11 +32,11 @@ class Replay:
         self.last_event: int | None = None
         self._rejects_file = rejects_file
         self._core = Core()
-        self._append(Adopt(chain, 0))
+        self._core.append(ChainChange(chain, 0))
 
-    def take(self, taken: Taken) -> None:
+    def take(self, taken: IngestResult) -> None:
         if len(taken.records):
-            self._append(Batch(taken.records))
+            self._core.append(Batch(taken.records))
             latest = int(taken.records["time"].max())
             self.last_event = latest if self.last_event is None else max(self.last_event, latest)
         for (_, outcome), count in taken.counts.items():
@@ -46,12 +46,9 @@ class Replay:
         if self._rejects_file:
             self._rejects_file.writelines(map(_reject_line, taken.rejects))
 
-    def decide(self, through: int) -> Iterator[Closed]:
-        return self._core.apply(Close(through))
-
-    def _append(self, message: LogMessage) -> None:
-        for _ in self._core.apply(message):
-            raise AssertionError("only a Close decides")
+    def decide(self, through: int) -> Iterator[CloseResult]:
+        self._core.append(Close(through))
+        return self._core.closes()
 
 
 def run(
@@ -69,7 +66,7 @@ def run(
     with ExitStack() as stack:
         kept = stack.enter_context(_writing(rejects, [chain_file, *files])) if rejects else None
         replay = Replay(chain, kept)
-        intake, progress = Intake(chain), stack.enter_context(progress_bar())
+        intake, progress = Ingestor(chain), stack.enter_context(progress_bar())
         for path in files:
             with reading(path, progress) as stream:
                 for taken in intake.take(stream, Origin(str(path), reader, source, chain.tables)):
@@ -87,14 +84,14 @@ def _period_after(last_event: int | None, calendar: Calendar) -> int:
         return 0
     period = max(calendar.period_at(last_event) + 1, 0)
     if period > _MOST_PERIODS:
-        raise Unusable(
+        raise InvalidInput(
             f"the last event, at {moment_of(last_event):%Y-%m-%dT%H:%M:%SZ}, is {period:,} periods after "
             "calendar.start: check both, or say how far to go with --until"
         )
     return period
 
 
-def _show(closes: Iterator[Closed], through: int, calendar: Calendar, as_json: bool) -> None:
+def _show(closes: Iterator[CloseResult], through: int, calendar: Calendar, as_json: bool) -> None:
     with progress_bar() as progress:
         task = progress.add_task("Deciding", total=through + 1)
         for closed in closes:
@@ -129,11 +126,11 @@ def _sum_up(replay: Replay, rejects: Path | None, as_json: bool) -> None:
 
 def _writing(path: Path, inputs: Sequence[Path]) -> TextIO:
     if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
-        raise Unusable(f"--rejects: {path} is one of the inputs, and would be overwritten")
+        raise InvalidInput(f"--rejects: {path} is one of the inputs, and would be overwritten")
     try:
         return path.open("w", encoding="utf-8")
     except OSError as error:
-        raise Unusable(f"--rejects: {path}: {error.strerror}") from None
+        raise InvalidInput(f"--rejects: {path}: {error.strerror}") from None
 
 
 def _reject_line(reject: Reject) -> str:

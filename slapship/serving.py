@@ -12,11 +12,11 @@ from pathlib import Path
 from prometheus_client import disable_created_metrics
 from pydantic import TypeAdapter, ValidationError
 
-from schemas._base import Duration
+from schemas.fields import Duration
+from slapship.service_log import start_logging
 from streams.chain_file import load_chain
-from streams.errors import Unavailable, Unusable
-from streams.service.logs import start_logging
-from streams.service.settings import Settings
+from streams.errors import InvalidInput, Unavailable
+from streams.runtime.settings import Settings
 
 logger = logging.getLogger(__name__)
 
@@ -27,7 +27,9 @@ def duration(text: str, option: str) -> timedelta:
     except ValidationError:
         length = timedelta()
     if not length:
-        raise Unusable(f"{option}: {text!r} is not a duration: write a number above 0 and s, m, h, d or w")
+        raise InvalidInput(
+            f"{option}: {text!r} is not a duration: write a number above 0 and s, m, h, d or w"
+        )
     return length
 
 
@@ -37,11 +39,11 @@ def run(chain_file: Path, settings: Settings, json_logs: bool) -> None:
     disable_created_metrics()  # they would double the series
     try:
         _serve(chain_file, settings)
-    except (Unusable, Unavailable) as error:
+    except (InvalidInput, Unavailable) as error:
         if not json_logs:
             raise
         logger.error("%s", error)
-        _leave(2 if isinstance(error, Unusable) else 1)
+        _leave(2 if isinstance(error, InvalidInput) else 1)
     except Exception:
         logger.exception("the service has failed; what it had accepted is stored")
         _leave(1)
@@ -51,10 +53,12 @@ def run(chain_file: Path, settings: Settings, json_logs: bool) -> None:
 
 def _serve(chain_file: Path, settings: Settings) -> None:
     if settings.role != "all" and not settings.broker:
-        raise Unusable(f"--role {settings.role}: needs --broker; without one, a single process does it all")
+        raise InvalidInput(
+            f"--role {settings.role}: needs --broker; without one, a single process does it all"
+        )
     chain = load_chain(chain_file)
     from slapship.page import mount
-    from streams.service.running import serve_until_signalled
+    from streams.service import serve_until_signalled
 
     asyncio.run(serve_until_signalled(chain, settings, mount))
 

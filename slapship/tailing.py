@@ -10,7 +10,7 @@ from schemas.chain import Chain
 from schemas.decisions import Decision
 from slapship.console import out
 from slapship.display import decision_table
-from streams.service.archive import heading_of
+from streams.runtime.archive import heading_of
 
 _MOST_HELD = 20_000  # decisions that wait to be sorted into tables
 

@@ -3,8 +3,8 @@
 from contextlib import AbstractContextManager
 
 from slapship.console import err
-from streams.compiling import on_two_cores
 from streams.core.core import warm_up
+from streams.runtime.compiling import on_two_cores
 
 _COMPILING = "Compiling the ledger and the solver, for about half a minute. Only the first run does this."
 

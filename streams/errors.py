@@ -1,7 +1,7 @@
 """The two ways in which a command fails through no fault of ours."""
 
 
-class Unusable(Exception):
+class InvalidInput(Exception):
     """A file, option or setting cannot be used. The message names the place and the cause."""
 
 

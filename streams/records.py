@@ -46,6 +46,7 @@ UNPACK_TAG = 31  # parent, tag; for an item also product
 UNPACK_UNITS = 32  # parent, product, quantity
 COUNT = 40  # product, place, quantity; tag as for a receipt (those of one ref add up)
 RETRACT = 50  # ref
+READER_RETRACT = 51  # ref; sent without the planner's right, so it leaves confirms alone
 
 _MASK = 2**64 - 1
 

@@ -45,5 +45,5 @@ def test_there_are_no_import_cycles():
 
 def test_the_core_has_no_network_storage_clock_or_chance():
     for module, imported in imports().items():
-        if module.startswith(("streams.core", "streams.ledger", "streams.learning")):
+        if module.startswith(("streams.core", "streams.ledger", "streams.learning", "streams.planning")):
             assert not {top(each) for each in imported} & RIM, module

@@ -14,8 +14,8 @@ import typer
 from benchmarks.pipeline import scale, speed
 from benchmarks.pipeline.rig import rig_for
 from benchmarks.pipeline.workload import Workload
-from streams.kafka.broker import VERSION, LocalBroker, spare_port
-from streams.kafka.clients import quieten_libraries
+from slapship.local_broker import VERSION, LocalBroker, spare_port
+from streams.runtime.kafka.connect import quieten_libraries
 
 PARTS = ("worker", "webhooks", "records", "sharing", "scale")
 

@@ -18,13 +18,13 @@ from typing import Any
 from aiokafka import AIOKafkaProducer
 
 from benchmarks.pipeline.workload import Workload
-from streams.kafka import letters
-from streams.kafka.broker import spare_port
-from streams.kafka.clients import Outage
-from streams.kafka.cluster import Cluster
-from streams.kafka.control import Control, ask_to_close
-from streams.kafka.settings import Settings
-from streams.kafka.topics import DECISIONS, READS
+from slapship.local_broker import spare_port
+from streams.runtime.kafka import serde
+from streams.runtime.kafka.cluster import Cluster
+from streams.runtime.kafka.connect import Outage
+from streams.runtime.kafka.control.topic import Control, ask_to_close
+from streams.runtime.kafka.settings import Settings
+from streams.runtime.kafka.topics import DECISIONS, READS
 
 PARTITIONS = 4
 SESSION_SECONDS = 6
@@ -119,7 +119,7 @@ class Rig:
 
     def write_log(self, day: int) -> None:
         for records in self.workload.records(day):
-            letters.store(self.cluster, PARTITIONS, records, [])
+            serde.store(self.cluster, PARTITIONS, records, [])
 
     def produce(self, records: Iterable[tuple[bytes, bytes]]) -> None:
         """One read in each record, keyed by its EPC, and all of a tag's reads in one partition."""

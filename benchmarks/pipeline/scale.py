@@ -5,7 +5,7 @@ import time
 from typing import NamedTuple
 
 from benchmarks.pipeline.rig import PARTITIONS, Process, Rig
-from streams.kafka.topics import WORKERS
+from streams.runtime.kafka.topics import WORKERS
 
 _LAG_IS_FRESH = 1.2  # seconds after which the worker has looked again
 

@@ -10,8 +10,8 @@ import aiohttp
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from benchmarks.pipeline.rig import PARTITIONS, Process, Rig
-from streams.kafka.topics import LOG, READS, WORKERS
 from streams.records import RECORD
+from streams.runtime.kafka.topics import LOG, READS, WORKERS
 
 _PRIMING = 200  # reads that show that a peer has started
 _CONNECTIONS = 3  # one for each reader

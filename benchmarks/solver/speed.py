@@ -70,7 +70,8 @@ def planner(products: int) -> tuple[float, float]:
     """CPU seconds per explained decision: with new demand for 28 periods, and with the same again."""
     import solver
     from schemas import Chain, Position
-    from streams.core.policy import Planner, Situation
+    from streams.planning.base_stock import BaseStockPolicy
+    from streams.planning.policy import PlanningInput
 
     problems = list(catalogue(products))
     chain = Chain.model_validate(
@@ -91,7 +92,7 @@ def planner(products: int) -> tuple[float, float]:
     )
     under_way = {"orders": dict.fromkeys(range(1, 7), 3), "shipments": {1: 3, 2: 3}}
     situations = [
-        Situation(
+        PlanningInput(
             product,
             position,
             solver.Demand(*(values[:28] for values in each["demand"].values())),
@@ -99,7 +100,7 @@ def planner(products: int) -> tuple[float, float]:
         )
         for product, each in zip(chain.products, problems, strict=True)
     ]
-    deciding, seconds = Planner(chain), []
+    deciding, seconds = BaseStockPolicy(chain), []
     deciding.warm_up()
     for period in range(2):
         start = time.process_time()

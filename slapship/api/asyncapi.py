@@ -3,8 +3,8 @@
 from importlib.metadata import version
 
 from slapship.api.messages import Json, array, components, record, schema, text
-from streams.kafka.letters import READER, SOURCE
-from streams.kafka.topics import DECISIONS, POSITIONS, READS, REJECTS
+from streams.runtime.kafka.serde import READER, SOURCE
+from streams.runtime.kafka.topics import DECISIONS, POSITIONS, READS, REJECTS
 
 _PRODUCT = {"kafka": {"key": text("The product's id, in UTF-8.")}}
 _BYTES = {"contentType": "application/octet-stream", "payload": {"type": "string", "format": "binary"}}

@@ -7,8 +7,8 @@ from aiohttp import web
 
 from slapship.api.messages import Json, array, components, record, schema
 from slapship.api.replies import INTEGER, REPLIES, STRING
-from streams.service.problems import json_reply
-from streams.service.routes.capture import BEHAVIOUR
+from streams.gateway.http_errors import json_reply
+from streams.gateway.routes.capture import BEHAVIOUR
 
 
 def _content(form: Json, kind: str = "application/json") -> Json:

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from streams.ledger.forms import Array
+from streams.arrays import Array
 
 
 class Lane:

@@ -6,15 +6,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from schemas.decisions import Decision
-from slapship.backtest.desk import Desk
+from slapship.backtest.driver import Desk
 from slapship.backtest.goods import Goods
+from slapship.backtest.scenario import Trial
 from slapship.backtest.score import Score
 from slapship.backtest.textbook import Textbook
-from slapship.backtest.trial import Trial
 from slapship.simulation.chance import Chance, LeadTimes
 from slapship.simulation.tariff import Tariff
+from streams.arrays import Array
 from streams.errors import Unavailable
-from streams.ledger.forms import Array
 
 
 class Backtest:

@@ -22,7 +22,7 @@ from slapship.reports import (
 )
 from slapship.reports.page import Block
 from slapship.reports.plots import AMBER, BLUE, GREEN, GREY, PURPLE, RED
-from streams.ledger.forms import Array
+from streams.arrays import Array
 
 _COST_COLOURS = BLUE, AMBER, GREEN, GREY, PURPLE, RED
 _MOST_POINTS = 200  # in a line; longer histories are averaged

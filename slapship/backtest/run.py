@@ -6,13 +6,13 @@ from pathlib import Path
 
 from schemas.decisions import Decision
 from slapship.backtest.loop import Backtest
-from slapship.backtest.trial import Trial, trial_of
+from slapship.backtest.scenario import Trial, trial_of
 from slapship.console import err
 from slapship.display import RejectSummary, counted
 from slapship.feed_files import progress_bar, require_readable
 from streams.chain_file import load_chain
-from streams.errors import Unusable
-from streams.feeds.found import BadFeed
+from streams.errors import InvalidInput
+from streams.feeds.decoded import BadFeed
 from streams.feeds.tables.history import read_sales
 
 _LOGGED_STEPS = 10  # lines of progress where there is no terminal
@@ -24,7 +24,7 @@ def load_trial(chain_file: Path, sales_file: Path, history: int, warm_up: int, s
     try:
         sales = read_sales(sales_file, chain.tables, chain.calendar.zone)
     except BadFeed as error:
-        raise Unusable(str(error)) from None
+        raise InvalidInput(str(error)) from None
     rejects = RejectSummary()
     rejects.add(sales.rejects)
     rejects.show(", and taken as no sale")
@@ -53,4 +53,4 @@ def _writer(path: Path | None) -> Iterator[Callable[[Sequence[Decision]], None]]
         with path.open("w", encoding="utf-8", newline="\n") as file:
             yield lambda decisions: file.writelines(f"{each.model_dump_json()}\n" for each in decisions)
     except OSError as error:
-        raise Unusable(f"--decisions: {path}: {error.strerror}") from None
+        raise InvalidInput(f"--decisions: {path}: {error.strerror}") from None

@@ -3,7 +3,7 @@
 import numpy as np
 
 from slapship.backtest.goods import Goods
-from streams.ledger.forms import Array
+from streams.arrays import Array
 
 # In the order of the tariff's prices, under the chain file's names.
 COSTS = ("ship", "order", "order_fixed", "holding", "store_holding", "shortage")

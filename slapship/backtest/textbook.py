@@ -7,8 +7,8 @@ import numpy as np
 from schemas.chain import Chain, Route
 from slapship.backtest.goods import Goods
 from slapship.simulation.tariff import Tariff
-from streams.core.policy_calendar import Ahead
-from streams.ledger.forms import Array
+from streams.arrays import Array
+from streams.planning.calendar import PlanningCalendar
 
 WINDOW = 56  # periods
 _SURE = 1e-6  # keeps z finite when stock or a shortage costs nothing
@@ -47,7 +47,7 @@ class Textbook:
 
     def _open(self, period: int) -> Array:
         """Whether each product's supply lane, and its distribution lane, take goods in this period."""
-        ahead = Ahead(self._chain.calendar, period)
+        ahead = PlanningCalendar(self._chain.calendar, period)
 
         def is_open(route: Route) -> bool:
             closures = ahead.closures(route.closed)

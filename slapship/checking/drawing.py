@@ -10,7 +10,7 @@ from schemas.calendar import Calendar, moment_of
 from schemas.chain import Chain, Installation
 from schemas.decisions import Decision
 from schemas.products import Lane, Product
-from slapship.checking.doubts import mean_demand
+from slapship.checking.lint import mean_demand
 from slapship.console import out, plain
 from slapship.display import counted
 

@@ -8,12 +8,12 @@ from pathlib import Path
 from schemas.chain import Chain
 from schemas.decisions import Decision, Position
 from schemas.products import Product
-from slapship.checking.doubts import Doubt, doubts
 from slapship.checking.drawing import calendar_line, drawing, levels_table
+from slapship.checking.lint import Doubt, doubts
 from slapship.console import err, out, plain, warn
 from slapship.display import counted
 from streams.chain_file import load_chain
-from streams.service.clock import now
+from streams.runtime.clock import now
 
 SHOWN = 20  # products
 
@@ -33,13 +33,14 @@ def run(path: Path, every: bool, as_json: bool) -> None:
 
 def _first_decisions(chain: Chain, products: Sequence[Product]) -> dict[str, Decision]:
     """For the products that have something to go by."""
-    from streams.core.policy import Planner, Situation  # numba loads only once the file is known to be good
+    from streams.planning.base_stock import BaseStockPolicy
+    from streams.planning.policy import PlanningInput  # numba loads only once the file is known to be good
 
     nothing = dict.fromkeys((each.name for each in chain.installations), 0)
     empty = Position(installations=nothing, on_order=0, to_ship=0, downstream=0, total=0, ages={})
-    situations = [Situation(product, empty) for product in products if product.demand or product.forecast]
+    situations = [PlanningInput(product, empty) for product in products if product.demand or product.forecast]
     return (
-        {decision.product: decision for decision in Planner(chain).decide(0, situations)}
+        {decision.product: decision for decision in BaseStockPolicy(chain).decide(0, situations)}
         if situations
         else {}
     )

@@ -8,7 +8,7 @@ import typer
 
 from slapship.console import err, plain, warn
 from slapship.options import ChainFile, Json
-from streams.errors import Unusable
+from streams.errors import InvalidInput
 
 
 def backtest(
@@ -67,7 +67,7 @@ def _check_outputs(outputs: dict[str, Path | None], *inputs: Path) -> None:
             continue
         if path.is_dir() or not path.parent.is_dir():
             cause = "this is a folder" if path.is_dir() else "its folder does not exist"
-            raise Unusable(f"{option}: {path}: {cause}")
+            raise InvalidInput(f"{option}: {path}: {cause}")
         if path.resolve() in taken and not path.is_char_device():
-            raise Unusable(f"{option}: {path}: this run already uses that file, and would overwrite it")
+            raise InvalidInput(f"{option}: {path}: this run already uses that file, and would overwrite it")
         taken.add(path.resolve())

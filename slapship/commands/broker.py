@@ -15,7 +15,7 @@ def broker(
     data: Annotated[Path, typer.Option(help="Where Kafka keeps its topics.")] = Path("kafka-data"),
 ) -> None:
     """Run a single Apache Kafka broker on this machine. Needs Java 17 and Maven."""
-    from streams.kafka.broker import VERSION, LocalBroker, fetch_jars, jar_folder
+    from slapship.local_broker import VERSION, LocalBroker, fetch_jars, jar_folder
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     kafka = LocalBroker(data, port)

@@ -30,8 +30,8 @@ def decode(
     from slapship.display import RejectSummary
     from slapship.feed_files import progress_bar, reading, require_readable
     from streams.chain_file import load_chain
-    from streams.feeds.found import Origin, Reject, Sign
-    from streams.feeds.spell import as_native
+    from streams.feeds.decoded import Origin, ReaderStatus, Reject
+    from streams.feeds.export import as_native
 
     tables = load_chain(chain_file, need_products=False).tables if chain_file else Tables()
     require_readable(files)
@@ -43,7 +43,7 @@ def decode(
                 for each in as_native(stream, Origin(str(path), reader, source, tables)):
                     if isinstance(each, Reject):
                         rejects.add([each])
-                    elif not isinstance(each, Sign):
+                    elif not isinstance(each, ReaderStatus):
                         sys.stdout.write(json.dumps(each, separators=(",", ":")) + "\n")
                     elif each.kind == "overflow":
                         warn(f"{path}: {each.loss(each.reader or reader)}")

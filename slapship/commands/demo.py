@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from slapship.options import Json
-from streams.errors import Unusable
+from streams.errors import InvalidInput
 
 _LIVE = "Live"
 
@@ -50,15 +50,15 @@ def demo(
 ) -> None:
     """Watch goods move and decisions being made, on a simulated chain. It needs no broker and no files."""
     if serve and url:
-        raise Unusable(
+        raise InvalidInput(
             "--serve and --url: choose one; --serve starts a service, and --url feeds one that runs"
         )
     if (url is None) != (chain_file is None):
-        raise Unusable("--url and --chain: give both, the service and its chain file")
+        raise InvalidInput("--url and --chain: give both, the service and its chain file")
     if port is not None and not serve:
-        raise Unusable("--port: needs --serve")
+        raise InvalidInput("--port: needs --serve")
     if not 0 <= pace <= 86_400:
-        raise Unusable("--pace: must be between 0 and 86400 seconds")
+        raise InvalidInput("--pace: must be between 0 and 86400 seconds")
     if url is not None and chain_file is not None:
         from slapship.demo import live
         from streams.chain_file import load_chain

@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo
 import typer
 
 from slapship.console import out, plain
-from streams.errors import Unusable
+from streams.errors import InvalidInput
 
 _FILES = ("chain.toml", "products.csv")
 
@@ -59,10 +59,10 @@ def _write(paths: list[Path], values: dict[str, str]) -> None:
         for path in written:
             path.unlink()
         if isinstance(error, FileExistsError):
-            raise Unusable(
+            raise InvalidInput(
                 f"{error.filename}: exists already, and is left as it is; name another folder"
             ) from None
-        raise Unusable(f"{error.filename or paths[0]}: cannot be written: {error.strerror}") from None
+        raise InvalidInput(f"{error.filename or paths[0]}: cannot be written: {error.strerror}") from None
 
 
 def _local_zone() -> str:

@@ -25,7 +25,7 @@ def rejects(
 
     from slapship.remote import connected, show_receipt, show_rejects
     from streams.chain_file import load_chain
-    from streams.service.receipt import reject_to_json
+    from streams.ingest.summary import reject_to_json
 
     chain = load_chain(chain_file)
     with connected(chain, url, broker) as client:

@@ -18,12 +18,12 @@ def send(
     from slapship.feed_files import progress_bar, reading, require_readable
     from slapship.remote import connected, show_receipt
     from streams.chain_file import load_chain
-    from streams.errors import Unavailable, Unusable
-    from streams.feeds.found import Origin
-    from streams.service.parts import cut
-    from streams.service.receipt import Receipt
+    from streams.errors import InvalidInput, Unavailable
+    from streams.feeds.decoded import Origin
+    from streams.ingest.summary import IngestSummary
+    from streams.ingest.upload_chunks import cut
 
-    chain, receipt = load_chain(chain_file), Receipt()
+    chain, receipt = load_chain(chain_file), IngestSummary()
     require_readable(files)
     try:
         with connected(chain, url, broker) as client, progress_bar() as progress:
@@ -31,7 +31,7 @@ def send(
                 with reading(path, progress) as stream:
                     for part in cut(stream, Origin(str(path), reader, source, chain.tables)):
                         receipt.add(client.send(part))
-    except (Unusable, Unavailable):
+    except (InvalidInput, Unavailable):
         if receipt.accepted:
             warn(f"{counted(receipt.accepted, 'event')} went in before this; sending them again is harmless")
         raise

@@ -82,7 +82,7 @@ def serve(
     Credentials come from SLAPSHIP_PLANNER_TOKEN, SLAPSHIP_READER_TOKEN and SLAPSHIP_METRICS_TOKEN.
     """
     from slapship import serving
-    from streams.service.settings import Settings
+    from streams.runtime.settings import Settings
 
     settings = Settings(
         host=host,

@@ -12,7 +12,7 @@ import typer
 from slapship.console import warn
 from slapship.feed_files import progress_bar, reading, require_readable
 from slapship.options import Json
-from streams.errors import Unusable
+from streams.errors import InvalidInput
 
 _PAGE = 200  # problems in one table
 _EXAMPLES = 3  # of those not solved
@@ -45,7 +45,7 @@ def solve(
             return _report_many(file, found, as_json, progress)
         (answer,) = found
     if "error" in answer:
-        raise Unusable(f"{file}: {answer['error']}")
+        raise InvalidInput(f"{file}: {answer['error']}")
     if not as_json:
         return tables.show_one(answer)
     _print_lines([answer])

@@ -8,7 +8,7 @@ import typer
 
 from slapship.console import err, plain, warn
 from slapship.options import ChainFile, Json
-from streams.errors import Unusable
+from streams.errors import InvalidInput
 
 _READ_RATE = 0.95
 _MOST_YEARS = 1000
@@ -90,7 +90,7 @@ def value(
     count_every = usual_count_interval(chain) if count_every is None else count_every
     periods, sample = periods or usual_periods(chain, count_every), min(sample, len(products))
     if periods * (chain.calendar.period / YEAR) > _MOST_YEARS:
-        raise Unusable(f"--periods: {periods:,} of this chain's periods are over {_MOST_YEARS:,} years")
+        raise InvalidInput(f"--periods: {periods:,} of this chain's periods are over {_MOST_YEARS:,} years")
     runs = runs or usual_runs(chain, products, rates, periods, sample)
     assumed = Assumptions(loss, rates, count_every, tag_price, portal_cost, periods, runs, sample, seed)
     warm_up_visibly()
@@ -117,13 +117,15 @@ def _check(
     loss: float, read_rate: float | None, tag_price: float, portal_cost: float, report: Path | None
 ) -> None:
     if not 0 <= loss <= 0.5:
-        raise Unusable(f"--loss: {loss:g} is not a share from 0 to 0.5; write 2% as 0.02")
+        raise InvalidInput(f"--loss: {loss:g} is not a share from 0 to 0.5; write 2% as 0.02")
     if read_rate is not None and not 0 < read_rate <= 1:
-        raise Unusable(f"--read-rate: {read_rate:g} is not a share above 0 and up to 1; write 95% as 0.95")
+        raise InvalidInput(
+            f"--read-rate: {read_rate:g} is not a share above 0 and up to 1; write 95% as 0.95"
+        )
     for option, price in (("--tag-price", tag_price), ("--portal-cost", portal_cost)):
         if not 0 <= price <= 1e15:
-            raise Unusable(f"{option}: {price:g} is not an amount of money from 0 to 1e15")
+            raise InvalidInput(f"{option}: {price:g} is not an amount of money from 0 to 1e15")
     if report and (report.is_dir() or not report.parent.is_dir()):
-        raise Unusable(
+        raise InvalidInput(
             f"--report: {report}: {'this is a folder' if report.is_dir() else 'its folder does not exist'}"
         )

@@ -17,12 +17,12 @@ from schemas.chain import Chain
 from slapship.console import out, plain
 from slapship.demo.roastery import CONDITIONS, TRUE_LEAD_TIME, roastery
 from slapship.page import mount
+from slapship.service_log import start_logging
 from slapship.simulation.remote import Remote
 from slapship.simulation.world import World, simulated_products
 from streams.errors import Unavailable
-from streams.service.logs import start_logging
-from streams.service.running import running
-from streams.service.settings import Settings
+from streams.runtime.settings import Settings
+from streams.service import running
 
 logger = logging.getLogger(__name__)
 

@@ -12,7 +12,7 @@ from schemas.chain import Chain
 from schemas.decisions import Decision
 from slapship.demo.roastery import DAYS
 from slapship.demo.story import Day, Note, Totals
-from streams.core.policy_words import reason
+from streams.planning.reason import reason
 
 WIDTH, HEIGHT = 78, 20
 FRAMES = 4  # in a day: one for each step of the way between two installations

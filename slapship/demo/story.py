@@ -11,8 +11,9 @@ from schemas.decisions import Decision
 from slapship.demo.roastery import CONDITIONS, DAYS, LOST_TRUCK, TOLD_LEAD_TIME, TRUE_LEAD_TIME, roastery
 from slapship.simulation.loop import Turn, closed_loop
 from slapship.simulation.world import World
-from streams.core.policy import Planner, Situation
-from streams.ledger.forms import Array
+from streams.arrays import Array
+from streams.planning.base_stock import BaseStockPolicy
+from streams.planning.policy import PlanningInput
 from streams.records import COUNT, PORTAL, key_of
 
 _A_TRUCKLOAD = 15  # units written off at once
@@ -58,8 +59,8 @@ class Story:
     def days(self) -> Iterator[Day]:
         totals = self.totals
 
-        class Overheard(Planner):
-            def decide(self, period: int, situations: Sequence[Situation]) -> list[Decision]:
+        class Overheard(BaseStockPolicy):
+            def decide(self, period: int, situations: Sequence[PlanningInput]) -> list[Decision]:
                 totals.lead_time = situations[0].distribution or totals.lead_time
                 return super().decide(period, situations)
 

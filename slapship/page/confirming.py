@@ -8,16 +8,16 @@ from typing import Annotated
 import msgspec
 from aiohttp import web
 
-from schemas._base import MAX_UNITS
 from schemas.calendar import moment_of
 from schemas.events import Confirm
+from schemas.fields import MAX_UNITS
 from slapship.page.product import HISTORY
+from streams.gateway.context import GATEWAY, Gateway
+from streams.gateway.http_errors import Refusal, json_reply
+from streams.gateway.routes import events
 from streams.records import CONFIRM_SHIP, key_of
-from streams.service import clock
-from streams.service.confirms import Confirmed
-from streams.service.gateway import GATEWAY, Gateway
-from streams.service.problems import Refusal, json_reply
-from streams.service.routes import events
+from streams.runtime import clock
+from streams.runtime.confirms import Confirmed
 
 Units = Annotated[int, msgspec.Meta(ge=0, le=MAX_UNITS)]
 

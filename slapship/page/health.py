@@ -7,9 +7,9 @@ from typing import Any
 
 from schemas.calendar import Calendar
 from slapship.page.words import moment_name, period_name, span
-from streams.service.clock import due_at, now
-from streams.service.gateway import Gateway
-from streams.service.resend import SECOND_TRIES
+from streams.gateway.context import Gateway
+from streams.ingest.resend import SECOND_TRIES
+from streams.runtime.clock import due_at, now
 
 _LATE = 60  # seconds that deciding may take before the page says so
 _SILENT = 3600  # seconds; or a period, if that is longer

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 from schemas.chain import Chain
 from schemas.decisions import Decision, Level
 from slapship.page.words import period_name
-from streams.core.policy_words import reason
+from streams.gateway.context import Gateway
+from streams.planning.reason import reason
 from streams.records import CONFIRM_SHIP, key_of
-from streams.service.confirms import Confirmed
-from streams.service.gateway import Gateway
+from streams.runtime.confirms import Confirmed
 
 LIKELY, POSSIBLE = 0.5, 0.1  # chances of a stock-out, as in the metric slapship_products_at_risk
 URGENT, WATCH, ROUTINE, IDLE = range(4)

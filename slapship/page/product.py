@@ -7,9 +7,9 @@ from schemas.chain import Chain
 from schemas.decisions import Arrival, Decision
 from slapship.page.plan import Answer, answers, in_store, urgency_of
 from slapship.page.words import period_label, period_name, period_unit
-from streams.core.policy_words import reason
+from streams.gateway.context import Gateway
+from streams.planning.reason import reason
 from streams.records import key_of
-from streams.service.gateway import Gateway
 
 HISTORY = 60  # periods; the ledger can still take a confirm for each of them
 

@@ -12,10 +12,10 @@ from slapship.api import openapi
 from slapship.page import confirming, download, health
 from slapship.page.plan import Plan
 from slapship.page.product import portrait
-from streams.service import clock
-from streams.service.gateway import GATEWAY
-from streams.service.problems import Refusal
-from streams.service.routes import query
+from streams.gateway.context import GATEWAY
+from streams.gateway.http_errors import Refusal
+from streams.gateway.routes import query
+from streams.runtime import clock
 
 _PLAN = web.AppKey("plan", Plan)
 _STARTED = web.AppKey("started", int)

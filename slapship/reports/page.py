@@ -9,7 +9,7 @@ from typing import ClassVar, NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from slapship.reports.plots import COLOURS, BarPlot, IntervalPlot, LinePlot
-from streams.errors import Unusable
+from streams.errors import InvalidInput
 
 
 @dataclass(frozen=True)
@@ -70,4 +70,4 @@ def write_report(report: Report, path: Path) -> None:
     try:
         path.write_text(render(report), encoding="utf-8", errors="replace")
     except OSError as error:
-        raise Unusable(f"{path}: cannot write the report: {error.strerror}") from error
+        raise InvalidInput(f"{path}: cannot write the report: {error.strerror}") from error

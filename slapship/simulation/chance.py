@@ -6,8 +6,8 @@ import numpy as np
 
 from schemas.calendar import Calendar
 from schemas.products import Product, in_period
-from streams.ledger.forms import Array
-from streams.ledger.rules import LeadTime
+from schemas.topology import LeadTime
+from streams.arrays import Array
 
 
 class Chance:

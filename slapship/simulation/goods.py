@@ -7,8 +7,7 @@ import numpy as np
 from schemas.chain import Chain
 from slapship.simulation.chance import Chance, LeadTimes, draw_demand
 from slapship.simulation.conditions import Conditions
-from streams.ledger.forms import Array
-from streams.ledger.journal import joined
+from streams.arrays import Array, joined
 from streams.records import key_of
 
 # The shares of a period at which trucks leave and arrive: goods arrive ahead of their period's demand.

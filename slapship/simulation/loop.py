@@ -1,15 +1,16 @@
 """The real core and a world, in closed loop."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from schemas.chain import Chain
 from schemas.decisions import Decision, Position
 from slapship.simulation.world import Outcome, World
+from streams.arrays import Array
 from streams.core.core import Core
-from streams.core.log import Adopt, Batch, Close
-from streams.core.policy import Planner, Situation
-from streams.ledger.forms import Array
+from streams.core.log import Batch, ChainChange, Close
+from streams.planning.base_stock import BaseStockPolicy
+from streams.planning.policy import PlanningInput, PolicyFactory
 
 
 class Turn(NamedTuple):
@@ -20,21 +21,23 @@ class Turn(NamedTuple):
     outcome: Outcome
 
 
-class AsWritten(Planner):
+class AsWritten(BaseStockPolicy):
     """Plans with the chain file's demand and lead times, so that only the books make a difference."""
 
-    def decide(self, period: int, situations: Sequence[Situation]) -> list[Decision]:
+    def decide(self, period: int, situations: Sequence[PlanningInput]) -> list[Decision]:
         return super().decide(
-            period, [Situation(each.product, each.position, alerts=each.alerts) for each in situations]
+            period, [PlanningInput(each.product, each.position, alerts=each.alerts) for each in situations]
         )
 
 
-def closed_loop(chain: Chain, world: World, planner: Callable[[Chain], Planner] = Planner) -> Iterator[Turn]:
+def closed_loop(chain: Chain, world: World, policy: PolicyFactory = BaseStockPolicy) -> Iterator[Turn]:
     """Period after period. `chain` is what the core is told, which need not be the world's."""
-    core, records = Core(planner=planner), world.open()
-    list(core.apply(Adopt(chain, world.period)))
+    core, records = Core(policy=policy), world.open()
+    core.append(ChainChange(chain, world.period))
     while True:
-        (closed,) = *core.apply(Batch(records)), *core.apply(Close(world.period))
+        core.append(Batch(records))
+        core.append(Close(world.period))
+        (closed,) = core.closes()
         booked = {decision.product: decision.position.downstream for decision in closed.decisions}
         phantoms = [booked[product.id] for product in world.chain.products] - world.goods.downstream
         outcome = world.carry_out(closed.decisions)
@@ -44,7 +47,7 @@ def closed_loop(chain: Chain, world: World, planner: Callable[[Chain], Planner] 
 
 def all_knowing(world: World) -> Iterator[Turn]:
     """As `closed_loop` with `AsWritten`, for books that know of each loss as it happens."""
-    chain, goods, planner = world.chain, world.goods, Planner(world.chain)
+    chain, goods, planner = world.chain, world.goods, BaseStockPolicy(world.chain)
     names = [installation.name for installation in chain.installations]
     world.open()
     while True:
@@ -55,7 +58,7 @@ def all_knowing(world: World) -> Iterator[Turn]:
             goods.total.tolist(),
         )
         situations = [
-            Situation(
+            PlanningInput(
                 product,
                 Position(
                     installations=dict(zip(names, stock, strict=True)),

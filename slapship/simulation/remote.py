@@ -9,11 +9,11 @@ import numpy as np
 
 from schemas.chain import Chain
 from schemas.decisions import Decision
+from slapship.clients.http import HttpClient
 from slapship.simulation.events import native_events
 from slapship.simulation.world import World
 from streams.records import Records
-from streams.service.clock import now
-from streams.service.http_client import HttpClient
+from streams.runtime.clock import now
 
 logger = logging.getLogger(__name__)
 

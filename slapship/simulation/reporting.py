@@ -3,12 +3,13 @@
 import numpy as np
 
 from schemas.chain import Chain
+from schemas.topology import SUPPLY
 from slapship.simulation.chance import Chance
 from slapship.simulation.conditions import Conditions
 from slapship.simulation.goods import LEAVES, THERE, Shelf
-from streams.ledger.forms import DISTRIBUTION, SUPPLY, Array
-from streams.ledger.journal import joined
-from streams.ledger.rules import last_portals
+from streams.arrays import Array, joined
+from streams.ledger.params import last_portals
+from streams.ledger.rows import DISTRIBUTION
 from streams.records import (
     CHECKOUT,
     CONFIRM_ORDER,

@@ -4,7 +4,7 @@ import numpy as np
 
 from schemas.chain import Chain
 from schemas.products import Costs, in_period
-from streams.ledger.forms import Array
+from streams.arrays import Array
 
 
 class Tariff:

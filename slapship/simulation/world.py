@@ -14,9 +14,8 @@ from slapship.simulation.conditions import Conditions
 from slapship.simulation.goods import Goods
 from slapship.simulation.reporting import Reporter
 from slapship.simulation.tariff import Tariff
-from streams.errors import Unusable
-from streams.ledger.forms import Array
-from streams.ledger.journal import joined
+from streams.arrays import Array, joined
+from streams.errors import InvalidInput
 from streams.records import Records
 
 _MOST_DEMAND = 100_000  # units of one product in a period; each is followed on its own
@@ -26,13 +25,13 @@ def simulated_products(chain: Chain, source: Path) -> list[Product]:
     """Those for which the chain file gives a demand or a forecast."""
     products = [product for product in chain.products if product.demand or product.forecast]
     if not products:
-        raise Unusable(
+        raise InvalidInput(
             f"{source}: products: none has a demand, so there is nothing to simulate; give their means"
         )
     for product in products:
         means = (product.demand and product.demand.mean) or (0,)
         if (peak := max(*means, *product.forecast.values(), 0)) > _MOST_DEMAND:
-            raise Unusable(
+            raise InvalidInput(
                 f"{source}: products: {product.id!r} sells {peak:,.0f} units in a period, and at most "
                 f"{_MOST_DEMAND:,} tags can be simulated; count it in cases or pallets"
             )

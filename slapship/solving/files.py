@@ -11,7 +11,7 @@ from pydantic import ValidationError
 import solver
 from schemas import problems
 from schemas.errors import explain
-from streams.errors import Unusable
+from streams.errors import InvalidInput
 from streams.feeds.text import as_utf8
 
 _BLOCK = 1 << 20
@@ -63,9 +63,9 @@ class ProblemFile:
             return iter([json.dumps(each).encode() for each in (content if self.is_list else [content])])
         except json.JSONDecodeError as error:
             line = self._lines_before + error.lineno
-            raise Unusable(f"{self._name}: line {line}: not JSON: {error.msg.lower()}") from None
+            raise InvalidInput(f"{self._name}: line {line}: not JSON: {error.msg.lower()}") from None
         except (RecursionError, ValueError):
-            raise Unusable(
+            raise InvalidInput(
                 f"{self._name}: not a problem file: it is nested too deeply, or a number is too long"
             ) from None
 

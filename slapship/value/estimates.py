@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streams.ledger.forms import Array
+from streams.arrays import Array
 
 CONFIDENCE = 0.95
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from schemas.calendar import DAY, Calendar
-from schemas.chain import Chain, Installation, Policy
+from schemas.chain import Chain, Installation, PolicySettings
 from schemas.gtin import check_digit
 from schemas.products import Demand, Product
 
@@ -61,7 +61,7 @@ def watched(chain: Chain, products: Sequence[Product], watch: Watch) -> Chain:
     return Chain(
         # Events come in order, and finished tags are never read again, so the books can be kept short.
         calendar=Calendar.model_validate(calendar.model_dump() | {"corrections": calendar.period}),
-        policy=Policy(
+        policy=PolicySettings(
             learn=bool(rates),
             settle=min(chain.policy.settle, calendar.period / 1000),
             retire=max(3 * longest * calendar.period, DAY),

@@ -14,7 +14,7 @@ from schemas.chain import Chain
 from slapship.simulation.conditions import Conditions
 from slapship.simulation.loop import AsWritten, all_knowing, closed_loop
 from slapship.simulation.world import World
-from streams.ledger.forms import Array
+from streams.arrays import Array
 
 _MOST_WORKERS = 8
 _WORTH_A_PROCESS = 2000  # periods in all; a process takes seconds to start

@@ -8,7 +8,7 @@ from schemas.chain import Chain
 from schemas.products import Product
 from slapship.simulation.chance import demand_law
 from slapship.simulation.tariff import prices_of
-from streams.ledger.forms import Array
+from streams.arrays import Array
 
 
 def usual_demand(chain: Chain, product: Product, periods: int) -> float:

@@ -15,7 +15,7 @@ from slapship.value.assumptions import YEAR, Assumptions
 from slapship.value.estimates import Estimate
 from slapship.value.layouts import BOOK_STOCK, Layout, Watch, layouts, perfect, watch_of, watched
 from slapship.value.runs import Job, Run, simulate_all
-from streams.ledger.forms import Array
+from streams.arrays import Array
 
 # Seconds of one core that a period takes, roughly. They set the default number of runs, on any machine.
 _PER_LANE, _PER_PRODUCT, _PER_UNIT = 4e-3, 4e-4, 2e-6

@@ -7,16 +7,7 @@ from solver.kernels.jit import inlined, kernel, part
 from solver.kernels.rows import classify, compute, link, mark_level
 from solver.kernels.sums import lay_laws, spread_over_lots
 from solver.kernels.unpack import unpack
-from solver.kernels.workspace import (
-    BLOCK,
-    NEEDS_MEMORY,
-    NEEDS_ROOM,
-    NONE,
-    SHIP,
-    SOLVED,
-    Workspace,
-    reserve,
-)
+from solver.kernels.workspace import BLOCK, NEEDS_MEMORY, NEEDS_ROOM, NONE, SHIP, SOLVED, Workspace, reserve
 
 # Steps of `run`, to be or-ed together.
 UNPACK, LAWS, SHIPPING, ORDERING = 1, 2, 4, 8

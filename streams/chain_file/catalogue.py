@@ -12,7 +12,7 @@ from schemas.chain import Chain
 from schemas.errors import explain
 from schemas.products import Product
 from streams.chain_file.catalogue_headings import COSTS, NAMES, CatalogueHeadings
-from streams.feeds.found import BadFeed, Origin
+from streams.feeds.decoded import BadFeed, Origin
 from streams.feeds.tables.cells import code_in, name_in
 from streams.feeds.tables.dates import Dates, local_date
 from streams.feeds.tables.headings import Header, body

@@ -6,7 +6,7 @@ from datetime import timedelta
 
 from schemas.calendar import DAY, Calendar
 from schemas.tables import Tables
-from streams.feeds.found import BadFeed
+from streams.feeds.decoded import BadFeed
 from streams.feeds.tables.headings import Header, Vocabulary, folded
 from streams.feeds.tables.rows import Sheet
 from streams.feeds.tables.sheets import NoHeader

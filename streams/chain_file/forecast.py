@@ -5,12 +5,12 @@ from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
-from schemas._base import MAX_UNITS
 from schemas.chain import Chain
 from schemas.errors import did_you_mean
+from schemas.fields import MAX_UNITS
 from schemas.gtin import gtin14
 from schemas.products import Product
-from streams.feeds.found import BadFeed, Origin
+from streams.feeds.decoded import BadFeed, Origin
 from streams.feeds.tables.dates import local_date
 from streams.feeds.tables.events import event_tables
 from streams.feeds.tables.sheets import open_file

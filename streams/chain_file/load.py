@@ -16,7 +16,7 @@ from streams.chain_file.catalogue import read_catalogue
 from streams.chain_file.catalogue_headings import FIELDS
 from streams.chain_file.forecast import with_forecast
 from streams.chain_file.spelling import Misspelt, respelt
-from streams.errors import Unusable
+from streams.errors import InvalidInput
 from streams.feeds.limits import MB
 from streams.feeds.text import text_of
 
@@ -27,7 +27,7 @@ _CODE_PAGE = re.compile(rb"""^(?:tables\.)?encoding *= *["']([\w-]+)["']""", re.
 
 
 def load_chain(path: Path, *, need_products: bool = True, notes: list[str] | None = None) -> Chain:
-    """The chain that `path` describes. Raises Unusable, naming the file, the key and the cause.
+    """The chain that `path` describes. Raises InvalidInput, naming the file, the key and the cause.
 
     `notes` is given a line for each thing that was left out without being wrong.
     """
@@ -57,12 +57,12 @@ class _File:
             settings = toml.parse(self._text)
             names = _take_file_names(settings)
             if not settings:
-                raise Unusable(
+                raise InvalidInput(
                     f"{self._path}: sets nothing; `slapship init` writes a chain file to start from"
                 )
             return respelt(settings, (Chain,)), names
         except toml.NotToml as error:
-            raise Unusable(f"{self._path}, {error}") from None
+            raise InvalidInput(f"{self._path}, {error}") from None
         except Misspelt as error:
             key = ".".join(step for step in error.path if isinstance(step, str))
             raise self._unusable([Fault(error.path, key, str(error))]) from None
@@ -90,12 +90,12 @@ class _File:
                 return alike[0]
         raise self.unusable(key, f"there is no file {str(path)!r}; its name is relative to the chain file")
 
-    def unusable(self, key: str, cause: str) -> Unusable:
+    def unusable(self, key: str, cause: str) -> InvalidInput:
         return self._unusable([Fault(tuple(key.split(".")), key, cause)])
 
-    def _unusable(self, found: list[Fault]) -> Unusable:
+    def _unusable(self, found: list[Fault]) -> InvalidInput:
         lines = toml.key_lines(self._text)
-        return Unusable(summary([f"{self._path}{_line(lines, fault)}: {fault}" for fault in found]))
+        return InvalidInput(summary([f"{self._path}{_line(lines, fault)}: {fault}" for fault in found]))
 
 
 def _take_file_names(settings: dict[str, Any]) -> dict[str, str]:
@@ -138,12 +138,12 @@ def _text(path: Path) -> str:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
     except (OSError, ValueError) as error:
-        raise Unusable(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from None
+        raise InvalidInput(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from None
     if len(data) > MAX_BYTES:
-        raise Unusable(f"{path}: is larger than {MAX_BYTES // MB} MB, so it is no chain file")
+        raise InvalidInput(f"{path}: is larger than {MAX_BYTES // MB} MB, so it is no chain file")
     text = text_of(data, _code_page(data))
     if text.count("\0") > 2:
-        raise Unusable(f"{path}: is not text; a chain file is TOML, as `slapship init` writes it")
+        raise InvalidInput(f"{path}: is not text; a chain file is TOML, as `slapship init` writes it")
     return unicodedata.normalize("NFC", re.sub(r"\r\n?", "\n", text))
 
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from schemas.connections import Connection
 from streams.connections.outbox import Outbox
-from streams.errors import Unusable
-from streams.feeds.found import Origin
+from streams.errors import InvalidInput
+from streams.feeds.decoded import Origin
 
 
 class Status(NamedTuple):
@@ -44,7 +44,7 @@ def password(connection: Connection) -> str | None:
     if connection.password_env and connection.password_env not in os.environ:
         # Not named, as it may be the password itself, written there by mistake.
         cause = "the environment variable that password_env names is not set"
-        raise Unusable(f"connection {connection.label!r}: {cause}")
+        raise InvalidInput(f"connection {connection.label!r}: {cause}")
     return os.environ.get(connection.password_env or "")
 
 
@@ -53,7 +53,7 @@ def tls(connection: Connection) -> ssl.SSLContext:
         context = ssl.create_default_context(cafile=connection.ca_file)
     except (OSError, ValueError) as error:
         cause = f"ca_file {connection.ca_file!r} cannot be used: {error}"
-        raise Unusable(f"connection {connection.label!r}: {cause}") from None
+        raise InvalidInput(f"connection {connection.label!r}: {cause}") from None
     if not connection.verify:
         context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
     return context

@@ -8,7 +8,7 @@ from secrets import token_hex
 from typing import NamedTuple
 
 from streams.errors import Unavailable
-from streams.feeds.found import BadFeed, Origin
+from streams.feeds.decoded import BadFeed, Origin
 from streams.feeds.limits import MB
 
 Deliver = Callable[[bytes, Origin, str], Awaitable[object]]

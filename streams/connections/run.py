@@ -14,8 +14,8 @@ from schemas.chain import Chain
 from schemas.connections import Connection
 from streams.connections.link import Link, LinkDown, Status, password, silent, tls
 from streams.connections.outbox import Deliver, Outbox
-from streams.errors import Unusable
-from streams.feeds.found import Origin
+from streams.errors import InvalidInput
+from streams.feeds.decoded import Origin
 
 Report = Callable[[Status], object]
 
@@ -28,17 +28,17 @@ log = logging.getLogger(__name__)
 
 
 def check_connections(chain: Chain) -> None:
-    """Raises Unusable for what no retry would mend."""
+    """Raises InvalidInput for what no retry would mend."""
     for label, count in Counter(each.label for each in chain.connections).items():
         if count > 1:
-            raise Unusable(f"connections: {count} are called {label!r}; give each its own name")
+            raise InvalidInput(f"connections: {count} are called {label!r}; give each its own name")
     for connection in chain.connections:
         password(connection)
         if connection.ca_file:
             tls(connection)
         if connection.kind == "llrp" and not importlib.util.find_spec("llrpkit"):
             cause = "LLRP needs an extra package: pip install 'slapship[llrp]'"
-            raise Unusable(f"connection {connection.label!r}: {cause}")
+            raise InvalidInput(f"connection {connection.label!r}: {cause}")
 
 
 async def run_connections(
@@ -120,7 +120,7 @@ async def _reconnect(link: Link, watch: _Watch) -> None:
         try:
             await follow(link)
             cause = "the connection ended"
-        except (LinkDown, Unusable, OSError) as error:
+        except (LinkDown, InvalidInput, OSError) as error:
             cause = str(error)
         except Exception as error:  # a client library's surprise must not end the whole service
             cause = f"{type(error).__name__}: {error}"

@@ -11,15 +11,17 @@ from schemas.calendar import MICROSECOND, Calendar
 from schemas.chain import Chain
 from schemas.decisions import Alert, Position
 from schemas.products import Product
-from streams.core.policy import Situation
-from streams.learning.demand import Past, forecast
-from streams.learning.lanes import learned_habits
-from streams.learning.pool import Pool, drained
+from schemas.topology import LeadTime
+from streams.arrays import Array
+from streams.learning.demand.forecast import Past, forecast
+from streams.learning.lanes.estimates import learned_habits
+from streams.learning.lanes.pool import TallyPool, drained
 from streams.ledger.book import Closing, Standing
-from streams.ledger.forms import HISTORY, Array
 from streams.ledger.ledger import Ledger, by_product
-from streams.ledger.rules import Habits, LeadTime, rules_for
+from streams.ledger.params import LaneEstimates, rules_for
+from streams.ledger.rows import HISTORY
 from streams.ledger.tally import new_tally
+from streams.planning.policy import PlanningInput
 from streams.records import key_of
 
 
@@ -44,16 +46,16 @@ class Closer:
             key = 0 if written == lanes else key_of(repr(written))
             self._groups.setdefault(key, Group(written, {})).products[key_of(product.id)] = product
 
-    def close(self, ledger: Ledger, pool: Pool, period: int) -> tuple[list[Situation], bytes]:
+    def close(self, ledger: Ledger, pool: TallyPool, period: int) -> tuple[list[PlanningInput], bytes]:
         """Each product's situation, by id, and this partition's report for the pool."""
         chain, calendar = self._chain, self._chain.calendar
         starts = [self._start_of(each) for each in range(period - HISTORY, period + 1)]
         closing = self._closing(calendar, ledger.horizon, period, starts)
         carried = self._carried(ledger, closing)
-        found: list[tuple[Product, Standing, Habits]] = []
+        found: list[tuple[Product, Standing, LaneEstimates]] = []
         settled, unsettled = [], []
         for key, group in self._groups_with_books(ledger):
-            habits = Habits.as_written(*group.written)
+            habits = LaneEstimates.as_written(*group.written)
             if chain.policy.learn:
                 habits = learned_habits(chain, pool.of_group(key), group.written, period)
             closing = closing._replace(rules=rules_for(chain, habits, starts, period))
@@ -79,7 +81,7 @@ class Closer:
             calendar.start_of(settles - remember_ids),
             policy.settle // MICROSECOND,
             remember_ids,
-            rules_for(self._chain, Habits.as_written(*self._groups[0].written), starts, period),
+            rules_for(self._chain, LaneEstimates.as_written(*self._groups[0].written), starts, period),
             *self._tallies,
         )
 
@@ -98,7 +100,9 @@ class Closer:
         for key, group in self._groups.items():
             yield key, group if key else Group(group.written, group.products | unlisted)
 
-    def _situations(self, found: list[tuple[Product, Standing, Habits]], period: int) -> list[Situation]:
+    def _situations(
+        self, found: list[tuple[Product, Standing, LaneEstimates]], period: int
+    ) -> list[PlanningInput]:
         situations = [self._situation(product, standing) for product, standing, _ in found]
         if not self._chain.policy.learn:
             return situations
@@ -113,7 +117,7 @@ class Closer:
             )
         ]
 
-    def _situation(self, product: Product, standing: Standing) -> Situation:
+    def _situation(self, product: Product, standing: Standing) -> PlanningInput:
         stock, main = standing.stock, self._chain.main
         ages: dict[str, dict[int, int]] = {}
         orders: dict[int, int] = {}
@@ -142,7 +146,7 @@ class Closer:
             total=standing.on_order + sum(stock),
             ages=ages,
         )
-        return Situation(
+        return PlanningInput(
             product, position, alerts=_alerts(*standing.news), orders=orders, shipments=shipments
         )
 

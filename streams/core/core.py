@@ -2,22 +2,23 @@
 
 import zlib
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from schemas.chain import MAX_INSTALLATIONS, Chain
 from schemas.decisions import Decision
+from streams.arrays import joined
 from streams.core import snapshot
-from streams.core.changes import refusal
 from streams.core.closing import Closer
-from streams.core.log import Adopt, Batch, Close, LogMessage, Share, Unreadable
-from streams.core.policy import Planner
-from streams.core.rehearsal import rehearsal
+from streams.core.compatibility import incompatibility
+from streams.core.log import Batch, ChainChange, Close, LogMessage, TallyDelta, Unreadable
 from streams.core.state import State
-from streams.learning.lanes import recent_read_rates
-from streams.learning.pool import Pool, unpacked
-from streams.ledger.journal import joined
+from streams.core.warmup import rehearsal
+from streams.learning.lanes.estimates import recent_read_rates
+from streams.learning.lanes.pool import TallyPool, unpacked
 from streams.ledger.trays import UNSOUND, read_only, sort_into_trays
+from streams.planning.base_stock import BaseStockPolicy
+from streams.planning.policy import Policy, PolicyFactory
 from streams.records import key_of
 
 # Filing costs a call per product, so records wait until there are this many for each, and in all.
@@ -25,23 +26,23 @@ _RECORDS_PER_BOOK, _FEWEST_TO_FILE = 64, 65_536
 
 
 @dataclass(frozen=True)
-class Closed:
+class CloseResult:
     period: int
     decisions: list[Decision]  # by product
-    share: Share | None  # for every partition's log, if there are several
+    tally_delta: TallyDelta | None  # for every partition's log, if there are several
     read_rates: dict[str, float]  # by installation, where known
     repeats: Counter[str]  # events that were dropped for their id since the last close, by type
 
 
 class Core:
     def __init__(
-        self, partition: int = 0, partitions: int = 1, planner: Callable[[Chain], Planner] = Planner
+        self, partition: int = 0, partitions: int = 1, policy: PolicyFactory = BaseStockPolicy
     ) -> None:
-        self._planner = planner
-        self._state = State(partition, Pool([None] * partitions))
+        self._new_policy = policy
+        self._state = State(partition, TallyPool([None] * partitions))
         self._unfiled = 0
         self._repeats: Counter[str] = Counter()
-        self._tools: tuple[Closer, Planner] | None = None
+        self._tools: tuple[Closer, Policy] | None = None
         # By product and period: decisions that went out before a crash. They stand, whatever this code says.
         self.published: dict[tuple[str, int], Decision] = {}
 
@@ -59,7 +60,7 @@ class Core:
     def chain(self) -> Chain | None:
         """The last that was adopted, even if its period has not come."""
         state = self._state
-        adoptions = [*state.upcoming, *(each for each in state.held if isinstance(each, Adopt))]
+        adoptions = [*state.upcoming, *(each for each in state.held if isinstance(each, ChainChange))]
         return adoptions[-1].chain if adoptions else state.chain
 
     @property
@@ -78,23 +79,24 @@ class Core:
         books = self._state.ledger.books.values()
         return sum(len(book.tags) + len(book.sightings) + sum(map(len, book.recent)) for book in books)
 
-    def apply(self, message: LogMessage) -> Iterator[Closed]:
-        state = self._state
+    def append(self, message: LogMessage) -> None:
+        """Takes the log's next message, or raises Unreadable with nothing changed. It decides nothing."""
         self._check(message)
-        if isinstance(message, Share):
-            state.pool.hear(message.partition, message.period, message.tally)
+        if isinstance(message, TallyDelta):
+            self._state.pool.hear(message.partition, message.period, message.tally)
         else:
-            state.held.append(message)
-        while True:
-            if self.waiting:
-                chain = self._chain_for(state.next_period)
-                if not self._may_decide(chain):
-                    return
-                yield self._decide(chain)
-            elif state.held:
-                self._take(state.held.popleft())
-            else:
-                return
+            self._state.held.append(message)
+        self._take_held()
+
+    def closes(self) -> Iterator[CloseResult]:
+        """Decides the periods that are due, one at each step. Later messages are held until then."""
+        while self.waiting and self._may_decide(chain := self._chain_for(self._state.next_period)):
+            yield self._decide(chain)
+            self._take_held()
+
+    def _take_held(self) -> None:
+        while self._state.held and not self.waiting:
+            self._take(self._state.held.popleft())
 
     def _check(self, message: LogMessage) -> None:
         chain = self._state.chain
@@ -104,9 +106,9 @@ class Core:
             )
             if len(trays) and trays.max() == UNSOUND:
                 raise Unreadable(f"record {trays.argmax()} of a batch is not an event of this chain")
-        elif isinstance(message, Adopt) and chain and (reason := refusal(chain, message.chain)):
+        elif isinstance(message, ChainChange) and chain and (reason := incompatibility(chain, message.chain)):
             raise Unreadable(f"the log holds a chain that its books cannot follow: {reason}")
-        elif isinstance(message, Share):
+        elif isinstance(message, TallyDelta):
             if not 0 <= message.partition < len(self._state.pool.heard):
                 raise Unreadable(f"a share names partition {message.partition}, which does not exist")
             try:
@@ -123,9 +125,9 @@ class Core:
                 self._file()
         elif isinstance(message, Close):
             state.through = message.through if state.through is None else max(state.through, message.through)
-        elif isinstance(message, Adopt) and state.chain:
+        elif isinstance(message, ChainChange) and state.chain:
             state.upcoming = [*(each for each in state.upcoming if each.period < message.period), message]
-        elif isinstance(message, Adopt):
+        elif isinstance(message, ChainChange):
             state.chain, state.first_period, state.next_period = message.chain, message.period, message.period
             state.ledger.horizon = message.period - message.chain.calendar.open_periods
 
@@ -151,11 +153,11 @@ class Core:
         period = state.next_period
         return not chain.policy.learn or period == state.first_period or state.pool.complete_before(period)
 
-    def _decide(self, chain: Chain) -> Closed:
+    def _decide(self, chain: Chain) -> CloseResult:
         state, period = self._state, self._state.next_period
         self._put_in_order()
         if self._tools is None or chain is not state.chain:
-            self._tools = Closer(chain, state.partition, len(state.pool.heard)), self._planner(chain)
+            self._tools = Closer(chain, state.partition, len(state.pool.heard)), self._new_policy(chain)
         state.chain, state.upcoming = chain, [each for each in state.upcoming if each.period > period]
         closer, planner = self._tools
         state.pool.gather(period)
@@ -169,17 +171,17 @@ class Core:
                     state.ledger.book(key_of(decision.product)).commit(decision.order, decision.ship)
         state.next_period += 1
         state.pool.hear(state.partition, period, report)
-        share = Share(state.partition, period, report) if len(state.pool.heard) > 1 else None
+        share = TallyDelta(state.partition, period, report) if len(state.pool.heard) > 1 else None
         rates = recent_read_rates(chain, state.pool.cells, period) if chain.policy.learn else {}
         repeats, self._repeats = self._repeats, Counter()
-        return Closed(period, decisions, share, rates, repeats)
+        return CloseResult(period, decisions, share, rates, repeats)
 
 
 def warm_up() -> None:
     """Compiles the ledger and the solver, or loads them from the cache, by deciding a tiny chain."""
     core = Core()
     for message in rehearsal():
-        for _ in core.apply(message):
-            pass
+        core.append(message)
+    list(core.closes())
     if core.chain:
-        Planner(core.chain).warm_up()
+        BaseStockPolicy(core.chain).warm_up()

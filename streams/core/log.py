@@ -46,7 +46,7 @@ class Close:
 
 
 @dataclass(frozen=True)
-class Adopt:
+class ChainChange:
     """Use `chain` from `period` on, or from the next undecided period if that is later.
 
     The first one in a log also names the first period to decide.
@@ -57,7 +57,7 @@ class Adopt:
 
 
 @dataclass(frozen=True)
-class Share:
+class TallyDelta:
     """What one partition had seen of the lanes at `period`. All need it before they decide the next."""
 
     partition: int
@@ -65,7 +65,7 @@ class Share:
     tally: bytes
 
 
-LogMessage = Batch | Close | Adopt | Share
+LogMessage = Batch | Close | ChainChange | TallyDelta
 
 
 def batches(records: Records) -> Iterator[Batch]:
@@ -73,12 +73,12 @@ def batches(records: Records) -> Iterator[Batch]:
         yield Batch(records[first : first + MAX_RECORDS])
 
 
-def adoption(chain: Chain, period: int, partition: int = 0, partitions: int = 1) -> Adopt:
+def chain_change(chain: Chain, period: int, partition: int = 0, partitions: int = 1) -> ChainChange:
     """The part of `chain` that a partition needs. Connections stay out, as they may name credentials."""
     products = tuple(each for each in chain.products if partition_of(each.id, partitions) == partition)
     kept = chain.model_fields_set - {"connections", "tables"}
     fields: dict[str, Any] = {name: getattr(chain, name) for name in kept} | {"products": products}
-    return Adopt(Chain.model_construct(**fields), period)
+    return ChainChange(Chain.model_construct(**fields), period)
 
 
 def encode(message: LogMessage) -> bytes:
@@ -87,9 +87,9 @@ def encode(message: LogMessage) -> bytes:
             return _HEAD.pack(VERSION, _BATCH) + records.tobytes()
         case Close(through):
             return _HEAD.pack(VERSION, _CLOSE) + _PERIOD.pack(through)
-        case Adopt(chain, period):
+        case ChainChange(chain, period):
             return _HEAD.pack(VERSION, _ADOPT) + _PERIOD.pack(period) + zlib.compress(chain.dump())
-        case Share(partition, period, tally):
+        case TallyDelta(partition, period, tally):
             return _HEAD.pack(VERSION, _SHARED) + _SHARE.pack(partition, period) + tally
 
 
@@ -112,8 +112,8 @@ def _decode_body(kind: int, body: memoryview) -> LogMessage:
         return Close(*_PERIOD.unpack(body))
     if kind == _ADOPT:
         chain = Chain.model_validate_json(zlib.decompress(body[_PERIOD.size :]))
-        return Adopt(chain, *_PERIOD.unpack_from(body))
+        return ChainChange(chain, *_PERIOD.unpack_from(body))
     if kind == _SHARED:
         partition, period = _SHARE.unpack_from(body)
-        return Share(partition, period, bytes(body[_SHARE.size :]))
+        return TallyDelta(partition, period, bytes(body[_SHARE.size :]))
     raise Unreadable(f"unknown kind of log message: {kind}")

@@ -16,11 +16,11 @@ from crc32c import crc32c
 
 from streams.core import log
 from streams.core.state import State
-from streams.learning.pool import CELL, Pool
+from streams.learning.lanes.pool import CELL, TallyPool
 from streams.ledger.book import Book
 from streams.ledger.containers import Containers
-from streams.ledger.forms import ACCOUNT, COMMITMENT, ENTRY, HISTORY, ID, NODE, SIGHTING, TAG
 from streams.ledger.ledger import Ledger
+from streams.ledger.rows import ACCOUNT, COMMITMENT, ENTRY, HISTORY, ID, NODE, SIGHTING, TAG
 
 VERSION = 1
 
@@ -62,7 +62,7 @@ def write(state: State) -> Iterator[bytes]:
 
 
 def _bodies(state: State) -> Iterator[bytes]:
-    in_force = [log.Adopt(state.chain, state.first_period)] if state.chain else []
+    in_force = [log.ChainChange(state.chain, state.first_period)] if state.chain else []
     queues = in_force, state.upcoming, [log.Batch(records) for records in state.unfiled], state.held
     head = {
         "partition": state.partition,
@@ -103,7 +103,7 @@ def read(chunks: Iterable[bytes]) -> State:
     ]
     in_force, upcoming, unfiled, held = queues
     early = [(period, bytes(source.frame())) for period in head["early"]]
-    pool = Pool(head["heard"], early=early, **source.arrays(_POOL))
+    pool = TallyPool(head["heard"], early=early, **source.arrays(_POOL))
     ledger = Ledger(head["horizon"], retracted=source.arrays(_LEDGER)["retracted"])
     ledger.containers = Containers(**source.arrays(_CONTAINERS))
     ledger.books = {key: Book(**source.arrays(_BOOK)) for key in head["books"]}

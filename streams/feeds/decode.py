@@ -4,10 +4,11 @@ import re
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from streams.feeds import epcis, limits, speedway, tables
-from streams.feeds.found import Finding, Origin, Sign
+from streams.feeds import epcis, limits, tables
+from streams.feeds.decoded import Decoded, Origin, ReaderStatus
 from streams.feeds.json_record import decode_record
 from streams.feeds.json_split import Run, has_object_line, split_json
+from streams.feeds.readers import speedway
 from streams.feeds.text import as_utf8, text_of
 from streams.feeds.unwrap import HEAD, unwrap
 
@@ -15,7 +16,7 @@ _JSON = re.compile(rb'\s*(?:\{|\[\s*(?:[\[\]{"]|$|(?:null|true|false|[-\d.]+)\s*
 _PLAIN_JSON = re.compile(rb'[ \t\r\n]*(?:\[[ \t\r\n]*)?\{[ \t\r\n]*"')
 
 
-def decode(data: bytes | BinaryIO, origin: Origin) -> Iterator[Finding]:
+def decode(data: bytes | BinaryIO, origin: Origin) -> Iterator[Decoded]:
     """What a feed holds. `bytes` are a request and have its limits; a stream is a file of any size."""
     for piece in pieces(data, origin):
         if isinstance(piece, Run):
@@ -25,7 +26,7 @@ def decode(data: bytes | BinaryIO, origin: Origin) -> Iterator[Finding]:
             yield piece
 
 
-def pieces(data: bytes | BinaryIO, origin: Origin) -> Iterator[Run | Finding]:
+def pieces(data: bytes | BinaryIO, origin: Origin) -> Iterator[Run | Decoded]:
     """As `decode`, but JSON records come undecoded and in runs, for a caller that has a quicker way."""
     count = 0
     for piece in _pieces(data, origin):
@@ -34,10 +35,10 @@ def pieces(data: bytes | BinaryIO, origin: Origin) -> Iterator[Run | Finding]:
             raise limits.too_many_events(origin)
         yield piece
     if not count:
-        yield Sign("heartbeat", None)  # an idle reader posts empty batches
+        yield ReaderStatus("heartbeat", None)  # an idle reader posts empty batches
 
 
-def _pieces(data: bytes | BinaryIO, origin: Origin) -> Iterator[Run | Finding]:
+def _pieces(data: bytes | BinaryIO, origin: Origin) -> Iterator[Run | Decoded]:
     head, stream = unwrap(data, origin)
     code_page, whole = origin.tables.encoding, len(head) < HEAD
     if isinstance(data, bytes) and _PLAIN_JSON.match(data) and data.isascii():

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import msgspec
 
 from schemas.events import Receipt, Sale
-from streams.feeds.found import Finding, Found, Origin
+from streams.feeds.decoded import Decoded, DecodedEvent, Origin
 from streams.feeds.tables.ranks import Ranks, digest
 
 
@@ -16,8 +16,8 @@ class Namer:
         self._source, self._delivery = origin.source, delivery
         self._ranks = Ranks()
 
-    def named(self, finding: Finding) -> Finding:
-        if not isinstance(finding, Found):
+    def named(self, finding: Decoded) -> Decoded:
+        if not isinstance(finding, DecodedEvent):
             return finding
         event, place, raw = finding
         if not isinstance(event, Sale | Receipt) or event.id is not None:
@@ -29,9 +29,9 @@ class Namer:
         if self._delivery is None and raw.startswith(b"{") and raw.endswith(b"}"):
             # So that resending it after a reject, and sending its file again, count once.
             raw = b'%s,"id":%s}' % (raw[:-1], msgspec.json.encode(name))
-        return Found(event.model_copy(update={"id": name}), place, raw)
+        return DecodedEvent(event.model_copy(update={"id": name}), place, raw)
 
 
-def identify(findings: Iterable[Finding], origin: Origin) -> Iterator[Finding]:
+def identify(findings: Iterable[Decoded], origin: Origin) -> Iterator[Decoded]:
     """A file's findings, with the ids that replaying it gives them."""
     return map(Namer(origin).named, findings)

@@ -9,17 +9,17 @@ import msgspec
 
 from schemas.events import Event
 from streams.feeds import epcis, limits
-from streams.feeds.found import BadFeed, Finding, Found, Origin, Reject, Sign
-from streams.feeds.impinj import impinj_event, is_impinj
+from streams.feeds.decoded import BadFeed, Decoded, DecodedEvent, Origin, ReaderStatus, Reject
 from streams.feeds.json_split import Run
 from streams.feeds.native import TYPES, is_native, native_event
-from streams.feeds.speedway import decode_envelope, is_speedway_row, speedway_event
-from streams.feeds.zebra import is_zebra, zebra_event
+from streams.feeds.readers.impinj import impinj_event, is_impinj
+from streams.feeds.readers.speedway import decode_envelope, is_speedway_row, speedway_event
+from streams.feeds.readers.zebra import is_zebra, zebra_event
 
 _NOT_A_NUMBER = re.compile(rb": ?-?(?:NaN|Infinity)\b")  # how Python and pandas write a missing value
 
 
-def decode_record(run: Run, index: int, origin: Origin) -> Iterator[Finding]:
+def decode_record(run: Run, index: int, origin: Origin) -> Iterator[Decoded]:
     """A feed's only document fails as a whole; a line or an item fails alone."""
     raw, place = bytes(run.records[index]).strip(), run.place(index)
     if not raw:
@@ -69,24 +69,24 @@ def _too_deep(value: Any) -> bool:
     return bool(level)
 
 
-def _decode(record: Any, raw: bytes, place: str, origin: Origin, alone: bool) -> Iterator[Finding]:
+def _decode(record: Any, raw: bytes, place: str, origin: Origin, alone: bool) -> Iterator[Decoded]:
     try:
         event = _single_event(record)
     except ValueError as error:
         yield Reject("bad_event", str(error), f"{origin.name}, {place}", raw, origin.reader)
         return
     if event is not None:
-        yield event if isinstance(event, Sign) else Found(event, place, raw)
+        yield event if isinstance(event, ReaderStatus) else DecodedEvent(event, place, raw)
         return
     decode = decode_envelope if "tag_reads" in record else epcis.decode_json
     for finding in decode(record, origin if alone else replace(origin, name=f"{origin.name}, {place}")):
-        if isinstance(finding, Found) and not alone:
+        if isinstance(finding, DecodedEvent) and not alone:
             yield finding._replace(place=f"{place}, {finding.place}")
         else:
             yield finding
 
 
-def _single_event(record: Any) -> Event | Sign | None:
+def _single_event(record: Any) -> Event | ReaderStatus | None:
     """None for a document of many events."""
     if not isinstance(record, dict):
         raise ValueError("expected a JSON object")

@@ -9,7 +9,7 @@ from typing import BinaryIO, Literal, NamedTuple
 import msgspec
 
 from streams.feeds import limits
-from streams.feeds.found import BadFeed, Origin
+from streams.feeds.decoded import BadFeed, Origin
 
 BLOCK = 2 * limits.MB
 MAX_RUN = 16_384

@@ -1,6 +1,6 @@
 """The stated limits. A file may be of any size; a request (a body, record or message) may not."""
 
-from streams.feeds.found import Origin, TooLarge
+from streams.feeds.decoded import Origin, TooLarge
 
 MB = 1024 * 1024
 

@@ -11,7 +11,7 @@ import re
 from collections.abc import Iterator
 from typing import Any, BinaryIO, TextIO
 
-from streams.feeds.found import Origin
+from streams.feeds.decoded import Origin
 
 UNREADABLE = "\ufffd"
 ENCODING_ADVICE = (

@@ -6,7 +6,7 @@ import zlib
 from typing import Any, BinaryIO
 
 from streams.feeds import limits
-from streams.feeds.found import BadFeed, Origin
+from streams.feeds.decoded import BadFeed, Origin
 
 HEAD = 1 << 16
 

@@ -8,8 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from schemas.topology import SUPPLY
+from streams.arrays import Array, joined
 from streams.ledger import fold, journal
-from streams.ledger.forms import (
+from streams.ledger.ids import once_each, with_settled
+from streams.ledger.journal import count_before
+from streams.ledger.keys import tag_numbers
+from streams.ledger.passages import overrule_cross_reads, witnesses
+from streams.ledger.repeats import Grid, condensed, thinned
+from streams.ledger.rows import (
     ACCOUNT,
     COMMITMENT,
     DISTRIBUTION,
@@ -18,16 +25,9 @@ from streams.ledger.forms import (
     ID,
     LONG_AGO,
     SIGHTING,
-    SUPPLY,
     TAG,
     UNKNOWN_STOCK,
-    Array,
 )
-from streams.ledger.ids import once_each, with_settled
-from streams.ledger.journal import count_before
-from streams.ledger.keys import tag_numbers
-from streams.ledger.passages import overrule_cross_reads, witnesses
-from streams.ledger.repeats import Grid, condensed, thinned
 
 CONFIRMABLE = 64  # periods before the horizon whose decisions a `confirm` can still name
 
@@ -92,13 +92,13 @@ class Book:
     def sort_in(self, grid: Grid) -> None:
         if not self.recent:
             return
-        reads, self.recent = journal.unfolded(journal.joined(*self.recent), _NO_ENTRIES), []
+        reads, self.recent = journal.unfolded(joined(*self.recent), _NO_ENTRIES), []
         first = count_before(self.sightings, grid.cell_start(journal.earliest(reads)))
         tail = condensed(journal.unfolded(self.sightings[first:], reads), *grid)
         self.sightings = journal.spliced(self.sightings, first, len(self.sightings), tail)
 
     def file_notes(self, notes: Array) -> None:
-        self.notes = once_each(journal.joined(self.notes, notes), self.ids, self.account)
+        self.notes = once_each(joined(self.notes, notes), self.ids, self.account)
 
     def retract(self, refs: Array) -> None:
         if len(self.notes):
@@ -151,7 +151,7 @@ class Book:
                 self.sightings, end = journal.spliced(self.sightings, first, end, thin), first + len(thin)
         others = self.notes[: count_before(self.notes, closing.times[2])]
         if len(carried) or len(self.witnesses):
-            others = journal.joined(self.witnesses, others, carried)
+            others = joined(self.witnesses, others, carried)
         return journal.ordered(journal.unfolded(self.sightings[:end], others))
 
     def _settle(self, closing: Closing, tags: Array, entries: Array) -> None:

@@ -3,8 +3,10 @@
 `rows[period - account.base, lane]` is one period's commitment.
 """
 
-from streams.ledger.forms import DISTRIBUTION, NEVER, SUPPLY, Array, Row
-from streams.ledger.jit import int64, leaf
+from schemas.topology import SUPPLY
+from streams.arrays import Array
+from streams.jit import int64, leaf
+from streams.ledger.rows import DISTRIBUTION, NEVER, Row
 from streams.ledger.tally import BEGUN, note
 
 _MOST = 2**31 - 1

@@ -4,12 +4,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from streams.arrays import Array, joined
 from streams.ledger import packing
-from streams.ledger.forms import BOX, ENTRY, ITEM, KNOWN_BOX, LONG_AGO, NODE, Array
-from streams.ledger.journal import count_before, distinct, joined, ordered
+from streams.ledger.journal import count_before, distinct, ordered
 from streams.ledger.keys import number
 from streams.ledger.passages import overrule_cross_reads, witnesses
 from streams.ledger.repeats import Grid, condensed, thinned
+from streams.ledger.rows import BOX, ENTRY, ITEM, KNOWN_BOX, LONG_AGO, NODE
 from streams.records import CHECKOUT, PACK, PACK_UNITS, PACKED_UNITS, PORTAL, UNPACK
 
 _STORED = 4  # goods may wait before or in main for this many times `retire`, and stay packed

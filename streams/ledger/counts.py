@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from streams.ledger.forms import HERE, LONG_AGO, MISSING, PRESUMED, TAG, UNSEEN, Array, Row
-from streams.ledger.jit import inner, leaf
+from streams.arrays import Array
+from streams.jit import inner, leaf
 from streams.ledger.journal import new_entries, ordered
+from streams.ledger.rows import HERE, LONG_AGO, MISSING, PRESUMED, TAG, UNSEEN, Row
 from streams.ledger.stock import stock_at
 from streams.ledger.tally import READ_BETWEEN_COUNTS, SURPLUS, note_portal
 

@@ -2,9 +2,14 @@
 
 import numpy as np
 
+from schemas.topology import SUPPLY
+from streams.arrays import Array
+from streams.jit import inner, int64, kernel, leaf
 from streams.ledger.commitments import confirm, lapse, take_on_decision
 from streams.ledger.counts import count, remembered
-from streams.ledger.forms import (
+from streams.ledger.journal import is_read
+from streams.ledger.keys import number
+from streams.ledger.rows import (
     COMMITMENT,
     DISTRIBUTION,
     FOLDED,
@@ -13,16 +18,11 @@ from streams.ledger.forms import (
     LONG_AGO,
     NEVER,
     OVERRULED,
-    SUPPLY,
     TAG,
     UNKNOWN_STOCK,
     UNSEEN,
-    Array,
     Row,
 )
-from streams.ledger.jit import boolean, compiled, inner, int64, leaf
-from streams.ledger.journal import is_read
-from streams.ledger.keys import number
 from streams.ledger.stock import add_untagged, lane_of, receive, stock_at
 from streams.ledger.tags import loosen, sight
 from streams.ledger.unread import presume, start_of, write_off
@@ -32,7 +32,7 @@ SOLD_ROW, CLOSING_ROW = 0, 1  # of a history: units sold in each period, and the
 _MOST = 2**31 - 1
 
 
-@compiled
+@kernel
 def with_room(tags: Array, entries: Array, numbers: Array, size: int) -> Array:
     """A copy of `tags`, with a row for each that the entries will bring."""
     room = np.empty(size, TAG)
@@ -45,7 +45,7 @@ def with_room(tags: Array, entries: Array, numbers: Array, size: int) -> Array:
     return room
 
 
-@compiled
+@kernel
 def next_period(accounts: Array, rows: Array, history: Array, period: int, oldest: int) -> Array:
     """Moves the history on by one period. Gives rows of commitments from `oldest` through `period`.
 
@@ -76,7 +76,7 @@ def _pending(rows: Array, index: int) -> bool:
     return order.open > 0 or order.loose > 0 or shipment.open > 0 or shipment.loose > 0
 
 
-@compiled
+@kernel
 def fold(
     accounts: Array,
     all_rules: Array,
@@ -93,7 +93,7 @@ def fold(
     account, rules = accounts[0], all_rules[0]
     index = int64(0)
     for period in range(first - 1, end):
-        late = boolean(period < first)
+        late = bool(period < first)
         if not late:
             history[SOLD_ROW, period - rules.origin] = 0
             take_on_decision(account, rules, rows, tally, period)
@@ -204,12 +204,12 @@ def _end_period(
     )
 
 
-@compiled
+@kernel
 def settled_tags(accounts: Array, all_rules: Array, tags: Array, horizon: int) -> Array:
     return remembered(accounts[0], all_rules[0], tags, horizon - all_rules[0].retire)
 
 
-@compiled
+@kernel
 def totals(accounts: Array, all_rules: Array, told: Array) -> tuple[Array, int, int, Array]:
     """Stock by installation, on_order, to_ship, and how far the totals in `told` have grown."""
     account = accounts[0]
@@ -222,7 +222,7 @@ def totals(accounts: Array, all_rules: Array, told: Array) -> tuple[Array, int, 
     return stock, account.open[SUPPLY], account.open[DISTRIBUTION], news
 
 
-@compiled
+@kernel
 def under_way(accounts: Array, all_rules: Array, rows: Array, tags: Array, period: int) -> Array:
     """Rows of (place, age, units) for the tags on both lanes, then for what has no tag.
 

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from streams.ledger.forms import ID, Array, Row
-from streams.ledger.jit import compiled, int64, leaf
+from streams.arrays import Array
+from streams.jit import int64, kernel, leaf
 from streams.ledger.journal import distinct, is_read
 from streams.ledger.keys import mix, number
+from streams.ledger.rows import ID, Row
 from streams.records import COUNT, RECEIPT, SALE
 
 
@@ -18,7 +19,7 @@ def _variant(note: Row) -> np.uint32:
     return np.uint32(mix(note.tag, int64(note.kind) * 256 + place) >> np.uint64(32))
 
 
-@compiled
+@kernel
 def once_each(notes: Array, ids: Array, accounts: Array) -> Array:
     """`notes` in order. Of those with one id the earliest stays, unless one was settled already."""
     notes, account = distinct(notes), accounts[0]
@@ -45,7 +46,7 @@ def once_each(notes: Array, ids: Array, accounts: Array) -> Array:
     return notes[:filled]
 
 
-@compiled
+@kernel
 def with_settled(ids: Array, notes: Array, period: int, since: int) -> Array:
     """The ids settled from period `since` on, and those of `notes`, which settle in `period`."""
     kept, filled = np.empty(len(ids) + len(notes), ID), 0

@@ -2,14 +2,10 @@
 
 import numpy as np
 
-from streams.ledger.forms import ENTRY, SIGHTING, Array, Row
-from streams.ledger.jit import compiled, inner, int64, leaf
+from streams.arrays import Array
+from streams.jit import inner, int64, kernel, leaf
+from streams.ledger.rows import ENTRY, SIGHTING, Row
 from streams.records import CHECKOUT, PORTAL
-
-
-def joined(*parts: Array) -> Array:
-    """As np.concatenate, which goes field by field."""
-    return np.concatenate([part.view(np.uint8) for part in parts]).view(parts[0].dtype)
 
 
 def copied(rows: Array) -> Array:
@@ -71,7 +67,7 @@ def _run_end(entries: Array, first: int) -> int:
     return end
 
 
-@compiled
+@kernel
 def ordered(entries: Array) -> Array:
     """`entries` in order, which it may overwrite. It merges runs, as feeds are nearly in order already."""
     if _run_end(entries, int64(0)) == len(entries):
@@ -95,7 +91,7 @@ def _enter(entry: Row, time: int, until: int, tag: int, rssi: int, place: int, k
     entry.product = entry.parent = entry.ref = entry.quantity = entry.rival = entry.marks = 0
 
 
-@compiled
+@kernel
 def entries_of(records: Array, chosen: Array) -> Array:
     entries = new_entries(len(chosen))
     for index in range(len(chosen)):
@@ -106,7 +102,7 @@ def entries_of(records: Array, chosen: Array) -> Array:
     return entries
 
 
-@compiled
+@kernel
 def unfolded(sightings: Array, others: Array) -> Array:
     """`sightings` as entries, followed by `others`."""
     entries = new_entries(len(sightings) + len(others))
@@ -118,7 +114,7 @@ def unfolded(sightings: Array, others: Array) -> Array:
     return entries
 
 
-@compiled
+@kernel
 def spliced(sightings: Array, first: int, last: int, entries: Array) -> Array:
     """`sightings` with `entries` in place of those from `first` up to `last`."""
     result = np.empty(len(sightings) - (last - first) + len(entries), SIGHTING)
@@ -133,7 +129,7 @@ def spliced(sightings: Array, first: int, last: int, entries: Array) -> Array:
     return result
 
 
-@compiled
+@kernel
 def earliest(entries: Array) -> int:
     time = entries[0].time
     for index in range(len(entries)):
@@ -141,7 +137,7 @@ def earliest(entries: Array) -> int:
     return time
 
 
-@compiled
+@kernel
 def count_before(entries: Array, time: int) -> int:
     low, high = 0, len(entries)
     while low < high:
@@ -150,7 +146,7 @@ def count_before(entries: Array, time: int) -> int:
     return low
 
 
-@compiled
+@kernel
 def distinct(entries: Array) -> Array:
     """`entries` in order, without exact repeats."""
     entries, filled = ordered(entries), 0

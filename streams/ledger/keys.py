@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from streams.ledger.forms import Array
-from streams.ledger.jit import compiled, int64, leaf
+from streams.arrays import Array
+from streams.jit import int64, kernel, leaf
 
 
 @leaf
@@ -20,7 +20,7 @@ def mix(key: np.uint64, value: int) -> np.uint64:
     return _scrambled(_scrambled(key + np.uint64(0x9E3779B97F4A7C15)) + np.uint64(value))
 
 
-@compiled
+@kernel
 def number(keys: Array) -> tuple[Array, int]:
     """Numbers the distinct keys from 0 in order of appearance. Gives each key's number, and how many."""
     bits = 4
@@ -42,7 +42,7 @@ def number(keys: Array) -> tuple[Array, int]:
     return numbers, count
 
 
-@compiled
+@kernel
 def tag_numbers(known: Array, entries: Array) -> tuple[Array, int]:
     """Numbers the entries' tags, given the keys of those that have the first numbers."""
     keys = np.empty(len(known) + len(entries), np.uint64)
@@ -54,7 +54,7 @@ def tag_numbers(known: Array, entries: Array) -> tuple[Array, int]:
     return numbers[len(known) :], count
 
 
-@compiled
+@kernel
 def grouped(keys: Array) -> tuple[Array, Array]:
     """Indices that bring equal keys together, each in its own order, and where each group ends."""
     numbers, count = number(keys)

@@ -8,12 +8,13 @@ import numpy as np
 
 from schemas.calendar import MICROSECOND
 from schemas.chain import Chain
+from streams.arrays import Array, joined
 from streams.ledger.book import Book
 from streams.ledger.containers import Containers
-from streams.ledger.forms import ID, Array
-from streams.ledger.journal import entries_of, joined
+from streams.ledger.journal import entries_of
 from streams.ledger.keys import grouped
 from streams.ledger.repeats import Grid, sightings_of
+from streams.ledger.rows import ID
 from streams.ledger.trays import CONTAINERS, NOTES, READS, RETRACTIONS, read_only, sort_into_trays
 from streams.records import CONFIRM_ORDER, CONFIRM_SHIP, RECEIPT, SALE, Records
 

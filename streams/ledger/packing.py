@@ -2,7 +2,10 @@
 
 from typing import NamedTuple
 
-from streams.ledger.forms import (
+from streams.arrays import Array
+from streams.jit import int64, kernel, leaf
+from streams.ledger.journal import is_read
+from streams.ledger.rows import (
     BOX,
     CARRIED,
     DISCARD,
@@ -15,21 +18,9 @@ from streams.ledger.forms import (
     LOT,
     OVERRULED,
     RELEASE,
-    Array,
     Row,
 )
-from streams.ledger.jit import compiled, int64, leaf
-from streams.ledger.journal import is_read
-from streams.records import (
-    INSIDE,
-    NO_RSSI,
-    PACK,
-    PACK_CONTAINER,
-    PACK_ITEM,
-    PACKED_UNITS,
-    UNPACK,
-    UNPACK_TAG,
-)
+from streams.records import INSIDE, NO_RSSI, PACK, PACK_CONTAINER, PACK_ITEM, PACKED_UNITS, UNPACK, UNPACK_TAG
 
 # Columns of `links`: node numbers, or -1.
 PARENT, FIRST_CHILD, NEXT, PREVIOUS = 0, 1, 2, 3
@@ -44,7 +35,7 @@ class Yard(NamedTuple):
     main: int
 
 
-@compiled
+@kernel
 def link(links: Array, parents: Array) -> None:
     for child in range(len(parents)):
         if parents[child] >= 0:
@@ -193,7 +184,7 @@ def _empty(yard: Yard, entry: Row, parent: int) -> None:
     box.role, box.emptied, box.place = KNOWN_BOX, entry.time, -1
 
 
-@compiled
+@kernel
 def follow(yard: Yard, entries: Array, tags: Array, parents: Array, replaced: Array) -> None:
     """Applies `entries`, whose tags and parents have these node numbers.
 

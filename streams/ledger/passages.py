@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from streams.ledger.forms import FOLDED, IF_NEW, OVERRULED, Array, Row
-from streams.ledger.jit import compiled, leaf
+from streams.arrays import Array
+from streams.jit import kernel, leaf
 from streams.ledger.journal import is_read, new_entries
+from streams.ledger.rows import FOLDED, IF_NEW, OVERRULED, Row
 from streams.records import CHECKOUT, NO_RSSI
 
 _CONTESTED, _BLIND, _WEAKER, _UPSTREAM = 1, 2, 4, 8
@@ -24,7 +25,7 @@ def _standing(read: Row, rival: Row) -> int:
     return standing | (_WEAKER if weaker else 0)
 
 
-@compiled
+@kernel
 def overrule_cross_reads(entries: Array, tags: Array, tag_count: int, settle: int) -> None:
     """Marks each read that lost to one at another installation, and the repeats that trail it."""
     latest = np.zeros(tag_count, np.int32)  # by tag: 1 + its latest read
@@ -65,7 +66,7 @@ def _follow(read: Row, earlier: Row, settle: int) -> None:
         read.marks, read.rival = read.marks | OVERRULED, earlier.rival
 
 
-@compiled
+@kernel
 def witnesses(entries: Array, since: int) -> Array:
     """Of entries that were just settled, the reads that later ones may still have to be judged against."""
     count = 0

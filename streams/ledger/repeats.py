@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streams.ledger.forms import SIGHTING, Array, Row
-from streams.ledger.jit import compiled, int64, leaf
+from streams.arrays import Array
+from streams.jit import int64, kernel, leaf
 from streams.ledger.journal import entries_of, new_entries, ordered, spliced
 from streams.ledger.keys import mix, number, tag_numbers
+from streams.ledger.rows import SIGHTING, Row
 
 _LONGEST_RUN = 3600 * 10**6  # microseconds; SIGHTING.span holds 71 minutes
 _WIDEST_CELL = 10 * 10**6  # microseconds
@@ -39,7 +40,7 @@ def _absorb(entry: Row, repeat: Row) -> None:
     entry.product = max(entry.product, repeat.product)
 
 
-@compiled
+@kernel
 def condensed(reads: Array, anchor: int, width: int) -> Array:
     """One entry per tag, kind of reader, installation and cell of `width` microseconds, in order."""
     keys = np.empty(len(reads), np.uint64)
@@ -59,7 +60,7 @@ def condensed(reads: Array, anchor: int, width: int) -> Array:
     return ordered(entries)
 
 
-@compiled
+@kernel
 def sightings_of(records: Array, chosen: Array, anchor: int, width: int) -> Array:
     nothing = int64(0)
     return spliced(
@@ -67,7 +68,7 @@ def sightings_of(records: Array, chosen: Array, anchor: int, width: int) -> Arra
     )
 
 
-@compiled
+@kernel
 def thinned(reads: Array, settle: int) -> Array:
     """Joins the middle of each long run of reads, so that a tag parked under an antenna takes no room.
 

@@ -1,8 +1,10 @@
 """Rules 3 and 4: units come into stock, move along the chain and are sold."""
 
+from schemas.topology import SUPPLY
+from streams.arrays import Array
+from streams.jit import int64, leaf
 from streams.ledger.commitments import add_loose, note_spare, take_loose, use_up
-from streams.ledger.forms import DISTRIBUTION, NEVER, SUPPLY, Array, Row
-from streams.ledger.jit import boolean, int64, leaf
+from streams.ledger.rows import DISTRIBUTION, NEVER, Row
 from streams.ledger.tally import BEGUN, end_trip, note
 
 # Where new stock comes from, besides an installation.
@@ -100,7 +102,7 @@ def carry(
         sent = _leave_main(account, rules, rows, place, units, period, timed)
         note(tally, rules, DISTRIBUTION, sent, BEGUN, units)
     if source > rules.main and place <= rules.main:
-        end_trip(tally, rules, DISTRIBUTION, sent, period, units, boolean(False))
+        end_trip(tally, rules, DISTRIBUTION, sent, period, units, False)
         sent = NEVER
     if place == rules.store:
         end_trip(tally, rules, DISTRIBUTION, sent, period, units, timed)
@@ -129,7 +131,7 @@ def receive(account: Row, rules: Row, rows: Array, tally: Array, entry: Row, per
     account.stocked |= place == rules.store
     while wanted > 0:
         source, units, sent = draw(account, rules, rows, place, place - 1, wanted, period)
-        sent = carry(account, rules, rows, tally, source, place, units, sent, period, boolean(True))
+        sent = carry(account, rules, rows, tally, source, place, units, sent, period, True)
         add_loose(account, rows, lane, sent, units)
         wanted -= units
     add_untagged(account, place, int64(entry.quantity))

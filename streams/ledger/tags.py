@@ -1,7 +1,9 @@
 """Rules 2 and 3 for one tag: what a read does to it."""
 
+from streams.arrays import Array
+from streams.jit import int64, leaf
 from streams.ledger.commitments import add_loose
-from streams.ledger.forms import (
+from streams.ledger.rows import (
     CARRIED,
     DISCARD,
     DISTRIBUTION,
@@ -15,10 +17,8 @@ from streams.ledger.forms import (
     PRESUMED,
     SOLD,
     UNSEEN,
-    Array,
     Row,
 )
-from streams.ledger.jit import boolean, int64, leaf
 from streams.ledger.stock import NOWHERE, add_tagged, add_untagged, carry, claim_presumed, draw, lane_of
 from streams.ledger.tally import BEGUN, FIRST_STAY, MISSED, READ, end_trip, note, note_portal
 from streams.ledger.unread import recall
@@ -173,7 +173,7 @@ def loosen(account: Row, rules: Row, rows: Array, tally: Array, tag: Row, entry:
             if lane_of(rules, place) >= 0:
                 add_loose(account, rows, lane_of(rules, place), int64(tag.sent), units)
     if place < rules.store:
-        end_trip(tally, rules, FIRST_STAY + place, int64(tag.entered), period, units, boolean(False))
+        end_trip(tally, rules, FIRST_STAY + place, int64(tag.entered), period, units, False)
     tag.units -= units
     if tag.units == 0:
         tag.state = MISSING

@@ -5,8 +5,9 @@ A tally is indexed by subject, by the period in which a trip began, and by outco
 
 import numpy as np
 
-from streams.ledger.forms import HISTORY, NEVER, Array, Row
-from streams.ledger.jit import int64, leaf
+from streams.arrays import Array
+from streams.jit import int64, leaf
+from streams.ledger.rows import HISTORY, NEVER, Row
 
 LONGEST_TRIP = 128  # periods; longer trips are noted as this long
 

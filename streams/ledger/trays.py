@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from streams.ledger.forms import Array
-from streams.ledger.jit import compiled
+from streams.arrays import Array
+from streams.jit import kernel
 from streams.records import (
     CHECKOUT,
     CONFIRM_ORDER,
@@ -32,7 +32,7 @@ def read_only(records: Records) -> Records:
     return view
 
 
-@compiled
+@kernel
 def sort_into_trays(records: Records, store: int) -> tuple[Array, Array]:
     """Each record's tray and product."""
     trays, products = np.empty(len(records), np.uint8), np.empty(len(records), np.uint64)

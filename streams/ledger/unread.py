@@ -2,21 +2,11 @@
 
 import numpy as np
 
+from schemas.topology import SUPPLY
+from streams.arrays import Array
+from streams.jit import inner, int64, leaf
 from streams.ledger.commitments import row_of, use_up
-from streams.ledger.forms import (
-    DISTRIBUTION,
-    DOUBTED,
-    HERE,
-    HISTORY,
-    LOST,
-    MISSING,
-    NEVER,
-    PRESUMED,
-    SUPPLY,
-    Array,
-    Row,
-)
-from streams.ledger.jit import boolean, inner, int64, leaf
+from streams.ledger.rows import DISTRIBUTION, DOUBTED, HERE, HISTORY, LOST, MISSING, NEVER, PRESUMED, Row
 from streams.ledger.stock import add_tagged, add_untagged, lane_of, stock_at
 from streams.ledger.tally import FIRST_STAY, end_trip
 from streams.records import PORTAL
@@ -67,7 +57,7 @@ def presume(account: Row, rules: Row, rows: Array, tally: Array, tags: Array, la
 
 @leaf
 def _deliver(account: Row, rules: Row, tally: Array, tag: Row, lane: int, end: int, period: int) -> None:
-    place, units, timed = int64(tag.place), int64(tag.units), boolean(False)
+    place, units, timed = int64(tag.place), int64(tag.units), False
     add_tagged(account, place, -units)
     add_tagged(account, end, units)
     end_trip(tally, rules, FIRST_STAY + place, int64(tag.entered), period, units, timed)

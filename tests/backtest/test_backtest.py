@@ -12,7 +12,7 @@ import pytest
 from typer.testing import CliRunner
 
 from slapship.cli import app
-from streams.errors import Unusable
+from streams.errors import InvalidInput
 from tests.support.machine import shared, slapship
 
 FIRST = date(2025, 1, 6)  # a Monday
@@ -244,13 +244,13 @@ class TestCalendars:
 
     def test_a_mistyped_year_is_refused(self, run):
         dates = [FIRST + timedelta(days=day) for day in range(39)] + [date(2052, 2, 14)]
-        with pytest.raises(Unusable, match="between 2025-02-13 and 2052-02-14"):
+        with pytest.raises(InvalidInput, match="between 2025-02-13 and 2052-02-14"):
             run.write(self.SALES, dates)()
 
 
 class TestBadInput:
     def test_a_table_that_is_too_short(self, run):
-        with pytest.raises(Unusable, match=r"sales\.csv: has 30 periods, so none is left"):
+        with pytest.raises(InvalidInput, match=r"sales\.csv: has 30 periods, so none is left"):
             run.write(made_up_sales(30))()
 
     def test_an_unreadable_cell_is_named_in_the_result(self, run):
@@ -258,14 +258,14 @@ class TestBadInput:
         assert result["warnings"] == ["the result leaves out 1 record that could not be read"]
 
     def test_no_demand_to_go_by_when_learning_is_off(self, run):
-        with pytest.raises(Unusable, match="'tea' has no demand"):
+        with pytest.raises(InvalidInput, match="'tea' has no demand"):
             run.write(made_up_sales(), policy="learn = false")()
 
     def test_outputs_never_overwrite_inputs(self, run):
         before = run.write(made_up_sales()).sales.read_text()
-        with pytest.raises(Unusable, match="would overwrite"):
+        with pytest.raises(InvalidInput, match="would overwrite"):
             run("--decisions", run.sales)
-        with pytest.raises(Unusable, match="its folder does not exist"):
+        with pytest.raises(InvalidInput, match="its folder does not exist"):
             run("--report", run.sales.parent / "nowhere" / "report.html")
         assert run.sales.read_text() == before
 

@@ -18,8 +18,8 @@ from pydantic import ValidationError
 
 from schemas.connections import Connection
 from streams.connections import check_connections, outbox, run, run_connections
-from streams.errors import Unavailable, Unusable
-from streams.intake import Intake
+from streams.errors import InvalidInput, Unavailable
+from streams.ingest import Ingestor
 from streams.records import sgtin_key
 from tests.support.feeds import APPLE, array, chain, event, impinj, lines, read, sgtin96, take, zebra
 from tests.support.links import Mosquitto, streaming, streaming_reader, until
@@ -52,7 +52,7 @@ class Service:
 
     def __init__(self, **connection):
         self.chain = chain(connections=[connection])
-        self.intake = Intake(self.chain)
+        self.intake = Ingestor(self.chain)
         self.intake.warm_up()
         self.taken, self.statuses, self.heard = [], [], {}
         self.available, self.refusals = True, 0
@@ -370,5 +370,5 @@ def test_a_wrong_setting_is_named(settings, message):
     ],
 )
 def test_what_no_retry_would_mend_is_refused_at_the_start(connections, message):
-    with pytest.raises(Unusable, match=message):
+    with pytest.raises(InvalidInput, match=message):
         check_connections(chain(connections=connections))

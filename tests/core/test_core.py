@@ -3,7 +3,7 @@ import pytest
 
 from schemas import Chain
 from streams.core import log
-from streams.core.changes import refusal
+from streams.core.compatibility import incompatibility
 from streams.core.core import Core
 from streams.records import PORTAL, RECORD
 from tests.support.books import Books, chain, count, read, sale, told
@@ -15,17 +15,19 @@ def edited(settings, **changes):
 
 def test_each_product_gets_one_decision_per_period_however_often_it_is_closed():
     core = Core()
-    messages = log.Adopt(chain(2), 0), log.Close(1), log.Close(1), log.Close(0), log.Close(2)
-    decided = [
-        (each.period, each.product) for m in messages for closed in core.apply(m) for each in closed.decisions
-    ]
+    messages = log.ChainChange(chain(2), 0), log.Close(1), log.Close(1), log.Close(0), log.Close(2)
+    decided = []
+    for message in messages:
+        core.append(message)
+        decided += [(each.period, each.product) for closed in core.closes() for each in closed.decisions]
     assert decided == [(period, product) for period in range(3) for product in ("P0", "P1")]
 
 
 def test_the_first_adoption_names_the_first_period():
     core = Core()
-    list(core.apply(log.Adopt(chain(), 1000)))
-    assert [closed.period for closed in core.apply(log.Close(1001))] == [1000, 1001]
+    core.append(log.ChainChange(chain(), 1000))
+    core.append(log.Close(1001))
+    assert [closed.period for closed in core.closes()] == [1000, 1001]
 
 
 def test_a_changed_chain_applies_from_its_period():
@@ -55,7 +57,7 @@ def test_a_product_that_is_taken_out_and_put_back_has_kept_its_stock():
     ],
 )
 def test_a_change_that_the_books_cannot_follow_is_refused(changes, cause):
-    assert cause in refusal(chain(), edited(chain(), **changes))
+    assert cause in incompatibility(chain(), edited(chain(), **changes))
     with pytest.raises(log.Unreadable, match="cannot follow"):
         told().adopt(edited(chain(), **changes), 1)
 

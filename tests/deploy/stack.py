@@ -13,7 +13,7 @@ from urllib.parse import urlencode
 
 import yaml
 
-from streams.kafka.broker import LocalBroker
+from slapship.local_broker import LocalBroker
 from tests.support.kafka import local_broker
 from tests.support.machine import ROOT, SLAPSHIP, free_port, program
 from tests.support.service import COLD_START, Caller, eventually

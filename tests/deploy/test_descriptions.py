@@ -10,10 +10,10 @@ from jsonschema import Draft202012Validator
 from openapi_spec_validator import validate
 
 from slapship.page import mount
-from streams.service.routes import application
-from tests.service.shop import Embedded, confirm, day, read, sale, tag, write_chain
+from streams.gateway.routes import application
 from tests.support.machine import ROOT
 from tests.support.service import Caller, eventually
+from tests.support.shop import Embedded, confirm, day, read, sale, tag, write_chain
 
 PUBLISHED = ROOT / "docs/api"
 TOKENS = {role: f"{role}-token" for role in ("planner", "reader", "metrics")}

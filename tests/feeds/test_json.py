@@ -10,7 +10,7 @@ import pytest
 from schemas.tables import Tables
 from streams.feeds import json_split, limits
 from streams.feeds.decode import pieces
-from streams.feeds.found import BadFeed, Found, Origin, Reject, Sign, TooLarge
+from streams.feeds.decoded import BadFeed, DecodedEvent, Origin, ReaderStatus, Reject, TooLarge
 from tests.support.feeds import ORIGIN, array, event, findings, lines, read
 
 SALES = [event("sale", id=f"s{number}", product="Café},{", quantity=number) for number in range(1, 4)]
@@ -33,7 +33,7 @@ class Pipe(io.RawIOBase):
 
 
 def quantities(found):
-    return [each.event.quantity if isinstance(each, Found) else each.origin for each in found]
+    return [each.event.quantity if isinstance(each, DecodedEvent) else each.origin for each in found]
 
 
 LAYOUTS = {
@@ -122,7 +122,7 @@ def test_an_id_in_an_unknown_code_page_is_not_guessed():
 
 @pytest.mark.parametrize("data", [b"", b"\r\n", b"[]", b" [ ]\n", gzip.compress(b"")])
 def test_an_empty_feed_is_a_sign_of_life(data):
-    assert findings(data) == [Sign("heartbeat", None)]
+    assert findings(data) == [ReaderStatus("heartbeat", None)]
 
 
 @pytest.mark.parametrize(

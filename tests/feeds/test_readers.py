@@ -5,8 +5,8 @@ from urllib.parse import urlencode
 
 import pytest
 
-from streams.feeds.found import BadFeed, Found, Origin, Reject, Sign
-from streams.intake import Intake
+from streams.feeds.decoded import BadFeed, DecodedEvent, Origin, ReaderStatus, Reject
+from streams.ingest import Ingestor
 from tests.support.feeds import (
     APPLE,
     FORMATS,
@@ -30,7 +30,7 @@ READS = [read("gate", sgtin96(APPLE, serial), antenna=2, rssi=-54.5) for serial 
 
 def one(record):
     (finding,) = findings(record if isinstance(record, bytes) else json.dumps(record).encode())
-    return finding.event if isinstance(finding, Found) else finding
+    return finding.event if isinstance(finding, DecodedEvent) else finding
 
 
 def form(**fields):
@@ -69,26 +69,32 @@ def test_a_damaged_impinj_read_is_set_aside(tag):
 @pytest.mark.parametrize(
     ("record", "sign"),
     [
-        ({"hostname": "a", "inventoryStatusEvent": {"status": "idle"}}, Sign("heartbeat", "a", queued=True)),
+        (
+            {"hostname": "a", "inventoryStatusEvent": {"status": "idle"}},
+            ReaderStatus("heartbeat", "a", queued=True),
+        ),
         (
             {"timestamp": NOON.isoformat(), "someNewEvent": {}, "tagInventoryEvent": None},
-            Sign("heartbeat", None, NOON, queued=True),
+            ReaderStatus("heartbeat", None, NOON, queued=True),
         ),
-        ({"hostname": "a", "overflowEvent": {"eventsPurged": 41}}, Sign("overflow", "a", lost=41)),
+        ({"hostname": "a", "overflowEvent": {"eventsPurged": 41}}, ReaderStatus("overflow", "a", lost=41)),
         (
             {"type": "heartbeat", "timestamp": "2026-03-02T06:00:00.000-0600", "component": "RG", "data": {}},
-            Sign("heartbeat", None, NOON),
+            ReaderStatus("heartbeat", None, NOON),
         ),
-        ({"type": "gpi", "timestamp": NOON.isoformat(), "data": {"pin": 1}}, Sign("heartbeat", None)),
-        ({"type": "heartbeat", "time": NOON.isoformat(), "reader": "a"}, Sign("heartbeat", "a", NOON)),
+        ({"type": "gpi", "timestamp": NOON.isoformat(), "data": {"pin": 1}}, ReaderStatus("heartbeat", None)),
+        (
+            {"type": "heartbeat", "time": NOON.isoformat(), "reader": "a"},
+            ReaderStatus("heartbeat", "a", NOON),
+        ),
         (
             {"isHeartBeat": True, "epc": "", "firstSeenTimestamp": NOON.isoformat()},
-            Sign("heartbeat", None, NOON),
+            ReaderStatus("heartbeat", None, NOON),
         ),
-        ({"readerName": "a", "tag_reads": [{"isInventoryStatus": True}]}, Sign("heartbeat", "a")),
-        ({"readerName": "a", "tag_reads": []}, Sign("heartbeat", "a")),
-        (form(field_values=""), Sign("heartbeat", "dock")),
-        (form(field_values='"********",0'), Sign("heartbeat", "dock")),
+        ({"readerName": "a", "tag_reads": [{"isInventoryStatus": True}]}, ReaderStatus("heartbeat", "a")),
+        ({"readerName": "a", "tag_reads": []}, ReaderStatus("heartbeat", "a")),
+        (form(field_values=""), ReaderStatus("heartbeat", "dock")),
+        (form(field_values='"********",0'), ReaderStatus("heartbeat", "dock")),
     ],
 )
 def test_what_is_not_a_read_shows_that_the_reader_is_alive(record, sign):
@@ -167,7 +173,7 @@ def damaged_value(value, chance):
 
 
 def test_damaged_feeds_raise_nothing_but_bad_feed():
-    chance, intake, origin = random.Random(4), Intake(chain()), Origin("feed", "gate")
+    chance, intake, origin = random.Random(4), Ingestor(chain()), Origin("feed", "gate")
     feeds = [
         *(write(*READS) for write in FORMATS.values()),
         lines(*EVENTS),

@@ -8,8 +8,8 @@ import pytest
 import solver
 from schemas import Chain
 from solver.model import moments
-from streams.learning.demand import Past, forecast
-from streams.ledger.forms import HISTORY, UNKNOWN_STOCK
+from streams.learning.demand.forecast import Past, forecast
+from streams.ledger.rows import HISTORY, UNKNOWN_STOCK
 
 MONDAY = datetime(2026, 3, 2)
 LANES = {7: 1.0}, {3: 1.0}

@@ -6,8 +6,8 @@ import pytest
 from slapship.simulation.conditions import Conditions
 from slapship.simulation.events import native_events
 from slapship.simulation.world import World
-from streams.learning.pool import CELL
-from streams.learning.trips import Trips, lead_time, since_last_change
+from streams.learning.lanes.pool import CELL
+from streams.learning.lanes.trips import Trips, lead_time, since_last_change
 from streams.ledger.tally import BEGUN, ENDED
 from tests.support.books import Books
 from tests.support.machine import shared

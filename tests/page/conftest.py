@@ -1,15 +1,7 @@
-import os
-
 import pytest
 
 from tests.page.market import serving
 from tests.support.browser import chromium, watch
-
-
-@pytest.fixture(autouse=True)
-def no_settings_from_outside(monkeypatch):
-    for name in [name for name in os.environ if name.startswith("SLAPSHIP_") and "TEST" not in name]:
-        monkeypatch.delenv(name)
 
 
 @pytest.fixture(scope="module")

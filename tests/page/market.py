@@ -6,7 +6,7 @@ import json
 from contextlib import contextmanager
 
 from slapship.page import mount
-from tests.service.shop import GTINS, MANUAL, Embedded, day
+from tests.support.shop import GTINS, MANUAL, Embedded, day
 
 # Units at the plant and in the store when period 0 starts. Ten of each are sold a day.
 STOCK = {"APPLE": (200, 25), "PEAR": (200, 5), "PLUM": (500, 500), "QUINCE": (200, 0), "SLOE": (200, 36)}

@@ -7,12 +7,12 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 from playwright.sync_api import expect
 
 from schemas import Decision
-from streams.core.policy_words import reason
+from streams.planning.reason import reason
 from tests.page.market import BY_URGENCY, bare, committed, decided, open_books, serving, sheet, write_chain
-from tests.service.shop import GTINS, confirm, day, read
 from tests.support.kafka import broker_address, kafka_environment
 from tests.support.machine import free_port
 from tests.support.service import Service
+from tests.support.shop import GTINS, confirm, day, read
 
 PHONE = {"viewport": {"width": 360, "height": 740}, "has_touch": True}
 NAMES = ["<script>alert(1)</script>", "=1+1", '"><img src=x onerror=alert(1)>', "a&b=c#d%20e+f", "W" * 300]

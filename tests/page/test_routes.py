@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 
 from slapship.page import health
 from slapship.page.download import as_text
-from streams.service import clock
+from streams.runtime import clock
 from tests.page.market import BY_URGENCY, bare, committed, decided, serving, sheet
-from tests.service.shop import day, wall
 from tests.support.service import Caller, eventually
+from tests.support.shop import day, wall
 
 PLANNER, READER = "planner-token", "reader-token"
 FORMULAS = ["=1+1", "+1", "-1", "@SUM(A1)", "＝1+1", 'a","=1+1', "b;=1+1", "c\n=1+1", "d\t=1+1"]

@@ -6,7 +6,7 @@ import pytest
 
 from slapship import reports
 from slapship.reports.scales import Scale
-from streams.errors import Unusable
+from streams.errors import InvalidInput
 
 HOSTILE = '"></style><script>alert(1)</script>'
 
@@ -61,5 +61,5 @@ def test_amounts():
 
 
 def test_a_report_that_cannot_be_written_is_named(tmp_path):
-    with pytest.raises(Unusable, match="cannot write the report"):
+    with pytest.raises(InvalidInput, match="cannot write the report"):
         reports.write_report(reports.Report("", "", []), tmp_path)

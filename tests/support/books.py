@@ -7,8 +7,8 @@ from schemas import Chain
 from schemas.gtin import check_digit
 from streams.core import log
 from streams.core.core import Core
-from streams.feeds.found import Origin
-from streams.intake import Intake
+from streams.feeds.decoded import Origin
+from streams.ingest import Ingestor
 from streams.records import by_partition
 
 START = datetime(2026, 3, 2, tzinfo=UTC)
@@ -109,15 +109,16 @@ class Books:
         self.adopt(chain, 0)
 
     def adopt(self, chain, period):
-        self.intake = Intake(chain)
+        self.intake = Ingestor(chain)
         for partition in range(len(self.cores)):
-            self.append(partition, log.adoption(chain, period, partition, len(self.cores)))
+            self.append(partition, log.chain_change(chain, period, partition, len(self.cores)))
 
     def append(self, partition, message):
-        closes = list(self.cores[partition].apply(log.decode(log.encode(message))))
+        self.cores[partition].append(log.decode(log.encode(message)))
+        closes = list(self.cores[partition].closes())
         for closed in closes:
             self.decisions.update({(each.product, each.period): each for each in closed.decisions})
-        for share in filter(None, (closed.share for closed in closes)):
+        for share in filter(None, (closed.tally_delta for closed in closes)):
             for other in range(len(self.cores)):
                 self.append(other, share)
 

@@ -4,7 +4,7 @@ import json
 from xml.sax.saxutils import escape
 
 from streams.feeds.decode import decode
-from streams.feeds.found import Found, Origin, Reject
+from streams.feeds.decoded import DecodedEvent, Origin, Reject
 
 APPLES = "urn:epc:idpat:sgtin:0614141.012345.*"
 PALLET = "urn:epc:id:sscc:0614141.1234567890"
@@ -77,4 +77,6 @@ def _element(name, value):
 def decoded(data, reader=None):
     """The events, and the rejects."""
     found = list(decode(data, Origin("feed", reader)))
-    return [f.event for f in found if isinstance(f, Found)], [f for f in found if isinstance(f, Reject)]
+    return [f.event for f in found if isinstance(f, DecodedEvent)], [
+        f for f in found if isinstance(f, Reject)
+    ]

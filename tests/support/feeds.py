@@ -9,8 +9,8 @@ import numpy as np
 
 from schemas import Chain
 from streams.feeds.decode import decode
-from streams.feeds.found import Origin
-from streams.intake import Intake, Taken
+from streams.feeds.decoded import Origin
+from streams.ingest import Ingestor, IngestResult
 
 APPLE, APPLE_CASE, PEAR = "00614141123452", "10614141123459", "80614141123458"
 STRANGER = "00614141007349"  # a GTIN that the chain does not list
@@ -166,8 +166,8 @@ def findings(data, origin=ORIGIN):
 
 def take(data, origin=ORIGIN, intake=None, **options):
     """All that a feed gives, as one Taken."""
-    first, *rest = (intake or Intake(chain())).take(data, origin, **options)
-    return Taken(
+    first, *rest = (intake or Ingestor(chain())).take(data, origin, **options)
+    return IngestResult(
         np.concatenate([each.records for each in (first, *rest)]),
         [reject for each in (first, *rest) for reject in each.rejects],
         sum((each.counts for each in rest), first.counts),

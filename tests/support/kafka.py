@@ -8,8 +8,8 @@ import tempfile
 import uuid
 from pathlib import Path
 
+from slapship.local_broker import LocalBroker, fetch_jars
 from streams.errors import Unavailable
-from streams.kafka.broker import LocalBroker, fetch_jars
 from tests.support.machine import free_port, missing, program
 
 

@@ -6,7 +6,7 @@ import random
 import openpyxl
 
 from schemas.tables import Tables
-from streams.feeds.found import Found, Origin, Reject
+from streams.feeds.decoded import DecodedEvent, Origin, Reject
 from streams.feeds.tables import decode_table
 
 APPLE, APPLE_CASE, PEAR = "00614141123452", "10614141123459", "80614141123458"
@@ -53,7 +53,7 @@ def findings(data, name="feed", source=None, reader=None, **options):
 
 def events(data, *arguments, **options):
     found = findings(data, *arguments, **options)
-    assert [each.message for each in found if not isinstance(each, Found)] == []
+    assert [each.message for each in found if not isinstance(each, DecodedEvent)] == []
     return [each.event for each in found]
 
 

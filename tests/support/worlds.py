@@ -10,7 +10,7 @@ from schemas.gtin import check_digit
 from slapship.simulation.conditions import Conditions
 from slapship.simulation.loop import AsWritten, all_knowing, closed_loop
 from slapship.simulation.world import World
-from streams.core.policy import Planner
+from streams.planning.base_stock import BaseStockPolicy
 
 USUAL = {2: 0.5, 3: 0.3, 4: 0.2}
 
@@ -99,7 +99,7 @@ def window_holds(lead_times, periods, seed, told=3, first=0):
     conditions = Conditions(
         loss=0.02, read_rate=0.95, late_trucks={period: each - 1 for period, each in enumerate(drawn)}
     )
-    life = Life(chain_of(lead_time=told), conditions, periods, seed, chain_of(lead_time=1), Planner)
+    life = Life(chain_of(lead_time=told), conditions, periods, seed, chain_of(lead_time=1), BaseStockPolicy)
     return [
         arrival.earliest <= turn.period + drawn[turn.period] - 1 <= arrival.latest
         for turn in life.turns[first:]

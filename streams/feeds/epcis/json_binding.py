@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
+from streams.feeds.decoded import BadFeed, Decoded, Origin
 from streams.feeds.epcis.event import is_event, type_of
 from streams.feeds.epcis.steps import findings
-from streams.feeds.found import BadFeed, Finding, Origin
 
 _DOCUMENTS = ("epcisdocument", "epcisquerydocument")
 _WRAPPERS = ("epcisBody", "queryResults", "resultsBody")
@@ -16,7 +16,7 @@ def is_epcis(document: dict[str, Any]) -> bool:
     return wrapped or is_event(document) or type_of(document).lower() in _DOCUMENTS
 
 
-def decode_json(document: dict[str, Any], origin: Origin) -> Iterator[Finding]:
+def decode_json(document: dict[str, Any], origin: Origin) -> Iterator[Decoded]:
     """The effects of a document, a query document or a bare event. Raises BadFeed if it lists no events."""
     for number, record in enumerate(_events(document, origin), 1):
         yield from findings(record, f"event {number}", origin)

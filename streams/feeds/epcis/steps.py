@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 from msgspec.json import encode
 from pydantic import ValidationError
 
-from schemas._base import MAX_UNITS
 from schemas.errors import explain
 from schemas.events import Count, Event, Pack, Quantity, Read, Receipt, Retract, Sale, Unpack
+from schemas.fields import MAX_UNITS
+from streams.feeds.decoded import Decoded, DecodedEvent, Origin, Reject
 from streams.feeds.epc import BadEpc, parse_epc
 from streams.feeds.epcis.event import Amount, EpcisEvent, read_event
-from streams.feeds.found import Finding, Found, Origin, Reject
 from streams.feeds.tags import Tag
 
 COUNTING = frozenset(["cycle_counting", "stock_taking"])
@@ -34,7 +34,7 @@ class Unused(NamedTuple):
 Effect = Event | Unused
 
 
-def findings(record: Any, place: str, origin: Origin) -> Iterator[Finding]:
+def findings(record: Any, place: str, origin: Origin) -> Iterator[Decoded]:
     """One EPCIS event, in the shape of the JSON binding. If it is malformed, none of it counts."""
     try:
         effects = list(_effects(read_event(record), origin.reader))
@@ -47,7 +47,7 @@ def findings(record: Any, place: str, origin: Origin) -> Iterator[Finding]:
         yield Reject("unsupported", cause, f"{origin.name}, {place}", encode(record), origin.reader)
     for effect in effects:
         if not isinstance(effect, Unused):
-            yield Found(effect, place, effect.model_dump_json(exclude_none=True).encode())
+            yield DecodedEvent(effect, place, effect.model_dump_json(exclude_none=True).encode())
 
 
 def _effects(event: EpcisEvent, reader: str | None) -> Iterator[Effect]:

@@ -7,9 +7,9 @@ from xml.parsers import expat
 
 from schemas.tables import Tables
 from streams.feeds import limits
+from streams.feeds.decoded import BadFeed, Decoded, Origin, TooLarge
 from streams.feeds.epcis.event import TYPES
 from streams.feeds.epcis.steps import findings
-from streams.feeds.found import BadFeed, Finding, Origin, TooLarge
 from streams.feeds.text import as_utf8
 from streams.feeds.unwrap import unwrap
 
@@ -29,7 +29,7 @@ class _Element(NamedTuple):
     children: list["_Element"]
 
 
-def decode_xml(stream: BinaryIO, origin: Origin) -> Iterator[Finding]:
+def decode_xml(stream: BinaryIO, origin: Origin) -> Iterator[Decoded]:
     """The effects of the events in a document. Raises BadFeed if it is no EPCIS, or has a DOCTYPE."""
     head, stream = unwrap(stream, origin)
     text, document = as_utf8(stream, _encoding(head, origin)), _Document(origin)

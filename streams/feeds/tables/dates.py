@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta, tzinfo
 from itertools import chain
 
-from streams.feeds.found import BadFeed
+from streams.feeds.decoded import BadFeed
 from streams.feeds.tables.headings import folded
 from streams.feeds.tables.numbers import readings_of
 from streams.feeds.tables.rows import Sheet

@@ -8,7 +8,7 @@ from itertools import chain
 from typing import TextIO
 
 from streams.feeds import limits
-from streams.feeds.found import Origin
+from streams.feeds.decoded import Origin
 from streams.feeds.tables.rows import HEAD_ROWS, Row, Sheet
 
 MAX_LINE = 4 * limits.MB  # a wide table of 100,000 products needs about half

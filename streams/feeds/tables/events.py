@@ -13,7 +13,7 @@ from schemas.calendar import EPOCH, MICROSECOND
 from schemas.errors import explain
 from schemas.events import Confirm, Count, Event, Read, Receipt, Sale
 from schemas.tables import Kind
-from streams.feeds.found import Finding, Found, Origin, Reject
+from streams.feeds.decoded import Decoded, DecodedEvent, Origin, Reject
 from streams.feeds.tables.cells import code_in, name_in
 from streams.feeds.tables.dates import When
 from streams.feeds.tables.headings import Vocabulary
@@ -31,7 +31,7 @@ _ZERO = re.compile(r"0(?:[.,]0+)?")
 _NOT_REPORTED = frozenset(["", "-", "n/a", "na", "nan", "none", "null"])
 
 
-def decode_table(stream: BinaryIO, origin: Origin, *, request: bool = False) -> Iterator[Finding]:
+def decode_table(stream: BinaryIO, origin: Origin, *, request: bool = False) -> Iterator[Decoded]:
     """The events of a CSV, TSV or xlsx file. Raises BadFeed if it is no such table, or is ambiguous."""
     if request:
         stream = within_request_limits(stream, origin)
@@ -73,7 +73,7 @@ class _Rows:
         self._table, self._origin, self._ranks = table, origin, ranks
         self._kind = None if has_types(table) else kind_of(table, origin.tables)
 
-    def findings(self) -> Iterator[Finding]:
+    def findings(self) -> Iterator[Decoded]:
         table = self._table
         for entry in table.entries():
             if entry.column is not None and self._kind == "sale" and _ZERO.fullmatch(entry.cells["quantity"]):
@@ -84,7 +84,7 @@ class _Rows:
             except ValueError as error:
                 yield rejected(table, entry, error, self._kind)._replace(reader=self._origin.reader)
             else:
-                yield Found(event, table.place(entry), raw)
+                yield DecodedEvent(event, table.place(entry), raw)
 
     def _event(self, entry: Entry) -> Event:
         if fault := self._table.header.fault_in(entry.row):

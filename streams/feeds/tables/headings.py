@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from streams.feeds.found import BadFeed
+from streams.feeds.decoded import BadFeed
 from streams.feeds.tables.delimited import is_comment
 from streams.feeds.tables.rows import Row, Sheet
 

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from schemas._base import MAX_UNITS
+from schemas.fields import MAX_UNITS
 from schemas.tables import Tables
-from streams.feeds.found import BadFeed, Origin, Reject
+from streams.feeds.decoded import BadFeed, Origin, Reject
 from streams.feeds.tables.dates import local_date
 from streams.feeds.tables.events import event_tables, rejected
 from streams.feeds.tables.kinds import has_types, is_return, kind_in_row

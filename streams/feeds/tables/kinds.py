@@ -3,7 +3,7 @@
 import re
 
 from schemas.tables import Kind, Tables
-from streams.feeds.found import BadFeed
+from streams.feeds.decoded import BadFeed
 from streams.feeds.tables.headings import folded, words
 from streams.feeds.tables.table import Entry, Table
 from streams.feeds.tables.vocabulary import (

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from schemas._base import MAX_UNITS
-from streams.feeds.found import BadFeed
+from schemas.fields import MAX_UNITS
+from streams.feeds.decoded import BadFeed
 from streams.feeds.tables.dates import is_date
 from streams.feeds.tables.headings import Header, Vocabulary, body, is_total
 from streams.feeds.tables.numbers import readings_of

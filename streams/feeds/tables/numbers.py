@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable, Iterable
 from decimal import Decimal
 
-from streams.feeds.found import BadFeed
+from streams.feeds.decoded import BadFeed
 from streams.feeds.tables.rows import Number, Sheet
 
 _PLAIN = re.compile(r"-?[0-9]{1,15}(?:([.,])[0-9]{1,2})?")

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import BinaryIO, TypeVar
 
 from streams.feeds import limits
-from streams.feeds.found import BadFeed, Origin
+from streams.feeds.decoded import BadFeed, Origin
 from streams.feeds.tables.delimited import delimited_sheet
 from streams.feeds.tables.rows import HEAD_ROWS, Sheet
 from streams.feeds.tables.workbook import check_sizes, workbook_sheets

@@ -10,7 +10,7 @@ from tempfile import SpooledTemporaryFile
 from typing import IO, Any, BinaryIO
 
 from streams.feeds import limits
-from streams.feeds.found import BadFeed, Origin, TooLarge
+from streams.feeds.decoded import BadFeed, Origin, TooLarge
 from streams.feeds.limits import MB
 from streams.feeds.tables.rows import Number, Row, Sheet
 

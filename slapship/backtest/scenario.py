@@ -1,0 +1,128 @@
+"""What is put to the test: a chain file's costs and lanes, on a sales table's products and calendar."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime, time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from schemas.calendar import DAY
+from schemas.chain import Chain
+from schemas.errors import explain
+from schemas.fields import MAX_UNITS
+from schemas.gtin import gtin14
+from slapship.display import counted
+from streams.arrays import Array
+from streams.errors import InvalidInput
+from streams.feeds.tables.history import SalesHistory
+
+_LONGEST_GAP = 366  # days; more is taken for a mistyped date
+_MONTH = 30  # days
+
+
+@dataclass(frozen=True)
+class Trial:
+    chain: Chain  # its products are the table's, in the table's order
+    demand: Array  # [period, product]
+    history: int
+    warm_up: int
+    seed: int
+    notes: list[str]  # what a user should know about how the table was read
+
+    @property
+    def costed(self) -> range:
+        return range(self.history + self.warm_up, len(self.demand))
+
+
+def trial_of(chain: Chain, sales: SalesHistory, path: Path, history: int, warm_up: int, seed: int) -> Trial:
+    days, periods, notes = _calendar(chain, sales, path)
+    demand = np.zeros((periods[-1] + 1, len(sales.products)), np.int64)
+    np.add.at(demand, periods, sales.quantities)
+    if _ends_midway(sales, days):
+        demand = demand[:-1]
+    if len(demand) <= history + warm_up:
+        raise InvalidInput(
+            f"{path}: has {counted(len(demand), 'period')}, so none is left to cost after "
+            f"--history {history} and --warm-up {warm_up}"
+        )
+    if np.abs(demand).max() > MAX_UNITS:
+        product = sales.products[int(np.abs(demand).max(axis=0).argmax())]
+        raise InvalidInput(f"{path}: {product!r} sells over {MAX_UNITS:,} units in one period")
+    return Trial(_chain_for(chain, sales, days, path), demand, history, warm_up, seed, notes)
+
+
+def _calendar(chain: Chain, sales: SalesHistory, path: Path) -> tuple[int, Array, list[str]]:
+    """A period's length in days, the period of each date, and notes."""
+    offsets = np.array([(day - sales.dates[0]).days for day in sales.dates])
+    gaps, notes = np.diff(offsets), []
+    if len(gaps) and gaps.max() > _LONGEST_GAP:
+        before, after = sales.dates[gaps.argmax() : gaps.argmax() + 2]
+        raise InvalidInput(
+            f"{path}: has no row between {before} and {after}; is one of these dates mistyped?"
+        )
+    if len(gaps) and gaps.min() >= 28 and gaps.max() <= 31 and gaps.min() < gaps.max():
+        days, periods = _MONTH, np.arange(len(offsets))
+        notes.append(f"each month counts as {_MONTH} days, so dates in the results slip by five days a year")
+    else:
+        days = math.gcd(*gaps.tolist()) or 1
+        if not sales.wide and not chain.calendar.period % (days * DAY):
+            days = chain.calendar.period.days  # single sales can be summed into any periods
+        periods = offsets // days
+    if sales.wide and (missing := int(periods[-1]) + 1 - len(periods)):
+        first = sales.dates[int(np.argmax(np.diff(periods) > 1))] + days * DAY
+        notes.append(
+            f"{path.name} has no row for {counted(missing, 'period')}, the first on {first}. "
+            "A missing row counts as a period without sales, also in the decisions' numbering"
+        )
+    if days * DAY != chain.calendar.period:
+        notes.append(
+            f"a period of {path.name} is {counted(days, 'day')}, and the chain file's is not. "
+            "Its lead times and costs are taken as they stand, in the table's periods"
+        )
+    return days, periods, notes
+
+
+def _ends_midway(sales: SalesHistory, days: int) -> bool:
+    """Whether the last period is cut short, where each is summed from several dates."""
+    step = math.gcd(*((day - sales.dates[0]).days for day in sales.dates)) or days
+    covered = (sales.dates[-1] - sales.dates[0]).days + step
+    return len(sales.dates) > covered / days + 1 and covered % days != 0
+
+
+def _chain_for(chain: Chain, sales: SalesHistory, days: int, path: Path) -> Chain:
+    """Every move is reported when it happens, so readers, late events and confirmations play no part."""
+    settings = chain.model_dump(exclude_unset=True, include={"supply", "distribution", "costs"})
+    settings["calendar"] = {
+        "start": datetime.combine(sales.dates[0], time()),
+        "timezone": chain.calendar.timezone,
+        "period": f"{days}d",
+        "corrections": f"{days}d",
+    }
+    settings["policy"] = {"follow": "assumed", "learn": chain.policy.learn, "remember_ids": "1d"}
+    settings["installations"] = [
+        {"name": each.name, "main": each.main, "readers": [str(place)]}
+        for place, each in enumerate(chain.installations)
+    ]
+    settings["products"] = _products(chain, sales.products)
+    try:
+        return Chain.model_validate(settings)
+    except ValidationError as error:
+        raise InvalidInput(f"{path}, with the chain file: {explain(error)}") from None
+
+
+def _products(chain: Chain, names: list[str]) -> list[dict[str, Any]]:
+    """Each under its column's name, with what the chain file says of it."""
+    by_id = {product.id: product for product in chain.products}
+    by_gtin = {product.gtin: product for product in chain.products}
+    products = []
+    for name in names:
+        listed = by_id.get(name)
+        with suppress(ValueError):
+            listed = listed or by_gtin.get(gtin14(name))
+        terms = listed.model_dump(exclude_unset=True, exclude={"gtin", "packs"}) if listed else {}
+        products.append(terms | {"id": name})
+    return products

@@ -1,0 +1,198 @@
+"""`send`, `close`, `tail` and `rejects` through the broker. None of them needs a service to be running."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from functools import cached_property
+from itertools import cycle
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from schemas.chain import Chain
+from streams.errors import InvalidInput, Unavailable
+from streams.feeds.decoded import Reject
+from streams.ingest import upload_chunks
+from streams.ingest.summary import IngestSummary
+from streams.runtime.clock import check_closable, now
+from streams.runtime.kafka import serde
+from streams.runtime.kafka.cluster import Cluster, Letter, Offsets, Reader
+from streams.runtime.kafka.connect import Loss, Outage, Unreachable, quieten_libraries
+from streams.runtime.kafka.control.topic import NOBODY_SECONDS, Control, ask_to_close, with_local_parts
+from streams.runtime.kafka.settings import Settings
+from streams.runtime.kafka.topics import DECISIONS, READS, REJECTS, WORKERS
+
+if TYPE_CHECKING:
+    from streams.ingest import Ingestor
+
+Result = TypeVar("Result")
+
+_RESEND_AT_ONCE = 1000
+_LOOK_EVERY = 2.0  # seconds
+
+logger = logging.getLogger(__name__)
+
+
+class KafkaClient:
+    def __init__(self, chain: Chain, address: str) -> None:
+        quieten_libraries()
+        self._settings = Settings.read(address)
+        self._cluster = Cluster(self._settings)
+        self._control = Control(self._cluster)
+        self._own = chain
+        self._has_answered = False
+        try:
+            self._retried(self._control.set_up)
+        except BaseException:
+            self.disconnect()
+            raise
+        self._has_answered = True
+
+    def disconnect(self) -> None:
+        self._control.close()
+        self._cluster.close()
+
+    def send(self, part: bytes) -> IngestSummary:
+        """The receipt tells what the worker will make of it, by the same intake and chain."""
+        receipt = IngestSummary()
+        for taken in upload_chunks.take_part(self._intake, part):
+            receipt.count(taken)
+        self._retried(self._cluster.send, [Letter(READS, part, None, next(self._turns))])
+        return receipt
+
+    def close(self, through: int, timeout: float | None) -> bool:
+        control = self._control
+        self._retried(control.catch_up)
+        if control.agenda.adoption is None:
+            self._retried(control.adopt, self._own)
+        self._check_closable(through)
+        self._retried(ask_to_close, self._cluster, control.agenda, through)
+        self._retried(control.catch_up)
+        began = looked = staffed = time.monotonic()
+        while not control.agenda.has_decided(through):
+            self._retried(control.carry_out)
+            self._retried(control.follow, 0.1)
+            if (moment := time.monotonic()) - looked > 0.5:
+                looked = moment
+                staffed = moment if self._retried(self._cluster.members, WORKERS) else staffed
+                if moment - staffed > NOBODY_SECONDS:
+                    return False
+            if timeout is not None and moment - began > timeout:
+                raise Unavailable(
+                    f"period {through} is not decided after {timeout:g} s; the close stays in force"
+                )
+        return True
+
+    def _check_closable(self, through: int) -> None:
+        agenda = self._control.agenda
+        assert agenda.adoption
+        calendar = agenda.adoption.chain.calendar
+        if calendar.start_of(through) != self._own.calendar.start_of(through):
+            raise InvalidInput(
+                "calendar: the service numbers its periods otherwise; use the chain file that it runs"
+            )
+        check_closable(calendar, through, max(agenda.through, agenda.adoption.period - 1), now())
+
+    def decisions(self, from_start: bool) -> Iterator[bytes | None]:
+        offsets = self._retried(self._cluster.starts if from_start else self._cluster.ends, DECISIONS)
+        away = False
+        while True:
+            try:
+                for body in self._follow_decisions(offsets):
+                    away = False
+                    yield body
+            except Loss as loss:
+                logger.warning("Some decisions expired before they were shown: %s", loss)
+            except Outage as outage:
+                if not away:
+                    logger.warning("Waiting: %s", outage)
+                away = True
+                yield None
+                time.sleep(0.25)
+
+    def _follow_decisions(self, offsets: Offsets) -> Iterator[bytes | None]:
+        """Until the topic gains a partition. Keeps `offsets` up to date."""
+        offsets |= {
+            each: max(start, offsets.get(each, 0)) for each, start in self._cluster.starts(DECISIONS).items()
+        }
+        ends = self._cluster.ends(DECISIONS, offsets)
+        offsets |= {each: min(offsets[each], end) for each, end in ends.items()}
+        with closing(Reader(self._settings, {DECISIONS: offsets})) as reader:
+            yield from _bodies(reader.up_to(DECISIONS, ends), offsets)
+        with closing(Reader(self._settings, {DECISIONS: offsets})) as reader:
+            while self._cluster.partition_count(DECISIONS) == len(offsets):
+                until = time.monotonic() + _LOOK_EVERY
+                while time.monotonic() < until:
+                    yield None
+                    yield from _bodies(iter(reader.poll(0.25)), offsets)
+
+    def rejects(self, reason: str | None) -> Iterator[tuple[int, Reject]]:
+        standing = self._retried(self._standing_rejects, reason)
+        return iter(sorted(standing.values(), key=lambda each: each[0]))
+
+    def _standing_rejects(self, reason: str | None) -> dict[Any, tuple[int, Reject]]:
+        standing: dict[Any, tuple[int, Reject]] = {}
+        for record in self._cluster.read(REJECTS, self._cluster.starts(REJECTS), self._cluster.ends(REJECTS)):
+            key = record.key or (record.partition, record.offset)
+            standing.pop(key, None)
+            if record.value is not None and reason in (None, (reject := serde.read_reject(record)).reason):
+                standing[key] = (record.timestamp * 1000, reject)
+        return standing
+
+    def resend(self, reason: str | None) -> IngestSummary:
+        """Those that the chain still cannot use stay where they are."""
+        from streams.ingest.resend import retake
+
+        receipt = IngestSummary()
+        mended = []
+        for _, reject in self.rejects(reason):
+            takens, standing = retake(self._intake, reject, self._chain.tables)
+            if standing:
+                receipt.note([standing])
+            else:
+                mended.append(reject)
+            for taken in takens:
+                receipt.count(taken)
+        for first in range(0, len(mended), _RESEND_AT_ONCE):
+            some = mended[first : first + _RESEND_AT_ONCE]
+            self._retried(self._cluster.send, [*map(serde.resent_letter, some)])
+            self._retried(self._cluster.send, [*map(serde.withdrawal_letter, some)])
+        return receipt
+
+    @cached_property
+    def _chain(self) -> Chain:
+        adoption = self._control.agenda.adoption
+        if adoption is None or adoption.holds(self._own):
+            return self._own
+        logger.warning("The service was last started with a different chain file, and goes by that one.")
+        return with_local_parts(adoption.chain, self._own)
+
+    @cached_property
+    def _intake(self) -> "Ingestor":
+        from streams.ingest import Ingestor
+
+        return Ingestor(self._chain)
+
+    @cached_property
+    def _turns(self) -> Iterator[int]:
+        return cycle(range(self._retried(self._cluster.partition_count, READS)))
+
+    def _retried(self, attempt: Callable[..., Result], *arguments: object) -> Result:
+        """A wrong address is reported soon. Once it has proved right, a broker's restart is sat out."""
+        began = time.monotonic()
+        while True:
+            try:
+                return attempt(*arguments)
+            except Outage as outage:
+                at_first = 1 if isinstance(outage, Unreachable) else self._settings.timeout
+                if time.monotonic() - began > (
+                    6 * self._settings.timeout if self._has_answered else at_first
+                ):
+                    raise
+                time.sleep(0.2)
+
+
+def _bodies(records: Iterator[Any], offsets: Offsets) -> Iterator[bytes]:
+    for record in records:
+        offsets[record.partition] = record.offset + 1
+        if serde.heading_of(record.value):
+            yield record.value

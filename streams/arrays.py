@@ -1,0 +1,79 @@
+"""Structured arrays whose rows are declared as classes, so that mypy and a debugger know their fields."""
+
+from typing import Annotated, Any, ClassVar, Protocol, Self, TypeVar, get_args, overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+# NumPy's own, typed so that they can make a Table.
+empty: Any = np.empty
+zeros: Any = np.zeros
+
+# A field's annotation gives its type in code, then its type in memory and perhaps a shape.
+Int64 = Annotated[int, "<i8"]
+Int32 = Annotated[int, "<i4"]
+Int16 = Annotated[int, "<i2"]
+UInt32 = Annotated[int, "<u4"]
+Byte = Annotated[int, "u1"]
+Flag = Annotated[bool, "?"]
+Float = Annotated[float, "<f8"]
+Key = Annotated[Any, "<u8"]  # a hash; it stays an np.uint64, so that arithmetic on it wraps
+
+
+class Row(np.void):  # type: ignore[misc]
+    """One element of a table. Compiled code reads its fields as attributes, and so does plain Python."""
+
+    DTYPE: ClassVar[np.dtype[Any]]
+
+    def __init_subclass__(cls) -> None:
+        fields = [(name, *get_args(kind)[1:]) for name, kind in cls.__annotations__.items()]
+        cls.DTYPE = np.dtype((cls, fields))
+        for name, *_ in fields:
+            setattr(cls, name, _attribute(name))
+
+    @classmethod
+    def table(cls, shape: int | tuple[int, ...] = 0) -> "Table[Self]":
+        """Filled with zeros."""
+        return zeros(shape, cls.DTYPE)
+
+    def __repr__(self) -> str:
+        fields = (f"{name}={getattr(self, name)}" for name in self.dtype.names or ())
+        return f"{type(self).__name__}({', '.join(fields)})"
+
+
+def _attribute(name: str) -> property:
+    def read(row: Row) -> Any:
+        value = row[name]
+        # numba widens a narrow integer before it computes with it, where NumPy would overflow.
+        return value if isinstance(value, np.ndarray | np.uint64) else value.item()
+
+    return property(read, lambda row, value: row.__setitem__(name, value))
+
+
+R = TypeVar("R", bound=Row)
+
+
+class Table(Protocol[R]):
+    """An ndarray of rows, as mypy sees it. Outside compiled code, use its columns: `table["name"]`."""
+
+    @overload
+    def __getitem__(self, index: int | tuple[int, int], /) -> R: ...
+    @overload
+    def __getitem__(self, column: str, /) -> Array: ...
+    @overload
+    def __getitem__(self, chosen: slice | Array, /) -> "Table[R]": ...
+    def __setitem__(self, index: Any, value: Any, /) -> None: ...
+    def __len__(self) -> int: ...
+    def take(self, indices: Array, /) -> "Table[R]": ...
+    def compress(self, chosen: Array, /) -> "Table[R]": ...
+    def tobytes(self) -> bytes: ...
+
+
+Rows = TypeVar("Rows", bound=Any)
+
+
+def joined(*parts: Rows) -> Rows:
+    """As np.concatenate, which goes field by field."""
+    return np.concatenate([part.view(np.uint8) for part in parts]).view(parts[0].dtype)

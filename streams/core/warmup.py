@@ -1,0 +1,41 @@
+"""A tiny chain that runs every compiled routine once."""
+
+import numpy as np
+
+from schemas.chain import Chain
+from streams.core.log import Batch, ChainChange, Close, LogMessage
+from streams.learning.demand.forecast import Past, forecast
+from streams.ledger.rows import HISTORY
+from streams.planning.base_stock import BaseStockPolicy
+from streams.records import PACK, PACK_ITEM, PORTAL, RECORD, SALE, key_of
+
+_CHAIN = {
+    "calendar": {"start": "2026-01-05T00:00:00", "period": "1h", "corrections": "1h"},
+    "supply": {"lead_time": 1},
+    "distribution": {"lead_time": 1},
+    "costs": {"holding": 1, "store_holding": 2, "shortage": 9},
+    "installations": [{"name": "plant", "main": True}, {"name": "store", "readers": ["door"]}],
+    "products": [{"id": "item", "demand": {"mean": 1}}],
+}
+
+
+def rehearsal() -> list[LogMessage]:
+    chain = Chain.model_validate(_CHAIN)
+    start, product, pallet = chain.calendar.start_of(0), key_of("item"), 1
+    rows = [
+        (start, 0, 0, pallet, 0, 0, 0, 0, PACK),
+        (start, 2, product, pallet, 0, 0, 0, 0, PACK_ITEM),
+        (start, pallet, 0, 0, 0, 0, 0, 1, PORTAL),
+        (start, 0, product, 0, 1, 1, 0, 0, SALE),
+        *((start + second * 10**6, 3, product, 0, 0, 0, 0, 1, PORTAL) for second in range(0, 300, 10)),
+    ]
+    return [ChainChange(chain, 0), Batch(np.array(rows, RECORD)), Close(3)]
+
+
+def plan_once() -> None:
+    """The part that does not need the ledger."""
+    chain, ones = Chain.model_validate(_CHAIN), np.ones(HISTORY, np.int32)
+    BaseStockPolicy(chain).warm_up()
+    forecast(chain, 0, [Past(chain.products[0], ones, ones, ({1: 1.0}, {1: 1.0}))])
+    fixed = chain.costs.model_dump(exclude_unset=True) | {"order_fixed": 1}  # it has kernels of its own
+    BaseStockPolicy(Chain.model_validate(_CHAIN | {"costs": fixed})).warm_up()

@@ -1,0 +1,69 @@
+"""What a decoder finds in a feed."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from hashlib import blake2b
+from typing import Literal, NamedTuple
+
+from schemas.events import Event
+from schemas.tables import Tables
+from streams.errors import InvalidInput
+
+
+class BadFeed(InvalidInput):
+    """A whole file or request cannot be read. It is the only error that a decoder raises."""
+
+
+class TooLarge(BadFeed):
+    """A feed is past one of the stated limits."""
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What is known of a feed besides its bytes."""
+
+    name: str  # for messages: a file, a route or a topic
+    reader: str | None = None  # from --reader, the URL, the topic or the connection
+    source: str | None = None  # keeps equal rows from two tills apart
+    tables: Tables = field(default_factory=Tables)
+    queued: bool = False  # a broker may have held it for hours, so its heartbeats may be stale
+
+
+class DecodedEvent(NamedTuple):
+    event: Event
+    place: str  # such as "line 12"
+    raw: bytes  # a feed of its own that decodes to this event again, for resending after a reject
+
+
+class Reject(NamedTuple):
+    """A record that was set aside."""
+
+    reason: str  # a short fixed word, used as a metric label: bad_event, unknown_reader, ...
+    message: str
+    origin: str  # the feed's name and the place in it
+    raw: bytes  # as in Found
+    reader: str | None = None  # as in Origin
+
+
+def reject_id(reject: Reject) -> str:
+    """The same for the same record from the same place, however often it is set aside."""
+    named = f"{reject.origin}\0{reject.reader or ''}\0".encode(errors="replace")
+    return blake2b(named + reject.raw, digest_size=12).hexdigest()
+
+
+class ReaderStatus(NamedTuple):
+    """A reader's sign of life that is not a read."""
+
+    kind: Literal["heartbeat", "overflow"]
+    reader: str | None
+    time: datetime | None = None  # by the reader's clock
+    lost: int = 0  # reads that an overflow dropped
+    queued: bool = False  # it waits in the reader's buffer among the reads, so `time` may be stale
+
+    def loss(self, reader: str | None) -> str:
+        """An overflow in words."""
+        who = f"the reader {reader[:80]!r}" if reader else "a reader"
+        return f"{who} lost {self.lost or 'some'} reads: its buffer overflowed"
+
+
+Decoded = DecodedEvent | Reject | ReaderStatus

@@ -1,0 +1,1 @@
+"""The formats of Impinj's and Zebra's readers."""

@@ -1,0 +1,1 @@
+"""The HTTP side of the service: it ingests feeds into a backend, and serves the archive."""

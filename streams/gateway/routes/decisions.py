@@ -1,0 +1,94 @@
+"""Published decisions, and the positions that they rest on."""
+
+import asyncio
+
+from aiohttp import web
+
+from schemas.chain import Chain
+from schemas.decisions import Decision
+from streams.gateway.context import GATEWAY
+from streams.gateway.http_errors import Refusal
+from streams.gateway.routes import query
+from streams.ingest.catalogue import Catalogue
+from streams.ingest.result import EventRejected
+from streams.records import key_of
+from streams.runtime.archive import Published
+
+
+async def decisions(request: web.Request) -> web.Response:
+    query.only(request, "product", "period", "from", "through", "limit", "after")
+    if request.query.get("period") == "latest":
+        rows, after = await _latest(request)
+        return query.page(request, (row.body for row in rows), after)
+    period, limit = query.number(request, "period"), query.limit(request)
+    if period is not None and request.query.keys() & {"from", "through"}:
+        raise Refusal(400, "give either period, or from and through")
+    rows = await asyncio.to_thread(
+        request.app[GATEWAY].full_archive().decisions,
+        product=await _product(request),
+        first=query.number(request, "from") if period is None else period,
+        last=query.number(request, "through") if period is None else period,
+        after=_cursor(request.query["after"]) if "after" in request.query else None,
+        limit=limit + 1,
+    )
+    after = f"{rows[limit - 1].period}:{rows[limit - 1].product}" if len(rows) > limit else None
+    return query.page(request, (row.body for row in rows[:limit]), after)
+
+
+async def positions(request: web.Request) -> web.Response:
+    query.only(request, "product", "limit", "after")
+    rows, after = await _latest(request)
+    return query.page(request, await asyncio.to_thread(lambda: [*map(_position, rows)]), after)
+
+
+async def feed(request: web.Request) -> web.Response:
+    """Decisions as they arrived. The link is always there: it is where to look for the next ones."""
+    query.only(request, "after", "limit")
+    archive, after, arrival = request.app[GATEWAY].full_archive(), request.query.get("after"), 0
+    if after == "now":
+        arrival = await asyncio.to_thread(archive.last_arrival)
+    elif after:
+        identity, last = _cursor(after)
+        arrival = query.whole(last, "after") if identity == archive.identity else 0
+    rows = await asyncio.to_thread(archive.arrivals, arrival, query.limit(request))
+    reached = rows[-1].arrival if rows else arrival
+    return query.page(request, (row.body for row in rows), f"{archive.identity}:{reached}")
+
+
+async def _latest(request: web.Request) -> tuple[list[Published], str | None]:
+    """Products that have left the chain file have no present position."""
+    gateway, limit = request.app[GATEWAY], query.limit(request)
+    rows = await asyncio.to_thread(
+        gateway.full_archive().latest,
+        product=await _product(request),
+        after=request.query.get("after"),
+        limit=limit + 1,
+    )
+    listed = {product.id for product in gateway.backend.chain.products}
+    after = rows[limit - 1].product if len(rows) > limit else None
+    return [row for row in rows[:limit] if row.product in listed], after
+
+
+def _position(row: Published) -> bytes:
+    return Decision.model_validate_json(row.body).product_position().model_dump_json().encode()
+
+
+def _cursor(text: str) -> tuple[int, str]:
+    number, _, rest = text.partition(":")
+    return query.whole(number, "after"), rest
+
+
+async def _product(request: web.Request) -> str | None:
+    name, chain = request.query.get("product"), request.app[GATEWAY].backend.chain
+    if name is None or any(product.id == name for product in chain.products):
+        return name
+    return await asyncio.to_thread(_id_of, chain, name)
+
+
+def _id_of(chain: Chain, name: str) -> str:
+    """As in events, any spelling of a GTIN names its product. One that was removed keeps its id."""
+    try:
+        key = Catalogue(chain).article(name).product
+    except EventRejected:
+        return name
+    return next(product.id for product in chain.products if key_of(product.id) == key)

@@ -1,0 +1,208 @@
+"""One event, written down as the log's records."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from schemas.chain import Chain
+from schemas.events import Confirm, Count, Event, Pack, Read, Receipt, Retract, Sale, Unpack
+from schemas.fields import MAX_UNITS
+from streams import records as kinds
+from streams.feeds.epc import BadEpc, clean_epc, parse_epc
+from streams.feeds.tags import Tag
+from streams.feeds.times import CLOCKS_SET_SINCE
+from streams.ingest.batch_builder import NO_READER, BatchBuilder, RecordFields
+from streams.ingest.catalogue import Article, Catalogue
+from streams.ingest.duplicate_epcs import DuplicateEpcs
+from streams.ingest.places import Places, Portal
+from streams.ingest.result import EventRejected
+from streams.records import NO_RSSI, key_of
+
+MAX_RSSI = 200  # dBm either way; what lies beyond is in another unit
+LATEST = 7_289_654_400_000_000  # 2201-01-01, past the last year in which a calendar can start
+
+_CONTAINER = Article(0)
+_MOST_WARNINGS = 20  # in one Taken; a whole roll of labels may have been printed twice
+
+
+class RecordEncoder:
+    def __init__(self, chain: Chain) -> None:
+        self.places, self.catalogue, self.calendar = Places(chain), Catalogue(chain), chain.calendar
+        self._twins = DuplicateEpcs()
+        self._till = Portal(NO_READER, chain.store, kinds.CHECKOUT, NO_RSSI)
+        self._historic = self.calendar.start_of(0) < CLOCKS_SET_SINCE  # then such times are real
+
+    def write(self, event: Event, draft: BatchBuilder, reader: str | None, arrived: int | None) -> str:
+        """Returns the outcome. Raises SetAside, perhaps after writing the part that can be used."""
+        time = self.calendar.instant(event.time)
+        if time >= LATEST and not (arrived and isinstance(event, Read) and not event.sold):
+            raise EventRejected("bad_time", f"its time is in the year {event.time.year}")
+        row = RecordFields(time, ref=key_of(event.id) if event.id else 0)
+        match event:
+            case Read():
+                return self._read(event, row, draft, reader, arrived)
+            case Pack() | Unpack():
+                self._packing(event, row, draft)
+            case Confirm():
+                for each in list(self._confirmed(event, row)):
+                    draft.add(each)
+            case Retract():
+                draft.add(row._replace(kind=kinds.RETRACT))
+            case _:
+                draft.add(self._stock(event, row))
+        return "accepted"
+
+    def note_tid(self, tag: int, epc: str, tid: str, draft: BatchBuilder) -> None:
+        tid = tid[:200].upper() if tid.isalnum() and tid[1:2] != "x" else clean_epc(tid)[:200]
+        other = tid.strip("0") and self._twins.other_tid(tag, tid)  # zeros stand for "not read"
+        if other and len(draft.warnings) < _MOST_WARNINGS:
+            shared = f"tags share the EPC {clean_epc(epc)}, so they count as one"
+            draft.warnings.append(f"{shared}: it was read with the TIDs {other} and {tid}")
+
+    def _read(
+        self, read: Read, row: RecordFields, draft: BatchBuilder, reader: str | None, arrived: int | None
+    ) -> str:
+        tag, names = _tag(read.epc), (read.reader, read.location, reader)
+        try:
+            portal = self._till if read.sold else self.places.portal(names, read.antenna)
+        except EventRejected:
+            if tag.scheme == "foreign":
+                return "foreign"
+            raise
+        rssi = _hundredths(read.rssi)
+        if tag.scheme == "foreign" or NO_RSSI < rssi < portal.floor:
+            if arrived or row.time >= CLOCKS_SET_SINCE:
+                draft.add(RecordFields(row.time), portal.reader, arrived)
+            return "foreign" if tag.scheme == "foreign" else "weak"
+        if arrived is None or portal.reader == NO_READER:
+            self._require_a_clock(read, row.time)
+        if read.tid:
+            self.note_tid(tag.key, read.epc, read.tid, draft)
+        article = self.article_of(tag)
+        product, units, _ = article or _CONTAINER
+        row = RecordFields(row.time, tag.key, product, 0, row.ref, units, rssi, portal.place, portal.kind)
+        draft.add(row, portal.reader, arrived)
+        if article is None:  # kept all the same, as it may be a case whose contents a pack event gives
+            raise _unknown(tag)
+        return "accepted"
+
+    def _require_a_clock(self, event: Read | Sale | Receipt, time: int) -> None:
+        if time < CLOCKS_SET_SINCE and not self._historic:
+            whose = "reader" if isinstance(event, Read) else "sender"
+            stamp = event.time.isoformat(timespec="seconds")
+            raise EventRejected("bad_clock", f"the {whose}'s clock was not set: it gives the time as {stamp}")
+
+    def article_of(self, tag: Tag) -> Article | None:
+        """None for a GTIN that the chain does not list."""
+        return self.catalogue.by_gtin.get(tag.gtin) if tag.gtin else _CONTAINER
+
+    def _stock(self, event: Sale | Receipt | Count, row: RecordFields) -> RecordFields:
+        if not isinstance(event, Count):
+            self._require_a_clock(event, row.time)
+        article = self.catalogue.article(event.product)
+        row = row._replace(
+            tag=article.case, product=article.product, quantity=_units(event.quantity, article)
+        )
+        if isinstance(event, Sale):
+            return row._replace(kind=kinds.SALE)
+        place = self.places.installation(event.installation, event.location)
+        return row._replace(place=place, kind=kinds.RECEIPT if isinstance(event, Receipt) else kinds.COUNT)
+
+    def _confirmed(self, confirm: Confirm, row: RecordFields) -> Iterator[RecordFields]:
+        article = self.catalogue.article(confirm.product)
+        row = row._replace(tag=confirm.period % 2**64, product=article.product)
+        for kind, quantity in ((kinds.CONFIRM_SHIP, confirm.ship), (kinds.CONFIRM_ORDER, confirm.order)):
+            if quantity is not None:
+                yield row._replace(kind=kind, quantity=_units(quantity, article))
+
+    def _packing(self, event: Pack | Unpack, row: RecordFields, draft: BatchBuilder) -> None:
+        """One unknown child must not keep the rest of a pallet from moving, so the rest is written."""
+        row = row._replace(parent=self._parent(event.parent))
+        faults: list[EventRejected] = []
+        if isinstance(event, Pack):
+            draft.add(row._replace(kind=kinds.PACK))
+            kind = kinds.PACKED_UNITS if event.observed else kinds.PACK_UNITS
+        else:
+            kind = kinds.UNPACK_UNITS
+            if not event.children and not event.quantities:
+                draft.add(row._replace(kind=kinds.UNPACK))
+        for child in self._children(event, row, faults):
+            draft.add(child)
+        for product, units in self._contents(event, faults).items():
+            draft.add(row._replace(kind=kind, product=product, quantity=units))
+        if faults:
+            more = f" (and {len(faults) - 1} more)" if len(faults) > 1 else ""
+            raise EventRejected(faults[0].reason, f"{faults[0]}{more}; the rest of the {event.type} counts")
+
+    def _parent(self, epc: str) -> int:
+        tag = _tag(epc)
+        if tag.scheme == "foreign":
+            cause = "is a foreign tag; a container needs an SSCC, GRAI, SGTIN, GID or USDOD tag"
+            raise EventRejected("bad_parent", f"the parent {epc!r} {cause}")
+        article = self.article_of(tag)
+        if article and article.product and not article.units:
+            cause = f"is one item; if it is a case, list GTIN {tag.gtin} under its product's `packs`"
+            raise EventRejected("bad_parent", f"the parent {epc!r} {cause}")
+        return tag.key
+
+    def _children(
+        self, event: Pack | Unpack, row: RecordFields, faults: list[EventRejected]
+    ) -> Iterator[RecordFields]:
+        for epc in event.children:
+            try:
+                tag = _tag(epc)
+                if tag.key == row.parent:
+                    raise EventRejected("bad_parent", f"{epc!r} cannot hold itself")
+            except EventRejected as fault:
+                faults.append(fault)
+                continue
+            if tag.scheme == "foreign":
+                continue
+            if (article := self.article_of(tag)) is None:
+                faults.append(_unknown(tag))
+            product, units, _ = article or _CONTAINER
+            item = bool(product and not units)
+            if isinstance(event, Unpack):
+                yield row._replace(kind=kinds.UNPACK_TAG, tag=tag.key, product=product if item else 0)
+            else:
+                kind = kinds.PACK_ITEM if item else kinds.PACK_CONTAINER
+                yield row._replace(kind=kind, tag=tag.key, product=product, quantity=units)
+
+    def _contents(self, event: Pack | Unpack, faults: list[EventRejected]) -> Counter[int]:
+        """Units by product: two lots of one product would otherwise pass for a repeat."""
+        contents: Counter[int] = Counter()
+        for each in event.quantities:
+            try:
+                article = self.catalogue.article(each.product)
+                total = contents[article.product] + _units(each.quantity, article)
+                contents[article.product] = _units(total, _CONTAINER)
+            except EventRejected as fault:
+                faults.append(fault)
+        return contents
+
+
+def _tag(epc: str) -> Tag:
+    try:
+        return parse_epc(epc)
+    except BadEpc as error:
+        raise EventRejected("bad_epc", str(error)) from None
+
+
+def _unknown(tag: Tag) -> EventRejected:
+    return EventRejected("unknown_product", f"the chain has no product with the GTIN {tag.gtin}")
+
+
+def _units(quantity: int, article: Article) -> int:
+    units = quantity * (article.units or 1)
+    if abs(units) > MAX_UNITS:
+        raise EventRejected(
+            "bad_event", f"quantity: {units:,} units are more than the limit of {MAX_UNITS:,}"
+        )
+    return units
+
+
+def _hundredths(rssi: float | None) -> int:
+    if rssi is None:
+        return NO_RSSI
+    if abs(rssi) <= MAX_RSSI:
+        return round(rssi * 100)
+    return round(rssi) if -100 * MAX_RSSI <= rssi < 0 else NO_RSSI  # Impinj's unit is hundredths already

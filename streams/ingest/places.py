@@ -1,0 +1,109 @@
+"""Where a reader, an antenna or an EPCIS location stands in the chain."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple, TypeVar
+
+from schemas.chain import Chain, Installation
+from streams.feeds.epc import location_of
+from streams.ingest.result import EventRejected
+from streams.records import CHECKOUT, INSIDE, NO_RSSI, PORTAL
+
+Value = TypeVar("Value")
+
+_ANTENNA = re.compile(r"(?!https?://)(.+)/(\d{1,5})", re.ASCII)
+
+
+class Portal(NamedTuple):
+    reader: int  # index into Places.readers
+    place: int
+    kind: int
+    floor: int  # hundredths of a dBm
+
+
+class Names(dict[str, Value]):
+    """Names as the chain file spells them; `find` forgives letter case where that is not ambiguous."""
+
+    def __init__(self, named: Iterable[tuple[str, Value]]) -> None:
+        super().__init__(named)
+        spellings = Counter(_loosely(name) for name in self)
+        self._loose = {_loosely(name): self[name] for name in self if spellings[_loosely(name)] == 1}
+
+    def find(self, name: str | None) -> Value | None:
+        if name is None:
+            return None
+        return self[name] if name in self else self._loose.get(_loosely(name))
+
+
+def _loosely(name: str) -> str:
+    return (location_of(name) if name[:4].lower() in ("urn:", "http") else name).strip().casefold()
+
+
+class Places:
+    def __init__(self, chain: Chain) -> None:
+        portals: defaultdict[str, dict[int | None, Portal]] = defaultdict(dict)
+        numbers: dict[str, int] = {}
+        for place, each in enumerate(chain.installations):
+            for kind, entries in ((PORTAL, each.readers), (INSIDE, each.inside), (CHECKOUT, each.checkout)):
+                for entry in entries:
+                    reader, antenna = _split(entry)
+                    number = numbers.setdefault(reader, len(numbers))
+                    portals[reader][antenna] = Portal(number, place, kind, _floor(each, entry))
+        self.readers = list(numbers)
+        self._antennas = Names(portals.items())
+        self._installations = Names((each.name, place) for place, each in enumerate(chain.installations))
+
+    def portal(self, names: tuple[str | None, ...], antenna: int | None) -> Portal:
+        """The portal of the first of `names` that the chain lists."""
+        for name in filter(None, names):
+            antennas, port = self._antennas.find(name), antenna
+            if antennas is None:
+                reader, port = _split(name)
+                antennas = self._antennas.find(reader)
+            if antennas is not None:
+                return _at_antenna(name, antennas, port)
+        if not any(names):
+            hint = "name it with --reader, in the URL (/v1/readers/NAME) or in the connection"
+            raise EventRejected("unknown_reader", f"the read names no reader: {hint}")
+        listed = " or ".join(repr(name) for name in dict.fromkeys(names) if name)
+        raise EventRejected("unknown_reader", f"no installation lists the reader {listed}")
+
+    def reader(self, names: tuple[str | None, ...]) -> int | None:
+        for name in filter(None, names):
+            if antennas := self._antennas.find(name) or self._antennas.find(_split(name)[0]):
+                return next(iter(antennas.values())).reader
+        return None
+
+    def installation(self, name: str, location: str | None) -> int:
+        for each in filter(None, (name, location)):
+            if (place := self._installations.find(each)) is not None:
+                return place
+            if self.reader((each,)) is not None:
+                return self.portal((each,), None).place
+        raise EventRejected("unknown_installation", f"the chain has no installation or reader {name!r}")
+
+
+def _split(entry: str) -> tuple[str, int | None]:
+    parts = _ANTENNA.fullmatch(entry)
+    return (parts[1], int(parts[2])) if parts else (entry, None)
+
+
+def _floor(installation: Installation, entry: str) -> int:
+    floor = installation.min_rssi
+    if isinstance(floor, dict):
+        floor = floor.get(entry, floor.get(_split(entry)[0]))
+    return NO_RSSI if floor is None else max(min(round(floor * 100), -NO_RSSI - 1), NO_RSSI)
+
+
+def _at_antenna(name: str, antennas: dict[int | None, Portal], antenna: int | None) -> Portal:
+    if portal := antennas.get(antenna) or antennas.get(None):
+        return portal
+    if antenna is not None:
+        raise EventRejected(
+            "unknown_reader", f"no installation lists antenna {antenna} of the reader {name!r}"
+        )
+    if len({(portal.place, portal.kind) for portal in antennas.values()}) > 1:
+        cause = "its antennas stand in different places; set it to report the antenna"
+        raise EventRejected("unknown_reader", f"the read of {name!r} names no antenna, and {cause}")
+    return min(antennas.values())  # the one with the lowest floor

@@ -1,0 +1,1 @@
+"""Each product's demand, from its sales."""

@@ -1,0 +1,119 @@
+"""Patterns that repeat, such as the weekdays, and the slots in them when the store is closed.
+
+`slots` names each period's slot, of `count`. One turn of the cycle is `turn` periods.
+"""
+
+import numpy as np
+from numba import njit
+
+from streams.arrays import Array
+from streams.jit import leaf
+
+PATTERN_MEMORY = 0.97  # per turn
+CLOSED_SURPRISE = 7.0  # a slot is closed if its run of zeros has a chance below exp(-this)
+DOUBT = 1.25  # standard deviations by which the slots must differ beyond chance
+
+# Columns of a slot's sums, over the units that were sold and those that were due with no pattern.
+_SOLD, _DUE, _SOLD_SQUARED, _CROSSED, _DUE_SQUARED = range(5)
+_SOLD_NOW, _DUE_NOW = 5, 6  # in the turn at hand
+
+
+@njit(cache=True, error_model="numpy")
+def clear_closed(units: Array, exposure: Array, slots: Array, count: int, turn: int) -> None:
+    """Clears the exposure of a slot from when it stopped selling, or until it began, while others sold."""
+    quiet, opening = np.zeros(count), np.zeros(count)  # the surprise of the last and the first run of zeros
+    first_sale, last_sale, judged = np.zeros(count), np.zeros(count), np.zeros(count)  # periods, plus 1
+    ever = np.zeros(count)
+    for period in range(len(units)):
+        ever[slots[period]] += units[period]
+    for end in range(len(units) % turn, len(units) + 1, turn):
+        start, selling, seen = max(end - turn, 0), 0, 0
+        for period in range(start, end):
+            selling += units[period] > 0
+            seen += exposure[period] > 0 and ever[slots[period]] > 0
+        # A turn that was mostly silent tells of a gap in supply, not of opening hours.
+        surprise = -np.log(1 - selling / (seen + 0.5)) if 4 * selling > seen else 0.0
+        for period in range(start, end):
+            slot = slots[period]
+            if units[period] > 0:
+                if first_sale[slot] == 0:
+                    first_sale[slot], opening[slot] = period + 1, quiet[slot]
+                last_sale[slot], quiet[slot] = period + 1, 0
+            elif exposure[period] > 0 and judged[slot] <= start:
+                quiet[slot] += surprise
+                judged[slot] = period + 1
+    for period in range(len(exposure)):
+        slot = slots[period]
+        stopped = quiet[slot] > CLOSED_SURPRISE and period >= last_sale[slot]
+        if stopped or (opening[slot] > CLOSED_SURPRISE and period + 1 < first_sale[slot]):
+            exposure[period] = 0
+
+
+@njit(cache=True, error_model="numpy")
+def apply_pattern(units: Array, exposure: Array, slots: Array, count: int, turn: int, caution: float) -> None:
+    """Scales each exposure by its slot's share of sales, drawn towards 1 as far as chance explains it.
+
+    A slot is half believed once it has seen `caution` sales, or more if the slots hardly differ.
+    """
+    sums = np.zeros((count, 7))
+    cells, turns, thinning = _sum_turns(units, exposure, slots, turn, sums)
+    between = within = due = used = 0.0
+    for slot in range(count):
+        if sums[slot, _DUE] > 0:
+            ratio = sums[slot, _SOLD] / sums[slot, _DUE]
+            between += sums[slot, _DUE] * (ratio - 1) ** 2
+            within += sums[slot, _SOLD_SQUARED] + ratio * (
+                ratio * sums[slot, _DUE_SQUARED] - 2 * sums[slot, _CROSSED]
+            )
+            due, used = due + sums[slot, _DUE], used + 1
+    spare = cells - turns - (used - 1)  # degrees of freedom, as in an analysis of variance
+    if used < 2 or spare < used - 1:
+        return
+    noise = max(within / due * cells / spare, 1.0) * thinning
+    excess = between / noise - (used - 1)
+    if excess <= DOUBT * np.sqrt(2 * (used - 1) * (1 + (used - 1) / spare)):
+        return
+    prior = max(due / used * (used - 1) / excess, caution * noise)  # in units; James and Stein's estimate
+    factors, total = np.zeros(count), 0.0
+    for slot in range(count):
+        factors[slot] = (sums[slot, _SOLD] + prior) / (sums[slot, _DUE] + prior)
+        total += factors[slot] * sums[slot, _DUE]
+    for period in range(len(exposure)):
+        exposure[period] *= factors[slots[period]] * due / total
+
+
+@leaf
+def _sum_turns(units: Array, exposure: Array, slots: Array, turn: int, sums: Array) -> tuple[int, int, float]:
+    """Compares each slot with its own turn, so that a moving level is no pattern.
+
+    Gives the slots in all turns, the turns, and how far their weights thin out the noise in the sums.
+    """
+    all_units = all_exposure = weighed = weighed_twice = 0.0
+    for period in range(len(units)):
+        all_units, all_exposure = all_units + units[period], all_exposure + exposure[period]
+    recency, cells, turns = 1.0, 0, 0
+    for end in range(len(units), turn - 1, -turn):
+        total = exposed = 0.0
+        for period in range(end - turn, end):
+            total, exposed = total + units[period], exposed + exposure[period]
+        recency *= PATTERN_MEMORY
+        if total == 0:
+            continue
+        for period in range(end - turn, end):
+            sums[slots[period], _SOLD_NOW] += units[period]
+            sums[slots[period], _DUE_NOW] += exposure[period] * total / exposed
+        weight = recency / max(
+            total / exposed * all_exposure / all_units, 1
+        )  # no one rush may set the pattern
+        for slot in range(len(sums)):
+            sold, due = sums[slot, _SOLD_NOW], sums[slot, _DUE_NOW]
+            sums[slot, _SOLD_NOW] = sums[slot, _DUE_NOW] = 0
+            sums[slot, _SOLD] += weight * sold
+            sums[slot, _DUE] += weight * due
+            sums[slot, _SOLD_SQUARED] += weight * sold * sold
+            sums[slot, _CROSSED] += weight * sold * due
+            sums[slot, _DUE_SQUARED] += weight * due * due
+            cells += due > 0
+        weighed, weighed_twice = weighed + weight * total, weighed_twice + weight * weight * total
+        turns += 1
+    return cells, turns, weighed_twice / weighed

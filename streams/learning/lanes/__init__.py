@@ -1,0 +1,1 @@
+"""Lead times, read rates and loss, from the tally of all partitions."""

@@ -1,0 +1,1 @@
+"""From a product's position to its decision."""

@@ -1,0 +1,292 @@
+"""What the service has published and set aside, for the routes to read.
+
+Every method blocks on the disk, so call it off the event loop.
+"""
+
+import logging
+import secrets
+import sqlite3
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import msgspec
+
+from streams.feeds.decoded import Reject, reject_id
+from streams.records import Records, key_of
+from streams.runtime import confirms
+from streams.runtime.confirms import Confirmed
+from streams.runtime.database import Damaged, Database, checksum
+from streams.runtime.settings import KEEP_DECISIONS
+
+logger = logging.getLogger(__name__)
+
+VERSION = 1
+REJECT_BYTES = 64 * 2**20  # for each reason, so that a flood of one kind cannot push out the others
+CAPTURE_JOBS = 10_000
+_ROW_BYTES = 100  # what a reject costs besides its texts
+
+_SCHEMA = f"""
+CREATE TABLE decisions (
+    arrival INTEGER PRIMARY KEY AUTOINCREMENT, period INTEGER NOT NULL, product TEXT NOT NULL,
+    starts REAL NOT NULL, checksum INTEGER NOT NULL, body BLOB NOT NULL, UNIQUE (period, product));
+CREATE INDEX decisions_of_product ON decisions (product, period);
+CREATE TABLE latest (product TEXT PRIMARY KEY, period INTEGER NOT NULL) WITHOUT ROWID;
+CREATE TABLE rejects (
+    number INTEGER PRIMARY KEY AUTOINCREMENT, id TEXT NOT NULL UNIQUE, time INTEGER NOT NULL,
+    reason TEXT NOT NULL, message TEXT NOT NULL, origin TEXT NOT NULL, reader TEXT, raw BLOB NOT NULL,
+    size INTEGER NOT NULL);
+CREATE INDEX rejects_by_reason ON rejects (reason, number, size);
+{confirms.SCHEMA};
+CREATE TABLE captures (number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, job BLOB NOT NULL);
+CREATE TABLE marks (name TEXT PRIMARY KEY, value INTEGER NOT NULL, checksum INTEGER NOT NULL) WITHOUT ROWID
+"""
+
+
+class Published(NamedTuple):
+    arrival: int  # rises with each decision added
+    period: int
+    product: str
+    body: bytes  # the decision's JSON, as first published
+
+
+class ArchivedReject(NamedTuple):
+    number: int  # rises with each reject added
+    time: int  # when it was set aside
+    reject: Reject
+
+
+class _Heading(msgspec.Struct):
+    product: str
+    period: int
+    starts: datetime
+
+
+heading_of = msgspec.json.Decoder(_Heading).decode
+
+
+class Archive:
+    def __init__(self, path: Path, keep: timedelta = KEEP_DECISIONS) -> None:
+        self._database = Database(path, _SCHEMA, VERSION)
+        self._keep = keep
+        self._unweighed: Counter[str] = Counter()  # bytes added since each reason was last pruned
+        self.identity = self.marks().get("identity") or secrets.randbits(48) + 1  # scopes `arrival`
+        if "identity" not in self.marks():
+            self.set_marks({"identity": self.identity})
+
+    def close(self) -> None:
+        self._database.close()
+
+    def marks(self) -> dict[str, int]:
+        """Numbers that a backend saved with what it added, such as how far it has read a topic."""
+        with self._database.reading() as sql:
+            rows = sql.execute("SELECT name, value, checksum FROM marks").fetchall()
+        if any(checksum(name, value) != stored for name, value, stored in rows):
+            raise Damaged(f"{self._database.path} is damaged: a mark fails its checksum")
+        return {name: value for name, value, _ in rows}
+
+    def set_marks(self, marks: Mapping[str, int]) -> None:
+        with self._database.writing() as sql:
+            _mark(sql, marks)
+
+    def add_decisions(
+        self, bodies: Iterable[bytes], marks: Mapping[str, int] | None = None
+    ) -> list[Published]:
+        """Keep the first version of each. Returns the kept ones that a repeat disagreed with.
+
+        Raises ValueError, and adds nothing, if a body is not a decision.
+        """
+        try:
+            headed = [(heading_of(body), body) for body in bodies]
+        except msgspec.DecodeError as error:
+            raise ValueError(f"not a decision: {error}") from error
+        with self._database.writing() as sql:
+            firsts = [(self._add(sql, heading, body), body) for heading, body in headed]
+            if headed:
+                self._expire(sql, max(heading.starts for heading, _ in headed))
+            _mark(sql, marks or {})
+        return [first for first, body in firsts if first and first.body != body]
+
+    def decisions(
+        self,
+        *,
+        product: str | None = None,
+        first: int | None = None,
+        last: int | None = None,
+        after: tuple[int, str] | None = None,
+        limit: int = -1,
+    ) -> list[Published]:
+        """By period, then product. `after` is the period and product on which the page before ended."""
+        where, values = _where(
+            ("product = ?", product),
+            ("period >= ?", first),
+            ("period <= ?", last),
+            ("(period, product) > (?, ?)", after),
+        )
+        return self._select(f"decisions {where} ORDER BY period, product LIMIT ?", (*values, limit))
+
+    def latest(
+        self, *, product: str | None = None, after: str | None = None, limit: int = -1
+    ) -> list[Published]:
+        """Each product's latest decision, by product."""
+        where, values = _where(("product = ?", product), ("product > ?", after))
+        source = "latest CROSS JOIN decisions USING (period, product)"
+        return self._select(f"{source} {where} ORDER BY latest.product LIMIT ?", (*values, limit))
+
+    def arrivals(self, after: int, limit: int = -1) -> list[Published]:
+        """In the order they were added, which with several partitions is not quite by period."""
+        return self._select("decisions WHERE arrival > ? ORDER BY arrival LIMIT ?", (after, limit))
+
+    def last_arrival(self) -> int:
+        with self._database.reading() as sql:
+            return sql.execute("SELECT coalesce(max(arrival), 0) FROM decisions").fetchone()[0]
+
+    def last_period(self) -> int | None:
+        with self._database.reading() as sql:
+            return sql.execute("SELECT max(period) FROM decisions").fetchone()[0]
+
+    def add_rejects(
+        self, rejects: Sequence[Reject], time: int, marks: Mapping[str, int] | None = None
+    ) -> None:
+        """A reject that is already here gets the new reason. The oldest go once a reason has too many."""
+        rows = [_reject_row(reject, time) for reject in rejects]
+        with self._database.writing() as sql:
+            sql.executemany(
+                "INSERT INTO rejects (id, time, reason, message, origin, reader, raw, size)"
+                " VALUES (?, ?, ?, ?, ?, ?, ?, ?)"
+                " ON CONFLICT (id) DO UPDATE SET reason = excluded.reason, message = excluded.message",
+                rows,
+            )
+            self._prune_rejects(sql, rows)
+            _mark(sql, marks or {})
+
+    def rejects(
+        self,
+        *,
+        reason: str | None = None,
+        after: int | None = None,
+        newest_first: bool = False,
+        limit: int = -1,
+    ) -> list[ArchivedReject]:
+        """`after` is the number on which the page before ended."""
+        beyond, order = ("<", "DESC") if newest_first else (">", "ASC")
+        where, values = _where(("reason = ?", reason), (f"number {beyond} ?", after))
+        with self._database.reading() as sql:
+            rows = sql.execute(
+                f"SELECT number, time, reason, message, origin, raw, reader FROM rejects {where}"
+                f" ORDER BY number {order} LIMIT ?",
+                (*values, limit),
+            )
+            return [ArchivedReject(number, time, Reject(*reject)) for number, time, *reject in rows]
+
+    def reject_counts(self) -> dict[str, int]:
+        with self._database.reading() as sql:
+            return dict(sql.execute("SELECT reason, count(*) FROM rejects GROUP BY reason"))
+
+    def remove_rejects(self, numbers: Iterable[int]) -> None:
+        with self._database.writing() as sql:
+            sql.executemany("DELETE FROM rejects WHERE number = ?", ((number,) for number in numbers))
+
+    def add_confirms(self, records: Records, marks: Mapping[str, int] | None = None) -> None:
+        """Keeps the confirms among `records`. A repeat changes nothing."""
+        if len(records := confirms.among(records)) or marks:
+            with self._database.writing() as sql:
+                confirms.add(sql, records)
+                _mark(sql, marks or {})
+
+    def confirms(self, *, product: str | None = None, first: int | None = None) -> list[Confirmed]:
+        """The latest in time for each product, period and kind."""
+        key = None if product is None else confirms.signed(key_of(product))
+        with self._database.reading() as sql:
+            return confirms.latest(sql, *_where(("product = ?", key), ("period >= ?", first)))
+
+    def add_capture(self, name: str, job: bytes) -> None:
+        with self._database.writing() as sql:
+            sql.execute("INSERT INTO captures (id, job) VALUES (?, ?)", (name, job))
+            sql.execute("DELETE FROM captures WHERE number <= last_insert_rowid() - ?", (CAPTURE_JOBS,))
+
+    def capture(self, name: str) -> bytes | None:
+        with self._database.reading() as sql:
+            return sql.execute("SELECT max(job) FROM captures WHERE id = ?", (name,)).fetchone()[0]
+
+    def _add(self, sql: sqlite3.Connection, heading: _Heading, body: bytes) -> Published | None:
+        """The earlier version, if there is one."""
+        key = (heading.period, heading.product)
+        first = sql.execute(f"{_SELECT} decisions WHERE period = ? AND product = ?", key).fetchone()
+        if first:
+            return self._checked(*first)
+        row = (*key, heading.starts.timestamp(), checksum(*key, body), body)
+        sql.execute("INSERT INTO decisions VALUES (NULL, ?, ?, ?, ?, ?)", row)
+        sql.execute(
+            "INSERT INTO latest (period, product) VALUES (?, ?)"
+            " ON CONFLICT DO UPDATE SET period = max(period, excluded.period)",
+            key,
+        )
+        return None
+
+    def _expire(self, sql: sqlite3.Connection, newest: datetime) -> None:
+        """Age goes by the decisions' own dates, so it also holds on a manual clock."""
+        oldest_kept = "SELECT period FROM decisions WHERE starts >= ? ORDER BY period LIMIT 1"
+        (period,) = sql.execute(oldest_kept, (newest.timestamp() - self._keep.total_seconds(),)).fetchone()
+        if sql.execute("DELETE FROM decisions WHERE period < ?", (period,)).rowcount:
+            sql.execute("DELETE FROM latest WHERE period < ?", (period,))
+            sql.execute("DELETE FROM confirms WHERE period < ?", (period,))
+
+    def _prune_rejects(self, sql: sqlite3.Connection, added: list[tuple[Any, ...]]) -> None:
+        unseen = {reason for _, _, reason, *_ in added} - self._unweighed.keys()
+        for _, _, reason, *_, size in added:
+            self._unweighed[reason] += size
+        for reason, size in self._unweighed.items():
+            if reason in unseen or size > REJECT_BYTES // 16:
+                dropped = sql.execute(
+                    "DELETE FROM rejects WHERE reason = :reason AND number <= (SELECT max(number) FROM"
+                    " (SELECT number, sum(size) OVER (ORDER BY number DESC) AS newer"
+                    " FROM rejects WHERE reason = :reason) WHERE newer > :bytes)",
+                    {"reason": reason, "bytes": REJECT_BYTES},
+                ).rowcount
+                if dropped:
+                    logger.warning(
+                        "the oldest %d %s rejects are dropped, and cannot be resent", dropped, reason
+                    )
+                self._unweighed[reason] = 0
+
+    def _select(self, source: str, values: tuple[Any, ...]) -> list[Published]:
+        with self._database.reading() as sql:
+            # All at once: a cursor that an error left open would pin later reads to this moment.
+            rows = sql.execute(f"{_SELECT} {source}", values).fetchall()
+        return [self._checked(*row) for row in rows]
+
+    def _checked(self, arrival: int, period: int, product: str, stored: int, body: bytes) -> Published:
+        if checksum(period, product, body) != stored:
+            raise Damaged(
+                f"{self._database.path} is damaged: {product!r}, period {period}, fails its checksum"
+            )
+        return Published(arrival, period, product, body)
+
+
+_SELECT = "SELECT arrival, period, product, checksum, body FROM"
+
+
+def _where(*conditions: tuple[str, Any]) -> tuple[str, list[Any]]:
+    given = [(test, value) for test, value in conditions if value is not None]
+    values = [each for _, value in given for each in (value if isinstance(value, tuple) else (value,))]
+    return ("WHERE " + " AND ".join(test for test, _ in given) if given else ""), values
+
+
+def _mark(sql: sqlite3.Connection, marks: Mapping[str, int]) -> None:
+    rows = ((name, int(value), checksum(name, int(value))) for name, value in marks.items())
+    sql.executemany("INSERT OR REPLACE INTO marks VALUES (?, ?, ?)", rows)
+
+
+def _reject_row(reject: Reject, time: int) -> tuple[Any, ...]:
+    message, origin = _storable(reject.message), _storable(reject.origin)
+    reader = reject.reader and _storable(reject.reader)
+    size = len(reject.raw) + len(message) + len(origin) + _ROW_BYTES
+    return reject_id(reject), time, reject.reason, message, origin, reader, reject.raw, size
+
+
+def _storable(text: str) -> str:
+    """JSON and file names can hold half of a surrogate pair, which UTF-8 cannot."""
+    return text.encode(errors="replace").decode()

@@ -1,0 +1,55 @@
+"""The first run on a machine, when numba has nothing in its cache."""
+
+import os
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from numba.core import event
+
+from streams.core import core, warmup
+
+_ROOT = str(Path(__file__).parents[1])
+_OTHER_HALF = f"import sys; sys.path.insert(0, {_ROOT!r}); import streams.core.warmup as r; r.plan_once()"
+
+
+class _Watch(event.Listener):
+    def __init__(self, notice: Callable[[], None]) -> None:
+        self._notice, self._begun = notice, False
+        self.second: subprocess.Popen[bytes] | None = None
+
+    def on_start(self, compilation: event.Event) -> None:
+        if self._begun or not compilation.data["dispatcher"].py_func.__module__.startswith("streams.ledger"):
+            return
+        self._begun = True
+        self._notice()
+        if (os.cpu_count() or 1) > 1:
+            with suppress(OSError):  # it only saves time
+                quiet = subprocess.DEVNULL
+                command = [sys.executable, "-P", "-c", _OTHER_HALF]
+                self.second = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
+
+    def on_end(self, compilation: event.Event) -> None:
+        pass
+
+
+@contextmanager
+def on_two_cores(notice: Callable[[], None] = lambda: None) -> Iterator[None]:
+    """If the ledger must be compiled, calls `notice` and has a second process cache the solver meanwhile."""
+    watch = _Watch(notice)
+    try:
+        with event.install_listener("numba:compile", watch):
+            yield
+    finally:
+        if watch.second:
+            watch.second.kill()
+            watch.second.wait()
+
+
+def warm_up() -> None:
+    """All that a service may need, whatever chain it comes to adopt."""
+    with on_two_cores():
+        core.warm_up()
+        warmup.plan_once()

@@ -1,0 +1,108 @@
+"""A SQLite file whose commits are durable, and whose faults name the file and the cause."""
+
+import sqlite3
+import threading
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from streams.errors import InvalidInput, Unavailable
+
+_APPLICATION = 0x534C4150  # "SLAP"
+_DAMAGE = {sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CONSTRAINT}
+_CHECKED_BYTES = 64 * 2**20  # past this a full check would hold up the start; rows have their checksums
+_WAL_BYTES = 8 * 2**20  # what the write-ahead log shrinks back to after a large commit
+
+
+class Damaged(InvalidInput):
+    """Stored data is not as it was written. Going on could give a wrong count."""
+
+
+def checksum(*row: object) -> int:
+    """SQLite checks the shape of its pages, but not the values in them."""
+    total = 0
+    for value in row:
+        total = zlib.crc32(value if isinstance(value, bytes) else ascii(value).encode(), total)
+    return total
+
+
+class Database:
+    """Any thread may use it. A reader never waits for the writer."""
+
+    def __init__(self, path: Path, schema: str, version: int) -> None:
+        self.path = path
+        self._write_lock, self._read_lock = threading.Lock(), threading.Lock()
+        with self._named_faults():
+            self._writer = self._connect()
+            try:
+                self._lay_out(schema, version)
+            except BaseException:
+                self._writer.close()
+                raise
+            self._reader = self._connect()
+
+    @contextmanager
+    def writing(self) -> Iterator[sqlite3.Connection]:
+        """One transaction, which is on the disk when the block ends."""
+        with self._write_lock, self._named_faults(), _transaction(self._writer, "IMMEDIATE"):
+            yield self._writer
+
+    @contextmanager
+    def reading(self) -> Iterator[sqlite3.Connection]:
+        with self._read_lock, self._named_faults(), _transaction(self._reader, "DEFERRED"):
+            yield self._reader
+
+    def close(self) -> None:
+        with self._write_lock, self._read_lock:
+            self._reader.close()
+            self._writer.close()
+
+    def _connect(self) -> sqlite3.Connection:
+        return sqlite3.connect(self.path, isolation_level=None, check_same_thread=False)
+
+    def _lay_out(self, schema: str, version: int) -> None:
+        application, found, tables = self._writer.execute(
+            "SELECT *, (SELECT count(*) FROM sqlite_schema) FROM pragma_application_id, pragma_user_version"
+        ).fetchone()
+        if tables and application != _APPLICATION:
+            raise InvalidInput(f"{self.path}: this database is not Slapship's")
+        if found > version:
+            raise InvalidInput(
+                f"{self.path}: has format version {found}, and this release reads up to {version}"
+            )
+        self._writer.executescript(
+            f"PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;"
+            f"PRAGMA journal_size_limit = {_WAL_BYTES};"
+        )
+        if tables and self.path.stat().st_size <= _CHECKED_BYTES:
+            (verdict,) = self._writer.execute("PRAGMA integrity_check(1)").fetchone()
+            if verdict != "ok":
+                raise Damaged(f"{self.path} is damaged: {' '.join(verdict.split())}")
+        if not tables:
+            self._writer.executescript(
+                f"BEGIN; {schema}; PRAGMA application_id = {_APPLICATION};"
+                f"PRAGMA user_version = {version}; COMMIT"
+            )
+
+    @contextmanager
+    def _named_faults(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.DatabaseError, UnicodeDecodeError) as error:
+            code = getattr(error, "sqlite_errorcode", None)
+            if code is None or code & 0xFF in _DAMAGE:
+                raise Damaged(f"{self.path} is damaged: {error}") from error
+            raise Unavailable(f"{self.path}: {error}; is the disk full or read-only?") from error
+
+
+@contextmanager
+def _transaction(connection: sqlite3.Connection, mode: str) -> Iterator[None]:
+    connection.execute(f"BEGIN {mode}")
+    try:
+        yield
+        connection.execute("COMMIT")
+    except BaseException:
+        with suppress(sqlite3.Error):  # SQLite has already rolled back after some faults
+            connection.execute("ROLLBACK")
+        raise

@@ -1,0 +1,220 @@
+"""The few things we ask of Kafka, as blocking calls. Topics and groups are named without the prefix."""
+
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
+from typing import Any, NamedTuple
+
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, OffsetAndMetadata, TopicPartition, errors
+from kafka.admin import OffsetSpec
+
+from streams.runtime.kafka.connect import Loss, Outage, open_client, translated
+from streams.runtime.kafka.settings import Settings
+
+MAX_RECORD_BYTES = 32 * 2**20  # a chain file of a million products, compressed
+
+Offsets = dict[int, int]  # by partition
+
+
+class Letter(NamedTuple):
+    """A record on its way to a topic."""
+
+    topic: str
+    value: bytes | None
+    key: bytes | None = None
+    partition: int | None = None
+    headers: tuple[tuple[str, bytes], ...] = ()
+
+
+class Cluster:
+    """One thread's connections. After an Outage they are opened afresh, so no half-sent state survives."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self._admin: Any = None
+        self._producer: Any = None
+
+    @contextmanager
+    def admin(self) -> Iterator[Any]:
+        self._admin = self._admin or open_client(KafkaAdminClient, self.settings)
+        try:
+            with translated(self.settings):
+                yield self._admin
+        except Outage:
+            self._close_admin()
+            raise
+
+    def send(self, letters: Iterable[Letter]) -> list[int]:
+        """Returns the offsets, once every in-sync replica has every record."""
+        self._producer = self._producer or self._open_producer()
+        name, timeout = self.settings.name, self.settings.timeout
+        try:
+            with translated(self.settings):
+                receipts = [
+                    self._producer.send(name(topic), value, key, list(headers), partition)
+                    for topic, value, key, partition, headers in letters
+                ]
+                self._producer.flush(timeout + 1)
+                return [receipt.get(timeout).offset for receipt in receipts]
+        except BaseException:
+            self._close_producer()
+            raise
+
+    def _open_producer(self) -> Any:
+        milliseconds = int(self.settings.timeout * 1000)
+        return open_client(
+            KafkaProducer,
+            self.settings,
+            acks="all",
+            enable_idempotence=True,
+            linger_ms=100,  # a flush cuts this short
+            batch_size=2**18,
+            max_request_size=MAX_RECORD_BYTES,
+            max_block_ms=milliseconds,
+            delivery_timeout_ms=milliseconds + 200,
+            allow_auto_create_topics=False,
+            metrics_enabled=False,
+        )
+
+    def _describe(self, topic: str) -> dict[str, Any]:
+        with self.admin() as admin:
+            (described,) = admin.describe_topics([self.settings.name(topic)])
+            if described["error_code"]:
+                raise errors.for_code(described["error_code"])(described["name"])
+            return dict(described)
+
+    def partition_count(self, topic: str) -> int:
+        return len(self._describe(topic)["partitions"])
+
+    def topic_id(self, topic: str) -> str:
+        return str(self._describe(topic).get("topic_id"))
+
+    def starts(self, topic: str, partitions: Iterable[int] | None = None) -> Offsets:
+        return self._offsets(topic, partitions, OffsetSpec.EARLIEST)
+
+    def ends(self, topic: str, partitions: Iterable[int] | None = None) -> Offsets:
+        """Where the next record will go, or where a transaction that is still open begins."""
+        return self._offsets(topic, partitions, OffsetSpec.LATEST)
+
+    def _offsets(self, topic: str, partitions: Iterable[int] | None, which: Any) -> Offsets:
+        partitions = range(self.partition_count(topic)) if partitions is None else partitions
+        asked = {TopicPartition(self.settings.name(topic), partition): which for partition in partitions}
+        with self.admin() as admin:
+            answers = admin.list_partition_offsets(asked, isolation_level="read_committed")
+        return {place.partition: answer.offset for place, answer in answers.items()}
+
+    def committed(self, group: str, topic: str) -> Offsets:
+        group, topic = self.settings.name(group), self.settings.name(topic)
+        with self.admin() as admin:
+            answers = admin.list_group_offsets(group)[group]
+        return {place.partition: answer.offset for place, answer in answers.items() if place.topic == topic}
+
+    def commit(self, group: str, topic: str, offsets: Offsets) -> None:
+        topic = self.settings.name(topic)
+        places = {TopicPartition(topic, each): OffsetAndMetadata(at, "", -1) for each, at in offsets.items()}
+        with self.admin() as admin:
+            for error in admin.alter_group_offsets(self.settings.name(group), places).values():
+                if error is not errors.NoError:
+                    raise error(group)
+
+    def members(self, group: str) -> set[str]:
+        """The client ids in a consumer group."""
+        return {member["client_id"] for member in self._group(group)["members"]}
+
+    def rebalancing(self, group: str) -> bool:
+        return bool(self._group(group)["group_state"] == "PreparingRebalance")
+
+    def _group(self, group: str) -> dict[str, Any]:
+        group = self.settings.name(group)
+        with self.admin() as admin:
+            described = dict(admin.describe_groups([group])[group])
+            fault = described["error"]
+            if fault and "GroupIdNotFound" not in fault:
+                raise (
+                    errors.GroupAuthorizationFailedError if "Authorization" in fault else errors.KafkaError
+                )(fault)
+            return described
+
+    def delete_before(self, topic: str, partition: int, offset: int) -> None:
+        """The leader does it at once. Its answer would wait for the replicas, which can take seconds."""
+        place = TopicPartition(self.settings.name(topic), partition)
+        with self.admin() as admin, suppress(errors.RequestTimedOutError):
+            admin.delete_records({place: offset}, timeout_ms=50)
+
+    def read(self, topic: str, starts: Offsets, ends: Offsets) -> Iterator[Any]:
+        """The records from `starts` up to `ends`, in order within each partition."""
+        starts = {partition: start for partition, start in starts.items() if start < ends[partition]}
+        if starts:
+            with closing(Reader(self.settings, {topic: starts})) as reader:
+                yield from reader.up_to(topic, ends)
+
+    def close(self) -> None:
+        self._close_admin()
+        self._close_producer()
+
+    def _close_admin(self) -> None:
+        admin, self._admin = self._admin, None
+        if admin:
+            admin.close()
+
+    def _close_producer(self) -> None:
+        producer, self._producer = self._producer, None
+        if producer:
+            # Its own close() would first try to deliver what we have already given up on.
+            producer._sender.force_close()
+            producer._unregister_cleanup()
+            producer._closed = True
+
+
+class Reader:
+    """A consumer outside any group, which never skips a record that it was asked for."""
+
+    def __init__(self, settings: Settings, starts: Mapping[str, Offsets]) -> None:
+        self._settings = settings
+        self._places = {
+            (topic, partition): TopicPartition(settings.name(topic), partition)
+            for topic, offsets in starts.items()
+            for partition in offsets
+        }
+        self._consumer = open_client(
+            KafkaConsumer,
+            settings,
+            enable_auto_commit=False,
+            auto_offset_reset="none",
+            allow_auto_create_topics=False,
+            retry_backoff_ms=20,  # it waits this long twice before its first fetch
+            max_poll_records=5000,
+            max_partition_fetch_bytes=4 * 2**20,
+            metrics_enabled=False,
+        )
+        self._consumer.assign(list(self._places.values()))
+        for (topic, partition), place in self._places.items():
+            self._consumer.seek(place, starts[topic][partition])
+
+    def poll(self, seconds: float) -> list[Any]:
+        with translated(self._settings):
+            try:
+                fetched = self._consumer.poll(int(seconds * 1000))
+            except (errors.OffsetOutOfRangeError, errors.LogTruncationError) as error:
+                raise Loss(f"Kafka no longer holds records that were still to be read: {error}") from error
+        return [record for records in fetched.values() for record in records]
+
+    def position(self, topic: str, partition: int) -> int:
+        with translated(self._settings):
+            position = self._consumer.position(self._places[topic, partition], self._settings.timeout * 1000)
+        if position is None:
+            raise Outage(f"Kafka at {self._settings.address} does not answer")
+        return int(position)
+
+    def up_to(self, topic: str, ends: Offsets) -> Iterator[Any]:
+        waiting = [partition for partition in ends if (topic, partition) in self._places]
+        heard = time.monotonic()
+        while waiting := [each for each in waiting if self.position(topic, each) < ends[each]]:
+            if time.monotonic() - heard > self._settings.timeout:
+                raise Outage(f"Kafka at {self._settings.address} does not answer")
+            if records := self.poll(0.5):
+                yield from (record for record in records if record.offset < ends[record.partition])
+                heard = time.monotonic()
+
+    def close(self) -> None:
+        self._consumer.close(autocommit=False, timeout_ms=100)

@@ -1,0 +1,1 @@
+"""The control topic, which gives all partitions the same closes and chain changes."""

@@ -1,0 +1,110 @@
+"""Our topics, and making sure that they exist as we need them."""
+
+import logging
+from typing import NamedTuple
+
+from kafka import errors
+from kafka.admin import ConfigResource
+
+from streams.errors import InvalidInput
+from streams.runtime.kafka.cluster import MAX_RECORD_BYTES, Cluster
+
+READS, DECISIONS, POSITIONS, REJECTS = "reads", "decisions", "positions", "rejects"
+CONTROL, LOG, SNAPSHOTS, MANIFESTS = "control", "log", "snapshots", "manifests"
+CONFIRMS = "confirms"  # a copy of those events, for gateways to show
+WORKERS, FORWARDERS = "workers", "forwarders"  # consumer groups
+
+DEFAULT_PARTITIONS = 4
+
+_DAY = 86_400_000  # milliseconds
+
+logger = logging.getLogger(__name__)
+
+
+class _Needs(NamedTuple):
+    firm: dict[str, object]  # also set on a topic that somebody else made
+    initial: dict[str, object]  # an operator may have other ideas
+
+
+_WHOLE: dict[str, object] = {
+    "cleanup.policy": "delete"
+}  # compaction would drop all but the last record of each key
+_COMPACTED: dict[str, object] = {"cleanup.policy": "compact"}
+_ROOMY: dict[str, object] = {"max.message.bytes": MAX_RECORD_BYTES}
+_PRUNED_BY_US = _Needs(
+    _WHOLE | {"retention.ms": -1, "retention.bytes": -1}, _ROOMY | {"segment.bytes": 64 * 2**20}
+)
+_TOPICS = {
+    LOG: _PRUNED_BY_US,
+    SNAPSHOTS: _PRUNED_BY_US,
+    MANIFESTS: _PRUNED_BY_US,
+    CONTROL: _Needs(_COMPACTED, _ROOMY | {"segment.ms": 600_000}),
+    # The broker's clock, as a producer's may be as wrong as a reader's.
+    READS: _Needs(_WHOLE, _ROOMY | {"message.timestamp.type": "LogAppendTime", "retention.ms": 14 * _DAY}),
+    DECISIONS: _Needs(_WHOLE, {"retention.ms": 400 * _DAY}),
+    CONFIRMS: _Needs(_WHOLE, {"retention.ms": 400 * _DAY}),
+    POSITIONS: _Needs(_COMPACTED, {"segment.ms": _DAY}),
+    REJECTS: _Needs(_WHOLE, _ROOMY | {"retention.ms": 30 * _DAY}),
+}
+
+
+def ensure_topics(cluster: Cluster) -> int:
+    """Create what is missing and mend what is unfit. Returns the log's partition count."""
+    settings = cluster.settings
+    with cluster.admin() as admin:
+        described = admin.describe_topics([settings.name(topic) for topic in _TOPICS])
+    found = {each["name"] for each in described if not each["error_code"]}
+    existing = [topic for topic in _TOPICS if settings.name(topic) in found]
+    if LOG not in existing:
+        _create(cluster, {LOG: settings.partitions or DEFAULT_PARTITIONS})
+    partitions = cluster.partition_count(LOG)  # another process may have been quicker
+    missing = [topic for topic in _TOPICS if topic not in existing and topic != LOG]
+    _create(cluster, {topic: 1 if topic in (CONTROL, CONFIRMS) else partitions for topic in missing})
+    _mend(cluster, existing)
+    return partitions
+
+
+def _create(cluster: Cluster, partitions: dict[str, int]) -> None:
+    if not partitions:
+        return
+    with cluster.admin() as admin:
+        replicas = cluster.settings.replication or min(len(admin.describe_cluster()["brokers"]), 3)
+        durable = {"min.insync.replicas": 2} if replicas >= 3 else {}
+        plans = {
+            cluster.settings.name(topic): {
+                "num_partitions": count,
+                "replication_factor": replicas,
+                "configs": _as_text(_TOPICS[topic].firm | _TOPICS[topic].initial | durable),
+            }
+            for topic, count in partitions.items()
+        }
+        for result in admin.create_topics(plans, raise_errors=False)["topics"]:
+            error = errors.for_code(result["error_code"])
+            if error not in (errors.NoError, errors.TopicAlreadyExistsError):
+                raise error(f"cannot create {result['name']}: {result['error_message']}")
+        admin.wait_for_topics(list(plans), timeout_ms=cluster.settings.timeout * 1000)
+
+
+def _mend(cluster: Cluster, topics: list[str]) -> None:
+    """A broker that creates topics on first use gives them its own defaults."""
+    wanted = {cluster.settings.name(topic): _as_text(_TOPICS[topic].firm) for topic in topics}
+    if not wanted:
+        return
+    with cluster.admin() as admin:
+        asked = [ConfigResource("TOPIC", name, dict.fromkeys(firm)) for name, firm in wanted.items()]
+        for name, found in admin.describe_configs(asked, config_filter="all")["topic"].items():
+            wrong = {
+                key: value
+                for key, value in wanted[name].items()
+                if key in found and found[key]["value"] != value
+            }
+            if wrong:
+                change = ", ".join(f"{key}={value}" for key, value in wrong.items())
+                outcome = admin.alter_configs([ConfigResource("TOPIC", name, wrong)])["topic"][name]
+                if outcome != "OK":
+                    raise InvalidInput(f"{name} needs {change}, and Kafka does not let us set it: {outcome}")
+                logger.warning("Set %s on %s.", change, name)
+
+
+def _as_text(configs: dict[str, object]) -> dict[str, str]:
+    return {key: str(value) for key, value in configs.items()}

@@ -1,0 +1,177 @@
+"""What Prometheus scrapes. docs/metrics.md lists it.
+
+A figure about stock carries a `partition` label and goes with its partition, so it adds up across workers.
+"""
+
+import threading
+import time
+from collections import Counter as Tally
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
+
+from schemas.chain import Chain
+from schemas.decisions import Decision
+from streams.feeds.decoded import Reject
+from streams.ingest import IngestResult
+from streams.ingest.resend import SECOND_TRIES, UNSUPPORTED
+from streams.runtime.clock import due_at
+from streams.runtime.reader_health import ReaderHealth
+
+if TYPE_CHECKING:
+    from streams.core.core import CloseResult
+
+_SECONDS = (0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10, 30, 120, 600)
+_CHANCES = (0.1, 0.5, 0.9)
+# These start at 0, since Prometheus cannot see a counter rise to its first value.
+_REASONS = (*SECOND_TRIES, UNSUPPORTED, "too_large", "forbidden", "poison", "lost_records")
+_ALERTS = ("lapsed_order", "lapsed_shipment", "written_off", "unsolved", "doubtful_levels")
+_EVENTS = ("read", "sale", "receipt", "count", "confirm", "pack", "unpack")
+
+
+class Metrics:
+    """Any thread may report to it."""
+
+    def __init__(self, registry: CollectorRegistry, chain: Chain) -> None:
+        self.registry = registry
+        self.readers = ReaderHealth(chain)
+        registry.register(self.readers)
+        self._chain = chain
+        self._lock = threading.Lock()
+        self._held: defaultdict[int, set[tuple[Gauge, tuple[Any, ...]]]] = defaultdict(set)
+        self._declare_counters()
+        self._declare_gauges()
+
+    def _declare_counters(self) -> None:
+        def counter(name: str, meaning: str, *labels: str) -> Counter:
+            return Counter(name, meaning, labels, namespace="slapship", registry=self.registry)
+
+        self._events = counter("events", "Events taken in.", "type", "outcome")
+        self._rejects = counter("rejects", "Records and feeds set aside.", "reason")
+        self._repeats = counter("repeated_events", "Accepted events whose id had already counted.", "type")
+        self._warnings = counter("feed_warnings", "Warnings about feeds, such as tags that share an EPC.")
+        self._refusals = counter("store_failures", "Feeds refused because nothing could be stored.")
+        self._decisions = counter("decisions", "Decisions published.")
+        self._shipped = counter("shipped_units", "Units that decisions said to ship.")
+        self._ordered = counter("ordered_units", "Units that decisions said to order.")
+        self._alerts = counter("decision_alerts", "Alerts on published decisions.", "kind")
+        self._solving = Histogram(
+            "slapship_solve_duration_seconds",
+            "The time to close a period in one partition: its ledger, its learning and the solver.",
+            buckets=_SECONDS,
+            registry=self.registry,
+        )
+        for kind in _EVENTS:
+            self._events.labels(kind, "accepted")
+        for reason in _REASONS:
+            self._rejects.labels(reason)
+        for kind in _ALERTS:
+            self._alerts.labels(kind)
+
+    def _declare_gauges(self) -> None:
+        def gauge(name: str, meaning: str, *labels: str) -> Gauge:
+            return Gauge(name, meaning, ("partition", *labels), namespace="slapship", registry=self.registry)
+
+        self._last_period = gauge("last_period_decided", "The number of the last period decided.")
+        self._due = gauge("next_decision_timestamp_seconds", "When the next period is due; wall clock only.")
+        self._units = gauge("installation_units", "Units there, at the last decision.", "installation")
+        self._on_order = gauge("on_order_units", "Units ordered and not yet seen, at the last decision.")
+        self._to_ship = gauge("to_ship_units", "Units promised and still at main, at the last decision.")
+        self._products = gauge("products", "Products in the last period decided.")
+        self._at_risk = gauge("products_at_risk", "Products this likely to run out, or more so.", "chance")
+        self._read_rates = gauge(
+            "portal_read_ratio", "The share of passing tags that is read.", "installation"
+        )
+        self._tags = gauge("tags", "Tags and open passages in memory.")
+        self._snapshot = gauge("snapshot_size_bytes", "The size of the last snapshot saved.")
+        self._lag = gauge("consumer_lag_messages", "Messages that wait to be applied.", "topic")
+        started = Gauge(
+            "slapship_start_timestamp_seconds", "When this process began.", registry=self.registry
+        )
+        started.set(time.time())
+
+    def adopted(self, chain: Chain) -> None:
+        """The chain in force has changed."""
+        self._chain = chain
+        self.readers.follow(chain)
+
+    def took(self, taken: IngestResult) -> None:
+        """These events are now stored."""
+        for labels, count in taken.counts.items():
+            self._events.labels(*labels).inc(count)
+        self.readers.hear(taken.readers)
+        if taken.rejects:
+            self.set_aside(taken.rejects)
+        if taken.warnings:
+            self._warnings.inc(len(taken.warnings))
+
+    def set_aside(self, rejects: Sequence[Reject]) -> None:
+        for reason, count in Tally(reject.reason for reject in rejects).items():
+            self._rejects.labels(reason).inc(count)
+
+    def refused(self) -> None:
+        self._refusals.inc()
+
+    def loaded(self, partition: int, next_period: int | None, tags: int) -> None:
+        """This process has a partition, with this much state."""
+        self._set(self._tags, tags, partition)
+        if next_period is not None:
+            self._set(self._last_period, next_period - 1, partition)
+            if self._chain.calendar.clock == "wall":
+                self._set(self._due, due_at(self._chain.calendar, next_period) / 1e6, partition)
+
+    def closed(self, partition: int, closed: "CloseResult", seconds: float, tags: int) -> None:
+        """A period's decisions are published, and deciding them took `seconds`."""
+        decisions = closed.decisions
+        self._solving.observe(seconds)
+        self._decisions.inc(len(decisions))
+        self._shipped.inc(sum(decision.ship for decision in decisions))
+        self._ordered.inc(sum(decision.order for decision in decisions))
+        for kind, count in Tally(alert.kind for decision in decisions for alert in decision.alerts).items():
+            self._alerts.labels(kind).inc(count)
+        for kind, count in closed.repeats.items():
+            self._repeats.labels(kind).inc(count)
+        for installation, rate in closed.read_rates.items():
+            self._set(self._read_rates, rate, partition, installation)
+        self.standing(partition, decisions)
+        self.loaded(partition, closed.period + 1, tags)
+
+    def standing(self, partition: int, decisions: Sequence[Decision]) -> None:
+        """A partition's latest decisions, whenever they were made."""
+        positions = [decision.position for decision in decisions]
+        for name in (installation.name for installation in self._chain.installations):
+            self._set(
+                self._units, sum(each.installations.get(name, 0) for each in positions), partition, name
+            )
+        self._set(self._on_order, sum(each.on_order for each in positions), partition)
+        self._set(self._to_ship, sum(each.to_ship for each in positions), partition)
+        self._set(self._products, len(decisions), partition)
+        risks = [_risk(decision) for decision in decisions]
+        for chance in _CHANCES:
+            self._set(self._at_risk, sum(risk >= chance for risk in risks), partition, chance)
+
+    def saved(self, partition: int, size: int) -> None:
+        """A snapshot of `size` bytes is durable."""
+        self._set(self._snapshot, size, partition)
+
+    def lagging(self, topic: str, partition: int, messages: int) -> None:
+        """This many messages wait in a partition that this process reads. `topic` has no prefix."""
+        self._lag.labels(partition, topic).set(messages)
+
+    def released(self, topic: str, partition: int) -> None:
+        """This process no longer reads a partition. For the topic "log", its stock goes too."""
+        self._lag.remove(partition, topic)
+        with self._lock:
+            for gauge, labels in self._held.pop(partition, ()) if topic == "log" else ():
+                gauge.remove(*labels)
+
+    def _set(self, gauge: Gauge, value: float, partition: int, *labels: object) -> None:
+        with self._lock:
+            gauge.labels(partition, *labels).set(value)
+            self._held[partition].add((gauge, (partition, *labels)))
+
+
+def _risk(decision: Decision) -> float:
+    return max(decision.why.stockout, default=0.0) if decision.why else 0.0

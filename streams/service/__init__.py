@@ -1,1 +1,0 @@
-"""The live service: an HTTP gateway over a backend that stores events and decides periods."""

@@ -1,0 +1,100 @@
+"""A file that `send` cuts into parts gives the records that `replay` takes from it."""
+
+import io
+import json
+import random
+import zlib
+from contextlib import suppress
+
+import pytest
+
+from streams.chain_file import load_chain
+from streams.feeds.decode import decode
+from streams.feeds.decoded import BadFeed, DecodedEvent, Origin
+from streams.feeds.ids import identify
+from streams.feeds.json_record import decode_record
+from streams.feeds.json_split import Run
+from streams.ingest import Ingestor, upload_chunks
+from tests.support.machine import shared
+from tests.support.shop import confirm, day, read, sale, tag
+
+ORIGIN = Origin("feed", reader="door", source="till 7")
+PALLET = "urn:epc:id:sscc:0614141.1234567890"
+EVENTS = [
+    read(1) | {"rssi": -54.37, "antenna": 2, "tid": "E280", "time": "2026-03-02 09:15:00.000001"},
+    read(2) | {"sold": True, "reader": None, "time": "2026-03-02T09:15:00-06:00"},
+    read(3, product="PLUM"),
+    sale(-2),
+    sale(-2),
+    sale(1, product="Äpfel"),
+    confirm(ship=0),
+    {"type": "pack", "time": day(0.1), "parent": PALLET, "children": [tag(4)], "observed": True},
+    {"type": "unpack", "time": day(0.2), "parent": PALLET},
+    {"type": "receipt", "time": day(0.2), "product": "PEAR", "installation": "plant", "quantity": 7},
+    {"type": "retract", "time": day(0.2), "id": "1"},
+    {"type": "sale"},
+    *map(read, range(10, 30)),
+    {name.upper(): value for name, value in sale(-2).items()},
+]
+FEED = "\n".join(json.dumps(event, ensure_ascii=False) for event in EVENTS).encode()
+FEED += b"\n" + json.dumps(sale(-2)).replace("quantity", "qu\\u0061ntity").encode()
+
+
+def outcome(takens):
+    takens = list(takens)
+    records = sorted(record for taken in takens for record in taken.records.tolist())
+    return records, [reject for taken in takens for reject in taken.rejects]
+
+
+def test_every_kind_of_event_survives(chain, monkeypatch):
+    monkeypatch.setattr(upload_chunks, "PART_BYTES", 500)
+    monkeypatch.setattr(upload_chunks, "_RUN_RECORDS", 6)
+    intake, cut = Ingestor(load_chain(chain)), list(upload_chunks.cut(io.BytesIO(FEED), ORIGIN))
+    sent = outcome(taken for part in cut for taken in upload_chunks.take_part(intake, part))
+    assert len(cut) > 3 and len(sent[1]) == 3
+    assert sent == outcome(intake.take(io.BytesIO(FEED), ORIGIN))
+
+
+class Findings:
+    """In place of an intake."""
+
+    def take_findings(self, findings, origin):
+        for each in findings:
+            if isinstance(each, Run):
+                yield from (
+                    found
+                    for index in range(len(each.records))
+                    for found in decode_record(each, index, origin)
+                )
+            else:
+                yield each
+
+
+def test_real_captures_and_epcis_documents_survive():
+    folders = (shared("data", "rfid", name) for name in ("itemtest", "r420-lab", "gs1-epcis"))
+    events = 0
+    paths = (path for folder in folders for path in folder.rglob("*"))
+    for path in (path for path in paths if path.suffix in (".csv", ".xml", ".jsonld")):
+        data = path.read_bytes()
+        sent = [
+            each
+            for part in upload_chunks.cut(io.BytesIO(data), ORIGIN)
+            for each in upload_chunks.take_part(Findings(), part)
+        ]
+        assert sent == list(identify(decode(io.BytesIO(data), ORIGIN), ORIGIN)), path
+        events += sum(isinstance(each, DecodedEvent) for each in sent)
+    assert events > 1000
+
+
+def test_a_damaged_or_newer_part_is_only_ever_a_bad_feed(chain):
+    intake, chance = Ingestor(load_chain(chain)), random.Random(3)
+    (part,) = upload_chunks.cut(io.BytesIO(FEED), ORIGIN)
+    mark, _, body = part.partition(b"\n")
+    for broken in (part[:-20], mark[:-1] + b"2\n" + body):
+        with pytest.raises(BadFeed):
+            list(upload_chunks.take_part(intake, broken))
+    for _ in range(500):
+        text = bytearray(zlib.decompress(body))
+        text[chance.randrange(len(text))] = chance.choice(b'0[]{}",:nx-')
+        with suppress(BadFeed):
+            list(upload_chunks.take_part(intake, mark + b"\n" + zlib.compress(text)))

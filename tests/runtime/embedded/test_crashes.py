@@ -1,0 +1,199 @@
+"""Real processes under load, killed and starved, and held to a count that shares no code with them."""
+
+import json
+import random
+import re
+import resource
+import sys
+import threading
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from http.client import HTTPException
+
+import pytest
+
+from tests.support.machine import slapship
+from tests.support.service import Service, eventually
+from tests.support.shop import day, read, sale, stock, write_chain
+
+
+class Traffic:
+    """Readers and tills that never repeat what was acknowledged, and a planner who closes each day."""
+
+    def __init__(self, service, seed):
+        self.service, self.random = service, random.Random(seed)
+        self.events, self.seen = [], {}
+        self.period, self.refusals = 0, Counter()
+        self._stopping, self._abandoned = threading.Event(), False
+
+    def __enter__(self):
+        self._pool = ThreadPoolExecutor(5)
+        self._days = self._pool.submit(self._run)
+        return self
+
+    def __exit__(self, failure, *_):
+        self._stopping.set()
+        self._abandoned = bool(failure)
+        self._days.result(120)
+        self._pool.shutdown()
+
+    def advance(self, periods):
+        target = self.period + periods
+        eventually(lambda: self.period >= target or (self._days.done() and self._days.result()))
+
+    def check(self):
+        decisions = self.service.decisions()
+        keys = [(each["period"], each["product"]) for each in decisions]
+        assert keys == [(period, name) for period in range(self.period + 1) for name in ("APPLE", "PEAR")]
+        for decision in decisions:
+            assert decision["position"]["installations"] == self._count(
+                decision["product"], decision["period"]
+            )
+            assert self.seen.get((decision["period"], decision["product"]), decision) == decision
+        return decisions
+
+    def _count(self, product, period):
+        before = [event for name, event in self.events if name == product and event["time"] < day(period)]
+        made, delivered = (
+            {each["epc"] for each in before if each.get("reader") == door} for door in ("gate/1", "door")
+        )
+        sold = sum(each["quantity"] for each in before if each["type"] == "sale")
+        return {"plant": len(made - delivered), "store": len(delivered) - sold}
+
+    def _run(self):
+        while not self._stopping.is_set():
+            batches = [self._batch(number) for number in range(8)]
+            list(self._pool.map(lambda batch: self._insist("/v1/events", batch), batches))
+            self._insist("/v1/close", {"through": self.period + 1})
+            for decision in self._insist(f"/v1/decisions?period={self.period + 1}", None):
+                self.seen[decision["period"], decision["product"]] = decision
+            self.period += 1
+            time.sleep(0.02)
+
+    def _batch(self, number):
+        product, first = self.random.choice(("APPLE", "PEAR")), (self.period * 8 + number) * 100
+        made = range(first, first + self.random.randint(5, 15))
+        batch = [read(serial, self.period + 0.2, "gate/1", product) for serial in made]
+        batch += [read(serial, self.period + 0.4, "door", product) for serial in made[2:]]
+        batch.append(sale(self.random.randint(5, 15), self.period + 0.6, product, id=f"till-{first}"))
+        self.events += [(product, event) for event in batch]
+        return batch
+
+    def _insist(self, path, body):
+        while not self._abandoned:
+            try:
+                reply = self.service.request(path, body)
+            except (OSError, HTTPException):
+                self.refusals["no answer"] += 1
+            else:
+                if reply.status == 200:
+                    return reply.json()
+                assert reply.status == 503, reply.body
+                self.refusals[503] += 1
+            time.sleep(0.02)
+        return []
+
+
+def patched(*lines):
+    """The command, after these lines have changed its code."""
+    return [sys.executable, "-c", "\n".join([*lines, "from slapship.cli import main", "main()"])]
+
+
+def test_kill_9_at_any_moment_loses_nothing_and_repeats_nothing(tmp_path, chain, data):
+    often = patched("from streams.runtime.embedded import decider", "decider.SAVE_BYTES = 20_000")
+    with Service(chain, "--data", data, program=often) as service:
+        with Traffic(service, seed=1) as traffic:
+            for periods, until in (
+                (8, "/healthz"),
+                (0, "/readyz"),
+                (5, "/readyz"),
+            ):  # one dies as it recovers
+                traffic.advance(periods)
+                time.sleep(random.Random(periods).uniform(0, 0.1))
+                service.kill()
+                service.start(until)
+            traffic.advance(3)
+        decisions = traffic.check()
+        assert traffic.refusals["no answer"] and list(data.glob("snapshot-*"))
+    feed = tmp_path / "events.jsonl"
+    feed.write_text("".join(json.dumps(event) + "\n" for _, event in traffic.events))
+    replayed = slapship("replay", chain, feed, "--until", day(traffic.period), "--json").stdout
+    assert decisions == [json.loads(line) for line in replayed.splitlines()]
+
+
+def test_a_crash_between_publishing_and_saving_keeps_the_decisions_even_under_new_code(chain, data):
+    dies_after_publishing = patched(
+        "import os",
+        "from streams.runtime.archive import Archive",
+        "add = Archive.add_decisions",
+        "def add_and_die(self, bodies, marks):",
+        "    add(self, bodies, marks)",
+        "    if marks['decided'] == 4: os.kill(os.getpid(), 9)",
+        "Archive.add_decisions = add_and_die",
+    )
+    orders_more = patched(
+        "from streams.planning.base_stock import BaseStockPolicy",
+        "decide = BaseStockPolicy.decide",
+        "BaseStockPolicy.decide = lambda *all: [d.model_copy(update={'order': 1000}) for d in decide(*all)]",
+    )
+    with Service(chain, "--data", data, program=dies_after_publishing) as service:
+        with Traffic(service, seed=2) as traffic:
+            assert service.process.wait(60) == -9
+            service.command[:3] = orders_more
+            service.start()
+            traffic.advance(3)
+        decisions = traffic.check()
+    assert [each["order"] == 1000 for each in decisions] == [each["period"] > 4 for each in decisions]
+    assert all(each["position"]["on_order"] < 1000 for each in decisions if each["period"] <= 5)
+
+
+@pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux, to limit a running process")
+def test_a_full_disk_refuses_events_until_there_is_room(chain, data):
+    with Service(chain, "--data", data) as service:
+        with Traffic(service, seed=3) as traffic:
+            traffic.advance(3)
+            limits = resource.prlimit(service.process.pid, resource.RLIMIT_FSIZE)
+            resource.prlimit(service.process.pid, resource.RLIMIT_FSIZE, (len(service.log) + 4000, limits[1]))
+            eventually(lambda: traffic.refusals[503] > 20)
+            refusal = service.request("/v1/events", sale(1_000_000, 0.5))
+            assert (refusal.status, refusal.headers["Retry-After"]) == (503, "1")
+            assert "disk" in refusal.json()["detail"] and "cannot be stored" in service.log
+            assert service.answers("/healthz") and service.decisions()
+            assert service.metric("slapship_store_failures_total") >= 1
+            resource.prlimit(service.process.pid, resource.RLIMIT_FSIZE, limits)
+            traffic.advance(3)
+        traffic.check()
+
+
+def test_a_second_service_then_sigterm_then_a_damaged_snapshot_and_new_costs(chain, data):
+    with Service(chain, "--data", data) as service:
+        with Traffic(service, seed=4) as traffic:
+            traffic.advance(1)
+            refusal = slapship("serve", chain, "--data", data, "--port", 0, status=2).stderr
+            assert f"in use by another service (process {service.process.pid})" in refusal
+            assert service.stop() == 0
+            assert "Traceback" not in service.log
+            snapshot = max(data.glob("snapshot-*"))
+            snapshot.write_bytes(snapshot.read_bytes()[:-1])
+            write_chain(chain.parent, shortage=400)
+            service.start()
+            traffic.advance(3)
+        levels = [each["ship_up_to"] for each in traffic.check() if each["product"] == "APPLE"]
+        named = int(re.search(r"applies from period (\d+) on", service.log)[1])
+        assert [level > levels[0] for level in levels] == [period >= named for period in range(len(levels))]
+        assert f"{snapshot} is damaged" in service.log
+
+
+def test_commits_lost_from_the_write_ahead_log_are_noticed(chain, data):
+    with Service(chain, "--data", data) as service:
+        for serial in range(10):
+            service.post(read(serial))
+        service.kill()
+        journal = data / "log.sqlite-wal"
+        journal.write_bytes(journal.read_bytes()[:-20_000])
+        assert "11 were accepted" in slapship("serve", chain, "--data", data, "--port", 0, status=2).stderr
+        (data / "accepted").unlink()  # as the message says
+        service.start()
+        service.post([read(serial) for serial in range(10)])
+        assert stock(service, 1)["store"] == 10

@@ -1,0 +1,197 @@
+import asyncio
+import json
+import time
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
+
+import pytest
+from aiokafka import AIOKafkaProducer
+from kafka import KafkaProducer
+
+from streams.core import log
+from streams.ingest import Ingestor
+from streams.runtime.archive import Archive
+from streams.runtime.kafka import serde
+from streams.runtime.kafka.archive_consumer import Follower
+from streams.runtime.kafka.cluster import Letter
+from streams.runtime.kafka.connect import Loss
+from tests.runtime.kafka import parts
+from tests.runtime.kafka.traffic import ITEMS, Traffic, chain_text, lines, read, sale, start_of
+from tests.support.site import retried, until
+
+
+@pytest.fixture
+def site(open_site):
+    site = open_site(partitions=1)
+    site.set_up()
+    return site
+
+
+def decided(site, period):
+    with parts.forwarding(site):
+        parts.close(site, period)
+    parts.run(site, parts.load(site))
+    return site.decisions()
+
+
+def stock_of_p1(site, period):
+    decisions = map(json.loads, decided(site, period))
+    (found,) = (each for each in decisions if (each["product"], each["period"]) == ("P1", period))
+    return found["position"]["installations"]
+
+
+def test_a_close_waits_for_what_is_in_the_topic(site):
+    parts.adopt(site)
+    traffic = Traffic()
+    site.produce(traffic.day())
+    site.ask_to_close(1)
+
+    assert not parts.carried_out(site)
+    assert not any(isinstance(log.decode(record.value), log.Close) for record in site.records("log"))
+    traffic.check(decided(site, 1))
+
+
+def test_bad_records_are_set_aside_with_their_bytes_and_the_rest_goes_on(site, monkeypatch):
+    traffic = Traffic()
+    stranger = json.dumps(read(start_of(0), "plant", "P1", 1) | {"reader": "nobody"}).encode()
+    bad = [b"\x00\xff\xfe", b'{"type": "sale"', b'{"slapship_part":1}', stranger, b"breaks the intake"]
+    take_many = Ingestor.take_many
+
+    def take_or_break(intake, parcels):
+        assert all(parcel.data != bad[-1] for parcel in parcels)
+        return take_many(intake, parcels)
+
+    monkeypatch.setattr(Ingestor, "take_many", take_or_break)
+    site.produce([*traffic.day(), *bad, b"", *traffic.day()])
+    site.cluster.send([Letter("reads", None, b"no value")])
+
+    traffic.check(decided(site, 2))
+    rejects = {record.value: dict(record.headers) for record in site.records("rejects")}
+    assert rejects.keys() == set(bad)
+    assert rejects[stranger]["reason"] == b"unknown_reader"
+    assert all(b"partition 0, offset " in headers["origin"] for headers in rejects.values())
+
+
+@pytest.mark.parametrize("codec", ["lz4", "snappy", "zstd"])
+def test_compressed_batches_are_read(site, codec):
+    async def produce():
+        async with AIOKafkaProducer(bootstrap_servers=site.broker, compression_type=codec) as producer:
+            await producer.send_and_wait(
+                site.settings.name("reads"), lines([sale(start_of(0), "P1", 2)] * 30)
+            )
+
+    asyncio.run(produce())
+
+    assert stock_of_p1(site, 1)["store"] == -60
+
+
+def test_an_aborted_transaction_does_not_count_and_its_markers_hold_nothing_up(site):
+    producer = KafkaProducer(bootstrap_servers=site.broker, transactional_id=site.settings.prefix)
+    producer.init_transactions()
+    for quantity, end in ((1, "abort"), (20, "commit"), (300, "abort")):
+        producer.begin_transaction()
+        producer.send(site.settings.name("reads"), lines([sale(start_of(0), "P1", quantity)])).get(30)
+        getattr(producer, f"{end}_transaction")()
+    producer.close()
+    until(lambda: site.cluster.ends("reads") == {0: 6})
+
+    assert stock_of_p1(site, 1)["store"] == -20
+
+
+def test_a_header_names_the_reader(site):
+    event = {key: value for key, value in read(start_of(0), "plant", "P1", 1).items() if key != "reader"}
+    site.cluster.send([Letter("reads", lines([event]), headers=(("reader", b"plant-door"),))])
+
+    assert stock_of_p1(site, 1)["plant"] == 1
+
+
+def test_a_record_that_has_waited_is_judged_by_when_kafka_got_it(site):
+    start = datetime.now(UTC) - timedelta(days=1)
+    site.write("chain.toml", chain_text(calendar=f"start = {start.isoformat()}"))
+    (sent,) = site.produce([read("2000-01-01T00:00:00Z", "plant", "P1", 1)])
+    time.sleep(0.1)
+
+    with parts.forwarding(site):
+        parts.close(site, 0)
+
+    messages = [log.decode(record.value) for record in site.records("log")]
+    (batch,) = (each for each in messages if isinstance(each, log.Batch))
+    assert batch.records["time"].tolist() == [sent.timestamp * 1000]
+
+
+def test_records_that_expired_unread_stop_the_service_until_the_loss_is_accepted(site, open_site):
+    site.produce([sale(start_of(0), "P1", quantity) for quantity in (1, 20, 300)])
+    site.cluster.delete_before("reads", 0, 2)
+
+    with parts.forwarding(site) as forwarder:
+        until(lambda: forwarder.failure)
+    assert isinstance(forwarder.failure, Loss)
+    assert "reads, partition 0 has a hole: offsets 0 to 1 are gone" in str(forwarder.failure)
+
+    resigned = open_site(prefix=site.settings.prefix, partitions=1, skip_lost_reads="true")
+    resigned.set_up()
+    assert stock_of_p1(resigned, 1)["store"] == -300
+    assert [serde.read_reject(record).reason for record in site.records("rejects")] == ["lost_records"]
+
+
+def test_expired_group_offsets_are_neither_a_hole_nor_a_reason_to_forward_again(site):
+    site.produce([sale(start_of(0), "P1", 1), sale(start_of(0), "P1", 20)])
+    assert stock_of_p1(site, 1)["store"] == -21
+    site.cluster.delete_before("reads", 0, 1)
+    with site.cluster.admin() as admin:
+        admin.delete_groups([site.settings.name("forwarders")])
+    assert retried(site.cluster.committed, "forwarders", "reads") == {}
+    site.produce([sale(start_of(1), "P1", 300)])
+
+    assert stock_of_p1(site, 2)["store"] == -321
+
+
+def test_a_former_owner_that_sets_the_offsets_back_does_not_hold_up_a_close(site):
+    site.produce([sale(start_of(0), "P1", 1), sale(start_of(0), "P1", 20)])
+    with parts.forwarding(site):
+        until(lambda: retried(site.cluster.committed, "forwarders", "reads") == {0: 2})
+        site.cluster.commit("forwarders", "reads", {0: 1})
+        parts.close(site, 1)
+
+    assert stock_of_p1(site, 1)["store"] == -21
+
+
+def test_a_partition_added_to_the_topic_is_forwarded_too(site):
+    with parts.forwarding(site):
+        with site.cluster.admin() as admin:
+            admin.create_partitions({site.settings.name("reads"): 2})
+        retried(site.cluster.ends, "reads", [1])
+        retried(site.cluster.send, [Letter("reads", lines([sale(start_of(0), "P1", 5)]), None, 1)])
+        parts.close(site, 1)
+
+    assert stock_of_p1(site, 1)["store"] == -5
+
+
+def test_a_topic_that_was_made_anew_is_read_from_its_start(site, caplog):
+    site.produce([sale(start_of(0), "P1", 1)])
+    assert stock_of_p1(site, 1)["store"] == -1
+    with site.cluster.admin() as admin:
+        admin.delete_topics([site.settings.name("reads")])
+        until(lambda: site.settings.name("reads") not in admin.list_topics())
+    site.set_up()
+    site.produce([sale(start_of(0), "P1", 1)] * 2)
+
+    assert stock_of_p1(site, 2)["store"] == -3
+    assert "was deleted" in caplog.text
+
+
+def test_every_gateway_learns_of_a_confirm_from_any_producer(site, tmp_path):
+    confirm = {"type": "confirm", "time": start_of(0), "product": "P1", "period": 0, "ship": 24}
+    site.produce([confirm, sale(start_of(0), "P1", 1)])
+    site.cluster.send([Letter(topic, b"not ours") for topic in ("decisions", "confirms")])
+    decided(site, 0)
+
+    with closing(Archive(tmp_path / "archive.sqlite")) as archive:
+        follower = Follower(site.settings, archive)
+        follower.start()
+        until(lambda: follower.has_caught_up or follower.failure)
+        follower.stopping.set()
+        follower.join()
+
+        assert [(each.period, each.quantity) for each in archive.confirms(product="P1")] == [(0, 24)]
+        assert len(archive.decisions()) == len(ITEMS)

@@ -1,0 +1,65 @@
+"""Periods that close by themselves, and what an operator scrapes meanwhile."""
+
+import time
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from tests.support.service import eventually
+from tests.support.shop import Embedded, read, wall, write_chain
+
+
+def periods(service):
+    return [each["period"] for each in service.listing("/v1/decisions?product=APPLE")]
+
+
+def test_periods_close_after_the_grace_with_nothing_arriving_and_an_outage_is_made_up(tmp_path, data):
+    calendar, start = wall(period=0.2, grace=0.3)
+    chain = write_chain(tmp_path, calendar)
+    with Embedded(chain, data) as service:
+        while len(decided := periods(service)) < 3:
+            assert not decided or time.time() >= start.timestamp() + 0.2 * decided[-1] + 0.3
+        service.post(read(1, datetime.now(UTC)))
+        before = service.decisions()
+    time.sleep(1)
+    missed = int((time.time() - start.timestamp()) / 0.2)
+    with Embedded(chain, data) as service:
+        eventually(lambda: periods(service)[-1] > missed)
+        after = service.request("/v1/decisions/feed").json()
+        assert service.metric("slapship_last_period_decided") >= missed
+        assert service.metric("slapship_next_decision_timestamp_seconds") > start.timestamp() + 0.2 * missed
+    assert after[: len(before)] == before
+    assert [each["period"] for each in after[::2]] == [*range(len(after) // 2)]
+    assert after[-2]["position"]["installations"]["store"] == 1
+
+
+def test_a_period_that_has_not_started_cannot_be_closed(tmp_path, data):
+    calendar, _ = wall(period=3600, grace=1800, started_ago=3700)
+    with Embedded(write_chain(tmp_path, calendar), data) as service:
+        refusal = service.request("/v1/close", {"through": 2})
+        assert refusal.status == 409 and 'clock = "manual"' in refusal.json()["detail"]
+        service.close(1)  # though its grace has not passed
+        assert periods(service) == [0, 1]
+
+
+def test_a_calendar_from_long_ago_begins_at_the_present(tmp_path, data):
+    calendar, _ = wall(period=1000, grace=0, started_ago=1_000_500)
+    with Embedded(write_chain(tmp_path, calendar), data) as service:
+        assert eventually(lambda: periods(service)) == [1000]
+
+
+def test_reader_health_shows_silence_and_wrong_clocks(tmp_path, data):
+    calendar, _ = wall(period=3600, grace=0)
+    webhook = '[[connections]]\nkind = "webhook"\nreader = "door"\nsilence = "0.5s"'
+    with Embedded(write_chain(tmp_path, calendar, more=webhook), data) as service:
+        service.post(read(1, datetime.now(UTC) + timedelta(hours=6)))
+        eventually(lambda: service.metric("slapship_connection_up", connection="door") == 1)
+        readers = {each["reader"]: each for each in service.listing("/v1/readers")}
+        assert readers["door"]["clock_wrong"] and readers["door"]["installations"] == ["store"]
+        assert readers["gate"]["last_read"] is None
+        assert service.metric("slapship_reader_clock_offset_seconds") == pytest.approx(6 * 3600, abs=60)
+        last_read = "slapship_reader_last_read_timestamp_seconds"
+        assert service.metric(last_read, reader="door") == pytest.approx(time.time(), abs=60)
+        assert service.metric(last_read, reader="gate") == 0
+        eventually(lambda: service.metric("slapship_connection_up") == 0)
+        assert "nothing heard" in service.listing("/v1/connections")[0]["detail"]
