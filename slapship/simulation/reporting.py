@@ -8,8 +8,6 @@ from slapship.simulation.chance import Chance
 from slapship.simulation.conditions import Conditions
 from slapship.simulation.goods import LEAVES, THERE, Shelf
 from streams.arrays import Array, joined
-from streams.ledger.params import last_portals
-from streams.ledger.rows import DISTRIBUTION
 from streams.records import (
     CHECKOUT,
     CONFIRM_ORDER,
@@ -39,11 +37,17 @@ class Reporter:
         self._rates = np.array(
             [(each.read_rate or conditions.read_rate) * bool(each.readers) for each in chain.installations]
         )
-        self._last_portal = last_portals(chain)
+        topology = chain.topology
+        self._main, self._store = topology.main, topology.only_store
+        self._seen_at_main = any(self._rates[place] for place in topology.lanes[SUPPLY])
+        portals = [place for place in topology.path(self._main, self._store) if self._rates[place]]
+        self._last_portal = portals[-1] if portals else self._main  # on the way to the store
+        # Where the books have goods that have passed it. There is no such place if the store has a portal.
+        self._unwatched = [topology.parents[each] for each in topology.path(self._last_portal, self._store)]
         self._on_notes = np.zeros(len(self._keys), np.int64)  # past the last portal, and not yet delivered
         self._noted = np.empty(0, np.uint64)  # their tags
         self._in_store = Shelf()
-        self._by_checkout = self._tagged & bool(chain.installations[-1].checkout)
+        self._by_checkout = self._tagged & bool(chain.installations[self._store].checkout)
         self._unserved = np.zeros(len(self._keys), np.int64)
 
     def opening(self, period: int, stock: Array, in_store: Array) -> Records:
@@ -60,19 +64,13 @@ class Reporter:
         A store with no portal has its deliveries booked by age, so its count is squared with the open
         delivery notes, as any stocktake's cut-off is.
         """
-        time, store, last = (
-            self._chain.calendar.start_of(period),
-            self._chain.store,
-            self._last_portal[DISTRIBUTION],
-        )
-        found = in_store + self._unserved
-        if last >= 0:
-            found = found + self._tagged * (self._on_notes - booked[:, last:store].sum(axis=1))
+        time, found = self._chain.calendar.start_of(period), in_store + self._unserved
+        found = found + self._tagged * (self._on_notes - booked[:, self._unwatched].sum(axis=1))
         # A count cannot be negative, so waiting customers are taken off the books and put back after it.
         owed = np.maximum(-found, 0)
         return joined(
             self._notes(SALE, time, 0, -owed),
-            self._notes(COUNT, time + 1, store, found + owed, np.ones(len(found), bool)),
+            self._notes(COUNT, time + 1, self._store, found + owed, np.ones(len(found), bool)),
             self._notes(SALE, time + 2, 0, owed),
         )
 
@@ -90,9 +88,9 @@ class Reporter:
         read = self._read(period, passages)
         self._follow_notes(leaving, passages, read)
         parts = [self._reads(PORTAL, times[read], passages["place"][read], passages.compress(read))]
-        if chain.installations[chain.main].inside:
+        if chain.installations[self._main].inside:
             tagged = leaving.compress(self._tagged[leaving["product"]])
-            parts.append(self._reads(INSIDE, start + int(_TAGS * length), chain.main, tagged))
+            parts.append(self._reads(INSIDE, start + int(_TAGS * length), self._main, tagged))
         parts += self._receipts(times, passages)
         parts += self._sales(start + int(_SELLS * length), passages, demand)
         return joined(*parts)
@@ -109,22 +107,21 @@ class Reporter:
         return read
 
     def _follow_notes(self, leaving: Array, passages: Array, read: Array) -> None:
-        last, size = self._last_portal[DISTRIBUTION], len(self._keys)
-        if last < 0:
+        last, size = self._last_portal, len(self._keys)
+        if not self._unwatched:
             return
         past = read & (passages["place"] == last)
-        noted = leaving if last == self._chain.main else passages.compress(past)
+        noted = leaving if last == self._main else passages.compress(past)
         self._noted = np.concatenate([self._noted, noted["tag"]])
-        due = passages.compress(passages["place"] == self._chain.store)
+        due = passages.compress(passages["place"] == self._store)
         delivered = due.compress(np.isin(due["tag"], self._noted))
         self._noted = np.setdiff1d(self._noted, delivered["tag"], assume_unique=True)
         self._on_notes += np.bincount(noted["product"], minlength=size)
         self._on_notes -= np.bincount(delivered["product"], minlength=size)
 
     def _receipts(self, times: Array, passages: Array) -> list[Records]:
-        chain, parts = self._chain, []
-        seen_at_main = bool(self._rates[chain.main]) or self._last_portal[SUPPLY] >= 0
-        for place, by_hand in ((chain.main, ~(self._tagged & seen_at_main)), (chain.store, ~self._tagged)):
+        parts, read_at_main = [], self._tagged & self._seen_at_main
+        for place, by_hand in ((self._main, ~read_at_main), (self._store, ~self._tagged)):
             came = (passages["place"] == place) & (passages["fate"] == THERE) & by_hand[passages["product"]]
             if came.any():
                 units = np.bincount(passages["product"][came], minlength=len(self._keys))
@@ -136,13 +133,11 @@ class Reporter:
         tills = self._notes(SALE, time, 0, demand * ~self._by_checkout)
         if not self._by_checkout.any():
             return [tills]
-        self._shelve(
-            passages.compress((passages["place"] == self._chain.store) & (passages["fate"] == THERE))
-        )
+        self._shelve(passages.compress((passages["place"] == self._store) & (passages["fate"] == THERE)))
         self._unserved += demand * self._by_checkout
         sold = self._in_store.take(self._unserved)
         self._unserved -= np.bincount(sold["product"], minlength=len(demand))
-        return [tills, self._reads(CHECKOUT, time, self._chain.store, sold)]
+        return [tills, self._reads(CHECKOUT, time, self._store, sold)]
 
     def _shelve(self, units: Array) -> None:
         self._in_store.put(units.compress(self._by_checkout[units["product"]]))
