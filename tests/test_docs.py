@@ -24,3 +24,10 @@ def test_links_lead_somewhere(page):
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text()
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_slapship_is_installed_from_the_checkout_with_its_constraints(page):
+    """It is not published, so its name would fetch nothing, or a stranger's package."""
+    for arguments in re.findall(r"(?<!-env/bin/)pip install ([^`\n]*)", page.read_text()):
+        assert "-c constraints.txt" in arguments and "slapship" not in arguments, arguments
