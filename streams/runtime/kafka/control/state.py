@@ -20,13 +20,16 @@ from streams.runtime.kafka.cluster import Offsets
 VERSION = 1
 
 
-class Entry(msgspec.Struct, tag_field="kind", tag=str.lower, kw_only=True, dict=True):
-    """The topic is compacted, so only the last entry with each key is sure to stay."""
+class Entry(msgspec.Struct, tag_field="kind", kw_only=True, dict=True):
+    """The topic is compacted, so only the last entry with each key is sure to stay.
+
+    Tags, keys and field names are stored.
+    """
 
     version: int = VERSION
 
     def key(self) -> str:
-        return type(self).__name__.lower()
+        return str(self.__struct_config__.tag)
 
 
 class Reach(msgspec.Struct):
@@ -36,12 +39,12 @@ class Reach(msgspec.Struct):
     offsets: Offsets
 
 
-class Layout(Entry):
+class Layout(Entry, tag="layout"):
     partitions: int
     reads: Reach  # where forwarding begins
 
 
-class Adoption(Entry):
+class Adoption(Entry, tag="adoption"):
     id: str
     rank: int  # one more than the last that its author saw, so of two at once only the first counts
     period: int
@@ -71,12 +74,12 @@ def _shared_part(chain: Chain) -> bytes:
     return chain_change(chain, 0).chain.dump()
 
 
-class Closing(Entry):
+class Closing(Entry, tag="closing"):
     through: int
     reads: Reach  # what must be in the log first
 
 
-class Done(Entry):
+class Done(Entry, tag="done"):
     """Every step up to this one is in every partition."""
 
     step: int
@@ -84,7 +87,7 @@ class Done(Entry):
     reads: Reach
 
 
-class Decided(Entry):
+class Decided(Entry, tag="decided"):
     partition: int
     period: int
 
