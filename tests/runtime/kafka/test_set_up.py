@@ -1,15 +1,20 @@
+import threading
+
 import pytest
 from kafka.admin import ConfigResource
 
 from schemas.chain import Chain
 from streams.chain_file import load_chain
+from streams.core import log
 from streams.errors import InvalidInput
-from streams.runtime.kafka.connect import Loss
+from streams.runtime.kafka.cluster import Cluster
+from streams.runtime.kafka.connect import Loss, Outage
 from streams.runtime.kafka.control.state import Adoption, Agenda, Closing, Done, Layout, Reach
 from streams.runtime.kafka.settings import Settings
 from tests.runtime.kafka import parts
-from tests.runtime.kafka.traffic import chain_text
+from tests.runtime.kafka.traffic import Traffic, chain_text
 from tests.support.machine import free_port, slapship
+from tests.support.shop import Embedded
 from tests.support.site import Site, until
 
 
@@ -54,6 +59,30 @@ def test_a_log_without_its_control_topic_is_refused(site, open_site):
 
     with pytest.raises(Loss, match="control is empty"):
         open_site(prefix=site.settings.prefix).set_up()
+
+
+def test_no_event_is_stored_before_the_first_chain_is_in_every_partition(site, monkeypatch):
+    send, leader_is_back = Cluster.send, threading.Event()
+
+    def send_to_all_but_one(cluster, letters):
+        letters = list(letters)
+        if not leader_is_back.is_set() and any(each.topic == "log" and each.headers for each in letters):
+            send(cluster, letters[:-1])
+            raise Outage("the last partition has no leader")
+        return send(cluster, letters)
+
+    monkeypatch.setattr(Cluster, "send", send_to_all_but_one)
+    monkeypatch.setenv("SLAPSHIP_KAFKA_PREFIX", site.settings.prefix)
+    events = Traffic().day()
+    with Embedded(site.chain, None, broker=site.broker, role="gateway", until="/healthz") as gateway:
+        assert gateway.request("/v1/events", events).status == 503
+        assert not gateway.answers("/readyz")
+        leader_is_back.set()
+        until(lambda: gateway.answers("/readyz"))
+        gateway.post(events)
+
+    firsts = [log.decode(record.value) for record in site.records("log") if record.offset == 0]
+    assert [type(each) for each in firsts] == [log.ChainChange] * site.cluster.partition_count("log")
 
 
 def test_more_replicas_than_brokers_are_refused(open_site):

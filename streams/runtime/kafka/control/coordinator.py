@@ -47,6 +47,7 @@ class Conductor(Job):
         period = self._control.adopt(self._own)
         if period is not None and self.agenda.adoption and self.agenda.adoption.rank > 1:
             logger.warning("The chain file has changed. It applies from period %d on.", period)
+        self._control.carry_out()  # no event may reach a partition before its first chain
         self._follow_chain()
 
     def _turn(self, probing: bool) -> None:
