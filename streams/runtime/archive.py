@@ -23,7 +23,6 @@ from streams.runtime.settings import KEEP_DECISIONS
 
 logger = logging.getLogger(__name__)
 
-VERSION = 1
 REJECT_BYTES = 64 * 2**20  # for each reason, so that a flood of one kind cannot push out the others
 CAPTURE_JOBS = 10_000
 _ROW_BYTES = 100  # what a reject costs besides its texts
@@ -43,6 +42,8 @@ CREATE INDEX rejects_by_reason ON rejects (reason, number, size);
 CREATE TABLE captures (number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, job BLOB NOT NULL);
 CREATE TABLE marks (name TEXT PRIMARY KEY, value INTEGER NOT NULL, checksum INTEGER NOT NULL) WITHOUT ROWID
 """
+# Version 1 kept no retractions. Without its marks, a Kafka gateway reads the confirms topic again.
+_VERSION_2 = f"{confirms.RETRACTIONS}; DELETE FROM marks WHERE name LIKE '%/confirms/%'"
 
 
 class Published(NamedTuple):
@@ -69,7 +70,7 @@ heading_of = msgspec.json.Decoder(_Heading).decode
 
 class Archive:
     def __init__(self, path: Path, keep: timedelta = KEEP_DECISIONS) -> None:
-        self._database = Database(path, _SCHEMA, VERSION)
+        self._database = Database(path, [_SCHEMA, _VERSION_2])
         self._keep = keep
         self._unweighed: Counter[str] = Counter()  # bytes added since each reason was last pruned
         self.identity = self.marks().get("identity") or secrets.randbits(48) + 1  # scopes `arrival`
@@ -147,9 +148,7 @@ class Archive:
         with self._database.reading() as sql:
             return sql.execute("SELECT max(period) FROM decisions").fetchone()[0]
 
-    def add_rejects(
-        self, rejects: Sequence[Reject], time: int, marks: Mapping[str, int] | None = None
-    ) -> None:
+    def add_rejects(self, rejects: Sequence[Reject], time: int) -> None:
         """A reject that is already here gets the new reason. The oldest go once a reason has too many."""
         rows = [_reject_row(reject, time) for reject in rejects]
         with self._database.writing() as sql:
@@ -160,7 +159,6 @@ class Archive:
                 rows,
             )
             self._prune_rejects(sql, rows)
-            _mark(sql, marks or {})
 
     def rejects(
         self,
@@ -189,18 +187,17 @@ class Archive:
         with self._database.writing() as sql:
             sql.executemany("DELETE FROM rejects WHERE number = ?", ((number,) for number in numbers))
 
-    def add_confirms(self, records: Records, marks: Mapping[str, int] | None = None) -> None:
-        """Keeps the confirms among `records`. A repeat changes nothing."""
-        if len(records := confirms.among(records)) or marks:
+    def add_confirms(self, records: Records) -> None:
+        """Keeps the confirms among `records`, and the retractions. Order and repeats change nothing."""
+        if len(records := confirms.among(records)):
             with self._database.writing() as sql:
                 confirms.add(sql, records)
-                _mark(sql, marks or {})
 
     def confirms(self, *, product: str | None = None, first: int | None = None) -> list[Confirmed]:
-        """The latest in time for each product, period and kind."""
+        """The one that the ledger follows, for each product, period and kind."""
         key = None if product is None else confirms.signed(key_of(product))
         with self._database.reading() as sql:
-            return confirms.latest(sql, *_where(("product = ?", key), ("period >= ?", first)))
+            return confirms.in_force(sql, *_where(("product = ?", key), ("period >= ?", first)))
 
     def add_capture(self, name: str, job: bytes) -> None:
         with self._database.writing() as sql:
@@ -229,10 +226,12 @@ class Archive:
     def _expire(self, sql: sqlite3.Connection, newest: datetime) -> None:
         """Age goes by the decisions' own dates, so it also holds on a manual clock."""
         oldest_kept = "SELECT period FROM decisions WHERE starts >= ? ORDER BY period LIMIT 1"
-        (period,) = sql.execute(oldest_kept, (newest.timestamp() - self._keep.total_seconds(),)).fetchone()
+        since = newest.timestamp() - self._keep.total_seconds()
+        (period,) = sql.execute(oldest_kept, (since,)).fetchone()
         if sql.execute("DELETE FROM decisions WHERE period < ?", (period,)).rowcount:
             sql.execute("DELETE FROM latest WHERE period < ?", (period,))
             sql.execute("DELETE FROM confirms WHERE period < ?", (period,))
+            sql.execute("DELETE FROM retractions WHERE time < ?", (since * 1e6,))
 
     def _prune_rejects(self, sql: sqlite3.Connection, added: list[tuple[Any, ...]]) -> None:
         unseen = {reason for _, _, reason, *_ in added} - self._unweighed.keys()

@@ -1,6 +1,10 @@
-"""The archive's copy of `confirm` events, so that a planner sees them before the next decision does."""
+"""The archive's copy of `confirm` events, so that a planner sees them before the next decision does.
+
+It follows the ledger's rules for open periods, in whatever order the events come.
+"""
 
 import sqlite3
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from streams.records import CONFIRM_ORDER, CONFIRM_SHIP, RETRACT, Records
@@ -11,6 +15,7 @@ CREATE TABLE confirms (
     PRIMARY KEY (period, product, kind, time, quantity, ref)) WITHOUT ROWID;
 CREATE INDEX confirms_by_ref ON confirms (ref)
 """
+RETRACTIONS = "CREATE TABLE retractions (ref INTEGER PRIMARY KEY, time INTEGER NOT NULL)"
 
 
 class Confirmed(NamedTuple):
@@ -22,30 +27,44 @@ class Confirmed(NamedTuple):
 
 
 def among(records: Records) -> Records:
-    """The confirms, and the retractions that may undo one."""
+    """The confirms, and the retractions that may undo one. A READER_RETRACT may not."""
     kind = records["kind"]
     return records[(kind == CONFIRM_SHIP) | (kind == CONFIRM_ORDER) | (kind == RETRACT)]
 
 
 def add(sql: sqlite3.Connection, records: Records) -> None:
-    fields = ("tag", "product", "kind", "time", "quantity", "ref")
-    rows = [
-        *zip(*(records[field].astype("i8").tolist() for field in fields), strict=True)
-    ]  # SQLite's are signed
+    retracts = records["kind"] == RETRACT
     sql.executemany(
-        "INSERT OR IGNORE INTO confirms VALUES (?, ?, ?, ?, ?, ?)", (row for row in rows if row[2] != RETRACT)
+        "INSERT INTO retractions VALUES (?, ?) ON CONFLICT DO UPDATE SET time = max(time, excluded.time)",
+        _rows(records[retracts], "ref", "time"),
     )
-    sql.executemany("DELETE FROM confirms WHERE ref = ?", (row[-1:] for row in rows if row[2] == RETRACT))
+    sql.executemany(
+        "INSERT OR IGNORE INTO confirms VALUES (?, ?, ?, ?, ?, ?)",
+        _rows(records[~retracts], "tag", "product", "kind", "time", "quantity", "ref"),
+    )
+    sql.executemany(
+        "DELETE FROM confirms WHERE ref = (SELECT ref FROM retractions WHERE ref = ?)", _rows(records, "ref")
+    )
 
 
-def latest(sql: sqlite3.Connection, where: str, values: list[int]) -> list[Confirmed]:
+def in_force(sql: sqlite3.Connection, where: str, values: list[int]) -> list[Confirmed]:
+    """Of the confirms with one id only the earliest counts. Of those that count, the latest holds."""
     rows = sql.execute(
-        f"SELECT product, period, kind, quantity, time FROM confirms {where}"
-        " ORDER BY period, product, kind, time, quantity",
+        f"SELECT product, period, kind, quantity, time, ref FROM confirms {where}"
+        " ORDER BY period, product, kind, time, ref < 0, ref, quantity",  # the journal's order; refs unsigned
         values,
     )
-    last = {(product, period, kind): rest for product, period, kind, *rest in rows}
-    return [Confirmed(product % 2**64, period, kind, *rest) for (product, period, kind), rest in last.items()]
+    counted, latest = set(), {}
+    for product, period, kind, quantity, time, ref in rows:
+        if not ref or (product, period, kind, ref) not in counted:
+            counted.add((product, period, kind, ref))
+            latest[product, period, kind] = Confirmed(product % 2**64, period, kind, quantity, time)
+    return list(latest.values())
+
+
+def _rows(records: Records, *fields: str) -> Iterator[tuple[int, ...]]:
+    """Signed, as SQLite's integers are."""
+    return zip(*(records[field].astype("i8").tolist() for field in fields), strict=True)
 
 
 def signed(key: int) -> int:

@@ -3,7 +3,7 @@
 import sqlite3
 import threading
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -28,15 +28,18 @@ def checksum(*row: object) -> int:
 
 
 class Database:
-    """Any thread may use it. A reader never waits for the writer."""
+    """Any thread may use it. A reader never waits for the writer.
 
-    def __init__(self, path: Path, schema: str, version: int) -> None:
+    `migrations[n]` is the SQL that takes it from format version n to n + 1. A new file has version 0.
+    """
+
+    def __init__(self, path: Path, migrations: Sequence[str]) -> None:
         self.path = path
         self._write_lock, self._read_lock = threading.Lock(), threading.Lock()
         with self._named_faults():
             self._writer = self._connect()
             try:
-                self._lay_out(schema, version)
+                self._migrate(migrations)
             except BaseException:
                 self._writer.close()
                 raise
@@ -61,13 +64,13 @@ class Database:
     def _connect(self) -> sqlite3.Connection:
         return sqlite3.connect(self.path, isolation_level=None, check_same_thread=False)
 
-    def _lay_out(self, schema: str, version: int) -> None:
+    def _migrate(self, migrations: Sequence[str]) -> None:
         application, found, tables = self._writer.execute(
             "SELECT *, (SELECT count(*) FROM sqlite_schema) FROM pragma_application_id, pragma_user_version"
         ).fetchone()
         if tables and application != _APPLICATION:
             raise InvalidInput(f"{self.path}: this database is not Slapship's")
-        if found > version:
+        if found > (version := len(migrations)):
             raise InvalidInput(
                 f"{self.path}: has format version {found}, and this release reads up to {version}"
             )
@@ -79,9 +82,9 @@ class Database:
             (verdict,) = self._writer.execute("PRAGMA integrity_check(1)").fetchone()
             if verdict != "ok":
                 raise Damaged(f"{self.path} is damaged: {' '.join(verdict.split())}")
-        if not tables:
+        if due := migrations[found if tables else 0 :]:
             self._writer.executescript(
-                f"BEGIN; {schema}; PRAGMA application_id = {_APPLICATION};"
+                f"BEGIN; {';'.join(due)}; PRAGMA application_id = {_APPLICATION};"
                 f"PRAGMA user_version = {version}; COMMIT"
             )
 

@@ -84,6 +84,7 @@ class Decider:
 
     def _load(self) -> None:
         self._restore()
+        self._copy_earlier_confirms()
         self.missing = "the solver is compiling"
         warm_up()
         memory.calm_the_collector()
@@ -94,6 +95,18 @@ class Decider:
         self._metrics.standing(0, [Decision.model_validate_json(each.body) for each in latest])
         self.missing = None
         logger.info("ready: %d tags, next period %s", self._core.tag_count, self._core.next_period)
+
+    def _copy_earlier_confirms(self) -> None:
+        """Once for each archive: one that was new or of version 1 lacks what lies before the snapshot."""
+        if "confirms" not in self._archive.marks():
+            offset = self._log.start()
+            while offset < self._applied and (bodies := self._log.read(offset)):
+                for message in map(self._log.decoded, bodies):
+                    if isinstance(message, log.Batch):
+                        self._insist(partial(self._archive.add_confirms, message.records))
+                offset += len(bodies)
+            self._insist(partial(self._archive.set_marks, {"confirms": 1}))
+            self.busy_since = None
 
     def _restore(self) -> None:
         faults = []

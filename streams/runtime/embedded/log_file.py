@@ -15,7 +15,6 @@ from streams.runtime.database import Damaged, Database, checksum
 
 logger = logging.getLogger(__name__)
 
-VERSION = 1
 _READ_BYTES = 8 * 2**20  # in one call of `read`
 _WITNESS = struct.Struct("<QQ")  # an offset and its complement
 
@@ -32,7 +31,7 @@ class LogFile:
     def __init__(self, folder: Path) -> None:
         self.path = folder / "log.sqlite"
         self._witness_path = folder / "accepted"
-        self._database = Database(self.path, _SCHEMA, VERSION)
+        self._database = Database(self.path, [_SCHEMA])
         try:
             self.end, self.closed = self._read_tip()  # the next offset, and the last period closed
             self._witness = self._open_witness()
@@ -84,6 +83,11 @@ class LogFile:
                 bodies.append(self._checked(start + len(bodies), rows))
                 size += len(bodies[-1])
         return bodies
+
+    def start(self) -> int:
+        """The first offset that is not pruned."""
+        with self._database.reading() as sql:
+            return sql.execute("SELECT coalesce(min(offset), ?) FROM messages", (self.end,)).fetchone()[0]
 
     def holds(self, offset: int) -> bool:
         """Whether the log can be followed from `offset`."""

@@ -202,9 +202,9 @@ def test_memory_is_bounded_while_the_disk_hangs(service, monkeypatch):
 
 
 def test_a_stalled_core_fails_the_health_check_and_the_gateway_goes_on(chain, data, monkeypatch):
-    thawed, apply = threading.Event(), Core.apply
+    thawed, apply = threading.Event(), Core.append
     with Embedded(chain, data, stall_after=timedelta(seconds=0.2)) as service, ThreadPoolExecutor() as pool:
-        monkeypatch.setattr(Core, "apply", lambda *arguments: thawed.wait() and apply(*arguments))
+        monkeypatch.setattr(Core, "append", lambda *arguments: thawed.wait() and apply(*arguments))
         pool.submit(service.close, 0)
         try:
             eventually(lambda: service.request("/healthz").status == 503)
