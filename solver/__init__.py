@@ -2,8 +2,8 @@
 
 from solver.batch import solve, solve_batch
 from solver.cost import expected_cost
-from solver.deployment import deployment_costs
-from solver.exact import solve_exactly
+from solver.exhaustive.deployment import deployment_costs
+from solver.exhaustive.exact import solve_exactly
 from solver.levels import Levels
 from solver.problem import Costs, Demand, Lane, Problem, State, Unsolvable
 

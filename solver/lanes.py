@@ -11,11 +11,11 @@ from solver.problem import Lane, Unsolvable
 MAX_LEAD_TIME = 1000
 MAX_UNITS = 10**12
 
-LeadTime = list[tuple[int, float]]  # (periods, probability), shortest first
+Leads = list[tuple[int, float]]  # (periods, probability), shortest first
 Moves = list[tuple[float, tuple[int, ...]]]
 
 
-def lead_time(name: str, lane: Lane, periods: int | None) -> LeadTime:
+def lead_time(name: str, lane: Lane, periods: int | None) -> Leads:
     """In a season, lead times that outlast it may be left out."""
     if (lane.lead_time is None) == (lane.moves is None):
         raise Unsolvable(f"{name}: give either lead_time or moves")
@@ -33,18 +33,18 @@ def _checked(name: str, moves: Sequence[tuple[float, Sequence[int]]]) -> Moves:
     chances = probabilities(f"{name}.moves", [chance for chance, _ in moves] or [0.0])
     end = whole(f"{name}.moves: the length of `to`", len(moves[0][1]), 1, MAX_LEAD_TIME)
     for number, (_, to) in enumerate(moves):
-        place = f"{name}.moves[{number}].to"
+        key = f"{name}.moves[{number}].to"
         if len(to) != end:
-            raise Unsolvable(f"{place}: has {len(to)} positions, but the first move has {end}")
+            raise Unsolvable(f"{key}: has {len(to)} positions, but the first move has {end}")
         for position, following in enumerate(to):
-            if whole(place, following, 1, end) < position:
-                raise Unsolvable(f"{place}: goods at position {position} cannot go back to {following}")
+            if whole(key, following, 1, end) < position:
+                raise Unsolvable(f"{key}: goods at position {position} cannot go back to {following}")
             if position and following < to[position - 1]:
-                raise Unsolvable(f"{place}: goods at position {position - 1} would overtake those ahead")
+                raise Unsolvable(f"{key}: goods at position {position - 1} would overtake those ahead")
     return [(chance, tuple(to)) for chance, (_, to) in zip(chances, moves, strict=True) if chance > 0]
 
 
-def _lead_time_of(name: str, moves: Moves, periods: int | None) -> LeadTime:
+def _lead_time_of(name: str, moves: Moves, periods: int | None) -> Leads:
     end, leads = len(moves[0][1]), []
     where = np.eye(1, end)[0]
     for lead in range(1, MAX_LEAD_TIME + 1):

@@ -2,8 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-from solver.job import Job, Thresholds
-from solver.kernels.workspace import ALL, NONE
+from solver.job import ALL, NONE, Job, Thresholds
 from solver.model import Model
 
 Level = int | Literal["all", "none"]

@@ -11,7 +11,7 @@ import numpy as np
 from solver.job import has_quick_laws
 from solver.kernels.tails import exceed
 from solver.kernels.workspace import workspace
-from solver.lanes import LeadTime
+from solver.lanes import Leads
 from solver.laws import Laws, grid_step
 from solver.model import Moments, at
 
@@ -39,7 +39,7 @@ def _window(arrived: list[float]) -> tuple[int, int]:
 class Transit:
     """When goods arrive, given that they have not yet."""
 
-    def __init__(self, leads: LeadTime) -> None:
+    def __init__(self, leads: Leads) -> None:
         self._leads, self._waits = dict(leads), dict[int, Wait]()
         self._longest = leads[-1][0]
         # Those before today's shipment is likely to arrive, and at least today.

@@ -42,7 +42,7 @@ def _solve_cycle(space: Workspace, model: Model, step: int) -> int:
     slopes = space.memory[rows["at"][0] + base :][: model.cycle * room].reshape(model.cycle, room)
     least = int(space.laws["lo"][head["steady"] * head["slots"]])
     cycle = _Cycle(slopes, rows["cut"] != NONE, space.memory[weights : head["free"]], least)
-    if not cycle.settle(cost, model.demand.mean[-1] / step):
+    if not cycle.converge(cost, model.demand.mean[-1] / step):
         return TOO_MUCH_WORK
     slopes[:] = np.diff(cycle.heights)
     for row, slope, heights, start in zip(rows, slopes, cycle.heights, cycle.starts.tolist(), strict=True):
@@ -74,7 +74,7 @@ class _Cycle:
         self._rise = max(float(slopes[:, -1].max()), 0.0)
         self.heights, self.starts = self._own, np.zeros(len(slopes), np.int64)
 
-    def settle(self, cost: float, mean: float) -> bool:
+    def converge(self, cost: float, mean: float) -> bool:
         orders, size = self._orders, self._own.shape[1]
         offsets = np.zeros(len(self._own))
         # Each period's lowest H must be clearly below 0, or the sweep would take it for an order above S.

@@ -1,4 +1,4 @@
-"""How kernels are compiled and cached."""
+"""How kernels are compiled and cached. Under NUMBA_DISABLE_JIT=1 they are plain Python, for a debugger."""
 
 import hashlib
 from collections.abc import Callable
@@ -6,6 +6,9 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
+
+PLAIN = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
 
 # Without numba's runtime there is no reference counting on each call, and less to compile.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -15,6 +18,8 @@ _DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:12]
 
 def kernel(function: Callable[..., Any]) -> Any:
     """A function that Python calls. It is compiled on first use and cached on disk."""
+    if PLAIN:  # a vector's unused lanes may overflow, which compiled code does not report
+        return np.errstate(all="ignore")(function)
     # numba looks only at a function's own file, and would keep stale copies of callees from other files.
     function.__qualname__ += f"_{_DIGEST}"
     try:
@@ -25,6 +30,8 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def part(function: Callable[..., Any]) -> Any:
     """A function that only kernels call."""
+    if PLAIN:
+        return function
     dispatcher = _compiler(no_cpython_wrapper=True)(function)
     resolve = dispatcher.get_call_template
     # numba would compile it anew for each constant that it is called with.

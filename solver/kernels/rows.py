@@ -1,8 +1,6 @@
 """One period's first difference, ΔJ or ΔH, computed only where something asks for it.
 
-    ΔJ_t(y) = s_t - h_t + Σ_l P(l) γ^(l-1) E Δℓ_{t+l-1}(y - D[t..t+l-1]) + γ E ΔV_{t+1}(y - D_t)
-    ΔH_t(z) = c_t + Σ_l P(l) γ^(l-1) [h_{t+l-1} + γ E Δθ_{t+l}(z - D[t..t+l-1])] + γ E ΔF_{t+1}(z - D_t)
-
+solver/reference.py has the equations.
 Δθ is ΔJ below the level and 0 above it. ΔV + s and ΔF + c are 0 below the level, and ΔJ and ΔH above it.
 So ΔH is needed only from its level up to the highest position that an earlier period can leave behind,
 which is usually a block or two.

@@ -4,12 +4,16 @@ numba vectorises a sum only under fastmath, which lets the order of additions de
 With explicit vectors the order is fixed, and several sums stay in registers.
 """
 
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
+
+from solver.kernels.jit import PLAIN
 
 WIDTH = 8
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
@@ -30,6 +34,11 @@ class _VectorModel(models.PrimitiveModel):
 _vector = _Vector()
 
 
+def _intrinsic(in_numpy: Callable[..., Any]) -> Callable[[Any], Any]:
+    """`in_numpy` does the same, and stands in when nothing is compiled."""
+    return (lambda _: in_numpy) if PLAIN else intrinsic
+
+
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     array, index = context.make_array(signature.args[0])(context, builder, arguments[0]), arguments[1]
     if context.enable_boundscheck:
@@ -38,16 +47,16 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.bitcast(builder.gep(array.data, [index]), _DOUBLES.as_pointer())
 
 
-@intrinsic
-def _load(_typing: Any, array: Any, index: Any) -> Any:
+@_intrinsic(lambda array, index: array[index : index + WIDTH].copy())
+def load(_typing: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=8, typ=_DOUBLES)
 
     return _vector(array, types.intp), emit
 
 
-@intrinsic
-def _column(_typing: Any, array: Any, index: Any) -> Any:
+@_intrinsic(lambda array, index: array[index : index + WIDTH * WIDTH : WIDTH].copy())
+def column(_typing: Any, array: Any, index: Any) -> Any:
     """One lane of eight vectors that follow each other."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -63,8 +72,8 @@ def _column(_typing: Any, array: Any, index: Any) -> Any:
     return _vector(array, types.intp), emit
 
 
-@intrinsic
-def _store(_typing: Any, array: Any, index: Any, vector: Any) -> Any:
+@_intrinsic(lambda array, index, vector: np.copyto(array[index : index + WIDTH], vector))
+def store(_typing: Any, array: Any, index: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
         return context.get_dummy_value()
@@ -72,8 +81,8 @@ def _store(_typing: Any, array: Any, index: Any, vector: Any) -> Any:
     return types.void(array, types.intp, _vector), emit
 
 
-@intrinsic
-def _splat(_typing: Any, value: Any) -> Any:
+@_intrinsic(lambda value: np.full(WIDTH, value, float))
+def splat(_typing: Any, value: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         first = builder.insert_element(_DOUBLES(ir.Undefined), arguments[0], _INDEX(0))
         return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, WIDTH)([0] * WIDTH))
@@ -81,18 +90,18 @@ def _splat(_typing: Any, value: Any) -> Any:
     return _vector(types.float64), emit
 
 
-@intrinsic
-def _add(_typing: Any, left: Any, right: Any) -> Any:
+@_intrinsic(np.add)
+def add(_typing: Any, left: Any, right: Any) -> Any:
     return _vector(_vector, _vector), lambda _context, builder, _signature, pair: builder.fadd(*pair)
 
 
-@intrinsic
-def _multiply(_typing: Any, left: Any, right: Any) -> Any:
+@_intrinsic(np.multiply)
+def multiply(_typing: Any, left: Any, right: Any) -> Any:
     return _vector(_vector, _vector), lambda _context, builder, _signature, pair: builder.fmul(*pair)
 
 
-@intrinsic
-def _multiply_add(_typing: Any, left: Any, right: Any, addend: Any) -> Any:
+@_intrinsic(lambda left, right, addend: left * right + addend)
+def multiply_add(_typing: Any, left: Any, right: Any, addend: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         shape = ir.FunctionType(_DOUBLES, [_DOUBLES] * 3)
         fused = cgutils.get_or_insert_function(builder.module, shape, f"llvm.fmuladd.v{WIDTH}f64")
@@ -101,8 +110,8 @@ def _multiply_add(_typing: Any, left: Any, right: Any, addend: Any) -> Any:
     return _vector(_vector, _vector, _vector), emit
 
 
-@intrinsic
-def _total(_typing: Any, vector: Any) -> Any:
+@_intrinsic(np.sum)
+def total(_typing: Any, vector: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         sums = [builder.extract_element(arguments[0], _INDEX(lane)) for lane in range(WIDTH)]
         while len(sums) > 1:
@@ -110,14 +119,3 @@ def _total(_typing: Any, vector: Any) -> Any:
         return sums[0]
 
     return types.float64(_vector), emit
-
-
-# Callers leave out the typing context, which a type checker cannot know.
-load: Any = _load
-column: Any = _column
-store: Any = _store
-splat: Any = _splat
-add: Any = _add
-multiply: Any = _multiply
-multiply_add: Any = _multiply_add
-total: Any = _total

@@ -20,9 +20,15 @@ SOLVED, NEEDS_ROOM, NEEDS_MEMORY, TOO_MUCH_WORK = 0, 1, 2, 3
 MAX_WORK = 10**10  # inner loop turns, about a quarter of a minute
 
 
+def _attribute(name: str) -> property:
+    return property(lambda record: record[name], lambda record, value: record.__setitem__(name, value))
+
+
 def _record(integers: str, floats: str = "") -> np.dtype:
     fields = [(name, "i8") for name in integers.split()] + [(name, "f8") for name in floats.split()]
-    return np.dtype(fields, align=True)
+    # For plain Python, the attributes that numba gives a record. np.record hides such fields as `base`.
+    record = type("Record", (np.void,), {name: _attribute(name) for name, _ in fields})
+    return np.dtype((record, np.dtype(fields, align=True)))
 
 
 # steady: the period from which demand no longer changes.  room: positions that a row may cover.
@@ -72,10 +78,9 @@ def workspace(memory: int = USUAL_MEMORY, periods: int = 0, terms: int = 0) -> W
 
 def _allocate(memory: int, periods: int, terms: int) -> Workspace:
     spare = np.empty(memory + WIDTH)
+    first = -spare.ctypes.data // spare.itemsize % WIDTH  # so that no vector spans two cache lines
     return Workspace(
-        spare[-spare.ctypes.data // spare.itemsize % WIDTH :][
-            :memory
-        ],  # so that no vector spans two cache lines
+        spare[first : first + memory],
         np.zeros(1, HEAD),
         np.empty(periods, PERIOD),
         np.empty(_MAX_SLOTS, LEAD),

@@ -69,9 +69,8 @@ def test_a_coarse_grid_follows_the_exact_one_through_a_season(monkeypatch, extra
     monkeypatch.setattr(job, "has_quick_laws", lambda *_: False)
     coarse = solve(problem)
     assert (exact.step, coarse.step) == (1, 4)
-    for ours, theirs in zip(vars(coarse).values(), vars(exact).values(), strict=True):
-        if isinstance(ours, list):
-            assert ours == pytest.approx(theirs, abs=2)
+    for name in ("ship_up_to", "order_up_to", "reorder_point"):
+        assert getattr(coarse, name) == pytest.approx(getattr(exact, name), abs=2)
     for total in range(0, 30_000, 701):
         assert coarse.act(0, 9000, 2000, total)[:2] == pytest.approx(
             exact.act(0, 9000, 2000, total)[:2], abs=2

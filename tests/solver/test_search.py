@@ -19,7 +19,7 @@ from solver import (
     solve,
     solve_exactly,
 )
-from solver.deployment import UNSEEN, advance
+from solver.exhaustive.deployment import UNSEEN, advance
 from tests.support.exhaustive import (
     FullSearch,
     chances,

@@ -14,10 +14,10 @@ import numpy as np
 from solver import lanes
 from solver.checks import probabilities, whole
 from solver.cost import checked, store_cost
+from solver.exhaustive.search import Search, lower
 from solver.laws import Laws
 from solver.model import Model, at
 from solver.problem import Problem, State, Unsolvable
-from solver.search import Search, lower
 
 UNSEEN = -1  # the place of a shipment that is past the last reader
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from solver import lanes
 from solver.cost import Valuation, alpha, checked, store_cost
+from solver.exhaustive.search import Search, lower
 from solver.laws import Laws
 from solver.model import Model, at
 from solver.problem import Problem, State
-from solver.search import Search, lower
 
 Goods = tuple[int, ...]  # at positions 1 .. n-1 of the supply lane
 Tables = dict[Goods, np.ndarray]

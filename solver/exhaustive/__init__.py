@@ -1,0 +1,1 @@
+"""Searches of every state, for small problems that levels do not answer."""
