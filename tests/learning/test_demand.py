@@ -1,5 +1,8 @@
 """The forecast, from made-up pasts whose true demand is known."""
 
+import os
+import subprocess
+import sys
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -10,6 +13,7 @@ from schemas import Chain
 from solver.model import moments
 from streams.learning.demand.forecast import Past, forecast
 from streams.ledger.rows import HISTORY, UNKNOWN_STOCK
+from tests.support.machine import ROOT
 
 MONDAY = datetime(2026, 3, 2)
 LANES = {7: 1.0}, {3: 1.0}
@@ -289,3 +293,21 @@ def test_any_past_gives_a_law_that_the_solver_takes_whatever_its_neighbours():
             assert np.isfinite([mean, variance]).all() and (mean >= 0).all()
             assert alone.pmf is not None or (variance >= mean).all()
             assert np.array_equal(ahead(second, 300), [mean, variance])
+
+
+def test_without_the_compiler_the_forecasts_are_the_same():
+    script = """
+import numpy as np
+from tests.learning.test_demand import WEEK, ahead, learned
+rng = np.random.default_rng(1)
+for days in (1, 3, 30, 400):
+    sold, closing = rng.poisson(9 * np.resize(WEEK, days)) + 1, rng.integers(-1, 9, days)
+    lumpy = sold * (sold > 12)
+    for demand in (learned(sold, closing), learned(lumpy, demand=4), learned(0 * sold, demand=4)):
+        print(ahead(demand).round(9).tolist())
+"""
+    compiled, plain = (
+        subprocess.check_output([sys.executable, "-W", "error", "-c", script], cwd=ROOT, env=env)
+        for env in (None, os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    )
+    assert plain.count(b"\n") == 12 and plain == compiled

@@ -5,9 +5,9 @@ says nothing has an exposure of 0. Exposures run on past the history, into the p
 """
 
 import numpy as np
-from numba import njit
 
 from streams.arrays import Array
+from streams.jit import kernel
 from streams.ledger.rows import UNKNOWN_STOCK
 
 FREAK = 5.0  # no period counts for more than this many times the third best
@@ -16,7 +16,7 @@ PRESUMED_DISPERSION, PRESUMED_PERIODS = 1.5, 3.0
 STATED_PERIODS = 14.0  # what the chain file's variance is worth
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def observe(sold: Array, closing: Array, exposure: Array, units: Array, sold_out: Array) -> tuple[bool, bool]:
     """Fills `units` and `sold_out`, and clears the exposure of periods in which nothing could be sold.
 
@@ -45,7 +45,7 @@ def observe(sold: Array, closing: Array, exposure: Array, units: Array, sold_out
     return begun, selling
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def trim_freaks(units: Array, exposure: Array, stated: float) -> None:
     """A slip at the till must not set the levels. Sales that stay high are believed in the third period.
 
@@ -65,7 +65,7 @@ def trim_freaks(units: Array, exposure: Array, stated: float) -> None:
             units[period] = min(units[period], ceiling * exposure[period])
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def dispersion(units: Array, exposure: Array, stated: float) -> float:
     """The noise's variance over its mean. It is judged from neighbours, so a moving level is not noise.
 

@@ -16,7 +16,7 @@ from schemas.topology import LeadTime
 from streams.arrays import Array
 from streams.learning.demand.calendar import Timeline
 from streams.learning.demand.evidence import dispersion, observe, trim_freaks
-from streams.learning.demand.law import Level, law
+from streams.learning.demand.law import LevelEstimate, law
 from streams.learning.demand.level import follow
 from streams.learning.demand.pattern import apply_pattern, clear_closed
 from streams.learning.demand.prior import Prior, prior_of
@@ -43,9 +43,9 @@ def forecast(chain: Chain, period: int, pasts: Sequence[Past]) -> list[solver.De
     demands, lanes, to_store, in_all = [], None, 1, 2
     for past in pasts:
         if past.lead_times is not lanes:
-            lanes = past.lead_times
-            to_store = _typical(lanes[1])
-            in_all = _typical(lanes[0]) + to_store
+            supply, distribution = lanes = past.lead_times
+            to_store = _typical(distribution)
+            in_all = _typical(supply) + to_store
         reach = _reach(past.product, period, in_all)
         if reach not in timelines:
             timelines[reach] = Timeline(chain.calendar, period, reach + turn)
@@ -71,11 +71,11 @@ def _demand(past: Past, timeline: Timeline, to_store: int, in_all: int) -> solve
     return law(level, prior.exposure[HISTORY:], timeline.turn, to_store, in_all, not past.product.forecast)
 
 
-def _level(past: Past, prior: Prior, timeline: Timeline) -> Level | None:
+def _level(past: Past, prior: Prior, timeline: Timeline) -> LevelEstimate | None:
     """Leaves the patterns in `prior.exposure`."""
     units, sold_out, exposure = np.empty(HISTORY), np.zeros(HISTORY, np.bool_), prior.exposure
-    telling, selling = observe(past.sold, past.closing, exposure, units, sold_out)
-    if not (selling or (telling and prior.mean)):
+    has_evidence, selling = observe(past.sold, past.closing, exposure, units, sold_out)
+    if not (selling or (has_evidence and prior.mean)):
         return None
     trim_freaks(units, exposure, prior.mean + 2 * math.sqrt(prior.mean * prior.dispersion))
     for slots, count, turn, caution, may_close in timeline.cycles:
@@ -84,10 +84,11 @@ def _level(past: Past, prior: Prior, timeline: Timeline) -> Level | None:
         apply_pattern(units, exposure, slots, count, turn, caution)
     noise, stocked = dispersion(units, exposure, prior.dispersion), bool(past.closing[-1] > 0)
     days = max(timeline.days_per_period, _SHORTEST_PERIOD)
-    return Level(*follow(units, exposure, sold_out, stocked, noise, prior.mean, days), noise)
+    mean, error, drift = follow(units, exposure, sold_out, stocked, noise, prior.mean, days)
+    return LevelEstimate(mean, error, drift, noise)
 
 
-def _pmf_holds(product: Product, prior: Prior, level: Level) -> bool:
+def _pmf_holds(product: Product, prior: Prior, level: LevelEstimate) -> bool:
     """A pmf has a shape that we cannot learn, so it stands until the sales speak against it."""
     return (
         product.demand is not None

@@ -8,18 +8,17 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 import solver
 from streams.arrays import Array
-from streams.jit import leaf
+from streams.jit import kernel, leaf
 
 _STEADY = 0.8  # a variance-to-mean ratio below which Poisson would waste stock
 _LARGEST_PMF = 5000  # units
 _LEAST_MEAN, _MOST = 1e-6, 1e15  # the second is the largest number that the solver takes
 
 
-class Level(NamedTuple):
+class LevelEstimate(NamedTuple):
     mean: float  # of an ordinary period
     error: float  # the variance of that estimate
     drift: float  # the variance that each period adds to it
@@ -27,16 +26,18 @@ class Level(NamedTuple):
 
 
 def law(
-    level: Level, exposure: Array, turn: int, to_store: int, in_all: int, may_be_pmf: bool
+    level: LevelEstimate, exposure: Array, turn: int, to_store: int, in_all: int, may_be_pmf: bool
 ) -> solver.Demand:
     """`exposure` runs on for one `turn` past the periods that get a mean of their own."""
-    mean, variance, ratio = _moments(*level, exposure, turn, to_store, in_all)
+    mean, variance, ratio = _moments(
+        level.mean, level.error, level.drift, level.noise, exposure, turn, to_store, in_all
+    )
     if ratio < _STEADY and may_be_pmf and 0 < mean.min() == mean.max() < _LARGEST_PMF:
         return solver.Demand(pmf=_binomial(float(mean[0]), ratio))
     return solver.Demand(mean, variance)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _moments(
     level: float,
     error: float,

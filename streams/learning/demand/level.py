@@ -5,12 +5,13 @@ and are weighed by how well each foretold the sales. A filter's level is `sold /
 """
 
 import numpy as np
-from numba import njit
 
-from streams.arrays import Array
-from streams.jit import leaf
+from streams.arrays import Array, Float, Row, Table, zeros
+from streams.jit import kernel, leaf
 
-# For the steady, the drifting and the restless filter:
+FILTERS = 3
+STEADY, DRIFTING, RESTLESS, USUAL = range(FILTERS + 1)  # the last is a slow average, which scales the drift
+# By filter:
 DRIFT = (0.0, 0.0012, 0.007)  # variance of a day's change in the level, over the usual level squared
 ODDS = (0.1, 1.0, 0.7)  # before any sales are seen
 STATED_PERIODS = (28.0, 7.0, 2.0)  # what the chain file's mean is worth
@@ -26,7 +27,16 @@ MOST_BEHIND = 10.0  # in log likelihood, so that a filter can catch up when dema
 GAP_SURPRISE, GAP_WEIGHT = 9.0, 0.015
 
 
-@njit(cache=True, error_model="numpy")
+class Filter(Row):  # type: ignore[misc, unused-ignore]
+    sold: Float  # units
+    seen: Float  # exposure
+    behind: Float  # the best filter, in log likelihood
+
+
+_FILTER = Filter.DTYPE
+
+
+@kernel
 def follow(
     units: Array, exposure: Array, sold_out: Array, stocked: bool, noise: float, stated: float, days: float
 ) -> tuple[float, float, float]:
@@ -35,9 +45,9 @@ def follow(
     `stocked`: the store is known to have stock now. `noise` is the dispersion, `stated` the chain
     file's mean or 0, and `days` a period's length. There must be a sale or a stated mean.
     """
-    sold, seen, behind = np.zeros(4), np.zeros(4), np.zeros(3)  # the fourth is the usual level
+    filters: Table[Filter] = zeros(FILTERS + 1, _FILTER)
     pace = days * max(noise, 1.0) ** LUMPY_DRIFT
-    exposed = _begin(units, exposure, noise, stated, sold, seen)
+    exposed = _begin(units, exposure, noise, stated, filters)
     zero_surprise = np.log(noise) / (noise - 1) if noise > 1.001 else 1.0  # per unit that was due
     most_surprise = _surprise_of_a_stop(units, exposure)
     quiet = 0.0
@@ -46,66 +56,77 @@ def follow(
         if now == 0:
             quiet += weight
             continue
-        level = sold[1] / seen[1]
+        level = _mean(filters[DRIFTING])
         if quiet > 0:
             before = min(level * zero_surprise, most_surprise)
             quiet *= _belief(quiet * max(before, _selling_after(units, exposure, period)))
         if sold_out[period]:
             now = _at_least(now, level * weight, noise)
-        _update(sold, seen, behind, now, quiet + weight, noise, days, pace)
+        _update(filters, now, quiet + weight, noise, days, pace)
         quiet = 0.0
     if quiet > 0:
         # Until sales return, silence at a stocked shelf is taken at its word.
-        quiet *= 1.0 if stocked else _belief(quiet * min(sold[1] / seen[1] * zero_surprise, most_surprise))
-        _update(sold, seen, behind, 0.0, quiet, noise, days, pace)
+        if not stocked:
+            quiet *= _belief(quiet * min(_mean(filters[DRIFTING]) * zero_surprise, most_surprise))
+        _update(filters, 0.0, quiet, noise, days, pace)
     total = mean = error = drift = 0.0
-    for each in range(3):
-        weight, level = ODDS[each] * np.exp(-TRUST * behind[each]), sold[each] / seen[each]
+    for each in range(FILTERS):
+        weight, level = ODDS[each] * np.exp(-TRUST * filters[each].behind), _mean(filters[each])
         total, mean = total + weight, mean + weight * level
-        error += weight * level * noise / seen[each]
+        error += weight * level * noise / filters[each].seen
         drift += weight * DRIFT[each] * pace
     if stated == 0:  # too little stock is put right by tomorrow's order, but too much may never sell
         error *= min(exposed / FIRST_PERIODS, 1.0)
-    return mean / total, error / total, drift / total * min(sold[3] / seen[3], 2 * mean / total) ** 2
+    return mean / total, error / total, drift / total * min(_mean(filters[USUAL]), 2 * mean / total) ** 2
 
 
 @leaf
-def _begin(units: Array, exposure: Array, noise: float, stated: float, sold: Array, seen: Array) -> float:
-    """Fills `sold` and `seen` with what is believed before the first period. Gives the total exposure."""
+def _mean(filter: Filter) -> float:
+    return filter.sold / filter.seen
+
+
+@leaf
+def _begin(units: Array, exposure: Array, noise: float, stated: float, filters: Table[Filter]) -> float:
+    """Fills `filters` with what is believed before the first period. Gives the total exposure."""
     early_units = early = exposed = selling = 0.0
     for period in range(len(units)):
         exposed, selling = exposed + exposure[period], selling + (units[period] > 0)
         if early < 14 or early_units == 0:
             early_units, early = early_units + units[period], early + exposure[period]
     fade = max(1 - exposed / STATED_FADES, 0.0) if selling else 1.0
-    for each in range(3):
+    for each in range(FILTERS):
+        filter = filters[each]
         if stated > 0 and fade > 0:
-            seen[each] = 1 + fade * max(STATED_PERIODS[each], STATED_SALES[each] * noise / stated)
-            sold[each] = seen[each] * stated
+            filter.seen = 1 + fade * max(STATED_PERIODS[each], STATED_SALES[each] * noise / stated)
+            filter.sold = filter.seen * stated
         else:
             # An unknown product's first sale may be a month's: believe a third, and nearly all of a week.
-            sold[each], seen[each] = early_units / early, 1 + 4 / selling**2
-    sold[3], seen[3] = sold[1], seen[1]
+            filter.sold, filter.seen = early_units / early, 1 + 4 / selling**2
+    filters[USUAL] = filters[DRIFTING]
     return exposed
 
 
 @leaf
 def _update(
-    sold: Array, seen: Array, behind: Array, now: float, weight: float, noise: float, days: float, pace: float
+    filters: Table[Filter], now: float, weight: float, noise: float, days: float, pace: float
 ) -> None:
-    best, usual = np.inf, sold[3] / seen[3]
-    for each in range(3):
-        level = sold[each] / seen[each]
+    best, usual = np.inf, _mean(filters[USUAL])
+    for each in range(FILTERS):
+        filter, level = filters[each], _mean(filters[each])
         deviance = level * weight - now + (now * np.log(now / (level * weight)) if now > 0 else 0.0)
-        doubt = weight / seen[each]  # how much the level's error widens the forecast
-        behind[each] += deviance / (noise * (1 + doubt)) + doubt / (2 + doubt)
-        best = min(best, behind[each])
-        kept = noise * level / (noise * level + DRIFT[each] * pace * weight * usual**2 * seen[each])
-        sold[each], seen[each] = sold[each] * kept + now, seen[each] * kept + weight
-    kept = USUAL_DAYS / (USUAL_DAYS + days * weight)
-    sold[3], seen[3] = sold[3] * kept + now, seen[3] * kept + weight
-    for each in range(3):
-        behind[each] = min(behind[each] - best, MOST_BEHIND)
+        doubt = weight / filter.seen  # how much the level's error widens the forecast
+        filter.behind += deviance / (noise * (1 + doubt)) + doubt / (2 + doubt)
+        best = min(best, filter.behind)
+        kept = noise * level / (noise * level + DRIFT[each] * pace * weight * usual**2 * filter.seen)
+        _add(filter, kept, now, weight)
+    _add(filters[USUAL], USUAL_DAYS / (USUAL_DAYS + days * weight), now, weight)
+    for each in range(FILTERS):
+        filters[each].behind = min(filters[each].behind - best, MOST_BEHIND)
+
+
+@leaf
+def _add(filter: Filter, kept: float, now: float, weight: float) -> None:
+    filter.sold, filter.seen = filter.sold * kept + now, filter.seen * kept + weight
 
 
 @leaf

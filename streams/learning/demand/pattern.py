@@ -4,21 +4,31 @@
 """
 
 import numpy as np
-from numba import njit
 
-from streams.arrays import Array
-from streams.jit import leaf
+from streams.arrays import Array, Float, Row, Table, zeros
+from streams.jit import kernel, leaf
 
 PATTERN_MEMORY = 0.97  # per turn
 CLOSED_SURPRISE = 7.0  # a slot is closed if its run of zeros has a chance below exp(-this)
 DOUBT = 1.25  # standard deviations by which the slots must differ beyond chance
 
-# Columns of a slot's sums, over the units that were sold and those that were due with no pattern.
-_SOLD, _DUE, _SOLD_SQUARED, _CROSSED, _DUE_SQUARED = range(5)
-_SOLD_NOW, _DUE_NOW = 5, 6  # in the turn at hand
+
+class Sums(Row):  # type: ignore[misc, unused-ignore]
+    """A slot's, over the units that were sold and those that were due with no pattern."""
+
+    sold: Float
+    due: Float
+    sold_squared: Float
+    crossed: Float
+    due_squared: Float
+    sold_now: Float  # in the turn at hand
+    due_now: Float
 
 
-@njit(cache=True, error_model="numpy")
+_SUMS = Sums.DTYPE
+
+
+@kernel
 def clear_closed(units: Array, exposure: Array, slots: Array, count: int, turn: int) -> None:
     """Clears the exposure of a slot from when it stopped selling, or until it began, while others sold."""
     quiet, opening = np.zeros(count), np.zeros(count)  # the surprise of the last and the first run of zeros
@@ -49,23 +59,22 @@ def clear_closed(units: Array, exposure: Array, slots: Array, count: int, turn: 
             exposure[period] = 0
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def apply_pattern(units: Array, exposure: Array, slots: Array, count: int, turn: int, caution: float) -> None:
     """Scales each exposure by its slot's share of sales, drawn towards 1 as far as chance explains it.
 
     A slot is half believed once it has seen `caution` sales, or more if the slots hardly differ.
     """
-    sums = np.zeros((count, 7))
+    sums: Table[Sums] = zeros(count, _SUMS)
     cells, turns, thinning = _sum_turns(units, exposure, slots, turn, sums)
     between = within = due = used = 0.0
     for slot in range(count):
-        if sums[slot, _DUE] > 0:
-            ratio = sums[slot, _SOLD] / sums[slot, _DUE]
-            between += sums[slot, _DUE] * (ratio - 1) ** 2
-            within += sums[slot, _SOLD_SQUARED] + ratio * (
-                ratio * sums[slot, _DUE_SQUARED] - 2 * sums[slot, _CROSSED]
-            )
-            due, used = due + sums[slot, _DUE], used + 1
+        own = sums[slot]
+        if own.due > 0:
+            ratio = own.sold / own.due
+            between += own.due * (ratio - 1) ** 2
+            within += own.sold_squared + ratio * (ratio * own.due_squared - 2 * own.crossed)
+            due, used = due + own.due, used + 1
     spare = cells - turns - (used - 1)  # degrees of freedom, as in an analysis of variance
     if used < 2 or spare < used - 1:
         return
@@ -76,14 +85,16 @@ def apply_pattern(units: Array, exposure: Array, slots: Array, count: int, turn:
     prior = max(due / used * (used - 1) / excess, caution * noise)  # in units; James and Stein's estimate
     factors, total = np.zeros(count), 0.0
     for slot in range(count):
-        factors[slot] = (sums[slot, _SOLD] + prior) / (sums[slot, _DUE] + prior)
-        total += factors[slot] * sums[slot, _DUE]
+        factors[slot] = (sums[slot].sold + prior) / (sums[slot].due + prior)
+        total += factors[slot] * sums[slot].due
     for period in range(len(exposure)):
         exposure[period] *= factors[slots[period]] * due / total
 
 
 @leaf
-def _sum_turns(units: Array, exposure: Array, slots: Array, turn: int, sums: Array) -> tuple[int, int, float]:
+def _sum_turns(
+    units: Array, exposure: Array, slots: Array, turn: int, sums: Table[Sums]
+) -> tuple[int, int, float]:
     """Compares each slot with its own turn, so that a moving level is no pattern.
 
     Gives the slots in all turns, the turns, and how far their weights thin out the noise in the sums.
@@ -100,20 +111,19 @@ def _sum_turns(units: Array, exposure: Array, slots: Array, turn: int, sums: Arr
         if total == 0:
             continue
         for period in range(end - turn, end):
-            sums[slots[period], _SOLD_NOW] += units[period]
-            sums[slots[period], _DUE_NOW] += exposure[period] * total / exposed
-        weight = recency / max(
-            total / exposed * all_exposure / all_units, 1
-        )  # no one rush may set the pattern
+            sums[slots[period]].sold_now += units[period]
+            sums[slots[period]].due_now += exposure[period] * total / exposed
+        # No one rush may set the pattern.
+        weight = recency / max(total / exposed * all_exposure / all_units, 1)
         for slot in range(len(sums)):
-            sold, due = sums[slot, _SOLD_NOW], sums[slot, _DUE_NOW]
-            sums[slot, _SOLD_NOW] = sums[slot, _DUE_NOW] = 0
-            sums[slot, _SOLD] += weight * sold
-            sums[slot, _DUE] += weight * due
-            sums[slot, _SOLD_SQUARED] += weight * sold * sold
-            sums[slot, _CROSSED] += weight * sold * due
-            sums[slot, _DUE_SQUARED] += weight * due * due
+            sold, due = sums[slot].sold_now, sums[slot].due_now
+            sums[slot].sold_now = sums[slot].due_now = 0
+            sums[slot].sold += weight * sold
+            sums[slot].due += weight * due
+            sums[slot].sold_squared += weight * sold * sold
+            sums[slot].crossed += weight * sold * due
+            sums[slot].due_squared += weight * due * due
             cells += due > 0
         weighed, weighed_twice = weighed + weight * total, weighed_twice + weight * weight * total
         turns += 1
-    return cells, turns, weighed_twice / weighed
+    return cells, turns, weighed_twice / weighed if turns else 1.0
