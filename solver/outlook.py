@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver import lanes
+from solver.demand import DemandKey
 from solver.job import has_quick_laws
 from solver.kernels.tails import exceed
 from solver.kernels.workspace import workspace
-from solver.lanes import Leads
 from solver.laws import Laws, grid_step
-from solver.model import Moments, at
+from solver.model import Moments, at, moments
+from solver.problem import Lane
 
 Outcomes = list[tuple[float, int]]  # (chance, units that the store will have had to meet demand with)
 
@@ -39,9 +41,9 @@ def _window(arrived: list[float]) -> tuple[int, int]:
 class Transit:
     """When goods arrive, given that they have not yet."""
 
-    def __init__(self, leads: Leads) -> None:
-        self._leads, self._waits = dict(leads), dict[int, Wait]()
-        self._longest = leads[-1][0]
+    def __init__(self, lead_time: Iterable[tuple[int, float]]) -> None:
+        self._leads = dict(lanes.lead_time("lane", Lane(dict(lead_time)), None))
+        self._longest, self._waits = max(self._leads), dict[int, Wait]()
         # Those before today's shipment is likely to arrive, and at least today.
         self.exposed_periods = max(self.wait(0).likely, 1)
 
@@ -77,7 +79,8 @@ class Exposure:
 
     __slots__ = ("demand", "quick")
 
-    def __init__(self, demand: Moments, periods: int) -> None:
+    def __init__(self, key: DemandKey, periods: int) -> None:
+        demand = moments(key.demand(periods))
         self.demand = Moments(
             [at(demand.mean, t) for t in range(periods)],
             [at(demand.variance, t) for t in range(periods)],

@@ -82,7 +82,7 @@ def main(
     if "stockpyl" in parts:
         stockpyl(python)
     if "planner" in parts:
-        new, same = speed.planner(products)
+        new, same = speed.policy(products)
         show("a live decision", f"{new * 1e6:.0f} CPU µs with new demand, {same * 1e6:.0f} with the same")
     if "accuracy" in parts:
         accuracy(products // 100)

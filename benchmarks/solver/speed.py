@@ -66,7 +66,7 @@ def against_stockpyl(python: Path, mean: int) -> tuple[float, float, bool]:
     return seconds, (time.process_time() - start) / 2000, theirs == levels.ship_up_to + levels.order_up_to
 
 
-def planner(products: int) -> tuple[float, float]:
+def policy(products: int) -> tuple[float, float]:
     """CPU seconds per explained decision: with new demand for 28 periods, and with the same again."""
     import solver
     from schemas import Chain, Position
@@ -91,7 +91,7 @@ def planner(products: int) -> tuple[float, float]:
         ages={},
     )
     under_way = {"orders": dict.fromkeys(range(1, 7), 3), "shipments": {1: 3, 2: 3}}
-    situations = [
+    inputs = [
         PlanningInput(
             product,
             position,
@@ -104,6 +104,6 @@ def planner(products: int) -> tuple[float, float]:
     deciding.warm_up()
     for period in range(2):
         start = time.process_time()
-        deciding.decide(period, situations)
+        deciding.decide(period, inputs)
         seconds.append((time.process_time() - start) / products)
     return seconds[0], seconds[1]

@@ -1,4 +1,4 @@
-"""From a chain and a situation to a decision and its explanation."""
+"""From a chain and a position to a decision and its explanation."""
 
 from datetime import date
 
@@ -8,7 +8,11 @@ import pytest
 import solver
 from schemas import Chain, Decision, Position
 from schemas.decisions import Alert
+from solver.levels import Action
 from streams.planning.base_stock import BaseStockPolicy
+from streams.planning.cache import SolutionCache
+from streams.planning.calendar import PlanningCalendar
+from streams.planning.explain import Choice, Explainer, Outlook
 from streams.planning.policy import PlanningInput
 from streams.planning.reason import reason
 from tests.support.exhaustive import pmf_of
@@ -31,7 +35,7 @@ def chain_with(*products, period="1d", start="2026-03-02T00:00:00"):
     )
 
 
-def situation(product, plant=0, store=0, to_ship=0, shipments=None, orders=None, **learned):
+def input_of(product, plant=0, store=0, to_ship=0, shipments=None, orders=None, **learned):
     road, on_order = (sum((goods or {}).values()) for goods in (shipments, orders))
     position = Position(
         installations={"plant": plant, "road": road, "store": store},
@@ -46,7 +50,7 @@ def situation(product, plant=0, store=0, to_ship=0, shipments=None, orders=None,
 
 def decide(product=None, at=0, period="1d", **stock):
     chain = chain_with(product or {}, period=period)
-    return BaseStockPolicy(chain).decide(at, [situation(chain.products[0], **stock)])[0]
+    return BaseStockPolicy(chain).decide(at, [input_of(chain.products[0], **stock)])[0]
 
 
 def levels_of(decision):
@@ -191,8 +195,8 @@ def test_only_whole_packs_are_shipped():
 @pytest.mark.parametrize("demand", [solver.Demand(float("nan")), solver.Demand(1e15), solver.Demand(9e8)])
 def test_a_product_that_cannot_be_solved_does_not_stop_the_others(demand):
     chain, earlier = chain_with({}, {}), Alert(kind="written_off", message="lost")
-    broken = situation(chain.products[0], plant=5, demand=demand, alerts=(earlier,))
-    bad, good = BaseStockPolicy(chain).decide(0, [broken, situation(chain.products[1])])
+    broken = input_of(chain.products[0], plant=5, demand=demand, alerts=(earlier,))
+    bad, good = BaseStockPolicy(chain).decide(0, [broken, input_of(chain.products[1])])
     assert (bad.ship, bad.order, [alert.kind for alert in bad.alerts]) == (0, 0, ["written_off", "unsolved"])
     assert "no levels" in reason(bad)
     assert good.order == 63
@@ -237,10 +241,10 @@ def test_a_decision_depends_on_nothing_that_came_before_or_with_it():
         chain_with(*products, {"costs": {"order_fixed": 9}, "ship_multiple": 4}),
         np.random.default_rng(0),
     )
-    seasoned = BaseStockPolicy(chain)
+    used = BaseStockPolicy(chain)
     for period in [*range(12), 3, 3]:
-        situations = [
-            situation(
+        inputs = [
+            input_of(
                 product,
                 plant=int(random.integers(50)),
                 demand=[None, solver.Demand(3.0), solver.Demand([3.0, 4.0])][random.integers(3)],
@@ -248,6 +252,23 @@ def test_a_decision_depends_on_nothing_that_came_before_or_with_it():
             )
             for product in chain.products
         ]
-        assert seasoned.decide(period, situations) == [
-            BaseStockPolicy(chain).decide(period, [each])[0] for each in situations
+        assert used.decide(period, inputs) == [
+            BaseStockPolicy(chain).decide(period, [each])[0] for each in inputs
         ]
+
+
+def test_another_policy_solves_each_problem_once_and_gets_the_same_explanation():
+    chain, solved_keys = chain_with({}, {}, {"demand": 3}), []
+    inputs = [input_of(product, plant=6, store=8, shipments={2: 12}) for product in chain.products]
+    cache = SolutionCache(chain, lambda keys: solved_keys.extend(keys) or map(Outlook.of, keys))
+    for period in range(3):
+        calendar = PlanningCalendar(chain.calendar, period)
+        outlooks = cache.solutions(calendar, inputs)
+    choices = [Choice(Action(6, 5, 6, 5, None, None), outlook, "all", 31) for outlook in outlooks]
+    ours, usual = (
+        Explainer(chain, calendar).decisions(inputs, choices)[0],
+        BaseStockPolicy(chain).decide(2, inputs)[0],
+    )
+    assert [key.demand.mean for key in solved_keys] == [(10,), (3,)]
+    assert (ours.ship, ours.order, ours.why.arrivals[-1].units) == (6, 5, 5)
+    assert ours.why.stockout == usual.why.stockout and ours.why.arrivals[:-1] == usual.why.arrivals[:-1]

@@ -1,0 +1,58 @@
+"""Demand as a value that can be a key, and with a forecast laid over it."""
+
+from collections.abc import Mapping
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from solver.laws import negative_binomial
+from solver.model import at, moments
+from solver.problem import ByPeriod, Demand, Unsolvable
+
+Series = tuple[float, ...]  # by period; the last goes on for ever
+
+_MAX_PMF = 10**6  # points in all the periods of a forecast laid over a pmf
+
+
+class DemandKey(NamedTuple):
+    mean: Series | None = None
+    variance: Series | None = None
+    pmf: tuple[Series, ...] | None = None
+
+    @classmethod
+    def of(cls, demand: Demand) -> Self:
+        if demand.pmf is None:
+            return cls(_series(demand.mean), _series(demand.variance))
+        return cls(pmf=tuple(tuple(pmf.tolist()) for pmf in moments(demand).pmfs or ()))
+
+    def demand(self, periods: int | None = None) -> Demand:
+        """With `periods`, only so many are listed."""
+        mean, variance, pmf = self
+        return Demand(mean and mean[:periods], variance and variance[:periods], pmf and pmf[:periods])
+
+    def with_means(self, planned: Mapping[int, float]) -> "DemandKey":
+        """Each planned mean replaces that of its period, and the variance-to-mean ratio stays."""
+        means, variances, pmfs = moments(self.demand())
+        usual = sum(variances) / sum(means) if any(means) else 1.0
+        periods = range(max(max(planned) + 2, len(means)))
+        mean, variance = [at(means, t) for t in periods], [at(variances, t) for t in periods]
+        for t, units in planned.items():
+            mean[t], variance[t] = units, units * max(variance[t] / mean[t] if mean[t] else usual, 1.0)
+        if pmfs is None:
+            return DemandKey(tuple(mean), tuple(variance))
+        if sum(mean[t] + 9 * variance[t] ** 0.5 for t in planned) > _MAX_PMF:
+            raise Unsolvable("forecast: too large to combine with a pmf; give demand a mean and a variance")
+        own = [tuple(pmf.tolist()) for pmf in pmfs]
+        laid = (_pmf(mean[t], variance[t]) if t in planned else own[min(t, len(own) - 1)] for t in periods)
+        return DemandKey(pmf=tuple(laid))
+
+
+def _series(values: ByPeriod | None) -> Series | None:
+    if values is None:
+        return None
+    return tuple(values if isinstance(values, list | tuple) else np.ravel(values).tolist())
+
+
+def _pmf(mean: float, variance: float) -> Series:
+    law = negative_binomial(mean, variance)
+    return (0.0,) * law.lo + tuple(law.pmf.tolist())

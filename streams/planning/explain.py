@@ -1,0 +1,170 @@
+"""From any policy's choice to a decision: its `why`, the goods' arrivals, the risk and the alerts."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
+from itertools import islice
+from typing import Any, Literal, NamedTuple, Self
+
+from schemas.calendar import moment_of
+from schemas.chain import Chain
+from schemas.decisions import Alert, Arrival, Decision, Level
+from schemas.fields import MAX_UNITS
+from schemas.products import Product
+from solver import Unsolvable
+from solver.levels import Action
+from solver.outlook import Exposure, Transit, stockout_chances
+from streams.planning.calendar import HORIZON, PlanningCalendar
+from streams.planning.policy import PlanningInput
+from streams.planning.problem import ProblemKey
+
+_GROUP = 32  # decisions built at once: so few that the garbage collector never has to look at their fields
+_TOO_MANY = Unsolvable(f"it would move over {MAX_UNITS:,} units at once; check its demand and stock")
+
+Destination = Literal["main", "store"]
+Fields = dict[str, Any]  # of a Decision, which pydantic builds quickest from plain dicts
+
+_transit = lru_cache(maxsize=1024)(Transit)
+
+
+class Outlook(NamedTuple):
+    """What a problem leads one to expect, whatever the policy. Keep it with the problem's solution."""
+
+    exposure: Exposure
+    supply: Transit
+    distribution: Transit
+    periods: int | None  # left in the season
+
+    @classmethod
+    def of(cls, key: ProblemKey) -> Self:
+        distribution = _transit(key.distribution)
+        exposure = Exposure(key.demand, distribution.exposed_periods)
+        return cls(exposure, _transit(key.supply), distribution, key.periods)
+
+
+class Choice(NamedTuple):
+    """What a policy chose for one product."""
+
+    action: Action
+    outlook: Outlook
+    ship_up_to: Level
+    order_up_to: Level
+    reorder_point: int | None = None
+    warnings: Sequence[str] = ()
+
+
+class Explainer:
+    """For one period."""
+
+    def __init__(self, chain: Chain, calendar: PlanningCalendar) -> None:
+        topology, self._calendar = chain.topology, calendar
+        self._main, self._store = topology.names[topology.main], topology.names[topology.only_store]
+        self._starts = moment_of(chain.calendar.start_of(calendar.period))
+        self._arrivals: dict[tuple[Destination, Transit, int, int], Arrival] = {}
+
+    def available(self, given: PlanningInput) -> int:
+        """Units that can be shipped."""
+        return max(0, given.position.installations[self._main] - given.position.to_ship)
+
+    def decisions(
+        self, inputs: Sequence[PlanningInput], choices: Iterable[Choice | Unsolvable | None]
+    ) -> list[Decision]:
+        """None stands for a product whose season is over."""
+        pairs, decisions = zip(inputs, choices, strict=True), []
+        while group := list(islice(pairs, _GROUP)):
+            decisions += self._decisions(group)
+        return decisions
+
+    def _decisions(self, group: list[tuple[PlanningInput, Choice | Unsolvable | None]]) -> list[Decision]:
+        built, whys, cases = [], [], []
+        for given, choice in group:
+            if isinstance(choice, Choice) and max(choice.action.ship, choice.action.order) > MAX_UNITS:
+                choice = _TOO_MANY
+            if isinstance(choice, Choice):
+                shipments = _by_age(given.shipments, given.position.to_ship + choice.action.ship)
+                fields, outlook = self._chosen(given, choice, shipments), choice.outlook
+                outcomes = outlook.distribution.outcomes(given.position.installations[self._store], shipments)
+                whys.append(fields["why"])
+                cases.append((outlook.exposure, outcomes[: outlook.periods]))
+            else:
+                fields = self._nothing(given, choice)
+            fields.update(
+                product=given.product.id,
+                period=self._calendar.period,
+                starts=self._starts,
+                position=given.position,
+            )
+            built.append(fields)
+        for why, chances in zip(whys, stockout_chances(cases), strict=True):
+            why["stockout"] = [int(chance * 10_000 + 0.5) / 10_000 for chance in chances]
+        return list(map(Decision.model_validate, built))
+
+    def _chosen(self, given: PlanningInput, choice: Choice, shipments: list[tuple[int, int]]) -> Fields:
+        action, outlook, alerts = choice.action, choice.outlook, given.alerts
+        arrivals = self._expected("store", shipments, outlook.distribution)
+        arrivals += self._expected("main", _by_age(given.orders, action.order), outlook.supply)
+        for warning in choice.warnings:
+            alerts += (Alert(kind="doubtful_levels", message=warning),)
+        if given.product.forecast:
+            alerts += self._unused_forecasts(given.product)
+        return {
+            "ship": action.ship,
+            "order": action.order,
+            "ship_up_to": choice.ship_up_to,
+            "order_up_to": choice.order_up_to,
+            "why": {
+                "ship_need": action.ship_need,
+                "ship_limit": action.ship_limit,
+                "available": self.available(given),
+                "order_need": action.order_need,
+                "order_limit": action.order_limit,
+                "reorder_point": choice.reorder_point,
+                "demand": round(outlook.exposure.demand.mean[0], 3),
+                "arrivals": arrivals,
+            },
+            "alerts": alerts,
+        }
+
+    def _nothing(self, given: PlanningInput, cause: Unsolvable | None) -> Fields:
+        limit = "ended" if cause is None else "unsolved"
+        alerts = [Alert(kind="unsolved", message=f"nothing is shipped or ordered: {cause}")] if cause else []
+        why = {"ship_need": 0, "ship_limit": limit, "order_need": 0, "order_limit": limit}
+        return {
+            "ship": 0,
+            "order": 0,
+            "ship_up_to": "none",
+            "order_up_to": "none",
+            "why": why | {"available": self.available(given)},
+            "alerts": (*given.alerts, *alerts),
+        }
+
+    def _expected(self, at: Destination, goods: list[tuple[int, int]], transit: Transit) -> list[Arrival]:
+        """Many products have the same few units under way, and can share the objects."""
+        arrivals = []
+        for age, units in goods:
+            arrival = self._arrivals.get(key := (at, transit, age, units))
+            if arrival is None:
+                now, wait = self._calendar.period, transit.wait(age)
+                arrival = self._arrivals[key] = Arrival(
+                    at=at,
+                    units=units,
+                    age=age,
+                    period=now + wait.likely,
+                    earliest=None if wait.earliest is None else now + wait.earliest,
+                    latest=None if wait.latest is None else now + wait.latest,
+                )
+            arrivals.append(arrival)
+        return arrivals
+
+    def _unused_forecasts(self, product: Product) -> tuple[Alert, ...]:
+        """For coming dates on which no period starts, as can happen with weekly periods."""
+        calendar = self._calendar
+        spans = ((day, calendar.starting_on(day)) for day in product.forecast if day > calendar.today)
+        days = [day.isoformat() for day, span in spans if not span and span.start < HORIZON]
+        message = f"no period starts on {', '.join(days[:3])}, so the forecast for that day is not used"
+        return (Alert(kind="unused_forecast", message=message),) if days else ()
+
+
+def _by_age(goods: Mapping[int, int], today: int) -> list[tuple[int, int]]:
+    """(age, units), the oldest first."""
+    merged = {**goods, 0: goods.get(0, 0) + today}
+    return sorted([pair for pair in merged.items() if pair[1] > 0], reverse=True)
