@@ -13,7 +13,7 @@ from slapship.console import out, plain
 from slapship.display import counted
 from slapship.reports import amount
 
-POLICIES = ("Slapship", "Textbook rule")
+POLICIES = ("Slapship", "Tuned rule", "Textbook rule")  # as Backtest.scores
 COST_NAMES = ("Shipping", "Units ordered", "Orders placed", "Holding at main", "Holding in store", "Shortage")
 TEXTBOOK = (
     f"The textbook rule ships and orders up to mL + zσ√L, from the mean m and deviation σ of the last "
@@ -26,36 +26,43 @@ def percent(share: float | None) -> str:
 
 
 def scope(test: Backtest) -> str:
-    trial, costed = test.trial, test.trial.costed
-    first, last = map(trial.chain.calendar.date_of, (costed[0], costed[-1]))
-    products = counted(len(trial.chain.products), "product")
+    scenario, costed = test.scenario, test.scenario.costed
+    first, last = map(scenario.chain.calendar.date_of, (costed[0], costed[-1]))
+    products = counted(len(scenario.chain.products), "product")
     return f"{products}, {counted(len(costed), 'period')}: {first} to {last}"
 
 
 def conclusion(test: Backtest) -> str:
-    if test.ratio is None:
-        return f"The textbook rule cost nothing, and Slapship {amount(test.ours.cost())}."
+    tuned, textbook = test.ratio(test.tuned), test.ratio(test.textbook)
+    if tuned is None or textbook is None:
+        return f"The tuned rule cost nothing, and Slapship {amount(test.ours.cost())}."
+    return f"Slapship cost {_less(tuned)} than the tuned rule, and {_less(textbook)} than the textbook rule."
+
+
+def _less(ratio: float) -> str:
+    return f"{abs(1 - ratio):.1%} {'less' if ratio <= 1 else 'more'}"
+
+
+def tuning(test: Backtest) -> str:
     return (
-        f"Slapship cost {test.ratio:.3f} of the textbook rule: {abs(1 - test.ratio):.1%} "
-        f"{'less' if test.ratio <= 1 else 'more'}."
+        f"The tuned rule is the textbook rule with {test.extra_z:g} added to its safety factor z: "
+        "in hindsight, the cheapest choice for these products together and these very periods."
     )
 
 
 def warnings(test: Backtest) -> Iterator[str]:
-    yield from test.trial.notes
+    yield from test.scenario.notes
     for kind, count in test.alerts.items():
         yield f"{counted(count, 'decision')} had the alert {kind}; the first was {test.first_alerts[kind]}"
 
 
 def charged(test: Backtest) -> list[int]:
-    """The kinds of cost that either policy paid."""
-    return [
-        kind for kind in range(len(COSTS)) if test.ours.costs[kind].any() or test.textbook.costs[kind].any()
-    ]
+    """The kinds of cost that any policy paid."""
+    return [kind for kind in range(len(COSTS)) if any(score.costs[kind].any() for score in test.scores)]
 
 
 def rows(test: Backtest, indent: str) -> list[tuple[str, ...]]:
-    scores = test.ours, test.textbook
+    scores = test.scores
     return [
         ("Total cost", *(amount(score.cost()) for score in scores)),
         *(
@@ -77,30 +84,38 @@ def print_result(test: Backtest) -> None:
     out.print(plain(scope(test), "bold"))
     out.print(table)
     out.print(plain(conclusion(test), "bold"))
+    out.print(plain(tuning(test), "dim"))
 
 
 def as_json(test: Backtest) -> dict[str, Any]:
-    trial = test.trial
+    scenario = test.scenario
     return {
         "version": 1,
-        "products": len(trial.chain.products),
-        "periods": len(trial.demand),
-        "history": trial.history,
-        "warm_up": trial.warm_up,
-        "seed": trial.seed,
-        **_both(test, slice(None)),
+        "products": len(scenario.chain.products),
+        "periods": len(scenario.demand),
+        "history": scenario.history,
+        "warm_up": scenario.warm_up,
+        "seed": scenario.seed,
+        "tuned_extra_z": test.extra_z,
+        **_compared(test, slice(None)),
         "by_product": [
-            {"product": product.id, **_both(test, index)}
-            for index, product in enumerate(trial.chain.products)
+            {"product": product.id, **_compared(test, index)}
+            for index, product in enumerate(scenario.chain.products)
         ],
         "warnings": list(warnings(test)),
     }
 
 
-def _both(test: Backtest, of: int | slice) -> dict[str, Any]:
-    ours, textbook = _one(test.ours, of), _one(test.textbook, of)
-    ratio = ours["cost"] / textbook["cost"] if textbook["cost"] else None
-    return {"ratio": ratio, "slapship": ours, "textbook": textbook}
+def _compared(test: Backtest, of: int | slice) -> dict[str, Any]:
+    ours, tuned, textbook = (_one(score, of) for score in test.scores)
+    tuned_ratio, ratio = (ours["cost"] / rule["cost"] if rule["cost"] else None for rule in (tuned, textbook))
+    return {
+        "tuned_ratio": tuned_ratio,
+        "ratio": ratio,
+        "slapship": ours,
+        "tuned": tuned,
+        "textbook": textbook,
+    }
 
 
 def _one(score: Score, of: int | slice) -> dict[str, Any]:

@@ -36,16 +36,16 @@ def report(test: Backtest, chain_name: str, sales_name: str) -> Report:
 
 
 def _summary(test: Backtest) -> Section:
-    ours, textbook, kinds = test.ours, test.textbook, output.charged(test)
+    ours, tuned, kinds, ratio = test.ours, test.tuned, output.charged(test), test.ratio(test.tuned)
     figures = [
-        Figure(amount(ours.cost()), "Total cost", f"textbook {amount(textbook.cost())}"),
-        Figure("-" if test.ratio is None else f"{test.ratio:.3f}", "Cost ratio", "below 1 is a saving"),
-        Figure(percent(ours.fill_rate()), "Fill rate", f"textbook {percent(textbook.fill_rate())}"),
-        Figure(amount(ours.stock()), "Average stock", f"textbook {amount(textbook.stock())}"),
+        Figure(amount(ours.cost()), "Total cost", f"tuned rule {amount(tuned.cost())}"),
+        Figure("-" if ratio is None else f"{ratio:.3f}", "Cost over the tuned rule's", "below 1 is a saving"),
+        Figure(percent(ours.fill_rate()), "Fill rate", f"tuned rule {percent(tuned.fill_rate())}"),
+        Figure(amount(ours.stock()), "Average stock", f"tuned rule {amount(tuned.stock())}"),
     ]
     bars = [
         Bar(policy, score.costs[kinds].sum(axis=1).tolist())
-        for policy, score in zip(POLICIES, (ours, textbook), strict=True)
+        for policy, score in zip(POLICIES, test.scores, strict=True)
     ]
     colours = [_COST_COLOURS[kind] for kind in kinds]
     blocks: list[Block] = [
@@ -59,7 +59,7 @@ def _summary(test: Backtest) -> Section:
 
 
 def _over_time(test: Backtest) -> Section:
-    costed, calendar, scores = test.trial.costed, test.trial.chain.calendar, (test.ours, test.textbook)
+    costed, calendar, scores = test.scenario.costed, test.scenario.chain.calendar, test.scores
     width = math.ceil(len(costed) / _MOST_POINTS)
     width = width if width == 1 or calendar.period.days > 1 else 7 * math.ceil(width / 7)  # whole weeks
     starts = np.arange(0, len(costed), width)
@@ -83,25 +83,28 @@ def _over_time(test: Backtest) -> Section:
 
 
 def _products(test: Backtest) -> Section:
-    names, ours, textbook = [each.id for each in test.trial.chain.products], test.ours, test.textbook
-    savings = (textbook.costs - ours.costs).sum(axis=0)
+    names, ours, tuned = [each.id for each in test.scenario.chain.products], test.ours, test.tuned
+    savings = (tuned.costs - ours.costs).sum(axis=0)
     ranked = np.argsort(-savings, kind="stable").tolist()
     shown = ranked if len(ranked) <= _BEST + _WORST else ranked[:_BEST] + ranked[-_WORST:]
     rows = [
         [names[index], amount(ours.demanded[index]), amount(savings[index])]
-        + [amount(score.cost(index)) for score in (ours, textbook)]
-        + [percent(score.fill_rate(index)) for score in (ours, textbook)]
-        + [amount(score.stock(index)) for score in (ours, textbook)]
+        + [amount(score.cost(index)) for score in (ours, tuned)]
+        + [percent(score.fill_rate(index)) for score in (ours, tuned)]
+        + [amount(score.stock(index)) for score in (ours, tuned)]
         for index in ranked
     ]
     columns = ["Product", "Demand", "Saving"]
-    columns += [f"{what}{whose}" for what in ("Cost", "Fill rate", "Stock") for whose in ("", ", textbook")]
+    columns += [f"{what}{whose}" for what in ("Cost", "Fill rate", "Stock") for whose in ("", ", tuned rule")]
     cheaper, dearer = (savings > 1e-9).sum(), (savings < -1e-9).sum()
     title = "Saving by product" + (f": the best {_BEST} and the worst {_WORST}" if shown != ranked else "")
     return Section(
         "By product",
         [
-            Text(f"Slapship cost less for {cheaper:,} of {len(names):,} products, and more for {dearer:,}."),
+            Text(
+                f"Slapship cost less than the tuned rule for {cheaper:,} of {len(names):,} products, "
+                f"and more for {dearer:,}."
+            ),
             BarPlot(title, [Bar(names[index], [savings[index]]) for index in shown]),
             Table(columns, rows, folded="Every product"),
         ],
@@ -109,17 +112,18 @@ def _products(test: Backtest) -> Section:
 
 
 def _method(test: Backtest) -> Section:
-    trial = test.trial
+    scenario = test.scenario
     return Section(
         "Method",
         [
             Text(
-                f"The first {trial.history:,} periods were only learned from. The chain then started empty, "
-                f"and costs count after {trial.warm_up:,} more. In each period a policy ships and orders on "
-                "what it has seen so far, goods move, the table's sales are demanded, and the chain file's "
-                "costs are charged, without discounting. Both policies met the same lead times."
+                f"The first {scenario.history:,} periods were only learned from. The chain then started "
+                f"empty, and costs count after {scenario.warm_up:,} more. In each period a policy ships and "
+                "orders on what it has seen so far, goods move, the table's sales are demanded, and the "
+                "chain file's costs are charged, without discounting. All policies met the same lead times."
             ),
             Text(output.TEXTBOOK),
+            Text(output.tuning(test)),
             Text(
                 "Sales are taken as demand, though the real store may have been empty at times. Demand that "
                 "finds no stock waits. The fill rate is the share that was served in its own period. Nothing "

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from schemas.decisions import Decision
 from slapship.backtest.loop import Backtest
-from slapship.backtest.scenario import Trial, trial_of
+from slapship.backtest.scenario import Scenario, scenario_of
 from slapship.console import err
 from slapship.display import RejectSummary, counted
 from slapship.feed_files import progress_bar, require_readable
@@ -18,7 +18,7 @@ from streams.feeds.tables.history import read_sales
 _LOGGED_STEPS = 10  # lines of progress where there is no terminal
 
 
-def load_trial(chain_file: Path, sales_file: Path, history: int, warm_up: int, seed: int) -> Trial:
+def load_scenario(chain_file: Path, sales_file: Path, history: int, warm_up: int, seed: int) -> Scenario:
     chain = load_chain(chain_file, need_products=False)
     require_readable([sales_file])
     try:
@@ -28,14 +28,16 @@ def load_trial(chain_file: Path, sales_file: Path, history: int, warm_up: int, s
     rejects = RejectSummary()
     rejects.add(sales.rejects)
     rejects.show(", and taken as no sale")
-    trial = trial_of(chain, sales, sales_file, history, warm_up, seed)
+    scenario = scenario_of(chain, sales, sales_file, history, warm_up, seed)
     if rejects:
-        trial.notes.append(f"the result leaves out {counted(len(rejects), 'record')} that could not be read")
-    return trial
+        scenario.notes.append(
+            f"the result leaves out {counted(len(rejects), 'record')} that could not be read"
+        )
+    return scenario
 
 
-def run(trial: Trial, decisions_file: Path | None) -> Backtest:
-    test, periods = Backtest(trial), len(trial.demand) - trial.history
+def run(scenario: Scenario, decisions_file: Path | None) -> Backtest:
+    test, periods = Backtest(scenario), len(scenario.decided)
     with _writer(decisions_file) as write, progress_bar() as bar:
         for done, decisions in enumerate(bar.track(test.run(), periods, description="Deciding"), 1):
             write(decisions)

@@ -25,7 +25,7 @@ _MONTH = 30  # days
 
 
 @dataclass(frozen=True)
-class Trial:
+class Scenario:
     chain: Chain  # its products are the table's, in the table's order
     demand: Array  # [period, product]
     history: int
@@ -34,11 +34,17 @@ class Trial:
     notes: list[str]  # what a user should know about how the table was read
 
     @property
+    def decided(self) -> range:
+        return range(self.history, len(self.demand))
+
+    @property
     def costed(self) -> range:
         return range(self.history + self.warm_up, len(self.demand))
 
 
-def trial_of(chain: Chain, sales: SalesHistory, path: Path, history: int, warm_up: int, seed: int) -> Trial:
+def scenario_of(
+    chain: Chain, sales: SalesHistory, path: Path, history: int, warm_up: int, seed: int
+) -> Scenario:
     days, periods, notes = _calendar(chain, sales, path)
     demand = np.zeros((periods[-1] + 1, len(sales.products)), np.int64)
     np.add.at(demand, periods, sales.quantities)
@@ -52,7 +58,7 @@ def trial_of(chain: Chain, sales: SalesHistory, path: Path, history: int, warm_u
     if np.abs(demand).max() > MAX_UNITS:
         product = sales.products[int(np.abs(demand).max(axis=0).argmax())]
         raise InvalidInput(f"{path}: {product!r} sells over {MAX_UNITS:,} units in one period")
-    return Trial(_chain_for(chain, sales, days, path), demand, history, warm_up, seed, notes)
+    return Scenario(_chain_for(chain, sales, days, path), demand, history, warm_up, seed, notes)
 
 
 def _calendar(chain: Chain, sales: SalesHistory, path: Path) -> tuple[int, Array, list[str]]:

@@ -2,41 +2,32 @@
 
 import numpy as np
 
-from slapship.backtest.goods import Goods
+from slapship.backtest.inventory import Inventory, Shape
+from slapship.simulation.costs import ByCost
 from streams.arrays import Array
 
-# In the order of the tariff's prices, under the chain file's names.
-COSTS = ("ship", "order", "order_fixed", "holding", "store_holding", "shortage")
+COSTS = ByCost._fields
 
 
 class Score:
-    def __init__(self, products: int) -> None:
-        self.costs = np.zeros((len(COSTS), products))
-        self.demanded, self.served = np.zeros(products), np.zeros(products)
-        self.held = np.zeros(products)  # unit-periods at main and in the store
+    def __init__(self, shape: Shape) -> None:
+        self.costs = np.zeros((len(COSTS), *shape))
+        self.demanded, self.served = np.zeros(shape), np.zeros(shape)
+        self.held = np.zeros(shape)  # unit-periods at main and in the store
         self.cost_by_period: list[float] = []
         self.stock_by_period: list[float] = []
         self.backlog_by_period: list[float] = []
 
-    def add(
-        self,
-        prices: Array,
-        in_season: Array,
-        ship: Array,
-        order: Array,
-        demand: Array,
-        served: Array,
-        goods: Goods,
-    ) -> None:
-        """One period, with `goods` as they stand at its end."""
-        in_store, backlog = np.maximum(goods.store, 0), np.maximum(-goods.store, 0) * in_season
-        costs, stock = prices * (ship, order, order > 0, goods.main, in_store, backlog), goods.main + in_store
+    def add(self, costs: Array, in_season: Array, demand: Array, served: Array, inventory: Inventory) -> None:
+        """One period, with `inventory` as it stands at its end."""
+        stock = (inventory.main + np.maximum(inventory.store, 0)) * in_season
+        backlog = np.maximum(-inventory.store, 0) * in_season
         self.costs += costs
         self.demanded += np.maximum(demand, 0) * in_season
         self.served += served * in_season
-        self.held += stock * in_season
+        self.held += stock
         self.cost_by_period.append(float(costs.sum()))
-        self.stock_by_period.append(float(stock @ in_season))
+        self.stock_by_period.append(float(stock.sum()))
         self.backlog_by_period.append(float(backlog.sum()))
 
     def cost(self, of: int | slice = slice(None)) -> float:

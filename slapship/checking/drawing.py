@@ -10,6 +10,7 @@ from schemas.calendar import Calendar, moment_of
 from schemas.chain import Chain, Installation
 from schemas.decisions import Decision
 from schemas.products import Lane, Product
+from schemas.topology import SUPPLIER
 from slapship.checking.lint import mean_demand
 from slapship.console import out, plain
 from slapship.display import counted
@@ -31,11 +32,16 @@ def drawing(chain: Chain) -> Table:
     for _ in range(3):
         grid.add_column(overflow="fold")
     grid.add_row(plain(node, "dim"), plain("supplier", "dim"))
-    for place, installation in enumerate(chain.installations):
-        lane = {0: _lane("supply", chain.supply), chain.main + 1: _lane("distribution", chain.distribution)}
-        grid.add_row(plain(arrow, "dim"), "", plain(lane.get(place, ""), "dim"))
-        role = {chain.main: " (main)", chain.store: " (sells)"}.get(place, "")
-        name = plain(installation.name, "bold") + Text(role)
+    topology = chain.topology
+    roles = dict.fromkeys(topology.stores, " (sells)") | {topology.main: " (main)"}
+    lanes = {
+        SUPPLIER: _lane("supply", chain.supply),
+        topology.main: _lane("distribution", chain.distribution),
+    }
+    for place in topology.path(SUPPLIER, topology.only_store):
+        installation = chain.installations[place]
+        grid.add_row(plain(arrow, "dim"), "", plain(lanes.get(topology.parents[place], ""), "dim"))
+        name = plain(installation.name, "bold") + Text(roles.get(place, ""))
         grid.add_row(plain(node, "cyan"), name, plain("; ".join(_readers(installation)) or "no readers"))
     return grid
 

@@ -9,7 +9,7 @@ from schemas.chain import Chain
 from schemas.decisions import Decision, Position
 from schemas.products import Product
 from slapship.checking.drawing import calendar_line, drawing, levels_table
-from slapship.checking.lint import Doubt, doubts
+from slapship.checking.lint import Finding, lint
 from slapship.console import err, out, plain, warn
 from slapship.display import counted
 from streams.chain_file import load_chain
@@ -24,7 +24,7 @@ def run(path: Path, every: bool, as_json: bool) -> None:
     products = chain.products if every or as_json else chain.products[:SHOWN]
     with err.status("Solving") if err.is_terminal else nullcontext():
         decisions = _first_decisions(chain, products)
-    found = [Doubt("products", note) for note in notes] + doubts(chain, decisions.values(), now())
+    found = [Finding("products", note) for note in notes] + lint(chain, decisions.values(), now())
     if as_json:
         print(json.dumps(_report(chain, decisions, found)))
     else:
@@ -36,17 +36,14 @@ def _first_decisions(chain: Chain, products: Sequence[Product]) -> dict[str, Dec
     from streams.planning.base_stock import BaseStockPolicy
     from streams.planning.policy import PlanningInput  # numba loads only once the file is known to be good
 
-    nothing = dict.fromkeys((each.name for each in chain.installations), 0)
+    nothing = dict.fromkeys(chain.topology.names, 0)
     empty = Position(installations=nothing, on_order=0, to_ship=0, downstream=0, total=0, ages={})
-    situations = [PlanningInput(product, empty) for product in products if product.demand or product.forecast]
-    return (
-        {decision.product: decision for decision in BaseStockPolicy(chain).decide(0, situations)}
-        if situations
-        else {}
-    )
+    inputs = [PlanningInput(product, empty) for product in products if product.demand or product.forecast]
+    decisions = BaseStockPolicy(chain).decide(0, inputs) if inputs else []
+    return {decision.product: decision for decision in decisions}
 
 
-def _report(chain: Chain, decisions: dict[str, Decision], found: list[Doubt]) -> dict[str, object]:
+def _report(chain: Chain, decisions: dict[str, Decision], found: list[Finding]) -> dict[str, object]:
     levels = ("ship_up_to", "order_up_to")
     return {
         "installations": [each.model_dump(mode="json") for each in chain.installations],
@@ -55,12 +52,16 @@ def _report(chain: Chain, decisions: dict[str, Decision], found: list[Doubt]) ->
             | {level: getattr(decisions.get(each.id), level, None) for level in levels}
             for each in chain.products
         ],
-        "warnings": [doubt._asdict() for doubt in found],
+        "warnings": [finding._asdict() for finding in found],
     }
 
 
 def _show(
-    path: Path, chain: Chain, products: Sequence[Product], decisions: dict[str, Decision], found: list[Doubt]
+    path: Path,
+    chain: Chain,
+    products: Sequence[Product],
+    decisions: dict[str, Decision],
+    found: list[Finding],
 ) -> None:
     out.print(plain(calendar_line(chain.calendar), "bold"), end="\n\n")
     out.print(drawing(chain))
@@ -71,10 +72,10 @@ def _show(
             out.print(f"  ... and {counted(rest, 'more product')}; --all shows them.\n")
         out.print("Ship up to: units in the store and on their way to it.", style="dim")
         out.print("Order up to: units in the whole chain and on order.\n", style="dim")
-    for doubt in found:
-        warn(f"{doubt.key}: {doubt.message}{_which(doubt.products, len(chain.products))}")
-    verdict = f"can be used, with {counted(len(found), 'warning')}" if found else "is ready to use"
-    out.print(plain(f"{path} {verdict}.", "yellow" if found else "green"), soft_wrap=True)
+    for finding in found:
+        warn(f"{finding.key}: {finding.message}{_which(finding.products, len(chain.products))}")
+    outcome = f"can be used, with {counted(len(found), 'warning')}" if found else "is ready to use"
+    out.print(plain(f"{path} {outcome}.", "yellow" if found else "green"), soft_wrap=True)
 
 
 def _which(products: Sequence[str], total: int) -> str:

@@ -6,7 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from slapship.console import err, plain, warn
+from slapship.commands.results import NoReport, ReportFile, check_outputs, finish
+from slapship.console import err
 from slapship.options import ChainFile, Json
 from streams.errors import InvalidInput
 
@@ -64,19 +65,19 @@ def value(
     ] = None,
     sample: Annotated[int, _option("Simulation", "N", "Products in a run, if there are more.", min=1)] = 12,
     seed: Annotated[int, _option("Simulation", "N", "Another seed gives other luck.", min=0)] = 1,
-    report: Annotated[Path, typer.Option(metavar="FILE", help="Where the HTML report goes.")] = Path(
-        "value.html"
-    ),
-    no_report: Annotated[bool, typer.Option("--no-report", help="Write none.")] = False,
+    report: ReportFile = Path("value.html"),
+    no_report: NoReport = False,
     as_json: Json = False,
 ) -> None:
     """Simulate the chain with and without readers, and show which pay for themselves."""
-    _check(loss, read_rate, tag_price, portal_cost, None if no_report else report)
+    report_file = None if no_report else report
+    _check(loss, read_rate, tag_price, portal_cost)
+    check_outputs({"--report": report_file}, chain_file)
     from slapship.feed_files import progress_bar
-    from slapship.reports import write_report
     from slapship.simulation.world import simulated_products
     from slapship.value import output, words
     from slapship.value.assumptions import YEAR, Assumptions, usual_count_interval, usual_periods
+    from slapship.value.layouts import way_to_store
     from slapship.value.report import report as report_of
     from slapship.value.study import study, usual_runs
     from slapship.warming import warm_up_visibly
@@ -84,9 +85,7 @@ def value(
 
     chain = load_chain(chain_file)
     products = simulated_products(chain, chain_file)
-    rates = {
-        each.name: read_rate or each.read_rate or _READ_RATE for each in chain.installations[chain.main + 1 :]
-    }
+    rates = {each.name: read_rate or each.read_rate or _READ_RATE for each in way_to_store(chain)}
     count_every = usual_count_interval(chain) if count_every is None else count_every
     periods, sample = periods or usual_periods(chain, count_every), min(sample, len(products))
     if periods * (chain.calendar.period / YEAR) > _MOST_YEARS:
@@ -106,16 +105,10 @@ def value(
         print(json.dumps(output.as_json(found)))
     else:
         output.print_study(found)
-    for warning in words.warnings(found):
-        warn(warning)
-    if not no_report:
-        write_report(report_of(found, chain_file.name), report)
-        err.print(plain(f"Report: {report}"), soft_wrap=True)
+    finish(words.warnings(found), lambda: report_of(found, chain_file.name), report_file)
 
 
-def _check(
-    loss: float, read_rate: float | None, tag_price: float, portal_cost: float, report: Path | None
-) -> None:
+def _check(loss: float, read_rate: float | None, tag_price: float, portal_cost: float) -> None:
     if not 0 <= loss <= 0.5:
         raise InvalidInput(f"--loss: {loss:g} is not a share from 0 to 0.5; write 2% as 0.02")
     if read_rate is not None and not 0 < read_rate <= 1:
@@ -125,7 +118,3 @@ def _check(
     for option, price in (("--tag-price", tag_price), ("--portal-cost", portal_cost)):
         if not 0 <= price <= 1e15:
             raise InvalidInput(f"{option}: {price:g} is not an amount of money from 0 to 1e15")
-    if report and (report.is_dir() or not report.parent.is_dir()):
-        raise InvalidInput(
-            f"--report: {report}: {'this is a folder' if report.is_dir() else 'its folder does not exist'}"
-        )

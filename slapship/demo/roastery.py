@@ -9,7 +9,7 @@ DAYS = 56
 LOST_TRUCK = 23  # the day on which it leaves
 CONDITIONS = Conditions(loss=0.02, read_rate=0.97, repeats=2, count_every=28, lost_trucks={LOST_TRUCK})
 
-TOLD_LEAD_TIME = 2
+WRITTEN_LEAD_TIME = 2
 TRUE_LEAD_TIME = {2: 0.3, 3: 0.5, 4: 0.2}
 
 # id, GTIN (GS1's prefix for examples), mean and variance of a day's demand
@@ -22,7 +22,7 @@ _PRODUCTS = (
 )
 
 
-def roastery(lead_time: Any = TOLD_LEAD_TIME) -> Chain:
+def roastery(lead_time: Any = WRITTEN_LEAD_TIME) -> Chain:
     return Chain.model_validate(
         {
             "calendar": {"start": "2026-03-02T00:00:00", "clock": "manual"},

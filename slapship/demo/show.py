@@ -10,9 +10,10 @@ from rich.text import Text
 from schemas.decisions import Decision
 from slapship.console import out
 from slapship.demo import stage
-from slapship.demo.roastery import CONDITIONS, DAYS, TOLD_LEAD_TIME, TRUE_LEAD_TIME
-from slapship.demo.story import Note, Story, mean_of
+from slapship.demo.roastery import CONDITIONS, DAYS, TRUE_LEAD_TIME, WRITTEN_LEAD_TIME
+from slapship.demo.story import Caption, Story
 from slapship.display import decision_table
+from slapship.simulation.draws import mean_of
 from slapship.warming import warm_up_visibly
 
 _WHOLE, _SHORTEST = 28.0, 10.0  # seconds: for all of it, and for the days after a long compilation
@@ -49,16 +50,16 @@ def show(seed: int, as_json: bool) -> None:
 
 def _animate(story: Story, seconds: float) -> None:
     began, glyphs = time.monotonic(), "·▶" if out.encoding.startswith("utf") else ".>"
-    notes: list[Note] = []
+    captions: list[Caption] = []
     explained: dict[int, Decision] = {}
     with Live(console=out, auto_refresh=False, transient=True) as live:
         for day in story.days():
-            notes += day.notes
-            turn = int(seconds * (day.number - 1) / DAYS / _READING)
-            why = explained.setdefault(turn, day.decisions[turn % len(day.decisions)])
+            captions += day.captions
+            slot = int(seconds * (day.number - 1) / DAYS / _READING)
+            why = explained.setdefault(slot, day.decisions[slot % len(day.decisions)])
             for step in range(stage.FRAMES):
                 live.update(
-                    stage.frame(story.chain, day, step, why, notes, story.totals, glyphs), refresh=True
+                    stage.frame(story.chain, day, step, why, captions, story.totals, glyphs), refresh=True
                 )
                 due = began + seconds * (day.number - 1 + (step + 1) / stage.FRAMES) / DAYS
                 time.sleep(max(due - time.monotonic(), 0))
@@ -66,11 +67,11 @@ def _animate(story: Story, seconds: float) -> None:
 
 
 def _narrate(story: Story) -> None:
-    places = " > ".join(installation.name for installation in story.chain.installations)
-    out.print(f"Slapship decides for a simulated chain: supplier > {places}\n")
+    way = " > ".join(story.chain.topology.names)
+    out.print(f"Slapship decides for a simulated chain: supplier > {way}\n")
     for day in story.days():
-        for note in day.notes:
-            out.print(Text("Day ") + stage.note_line(note), soft_wrap=True)
+        for caption in day.captions:
+            out.print(Text("Day ") + stage.caption_line(caption), soft_wrap=True)
         if day.number % 14 == 0:
             out.print("", decision_table(day.decisions, story.chain.calendar))
 
@@ -85,7 +86,7 @@ def _ending(story: Story) -> Iterator[Text | Table | str]:
     table = Table("", "Chain file", "Slapship", "Truth", box=None, padding=(0, 0, 0, 2), header_style="dim")
     for column in table.columns[1:]:
         column.justify = "right"
-    days = TOLD_LEAD_TIME, mean_of(totals.lead_time), mean_of(TRUE_LEAD_TIME)
+    days = WRITTEN_LEAD_TIME, mean_of(totals.lead_time), mean_of(TRUE_LEAD_TIME)
     table.add_row("Days from plant to store", *(f"{each:.1f}" for each in days))
     rate = sum(totals.read_rates.values()) / max(len(totals.read_rates), 1)
     table.add_row("Tags that portals read", "-", f"{rate:.1%}", f"{CONDITIONS.read_rate:.1%}")

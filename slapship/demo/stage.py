@@ -11,17 +11,17 @@ from rich.text import Text
 from schemas.chain import Chain
 from schemas.decisions import Decision
 from slapship.demo.roastery import DAYS
-from slapship.demo.story import Day, Note, Totals
+from slapship.demo.story import Caption, Day, Totals
 from streams.planning.reason import reason
 
 WIDTH, HEIGHT = 78, 20
 FRAMES = 4  # in a day: one for each step of the way between two installations
-_NOTES = 4
+_CAPTIONS = 4
 _NAME, _STOCK = 9, 4  # columns
 
 
 def frame(
-    chain: Chain, day: Day, step: int, why: Decision, notes: Sequence[Note], totals: Totals, glyphs: str
+    chain: Chain, day: Day, step: int, why: Decision, captions: Sequence[Caption], totals: Totals, glyphs: str
 ) -> Padding:
     """`glyphs` are an empty stretch of the way, and goods on it."""
     parts: list[RenderableType] = [
@@ -36,8 +36,8 @@ def frame(
         "",
         *_reason(why),
         "",
-        *(note_line(note) for note in notes[-_NOTES:]),
-        *[""] * (_NOTES - len(notes[-_NOTES:])),
+        *(caption_line(caption) for caption in captions[-_CAPTIONS:]),
+        *[""] * (_CAPTIONS - len(captions[-_CAPTIONS:])),
         "",
         _ends(
             Text(f"{totals.reads:,} reads, {totals.decisions} decisions", "dim"),
@@ -54,9 +54,9 @@ def books(chain: Chain, day: Day, glyphs: str, step: int = FRAMES - 1) -> Group:
     )
 
 
-def note_line(note: Note) -> Text:
-    who = ("Slapship  ", "bold cyan") if note.known else ("in secret ", "bold magenta")
-    return Text.assemble((f"{note.day:>2} ", "dim"), who, note.text, no_wrap=True, overflow="ellipsis")
+def caption_line(caption: Caption) -> Text:
+    who = ("Slapship  ", "bold cyan") if caption.known else ("in secret ", "bold magenta")
+    return Text.assemble((f"{caption.day:>2} ", "dim"), who, caption.text, no_wrap=True, overflow="ellipsis")
 
 
 def _ends(left: Text, right: str) -> Text:
@@ -75,8 +75,8 @@ def _row(decision: Decision, moving: Sequence[int], step: int, glyphs: str) -> T
     position, row = decision.position, Text(f"{decision.product:{_NAME}}", no_wrap=True)
     for units, moves in zip((position.on_order, *position.installations.values()), moving, strict=True):
         row.append(f"{units:>{_STOCK}} ", "bold red" if units < 0 else "" if units else "dim")
-        for place in range(FRAMES):
-            row.append(*((glyphs[1], "yellow") if moves and place == step else (glyphs[0], "bright_black")))
+        for offset in range(FRAMES):
+            row.append(*((glyphs[1], "yellow") if moves and offset == step else (glyphs[0], "bright_black")))
     risk = max(decision.why.stockout, default=0.0) if decision.why else 0.0
     row.append(f"{decision.ship:>4}", "bold green" if decision.ship else "dim")
     row.append(f"{decision.order:>6}", "bold cyan" if decision.order else "dim")

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from schemas.decisions import Decision
-from slapship.demo.roastery import CONDITIONS, DAYS, LOST_TRUCK, TOLD_LEAD_TIME, TRUE_LEAD_TIME, roastery
-from slapship.simulation.loop import Turn, closed_loop
+from slapship.demo.roastery import CONDITIONS, DAYS, LOST_TRUCK, TRUE_LEAD_TIME, WRITTEN_LEAD_TIME, roastery
+from slapship.simulation.draws import mean_of
+from slapship.simulation.loop import PeriodResult, closed_loop
 from slapship.simulation.world import World
 from streams.arrays import Array
 from streams.planning.base_stock import BaseStockPolicy
@@ -19,7 +20,7 @@ from streams.records import COUNT, PORTAL, key_of
 _A_TRUCKLOAD = 15  # units written off at once
 
 
-class Note(NamedTuple):
+class Caption(NamedTuple):
     day: int
     text: str
     known: bool = True  # to Slapship; otherwise only the simulation knows
@@ -31,7 +32,7 @@ class Day(NamedTuple):
     decisions: list[Decision]  # in the catalogue's order
     entered: Array  # tags read, by product and installation
     sold: Array
-    notes: list[Note]  # of this day
+    captions: list[Caption]  # of this day
 
 
 @dataclass
@@ -43,73 +44,69 @@ class Totals:
     lost: int = 0
     written_off: int = 0
     read_rates: dict[str, float] = field(default_factory=dict)
-    lead_time: dict[int, float] = field(default_factory=lambda: {TOLD_LEAD_TIME: 1.0})
-
-
-def mean_of(lead_time: dict[int, float]) -> float:
-    return sum(periods * chance for periods, chance in lead_time.items())
+    lead_time: dict[int, float] = field(default_factory=lambda: {WRITTEN_LEAD_TIME: 1.0})
 
 
 class Story:
     def __init__(self, seed: int) -> None:
         self.chain, self.totals = roastery(), Totals()
         self._world = World(roastery(TRUE_LEAD_TIME), CONDITIONS, seed)
-        self._told: set[str] = set()
+        self._mentioned: set[str] = set()
 
     def days(self) -> Iterator[Day]:
         totals = self.totals
 
-        class Overheard(BaseStockPolicy):
-            def decide(self, period: int, situations: Sequence[PlanningInput]) -> list[Decision]:
-                totals.lead_time = situations[0].distribution or totals.lead_time
-                return super().decide(period, situations)
+        class Recording(BaseStockPolicy):
+            def decide(self, period: int, inputs: Sequence[PlanningInput]) -> list[Decision]:
+                totals.lead_time = inputs[0].distribution or totals.lead_time
+                return super().decide(period, inputs)
 
-        for turn in islice(closed_loop(self.chain, self._world, Overheard), DAYS):
-            yield self._day(turn)
+        for result in islice(closed_loop(self.chain, self._world, Recording), DAYS):
+            yield self._day(result)
 
-    def _day(self, turn: Turn) -> Day:
-        chain, totals, outcome = self.chain, self.totals, turn.outcome
+    def _day(self, result: PeriodResult) -> Day:
+        chain, totals, outcome = self.chain, self.totals, result.outcome
         reads = outcome.records[outcome.records["kind"] == PORTAL]
         places = (reads["place"][reads["product"] == key_of(product.id)] for product in chain.products)
         entered = np.array([np.bincount(each, minlength=len(chain.installations)) for each in places])
-        alerts = (alert for decision in turn.decisions for alert in decision.alerts)
+        alerts = (alert for decision in result.decisions for alert in decision.alerts)
         written_off = sum(alert.units for alert in alerts if alert.kind == "written_off")
         totals.reads += len(reads)
-        totals.decisions += len(turn.decisions)
+        totals.decisions += len(result.decisions)
         totals.demand += int(outcome.demand.sum())
         totals.served += int(outcome.served.sum())
-        totals.lost, totals.read_rates = int(self._world.goods.lost.sum()), turn.read_rates
+        totals.lost, totals.read_rates = int(self._world.goods.lost.sum()), result.read_rates
         totals.written_off += written_off
-        by_id = {decision.product: decision for decision in turn.decisions}
+        by_id = {decision.product: decision for decision in result.decisions}
         return Day(
-            turn.period + 1,
-            f"{chain.calendar.date_of(turn.period):%a %d %b}",
+            result.period + 1,
+            f"{chain.calendar.date_of(result.period):%a %d %b}",
             [by_id[product.id] for product in chain.products],
             entered // (CONDITIONS.repeats + 1),
             outcome.demand,
-            [Note(turn.period + 1, *note) for note in self._notes(turn, written_off)],
+            [Caption(result.period + 1, *caption) for caption in self._captions(result, written_off)],
         )
 
-    def _notes(self, turn: Turn, written_off: int) -> Iterator[tuple[str, bool]]:
+    def _captions(self, result: PeriodResult, written_off: int) -> Iterator[tuple[str, bool]]:
         totals = self.totals
-        if turn.period == 0:
-            yield f"The chain file says that trucks take {TOLD_LEAD_TIME} days. They take 2 to 4.", False
-        if turn.period == 2:
+        if result.period == 0:
+            yield f"The chain file says that trucks take {WRITTEN_LEAD_TIME} days. They take 2 to 4.", False
+        if result.period == 2:
             missed = 1 - CONDITIONS.read_rate
             yield (
                 f"Portals miss {missed:.0%} of the tags, and {CONDITIONS.loss:.0%} of the goods get lost.",
                 False,
             )
-        if turn.period == LOST_TRUCK:
-            yield f"Today's truck, with {turn.outcome.shipped.sum()} units, will never arrive.", False
-        if turn.period in (10, DAYS - 12):
+        if result.period == LOST_TRUCK:
+            yield f"Today's truck, with {result.outcome.shipped.sum()} units, will never arrive.", False
+        if result.period in (10, DAYS - 12):
             yield f"Learned from the tags: trucks take {mean_of(totals.lead_time):.1f} days on average.", True
-        if turn.period == 17 and (rate := totals.read_rates.get("depot")):
+        if result.period == 17 and (rate := totals.read_rates.get("depot")):
             yield f"Tags that show up later tell that the depot's door reads {rate:.0%}.", True
         if written_off >= _A_TRUCKLOAD:
             yield f"{written_off} units are overdue: written off, so they get replaced.", True
-        elif written_off and "written_off" not in self._told:
-            self._told.add("written_off")
+        elif written_off and "written_off" not in self._mentioned:
+            self._mentioned.add("written_off")
             yield "Overdue tags are written off, so that they hide no shortage.", True
-        if (turn.outcome.records["kind"] == COUNT).any():
+        if (result.outcome.records["kind"] == COUNT).any():
             yield "The store is counted, which tells its door's misses from loss.", True

@@ -28,20 +28,20 @@ class LinePlot:
 
     def marks(self) -> list[tuple[float, str]]:
         last = len(self.labels) - 1
-        places = range(last + 1) if last < 5 else (0, last // 2, last)
-        return [(self._across(place), self.labels[place]) for place in places]
+        indices = range(last + 1) if last < 5 else (0, last // 2, last)
+        return [(self._across(index), self.labels[index]) for index in indices]
 
     def path(self, line: Line) -> str:
         scale, steps, drawing = self.scale, [], False
-        for place, value in enumerate(line.values):
+        for index, value in enumerate(line.values):
             if math.isfinite(value):
-                point = f"{self._across(place):g} {100 - scale.at(value):g}"
+                point = f"{self._across(index):g} {100 - scale.at(value):g}"
                 steps.append(f"L{point}" if drawing else f"M{point}h0")  # h0 shows a lone point
             drawing = math.isfinite(value)
         return "".join(steps)
 
-    def _across(self, place: int) -> float:
-        return round(100 * place / max(len(self.labels) - 1, 1), 2)
+    def _across(self, index: int) -> float:
+        return round(100 * index / max(len(self.labels) - 1, 1), 2)
 
 
 class Bar(NamedTuple):

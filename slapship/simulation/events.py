@@ -5,7 +5,7 @@ from typing import Any
 
 from schemas.calendar import moment_of
 from schemas.chain import Chain
-from slapship.simulation.reporting import note_id
+from slapship.simulation.reporting import transaction_id
 from streams.records import (
     CHECKOUT,
     CONFIRM_ORDER,
@@ -19,7 +19,7 @@ from streams.records import (
     key_of,
 )
 
-_NOTES = {SALE: "sale", RECEIPT: "receipt", COUNT: "count"}
+_TRANSACTIONS = {SALE: "sale", RECEIPT: "receipt", COUNT: "count"}
 _CONFIRMS = {CONFIRM_SHIP: "ship", CONFIRM_ORDER: "order"}
 _READERS = {PORTAL: "readers", INSIDE: "inside", CHECKOUT: "checkout"}
 
@@ -28,7 +28,7 @@ def native_events(chain: Chain, records: Records) -> Iterator[dict[str, Any]]:
     products = {key_of(product.id): (product, key_of(product.gtin or "")) for product in chain.products}
     for time, tag, key, _, ref, quantity, _, place, kind in records.tolist():
         (product, first_tag), installation = products[key], chain.installations[place]
-        event: dict[str, Any] = {"type": _NOTES.get(kind, "read"), "time": moment_of(time).isoformat()}
+        event: dict[str, Any] = {"type": _TRANSACTIONS.get(kind, "read"), "time": moment_of(time).isoformat()}
         if kind in _READERS:
             readers, serial = getattr(installation, _READERS[kind]), (tag - first_tag) % 2**64
             event["reader"] = readers[serial % len(readers)]
@@ -38,5 +38,5 @@ def native_events(chain: Chain, records: Records) -> Iterator[dict[str, Any]]:
         else:
             event |= {"product": product.id, "quantity": quantity}
             event |= {"installation": installation.name} if kind != SALE else {}
-            event |= {"id": note_id(time, place)} if ref else {}
+            event |= {"id": transaction_id(time, place)} if ref else {}
         yield event

@@ -1,12 +1,15 @@
 """Where every unit truly is. Nothing here depends on the readers."""
 
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
 from schemas.chain import Chain
-from slapship.simulation.chance import Chance, LeadTimes, draw_demand
+from schemas.topology import SUPPLIER, SUPPLY
 from slapship.simulation.conditions import Conditions
+from slapship.simulation.draws import LeadTimes, RandomDraws, draw_demand
+from slapship.simulation.selling import sell
 from streams.arrays import Array, joined
 from streams.records import key_of
 
@@ -18,6 +21,15 @@ UNIT = np.dtype([("product", "<i8"), ("tag", "<u8")])
 PASSAGE = np.dtype([*UNIT.descr, ("at", "<f8"), ("place", "<i8"), ("fate", "<i8")])
 THERE, JUST_LOST, GHOST = range(3)
 _SUPPLY_LOSS, _LOSS = 254, 255  # purposes of a tag's random numbers; the lower ones are the portals'
+
+
+class Movements(NamedTuple):
+    """Of one period."""
+
+    leaving: Array  # the units that left main
+    passages: Array
+    demand: Array  # by product
+    served: Array  # of the demand, at once
 
 
 class Shelf:
@@ -42,8 +54,10 @@ class Shelf:
 
 
 class Goods:
-    def __init__(self, chain: Chain, conditions: Conditions, chance: Chance, first_serial: int = 1) -> None:
-        self._chain, self._conditions, self._chance = chain, conditions, chance
+    def __init__(self, chain: Chain, conditions: Conditions, draws: RandomDraws, first_serial: int) -> None:
+        self._chain, self._conditions, self._draws = chain, conditions, draws
+        self._topology = topology = chain.topology
+        self._main, self._store = topology.main, topology.only_store
         terms = [chain.terms(product) for product in chain.products]
         self._supply = LeadTimes([each.supply.lead_time for each in terms], conditions.overtaking)
         self._distribution = LeadTimes([each.distribution.lead_time for each in terms], conditions.overtaking)
@@ -58,8 +72,16 @@ class Goods:
         self.lost = np.zeros(size, np.int64)
 
     @property
+    def at_main(self) -> Array:
+        return self.stock[:, self._main]
+
+    @property
+    def in_store(self) -> Array:
+        return self.stock[:, self._store]
+
+    @property
     def downstream(self) -> Array:
-        return self.left + self.stock[:, self._chain.main + 1 :].sum(axis=1)
+        return self.left + self.stock[:, self._topology.after_main].sum(axis=1)
 
     @property
     def total(self) -> Array:
@@ -67,28 +89,25 @@ class Goods:
 
     def open_with(self, at_main: Array, in_store: Array) -> Array:
         """Gives the store's units."""
-        self.stock[:, self._chain.main], self.stock[:, -1] = at_main, in_store
+        self.stock[:, self._main], self.stock[:, self._store] = at_main, in_store
         self._at_main.put(self._made(at_main))
         return self._made(in_store)
 
-    def step(self, period: int, ship: Array, order: Array) -> tuple[Array, Array, Array]:
-        """One period. Gives the units that left main, all passages, and the demand."""
-        chain, conditions, rng = self._chain, self._conditions, self._chance.of_period(period)
+    def step(self, period: int, ship: Array, order: Array) -> Movements:
+        chain, conditions, rng = self._chain, self._conditions, self._draws.of_period(period)
         supplier, truck = rng.random(2)  # all products travel together
         leaving = self._at_main.take(ship)
-        self.stock[:, chain.main] -= ship
+        self.stock[:, self._main] -= ship
         self.left += ship
         lead_times = self._distribution.next(truck) + conditions.late_trucks.get(period, 0)
         loss = 1.0 if period in conditions.lost_trucks else conditions.loss
-        self._send(period, leaving, range(chain.main + 1, chain.store + 1), lead_times, loss)
+        self._send(period, leaving, self._topology.lane_to(self._store), lead_times, loss)
         self.on_order += order
-        places = range(chain.main + 1)
-        self._send(period, self._made(order), places, self._supply.next(supplier), conditions.supply_loss)
+        self._send(period, self._made(order), SUPPLY, self._supply.next(supplier), conditions.supply_loss)
         passages = joined(np.empty(0, PASSAGE), *self._due.pop(period, ()))
         self._move(passages)
         demand = draw_demand(chain.products, chain.calendar, period, rng)
-        self.stock[:, -1] -= demand
-        return leaving, passages, demand
+        return Movements(leaving, passages, demand, sell(self.in_store, demand))
 
     def _made(self, amounts: Array) -> Array:
         units = np.empty(amounts.sum(), UNIT)
@@ -98,14 +117,14 @@ class Goods:
         self._next_tag += amounts.astype(np.uint64)
         return units
 
-    def _send(self, period: int, units: Array, places: range, lead_times: Array, loss: float) -> None:
-        """Spreads each trip evenly over `places`. A lost unit vanishes between two of them."""
+    def _send(self, period: int, units: Array, lane: int, lead_times: Array, loss: float) -> None:
+        """Spreads each trip evenly over the places of its lane. A lost unit vanishes between two of them."""
         if not len(units):
             return
-        supply = places[0] == 0
+        places, supply = self._topology.lanes[lane], lane == SUPPLY
         # The plant's outbound doors are those of the next installation; a supplier's are nobody's.
         stops = np.linspace(0, 1, len(places) + (supply or len(places) == 1))[-len(places) :]
-        luck = self._chance.of_tags(units["tag"], _SUPPLY_LOSS if supply else _LOSS)
+        luck = self._draws.of_tags(units["tag"], _SUPPLY_LOSS if supply else _LOSS)
         lost_before = np.full(len(units), len(places))
         lost = luck < loss
         lost_before[lost] = len(places) - 1 - (luck[lost] / loss * (len(places) - 1)).astype(np.int64)
@@ -123,12 +142,8 @@ class Goods:
         cells = (passages["fate"] * size + passages["product"]) * width + passages["place"]
         entered, lost, _ = np.bincount(cells, minlength=3 * self.stock.size).reshape(3, size, width)
         self.stock += entered
-        gone, main = entered + lost, self._chain.main
-        self.on_order -= gone[:, 0]
-        self.stock[:, :main] -= gone[:, 1 : main + 1]
-        self.left -= gone[:, main + 1]
-        self.stock[:, main + 1 : -1] -= gone[:, main + 2 :]
+        for place, source in enumerate(self._topology.parents):
+            origin = {SUPPLIER: self.on_order, self._main: self.left}.get(source, self.stock[:, source])
+            origin -= entered[:, place] + lost[:, place]
         self.lost += lost.sum(axis=1)
-        self._at_main.put(
-            passages.compress((passages["place"] == self._chain.main) & (passages["fate"] == THERE))
-        )
+        self._at_main.put(passages.compress((passages["place"] == self._main) & (passages["fate"] == THERE)))

@@ -13,7 +13,7 @@ from streams.planning.base_stock import BaseStockPolicy
 from streams.planning.policy import PlanningInput, PolicyFactory
 
 
-class Turn(NamedTuple):
+class PeriodResult(NamedTuple):
     period: int
     decisions: list[Decision]  # by product id
     read_rates: dict[str, float]
@@ -24,13 +24,15 @@ class Turn(NamedTuple):
 class AsWritten(BaseStockPolicy):
     """Plans with the chain file's demand and lead times, so that only the books make a difference."""
 
-    def decide(self, period: int, situations: Sequence[PlanningInput]) -> list[Decision]:
+    def decide(self, period: int, inputs: Sequence[PlanningInput]) -> list[Decision]:
         return super().decide(
-            period, [PlanningInput(each.product, each.position, alerts=each.alerts) for each in situations]
+            period, [PlanningInput(each.product, each.position, alerts=each.alerts) for each in inputs]
         )
 
 
-def closed_loop(chain: Chain, world: World, policy: PolicyFactory = BaseStockPolicy) -> Iterator[Turn]:
+def closed_loop(
+    chain: Chain, world: World, policy: PolicyFactory = BaseStockPolicy
+) -> Iterator[PeriodResult]:
     """Period after period. `chain` is what the core is told, which need not be the world's."""
     core, records = Core(policy=policy), world.open()
     core.append(ChainChange(chain, world.period))
@@ -42,13 +44,13 @@ def closed_loop(chain: Chain, world: World, policy: PolicyFactory = BaseStockPol
         phantoms = [booked[product.id] for product in world.chain.products] - world.goods.downstream
         outcome = world.carry_out(closed.decisions)
         records = outcome.records
-        yield Turn(closed.period, closed.decisions, closed.read_rates, phantoms, outcome)
+        yield PeriodResult(closed.period, closed.decisions, closed.read_rates, phantoms, outcome)
 
 
-def all_knowing(world: World) -> Iterator[Turn]:
+def all_knowing(world: World) -> Iterator[PeriodResult]:
     """As `closed_loop` with `AsWritten`, for books that know of each loss as it happens."""
-    chain, goods, planner = world.chain, world.goods, BaseStockPolicy(world.chain)
-    names = [installation.name for installation in chain.installations]
+    chain, goods, policy = world.chain, world.goods, BaseStockPolicy(world.chain)
+    names = chain.topology.names
     world.open()
     while True:
         figures = (
@@ -57,7 +59,7 @@ def all_knowing(world: World) -> Iterator[Turn]:
             goods.downstream.tolist(),
             goods.total.tolist(),
         )
-        situations = [
+        inputs = [
             PlanningInput(
                 product,
                 Position(
@@ -71,5 +73,5 @@ def all_knowing(world: World) -> Iterator[Turn]:
             )
             for product, stock, on_order, downstream, total in zip(chain.products, *figures, strict=True)
         ]
-        decisions = planner.decide(world.period, situations)
-        yield Turn(world.period, decisions, {}, 0 * goods.lost, world.carry_out(decisions))
+        decisions = policy.decide(world.period, inputs)
+        yield PeriodResult(world.period, decisions, {}, 0 * goods.lost, world.carry_out(decisions))

@@ -28,7 +28,7 @@ class Remote:
         self._chain, self._live = chain, chain.calendar.clock == "wall"
         self._client = HttpClient(chain.calendar, url)
         self._feed = self._client.decisions(from_start=True)
-        self._heard: dict[int, dict[str, Decision]] = {}  # by period and product
+        self._received: dict[int, dict[str, Decision]] = {}  # by period and product
 
     def first_free_period(self) -> int:
         last = -1
@@ -48,14 +48,14 @@ class Remote:
 
     def _decisions(self, period: int) -> list[Decision]:
         """A product that the service does not know has none."""
-        while len(self._heard.get(period, ())) < len(self._chain.products):
+        while len(self._received.get(period, ())) < len(self._chain.products):
             if body := next(self._feed):
                 decision = Decision.model_validate_json(body)
-                self._heard.setdefault(decision.period, {})[decision.product] = decision
-            elif max(self._heard, default=-1) > period or (period in self._heard and not self._live):
+                self._received.setdefault(decision.period, {})[decision.product] = decision
+            elif max(self._received, default=-1) > period or (period in self._received and not self._live):
                 break
-        decisions = self._heard.get(period, {})
-        self._heard = {later: heard for later, heard in self._heard.items() if later > period}
+        decisions = self._received.get(period, {})
+        self._received = {later: received for later, received in self._received.items() if later > period}
         return list(decisions.values())
 
     def _send(self, records: Records) -> None:
@@ -66,6 +66,6 @@ class Remote:
                 time.sleep(_TICK)
                 continue
             sent, records = np.split(records, [min(due, _EVENTS_PER_REQUEST)])
-            receipt = self._client.send(json.dumps(list(native_events(self._chain, sent))).encode())
-            for reject in receipt.examples.values():
+            summary = self._client.send(json.dumps(list(native_events(self._chain, sent))).encode())
+            for reject in summary.examples.values():
                 logger.warning("the service set an event aside; has it the same chain? %s", reject.message)

@@ -1,12 +1,12 @@
-"""What readers, tills and paperwork tell of the goods, as the log's records."""
+"""What readers, tills and paperwork report of the goods, as the log's records."""
 
 import numpy as np
 
 from schemas.chain import Chain
 from schemas.topology import SUPPLY
-from slapship.simulation.chance import Chance
 from slapship.simulation.conditions import Conditions
-from slapship.simulation.goods import LEAVES, THERE, Shelf
+from slapship.simulation.draws import RandomDraws
+from slapship.simulation.goods import LEAVES, THERE, Movements, Shelf
 from streams.arrays import Array, joined
 from streams.records import (
     CHECKOUT,
@@ -23,15 +23,15 @@ from streams.records import (
     key_of,
 )
 
-_TAGS, _SELLS = LEAVES / 2, 0.8  # shares of a period
+_TAGGED_AT, _SOLD_AT = LEAVES / 2, 0.8  # shares of a period
 _REPEATS_AFTER = 25_000  # microseconds
 
 
 class Reporter:
-    """Goods-in books what no portal sees arrive at main. A product with no GTIN has no tags, only notes."""
+    """Goods-in books what no portal sees arrive at main. A product with no GTIN has no tags."""
 
-    def __init__(self, chain: Chain, conditions: Conditions, chance: Chance) -> None:
-        self._chain, self._conditions, self._chance = chain, conditions, chance
+    def __init__(self, chain: Chain, conditions: Conditions, draws: RandomDraws) -> None:
+        self._chain, self._conditions, self._draws = chain, conditions, draws
         self._keys = np.array([key_of(product.id) for product in chain.products], np.uint64)
         self._tagged = np.array([product.gtin is not None for product in chain.products])
         self._rates = np.array(
@@ -55,7 +55,10 @@ class Reporter:
         time = self._chain.calendar.start_of(period) - 1
         everything = np.ones(len(stock), bool)
         return joined(
-            *(self._notes(COUNT, time, place, units, everything) for place, units in enumerate(stock.T))
+            *(
+                self._transactions(COUNT, time, place, units, everything)
+                for place, units in enumerate(stock.T)
+            )
         )
 
     def count(self, period: int, in_store: Array, booked: Array) -> Records:
@@ -69,19 +72,21 @@ class Reporter:
         # A count cannot be negative, so waiting customers are taken off the books and put back after it.
         owed = np.maximum(-found, 0)
         return joined(
-            self._notes(SALE, time, 0, -owed),
-            self._notes(COUNT, time + 1, self._store, found + owed, np.ones(len(found), bool)),
-            self._notes(SALE, time + 2, 0, owed),
+            self._transactions(SALE, time, 0, -owed),
+            self._transactions(COUNT, time + 1, self._store, found + owed, np.ones(len(found), bool)),
+            self._transactions(SALE, time + 2, 0, owed),
         )
 
     def confirm(self, period: int, ship: Array, order: Array) -> Records:
         time = self._chain.calendar.start_of(period)
-        records = joined(self._notes(CONFIRM_SHIP, time, 0, ship), self._notes(CONFIRM_ORDER, time, 0, order))
+        records = joined(
+            self._transactions(CONFIRM_SHIP, time, 0, ship), self._transactions(CONFIRM_ORDER, time, 0, order)
+        )
         records["tag"] = period
         return records
 
-    def report(self, period: int, leaving: Array, passages: Array, demand: Array) -> Records:
-        chain = self._chain
+    def report(self, period: int, moved: Movements) -> Records:
+        chain, leaving, passages = self._chain, moved.leaving, moved.passages
         start = chain.calendar.start_of(period)
         length = chain.calendar.start_of(period + 1) - start
         times = start + (passages["at"] * length).astype(np.int64)
@@ -90,9 +95,9 @@ class Reporter:
         parts = [self._reads(PORTAL, times[read], passages["place"][read], passages.compress(read))]
         if chain.installations[self._main].inside:
             tagged = leaving.compress(self._tagged[leaving["product"]])
-            parts.append(self._reads(INSIDE, start + int(_TAGS * length), self._main, tagged))
+            parts.append(self._reads(INSIDE, start + int(_TAGGED_AT * length), self._main, tagged))
         parts += self._receipts(times, passages)
-        parts += self._sales(start + int(_SELLS * length), passages, demand)
+        parts += self._sales(start + int(_SOLD_AT * length), passages, moved.demand)
         return joined(*parts)
 
     def _read(self, period: int, passages: Array) -> Array:
@@ -103,7 +108,7 @@ class Reporter:
             if period in self._conditions.outages.get(installation.name, ()):
                 read &= ~here
             elif self._rates[place] < 1:
-                read[here] &= self._chance.of_tags(passages["tag"][here], place) < self._rates[place]
+                read[here] &= self._draws.of_tags(passages["tag"][here], place) < self._rates[place]
         return read
 
     def _follow_notes(self, leaving: Array, passages: Array, read: Array) -> None:
@@ -125,12 +130,12 @@ class Reporter:
             came = (passages["place"] == place) & (passages["fate"] == THERE) & by_hand[passages["product"]]
             if came.any():
                 units = np.bincount(passages["product"][came], minlength=len(self._keys))
-                parts.append(self._notes(RECEIPT, int(times[came].max()), place, units))
+                parts.append(self._transactions(RECEIPT, int(times[came].max()), place, units))
         return parts
 
     def _sales(self, time: int, passages: Array, demand: Array) -> list[Records]:
         """A till books an order that has to wait. A checkout reader sees it only once it is served."""
-        tills = self._notes(SALE, time, 0, demand * ~self._by_checkout)
+        tills = self._transactions(SALE, time, 0, demand * ~self._by_checkout)
         if not self._by_checkout.any():
             return [tills]
         self._shelve(passages.compress((passages["place"] == self._store) & (passages["fate"] == THERE)))
@@ -153,16 +158,18 @@ class Reporter:
         records["time"] += np.tile(np.arange(copies) * _REPEATS_AFTER, len(units))
         return records
 
-    def _notes(self, kind: int, time: int, place: int, units: Array, chosen: Array | None = None) -> Records:
+    def _transactions(
+        self, kind: int, time: int, place: int, units: Array, chosen: Array | None = None
+    ) -> Records:
         """A record for each chosen product; by default, for those whose `units` are not zero."""
         chosen = units != 0 if chosen is None else chosen
         records = np.zeros(np.count_nonzero(chosen), RECORD)
         records["time"], records["kind"], records["place"] = time, kind, place
         records["product"], records["quantity"] = self._keys[chosen], units[chosen]
         if kind in (SALE, RECEIPT):
-            records["ref"] = key_of(note_id(time, place))
+            records["ref"] = key_of(transaction_id(time, place))
         return records
 
 
-def note_id(time: int, place: int) -> str:
+def transaction_id(time: int, place: int) -> str:
     return f"simulated-{time}-{place}"

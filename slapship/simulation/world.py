@@ -9,11 +9,11 @@ import numpy as np
 from schemas.chain import Chain
 from schemas.decisions import Decision
 from schemas.products import Product
-from slapship.simulation.chance import Chance, demand_law
 from slapship.simulation.conditions import Conditions
+from slapship.simulation.costs import CostModel
+from slapship.simulation.draws import RandomDraws, demand_law, mean_of
 from slapship.simulation.goods import Goods
 from slapship.simulation.reporting import Reporter
-from slapship.simulation.tariff import Tariff
 from streams.arrays import Array, joined
 from streams.errors import InvalidInput
 from streams.records import Records
@@ -54,11 +54,11 @@ class World:
     def __init__(self, chain: Chain, conditions: Conditions, seed: int = 0, period: int = 0) -> None:
         self.chain, self.period = chain, period
         self._conditions, self._first = conditions, period
-        chance = Chance(seed)
+        draws = RandomDraws(seed)
         # A world that takes over a running service must not issue its predecessor's serials again.
-        self.goods = Goods(chain, conditions, chance, 1 + period % 2**16 * 2**21)
-        self._reporter = Reporter(chain, conditions, chance)
-        self.tariff = Tariff(chain)
+        self.goods = Goods(chain, conditions, draws, 1 + period % 2**16 * 2**21)
+        self._reporter = Reporter(chain, conditions, draws)
+        self.cost_model = CostModel(chain)
         self._rows = {product.id: row for row, product in enumerate(chain.products)}
         self._to_ship = np.zeros(len(chain.products), np.int64)
 
@@ -67,10 +67,8 @@ class World:
         chain, cover = self.chain, []
         for product in chain.products:
             mean, _ = demand_law(product, chain.calendar, self.period)
-            lanes = chain.terms(product)[1:]
-            cover.append(
-                [mean * sum(each * share for each, share in lane.lead_time.items()) for lane in lanes]
-            )
+            terms = chain.terms(product)
+            cover.append([mean * mean_of(lane.lead_time) for lane in (terms.supply, terms.distribution)])
         in_store = self.goods.open_with(*np.ceil(cover).astype(np.int64).T)
         return self._reporter.opening(self.period, self.goods.stock, in_store)
 
@@ -78,28 +76,29 @@ class World:
         """Lives through the period. What main cannot ship leaves as soon as it can."""
         chain, goods, period = self.chain, self.goods, self.period
         ship, order, booked = self._arrays(decisions)
-        notes = [self._reporter.count(period, goods.stock[:, -1], booked)] if self._count_is_due() else []
+        transactions = [self._reporter.count(period, goods.in_store, booked)] if self._count_is_due() else []
         if chain.policy.follow == "confirmed":
-            notes.append(self._reporter.confirm(period, ship, order))
+            transactions.append(self._reporter.confirm(period, ship, order))
         # The dock works from the books' figure, so what has lapsed there is no longer sent.
         self._to_ship = np.minimum(self._to_ship, booked[:, chain.main]) + ship
-        shipped = np.minimum(self._to_ship, goods.stock[:, chain.main])
+        shipped = np.minimum(self._to_ship, goods.at_main)
         self._to_ship -= shipped
-        leaving, passages, demand = goods.step(period, shipped, order)
-        records = joined(*notes, self._reporter.report(period, leaving, passages, demand))
+        moved = goods.step(period, shipped, order)
+        records = joined(*transactions, self._reporter.report(period, moved))
         self.period += 1
-        cost = self.tariff.charge(period, shipped, order, goods.stock[:, chain.main], goods.stock[:, -1])
-        return Outcome(records, shipped, demand, np.clip(goods.stock[:, -1] + demand, 0, demand), cost)
+        cost = self.cost_model.charge(period, shipped, order, goods.at_main, goods.in_store).sum(axis=0)
+        return Outcome(records, shipped, moved.demand, moved.served, cost)
 
     def _count_is_due(self) -> bool:
         every, elapsed = self._conditions.count_every, self.period - self._first
         return bool(every and elapsed and elapsed % every == 0)
 
     def _arrays(self, decisions: Sequence[Decision]) -> tuple[Array, Array, Array]:
-        """By product: ship, order, and the books' stock by installation, with `to_ship` in main's place."""
-        table = np.zeros((len(self._rows), 2 + len(self.chain.installations)), np.int64)
-        for decision in decisions:
-            if (row := self._rows.get(decision.product)) is not None:
-                table[row] = decision.ship, decision.order, *decision.position.installations.values()
-                table[row, 2 + self.chain.main] = decision.position.to_ship
-        return table[:, 0], table[:, 1], table[:, 2:]
+        """By product: ship, order, and the books' stock by installation. At main, only `to_ship` counts."""
+        (ship, order), booked = np.zeros((2, len(self._rows)), np.int64), np.zeros_like(self.goods.stock)
+        for each in decisions:
+            if (row := self._rows.get(each.product)) is not None:
+                ship[row], order[row] = each.ship, each.order
+                booked[row] = list(each.position.installations.values())
+                booked[row, self.chain.main] = each.position.to_ship
+        return ship, order, booked

@@ -11,19 +11,25 @@ from schemas.products import Demand, Product
 FORWARDS, BACKWARDS = "from the plant forwards", "from the store backwards"
 
 
-class Layout(NamedTuple):
+class PortalLayout(NamedTuple):
     portals: tuple[str, ...]  # installations, in the order goods flow
     roll_outs: tuple[str, ...]  # those that it is a step of
     current: bool  # the chain file has just these portals after main
 
 
 # The portals that tell the books something, with their read rates. Layouts with the same share a simulation.
-Watch = tuple[tuple[str, float], ...]
-BOOK_STOCK: Watch = ()
+Coverage = tuple[tuple[str, float], ...]
+BOOK_STOCK: Coverage = ()
 
 
-def layouts(chain: Chain) -> list[Layout]:
-    lane = chain.installations[chain.main + 1 :]
+def way_to_store(chain: Chain) -> list[Installation]:
+    """The installations that goods enter after main, in order."""
+    topology = chain.topology
+    return [chain.installations[place] for place in topology.path(topology.main, topology.only_store)]
+
+
+def layouts(chain: Chain) -> list[PortalLayout]:
+    lane = way_to_store(chain)
     names, current = tuple(each.name for each in lane), tuple(each.name for each in lane if each.readers)
     steps = {
         FORWARDS: [names[: count + 1] for count in range(len(names))],
@@ -31,30 +37,32 @@ def layouts(chain: Chain) -> list[Layout]:
     }
     found = dict.fromkeys([*steps[FORWARDS], *steps[BACKWARDS], *([current] if current else [])])
     return [
-        Layout(each, tuple(way for way in steps if each in steps[way]), each == current) for each in found
+        PortalLayout(each, tuple(way for way in steps if each in steps[way]), each == current)
+        for each in found
     ]
 
 
-def watch_of(chain: Chain, layout: Layout, read_rates: dict[str, float]) -> Watch:
+def coverage_of(chain: Chain, layout: PortalLayout, read_rates: dict[str, float]) -> Coverage:
     """A portal at the outbound doors sees only what the tagging station has just listed."""
-    doors = chain.installations[chain.main + 1].name if chain.main + 1 < chain.store else None
+    first, *further = way_to_store(chain)
+    doors = first.name if further else None
     return tuple((name, read_rates[name]) for name in layout.portals if name != doors)
 
 
-def perfect(watch: Watch) -> Watch:
-    return tuple((name, 1.0) for name, _ in watch)
+def perfect(coverage: Coverage) -> Coverage:
+    return tuple((name, 1.0) for name, _ in coverage)
 
 
-def watched(chain: Chain, products: Sequence[Product], watch: Watch) -> Chain:
-    """The same goods under `watch`. Goods-in books the supply lane's, so it needs no installations."""
-    calendar, rates = chain.calendar, dict(watch)
-    further = [each.name for each in chain.installations[chain.main + 2 :]] or [chain.installations[-1].name]
+def covered(chain: Chain, products: Sequence[Product], coverage: Coverage) -> Chain:
+    """The same goods under `coverage`. Goods-in books the supply lane's, so it needs no installations."""
+    calendar, rates = chain.calendar, dict(coverage)
+    first, *further = (each.name for each in way_to_store(chain))
     installations = [
         Installation(name="main", main=True),
-        Installation(name="sent", readers=("tagging station",) * bool(watch), read_rate=1),
+        Installation(name="sent", readers=("tagging station",) * bool(coverage), read_rate=1),
         *(
             Installation(name=str(place), readers=(str(place),) * (name in rates), read_rate=rates.get(name))
-            for place, name in enumerate(further)
+            for place, name in enumerate(further or [first])
         ),
     ]
     longest = max(max(chain.terms(product).distribution.lead_time) for product in products)

@@ -10,14 +10,14 @@ from rich.table import Table
 from slapship.console import out, plain
 from slapship.value import words
 from slapship.value.estimates import CONFIDENCE
-from slapship.value.study import Books, Study, Verdict
+from slapship.value.study import LayoutResult, Performance, Study
 
 _UNITS = ((1e6, ", in millions"), (1e3, ", in thousands"), (1, ""))  # so that the table fits 80 columns
 
 
 def print_study(study: Study) -> None:
     largest = max(
-        max(abs(each.saving.mean), each.tags, each.portals, *map(abs, each.net)) for each in study.verdicts
+        max(abs(each.saving.mean), each.tags, each.portals, *map(abs, each.net)) for each in study.results
     )
     unit, scale = next((unit, scale) for unit, scale in _UNITS if largest >= 100 * unit or unit == 1)
     table = Table(
@@ -32,15 +32,15 @@ def print_study(study: Study) -> None:
     for heading in words.COLUMNS[1:]:
         wrapped = heading.replace(" reads", "\nreads").replace(" tag", "\ntag price")
         table.add_column(wrapped, justify="right", overflow="fold")
-    for title, verdicts in words.roll_outs(study):
+    for title, results in words.roll_outs(study):
         table.add_row(plain(title.removeprefix("From the ").capitalize(), "italic"))
-        for verdict in verdicts:
-            name, *cells, net, price = words.row(verdict, unit)
-            colour = "green" if verdict.net.low > 0 else "red" if verdict.net.high < 0 else "yellow"
+        for result in results:
+            name, *cells, net, price = words.row(result, unit)
+            colour = "green" if result.net.low > 0 else "red" if result.net.high < 0 else "yellow"
             table.add_row(Padding(plain(name), (0, 0, 0, 1)), *cells, plain(net, colour), price)
     out.print(table)
     out.print(plain(words.conclusion(study), "bold"), end="\n\n")
-    marked = "* The chain file's portals." * any(verdict.layout.current for verdict in study.verdicts)
+    marked = "* The chain file's portals." * any(result.layout.current for result in study.results)
     for note in filter(None, (words.assumed(study), words.method(study), words.SCOPE, marked)):
         out.print(plain(note, "dim"))
 
@@ -52,26 +52,26 @@ def as_json(study: Study) -> dict[str, Any]:
         "confidence": CONFIDENCE,
         "products": study.products,
         "tags_per_year": study.tags_per_year,
-        "no_readers": _books(study.book_stock),
+        "no_readers": _performance(study.book_stock),
         "true_books_saving": study.ceiling._asdict(),
-        "layouts": [_layout(verdict) for verdict in study.verdicts],
+        "layouts": [_layout(result) for result in study.results],
         "conclusion": words.conclusion(study),
         "warnings": list(words.warnings(study)),
     }
 
 
-def _books(books: Books) -> dict[str, Any]:
-    return {"cost": books.cost._asdict(), "fill_rate": books.fill_rate}
+def _performance(performance: Performance) -> dict[str, Any]:
+    return {"cost": performance.cost._asdict(), "fill_rate": performance.fill_rate}
 
 
-def _layout(verdict: Verdict) -> dict[str, Any]:
+def _layout(result: LayoutResult) -> dict[str, Any]:
     return {
-        **verdict.layout._asdict(),
-        **_books(verdict.books),
-        "saving": verdict.saving._asdict(),
-        "missed_reads_cost": verdict.missed_reads._asdict(),
-        "tags_cost": verdict.tags,
-        "portals_cost": verdict.portals,
-        "net_saving": verdict.net._asdict(),
-        "break_even_tag_price": verdict.break_even and verdict.break_even._asdict(),
+        **result.layout._asdict(),
+        **_performance(result.performance),
+        "saving": result.saving._asdict(),
+        "missed_reads_cost": result.missed_reads._asdict(),
+        "tags_cost": result.tags,
+        "portals_cost": result.portals,
+        "net_saving": result.net._asdict(),
+        "break_even_tag_price": result.break_even and result.break_even._asdict(),
     }

@@ -51,7 +51,9 @@ def _summary(study: Study) -> Section:
         ),
         Figure(price, "break-even tag price", margin or "even free tags would not pay"),
         Figure(
-            f"{best.books.fill_rate:.1%}", "of demand met at once", f"{without.fill_rate:.1%} with no readers"
+            f"{best.performance.fill_rate:.1%}",
+            "of demand met at once",
+            f"{without.fill_rate:.1%} with no readers",
         ),
         Figure(
             words.money(study.ceiling.mean),
@@ -65,25 +67,25 @@ def _summary(study: Study) -> Section:
 
 def _roll_outs(study: Study) -> list[Section]:
     sections = []
-    for title, verdicts in words.roll_outs(study):
-        intervals = [Interval(words.name(verdict), *verdict.net) for verdict in verdicts]
+    for title, results in words.roll_outs(study):
+        intervals = [Interval(words.name(result), *result.net) for result in results]
         plot = IntervalPlot("Net saving, with its 95% confidence interval", intervals, words.money)
-        table = Table(words.COLUMNS, [words.row(verdict) for verdict in verdicts])
-        marked = [Text("* The chain file's portals.")] * any(each.layout.current for each in verdicts)
+        table = Table(words.COLUMNS, [words.row(result) for result in results])
+        marked = [Text("* The chain file's portals.")] * any(each.layout.current for each in results)
         sections.append(Section(title, [plot, table, *marked]))
     return sections
 
 
 def _causes(study: Study) -> Section:
-    fullest = max(study.verdicts, key=lambda verdict: len(verdict.layout.portals))
+    fullest = max(study.results, key=lambda result: len(result.layout.portals))
     lines = [
         Line("No readers", study.book_stock.phantoms.tolist()),
-        Line("Portals everywhere", fullest.books.phantoms.tolist()),
+        Line("Portals everywhere", fullest.performance.phantoms.tolist()),
     ]
     periods = [f"period {period}" for period in range(study.assumptions.periods)]
     bars = [
         Bar(words.name(each), (each.saving.mean, -each.missed_reads.mean, -each.tags, -each.portals))
-        for each in study.verdicts
+        for each in study.results
     ]
     return Section(
         "Where the saving comes from",

@@ -20,7 +20,7 @@ _MOST_WORKERS = 8
 _WORTH_A_PROCESS = 2000  # periods in all; a process takes seconds to start
 
 
-class Job(NamedTuple):
+class RunSpec(NamedTuple):
     chain: bytes
     weights: Array  # how many products each stands for
     conditions: Conditions
@@ -29,7 +29,7 @@ class Job(NamedTuple):
     knows_the_truth: bool = False
 
 
-class Run(NamedTuple):
+class RunTotals(NamedTuple):
     """Totals for the whole catalogue."""
 
     cost: float
@@ -40,34 +40,34 @@ class Run(NamedTuple):
     unsolved: dict[str, str]  # by product: why it has no levels
 
 
-def simulate(job: Job) -> Run:
-    chain = Chain.model_validate_json(job.chain)
-    world = World(chain, job.conditions, job.seed)
-    turns = all_knowing(world) if job.knows_the_truth else closed_loop(chain, world, AsWritten)
-    totals, phantoms = np.zeros((4, len(job.weights))), []
+def simulate(spec: RunSpec) -> RunTotals:
+    chain = Chain.model_validate_json(spec.chain)
+    world = World(chain, spec.conditions, spec.seed)
+    results = all_knowing(world) if spec.knows_the_truth else closed_loop(chain, world, AsWritten)
+    totals, phantoms = np.zeros((4, len(spec.weights))), []
     unsolved: dict[str, str] = {}
-    for turn in islice(turns, job.periods):
-        totals += turn.outcome.cost, turn.outcome.shipped, turn.outcome.demand, turn.outcome.served
-        phantoms.append(turn.phantoms @ job.weights)
-        alerts = ((each.product, alert) for each in turn.decisions for alert in each.alerts)
+    for result in islice(results, spec.periods):
+        totals += result.outcome.cost, result.outcome.shipped, result.outcome.demand, result.outcome.served
+        phantoms.append(result.phantoms @ spec.weights)
+        alerts = ((each.product, alert) for each in result.decisions for alert in each.alerts)
         unsolved |= {product: alert.message for product, alert in alerts if alert.kind == "unsolved"}
     # Books that end with goods missing have only put off buying and shipping them.
-    ship, order, *_ = world.tariff.prices(job.periods - 1)
-    totals[0] += (ship + order) * turn.phantoms
-    cost, shipped, demand, served = (totals @ job.weights).tolist()
-    return Run(cost, shipped, demand, served, np.array(phantoms), unsolved)
+    prices = world.cost_model.prices(spec.periods - 1)
+    totals[0] += (prices.ship + prices.order) * result.phantoms
+    cost, shipped, demand, served = (totals @ spec.weights).tolist()
+    return RunTotals(cost, shipped, demand, served, np.array(phantoms), unsolved)
 
 
-def simulate_all(jobs: Sequence[Job]) -> Iterator[Run]:
-    """In the order of `jobs`."""
+def simulate_all(specs: Sequence[RunSpec]) -> Iterator[RunTotals]:
+    """In the order of `specs`."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    workers = min(cores, _MOST_WORKERS, sum(job.periods for job in jobs) // _WORTH_A_PROCESS)
+    workers = min(cores, _MOST_WORKERS, sum(spec.periods for spec in specs) // _WORTH_A_PROCESS)
     if workers < 2:
-        yield from map(simulate, jobs)
+        yield from map(simulate, specs)
         return
     quietly = signal.SIGINT, signal.SIG_DFL  # Ctrl-C ends a worker at once, with no traceback
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), signal.signal, quietly)
     try:
-        yield from pool.map(simulate, jobs)
+        yield from pool.map(simulate, specs)
     finally:
         pool.shutdown(cancel_futures=True)

@@ -6,8 +6,8 @@ import numpy as np
 
 from schemas.chain import Chain
 from schemas.products import Product
-from slapship.simulation.chance import demand_law
-from slapship.simulation.tariff import prices_of
+from slapship.simulation.costs import prices_of
+from slapship.simulation.draws import demand_law
 from streams.arrays import Array
 
 
@@ -26,7 +26,7 @@ def chances(chain: Chain, products: Sequence[Product], periods: int, size: int) 
     if size >= len(products):
         return np.ones(len(products))
     units = np.array([usual_demand(chain, product, periods) for product in products])
-    at_stake = units * [max(prices_of(chain.terms(product).costs)[-1]) for product in products]
+    at_stake = units * [max(prices_of(chain.terms(product).costs).shortage) for product in products]
     weight = sum(each / each.sum() for each in (units, at_stake) if each.any()) + np.full(
         len(units), 0.1 / len(units)
     )

@@ -8,13 +8,13 @@ import numpy as np
 
 from schemas.chain import Chain
 from schemas.products import Product
-from slapship.simulation.chance import LeadTimes
 from slapship.simulation.conditions import Conditions
+from slapship.simulation.draws import LeadTimes
 from slapship.value import sample
 from slapship.value.assumptions import YEAR, Assumptions
 from slapship.value.estimates import Estimate
-from slapship.value.layouts import BOOK_STOCK, Layout, Watch, layouts, perfect, watch_of, watched
-from slapship.value.runs import Job, Run, simulate_all
+from slapship.value.layouts import BOOK_STOCK, Coverage, PortalLayout, coverage_of, covered, layouts, perfect
+from slapship.value.runs import RunSpec, RunTotals, simulate_all
 from streams.arrays import Array
 
 # Seconds of one core that a period takes, roughly. They set the default number of runs, on any machine.
@@ -22,7 +22,7 @@ _PER_LANE, _PER_PRODUCT, _PER_UNIT = 4e-3, 4e-4, 2e-6
 _BUDGET, _FEWEST_RUNS, _MOST_RUNS = 70.0, 5, 30
 
 
-class Books(NamedTuple):
+class Performance(NamedTuple):
     """How one way of keeping the books fares."""
 
     cost: Estimate  # per year
@@ -30,11 +30,11 @@ class Books(NamedTuple):
     phantoms: Array  # by period: units that they have downstream, and that do not exist
 
 
-class Verdict(NamedTuple):
+class LayoutResult(NamedTuple):
     """Money is per year, against book stock."""
 
-    layout: Layout
-    books: Books
+    layout: PortalLayout
+    performance: Performance
     saving: Estimate  # with portals that miss nothing
     missed_reads: Estimate
     tags: float
@@ -48,21 +48,21 @@ class Study:
     chain: Chain
     assumptions: Assumptions
     products: int  # that have a demand
-    book_stock: Books
+    book_stock: Performance
     ceiling: Estimate  # the saving of books that know the truth
     tags_per_year: float
-    verdicts: list[Verdict]
+    results: list[LayoutResult]
     overtaking: bool  # some lead times can only be met by shipments that overtake
     unsolved: dict[str, str]
 
     @property
-    def best(self) -> Verdict:
-        return max(self.verdicts, key=lambda verdict: verdict.net.mean)
+    def best(self) -> LayoutResult:
+        return max(self.results, key=lambda result: result.net.mean)
 
 
-def _watches(chain: Chain, read_rates: dict[str, float]) -> list[Watch]:
-    real = [watch_of(chain, layout, read_rates) for layout in layouts(chain)]
-    return list(dict.fromkeys([BOOK_STOCK, *real, *(perfect(watch) for watch in real)]))
+def _coverages(chain: Chain, read_rates: dict[str, float]) -> list[Coverage]:
+    real = [coverage_of(chain, layout, read_rates) for layout in layouts(chain)]
+    return list(dict.fromkeys([BOOK_STOCK, *real, *(perfect(coverage) for coverage in real)]))
 
 
 def usual_runs(
@@ -70,10 +70,10 @@ def usual_runs(
 ) -> int:
     chance = sample.chances(chain, products, periods, size)
     units = chance @ [sample.usual_demand(chain, product, periods) for product in products]
-    lanes = len({repr(chain.terms(product)[1:]) for product in products})
+    lanes = len({repr((terms.supply, terms.distribution)) for terms in map(chain.terms, products)})
     period = _PER_LANE * min(lanes, size) + _PER_PRODUCT * chance.sum() + _PER_UNIT * units
     return min(
-        max(int(_BUDGET / (period * periods * len(_watches(chain, read_rates)))), _FEWEST_RUNS), _MOST_RUNS
+        max(int(_BUDGET / (period * periods * len(_coverages(chain, read_rates)))), _FEWEST_RUNS), _MOST_RUNS
     )
 
 
@@ -81,61 +81,70 @@ def study(
     chain: Chain,
     products: Sequence[Product],
     assumed: Assumptions,
-    track: Callable[[Iterable[Run], int], Iterable[Run]] = lambda runs, total: runs,
+    track: Callable[[Iterable[RunTotals], int], Iterable[RunTotals]] = lambda runs, total: runs,
 ) -> Study:
-    watches: list[Watch | None] = [None, *_watches(chain, assumed.read_rates)]  # None knows the truth
-    jobs = list(_jobs(chain, products, assumed, watches))
-    done = list(track(simulate_all(jobs), len(jobs)))
+    coverages: list[Coverage | None] = [None, *_coverages(chain, assumed.read_rates)]  # None knows the truth
+    specs = list(_specs(chain, products, assumed, coverages))
+    done = list(track(simulate_all(specs), len(specs)))
     years = assumed.periods * (chain.calendar.period / YEAR)
-    runs = {watch: _Runs(done[first :: len(watches)], years) for first, watch in enumerate(watches)}
-    lanes = [lane.lead_time for product in products for lane in chain.terms(product)[1:]]
+    runs = {coverage: _Runs(done[first :: len(coverages)], years) for first, coverage in enumerate(coverages)}
+    lanes = [
+        lane.lead_time for each in map(chain.terms, products) for lane in (each.supply, each.distribution)
+    ]
     return Study(
         chain,
         assumed,
         len(products),
-        runs[BOOK_STOCK].books(),
+        runs[BOOK_STOCK].performance(),
         Estimate.of(runs[BOOK_STOCK].costs - runs[None].costs),
         float(runs[None].shipped.mean()),
-        [_verdict(each, watch_of(chain, each, assumed.read_rates), runs, assumed) for each in layouts(chain)],
+        [
+            _result(each, coverage_of(chain, each, assumed.read_rates), runs, assumed)
+            for each in layouts(chain)
+        ],
         not LeadTimes(list({repr(each): each for each in lanes}.values()), overtaking=False).in_order.all(),
         {product: why for run in done for product, why in run.unsolved.items()},
     )
 
 
-def _jobs(
-    chain: Chain, products: Sequence[Product], assumed: Assumptions, watches: list[Watch | None]
-) -> Iterator[Job]:
+def _specs(
+    chain: Chain, products: Sequence[Product], assumed: Assumptions, coverages: list[Coverage | None]
+) -> Iterator[RunSpec]:
     conditions = Conditions(loss=assumed.loss, count_every=assumed.count_every)
     chance = sample.chances(chain, products, assumed.periods, assumed.sample)
     rng = np.random.default_rng(assumed.seed)
     for _ in range(assumed.runs):
         chosen, seed = sample.drawn(chance, rng), int(rng.integers(2**63))
-        for watch in watches:
-            seen = watched(chain, [products[index] for index in chosen], watch or BOOK_STOCK)
-            yield Job(seen.dump(), 1 / chance[chosen], conditions, seed, assumed.periods, watch is None)
+        for coverage in coverages:
+            seen = covered(chain, [products[index] for index in chosen], coverage or BOOK_STOCK)
+            yield RunSpec(
+                seen.dump(), 1 / chance[chosen], conditions, seed, assumed.periods, coverage is None
+            )
 
 
 class _Runs:
-    """One watch's. The arrays are by run, and per year."""
+    """One coverage's. The arrays are by run, and per year."""
 
-    def __init__(self, runs: Sequence[Run], years: float) -> None:
+    def __init__(self, runs: Sequence[RunTotals], years: float) -> None:
         self._runs = runs
         self.costs = np.array([run.cost for run in runs]) / years
         self.shipped = np.array([run.shipped for run in runs]) / years
 
-    def books(self) -> Books:
+    def performance(self) -> Performance:
         demand, served = sum(run.demand for run in self._runs), sum(run.served for run in self._runs)
         phantoms = np.mean([run.phantoms for run in self._runs], axis=0)
-        return Books(Estimate.of(self.costs), served / demand if demand else 1.0, phantoms)
+        return Performance(Estimate.of(self.costs), served / demand if demand else 1.0, phantoms)
 
 
-def _verdict(layout: Layout, watch: Watch, runs: dict[Watch | None, _Runs], assumed: Assumptions) -> Verdict:
-    without, faultless, real = runs[BOOK_STOCK], runs[perfect(watch)], runs[watch]
+def _result(
+    layout: PortalLayout, coverage: Coverage, runs: dict[Coverage | None, _Runs], assumed: Assumptions
+) -> LayoutResult:
+    without, faultless, real = runs[BOOK_STOCK], runs[perfect(coverage)], runs[coverage]
     portals, tags = assumed.portal_cost * len(layout.portals), assumed.tag_price * real.shipped
     before_tags = without.costs - real.costs - portals
-    return Verdict(
+    return LayoutResult(
         layout,
-        real.books(),
+        real.performance(),
         Estimate.of(without.costs - faultless.costs),
         Estimate.of(real.costs - faultless.costs),
         float(tags.mean()),

@@ -6,22 +6,22 @@ from slapship.display import counted
 from slapship.reports import amount
 from slapship.value.estimates import Estimate
 from slapship.value.layouts import BACKWARDS, FORWARDS
-from slapship.value.study import Study, Verdict
+from slapship.value.study import LayoutResult, Study
 
 COLUMNS = ("Portals at", "Saving", "Missed reads", "Tags", "Portals", "Net saving", "Break-even tag")
 
 
-def roll_outs(study: Study) -> Iterator[tuple[str, list[Verdict]]]:
+def roll_outs(study: Study) -> Iterator[tuple[str, list[LayoutResult]]]:
     for way in (FORWARDS, BACKWARDS):
-        steps = [verdict for verdict in study.verdicts if way in verdict.layout.roll_outs]
-        yield way.capitalize(), sorted(steps, key=lambda verdict: len(verdict.layout.portals))
-    if others := [verdict for verdict in study.verdicts if not verdict.layout.roll_outs]:
+        steps = [result for result in study.results if way in result.layout.roll_outs]
+        yield way.capitalize(), sorted(steps, key=lambda result: len(result.layout.portals))
+    if others := [result for result in study.results if not result.layout.roll_outs]:
         yield "As in the chain file", others
 
 
-def name(verdict: Verdict) -> str:
-    portals = verdict.layout.portals
-    unbroken = len(portals) > 3 and verdict.layout.roll_outs
+def name(result: LayoutResult) -> str:
+    portals = result.layout.portals
+    unbroken = len(portals) > 3 and result.layout.roll_outs
     return f"{portals[0]} to {portals[-1]}" if unbroken else ", ".join(portals)
 
 
@@ -34,35 +34,35 @@ def give_or_take(estimate: Estimate, unit: float = 1) -> str:
     return money(estimate.mean / unit) + (f" ± {money(half)}" if half > 1e-9 else "")
 
 
-def tag_price(verdict: Verdict) -> str:
-    price = verdict.break_even
+def tag_price(result: LayoutResult) -> str:
+    price = result.break_even
     if price is None or price.mean <= 0:
         return "none"
     digits = 3 if price.mean < 1 else 2
     return f"{price.mean:,.{digits}f} ± {price.high - price.mean:,.{digits}f}"
 
 
-def row(verdict: Verdict, unit: float = 1) -> tuple[str, ...]:
-    costs = verdict.missed_reads.mean, verdict.tags, verdict.portals
+def row(result: LayoutResult, unit: float = 1) -> tuple[str, ...]:
+    costs = result.missed_reads.mean, result.tags, result.portals
     return (
-        name(verdict) + " *" * verdict.layout.current,
-        money(verdict.saving.mean / unit),
+        name(result) + " *" * result.layout.current,
+        money(result.saving.mean / unit),
         *(money(-cost / unit + 0.0) for cost in costs),
-        give_or_take(verdict.net, unit),
-        tag_price(verdict),
+        give_or_take(result.net, unit),
+        tag_price(result),
     )
 
 
 def conclusion(study: Study) -> str:
     best = study.best
-    if all(verdict.saving == (0, 0, 0) for verdict in study.verdicts) and not study.assumptions.loss:
+    if all(result.saving == (0, 0, 0) for result in study.results) and not study.assumptions.loss:
         return "With no loss and known lead times, readers change no decision: they save nothing."
     where = f"{'a portal' if len(best.layout.portals) == 1 else 'portals'} at {name(best)}"
     if best.net.low > 0:
         return (
             f"Readers pay for themselves. Best is {where}: a net saving of {give_or_take(best.net)} a year."
         )
-    if any(verdict.net.high >= 0 for verdict in study.verdicts):
+    if any(result.net.high >= 0 for result in study.results):
         net = give_or_take(best.net)
         return f"Too close to call: the net saving of {where} is {net} a year. More --runs narrow that."
     return (

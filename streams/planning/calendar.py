@@ -16,6 +16,10 @@ class Closures(NamedTuple):
     periods: tuple[int, ...] = ()
     cycle: tuple[bool, ...] = ()
 
+    @property
+    def now(self) -> bool:
+        return 0 in self.periods or any(self.cycle[:1])
+
 
 class PlanningCalendar:
     """The calendar from one period on. It remembers its answers, which many products share."""

@@ -125,9 +125,9 @@ def following(decisions):
     return decide
 
 
-def textbook(sold, supply, distribution):
+def textbook(sold, supply, distribution, extra_z=0):
     def decide(period, main, downstream, total):
-        recent, z = sold[max(period - 56, 0) : period] or [0], NormalDist().inv_cdf(0.6 / 0.63)
+        recent, z = sold[max(period - 56, 0) : period] or [0], NormalDist().inv_cdf(0.6 / 0.63) + extra_z
         ship_up_to, order_up_to = (
             max(math.ceil(fmean(recent) * lead + z * pstdev(recent) * math.sqrt(lead)), 0)
             for lead in (distribution, supply + distribution)
@@ -157,7 +157,7 @@ def figures(score):
         (4, 2, 20, {"policy": 'follow = "confirmed"'}),
     ],
 )
-def test_both_policies_cost_what_a_plain_simulator_says(run, supply, distribution, history, settings):
+def test_all_policies_cost_what_a_plain_simulator_says(run, supply, distribution, history, settings):
     sales = made_up_sales()
     result = run.write(sales, supply=supply, distribution=distribution, **settings)(history=history)
     for (name, sold), found in zip(sales.items(), result["by_product"], strict=True):
@@ -165,11 +165,26 @@ def test_both_policies_cost_what_a_plain_simulator_says(run, supply, distributio
         assert list(run.of(name)) == list(range(history, 80))
         assert figures(found["slapship"]) == simulate(sold, following(run.of(name)), *lanes, history)
         assert figures(found["textbook"]) == simulate(sold, textbook(sold, *lanes), *lanes, history)
+        tuned = textbook(sold, *lanes, result["tuned_extra_z"])
+        assert figures(found["tuned"]) == simulate(sold, tuned, *lanes, history)
     ours, theirs = (
         sum(each[policy]["cost"] for each in result["by_product"]) for policy in ("slapship", "textbook")
     )
     assert [result["slapship"]["cost"], result["textbook"]["cost"]] == pytest.approx([ours, theirs])
     assert result["ratio"] == pytest.approx(ours / theirs) and result["warnings"] == []
+
+
+def test_no_other_safety_factor_is_cheaper_than_the_tuned_one(run):
+    sales = made_up_sales() | {"rising": [day // 2 for day in range(80)]}
+    result = run.write(sales)()
+    costs = {
+        tenths / 10: sum(
+            simulate(sold, textbook(sold, 4, 2, tenths / 10), 4, 2).expected[0] for sold in sales.values()
+        )
+        for tenths in range(-30, 60)
+    }
+    assert result["tuned_extra_z"] == min(costs, key=costs.get) != 0
+    assert result["tuned_ratio"] == pytest.approx(result["slapship"]["cost"] / min(costs.values()))
 
 
 RANDOM = {"supply": "{ 2 = 0.6, 3 = 0.1, 9 = 0.3 }", "distribution": "{ 1 = 0.3, 2 = 0.5, 3 = 0.2 }"}
@@ -190,7 +205,8 @@ def test_random_lead_times_follow_the_seed_and_are_the_same_whatever_slapship_do
     other = run.write(
         sales, **RANDOM, policy="learn = false", products='[[products]]\nid = "tea"\ndemand = 3'
     )()
-    assert other["textbook"] == first["textbook"] and other["slapship"] != first["slapship"]
+    assert (other["tuned"], other["textbook"]) == (first["tuned"], first["textbook"])
+    assert other["slapship"] != first["slapship"]
 
 
 def test_the_history_is_learned_from_and_the_dates_give_the_calendar(run):
@@ -272,6 +288,7 @@ class TestBadInput:
     def test_a_table_without_a_sale_has_no_ratio(self, run):
         result = run.write({"tea": [0] * 40})()
         assert result["ratio"] is None and figures(result["slapship"]) == [0, None, 0]
+        assert (result["tuned_ratio"], result["tuned_extra_z"]) == (None, 0)
 
 
 def test_people_get_a_table_and_a_report_in_which_names_stay_text(run, tmp_path):
@@ -281,6 +298,7 @@ def test_people_get_a_table_and_a_report_in_which_names_stay_text(run, tmp_path)
         "backtest", run.chain, run.sales, cwd=tmp_path, env=os.environ | {"PYTHONIOENCODING": "ascii"}
     )
     assert "3 products, 16 periods" in done.stdout and "Fill rate" in done.stdout
+    assert "Tuned rule" in done.stdout and "than the tuned rule, and" in done.stdout
     assert "Decided 44 of 44 periods" in done.stderr and "backtest.html" in done.stderr
     page = (tmp_path / "backtest.html").read_text()
     assert "<script" not in page and "&lt;script&gt;alert(1)" in page and ">=1+1<" in page
@@ -292,4 +310,5 @@ def test_a_slice_of_real_sales_costs_less_than_the_textbook_rule(run):
     with run.sales.open("w", newline="") as file:
         csv.writer(file).writerows(rows)
     run.chain = shared("scenarios", "backtest.toml")
-    assert run(history=56, warm_up=28)["ratio"] < 0.9
+    result = run(history=56, warm_up=28)
+    assert result["ratio"] < 0.9 and result["tuned"]["cost"] < result["textbook"]["cost"]

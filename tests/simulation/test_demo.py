@@ -49,10 +49,10 @@ def test_piped_it_tells_the_story_in_plain_text_and_leaves_no_files(tmp_path):
 
 
 def test_every_frame_fits_a_small_terminal_and_json_has_the_same_decisions():
-    story, notes, console, decisions = Story(1), [], Console(width=80), []
+    story, captions, console, decisions = Story(1), [], Console(width=80), []
     for day in story.days():
-        notes += day.notes
-        frame = stage.frame(story.chain, day, 0, day.decisions[0], notes, story.totals, ".>")
+        captions += day.captions
+        frame = stage.frame(story.chain, day, 0, day.decisions[0], captions, story.totals, ".>")
         lines = ["".join(part.text for part in line) for line in console.render_lines(frame)]
         assert len(lines) == stage.HEIGHT and "…" not in "".join(lines)
         assert lines[3].split()[-1] == "risk" and all(line.rstrip().endswith("%") for line in lines[4:9])

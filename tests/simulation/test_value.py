@@ -57,15 +57,15 @@ def test_with_no_loss_readers_save_exactly_nothing(way, period, more):
     settings["products"][0] |= more
     found = studied(Chain.model_validate(settings), loss=0, read_rate=1)
     assert found.ceiling == (0, 0, 0) and found.book_stock.cost.mean > 0
-    for verdict in found.verdicts:
-        assert verdict.saving == verdict.missed_reads == (0, 0, 0)
-        assert verdict.net.mean == pytest.approx(-verdict.tags - verdict.portals)
+    for result in found.results:
+        assert result.saving == result.missed_reads == (0, 0, 0)
+        assert result.net.mean == pytest.approx(-result.tags - result.portals)
     assert "they save nothing" in words.conclusion(found)
 
 
 def test_with_loss_they_save_most_of_what_true_books_would():
     found = studied(chain_of(means=[30, 20, 10]), loss=0.06, read_rate=0.95, periods=100, runs=3)
-    doors, _, store = found.verdicts
+    doors, _, store = found.results
     assert doors.saving == (0, 0, 0) and doors.break_even.mean < 0
     assert found.best is store and store.net.low > 0
     assert 0.9 < store.saving.mean / found.ceiling.mean < 1.02
@@ -128,6 +128,7 @@ def test_the_table_says_what_was_assumed(tmp_path):
         (["--loss", "2"], "--loss"),
         (["--tag-price", "nan"], "--tag-price"),
         (["--report", "no/such.html"], "--report"),
+        (["--report", "chain.toml"], "would overwrite"),
         ([], "none has a demand"),
     ],
 )

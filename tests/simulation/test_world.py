@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from schemas.products import Product
-from slapship.simulation.chance import Chance, LeadTimes, draw_demand
 from slapship.simulation.conditions import Conditions
+from slapship.simulation.draws import LeadTimes, RandomDraws, draw_demand
 from slapship.simulation.events import native_events
 from streams.arrays import joined
 from streams.feeds.decoded import Origin
@@ -51,7 +51,7 @@ def test_demand_follows_the_chain_file():
 
 def test_neighbouring_tags_and_portals_have_independent_luck():
     tags = np.arange(100_000, dtype=np.uint64)
-    one, other = (Chance(1).of_tags(tags, purpose) < 0.05 for purpose in (1, 2))
+    one, other = (RandomDraws(1).of_tags(tags, purpose) < 0.05 for purpose in (1, 2))
     assert [one.mean(), other[one].mean(), one[1:][one[:-1]].mean()] == pytest.approx([0.05] * 3, abs=0.01)
 
 
@@ -67,7 +67,7 @@ def test_every_unit_is_somewhere():
 @pytest.mark.parametrize("way", ["plant store", "plant road* store", "plant+ store*", FULL])
 def test_true_books_decide_as_one_who_knows_the_truth(way):
     chain, conditions = chain_of(way, means=[12, 1], learn=False), Conditions(count_every=5)
-    assert Life(chain, conditions, 50).cost == Life(chain, conditions, 50, planner=None).cost
+    assert Life(chain, conditions, 50).cost == Life(chain, conditions, 50, policy=None).cost
 
 
 def test_the_cost_is_the_models():
@@ -76,7 +76,7 @@ def test_the_cost_is_the_models():
     chain = chain.model_validate(
         json.loads(chain.dump()) | {"costs": {"holding": 1e-9, "store_holding": 0.2, "shortage": 4}}
     )
-    life = Life(chain, Conditions(), 320, planner=None)
+    life = Life(chain, Conditions(), 320, policy=None)
     level, rng = life.turns[-1].decisions[0].ship_up_to, np.random.default_rng(1)
     left = level - rng.negative_binomial(40 * rng.choice(list(USUAL), 10**6, p=list(USUAL.values())), 2 / 3)
     expected = np.mean(np.where(left > 0, 0.2 * left, -4 * left))

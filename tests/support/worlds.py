@@ -54,16 +54,16 @@ def chain_of(
 class Life:
     """What happened in a closed loop. `truth` is the world's chain, if the core is told another."""
 
-    def __init__(self, chain, conditions, periods, seed=1, truth=None, planner=AsWritten):
+    def __init__(self, chain, conditions, periods, seed=1, truth=None, policy=AsWritten):
         self.world, self.situations = World(truth or chain, conditions, seed), []
-        heard = self.situations
+        recorded = self.situations
 
-        class Overheard(planner or AsWritten):
-            def decide(self, period, situations):
-                heard.append(situations[0])
-                return super().decide(period, situations)
+        class Recording(policy or AsWritten):
+            def decide(self, period, inputs):
+                recorded.append(inputs[0])
+                return super().decide(period, inputs)
 
-        turns = closed_loop(chain, self.world, Overheard) if planner else all_knowing(self.world)
+        turns = closed_loop(chain, self.world, Recording) if policy else all_knowing(self.world)
         self.turns = list(islice(turns, periods))
         self.cost = sum(turn.outcome.cost.sum() for turn in self.turns)
         self.phantoms = np.array([turn.phantoms for turn in self.turns])  # by period and product
@@ -89,7 +89,7 @@ def share_won_back(way, conditions, periods, seed, **options):
     chain, means = chain_of(way, **options), options.get("means", (20,))
     unwatched = chain_of(way.replace("*", ""), means=means, learn=False)
     ignoring, learning = (Life(each, conditions, periods, seed).cost for each in (unwatched, chain))
-    knowing = Life(chain, conditions, periods, seed, planner=None).cost
+    knowing = Life(chain, conditions, periods, seed, policy=None).cost
     return ignoring - learning, ignoring - knowing
 
 

@@ -10,7 +10,7 @@ from schemas.topology import LeadTime
 from streams.arrays import Array
 
 
-class Chance:
+class RandomDraws:
     def __init__(self, seed: int) -> None:
         self._seed = seed
         self._salts = np.random.default_rng(seed).integers(2**64, size=256, dtype=np.uint64)
@@ -46,6 +46,10 @@ class LeadTimes:
     def next(self, quantile: float) -> Array:
         self._last = np.maximum((self._within <= quantile).sum(axis=1), (self._last - 1) * self.in_order)
         return self._last
+
+
+def mean_of(lead_time: LeadTime) -> float:
+    return sum(periods * chance for periods, chance in lead_time.items())
 
 
 def demand_law(product: Product, calendar: Calendar, period: int) -> tuple[float, float]:

@@ -1,0 +1,64 @@
+"""What a period truly costs, by the chain file's prices. Both simulators charge by it."""
+
+from datetime import date
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from schemas.chain import Chain
+from schemas.products import Costs, in_period
+from streams.arrays import Array
+
+T = TypeVar("T")
+
+
+class ByCost(NamedTuple, Generic[T]):
+    """Something for each kind of cost, under the chain file's names."""
+
+    ship: T
+    order: T
+    order_fixed: T
+    holding: T
+    store_holding: T
+    shortage: T
+
+
+class CostModel:
+    """Costs are not discounted, and are zero once a product's season is over. Arrays are by product."""
+
+    def __init__(self, chain: Chain) -> None:
+        self._calendar = chain.calendar
+        self._listed = [prices_of(chain.terms(product).costs) for product in chain.products]
+        self._ends = np.array([(product.ends or date.max).toordinal() for product in chain.products])
+        self._changes_until = max(len(values) for prices in self._listed for values in prices)
+        self._last = self._table(self._changes_until)
+
+    def _table(self, period: int) -> Array:
+        return np.array([[in_period(values, period) for values in prices] for prices in self._listed]).T
+
+    def in_season(self, period: int) -> Array:
+        return self._calendar.date_of(period).toordinal() <= self._ends
+
+    def prices(self, period: int) -> ByCost[Array]:
+        prices = self._last if period >= self._changes_until else self._table(period)
+        return ByCost(*prices * self.in_season(period))
+
+    def charge(self, period: int, shipped: Array, ordered: Array, at_main: Array, in_store: Array) -> Array:
+        """A row for each kind of cost. The stock is that of the period's end."""
+        amounts = ByCost(
+            ship=shipped,
+            order=ordered,
+            order_fixed=ordered > 0,
+            holding=at_main,
+            store_holding=np.maximum(in_store, 0),
+            shortage=np.maximum(-in_store, 0),
+        )
+        return np.array([price * amount for price, amount in zip(self.prices(period), amounts, strict=True)])
+
+
+def prices_of(costs: Costs) -> ByCost[tuple[float, ...]]:
+    prices = ByCost(*(getattr(costs, kind) for kind in ByCost._fields))
+    if (level := costs.service_level) is None:
+        return prices
+    # The newsvendor's ratio.
+    return prices._replace(shortage=tuple(each * level / (1 - level) for each in costs.store_holding))
