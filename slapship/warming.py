@@ -3,7 +3,7 @@
 from contextlib import AbstractContextManager
 
 from slapship.console import err
-from streams.core.core import warm_up
+from streams.core.warmup import warm_up_core
 from streams.runtime.compiling import on_two_cores
 
 _COMPILING = "Compiling the ledger and the solver, for about half a minute. Only the first run does this."
@@ -15,4 +15,4 @@ def compiling_visibly() -> AbstractContextManager[None]:
 
 def warm_up_visibly() -> None:
     with compiling_visibly():
-        warm_up()
+        warm_up_core()

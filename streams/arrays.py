@@ -1,6 +1,6 @@
 """Structured arrays whose rows are declared as classes, so that mypy and a debugger know their fields."""
 
-from typing import Annotated, Any, ClassVar, Protocol, Self, TypeVar, get_args, overload
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Protocol, Self, TypeVar, cast, get_args, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +22,16 @@ Float = Annotated[float, "<f8"]
 Key = Annotated[Any, "<u8"]  # a hash; it stays an np.uint64, so that arithmetic on it wraps
 
 
-class Row(np.void):  # type: ignore[misc]
+if TYPE_CHECKING:  # NumPy's stubs forbid the subclass, which it allows: np.record is one
+
+    class _Void:
+        def copy(self) -> Self: ...
+
+else:
+    _Void = np.void
+
+
+class Row(_Void):
     """One element of a table. Compiled code reads its fields as attributes, and so does plain Python."""
 
     DTYPE: ClassVar[np.dtype[Any]]
@@ -39,12 +48,12 @@ class Row(np.void):  # type: ignore[misc]
         return zeros(shape, cls.DTYPE)
 
     def __repr__(self) -> str:
-        fields = (f"{name}={getattr(self, name)}" for name in self.dtype.names or ())
+        fields = (f"{name}={getattr(self, name)}" for name in self.DTYPE.names or ())
         return f"{type(self).__name__}({', '.join(fields)})"
 
 
 def _attribute(name: str) -> property:
-    def read(row: Row) -> Any:
+    def read(row: Any) -> Any:
         value = row[name]
         # numba widens a narrow integer before it computes with it, where NumPy would overflow.
         return value if isinstance(value, np.ndarray | np.uint64) else value.item()
@@ -69,6 +78,9 @@ class Table(Protocol[R]):
     def take(self, indices: Array, /) -> "Table[R]": ...
     def compress(self, chosen: Array, /) -> "Table[R]": ...
     def tobytes(self) -> bytes: ...
+    def tolist(self) -> list[Any]: ...
+    @property
+    def shape(self) -> tuple[int, ...]: ...
 
 
 Rows = TypeVar("Rows", bound=Any)
@@ -77,3 +89,8 @@ Rows = TypeVar("Rows", bound=Any)
 def joined(*parts: Rows) -> Rows:
     """As np.concatenate, which goes field by field."""
     return np.concatenate([part.view(np.uint8) for part in parts]).view(parts[0].dtype)
+
+
+def copied(rows: Rows) -> Rows:
+    """As rows.copy(), which goes field by field."""
+    return cast(Rows, np.ndarray(rows.shape, rows.dtype, bytearray(rows.tobytes())))

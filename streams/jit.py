@@ -22,6 +22,8 @@ _compile: Any = partial(numba.njit, no_cfunc_wrapper=True, error_model="numpy")
 
 def kernel(function: Function) -> Function:
     """Called from Python. It is compiled on first use, and cached on disk."""
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return np.errstate(all="ignore")(function)  # hashes overflow on purpose
     # numba watches only a function's own file, and would keep stale callees and constants from the others.
     function.__qualname__ += f"_{_digest(function.__module__)}"
     try:
@@ -31,7 +33,7 @@ def kernel(function: Function) -> Function:
 
 
 def inner(function: Function) -> Function:
-    """Called from compiled code alone. Leaving out the Python wrapper halves the time to compile."""
+    """Compiled only as part of its callers. Leaving out the Python wrapper halves the time to compile."""
     return _callee(function, _nrt=True)
 
 
@@ -47,7 +49,9 @@ def _callee(function: Function, **options: bool) -> Function:
         dispatcher.get_call_template = lambda args, named: resolve(
             tuple(map(_widened, args)), {name: _widened(kind) for name, kind in named.items()}
         )
-    return dispatcher
+        # Compiled callers get the dispatcher. From Python, where that would crash, it stays plain.
+        vars(function).update(_numba_type_=numba.typeof(dispatcher), _dispatcher=dispatcher)
+    return function
 
 
 def _widened(kind: Any) -> Any:

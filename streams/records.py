@@ -3,35 +3,42 @@
 The layout, the kinds' numbers and the hashes are part of the stored format.
 """
 
+from collections.abc import Sequence
+from functools import reduce
 from hashlib import blake2b
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Records = NDArray[Any]
+from streams.arrays import Array, Byte, Int16, Int32, Int64, Key, Row, Table
 
-RECORD = np.dtype(
-    [
-        ("time", "<i8"),  # microseconds since 1970, UTC
-        ("tag", "<u8"),
-        ("product", "<u8"),  # key_of(product id), or 0
-        ("parent", "<u8"),
-        ("ref", "<u8"),  # key_of(event id), or 0
-        ("quantity", "<i4"),
-        ("rssi", "<i2"),  # hundredths of a dBm, or NO_RSSI
-        ("place", "u1"),  # index into the chain's installations
-        ("kind", "u1"),
-    ]
-)
+
+class Record(Row):
+    """Its kind says which fields it uses. The others are 0."""
+
+    time: Int64  # microseconds since 1970, UTC
+    tag: Key
+    product: Key  # key_of(product id)
+    parent: Key
+    ref: Key  # key_of(event id)
+    quantity: Int32
+    rssi: Int16  # hundredths of a dBm, or NO_RSSI
+    place: Byte
+    kind: Byte
+
+
+Records = Array
+RECORD = Record.DTYPE
 NO_RSSI = -32768
 
-# Events with equal times take effect in the order of these numbers. Unnamed fields are 0.
+# Events with equal times take effect in the order of these numbers.
 PACK = 1  # parent: it now has known contents. Every pack event has one.
 PACK_CONTAINER = 2  # parent, tag; for a case also product, and quantity = its `packs` units
 PACK_ITEM = 3  # parent, tag, product
 PACK_UNITS = 4  # parent, product, quantity
 PACKED_UNITS = 5  # as PACK_UNITS, but observed: the quantity replaces what the parent held of the product
+OPEN_CASE = 6  # never in the log. tag: this case's `packs` units give way to its contents
+REPLACE_LOT = 7  # never in the log. As TAKE_FROM_LOT, ahead of the reads at its time
 # A read has tag, place and rssi. An item's has product too, and quantity 0.
 # A case's has product, and quantity = its `packs` units. Any other container's has neither.
 PORTAL = 10
@@ -44,9 +51,17 @@ CONFIRM_ORDER = 23
 UNPACK = 30  # parent: everything comes out
 UNPACK_TAG = 31  # parent, tag; for an item also product
 UNPACK_UNITS = 32  # parent, product, quantity
+TAKE_FROM_LOT = 33  # never in the log. tag, quantity: these units stay where they are, untagged
 COUNT = 40  # product, place, quantity; tag as for a receipt (those of one ref add up)
 RETRACT = 50  # ref
 READER_RETRACT = 51  # ref; sent without the planner's right, so it leaves confirms alone
+
+PACKS = PACK, PACK_CONTAINER, PACK_ITEM, PACK_UNITS, PACKED_UNITS
+READS = PORTAL, INSIDE, CHECKOUT
+CONFIRMS = CONFIRM_SHIP, CONFIRM_ORDER
+TRANSACTIONS = RECEIPT, SALE, *CONFIRMS, COUNT
+UNPACKS = UNPACK, UNPACK_TAG, UNPACK_UNITS
+RETRACTS = RETRACT, READER_RETRACT
 
 _MASK = 2**64 - 1
 
@@ -68,12 +83,17 @@ def partition_of(product: str, partitions: int) -> int:
     return key_of(product) % partitions
 
 
+def of_kind(rows: Records | Table[Any], kinds: Sequence[int]) -> Array:
+    """Which rows have one of these kinds."""
+    column = rows["kind"].copy()  # comparing is much faster without a stride
+    return reduce(np.logical_or, (column == kind for kind in kinds))
+
+
 def by_partition(records: Records, partitions: int) -> list[Records]:
     """Each partition's records. A container may hold any product, so all partitions hear of it."""
     if partitions == 1:
         return [records]
-    kind = records["kind"]
-    case = (kind == PACK_CONTAINER) | ((kind >= PORTAL) & (kind <= CHECKOUT) & (records["quantity"] != 0))
+    case = (records["kind"] == PACK_CONTAINER) | (of_kind(records, READS) & (records["quantity"] != 0))
     everywhere = case | (records["product"] == 0)
     home = records["product"] % np.uint64(partitions)
     return [records.compress(everywhere | (home == partition)) for partition in range(partitions)]

@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 
 from schemas.chain import Chain
-from streams.records import RECORD, Records, partition_of
+from streams.records import READER_RETRACT, RECORD, Records, partition_of
 
-VERSION = 1
+VERSION = 2  # has READER_RETRACT records. Other messages keep version 1, so that workers can upgrade in turn.
 MAX_RECORDS = 16_384  # keeps a message below Kafka's default limit of 1 MB
 
 _HEAD = struct.Struct("<BB6x")  # padded so that records are aligned
 _PERIOD = struct.Struct("<q")
-_SHARE = struct.Struct("<qq")
-_BATCH, _CLOSE, _ADOPT, _SHARED = 1, 2, 3, 4
+_DELTA_HEAD = struct.Struct("<qq")
+_BATCH, _CLOSE, _CHAIN_CHANGE, _TALLY_DELTA = 1, 2, 3, 4
 
 
 class Unreadable(Exception):
@@ -58,7 +58,7 @@ class ChainChange:
 
 @dataclass(frozen=True)
 class TallyDelta:
-    """What one partition had seen of the lanes at `period`. All need it before they decide the next."""
+    """How a partition's tally changed at its close of `period`. All need it before they decide the next."""
 
     partition: int
     period: int
@@ -84,13 +84,14 @@ def chain_change(chain: Chain, period: int, partition: int = 0, partitions: int 
 def encode(message: LogMessage) -> bytes:
     match message:
         case Batch(records):
-            return _HEAD.pack(VERSION, _BATCH) + records.tobytes()
+            version = 2 if (records["kind"] == READER_RETRACT).any() else 1
+            return _HEAD.pack(version, _BATCH) + records.tobytes()
         case Close(through):
-            return _HEAD.pack(VERSION, _CLOSE) + _PERIOD.pack(through)
+            return _HEAD.pack(1, _CLOSE) + _PERIOD.pack(through)
         case ChainChange(chain, period):
-            return _HEAD.pack(VERSION, _ADOPT) + _PERIOD.pack(period) + zlib.compress(chain.dump())
+            return _HEAD.pack(1, _CHAIN_CHANGE) + _PERIOD.pack(period) + zlib.compress(chain.dump())
         case TallyDelta(partition, period, tally):
-            return _HEAD.pack(VERSION, _SHARED) + _SHARE.pack(partition, period) + tally
+            return _HEAD.pack(1, _TALLY_DELTA) + _DELTA_HEAD.pack(partition, period) + tally
 
 
 def decode(data: bytes) -> LogMessage:
@@ -110,10 +111,10 @@ def _decode_body(kind: int, body: memoryview) -> LogMessage:
         return Batch(np.frombuffer(body, RECORD))
     if kind == _CLOSE:
         return Close(*_PERIOD.unpack(body))
-    if kind == _ADOPT:
+    if kind == _CHAIN_CHANGE:
         chain = Chain.model_validate_json(zlib.decompress(body[_PERIOD.size :]))
         return ChainChange(chain, *_PERIOD.unpack_from(body))
-    if kind == _SHARED:
-        partition, period = _SHARE.unpack_from(body)
-        return TallyDelta(partition, period, bytes(body[_SHARE.size :]))
+    if kind == _TALLY_DELTA:
+        partition, period = _DELTA_HEAD.unpack_from(body)
+        return TallyDelta(partition, period, bytes(body[_DELTA_HEAD.size :]))
     raise Unreadable(f"unknown kind of log message: {kind}")

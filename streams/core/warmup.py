@@ -3,7 +3,8 @@
 import numpy as np
 
 from schemas.chain import Chain
-from streams.core.log import Batch, ChainChange, Close, LogMessage
+from streams.core.core import Core
+from streams.core.log import Batch, ChainChange, Close
 from streams.learning.demand.forecast import Past, forecast
 from streams.ledger.rows import HISTORY
 from streams.planning.base_stock import BaseStockPolicy
@@ -19,7 +20,8 @@ _CHAIN = {
 }
 
 
-def rehearsal() -> list[LogMessage]:
+def warm_up_core() -> None:
+    """Compiles the ledger and the solver, or loads them from the cache."""
     chain = Chain.model_validate(_CHAIN)
     start, product, pallet = chain.calendar.start_of(0), key_of("item"), 1
     rows = [
@@ -27,12 +29,17 @@ def rehearsal() -> list[LogMessage]:
         (start, 2, product, pallet, 0, 0, 0, 0, PACK_ITEM),
         (start, pallet, 0, 0, 0, 0, 0, 1, PORTAL),
         (start, 0, product, 0, 1, 1, 0, 0, SALE),
+        (start, 4, product, 0, 2, 0, 0, 1, PORTAL),
         *((start + second * 10**6, 3, product, 0, 0, 0, 0, 1, PORTAL) for second in range(0, 300, 10)),
     ]
-    return [ChainChange(chain, 0), Batch(np.array(rows, RECORD)), Close(3)]
+    core = Core()
+    for message in (ChainChange(chain, 0), Batch(np.array(rows, RECORD)), Close(3)):
+        core.append(message)
+    list(core.closes())
+    BaseStockPolicy(chain).warm_up()
 
 
-def plan_once() -> None:
+def warm_up_planning() -> None:
     """The part that does not need the ledger."""
     chain, ones = Chain.model_validate(_CHAIN), np.ones(HISTORY, np.int32)
     BaseStockPolicy(chain).warm_up()

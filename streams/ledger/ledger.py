@@ -1,108 +1,105 @@
-"""The books of one partition's products."""
+"""The ledger of one partition: it files each record in its product's journal, or in the containers'."""
 
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from schemas.calendar import MICROSECOND
-from schemas.chain import Chain
-from streams.arrays import Array, joined
-from streams.ledger.book import Book
-from streams.ledger.containers import Containers
-from streams.ledger.journal import entries_of
-from streams.ledger.keys import grouped
-from streams.ledger.repeats import Grid, sightings_of
-from streams.ledger.rows import ID
-from streams.ledger.trays import CONTAINERS, NOTES, READS, RETRACTIONS, read_only, sort_into_trays
-from streams.records import CONFIRM_ORDER, CONFIRM_SHIP, RECEIPT, SALE, Records
-
-_FURTHEST_CONFIRM = 10_000  # periods ahead; any further is never reached in a calendar's years
+from schemas.chain import MAX_INSTALLATIONS, Chain
+from schemas.topology import Topology
+from streams.arrays import Array, Table, joined
+from streams.ledger.journal import routing
+from streams.ledger.journal.convert import entries_of, transactions_of
+from streams.ledger.journal.dedup import Grid, item_reads_of
+from streams.ledger.journal.hashing import by_product
+from streams.ledger.params import Cutoffs
+from streams.ledger.product_ledger import ProductLedger
+from streams.ledger.rows import Retraction
+from streams.ledger.rules.containers import Containers
+from streams.records import CONFIRMS, RECEIPT, RETRACT, SALE, Records, of_kind
 
 
 @dataclass
 class Ledger:
-    horizon: int  # the periods before this one are settled
-    books: dict[int, Book] = field(default_factory=dict)  # by the product's key
+    open_from: int  # the periods before this one are final
+    products: dict[int, ProductLedger] = field(default_factory=dict)  # by key
     containers: Containers = field(default_factory=Containers)
-    retracted: Array = field(default_factory=lambda: np.empty(0, ID))
+    retractions: Table[Retraction] = field(default_factory=Retraction.table)
 
-    def book(self, product: int) -> Book:
-        if product not in self.books:
-            self.books[product] = Book.opened(self.horizon)
-        return self.books[product]
+    def of(self, product: int, topology: Topology) -> ProductLedger:
+        if product not in self.products:
+            self.products[product] = ProductLedger.new(topology, self.open_from)
+        return self.products[product]
 
     def file(self, records: Records, chain: Chain) -> Counter[str]:
-        """Enters records in the journals. Gives the number of repeats, by type of event."""
-        grid = _grid(chain)
-        records = read_only(records)
-        trays, products = sort_into_trays(records, chain.store)
-        self._retract(records["ref"][trays == RETRACTIONS])
-        if len(self.retracted):
-            trays[np.isin(records["ref"], self.retracted["ref"])] = RETRACTIONS
-        if len(chosen := np.flatnonzero(trays == CONTAINERS)):
+        """Gives the number of repeats that were dropped, by type of event."""
+        topology, grid, records = chain.topology, Grid.of(chain), routing.read_only(records)
+        routes, products = routing.route(records, _store_flags(chain))
+        self._retract(records.compress(routes == routing.RETRACTIONS))
+        if len(self.retractions):
+            routes[self._are_retracted(records)] = routing.RETRACTIONS
+        if len(chosen := np.flatnonzero(routes == routing.CONTAINERS)):
             self.containers.file(entries_of(records, chosen), grid)
-        for product, chosen in by_product(products, np.flatnonzero(trays == READS)):
-            self.book(product).recent.append(sightings_of(records, chosen, *grid))
-        notes = entries_of(records, np.flatnonzero(trays == NOTES))
-        return self._file_notes(_confirms_after_their_decisions(notes, chain))
+        for product, chosen in by_product(products, np.flatnonzero(routes == routing.ITEM_READS)):
+            self.of(product, topology).unsorted_reads.append(item_reads_of(records, chosen, grid))
+        for product, chosen in by_product(products, np.flatnonzero(routes == routing.NAMED_READS)):
+            self.of(product, topology).file_named_reads(entries_of(records, chosen))
+        return self._file_transactions(records.compress(routes == routing.TRANSACTIONS), chain)
 
-    def _file_notes(self, notes: Array) -> Counter[str]:
-        kinds = np.bincount(notes["kind"], minlength=256)
-        for product, chosen in by_product(notes["product"], np.arange(len(notes))):
-            book = self.book(product)
-            kinds += np.bincount(book.notes["kind"], minlength=256)
-            book.file_notes(notes.take(chosen))
-            kinds -= np.bincount(book.notes["kind"], minlength=256)
-        return +Counter(sale=int(kinds[SALE]), receipt=int(kinds[RECEIPT]))
+    def _file_transactions(self, records: Records, chain: Chain) -> Counter[str]:
+        topology, transactions = chain.topology, transactions_of(records, chain)
+        repeats: Counter[str] = Counter()
+        for product, chosen in by_product(records["product"], np.arange(len(records))):
+            ledger, new = self.of(product, topology), transactions.take(chosen)
+            old = ledger.transactions
+            ledger.file_transactions(new)
+            if len(ledger.transactions) < len(old) + len(new):
+                offered, kept = np.append(old["kind"], new["kind"]), ledger.transactions["kind"]
+                for name, kind in (("sale", SALE), ("receipt", RECEIPT)):
+                    repeats[name] += int((offered == kind).sum() - (kept == kind).sum())
+        return +repeats
 
-    def sort_in(self, chain: Chain) -> None:
-        """Puts the journals in order. It copies them, so it is put off until a close or a snapshot."""
-        grid = _grid(chain)
-        for book in self.books.values():
-            book.sort_in(grid)
+    def sort_reads(self, chain: Chain) -> None:
+        """It copies the journals, so it is put off until a close or a snapshot."""
+        grid = Grid.of(chain)
+        for product in self.products.values():
+            product.sort_reads(grid)
 
-    def settle(self, horizon: int, remember_ids: int) -> None:
-        """Follows the books, which have all been closed."""
-        self.horizon = horizon
-        self.retracted = self.retracted.compress(self.retracted["period"] >= horizon - 2 * remember_ids)
+    def finalise(self, cutoffs: Cutoffs) -> None:
+        """Once every product has been closed. A retraction is remembered for twice as long as an id."""
+        self.open_from = cutoffs.open_from
+        oldest = cutoffs.ids_from - (cutoffs.open_from - cutoffs.ids_from)
+        self.retractions = self.retractions.compress(self.retractions["period"] >= oldest)
 
-    def _retract(self, refs: Array) -> None:
-        refs = np.setdiff1d(refs, self.retracted["ref"]) if len(refs) else refs
-        if not len(refs):
-            return
-        added = np.zeros(len(refs), ID)
-        added["ref"], added["period"] = refs, self.horizon
-        self.retracted = joined(self.retracted, added)
-        self.containers.notes = self.containers.notes[~np.isin(self.containers.notes["ref"], refs)]
-        for book in self.books.values():
-            book.retract(refs)
+    def _retract(self, records: Records) -> None:
+        """Rule 4: a retraction undoes the events with its id, whichever comes first."""
+        for undoes_confirms in (True, False) if len(records) else ():
+            known = self.retractions["ref"][self.retractions["undoes_confirms"] >= undoes_confirms]
+            refs = np.setdiff1d(records["ref"][(records["kind"] == RETRACT) == undoes_confirms], known)
+            if not len(refs):
+                continue
+            added = Retraction.table(len(refs))
+            added["ref"], added["period"], added["undoes_confirms"] = refs, self.open_from, undoes_confirms
+            self.retractions = joined(self.retractions, added)
+            self.containers.events = self.containers.events[~np.isin(self.containers.events["ref"], refs)]
+            for product in self.products.values():
+                product.retract(refs, undoes_confirms)
 
-
-def _grid(chain: Chain) -> Grid:
-    calendar = chain.calendar
-    return Grid.fitting(
-        calendar.start_of(0), calendar.period // MICROSECOND, chain.policy.settle // MICROSECOND
-    )
-
-
-def by_product(products: Array, chosen: Array) -> Iterator[tuple[int, Array]]:
-    """Splits the indices in `chosen` by the product that each has."""
-    indices, ends = grouped(products[chosen])
-    indices, first = chosen[indices], 0
-    for end in ends.tolist():
-        yield int(products[indices[first]]), indices[first:end]
-        first = end
+    def _are_retracted(self, records: Records) -> Array:
+        refs, retracted = self.retractions["ref"], np.isin(records["ref"], self.retractions["ref"])
+        confirms = retracted & of_kind(records, CONFIRMS)
+        retracted[confirms] = np.isin(records["ref"][confirms], refs[self.retractions["undoes_confirms"]])
+        return retracted
 
 
-def _confirms_after_their_decisions(notes: Array, chain: Chain) -> Array:
-    """A confirm that is timed before its period takes effect once that period has been decided."""
-    calendar = chain.calendar
-    for index in np.flatnonzero((notes["kind"] == CONFIRM_SHIP) | (notes["kind"] == CONFIRM_ORDER)):
-        period, now = int(notes["tag"][index].astype(np.int64)), calendar.period_at(int(notes["time"][index]))
-        if period > now:
-            ahead = min(period - now, _FURTHEST_CONFIRM) * (calendar.period // MICROSECOND)
-            reachable = period - now < _FURTHEST_CONFIRM and ahead < 10**17
-            notes["time"][index] = calendar.start_of(period) if reachable else 2**62
-    return notes
+def first_unsound(records: Records, chain: Chain | None) -> int | None:
+    """The index of the first record that is no event of `chain`. Before there is one, any place will do."""
+    routes, _ = routing.route(routing.read_only(records), _store_flags(chain))
+    return int(routes.argmax()) if len(routes) and routes.max() == routing.UNSOUND else None
+
+
+def _store_flags(chain: Chain | None) -> Array:
+    if chain is None:
+        return np.ones(MAX_INSTALLATIONS, np.bool_)
+    topology = chain.topology
+    return np.array([place in topology.stores for place in topology.places])

@@ -1,16 +1,17 @@
-"""The chain and what was learned of it, as the numbers that the compiled books read."""
+"""The chain and what was learned of it, as the numbers that the rules read."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 
 from schemas.calendar import MICROSECOND
 from schemas.chain import Chain
-from schemas.topology import SUPPLY, LeadTime
-from streams.arrays import Array
-from streams.ledger.rows import DISTRIBUTION, RULES
+from schemas.products import MAX_LEAD_TIME
+from schemas.topology import SUPPLIER, SUPPLY, LeadTime
+from streams.arrays import Array, Flag, Float, Int64, Row, Table, copied
+from streams.ledger.rows import HISTORY
 
 
 class Stay(NamedTuple):
@@ -18,53 +19,130 @@ class Stay(NamedTuple):
 
     usual: int
     overdue: int  # for a tag whose shipment has moved on
-    horizon: int  # for one whose shipment is stalled
-    stalled: Array  # the periods in which those shipments came
+    overdue_stalled: int  # for one whose shipment has not
+    stalled: Array  # the periods in which such shipments came
     gone: float  # the share of single tags that is never seen again
-    unread_shares: tuple[float, float]  # of those, the share in the store; and the same for containers
+    unread_items: float  # of those, the share that reached the store unread
+    unread_bulk: float  # the same for containers
+
+
+class LaneEstimate(NamedTuple):
+    lead_time: LeadTime
+    expiry: int  # a commitment lapses once more periods than this have ended
+    missed_odds: float = 0.0  # tags that reach the store unread, per tag that is read
+    never_read: float = 0.0  # the share of shipped units that no portal reads
+    never_read_arriving: float = 0.0  # of those, the share that reaches the store
 
 
 @dataclass(frozen=True)
 class LaneEstimates:
     """How goods travel. With no `stays`, nothing is written off."""
 
-    lead_times: tuple[LeadTime, LeadTime]  # by lane
-    patience: tuple[int, int]  # by lane: a commitment lapses once more periods than this have ended
-    stays: Mapping[int, Stay] = field(default_factory=dict)  # by installation
-    missed_odds: float = 0.0
-    slips: tuple[float, float] = (0.0, 0.0)
+    lanes: Sequence[LaneEstimate]
+    stays: Mapping[int, Stay] = field(default_factory=dict)  # by place
 
     @classmethod
-    def as_written(cls, supply: LeadTime, distribution: LeadTime) -> "LaneEstimates":
-        return cls((supply, distribution), (2 * max(supply), 2 * max(distribution)))
+    def as_written(cls, lead_times: Sequence[LeadTime]) -> Self:
+        return cls([LaneEstimate(lead_time, 2 * max(lead_time)) for lead_time in lead_times])
 
 
-def last_portals(chain: Chain) -> tuple[int, int]:
-    """By lane: the last installation that sees its goods, if its end has no portal; or else -1."""
-    portals = [place for place, installation in enumerate(chain.installations) if installation.readers]
-    supply = (
-        -1 if chain.main in portals else max((place for place in portals if place < chain.main), default=-1)
-    )
-    return supply, -1 if chain.store in portals else max([chain.main, *portals])
+class PlaceParams(Row):
+    parent: Int64
+    lane: Int64  # main is on the supply lane, and a store on its own
+    in_transit: Flag  # it is neither main nor a store
+    is_store: Flag
+    has_portal: Flag
+    # As in Stay. An `overdue` of 0 writes nothing off.
+    usual: Int64
+    overdue: Int64
+    overdue_stalled: Int64
+    stalled: Annotated[Array, "u1", (HISTORY,)]  # by period
+    unread_items: Float
+    unread_bulk: Float
 
 
-def rules_for(chain: Chain, habits: LaneEstimates, starts: Sequence[int], period: int) -> Array:
-    """`starts` ends with the start of `period`."""
-    table = np.zeros(1, RULES)
-    rules = table[0]
-    rules["main"], rules["store"], rules["learn"] = chain.main, chain.store, chain.policy.learn
-    rules["portal"][: chain.store + 1] = [bool(each.readers) for each in chain.installations]
-    rules["settle"], rules["retire"] = chain.policy.settle // MICROSECOND, chain.policy.retire // MICROSECOND
-    rules["origin"], rules["starts"] = period + 1 - len(starts), starts
-    rules["patience"], rules["last_seen_at"] = habits.patience, last_portals(chain)
-    for lane in (SUPPLY, DISTRIBUTION):
-        lead_time = habits.lead_times[lane]
-        chances = np.bincount(list(lead_time), list(lead_time.values()))
-        rules["longest"][lane] = len(chances) - 1
-        rules["arrived"][lane, : len(chances)] = np.round(np.cumsum(chances) / chances.sum(), 12)
-    for place, stay in habits.stays.items():
-        rules["usual_stay"][place], rules["unread_share"][place] = stay.usual, stay.unread_shares
-        rules["overdue"][place] = stay.overdue, stay.horizon
-        rules["stalled"][place, np.maximum(stay.stalled - rules["origin"], 0)] = 1
-    rules["missed_odds"], rules["slips"] = habits.missed_odds, habits.slips
-    return table
+class LaneParams(Row):
+    end: Int64  # main, or a store
+    infers_arrivals: Flag  # its end has no portal, so goods arrive by their age
+    last_seen: Int64  # then its last portal; otherwise, or if it has none, where it starts
+    longest: Int64  # lead time
+    arrived: Annotated[Array, "<f8", (MAX_LEAD_TIME + 1,)]  # P(lead time <= n)
+    # As in LaneEstimate.
+    expiry: Int64
+    missed_odds: Float
+    never_read: Float
+    never_read_arriving: Float
+
+
+class ChainParams(Row):
+    main: Int64
+    learn: Flag
+    cross_read_window: Int64  # microseconds
+    origin: Int64  # the period with which the history, the tally and `starts` begin
+    starts: Annotated[Array, "<i8", (HISTORY + 1,)]  # of each period, through the one to be decided
+
+
+class Params(NamedTuple):
+    """For the products that have the same lanes, at one close."""
+
+    chain: ChainParams
+    places: Table[PlaceParams]
+    lanes: Table[LaneParams]
+
+    @classmethod
+    def of(cls, chain: Chain) -> Self:
+        """The part that the chain file fixes."""
+        topology, whole = chain.topology, ChainParams.table(1)[0]
+        whole.main, whole.learn = topology.main, chain.policy.learn
+        whole.cross_read_window = chain.policy.settle // MICROSECOND
+        places, lanes = PlaceParams.table(len(topology.places)), LaneParams.table(len(topology.lanes))
+        for place in topology.places:
+            row = places[place]
+            row.parent, row.lane = topology.parents[place], topology.lane_of(place)
+            row.is_store, row.has_portal = place in topology.stores, bool(chain.installations[place].readers)
+            row.in_transit = place != topology.main and not row.is_store
+        for lane, path in enumerate(topology.lanes):
+            last = last_portal(chain, lane)
+            start = SUPPLIER if lane == SUPPLY else topology.main
+            lanes[lane].end, lanes[lane].infers_arrivals = path[-1], last is not None
+            lanes[lane].last_seen = start if last is None else last
+        return cls(whole, places, lanes)
+
+    def at(self, period: int, starts: Sequence[int], estimates: LaneEstimates) -> "Params":
+        """`starts` ends with the start of `period`."""
+        chain, places, lanes = self.chain.copy(), copied(self.places), copied(self.lanes)
+        chain.origin, chain.starts = period - HISTORY, np.array(starts)
+        for lane, estimate in enumerate(estimates.lanes):
+            row, chances = lanes[lane], np.bincount([*estimate.lead_time], [*estimate.lead_time.values()])
+            row.longest, row.expiry, row.missed_odds = len(chances) - 1, estimate.expiry, estimate.missed_odds
+            row.never_read, row.never_read_arriving = estimate.never_read, estimate.never_read_arriving
+            row.arrived[: len(chances)] = np.round(np.cumsum(chances) / chances.sum(), 12)
+        for place, stay in estimates.stays.items():
+            here = places[place]
+            here.usual, here.overdue, here.overdue_stalled = stay.usual, stay.overdue, stay.overdue_stalled
+            here.unread_items, here.unread_bulk = stay.unread_items, stay.unread_bulk
+            here.stalled[np.maximum(stay.stalled - chain.origin, 0)] = True
+        return Params(chain, places, lanes)
+
+
+class Cutoffs(NamedTuple):
+    """The periods and times that bound one close."""
+
+    period: int  # about to be decided
+    was_open_from: int  # the first open period before this close
+    open_from: int  # and after it
+    ids_from: int  # the ids of events that became final before this period are forgotten
+    now: int  # the start of `period`
+    last_start: int  # of the period that has just ended
+    final_until: int  # the start of `open_from`
+    ids_until: int  # the start of `ids_from`
+    retired_until: int  # finished tags that were last read before this time may be forgotten
+
+
+def last_portal(chain: Chain, lane: int) -> int | None:
+    """The place past which a lane's goods are known by age alone, if any. Main knows what it ships."""
+    path = chain.topology.lanes[lane]
+    seen = [place for place in path if chain.installations[place].readers]
+    if seen:
+        return None if seen[-1] == path[-1] else seen[-1]
+    return None if lane == SUPPLY else chain.main

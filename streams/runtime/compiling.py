@@ -9,10 +9,13 @@ from pathlib import Path
 
 from numba.core import event
 
-from streams.core import core, warmup
+from streams.core.warmup import warm_up_core, warm_up_planning
 
 _ROOT = str(Path(__file__).parents[1])
-_OTHER_HALF = f"import sys; sys.path.insert(0, {_ROOT!r}); import streams.core.warmup as r; r.plan_once()"
+_OTHER_HALF = (
+    f"import sys; sys.path.insert(0, {_ROOT!r});"
+    f"from {warm_up_planning.__module__} import {warm_up_planning.__name__} as run; run()"
+)
 
 
 class _Watch(event.Listener):
@@ -51,5 +54,5 @@ def on_two_cores(notice: Callable[[], None] = lambda: None) -> Iterator[None]:
 def warm_up() -> None:
     """All that a service may need, whatever chain it comes to adopt."""
     with on_two_cores():
-        core.warm_up()
-        warmup.plan_once()
+        warm_up_core()
+        warm_up_planning()

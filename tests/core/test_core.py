@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from schemas import Chain
-from streams.core import log
+from streams.core import log, snapshot
 from streams.core.compatibility import incompatibility
 from streams.core.core import Core
 from streams.records import PORTAL, RECORD
@@ -100,11 +100,11 @@ def test_what_is_no_log_message_is_unreadable(data):
 
 def test_a_later_releases_formats_are_refused_not_skipped():
     image = bytearray(b"".join(told().cores[0].snapshot()))
-    image[8] = 2
+    image[8] = snapshot.VERSION + 1
     with pytest.raises(log.TooNew):
         Core.restore([bytes(image)])
     with pytest.raises(log.TooNew):
-        log.decode(b"\2" + log.encode(log.Close(1))[1:])
+        log.decode(bytes([log.VERSION + 1]) + log.encode(log.Close(1))[1:])
 
 
 def test_damage_anywhere_in_a_snapshot_is_noticed():

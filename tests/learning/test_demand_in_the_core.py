@@ -52,7 +52,7 @@ def test_partitions_crashes_and_late_sales_change_no_forecast():
 
 def test_the_warm_up_compiles_every_step():
     script = """
-from streams.core.core import warm_up
+from streams.core.warmup import warm_up_core as warm_up
 from streams.learning.demand import forecast as demand, law as demand_law
 warm_up()
 steps = [demand.observe, demand.trim_freaks, demand.clear_closed, demand.apply_pattern, demand.dispersion,

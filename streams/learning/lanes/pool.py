@@ -5,13 +5,21 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from streams.arrays import Array, joined
+from streams.arrays import Array, Int16, Int32, Int64, Key, Row, joined
 from streams.ledger.rows import HISTORY
 
-# The cells of tallies that are not zero. A group is the products with the same lanes.
-CELL = np.dtype(
-    [("group", "<u8"), ("period", "<i4"), ("subject", "<i2"), ("outcome", "<i2"), ("units", "<i8")]
-)
+
+class Cell(Row):
+    """A cell of a tally that is not zero. Snapshots and TallyDelta messages hold them."""
+
+    group: Key  # of the products with the same lanes
+    period: Int32
+    subject: Int16
+    outcome: Int16
+    units: Int64
+
+
+CELL = Cell.DTYPE
 
 
 def no_cells() -> Array:
@@ -56,30 +64,30 @@ def unpacked(data: bytes) -> Array:
 
 @dataclass
 class TallyPool:
-    heard: list[int | None]  # by partition: the latest period that it has reported
+    latest: list[int | None]  # by partition: the period of its latest delta
     cells: Array = field(default_factory=no_cells)
-    own_open: Array = field(default_factory=no_cells)  # this partition's last tally of its unsettled periods
-    early: list[tuple[int, bytes]] = field(default_factory=list)  # reports by period, not yet added
+    own_open: Array = field(default_factory=no_cells)  # this partition's last tally of its open periods
+    pending: list[tuple[int, bytes]] = field(default_factory=list)  # deltas by period, not yet added
 
-    def report(self, settled: list[Array], unsettled: list[Array]) -> bytes:
+    def own_delta(self, final: list[Array], still_open: list[Array]) -> bytes:
         """How this partition's tally has changed since its last close."""
-        withdrawn, self.own_open = self.own_open.copy(), added(*unsettled)
+        withdrawn, self.own_open = self.own_open.copy(), added(*still_open)
         withdrawn["units"] *= -1
-        return packed(added(*settled, self.own_open, withdrawn))
+        return packed(added(*final, self.own_open, withdrawn))
 
-    def hear(self, partition: int, period: int, report: bytes) -> None:
-        latest = self.heard[partition]
+    def receive(self, partition: int, period: int, delta: bytes) -> None:
+        latest = self.latest[partition]
         if latest is None or period > latest:
-            self.heard[partition] = period
-            self.early.append((period, report))
+            self.latest[partition] = period
+            self.pending.append((period, delta))
 
     def complete_before(self, period: int) -> bool:
-        return all(latest is not None and latest >= period - 1 for latest in self.heard)
+        return all(latest is not None and latest >= period - 1 for latest in self.latest)
 
-    def gather(self, period: int) -> None:
-        """Adds the reports that were made before `period`."""
-        due = [unpacked(report) for made, report in self.early if made < period]
-        self.early = [(made, report) for made, report in self.early if made >= period]
+    def add_pending(self, period: int) -> None:
+        """Those from the closes before `period`."""
+        due = [unpacked(delta) for made, delta in self.pending if made < period]
+        self.pending = [(made, delta) for made, delta in self.pending if made >= period]
         cells = added(self.cells, *due)
         self.cells = cells.compress(cells["period"] >= period - HISTORY)
 

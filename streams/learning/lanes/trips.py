@@ -32,7 +32,7 @@ class Trips:
     ended: Array  # shipments' weights, by the number of period ends that they saw under way
     sent: Array  # units, by age
     waiting: Array
-    horizon: int  # a shipment that is older than this will not come
+    longest_wait: int  # a shipment that is older than this will not come
     over: Array  # by age: nothing more is expected of it
     stalled: Array  # by age: it is missing as a whole, so it is no matter of single tags
 
@@ -51,12 +51,12 @@ class Trips:
         arrived = np.bincount(ages, units, HISTORY)
         sent = np.maximum(sent, arrived)
         ended = np.bincount(durations, units * _WEIGHTS[ages] / np.maximum(sent[ages], 1), _DURATIONS)
-        horizon = min(2 * max(longest, quantile(ended, 0.95) + 1), LONGEST_TRIP)
-        over = (horizon <= _AGES) | ((2 * arrived >= sent) & (quantile(ended, 1 - _NEGLIGIBLE) < _AGES))
+        longest_wait = min(2 * max(longest, quantile(ended, 0.95) + 1), LONGEST_TRIP)
+        over = (longest_wait <= _AGES) | ((2 * arrived >= sent) & (quantile(ended, 1 - _NEGLIGIBLE) < _AGES))
         over &= sent > 0
         usual = sent * (arrived[over].sum() + _PRIOR_UNITS) / (sent[over].sum() + _PRIOR_UNITS)
         stalled = (2 * arrived < usual) & (usual - arrived >= _NO_CHANCE)
-        return cls(ended, sent, sent - arrived, horizon, over, stalled)
+        return cls(ended, sent, sent - arrived, longest_wait, over, stalled)
 
     @property
     def open(self) -> Array:
@@ -135,7 +135,7 @@ def lead_time(trips: Trips, written: LeadTime) -> LeadTime:
 def _add_stragglers(chances: Array, unexplained: float, trips: Trips) -> None:
     """A shipment that has outlasted every arrival comes a period later at best, unless it is lost."""
     longest = quantile(chances, 1 - _NEGLIGIBLE)
-    ages = longest + np.flatnonzero((2 * trips.waiting > trips.sent)[longest : trips.horizon])
+    ages = longest + np.flatnonzero((2 * trips.waiting > trips.sent)[longest : trips.longest_wait])
     if not len(ages):
         return
     finished = np.count_nonzero(trips.over) + 1
@@ -150,7 +150,7 @@ def overdue_after(trips: Trips) -> int:
     loss = trips.loss(singly=True)
     # Where nothing gets lost, a tag that is later than any before it is just late.
     if np.count_nonzero(trips.over) < _ENOUGH or loss <= 2 * _NEGLIGIBLE:
-        return trips.horizon
+        return trips.longest_wait
     survival = trips.survival()
     gone = np.flatnonzero(survival - survival[-1] <= loss / 2)
-    return min(max(int(gone[0]), quantile(trips.ended, 0.9)) + 1, trips.horizon)
+    return min(max(int(gone[0]), quantile(trips.ended, 0.9)) + 1, trips.longest_wait)

@@ -1,13 +1,16 @@
 """Finding equal keys quickly, with no table that outlives the call."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from streams.arrays import Array
+from streams.arrays import Array, Key, Table
 from streams.jit import int64, kernel, leaf
+from streams.ledger.rows import Entry
 
 
 @leaf
-def _scrambled(key: np.uint64) -> np.uint64:
+def _scrambled(key: Key) -> Key:
     """One to one, with the constants of SplitMix64."""
     key = (key ^ (key >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     key = (key ^ (key >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -15,9 +18,9 @@ def _scrambled(key: np.uint64) -> np.uint64:
 
 
 @leaf
-def mix(key: np.uint64, value: int) -> np.uint64:
+def mix(key: Key, value: int) -> Key:
     """One key for the pair. `key` is scrambled first, or the next serial could cancel the previous value."""
-    return _scrambled(_scrambled(key + np.uint64(0x9E3779B97F4A7C15)) + np.uint64(value))
+    return _scrambled(_scrambled(key + np.uint64(0x9E3779B97F4A7C15)) + np.uint64(int64(value)))
 
 
 @kernel
@@ -43,7 +46,7 @@ def number(keys: Array) -> tuple[Array, int]:
 
 
 @kernel
-def tag_numbers(known: Array, entries: Array) -> tuple[Array, int]:
+def tag_numbers(known: Array, entries: Table[Entry]) -> tuple[Array, int]:
     """Numbers the entries' tags, given the keys of those that have the first numbers."""
     keys = np.empty(len(known) + len(entries), np.uint64)
     for index in range(len(known)):
@@ -55,7 +58,7 @@ def tag_numbers(known: Array, entries: Array) -> tuple[Array, int]:
 
 
 @kernel
-def grouped(keys: Array) -> tuple[Array, Array]:
+def _grouped(keys: Array) -> tuple[Array, Array]:
     """Indices that bring equal keys together, each in its own order, and where each group ends."""
     numbers, count = number(keys)
     ends = np.zeros(count + 1, np.int64)
@@ -68,3 +71,12 @@ def grouped(keys: Array) -> tuple[Array, Array]:
         indices[ends[numbers[index]]] = index
         ends[numbers[index]] += 1
     return indices, ends[:count]
+
+
+def by_product(products: Array, chosen: Array) -> Iterator[tuple[int, Array]]:
+    """Splits the indices in `chosen` by the product that each has."""
+    indices, ends = _grouped(products[chosen])
+    indices, first = chosen[indices], 0
+    for end in ends.tolist():
+        yield int(products[indices[first]]), indices[first:end]
+        first = end

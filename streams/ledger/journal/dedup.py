@@ -1,17 +1,21 @@
-"""Folding a tag's repeated reads together. Whatever batches they come in, the result is the same."""
+"""Merging a tag's repeated reads. Whatever batches they come in, the result is the same."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from streams.arrays import Array
+from schemas.calendar import MICROSECOND
+from schemas.chain import Chain
+from streams.arrays import Array, Table, empty
 from streams.jit import int64, kernel, leaf
-from streams.ledger.journal import entries_of, new_entries, ordered, spliced
-from streams.ledger.keys import mix, number, tag_numbers
-from streams.ledger.rows import SIGHTING, Row
+from streams.ledger.journal.convert import ENTRY, ITEM_READ, entries_of, spliced
+from streams.ledger.journal.hashing import mix, number, tag_numbers
+from streams.ledger.journal.order import ordered
+from streams.ledger.rows import Entry, ItemRead
+from streams.records import Records
 
-_LONGEST_RUN = 3600 * 10**6  # microseconds; SIGHTING.span holds 71 minutes
+_LONGEST_RUN = 3600 * 10**6  # microseconds; ItemRead.span holds 71 minutes
 _WIDEST_CELL = 10 * 10**6  # microseconds
 
 
@@ -22,34 +26,35 @@ class Grid(NamedTuple):
     width: int
 
     @classmethod
-    def fitting(cls, first_start: int, period: int, settle: int) -> "Grid":
-        whole = math.gcd(period, _WIDEST_CELL)
+    def of(cls, chain: Chain) -> Self:
+        whole = math.gcd(chain.calendar.period // MICROSECOND, _WIDEST_CELL)
+        widest = max(chain.policy.settle // MICROSECOND // 3, 1)
         widths = (2**twos * 5**fives for twos in range(8) for fives in range(8))
-        return cls(
-            first_start, max(each for each in widths if whole % each == 0 and each <= max(settle // 3, 1))
-        )
+        width = max(each for each in widths if whole % each == 0 and each <= widest)
+        return cls(chain.calendar.start_of(0), width)
 
     def cell_start(self, time: int) -> int:
         return time - (time - self.anchor) % self.width
 
 
 @leaf
-def _absorb(entry: Row, repeat: Row) -> None:
+def _absorb(entry: Entry, repeat: Entry) -> None:
     entry.time, entry.until = min(entry.time, repeat.time), max(entry.until, repeat.until)
     entry.rssi, entry.quantity = max(entry.rssi, repeat.rssi), max(entry.quantity, repeat.quantity)
     entry.product = max(entry.product, repeat.product)
 
 
 @kernel
-def condensed(reads: Array, anchor: int, width: int) -> Array:
-    """One entry per tag, kind of reader, installation and cell of `width` microseconds, in order."""
+def merge_repeats(reads: Table[Entry], grid: Grid) -> Table[Entry]:
+    """One entry for each tag, kind of reader, place and cell of the grid, in order."""
     keys = np.empty(len(reads), np.uint64)
     for index in range(len(reads)):
         read = reads[index]
-        cell = (read.time - anchor) // width
-        keys[index] = mix(mix(read.tag, cell), int64(read.place) * 256 + int64(read.kind))
+        keys[index] = mix(
+            mix(read.tag, (read.time - grid.anchor) // grid.width), read.place * 256 + read.kind
+        )
     numbers, count = number(keys)
-    entries = new_entries(count)
+    entries: Table[Entry] = empty(count, ENTRY)
     filled = 0
     for index in range(len(reads)):
         if numbers[index] == filled:
@@ -61,18 +66,15 @@ def condensed(reads: Array, anchor: int, width: int) -> Array:
 
 
 @kernel
-def sightings_of(records: Array, chosen: Array, anchor: int, width: int) -> Array:
-    nothing = int64(0)
-    return spliced(
-        np.empty(0, SIGHTING), nothing, nothing, condensed(entries_of(records, chosen), anchor, width)
-    )
+def item_reads_of(records: Records, chosen: Array, grid: Grid) -> Table[ItemRead]:
+    return spliced(empty(0, ITEM_READ), int64(0), int64(0), merge_repeats(entries_of(records, chosen), grid))
 
 
 @kernel
-def thinned(reads: Array, settle: int) -> Array:
+def compact_runs(reads: Table[Entry], window: int) -> Table[Entry]:
     """Joins the middle of each long run of reads, so that a tag parked under an antenna takes no room.
 
-    The ends of a run keep their detail, as cross-reads are judged there.
+    The ends of a run keep their detail for twice the cross-read `window`, as cross-reads are judged there.
     """
     tags, count = tag_numbers(np.empty(0, np.uint64), reads)
     latest = np.zeros(count, np.int32)  # by tag: 1 + its latest read
@@ -81,12 +83,13 @@ def thinned(reads: Array, settle: int) -> Array:
     for index in range(len(reads)):
         read, previous = reads[index], latest[tags[index]] - 1
         same = previous >= 0 and reads[previous].place == read.place and reads[previous].kind == read.kind
-        run[index] = run[previous] if same and read.time - reads[previous].until <= settle else index
+        run[index] = run[previous] if same and read.time - reads[previous].until <= window else index
         ends[run[index]], latest[tags[index]] = read.until, index + 1
-    kept, middles, filled = new_entries(len(reads)), np.zeros(len(reads), np.int32), 0
+    kept: Table[Entry] = empty(len(reads), ENTRY)
+    middles, filled = np.zeros(len(reads), np.int32), 0  # by a run's first read: 1 + its middle in `kept`
     for index in range(len(reads)):
         read, first = reads[index], run[index]
-        if reads[first].time + 2 * settle < read.time and read.until < ends[first] - 2 * settle:
+        if reads[first].time + 2 * window < read.time and read.until < ends[first] - 2 * window:
             if middles[first] and read.until - kept[middles[first] - 1].time < _LONGEST_RUN:
                 _absorb(kept[middles[first] - 1], read)
                 continue

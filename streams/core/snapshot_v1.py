@@ -1,0 +1,121 @@
+"""The upgrade step for snapshots of version 1, whose chain is a line. Its dtypes are frozen."""
+
+from typing import Any
+
+import numpy as np
+
+from schemas.chain import Chain
+from streams.arrays import Array, R, Table
+from streams.core.frames import FrameReader, Stored
+from streams.learning.lanes.pool import Cell
+from streams.ledger import rows
+from streams.ledger.journal.convert import transactions_of
+from streams.ledger.ledger import Ledger
+from streams.ledger.position import AlertTotals
+from streams.ledger.product_ledger import ProductLedger
+from streams.ledger.rules.containers import Containers
+from streams.records import READS, of_kind
+
+
+def _stored(fields: str, compressed: bool = False) -> Stored:
+    """Each field is written name:type, and is little-endian."""
+    pairs = (field.split(":") for field in fields.split())
+    return Stored(np.dtype([(name, kind) for name, kind in pairs]).newbyteorder("<"), compressed)
+
+
+# A field that lives on has its present name, by which `_upgraded` finds it.
+_CELLS = _stored("group:u8 period:i4 subject:i2 outcome:i2 units:i8", compressed=True)
+_IDS = _stored("ref:u8 variant:u4 period:i4")
+_ENTRIES = _stored(
+    "time:i8 tag:u8 product:u8 parent:u8 ref:u8 quantity:i4 rssi:i2 place:u1 kind:u1"
+    " until:i8 rival_rssi:i2 marks:u1"
+)
+_NODES = _stored(
+    "key:u8 parent:u8 product:u8 seen:i8 packed:i8 filled:i8 emptied:i8 units:i4 place:i1 role:u1"
+)
+_BOOK = {
+    "account": _stored(
+        "tagged:64i8 untagged:64i8 counted:64i8 touched:64i8 now:i8 commitments_from:i8 open:2i8"
+        " oldest_open:2i8 loose:2i8 lapsed_orders:i8 lapsed_shipments:i8 written_off:i8 too_late:i8"
+        " has_receipts:2i8 has_checkouts:i8 stocked:i8 inferred:i8 portal_units:i8 credited:i8"
+        " credit_remainder:f8 miss_allowance:f8 unread_departures:f8 forgot_ids_until:i8 forgot_tags_until:i8"
+        " lowest_forgotten:u8 highest_forgotten:u8 range_is_forgotten:i8",
+        compressed=True,
+    ),
+    "commitments": _stored(
+        "decided:i4 open:i4 moved:i4 unmatched:i4 untagged:i4 inferred:i4 renewed:i4", compressed=True
+    ),
+    "history": _stored("sold:400i4 stock:400i4", compressed=True),
+    "alerted": _stored("lapsed_orders:i8 lapsed_shipments:i8 written_off:i8 too_late:i8"),
+    "tags": _stored(
+        "key:u8 seen:i8 units:i4 entered:i4 age_from:i4 sent:i4 place:u1 state:u1 by_portal:u1 carried:u1"
+    ),
+    "ids": _IDS,
+    "reads": _stored("time:i8 tag:u8 span:u4 rssi:i2 place:u1 kind:u1"),
+    "others": _ENTRIES,  # named reads and transactions
+    "lookback": _ENTRIES,
+}
+
+
+def read(frames: FrameReader, head: dict[str, Any], chain: Chain | None) -> tuple[dict[str, Any], Ledger]:
+    """The pool's tables and the ledger, in today's rows."""
+    pool = {
+        name: _upgraded(old, Cell)
+        for name, old in frames.tables({"cells": _CELLS, "own_open": _CELLS}).items()
+    }
+    old = frames.tables(
+        {"ids": _IDS, "nodes": _NODES} | dict.fromkeys(("reads", "events", "lookback"), _ENTRIES)
+    )
+    ledger = Ledger(
+        head["horizon"], retractions=_upgraded(old.pop("ids"), rows.Retraction, undoes_confirms=True)
+    )
+    nodes = old.pop("nodes")
+    ledger.containers = Containers(
+        _upgraded(nodes, rows.Node, place=np.maximum(nodes["place"], 0), located=nodes["place"] >= 0),
+        **{name: _upgraded(entries, rows.Entry) for name, entries in old.items()},
+    )
+    for key in head["books"]:
+        assert chain, "nothing is filed before there is a chain"
+        ledger.products[key] = _product(frames.tables(_BOOK), chain)
+    return pool, ledger
+
+
+def _product(old: dict[str, Array], chain: Chain) -> ProductLedger:
+    account, others = old["account"], old["others"]
+    places, lanes = rows.PlaceStock.table(len(chain.installations)), rows.LaneTotals.table(2)
+    for name in ("tagged", "counted", "touched"):
+        places[name] = account[name][0, : len(places)]
+    places["units"] = places["tagged"] + account["untagged"][0, : len(places)]
+    for name in ("open", "oldest_open", "has_receipts"):
+        lanes[name] = account[name][0]
+    lanes["untagged"] = account["loose"][0]
+    read_in, is_read = (
+        account["portal_units"],
+        of_kind(others, READS),
+    )  # below zero, it marked a suspect portal
+    timed_as_sent = others[~is_read]
+    timed_as_sent["time"] = timed_as_sent["until"]
+    return ProductLedger(
+        account=_upgraded(account, rows.Account),
+        places=places,
+        lanes=lanes,
+        stores=_upgraded(
+            account, rows.StoreTotals, portal_units=np.maximum(read_in, 0), portal_suspect=read_in < 0
+        ),
+        commitments=_upgraded(old["commitments"].reshape(-1, 2), rows.Commitment),
+        history=_upgraded(old["history"], rows.StoreHistory),
+        tags=_upgraded(old["tags"], rows.Tag),
+        ids=_upgraded(old["ids"], rows.EventId),
+        reads=_upgraded(old["reads"], rows.ItemRead),
+        named_reads=_upgraded(others[is_read], rows.Entry),
+        transactions=transactions_of(timed_as_sent, chain),
+        lookback=_upgraded(old["lookback"], rows.Entry),
+        alerted=AlertTotals(*old["alerted"].item()),
+    )
+
+
+def _upgraded(old: Array, row: type[R], **new_columns: Any) -> Table[R]:
+    table = row.table(old.shape)
+    for name in row.DTYPE.names or ():
+        table[name] = new_columns[name] if name in new_columns else old[name]
+    return table

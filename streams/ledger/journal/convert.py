@@ -1,0 +1,82 @@
+"""From the log's records to the journal's rows, and between those."""
+
+import numpy as np
+
+from schemas.calendar import MICROSECOND, Calendar
+from schemas.chain import Chain
+from streams.arrays import Array, Table, empty
+from streams.jit import kernel, leaf
+from streams.ledger.rows import Entry, ItemRead, Transaction
+from streams.records import CONFIRM_ORDER, CONFIRM_SHIP, CONFIRMS, SALE, Record, Records, of_kind
+
+ENTRY, ITEM_READ = Entry.DTYPE, ItemRead.DTYPE
+
+_FURTHEST_CONFIRM = 10_000  # periods ahead; any further is never reached in a calendar's years
+
+
+@leaf
+def _fill(entry: Entry, read: Record | ItemRead, until: int) -> None:
+    entry.time, entry.until, entry.tag, entry.rssi = read.time, until, read.tag, read.rssi
+    entry.place, entry.kind = read.place, read.kind
+    entry.product = entry.parent = entry.ref = entry.quantity = entry.rival_rssi = entry.marks = 0
+
+
+@kernel
+def entries_of(records: Records, chosen: Array) -> Table[Entry]:
+    entries: Table[Entry] = empty(len(chosen), ENTRY)
+    for index in range(len(chosen)):
+        record, entry = records[chosen[index]], entries[index]
+        _fill(entry, record, record.time)
+        entry.product, entry.parent, entry.ref = record.product, record.parent, record.ref
+        entry.quantity = record.quantity
+    return entries
+
+
+@kernel
+def expanded(reads: Table[ItemRead], others: Table[Entry]) -> Table[Entry]:
+    """`reads` as entries, followed by `others`."""
+    entries: Table[Entry] = empty(len(reads) + len(others), ENTRY)
+    for index in range(len(reads)):
+        _fill(entries[index], reads[index], reads[index].time + reads[index].span)
+    for index in range(len(others)):
+        entries[len(reads) + index] = others[index]
+    return entries
+
+
+@kernel
+def spliced(reads: Table[ItemRead], first: int, end: int, entries: Table[Entry]) -> Table[ItemRead]:
+    """`reads` with `entries` in place of those from `first` up to `end`."""
+    result: Table[ItemRead] = empty(len(reads) - (end - first) + len(entries), ITEM_READ)
+    for index in range(first):
+        result[index] = reads[index]
+    for index in range(len(entries)):
+        entry, read = entries[index], result[first + index]
+        read.time, read.span, read.tag = entry.time, entry.until - entry.time, entry.tag
+        read.rssi, read.place, read.kind = entry.rssi, entry.place, entry.kind
+    for index in range(end, len(reads)):
+        result[index - end + first + len(entries)] = reads[index]
+    return result
+
+
+def transactions_of(records: Records, chain: Chain) -> Table[Transaction]:
+    """A sale's or confirm's record has no place, and a confirm's has its period where others have a GTIN."""
+    topology, kind, confirms = chain.topology, records["kind"], of_kind(records, CONFIRMS)
+    rows = Transaction.table(len(records))
+    rows["time"] = rows["stated"] = records["time"]
+    for name in ("ref", "quantity", "place", "kind"):
+        rows[name] = records[name]
+    rows["gtin"], rows["period"] = records["tag"] * ~confirms, records["tag"].astype(np.int64) * confirms
+    rows["place"][(kind == SALE) | (kind == CONFIRM_SHIP)] = topology.only_store
+    rows["place"][kind == CONFIRM_ORDER] = topology.main
+    for index in np.flatnonzero(confirms).tolist():
+        rows[index].time = _takes_effect(rows[index], chain.calendar)
+    return rows
+
+
+def _takes_effect(confirm: Transaction, calendar: Calendar) -> int:
+    """A confirm that is timed before its period waits until that period has been decided."""
+    ahead = confirm.period - calendar.period_at(confirm.stated)
+    if ahead <= 0:
+        return confirm.stated
+    reachable = ahead < _FURTHEST_CONFIRM and ahead * (calendar.period // MICROSECOND) < 10**17
+    return calendar.start_of(confirm.period) if reachable else 2**62

@@ -1,0 +1,52 @@
+"""The first look at records: whether they are sound, and where each is filed."""
+
+import numpy as np
+
+from streams import records as kinds
+from streams.arrays import Array
+from streams.jit import kernel, leaf
+from streams.records import Record, Records
+
+ITEM_READS, NAMED_READS, TRANSACTIONS, CONTAINERS, RETRACTIONS, UNSOUND = range(6)
+
+# The years 1000 and 9000, so that the calendar can place any record.
+_EARLIEST, _LATEST = -30_610_224_000 * 10**6, 221_845_392_000 * 10**6
+
+
+def read_only(records: Records) -> Records:
+    """Records as they come from bytes, so that numba need not compile for a second type of array."""
+    view = np.ascontiguousarray(records).view()
+    view.flags.writeable = False
+    return view
+
+
+@leaf
+def _is_sound(record: Record, is_store: Array) -> bool:
+    placed = record.place < len(is_store) and (record.kind != kinds.CHECKOUT or is_store[record.place])
+    return (
+        placed and (record.quantity >= 0 or record.kind == kinds.SALE) and _EARLIEST < record.time < _LATEST
+    )
+
+
+@leaf
+def _route(record: Record) -> int:
+    if record.kind in kinds.READS:
+        if record.product == 0 or record.quantity != 0:
+            return CONTAINERS
+        return NAMED_READS if record.ref else ITEM_READS
+    if record.kind in kinds.PACKS or record.kind in kinds.UNPACKS:
+        return CONTAINERS if record.parent else UNSOUND
+    if record.kind in kinds.TRANSACTIONS:
+        return TRANSACTIONS if record.product else UNSOUND
+    return RETRACTIONS if record.kind in kinds.RETRACTS and record.ref else UNSOUND
+
+
+@kernel
+def route(records: Records, is_store: Array) -> tuple[Array, Array]:
+    """Each record's route and product. `is_store` has a flag for each place."""
+    routes, products = np.empty(len(records), np.uint8), np.empty(len(records), np.uint64)
+    for index in range(len(records)):
+        record = records[index]
+        routes[index] = _route(record) if _is_sound(record, is_store) else UNSOUND
+        products[index] = record.product
+    return routes, products

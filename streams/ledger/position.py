@@ -1,0 +1,104 @@
+"""What a book shows at a period's start."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from schemas.topology import SUPPLY, Topology
+from streams.arrays import Int64, Row, Table, zeros
+from streams.jit import int64, kernel, leaf
+from streams.ledger.book import Book
+from streams.ledger.journal.hashing import number
+from streams.ledger.rows import StoreHistory
+from streams.ledger.rules.inferred_arrivals import age_from
+from streams.ledger.rules.tag_states import SEEN
+
+TAGGED, ON_ORDER, UNTAGGED = range(3)
+
+
+class AlertTotals(NamedTuple):
+    lapsed_orders: int = 0
+    lapsed_shipments: int = 0
+    written_off: int = 0
+    too_late: int = 0  # events; the others are units
+
+
+class StockPosition(NamedTuple):
+    stock: list[int]  # by place
+    committed: list[int]  # by lane: `on_order`, then each store's `to_ship`
+    under_way: list[dict[int, int]]  # by lane and age; on the supply lane, with what is on order
+    tag_ages: dict[int, dict[int, int]]  # by place past main, and age
+    alerts: AlertTotals  # since the last close
+    history: Table[StoreHistory]
+
+
+class Shipment(Row):
+    """Units under way that are alike."""
+
+    kind: Int64
+    lane: Int64
+    place: Int64  # known only for tags
+    age: Int64
+    units: Int64
+
+
+_SHIPMENT = Shipment.DTYPE
+
+
+@leaf
+def _fill(row: Shipment, kind: int, lane: int, age: int, units: int) -> None:
+    row.kind, row.lane, row.age = kind, lane, age
+    row.units += units
+
+
+@kernel
+def shipments(book: Book, period: int) -> Table[Shipment]:
+    """What is under way when `period` starts."""
+    places, tags = book.params.places, book.tags
+    keys, chosen, count = np.empty(len(tags), np.uint64), np.empty(len(tags), np.int64), 0
+    for index in range(len(tags)):
+        tag = tags[index]
+        if tag.state == SEEN and places[tag.place].in_transit:
+            keys[count] = (period - age_from(tag, places[tag.place].lane)) * len(places) + tag.place
+            chosen[count] = index
+            count += 1
+    numbers, filled = number(keys[:count])
+    rows: Table[Shipment] = zeros(filled + len(book.commitments) * (len(book.lanes) + 1), _SHIPMENT)
+    for index in range(count):
+        tag, row = tags[chosen[index]], rows[numbers[index]]
+        row.place = tag.place
+        _fill(row, TAGGED, places[tag.place].lane, int64(keys[index]) // len(places), tag.units)
+    for index in range(len(book.commitments)):
+        age = period - (book.account.commitments_from + index)
+        on_order = book.commitments[index, SUPPLY].open
+        if on_order:
+            _fill(rows[filled], ON_ORDER, SUPPLY, age, on_order)
+            filled += 1
+        for lane in range(len(book.lanes)):
+            untagged = book.commitments[index, lane].untagged
+            if untagged:
+                _fill(rows[filled], UNTAGGED, lane, age, untagged)
+                filled += 1
+    return rows[:filled]
+
+
+def by_age(
+    rows: Table[Shipment], stock: Sequence[int], topology: Topology
+) -> tuple[list[dict[int, int]], dict[int, dict[int, int]]]:
+    """A position's `under_way` and `tag_ages`."""
+    under_way: list[dict[int, int]] = [{} for _ in topology.lanes]
+    tag_ages: dict[int, dict[int, int]] = {}
+    unexplained = [sum([stock[place] for place in path[:-1]]) for path in topology.lanes]
+    for kind, lane, place, age, units in sorted(rows.tolist()):
+        if kind == TAGGED and lane != SUPPLY:
+            tag_ages.setdefault(place, {})[age] = units
+        elif kind == UNTAGGED:  # a count may have found fewer than were sent; the youngest are still there
+            units = min(units, unexplained[lane])
+        if units > 0:
+            under_way[lane][age] = under_way[lane].get(age, 0) + units
+            unexplained[lane] -= units * (kind != ON_ORDER)
+    for ages, units in zip(under_way, unexplained, strict=True):
+        if units > 0:  # found on the way, so of no known age
+            ages[1] = ages.get(1, 0) + units
+    return under_way, tag_ages

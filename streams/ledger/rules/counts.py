@@ -1,0 +1,88 @@
+"""Rule 5: a count sets an installation's stock, and the tags that it did not find go missing."""
+
+import numpy as np
+
+from streams.arrays import Table
+from streams.jit import inner, int64, leaf
+from streams.ledger import tally
+from streams.ledger.book import Book, lane_of, start_of, store_index
+from streams.ledger.rows import LONG_AGO, Transaction
+from streams.ledger.rules.forgetting import longest_unseen_first
+from streams.ledger.rules.inferred_arrivals import infer_arrivals
+from streams.ledger.rules.tag_states import NOT_COUNTED, can, change
+from streams.records import COUNT
+
+
+@leaf
+def _same_count(line: Transaction, other: Transaction) -> bool:
+    return other.kind == COUNT and (other.time, other.place, other.ref) == (line.time, line.place, line.ref)
+
+
+@leaf
+def apply_count_line(book: Book, transactions: Table[Transaction], index: int, late: bool) -> None:
+    """One count may have a line for loose units and one for each kind of case: its last line applies all."""
+    last = transactions[index]
+    if index + 1 < len(transactions) and _same_count(last, transactions[index + 1]):
+        return
+    found = int64(last.quantity)
+    while index > 0 and _same_count(last, transactions[index - 1]):
+        index -= 1
+        if transactions[index].gtin != transactions[index + 1].gtin:
+            found += transactions[index].quantity
+    # Goods known only by age are taken to arrive in the middle of their period (rule 8).
+    params, period = book.params, book.clock.period
+    second_half = 2 * last.time >= start_of(params, period) + start_of(params, period + 1)
+    if second_half and not late and not params.places[last.place].in_transit:
+        infer_arrivals(book, lane_of(params, last.place))
+    _set_stock(book, last.place, found)
+
+
+@leaf
+def _set_stock(book: Book, place: int, found: int) -> None:
+    stock, now = book.places[place], book.clock.time
+    if now < stock.counted:
+        return
+    if now < stock.touched:  # what has moved since is no longer on record
+        book.account.too_late += now > stock.counted
+        return
+    if book.params.places[place].is_store:
+        _judge_portal(book, place, found)
+    # Tags that sales have already taken off the books are not missing a second time.
+    short = min(stock.tagged, stock.units) - found
+    if short > 0:
+        found += _mark_missing(book, place, short)
+    stock.units, stock.counted = found, now
+
+
+@inner
+def _mark_missing(book: Book, place: int, short: int) -> int:
+    """The longest unseen tags go missing. Gives the units of those whose reads went on after the count."""
+    here = np.zeros(len(book.tags), np.uint8)
+    for index in range(len(book.tags)):
+        here[index] = book.tags[index].place == place and can(book.tags[index], NOT_COUNTED)
+    back = int64(0)
+    for index in longest_unseen_first(book.tags, here):
+        tag = book.tags[index]
+        units = min(short, tag.units)
+        short -= units
+        if tag.seen > book.clock.time:
+            back += units
+            continue
+        book.places[place].tagged -= units
+        if units == tag.units:
+            change(tag, NOT_COUNTED)
+        else:  # a case that is partly short keeps the rest
+            tag.units -= units
+    return back
+
+
+@leaf
+def _judge_portal(book: Book, place: int, found: int) -> None:
+    """What a store holds beyond its books is what its portal missed."""
+    stock, store = book.places[place], book.stores[store_index(lane_of(book.params, place))]
+    if stock.counted > LONG_AGO and store.portal_units and not (store.has_checkouts or store.portal_suspect):
+        surplus = found - stock.units + store.credited
+        if abs(surplus) <= store.portal_units + 3:  # any more is not the portal's doing
+            tally.at_portal(book, place, tally.READ_BETWEEN_COUNTS, store.portal_units)
+            tally.at_portal(book, place, tally.SURPLUS, surplus)
+    store.portal_units, store.credited, store.portal_suspect = 0, 0, False

@@ -1,0 +1,161 @@
+"""Rule 2: a tag is at the installation of its latest passage."""
+
+from schemas.topology import SUPPLY
+from streams.jit import int64, leaf
+from streams.ledger import tally
+from streams.ledger.book import Book, is_past_main, is_upstream, lane_of, parent_of, store_index
+from streams.ledger.rows import CARRIED, IF_NEW, NEVER, REPLACES_CASE, Entry, Tag
+from streams.ledger.rules.commitments import send_untagged
+from streams.ledger.rules.forgetting import was_forgotten
+from streams.ledger.rules.sales import record_sold
+from streams.ledger.rules.stock import Goods, add_tagged, add_units, claim_inferred, cross_lanes, draw
+from streams.ledger.rules.tag_states import (
+    CHECKED_OUT,
+    CREDITED,
+    EMPTIED,
+    READ,
+    SOLD,
+    UNKNOWN,
+    WRITTEN_OFF,
+    can,
+    change,
+    in_stock,
+)
+from streams.ledger.rules.write_offs import take_back
+from streams.records import CHECKOUT, INSIDE, OPEN_CASE, PORTAL
+
+
+@leaf
+def apply_read(book: Book, tag: Tag, read: Entry) -> None:
+    carried = read.marks & CARRIED != 0
+    if tag.state == UNKNOWN:
+        if read.time <= book.account.forgot_tags_until:
+            return  # an old feed, sent again
+        _admit(book, tag, read)
+    elif read.marks & IF_NEW:
+        return
+    elif tag.state == SOLD and (carried or book.params.places[read.place].is_store):
+        tag.seen = max(tag.seen, read.until)
+        return
+    else:
+        _judge_portals(book, tag, read)
+        if read.place != tag.place or not in_stock(tag):
+            _move(book, tag, read)
+    change(tag, READ)
+    tag.seen, tag.carried = max(tag.seen, read.until), carried
+    if read.kind == CHECKOUT:
+        change(tag, CHECKED_OUT)
+        add_tagged(book, read.place, -tag.units)
+        record_sold(book, read.place, tag.units)
+        book.stores[store_index(lane_of(book.params, read.place))].has_checkouts = True
+
+
+@leaf
+def _came_from(book: Book, read: Entry) -> int:
+    """Where a tag was just before this read: outside a portal's installation, or inside another reader's."""
+    return parent_of(book.params, read.place) if read.kind == PORTAL else int64(read.place)
+
+
+@leaf
+def _admit(book: Book, tag: Tag, read: Entry) -> None:
+    """A tag that is new takes its units from untagged stock (rule 3)."""
+    place, timed, here = read.place, read.kind == PORTAL, book.params.places[read.place]
+    tag.units, tag.seen, tag.age_from, tag.sent = max(read.quantity, 1), read.until, book.clock.period, NEVER
+    wanted = int64(0 if read.marks & REPLACES_CASE else tag.units)
+    if here.is_store and was_forgotten(book.account, tag):
+        add_units(book, place, -wanted)  # it is on the books already, as an untagged unit
+        wanted = 0
+    while wanted > 0:
+        goods = draw(book, place, _came_from(book, read), wanted)
+        sent = _cross_lanes(book, goods, place, timed)
+        if wanted == tag.units:
+            tag.sent = sent
+        elif here.in_transit:  # a case that holds parts of two commitments travels as one
+            tally.begin_trip(book, here.lane, sent, -goods.units)
+            tally.begin_trip(book, here.lane, tag.sent, goods.units)
+        wanted -= goods.units
+        if wanted == 0 and timed and goods.traced:
+            tally.missed_portals(book, goods.source, here.parent)
+    _enter(book, tag, read)
+
+
+@leaf
+def _move(book: Book, tag: Tag, read: Entry) -> None:
+    """A known tag is read somewhere else, or comes back into stock."""
+    params, source, place, units = book.params, int64(tag.place), read.place, int64(tag.units)
+    if in_stock(tag):
+        add_tagged(book, source, -units)
+    elif tag.state in (WRITTEN_OFF, CREDITED):
+        take_back(book, tag, read)
+    if source == place:
+        add_tagged(book, place, units)
+        return
+    # A tag that passed the store's portal unread stays on the tally as never seen again: that share is
+    # what tells misses from loss. Checkout readers see them all in the end, so there it is just loss.
+    here = params.places[place]
+    if not (here.is_store and here.has_portal and read.kind == INSIDE):
+        tally.end_stay(book, tag, units, timed=is_upstream(params, source, place))
+    if here.lane != SUPPLY and not is_past_main(params, source):
+        claimed = claim_inferred(book, place, units)
+        if claimed:  # these have crossed the lane already
+            add_units(book, params.lanes[here.lane].last_seen, claimed)
+            units -= claimed
+        tag.age_from = book.clock.period
+    tag.sent = _cross_lanes(book, Goods(units, source, int64(tag.sent), True), place, read.kind == PORTAL)
+    _enter(book, tag, read)
+
+
+@leaf
+def _cross_lanes(book: Book, goods: Goods, place: int, timed: bool) -> int:
+    """A tag that the portals after main missed cannot be timed: later ones have used up its commitment."""
+    missed, passed = False, parent_of(book.params, place)
+    while is_past_main(book.params, passed) and not is_past_main(book.params, goods.source):
+        missed |= book.params.places[passed].has_portal
+        passed = parent_of(book.params, passed)
+    sent = cross_lanes(book, goods, place, timed and not missed)
+    if not missed:
+        return sent
+    tally.begin_trip(book, lane_of(book.params, place), sent, -goods.units)
+    return NEVER
+
+
+@leaf
+def _enter(book: Book, tag: Tag, read: Entry) -> None:
+    tag.place, tag.entered, tag.by_portal = read.place, book.clock.period, read.kind == PORTAL
+    add_tagged(book, tag.place, tag.units)
+    tally.begin_stay(book, tag)
+    here = book.params.places[tag.place]
+    if here.is_store and tag.by_portal:
+        store = book.stores[store_index(here.lane)]
+        store.portal_units += tag.units
+        store.miss_allowance += tag.units * book.params.lanes[here.lane].missed_odds
+
+
+@leaf
+def _judge_portals(book: Book, tag: Tag, read: Entry) -> None:
+    """A portal is judged only by tags that show up later, so that lost goods do not count against it."""
+    last = _came_from(book, read)
+    if tag.place == last or is_upstream(book.params, tag.place, last):
+        if tag.by_portal:
+            tally.at_portal(book, tag.place, tally.READ, 1)
+        tag.by_portal = False
+        tally.missed_portals(book, tag.place, last)
+
+
+@leaf
+def take_out(book: Book, tag: Tag, entry: Entry) -> None:
+    """Units come out of a lot and stay where they are, or a case's give way to its contents (rule 7)."""
+    if not can(tag, EMPTIED):
+        return
+    here = book.params.places[tag.place]
+    units = tag.units if entry.kind == OPEN_CASE else min(entry.quantity, tag.units)
+    if in_stock(tag):
+        add_tagged(book, tag.place, -units)
+        if entry.kind != OPEN_CASE:
+            add_units(book, tag.place, units)
+            if here.in_transit:
+                send_untagged(book, here.lane, tag.sent, units)
+    tally.end_stay(book, tag, units, timed=False)
+    tag.units -= units
+    if tag.units == 0:
+        change(tag, EMPTIED)

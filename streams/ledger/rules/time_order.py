@@ -1,0 +1,117 @@
+"""Rule 1: events take effect in the order of their times, period by period, whatever order they came in."""
+
+from typing import NamedTuple
+
+from schemas.topology import SUPPLY
+from streams.arrays import Array, Table
+from streams.jit import int64, kernel, leaf
+from streams.ledger.book import Book, start_of
+from streams.ledger.rows import APPLIED, HISTORY, OVERRULED, Entry, Tag, Transaction
+from streams.ledger.rules.commitments import apply_confirm, lapse, open_decided
+from streams.ledger.rules.counts import apply_count_line
+from streams.ledger.rules.inferred_arrivals import infer_arrivals
+from streams.ledger.rules.sales import apply_sale, record_stock
+from streams.ledger.rules.stock import apply_receipt
+from streams.ledger.rules.tag_states import UNKNOWN
+from streams.ledger.rules.tags import apply_read, take_out
+from streams.ledger.rules.write_offs import write_off
+from streams.records import CHECKOUT, COUNT, READS, RECEIPT, SALE
+
+
+class Events(NamedTuple):
+    """Each table is in order."""
+
+    entries: Table[Entry]
+    tag_indices: Array  # by entry: its tag's row in `book.tags`
+    transactions: Table[Transaction]
+
+
+@kernel
+def apply_periods(book: Book, events: Events, first: int, end: int) -> None:
+    """Applies the periods from `first` up to `end`. Events before them are late: their periods are final."""
+    entries, transactions = events.entries, events.transactions
+    entry = transaction = int64(0)
+    for period in range(first - 1, end):
+        late, ends = period < first, start_of(book.params, period + 1)
+        book.clock.period = period
+        if not late:
+            _begin_period(book)
+        while True:
+            entry_is_due = entry < len(entries) and entries[entry].time < ends
+            if transaction < len(transactions) and transactions[transaction].time < ends:
+                if not (entry_is_due and _comes_first(entries[entry], transactions[transaction])):
+                    _apply_transaction(book, transactions, transaction, late)
+                    transaction += 1
+                    continue
+            elif not entry_is_due:
+                break
+            _apply_entry(book, book.tags[events.tag_indices[entry]], entries[entry], late)
+            entry += 1
+        if not late:
+            book.clock.time = ends
+            _end_period(book)
+
+
+@leaf
+def _comes_first(entry: Entry, transaction: Transaction) -> bool:
+    return (entry.time, entry.kind) < (transaction.time, transaction.kind)
+
+
+@leaf
+def _set_clock(book: Book, time: int, late: bool) -> None:
+    book.clock.time = time
+    if late:
+        index = HISTORY - 1
+        while index > 0 and book.params.chain.starts[index] > time:
+            index -= 1
+        book.clock.period = book.params.chain.origin + index
+
+
+@leaf
+def _apply_entry(book: Book, tag: Tag, entry: Entry, late: bool) -> None:
+    _set_clock(book, entry.time, late)
+    if entry.marks & (APPLIED | OVERRULED):
+        return
+    if entry.kind not in READS:
+        take_out(book, tag, entry)
+    elif not (late and _is_outdated(tag, entry)):
+        apply_read(book, tag, entry)
+
+
+@leaf
+def _is_outdated(tag: Tag, read: Entry) -> bool:
+    """A late read counts only if it is its tag's latest, or sells the tag where it is."""
+    sells = read.kind == CHECKOUT and read.place == tag.place
+    return tag.state != UNKNOWN and read.until <= tag.seen and not sells
+
+
+@leaf
+def _apply_transaction(book: Book, transactions: Table[Transaction], index: int, late: bool) -> None:
+    transaction = transactions[index]
+    _set_clock(book, transaction.time, late)
+    if transaction.kind == SALE:
+        apply_sale(book, transaction)
+    elif transaction.kind == RECEIPT:
+        apply_receipt(book, transaction)
+    elif transaction.kind == COUNT:
+        apply_count_line(book, transactions, index, late)
+    else:
+        apply_confirm(book, transaction)
+
+
+@leaf
+def _begin_period(book: Book) -> None:
+    for store in range(len(book.stores)):
+        book.history[store].sold[book.clock.period - book.params.chain.origin] = 0
+    open_decided(book)
+
+
+@leaf
+def _end_period(book: Book) -> None:
+    for lane in range(len(book.lanes)):
+        infer_arrivals(book, lane)
+    write_off(book)
+    for lane in range(len(book.lanes)):
+        lapse(book, lane)
+        if lane != SUPPLY:
+            record_stock(book, lane)
