@@ -65,17 +65,17 @@ def summary(lines: list[str], separator: str = "\n") -> str:
 def faults(error: ValidationError, model: Any = None, data: Any = None) -> list[Fault]:
     """One fault per key. Unknown keys come first, as a misspelt key also makes the right one missing."""
     details = sorted(error.errors(include_url=False), key=lambda each: each["type"] != "extra_forbidden")
-    found: dict[KeyPath, Fault] = {}
+    by_path: dict[KeyPath, Fault] = {}
     for detail in details:
         path, key = _located(detail, data)
-        if path in found and detail["type"] == "too_short":
+        if path in by_path and detail["type"] == "too_short":
             continue  # only because its faulty entries were left out
         cause = _cause(detail, keys_of(model, path[:-1]) if model else [])
-        if path in found and not found[path].cause.startswith(cause.partition(", not ")[0]):
-            cause = f"{found[path].cause.partition(', not ')[0]}, or {cause.removeprefix('must be ')}"
-        found[path] = Fault(path, key, cause)
-    parents = {path[:depth] for path in found for depth in range(len(path))}
-    return [fault for path, fault in found.items() if path not in parents]
+        if path in by_path and not by_path[path].cause.startswith(cause.partition(", not ")[0]):
+            cause = f"{by_path[path].cause.partition(', not ')[0]}, or {cause.removeprefix('must be ')}"
+        by_path[path] = Fault(path, key, cause)
+    parents = {path[:depth] for path in by_path for depth in range(len(path))}
+    return [fault for path, fault in by_path.items() if path not in parents]
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:

@@ -1,9 +1,9 @@
 """What happens in the chain, in Slapship's own format. Every other feed decodes to these."""
 
 from datetime import datetime
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from schemas.fields import MAX_UNITS, Message, Name, Units
 
@@ -26,28 +26,36 @@ class Read(_Event):
     sold: bool = Field(False, description="The tag was sold, as at a checkout reader.")
 
 
+def _as_text(value: object) -> str | None:
+    """A sale counts whatever this key holds."""
+    return None if value is None else str(value).strip()[:500] or None
+
+
 class Sale(_Event):
     """Units left the store. A negative quantity is a customer's return."""
 
     type: Literal["sale"] = "sale"
     product: Name
     quantity: int = Field(ge=-MAX_UNITS, le=MAX_UNITS)
+    installation: Annotated[str | None, BeforeValidator(_as_text, json_schema_input_type=Any)] = Field(
+        None, description="The store, or one of its readers. Any other name raises a warning."
+    )
 
 
-class _Placed(_Event):
+class _AtInstallation(_Event):
     product: Name
     quantity: Units
     installation: Name = Field(description="Its name, or one of its readers or EPCIS locations.")
     location: Name | None = Field(None, description="Used when the chain file does not list `installation`.")
 
 
-class Receipt(_Placed):
+class Receipt(_AtInstallation):
     """Untagged units entered an installation."""
 
     type: Literal["receipt"] = "receipt"
 
 
-class Count(_Placed):
+class Count(_AtInstallation):
     """An installation held this many units."""
 
     type: Literal["count"] = "count"

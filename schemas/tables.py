@@ -1,4 +1,4 @@
-"""How to read a user's spreadsheets, where their content does not settle it."""
+"""How to read a user's spreadsheets, where their content does not show it."""
 
 import codecs
 from datetime import time

@@ -1,8 +1,7 @@
 """Decisions and rejects, for people."""
 
-from collections import Counter
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.table import Table
@@ -12,9 +11,7 @@ from slapship.console import err, plain, warn
 if TYPE_CHECKING:
     from schemas.calendar import Calendar
     from schemas.decisions import Decision
-    from streams.feeds.decoded import Reject
-
-_EXAMPLES = 3  # of each reason
+    from streams.ingest.summary import IngestSummary
 
 
 def period_title(decision: "Decision", calendar: "Calendar") -> str:
@@ -52,31 +49,27 @@ def decision_table(decisions: Sequence["Decision"], calendar: "Calendar") -> Tab
     return table
 
 
-class RejectSummary:
-    """Counts what was set aside, and keeps the first few of each reason to show."""
+def show_faults(summary: "IngestSummary", advice: str = "") -> None:
+    """The warnings, then each reason with its first few causes."""
+    for warning in summary.warnings:
+        warn(warning)
+    if summary.set_aside:
+        warn(f"{counted(summary.set_aside.total(), 'record')} set aside{advice}")
+    for reason, count in summary.set_aside.most_common():
+        err.print(plain(f"  {reason}: {count:,}", "bold"))
+        for message, origin in summary.causes[reason].items():
+            err.print(plain(f"    {origin}: {message}"), soft_wrap=True)
 
-    def __init__(self) -> None:
-        self._counts: Counter[str] = Counter()
-        self._examples: dict[str, list[Reject]] = {}
 
-    def __len__(self) -> int:
-        return self._counts.total()
-
-    def add(self, rejects: Iterable["Reject"]) -> None:
-        for reject in rejects:
-            self._counts[reject.reason] += 1
-            examples = self._examples.setdefault(reject.reason, [])
-            if len(examples) < _EXAMPLES and all(each.message != reject.message for each in examples):
-                examples.append(reject)
+class RejectSummary(list[Any]):  # FORMER NAMES
+    add = list.extend
 
     def show(self, advice: str = "") -> None:
-        if not self._counts:
-            return
-        warn(f"{counted(len(self), 'record')} set aside{advice}")
-        for reason, count in self._counts.most_common():
-            err.print(plain(f"  {reason}: {count:,}", "bold"))
-            for reject in self._examples[reason]:
-                err.print(plain(f"    {reject.origin}: {reject.message}"), soft_wrap=True)
+        from streams.ingest.summary import IngestSummary
+
+        summary = IngestSummary()
+        summary.count_rejects(self)
+        show_faults(summary, advice)
 
 
 def counted(count: int, thing: str) -> str:

@@ -2,16 +2,15 @@
 
 import json
 import sys
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TextIO
 
 from schemas.calendar import Calendar, moment_of
 from schemas.chain import Chain
 from slapship.console import err, out, warn
-from slapship.display import RejectSummary, counted, decision_table
+from slapship.display import counted, decision_table, show_faults
 from slapship.feed_files import progress_bar, reading, require_readable
 from slapship.moments import period_named
 from streams.chain_file import load_chain
@@ -19,36 +18,11 @@ from streams.core.core import CloseResult, Core
 from streams.core.log import Batch, ChainChange, Close
 from streams.errors import InvalidInput
 from streams.feeds.decoded import Origin, Reject
-from streams.ingest import Ingestor, IngestResult
+from streams.ingest.ingestor import Ingestor
+from streams.ingest.result import IngestResult
+from streams.ingest.summary import IngestSummary, reject_to_json
 
 _MOST_PERIODS = 100_000  # unless --until asks for them: more is a stray date, or a wrong start
-
-
-class Replay:
-    def __init__(self, chain: Chain, rejects_file: TextIO | None) -> None:
-        self.outcomes: Counter[str] = Counter()
-        self.rejects = RejectSummary()
-        self.warnings: dict[str, None] = {}
-        self.last_event: int | None = None
-        self._rejects_file = rejects_file
-        self._core = Core()
-        self._core.append(ChainChange(chain, 0))
-
-    def take(self, taken: IngestResult) -> None:
-        if len(taken.records):
-            self._core.append(Batch(taken.records))
-            latest = int(taken.records["time"].max())
-            self.last_event = latest if self.last_event is None else max(self.last_event, latest)
-        for (_, outcome), count in taken.counts.items():
-            self.outcomes[outcome] += count
-        self.rejects.add(taken.rejects)
-        self.warnings |= dict.fromkeys(taken.warnings)
-        if self._rejects_file:
-            self._rejects_file.writelines(map(_reject_line, taken.rejects))
-
-    def decide(self, through: int) -> Iterator[CloseResult]:
-        self._core.append(Close(through))
-        return self._core.closes()
 
 
 def run(
@@ -63,25 +37,36 @@ def run(
     chain = load_chain(chain_file)
     through = None if until is None else period_named(until, "--until", chain.calendar)
     require_readable(files)
-    with ExitStack() as stack:
-        kept = stack.enter_context(_writing(rejects, [chain_file, *files])) if rejects else None
-        replay = Replay(chain, kept)
-        intake, progress = Ingestor(chain), stack.enter_context(progress_bar())
-        for path in files:
-            with reading(path, progress) as stream:
-                for taken in intake.take(stream, Origin(str(path), reader, source, chain.tables)):
-                    replay.take(taken)
-    _sum_up(replay, rejects, as_json)
+    core, summary, latest = Core(), IngestSummary(), []
+    core.append(ChainChange(chain, 0))
+    with _writing(rejects, [chain_file, *files]) if rejects else nullcontext() as kept:
+        for result in _ingest(files, chain, reader, source):
+            summary.count(result)
+            if len(result.records):
+                core.append(Batch(result.records))
+                latest.append(int(result.records["time"].max()))
+            if kept:
+                kept.writelines(map(_reject_line, result.rejects))
+    _sum_up(summary, rejects, as_json)
     if through is None:
-        through = _period_after(replay.last_event, chain.calendar)
+        through = _period_after(max(latest), chain.calendar) if latest else 0
     elif through < 0:
         warn(f"--until {until} is before period 0 starts, so there is nothing to decide")
-    _show(replay.decide(through), through, chain.calendar, as_json)
+    core.append(Close(through))
+    _show(core.closes(), through, chain.calendar, as_json)
 
 
-def _period_after(last_event: int | None, calendar: Calendar) -> int:
-    if last_event is None:
-        return 0
+def _ingest(
+    files: Sequence[Path], chain: Chain, reader: str | None, source: str | None
+) -> Iterator[IngestResult]:
+    ingestor = Ingestor(chain)
+    with progress_bar() as progress:
+        for path in files:
+            with reading(path, progress) as stream:
+                yield from ingestor.ingest(stream, Origin(str(path), reader, source, chain.tables))
+
+
+def _period_after(last_event: int, calendar: Calendar) -> int:
     period = max(calendar.period_at(last_event) + 1, 0)
     if period > _MOST_PERIODS:
         raise InvalidInput(
@@ -107,21 +92,12 @@ def _show(closes: Iterator[CloseResult], through: int, calendar: Calendar, as_js
     sys.stdout.flush()
 
 
-def _sum_up(replay: Replay, rejects: Path | None, as_json: bool) -> None:
-    outcomes = replay.outcomes
-    notes = [
-        counted(outcomes[outcome], what) + why
-        for outcome, what, why in (
-            ("foreign", "read", " of foreign tags"),
-            ("weak", "read", " below an RSSI floor"),
-        )
-        if outcomes[outcome]
-    ]
+def _sum_up(summary: IngestSummary, rejects: Path | None, as_json: bool) -> None:
+    ignored = {"of foreign tags": summary.ignored - summary.weak, "below an RSSI floor": summary.weak}
+    notes = [f"{counted(reads, 'read')} {why}" for why, reads in ignored.items() if reads]
     if notes or not as_json:
-        err.print(", ".join([f"{counted(outcomes['accepted'], 'event')} accepted", *notes]), soft_wrap=True)
-    for warning in replay.warnings:
-        warn(warning)
-    replay.rejects.show(f", and written to {rejects}" if rejects else "; --rejects FILE keeps them all")
+        err.print(", ".join([f"{counted(summary.accepted, 'event')} accepted", *notes]), soft_wrap=True)
+    show_faults(summary, f", and written to {rejects}" if rejects else "; --rejects FILE keeps them all")
 
 
 def _writing(path: Path, inputs: Sequence[Path]) -> TextIO:
@@ -134,6 +110,6 @@ def _writing(path: Path, inputs: Sequence[Path]) -> TextIO:
 
 
 def _reject_line(reject: Reject) -> str:
-    record = reject.raw.decode(errors="backslashreplace")
-    line = {"reason": reject.reason, "message": reject.message, "origin": reject.origin, "record": record}
-    return json.dumps(line) + "\n"
+    """As the service lists it, but with no time or reader, and with the record always as text."""
+    entry = {**reject_to_json(0, reject), "record": reject.raw.decode(errors="backslashreplace")}
+    return json.dumps({key: entry[key] for key in ("reason", "message", "origin", "record")}) + "\n"

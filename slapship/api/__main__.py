@@ -8,12 +8,14 @@ import typer
 from slapship.api.asyncapi import asyncapi
 from slapship.api.messages import MESSAGES, json_schema
 from slapship.api.openapi import openapi
+from slapship.page.routes import ROUTES
 
 
 def write(folder: Path) -> None:
     documents = {f"{name.lower()}.schema.json": json_schema(name) for name in MESSAGES}
+    documents |= {"asyncapi.json": asyncapi(), "openapi.json": openapi(ROUTES)}
     folder.mkdir(parents=True, exist_ok=True)
-    for name, document in (documents | {"asyncapi.json": asyncapi(), "openapi.json": openapi()}).items():
+    for name, document in documents.items():
         (folder / name).write_text(json.dumps(document, indent=2) + "\n")
 
 

@@ -2,28 +2,35 @@
 
 from importlib.metadata import version
 
-from slapship.api.messages import Json, array, components, record, schema, text
+from schemas import Decision, Event, ProductPosition
+from slapship.api.messages import Components, Json
+from streams.gateway.routes import events
 from streams.runtime.kafka.serde import READER, SOURCE
 from streams.runtime.kafka.topics import DECISIONS, POSITIONS, READS, REJECTS
 
-_PRODUCT = {"kafka": {"key": text("The product's id, in UTF-8.")}}
+
+def _text(description: str) -> Json:
+    return {"type": "string", "description": description}
+
+
+_COMPONENTS = Components()
+_PRODUCT = {"kafka": {"key": _text("The product's id, in UTF-8.")}}
 _BYTES = {"contentType": "application/octet-stream", "payload": {"type": "string", "format": "binary"}}
-_FEED_HEADERS = record(
-    READER,
-    SOURCE,
-    **{
-        READER: text("The reader, for a feed that does not name it."),
-        SOURCE: text("The sender, such as a till. It keeps equal rows of two senders' tables apart."),
+_FEED_HEADERS = {
+    "type": "object",
+    "properties": {READER: _text(events.READER.description), SOURCE: _text(events.SOURCE.description)},
+}
+_REJECT_HEADERS = {
+    "type": "object",
+    "properties": {
+        "reason": _text("A fixed word, such as `unknown_reader`."),
+        "message": _text("The cause, for people."),
+        "origin": _text("The feed, and where in it."),
+        "reader": _text("The reader that the route, header or connection named."),
     },
-)
-_REJECT_HEADERS = record(
-    "reader",
-    reason=text("A fixed word, such as `unknown_reader`."),
-    message=text("The cause, for people."),
-    origin=text("The feed, and the place in it."),
-    reader=text("The reader that the route, header or connection named."),
-)
-_REJECT_KEY = {"kafka": {"key": text("The reject's id. A record with this key and no value withdraws it.")}}
+    "required": ["reason", "message", "origin"],
+}
+_REJECT_KEY = {"kafka": {"key": _text("The reject's id. A record with this key and no value withdraws it.")}}
 
 # For each topic: what Slapship does with it, what it holds, and its messages.
 _TOPICS: dict[str, tuple[str, str, Json]] = {
@@ -32,9 +39,9 @@ _TOPICS: dict[str, tuple[str, str, Json]] = {
         "Any supported feed, from any producer, under any key.",
         {
             "events": {
-                "summary": "One event or an array of them. JSON Lines are taken too.",
+                "summary": "One event or an array of them. JSON Lines are accepted too.",
                 "headers": _FEED_HEADERS,
-                "payload": {"oneOf": [schema("Event"), array(schema("Event"))]},
+                "payload": _COMPONENTS.schema(Event | list[Event]),
             },
             "feed": {
                 "summary": "A reader's own format, EPCIS or a table, perhaps gzipped.",
@@ -46,12 +53,12 @@ _TOPICS: dict[str, tuple[str, str, Json]] = {
     DECISIONS: (
         "send",
         "One decision for each product and period. After a crash one may repeat, byte for byte.",
-        {"decision": {"payload": schema("Decision"), "bindings": _PRODUCT}},
+        {"decision": {"payload": _COMPONENTS.schema(Decision), "bindings": _PRODUCT}},
     ),
     POSITIONS: (
         "send",
         "The latest position of each product. The topic is compacted.",
-        {"position": {"payload": schema("ProductPosition"), "bindings": _PRODUCT}},
+        {"position": {"payload": _COMPONENTS.schema(ProductPosition), "bindings": _PRODUCT}},
     ),
     REJECTS: (
         "send",
@@ -80,5 +87,5 @@ def asyncapi() -> Json:
             f"{action}{topic.title()}": {"action": action, "channel": {"$ref": f"#/channels/{topic}"}}
             for topic, (action, _, _) in _TOPICS.items()
         },
-        "components": {"schemas": components()},
+        "components": {"schemas": _COMPONENTS.listed()},
     }

@@ -1,6 +1,6 @@
 """JSON Schema for the messages, from their models."""
 
-from typing import Any
+from typing import Any, Union, get_args, get_origin
 
 from pydantic import TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaMode
@@ -9,12 +9,8 @@ from schemas import Decision, Event, ProductPosition
 
 Json = dict[str, Any]
 
-# Events are described as they are accepted, and the others as they are published.
-MESSAGES: dict[str, tuple[Any, JsonSchemaMode]] = {
-    "Event": (Event, "validation"),
-    "Decision": (Decision, "serialization"),
-    "Position": (ProductPosition, "serialization"),
-}
+MESSAGES: dict[str, Any] = {"Event": Event, "Decision": Decision, "Position": ProductPosition}
+_REFERENCE = "#/components/schemas/{model}"
 
 
 class _Generator(GenerateJsonSchema):
@@ -35,37 +31,37 @@ class _Generator(GenerateJsonSchema):
         return {"oneOf": super().tagged_union_schema(schema)["oneOf"]}
 
 
-def _generated(name: str, references: str) -> Json:
-    model, mode = MESSAGES[name]
+def _generated(model: Any, references: str) -> Json:
+    """Events are described as they are accepted, and all else as it is published."""
+    mode: JsonSchemaMode = "validation" if model == Event else "serialization"
     return TypeAdapter(model).json_schema(mode=mode, ref_template=references, schema_generator=_Generator)
 
 
 def json_schema(name: str) -> Json:
     """One message's schema, complete in itself."""
-    return {"$schema": _Generator.schema_dialect, "title": name} | _generated(name, "#/$defs/{model}")
+    return {"$schema": _Generator.schema_dialect, "title": name} | _generated(
+        MESSAGES[name], "#/$defs/{model}"
+    )
 
 
-def components() -> Json:
-    """Every message and its parts, by the names that `schema` takes."""
-    schemas: Json = {}
-    for name in MESSAGES:
-        message = _generated(name, "#/components/schemas/{model}")
-        schemas |= message.pop("$defs", {}) | {message.get("title", name): message}
-    return dict(sorted(schemas.items()))
+class Components:
+    """The named schemas that one document refers to."""
 
+    def __init__(self) -> None:
+        self._schemas: Json = {}
 
-def schema(name: str) -> Json:
-    return {"$ref": f"#/components/schemas/{name}"}
+    def schema(self, model: Any) -> Json:
+        """A model that has a name becomes a component, and is referred to."""
+        if get_origin(model) is list:
+            return {"type": "array", "items": self.schema(*get_args(model))}
+        if get_origin(model) is Union:
+            return {"oneOf": [*map(self.schema, get_args(model))]}
+        generated = _generated(model, _REFERENCE)
+        name = "Event" if model == Event else generated.get("title")
+        for key, schema in (generated.pop("$defs", {}) | ({name: generated} if name else {})).items():
+            if self._schemas.setdefault(key, schema) != schema:
+                raise ValueError(f"two models are called {key}")
+        return {"$ref": _REFERENCE.format(model=name)} if name else generated
 
-
-def text(description: str) -> Json:
-    return {"type": "string", "description": description}
-
-
-def array(items: Json) -> Json:
-    return {"type": "array", "items": items}
-
-
-def record(*optional: str, **properties: Json) -> Json:
-    required = [name for name in properties if name not in optional]
-    return {"type": "object", "properties": properties} | ({"required": required} if required else {})
+    def listed(self) -> Json:
+        return dict(sorted(self._schemas.items()))

@@ -27,25 +27,26 @@ def decode(
 
     from schemas.tables import Tables
     from slapship.console import out, warn
-    from slapship.display import RejectSummary
+    from slapship.display import show_faults
     from slapship.feed_files import progress_bar, reading, require_readable
     from streams.chain_file import load_chain
     from streams.feeds.decoded import Origin, ReaderStatus, Reject
     from streams.feeds.export import as_native
+    from streams.ingest.summary import IngestSummary
 
     tables = load_chain(chain_file, need_products=False).tables if chain_file else Tables()
     require_readable(files)
-    rejects, progress = RejectSummary(), progress_bar()
+    summary, progress = IngestSummary(), progress_bar()
     progress.disable |= out.is_terminal  # the events are their own progress
     with progress:
         for path in files:
             with reading(path, progress) as stream:
                 for each in as_native(stream, Origin(str(path), reader, source, tables)):
                     if isinstance(each, Reject):
-                        rejects.add([each])
+                        summary.count_rejects([each])
                     elif not isinstance(each, ReaderStatus):
                         sys.stdout.write(json.dumps(each, separators=(",", ":")) + "\n")
                     elif each.kind == "overflow":
                         warn(f"{path}: {each.loss(each.reader or reader)}")
     sys.stdout.flush()
-    rejects.show()
+    show_faults(summary)

@@ -1,4 +1,4 @@
-"""A planner's answers to decisions, sent on as `confirm` events."""
+"""What a planner confirms on the page, sent on as `confirm` events."""
 
 import asyncio
 from collections import defaultdict
@@ -14,7 +14,9 @@ from schemas.fields import MAX_UNITS
 from slapship.page.product import HISTORY
 from streams.gateway.context import GATEWAY, Gateway
 from streams.gateway.http_errors import Refusal, json_reply
+from streams.gateway.ingest import RolledBack
 from streams.gateway.routes import events
+from streams.ingest.summary import IngestSummary
 from streams.records import CONFIRM_SHIP, key_of
 from streams.runtime import clock
 from streams.runtime.confirms import Confirmed
@@ -22,7 +24,7 @@ from streams.runtime.confirms import Confirmed
 Units = Annotated[int, msgspec.Meta(ge=0, le=MAX_UNITS)]
 
 
-class Asked(msgspec.Struct, forbid_unknown_fields=True):
+class ConfirmRequest(msgspec.Struct, forbid_unknown_fields=True):
     product: str
     period: int
     ship: Units
@@ -30,24 +32,25 @@ class Asked(msgspec.Struct, forbid_unknown_fields=True):
     replaces: bool = True  # whether it may overrule other quantities that were confirmed before
 
 
+_Requests = Annotated[list[ConfirmRequest], msgspec.Meta(min_length=1)]
+
+
 async def post(request: web.Request) -> web.Response:
     """The body is an array. All of it is stored, or none."""
-    gateway = request.app[GATEWAY]
-    with gateway.reception.room() as claim:
-        posted = await events.posting(request, claim)
-        try:
-            asked = msgspec.json.decode(posted.data, type=Annotated[list[Asked], msgspec.Meta(min_length=1)])
-        except (msgspec.DecodeError, UnicodeDecodeError) as error:
-            raise Refusal(400, f"these are not confirms: {error}") from None
-        feed = await asyncio.to_thread(_feed, gateway, asked)
-        takens = await events.taken(request, posted._replace(data=feed), claim)
-        if faults := [reject for taken in takens for reject in taken.rejects]:
-            raise Refusal(400, faults[0].message)
-        receipt = await gateway.reception.store(takens)
-    return json_reply(receipt.to_json())
+    gateway, feed = request.app[GATEWAY], await events.feed_of(request)
+    try:
+        asked = msgspec.json.decode(feed.data, type=_Requests)
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise Refusal(400, f"these are not confirms: {error}") from None
+    feed = feed._replace(data=await asyncio.to_thread(_events, gateway, asked))
+    try:
+        results = await gateway.ingestion.ingest(feed, gateway.access.rights_of(request), all_or_nothing=True)
+    except RolledBack as error:
+        raise Refusal(400, error.faults[0].message) from None
+    return json_reply(IngestSummary(*results).to_json())
 
 
-def _feed(gateway: Gateway, asked: Sequence[Asked]) -> bytes:
+def _events(gateway: Gateway, asked: Sequence[ConfirmRequest]) -> bytes:
     """The ledger follows the confirm with the latest time, so each is timed after all earlier ones.
 
     The browser's clock plays no part. A manual clock stands at the start of the last period decided.
@@ -73,7 +76,7 @@ def _feed(gateway: Gateway, asked: Sequence[Asked]) -> bytes:
     ).encode()
 
 
-def _event(asked: Asked, now: int, earlier: Sequence[Confirmed]) -> str:
+def _event(asked: ConfirmRequest, now: int, earlier: Sequence[Confirmed]) -> str:
     for each in () if asked.replaces else earlier:
         if each.quantity != (asked.ship if each.kind == CONFIRM_SHIP else asked.order):
             raise Refusal(409, f"somebody has changed the decision for {asked.product[:80]!r} meanwhile")

@@ -19,20 +19,20 @@ _CELL_START = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[\s\"]*(\S))")
 
 def spreadsheet(plan: Plan) -> tuple[str, bytes]:
     """A file name and its content, with the byte order mark by which Excel knows UTF-8."""
-    calendar, answered = plan.chain.calendar, plan.answered()
+    calendar, rows = plan.chain.calendar, plan.rows()
     starts = cache(lambda period: local(calendar, calendar.start_of(period)))
     text = io.StringIO()
     text.write(",".join(_HEADINGS) + "\r\n")
     csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(
         (
-            *(as_text(line.product), line.gtin, line.period, starts(line.period).isoformat()),
-            *(line.ship, line.order, answer.ship, answer.order),
-            *(line.store, line.downstream, line.ship_up_to, line.total, line.order_up_to, line.risk),
-            *(as_text(". ".join(line.alerts)), as_text(line.reason)),
+            *(as_text(each.product), each.gtin, each.period, starts(each.period).isoformat()),
+            *(each.ship, each.order, confirmed.ship, confirmed.order),
+            *(each.store, each.downstream, each.ship_up_to, each.total, each.order_up_to, each.risk),
+            *(as_text(". ".join(each.alerts)), as_text(each.reason)),
         )
-        for line, answer in answered
+        for each, confirmed in rows
     )
-    day = f"-{starts(max(line.period for line, _ in answered)):%Y-%m-%d}" if answered else ""
+    day = f"-{starts(max(each.period for each, _ in rows)):%Y-%m-%d}" if rows else ""
     return f"decisions{day}.csv", text.getvalue().encode("utf-8-sig")
 
 

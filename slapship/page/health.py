@@ -1,6 +1,7 @@
 """Whether the decisions can be trusted: the service, its readers, and what was set aside."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from datetime import datetime
 from statistics import fmean
 from typing import Any
@@ -87,7 +88,7 @@ def _warnings(gateway: Gateway, following: int, late: float) -> list[str]:
     return warnings
 
 
-def _reader(reader: dict[str, Any], calendar: Calendar, listening_since: int | None) -> dict[str, Any]:
+def _reader(reader: Mapping[str, Any], calendar: Calendar, listening_since: int | None) -> dict[str, Any]:
     heard, read = (
         reader[key] and calendar.instant(datetime.fromisoformat(reader[key]))
         for key in ("last_heard", "last_read")

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from schemas.chain import Chain
 from schemas.decisions import Decision, Level
+from schemas.topology import Topology
 from slapship.page.words import period_name
 from streams.gateway.context import Gateway
 from streams.planning.reason import reason
@@ -16,7 +17,7 @@ LIKELY, POSSIBLE = 0.5, 0.1  # chances of a stock-out, as in the metric slapship
 URGENT, WATCH, ROUTINE, IDLE = range(4)
 
 
-class Line(NamedTuple):
+class ListedDecision(NamedTuple):
     """What the list and the download show of a decision."""
 
     product: str
@@ -36,34 +37,33 @@ class Line(NamedTuple):
     reason: str
 
 
-class Answer(NamedTuple):
+class ConfirmedUnits(NamedTuple):
     """What was confirmed for one decision. None leaves that quantity open."""
 
     ship: int | None = None
     order: int | None = None
 
 
-def answers(confirms: Iterable[Confirmed]) -> dict[tuple[int, int], Answer]:
+def confirmed_units(confirms: Iterable[Confirmed]) -> dict[tuple[int, int], ConfirmedUnits]:
     """By product key and period."""
-    found: dict[tuple[int, int], Answer] = {}
+    by_decision: dict[tuple[int, int], ConfirmedUnits] = {}
     for each in confirms:
-        before = found.get(key := (each.product, each.period), Answer())
-        ships = each.kind == CONFIRM_SHIP
-        found[key] = Answer(each.quantity, before.order) if ships else Answer(before.ship, each.quantity)
-    return found
+        key, name = (each.product, each.period), "ship" if each.kind == CONFIRM_SHIP else "order"
+        by_decision[key] = by_decision.get(key, ConfirmedUnits())._replace(**{name: each.quantity})
+    return by_decision
 
 
-def in_store(decision: Decision) -> int:
-    return next(reversed(decision.position.installations.values()))
+def in_store(decision: Decision, topology: Topology) -> int:
+    return decision.position.installations[topology.names[topology.only_store]]
 
 
 def risk_of(decision: Decision) -> float | None:
     return max(decision.why.stockout, default=None) if decision.why else None
 
 
-def urgency_of(decision: Decision) -> int:
-    risk = risk_of(decision) or 0
-    if in_store(decision) < 0 or risk >= LIKELY or any(each.kind == "unsolved" for each in decision.alerts):
+def urgency_of(decision: Decision, topology: Topology) -> int:
+    risk, backlog = risk_of(decision) or 0, in_store(decision, topology) < 0
+    if backlog or risk >= LIKELY or any(each.kind == "unsolved" for each in decision.alerts):
         return URGENT
     if risk >= POSSIBLE or decision.alerts or (decision.why and decision.why.ship_limit == "stock"):
         return WATCH
@@ -74,8 +74,8 @@ class Plan:
     def __init__(self, gateway: Gateway) -> None:
         self._gateway = gateway
         self._lock = threading.Lock()
-        self._read: tuple[int, Chain | None] = -1, None  # the arrival and the chain that the lines are of
-        self._lines: list[Line] = []
+        self._read: tuple[int, Chain | None] = -1, None  # the arrival and the chain that the list is of
+        self._decisions: list[ListedDecision] = []
 
     @property
     def chain(self) -> Chain:
@@ -88,67 +88,68 @@ class Plan:
         rest = len(self.chain.products), self.chain.policy.follow, frozenset(recent)
         return f"{archive.identity}:{archive.last_arrival()}:{hash(rest)}"
 
-    def answered(self) -> list[tuple[Line, Answer]]:
-        lines = self._current()
-        first = min((line.period for line in lines), default=0)
-        given = answers(self._gateway.full_archive().confirms(first=first))
-        return [(line, given.get((line.key, line.period), Answer())) for line in lines]
+    def rows(self) -> list[tuple[ListedDecision, ConfirmedUnits]]:
+        listed = self._current()
+        first = min((each.period for each in listed), default=0)
+        given = confirmed_units(self._gateway.full_archive().confirms(first=first))
+        return [(each, given.get((each.key, each.period), ConfirmedUnits())) for each in listed]
 
     def summary(self) -> dict[str, Any]:
         """Rows are arrays, as ten thousand objects would be mostly keys."""
-        chain, answered = self.chain, self.answered()
-        period = max((line.period for line, _ in answered), default=None)
+        chain, rows = self.chain, self.rows()
+        period = max((each.period for each, _ in rows), default=None)
         return {
             "period": period,
             "title": None if period is None else period_name(chain.calendar, period),
             "follow": chain.policy.follow,
-            "undecided": len(chain.products) - len(answered),
-            "columns": [*_LISTED, "alerts", "confirmed"],
+            "undecided": len(chain.products) - len(rows),
+            "columns": [*_COLUMNS, "alerts", "confirmed"],
             "rows": [
-                [*(getattr(line, column) for column in _LISTED), len(line.alerts), answer._asdict()]
-                for line, answer in answered
+                [*(getattr(each, column) for column in _COLUMNS), len(each.alerts), confirmed._asdict()]
+                for each, confirmed in rows
             ],
         }
 
-    def _current(self) -> list[Line]:
+    def _current(self) -> list[ListedDecision]:
         """Worked out once for all who look, as that takes a while with a large catalogue."""
         with self._lock:
             archive, chain = self._gateway.full_archive(), self.chain
             arrival = archive.last_arrival()
             if arrival != self._read[0] or chain is not self._read[1]:
                 gtins = {product.id: product.gtin or "" for product in chain.products}
-                lines = (
-                    _line(Decision.model_validate_json(row.body), gtins[row.product])
+                topology = chain.topology
+                listed = (
+                    _listed(Decision.model_validate_json(row.body), gtins[row.product], topology)
                     for row in archive.latest()
                     if row.product in gtins
                 )
-                self._lines, self._read = sorted(lines, key=_rank), (arrival, chain)
-            return self._lines
+                self._decisions, self._read = sorted(listed, key=_rank), (arrival, chain)
+            return self._decisions
 
 
-_LISTED = ("product", "gtin", "period", "ship", "order", "store", "risk", "urgency")
+_COLUMNS = ("product", "gtin", "period", "ship", "order", "store", "risk", "urgency")
 
 
-def _line(decision: Decision, gtin: str) -> Line:
-    return Line(
+def _listed(decision: Decision, gtin: str, topology: Topology) -> ListedDecision:
+    return ListedDecision(
         product=decision.product,
         gtin=gtin,
         key=key_of(decision.product),
         period=decision.period,
         ship=decision.ship,
         order=decision.order,
-        store=in_store(decision),
+        store=in_store(decision, topology),
         downstream=decision.position.downstream,
         ship_up_to=decision.ship_up_to,
         total=decision.position.total,
         order_up_to=decision.order_up_to,
         risk=risk_of(decision),
-        urgency=urgency_of(decision),
+        urgency=urgency_of(decision, topology),
         alerts=tuple(alert.message for alert in decision.alerts),
         reason=reason(decision),
     )
 
 
-def _rank(line: Line) -> tuple[Any, ...]:
+def _rank(each: ListedDecision) -> tuple[Any, ...]:
     """A confirm plays no part, so that a row stays where it is while a planner works down the list."""
-    return line.urgency, min(line.store, 0), -round(line.risk or 0, 2), -line.ship, -line.order, line.product
+    return each.urgency, min(each.store, 0), -round(each.risk or 0, 2), -each.ship, -each.order, each.product

@@ -1,4 +1,4 @@
-"""The page's files and data. Like every route that is not let off, these need the planner's credential."""
+"""The page's files and data."""
 
 import asyncio
 from collections.abc import Callable
@@ -8,13 +8,14 @@ from typing import Any
 import msgspec
 from aiohttp import web
 
-from slapship.api import openapi
+from slapship.api.openapi import openapi
 from slapship.page import confirming, download, health
 from slapship.page.plan import Plan
-from slapship.page.product import portrait
+from slapship.page.product import product_detail
+from streams.gateway.access import Right
 from streams.gateway.context import GATEWAY
-from streams.gateway.http_errors import Refusal
-from streams.gateway.routes import query
+from streams.gateway.http_errors import json_reply
+from streams.gateway.routing import Content, HttpRoute, add_routes, operation
 from streams.runtime import clock
 
 _PLAN = web.AppKey("plan", Plan)
@@ -33,23 +34,24 @@ _POLICY = (
     "require-trusted-types-for 'script'; trusted-types 'none'"
 )
 _WORTH_COMPRESSING = 50_000  # bytes
+_CSV = Content("UTF-8, with a byte order mark.", str, ("text/csv",))
 
 
 def mount(app: web.Application) -> None:
     app[_PLAN], app[_STARTED] = Plan(app[GATEWAY]), clock.now()
-    app.add_routes(
-        [
-            web.get("/", _file),
-            web.get("/decisions.csv", _download),
-            web.get("/openapi.json", openapi.serve),
-            web.get("/page/static/{name}", _file),
-            web.get("/page/status", _status),
-            web.get("/page/plan", _plan),
-            web.get("/page/product", _product),
-            web.get("/page/rejects", _rejects),
-            web.post("/page/confirm", confirming.post),
-        ]
-    )
+    add_routes(app, ROUTES)
+
+
+@operation("getPage", {200: Content("The page.", str, ("text/html",))})
+async def _page(request: web.Request) -> web.Response:
+    """The planner's page."""
+    return await _file(request)
+
+
+@operation("getOpenApi", {200: Content("OpenAPI.", Any)})
+async def _openapi(request: web.Request) -> web.Response:
+    """This document."""
+    return json_reply(openapi(ROUTES))
 
 
 async def _file(request: web.Request) -> web.Response:
@@ -71,20 +73,16 @@ async def _plan(request: web.Request) -> web.Response:
 
 
 async def _product(request: web.Request) -> web.Response:
-    def found() -> dict[str, Any]:
-        if product := portrait(request.app[GATEWAY], request.query.get("id", "")):
-            return product
-        raise Refusal(404, "there is no decision for this product")
-
-    return await _json(found)
+    return await _json(lambda: product_detail(request.app[GATEWAY], request.query.get("id", "")))
 
 
 async def _rejects(request: web.Request) -> web.Response:
     return await _json(lambda: health.rejects(request.app[GATEWAY], request.query.get("reason") or None))
 
 
+@operation("downloadDecisions", {200: _CSV}, strict=True)
 async def _download(request: web.Request) -> web.Response:
-    query.only(request)
+    """Each product's latest decision, most urgent first, for a spreadsheet."""
     name, body = await asyncio.to_thread(download.spreadsheet, request.app[_PLAN])
     headers = {"Content-Disposition": f'attachment; filename="{name}"'}
     return web.Response(body=body, content_type="text/csv", charset="utf-8", headers=headers)
@@ -97,3 +95,16 @@ async def _json(work: Callable[[], Any]) -> web.Response:
     if len(body) > _WORTH_COMPRESSING:
         reply.enable_compression()
     return reply
+
+
+ROUTES: tuple[HttpRoute, ...] = (
+    HttpRoute("GET", "/", Right.PLAN, _page),
+    HttpRoute("GET", "/decisions.csv", Right.PLAN, _download),
+    HttpRoute("GET", "/openapi.json", Right.PLAN, _openapi),
+    HttpRoute("GET", "/page/static/{name}", Right.PLAN, _file),
+    HttpRoute("GET", "/page/status", Right.PLAN, _status),
+    HttpRoute("GET", "/page/plan", Right.PLAN, _plan),
+    HttpRoute("GET", "/page/product", Right.PLAN, _product),
+    HttpRoute("GET", "/page/rejects", Right.PLAN, _rejects),
+    HttpRoute("POST", "/page/confirm", Right.PLAN, confirming.post),
+)

@@ -10,12 +10,12 @@ from slapship.solving.files import parse, to_problem
 from solver.cost import alpha, checked, value
 from solver.model import Model
 
-Answer = dict[str, Any]
+AnswerJson = dict[str, Any]
 
 
-def answers(entries: Iterable[bytes], exact: bool) -> Iterator[Answer]:
+def answers(entries: Iterable[bytes], exact: bool) -> Iterator[AnswerJson]:
     """In order. A problem that cannot be solved gets `error`, and the others go on."""
-    waiting: deque[tuple[problems.Problem, solver.Problem] | Answer] = deque()
+    waiting: deque[tuple[problems.Problem, solver.Problem] | AnswerJson] = deque()
 
     def for_levels() -> Iterator[solver.Problem]:
         for entry in entries:
@@ -30,7 +30,7 @@ def answers(entries: Iterable[bytes], exact: bool) -> Iterator[Answer]:
             if written.arrival_age is None:
                 yield problem
 
-    def without_levels() -> Iterator[Answer]:
+    def without_levels() -> Iterator[AnswerJson]:
         while waiting and (isinstance(waiting[0], dict) or waiting[0][0].arrival_age is not None):
             first = waiting.popleft()
             yield first if isinstance(first, dict) else _answer(*first, None, exact)
@@ -41,7 +41,7 @@ def answers(entries: Iterable[bytes], exact: bool) -> Iterator[Answer]:
     yield from without_levels()
 
 
-def _named(written: problems.Problem | None, answer: Answer) -> Answer:
+def _named(written: problems.Problem | None, answer: AnswerJson) -> AnswerJson:
     return answer if written is None or written.name is None else {"name": written.name, **answer}
 
 
@@ -50,7 +50,7 @@ def _answer(
     problem: solver.Problem,
     levels: solver.Levels | solver.Unsolvable | None,
     exact: bool,
-) -> Answer:
+) -> AnswerJson:
     state = solver.State(**written.state.__dict__) if written.state else None
     answer = _levels(levels) if isinstance(levels, solver.Levels) else {}
     try:
@@ -69,8 +69,8 @@ def _answer(
     return _named(written, answer)
 
 
-def _levels(levels: solver.Levels) -> Answer:
-    answer: Answer = {"ship_up_to": levels.ship_up_to, "order_up_to": levels.order_up_to}
+def _levels(levels: solver.Levels) -> AnswerJson:
+    answer: AnswerJson = {"ship_up_to": levels.ship_up_to, "order_up_to": levels.order_up_to}
     if levels.reorder_point:
         answer["reorder_point"] = levels.reorder_point
     if levels.cycle:
@@ -82,7 +82,7 @@ def _levels(levels: solver.Levels) -> Answer:
     return answer
 
 
-def _from_state(problem: solver.Problem, state: solver.State, levels: solver.Levels) -> Answer:
+def _from_state(problem: solver.Problem, state: solver.State, levels: solver.Levels) -> AnswerJson:
     action = levels.act(0, state.on_hand, state.downstream, state.total)._asdict()
     try:
         return action | value(problem, state, levels)._asdict()

@@ -7,7 +7,7 @@ from rich import box
 from rich.table import Table
 
 from slapship.console import out, plain, warn
-from slapship.solving.answers import Answer
+from slapship.solving.answers import AnswerJson
 
 _LEVELS = {"ship_up_to": "Ship up to", "order_up_to": "Order up to", "reorder_point": "Order at or below"}
 _RESULTS = {"ship": "Ship", "order": "Order", "expected_cost": "Expected cost"}
@@ -30,7 +30,7 @@ def _table(*headings: str, title: str | None = None) -> Table:
     return table
 
 
-def show_one(answer: Answer) -> None:
+def show_one(answer: AnswerJson) -> None:
     if "ship_up_to" in answer:
         out.print(_by_period(answer))
     if answer.get("cycle", 0) > 1:
@@ -53,7 +53,7 @@ def show_one(answer: Answer) -> None:
         warn(warning)
 
 
-def _by_period(answer: Answer) -> Table:
+def _by_period(answer: AnswerJson) -> Table:
     """Periods in a row with equal levels share a line."""
     keys = [key for key in _LEVELS if key in answer]
     table, first = _table("Periods", *(_LEVELS[key] for key in keys)), 0
@@ -68,7 +68,7 @@ def _by_period(answer: Answer) -> Table:
     return table
 
 
-def show_many(answers: Sequence[Answer], first: int) -> None:
+def show_many(answers: Sequence[AnswerJson], first: int) -> None:
     """One line each, numbered from `first`, with period 0's levels."""
     headings = {
         key: name for key, name in (_LEVELS | _RESULTS).items() if any(key in each for each in answers)

@@ -17,7 +17,7 @@ from streams.feeds.tables.cells import code_in, name_in
 from streams.feeds.tables.dates import Dates, local_date
 from streams.feeds.tables.headings import Header, body
 from streams.feeds.tables.numbers import Numbers
-from streams.feeds.tables.rows import Row, Sheet
+from streams.feeds.tables.rows import Sheet, SheetRow
 from streams.feeds.tables.sheets import each_table, open_file
 from streams.feeds.tables.table import field
 
@@ -40,13 +40,13 @@ def read_catalogue(path: Path, chain: Chain, notes: list[str]) -> list[Product]:
                 )
             if unused := headings.unused(sheet, header):
                 notes.append(f"{sheet.name}: these columns are not used: {unused}")
-            first, products = sheet, list(_Rows(sheet, header, chain).products())
+            first, products = sheet, list(_RowReader(sheet, header, chain).products())
     if not products:
         raise BadFeed(f"{path}: lists no products")
     return products
 
 
-class _Rows:
+class _RowReader:
     def __init__(self, sheet: Sheet, header: Header, chain: Chain) -> None:
         self._sheet, self._header, self._zone = sheet, header, chain.calendar.zone
         self._numbers = Numbers(sheet, chain.tables.decimal, self._all_numbers)
@@ -61,16 +61,15 @@ class _Rows:
                 continue
             for key in dict.fromkeys(filter(None, (product.id, product.gtin, *product.packs))):
                 if key in seen:
-                    first = self._sheet.place(seen[key][0])
+                    first = self._sheet.where(seen[key][0])
                     raise BadFeed(f"{self._sheet.at(row.number)}: {key!r} is listed twice, first on {first}")
                 seen[key] = row.number, product
             yield product
 
-    def _product(self, row: Row) -> Product:
+    def _product(self, row: SheetRow) -> Product:
         self._line, settings = row.number, None
         try:
-            if fault := self._header.fault_in(row):
-                raise ValueError(fault)
+            self._header.check(row)
             cells = {name: row.cell(column) for name, column in self._header.columns.items()}
             settings = self._settings({name: cell for name, cell in cells.items() if cell not in ("", "-")})
             return Product.model_validate(settings)
@@ -87,7 +86,7 @@ class _Rows:
             key: field(key, self._numbers.whole, cells[key], self._line) for key in _LOTS if key in cells
         }
         settings = {key: value for key, value in settings.items() if value != 0}  # exports write 0 for "none"
-        parts = {
+        sections = {
             "demand": self._demand(cells),
             "costs": {
                 key: field(key, self._real, cells[key], key == "service_level")
@@ -98,7 +97,7 @@ class _Rows:
             "ends": field("ends", self._day, cells["ends"]) if "ends" in cells else None,
             **{lane: field(lane, self._lane, cells, lane) for lane in _LANES},
         }
-        return settings | {key: part for key, part in parts.items() if part}
+        return settings | {key: section for key, section in sections.items() if section}
 
     def _real(self, cell: str, share: bool = False) -> float:
         if share and cell.endswith("%"):

@@ -7,12 +7,12 @@ from datetime import timedelta
 from schemas.calendar import DAY, Calendar
 from schemas.tables import Tables
 from streams.feeds.decoded import BadFeed
-from streams.feeds.tables.headings import Header, Vocabulary, folded
+from streams.feeds.tables.headings import Header, Vocabulary, normal_heading
 from streams.feeds.tables.rows import Sheet
 from streams.feeds.tables.sheets import NoHeader
 from streams.feeds.tables.vocabulary import GTIN, NAME, PRODUCT
 
-# As `folded` spells them. A bare "discount" or "cost" is left out: it is mostly a price.
+# As `normal_heading` gives them. A bare "discount" or "cost" is left out: it is mostly a price.
 _HEADINGS = {
     "id": f"id {PRODUCT} code",
     "gtin": GTIN,
@@ -74,34 +74,34 @@ class CatalogueHeadings(Vocabulary):
             cause = f"found no id or gtin column among {fullest.shown()}; {self.advice('id')}"
             raise NoHeader(f"{sheet.at(fullest.number)}: {cause}", 0)
         header = max(named, key=lambda each: len(each.columns))
-        if sheet.title and {"date", "time"} & set(map(folded, header.cells)):  # sales or a forecast
+        if sheet.title and {"date", "time"} & set(map(normal_heading, header.cells)):  # sales or a forecast
             raise NoHeader(f"{sheet.name}: has a date column, so it is no catalogue", 1)
-        self.require_one_column(sheet, header, *(name for name in header.rivals if name != "ignore"))
+        self.require_one_column(sheet, header, *(name for name in header.ties if name != "ignore"))
         return sheet, header
 
     def unused(self, sheet: Sheet, header: Header) -> str:
         """The headings that are left out. Raises BadFeed for one that was probably meant to count."""
         unknown = [cell for cell in header.cells if cell and not self.knows(cell)]
         for heading in unknown[:1000]:
-            if doubt := self._doubt(folded(heading), header):
+            if likely := self._likely_meaning(normal_heading(heading), header):
                 raise BadFeed(
-                    f"{sheet.at(header.number)}: the column {heading[:60]!r} {doubt[0]} If it holds that, "
-                    f"with any time in periods, {self.advice(doubt[1], heading[:60])}; "
+                    f"{sheet.at(header.number)}: the column {heading[:60]!r} {likely[0]} If it holds that, "
+                    f"with any time in periods, {self.advice(likely[1], heading[:60])}; "
                     f'if not, write ignore = ["{heading[:60]}"] there'
                 )
         if "pack_size" in header.columns and "pack_gtin" not in header.columns:
             unknown.append(header.heading("pack_size"))
         return Header(0, unknown, {}, {}).shown()
 
-    def _doubt(self, word: str, header: Header) -> tuple[str, str] | None:
+    def _likely_meaning(self, word: str, header: Header) -> tuple[str, str] | None:
         """What a heading may mean, and the field that it would then be."""
-        close = [self._fields[each] for each in difflib.get_close_matches(word, self._fields, 1, cutoff=0.87)]
+        near = [self._fields[each] for each in difflib.get_close_matches(word, self._fields, 1, cutoff=0.87)]
         lanes = [
             lane for lane in ("supply_lead_time", "distribution_lead_time") if lane not in header.columns
         ]
-        if lanes and "leadtime" in word and not close:
+        if lanes and "leadtime" in word and not near:
             return f"may be the {' or the '.join(lanes)}.", lanes[0]
-        for field in (*close, *(field for stem, field in _STEMS.items() if stem in word)):
+        for field in (*near, *(field for stem, field in _STEMS.items() if stem in word)):
             if field not in (*header.columns, *NAMES):
                 return f"is not known; did you mean {field!r}?", field
         return None

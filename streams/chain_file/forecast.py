@@ -14,7 +14,7 @@ from streams.feeds.decoded import BadFeed, Origin
 from streams.feeds.tables.dates import local_date
 from streams.feeds.tables.events import event_tables
 from streams.feeds.tables.sheets import open_file
-from streams.feeds.tables.table import Entry, Table, field
+from streams.feeds.tables.table import SheetTable, TableEntry, field
 from streams.feeds.tables.vocabulary import FORECAST_HEADINGS
 
 
@@ -30,9 +30,9 @@ def with_forecast(path: Path, products: list[Product], chain: Chain) -> list[Pro
                 raise BadFeed(f'{path}: several sheets may be the forecast: name the right one "Forecast"')
             for entry in table.entries():
                 try:
-                    _note(table, entry, means[_id_of(table.product(entry), ids)], chain)
+                    _add_mean(table, entry, means[_id_of(table.product(entry), ids)], chain)
                 except ValueError as error:
-                    raise BadFeed(f"{path}, {table.place(entry)}: {error}") from None
+                    raise BadFeed(f"{path}, {table.where(entry)}: {error}") from None
     return [
         each.model_copy(update={"forecast": means[each.id] | each.forecast}) if means[each.id] else each
         for each in products
@@ -40,16 +40,15 @@ def with_forecast(path: Path, products: list[Product], chain: Chain) -> list[Pro
 
 
 def _id_of(name: str, ids: dict[str, str]) -> str:
-    if found := ids.get(name) or ids.get(name.casefold()):
-        return found
+    if product := ids.get(name) or ids.get(name.casefold()):
+        return product
     with suppress(ValueError, KeyError):
         return ids[gtin14(name)]
     raise ValueError(f"the chain has no product {name!r}{did_you_mean(name, dict.fromkeys(ids.values()))}")
 
 
-def _note(table: Table, entry: Entry, means: dict[date, float], chain: Chain) -> None:
-    if fault := table.header.fault_in(entry.row):
-        raise ValueError(fault)
+def _add_mean(table: SheetTable, entry: TableEntry, means: dict[date, float], chain: Chain) -> None:
+    table.header.check(entry.row)
     if not (cell := entry.cells.get("quantity")):
         return
     day = local_date(table.when(entry), chain.calendar.zone)

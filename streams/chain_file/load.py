@@ -15,7 +15,7 @@ from streams.chain_file import toml
 from streams.chain_file.catalogue import read_catalogue
 from streams.chain_file.catalogue_headings import FIELDS
 from streams.chain_file.forecast import with_forecast
-from streams.chain_file.spelling import Misspelt, respelt
+from streams.chain_file.normalise import BadSetting, normalised
 from streams.errors import InvalidInput
 from streams.feeds.limits import MB
 from streams.feeds.text import text_of
@@ -55,15 +55,15 @@ class _File:
         """What the file sets, and the names of the tables that it refers to."""
         try:
             settings = toml.parse(self._text)
-            names = _take_file_names(settings)
+            names = _pop_file_names(settings)
             if not settings:
                 raise InvalidInput(
                     f"{self._path}: sets nothing; `slapship init` writes a chain file to start from"
                 )
-            return respelt(settings, (Chain,)), names
+            return normalised(settings, (Chain,)), names
         except toml.NotToml as error:
             raise InvalidInput(f"{self._path}, {error}") from None
-        except Misspelt as error:
+        except BadSetting as error:
             key = ".".join(step for step in error.path if isinstance(step, str))
             raise self._unusable([Fault(error.path, key, str(error))]) from None
 
@@ -71,8 +71,8 @@ class _File:
         try:
             chain = Chain.model_validate(settings)
         except ValidationError as error:
-            found = [_improved(fault, catalogue) for fault in faults(error, Chain, settings)]
-            raise self._unusable(found) from None
+            errors = [_improved(fault, catalogue) for fault in faults(error, Chain, settings)]
+            raise self._unusable(errors) from None
         for key in chain.tables.catalogue.keys() - FIELDS:
             cause = "unknown key" + (did_you_mean(key, FIELDS) or f"; the keys here are {', '.join(FIELDS)}")
             raise self.unusable(f"tables.catalogue.{key}", cause)
@@ -93,21 +93,21 @@ class _File:
     def unusable(self, key: str, cause: str) -> InvalidInput:
         return self._unusable([Fault(tuple(key.split(".")), key, cause)])
 
-    def _unusable(self, found: list[Fault]) -> InvalidInput:
+    def _unusable(self, errors: list[Fault]) -> InvalidInput:
         lines = toml.key_lines(self._text)
-        return InvalidInput(summary([f"{self._path}{_line(lines, fault)}: {fault}" for fault in found]))
+        return InvalidInput(summary([f"{self._path}{_line(lines, fault)}: {fault}" for fault in errors]))
 
 
-def _take_file_names(settings: dict[str, Any]) -> dict[str, str]:
+def _pop_file_names(settings: dict[str, Any]) -> dict[str, str]:
     """TOML puts a key that follows a [table] into that table, but these two can only be meant for the top."""
     names = {}
     tables = [value[-1] if isinstance(value, list) and value else value for value in settings.values()]
     for table in (settings, *(each for each in tables if isinstance(each, dict))):
         for key in [key for key in table if isinstance(table[key], str)]:
-            if toml.folded(key) in _FILE_KEYS and toml.folded(key) not in names:
+            if toml.normal_key(key) in _FILE_KEYS and toml.normal_key(key) not in names:
                 if table is not settings and ("gtin" in table or "id" in table):
                     continue  # one product's forecast is not the chain's
-                names[toml.folded(key)] = table.pop(key)
+                names[toml.normal_key(key)] = table.pop(key)
     return names
 
 
@@ -124,7 +124,7 @@ def _improved(fault: Fault, catalogue: str | None) -> Fault:
 def _line(lines: dict[KeyPath, int], fault: Fault) -> str:
     """A fault of the whole chain starts with the key that it is about."""
     path = fault.path or tuple(fault.cause.partition(":")[0].split("."))
-    path = tuple(toml.folded(step) if isinstance(step, str) else step for step in path)
+    path = tuple(toml.normal_key(step) if isinstance(step, str) else step for step in path)
     known = (lines[path[:depth]] for depth in range(len(path), 0, -1) if path[:depth] in lines)
     return next((f", line {number}" for number in known), "")
 

@@ -40,7 +40,7 @@ _HINTS = (
     (r"=\s*\{[^}]*$", "a table in braces must stay on one line"),
 )
 _SECRET = re.compile(r"(?<=://).*@|(?:(?<=password)|(?<=token)|(?<=secret))\W.*", re.I)
-_PLACE = re.compile(r" \(at (?:line (\d+), column \d+|end of document)\)$")
+_POSITION = re.compile(r" \(at (?:line (\d+), column \d+|end of document)\)$")
 _HEADER = re.compile(r"\s*+(\[\[?)([\w .-]++)\]\]?\s*$")
 _KEY = re.compile(r"\s*+([\w .-]++)\s*=")
 
@@ -49,7 +49,7 @@ class NotToml(ValueError):
     """The message starts with the line."""
 
 
-def folded(key: str) -> str:
+def normal_key(key: str) -> str:
     """A key without its letter case and its choice of word separator."""
     return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", key).strip().lower())
 
@@ -70,7 +70,7 @@ def parse(text: str) -> dict[str, Any]:
 
 
 def key_lines(text: str) -> dict[KeyPath, int]:
-    """The line of each table and key, by its path of folded keys."""
+    """The line of each table and key, by its path of normal keys."""
     lines: dict[KeyPath, int] = {}
     entries: Counter[KeyPath] = Counter()
     table: KeyPath = ()
@@ -79,13 +79,13 @@ def key_lines(text: str) -> dict[KeyPath, int]:
             table = ()
             steps = header[2].split(".")
             for depth, step in enumerate(steps, 1):
-                table += (folded(step),)
+                table += (normal_key(step),)
                 lines.setdefault(table, number)
                 entries[table] += header[1] == "[[" and depth == len(steps)
                 table += (entries[table] - 1,) if entries[table] else ()
             lines.setdefault(table, number)
         elif key := _KEY.match(line):
-            keys = tuple(map(folded, key[1].split(".")))
+            keys = tuple(map(normal_key, key[1].split(".")))
             for depth in range(1, len(keys) + 1):
                 lines.setdefault(table + keys[:depth], number)
     return lines
@@ -97,17 +97,17 @@ def _blanked(match: re.Match[str]) -> str:
 
 def _mended(match: re.Match[str]) -> str:
     slip = match.lastgroup or "text"
-    found = match[slip]
+    written = match[slip]
     if slip in ("curly", "single", "zeros"):
-        return f"'{found}'" if '"' in found else f'"{found}"'
-    plain = {"text": found, "fence": "", "space": " ", "minus": "-"}
-    return plain.get(slip, found.lower().replace(",", "."))
+        return f"'{written}'" if '"' in written else f'"{written}"'
+    plain = {"text": written, "fence": "", "space": " ", "minus": "-"}
+    return plain.get(slip, written.lower().replace(",", "."))
 
 
 def _explained(message: str, lines: list[str]) -> str:
-    place = _PLACE.search(message)
-    number = int(place[1]) if place and place[1] else len("\n".join(lines).rstrip().split("\n"))
-    line, cause = lines[number - 1].strip(), _PLACE.sub("", message)
+    position = _POSITION.search(message)
+    number = int(position[1]) if position and position[1] else len("\n".join(lines).rstrip().split("\n"))
+    line, cause = lines[number - 1].strip(), _POSITION.sub("", message)
     if re.match(r"Cannot (overwrite|declare|mutate)|Duplicate", cause):
         cause = "this is set twice"
     else:

@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 import aiohttp
 
 from streams.connections.link import Link, LinkDown, password, silent, tls
-from streams.connections.outbox import Message
+from streams.connections.outbox import Received
 from streams.feeds.limits import MB
 
 _PATH = "/api/v1/data/stream"
@@ -42,10 +42,10 @@ async def _forward(stream: aiohttp.StreamReader, link: Link) -> None:
     async for chunk in stream.iter_any():
         lines, ended, unfinished = (unfinished + chunk).rpartition(b"\n")
         if ended:
-            link.outbox.put(Message(lines, link.origin, lines=True))
+            link.outbox.put(Received(lines, link.origin, lines=True))
         if len(unfinished) > _LONGEST_LINE:
             raise LinkDown("it sent a line of more than 1 MB, so it is not an event stream")
         await link.outbox.room()
     if unfinished.strip():
-        link.outbox.put(Message(unfinished, link.origin, lines=True))
+        link.outbox.put(Received(unfinished, link.origin, lines=True))
     raise LinkDown("the reader ended the stream")

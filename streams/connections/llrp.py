@@ -16,7 +16,7 @@ from llrpkit.reader import Reader
 
 from schemas.calendar import moment_of
 from streams.connections.link import Link, LinkDown, silent
-from streams.connections.outbox import Message
+from streams.connections.outbox import Received
 
 _LAST_INSTANT = 2**57  # in the year 6536; a larger stamp has no date
 
@@ -33,10 +33,10 @@ class _Client(LLRPClient):
 
 
 async def follow(link: Link) -> None:
-    url, patience = urlsplit(link.connection.url or ""), min(link.silence, 10)
+    url, timeout = urlsplit(link.connection.url or ""), min(link.silence, 10)
     reader = Reader(url.hostname or "", url.port or LLRP_PORT)
     client = _Client(
-        reader.client.host, reader.client.port, response_timeout=patience, connect_timeout=patience
+        reader.client.host, reader.client.port, response_timeout=timeout, connect_timeout=timeout
     )
     reader.client = client
     try:
@@ -49,8 +49,8 @@ async def follow(link: Link) -> None:
     except TimeoutError:
         raise silent(link.connection) from None
     except LLRPError as error:
-        taken = "Already_Exists" in str(error)
-        raise LinkDown("the reader refused us: another client controls it" if taken else str(error)) from None
+        busy = "Already_Exists" in str(error)
+        raise LinkDown("the reader refused us: another client controls it" if busy else str(error)) from None
     finally:
         client.heard = None
         while not client.reports.empty():
@@ -76,10 +76,10 @@ def _hear(message: LLRPMessage, watchdog: asyncio.Timeout, link: Link) -> None:
     if isinstance(message, messages.KEEPALIVE) and not link.outbox.full:
         _send(link, {"type": "heartbeat"})
     elif isinstance(message, messages.READER_EVENT_NOTIFICATION) and not link.outbox.full:
-        news = message.reader_event_notification_data
-        stamp = news.timestamp.microseconds if isinstance(news.timestamp, params.UTCTimestamp) else 0
+        event = message.reader_event_notification_data
+        stamp = event.timestamp.microseconds if isinstance(event.timestamp, params.UTCTimestamp) else 0
         _send(link, {"type": "heartbeat", "time": _time(stamp)})
-        if news.report_buffer_overflow_error_event:
+        if event.report_buffer_overflow_error_event:
             _send(link, {"overflowEvent": {}})
 
 
@@ -95,4 +95,4 @@ def _time(instant: int) -> str:
 
 
 def _send(link: Link, event: dict[str, Any]) -> None:
-    link.outbox.put(Message(msgspec.json.encode(event), link.origin, lines=True))
+    link.outbox.put(Received(msgspec.json.encode(event), link.origin, lines=True))

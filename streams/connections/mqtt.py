@@ -12,7 +12,7 @@ import aiomqtt
 
 from schemas.connections import READER_LEVEL
 from streams.connections.link import Link, LinkDown, password, tls
-from streams.connections.outbox import Message
+from streams.connections.outbox import Received
 
 _WILLS = (b"connected", b"connection lost")  # an R700 may send these to a topic that a wildcard matches
 _ONE_LINE = re.compile(rb"\{[^\r\n]*\}\s*")
@@ -63,7 +63,7 @@ class _Subscriber(aiomqtt.Client):
         # A message sent again has its old number, which keeps a sale without an id from counting twice.
         counted = not _ONE_LINE.fullmatch(data) or _COUNTED.search(data)
         delivery = f"{self.identifier}/{topic}/{message.mid}" if counted and message.qos else None
-        link.outbox.put(Message(data, origin, not counted, delivery, acknowledge))
+        link.outbox.put(Received(data, origin, not counted, delivery, acknowledge))
 
     def _acknowledge(self, number: int, qos: int) -> None:
         if self._client.is_connected():

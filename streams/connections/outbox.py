@@ -22,7 +22,7 @@ _LONGEST_PAUSE = 5.0
 log = logging.getLogger(__name__)
 
 
-class Message(NamedTuple):
+class Received(NamedTuple):
     data: bytes
     origin: Origin
     lines: bool = False  # JSON Lines that may share a delivery with others
@@ -33,7 +33,7 @@ class Message(NamedTuple):
 class Outbox:
     def __init__(self, deliver: Deliver) -> None:
         self._deliver = deliver
-        self._waiting: deque[Message] = deque()
+        self._waiting: deque[Received] = deque()
         self._size = 0
         self._changed = asyncio.Event()
 
@@ -41,7 +41,7 @@ class Outbox:
     def full(self) -> bool:
         return self._size >= CAPACITY
 
-    def put(self, message: Message) -> None:
+    def put(self, message: Received) -> None:
         """Never refuses, so that nothing received is dropped; a link stops receiving while it is full."""
         self._waiting.append(message)
         self._size += len(message.data) + _OVERHEAD
@@ -66,9 +66,9 @@ class Outbox:
             self._changed.clear()
             await self._changed.wait()
 
-    def _groups(self) -> list[list[Message]]:
+    def _groups(self) -> list[list[Received]]:
         """The oldest messages, with each reader's lines together: a delivery costs a write to disk."""
-        groups: dict[tuple[str, str | None] | int, list[Message]] = {}
+        groups: dict[tuple[str, str | None] | int, list[Received]] = {}
         size = 0
         for index, message in enumerate(self._waiting):
             key = (message.origin.name, message.origin.reader) if message.lines else index
@@ -87,7 +87,7 @@ class Outbox:
                 message.stored()
         self._changed.set()
 
-    async def _store(self, group: list[Message]) -> None:
+    async def _store(self, group: list[Received]) -> None:
         data = b"\n".join(message.data for message in group)
         delivery, pause = group[0].delivery or token_hex(12), 0.1
         while True:

@@ -37,7 +37,7 @@ def check_connections(chain: Chain) -> None:
         if connection.ca_file:
             tls(connection)
         if connection.kind == "llrp" and not importlib.util.find_spec("llrpkit"):
-            cause = "LLRP needs an extra package: pip install 'slapship[llrp]'"
+            cause = "LLRP needs an extra package: in Slapship's source folder, run pip install '.[llrp]'"
             raise InvalidInput(f"connection {connection.label!r}: {cause}")
 
 
@@ -47,7 +47,7 @@ async def run_connections(
     """Runs until cancelled, or returns at once if the chain has no connections.
 
     `deliver(data, origin, delivery)` returns once a feed is stored, or raises Unavailable to get it again.
-    `report` hears of each change. `last_heard` has each reader's latest sign of life, in Unix seconds.
+    `report` hears of each change. `last_heard` has when each reader last sent anything, in Unix seconds.
     """
     check_connections(chain)
     async with asyncio.TaskGroup() as tasks:

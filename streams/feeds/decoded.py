@@ -1,4 +1,4 @@
-"""What a decoder finds in a feed."""
+"""What a feed decodes to."""
 
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -8,14 +8,33 @@ from typing import Literal, NamedTuple
 from schemas.events import Event
 from schemas.tables import Tables
 from streams.errors import InvalidInput
+from streams.feeds.reasons import BAD_FEED, TOO_LARGE
 
 
 class BadFeed(InvalidInput):
     """A whole file or request cannot be read. It is the only error that a decoder raises."""
 
+    reason = BAD_FEED
+
+    def cause(self, origin: "Origin") -> str:
+        """Its message without the feed's name, which a reject keeps apart."""
+        return str(self).removeprefix(origin.name).lstrip(":, ")
+
 
 class TooLarge(BadFeed):
     """A feed is past one of the stated limits."""
+
+    reason = TOO_LARGE
+
+
+class Reject(NamedTuple):
+    """A record that was set aside."""
+
+    reason: str  # a short fixed word, used as a metric label: bad_event, unknown_reader, ...
+    message: str
+    origin: str  # the feed's name and where in it
+    raw: bytes  # as in DecodedEvent
+    reader: str | None = None  # as in Origin
 
 
 @dataclass(frozen=True)
@@ -27,32 +46,26 @@ class Origin:
     source: str | None = None  # keeps equal rows from two tills apart
     tables: Tables = field(default_factory=Tables)
     queued: bool = False  # a broker may have held it for hours, so its heartbeats may be stale
+    may_confirm: bool = True  # False without the planner's right: it can then neither confirm nor undo one
+
+    def reject(self, reason: str, message: str, where: str, raw: bytes) -> Reject:
+        return Reject(reason, message, f"{self.name}, {where}", raw, self.reader)
 
 
 class DecodedEvent(NamedTuple):
     event: Event
-    place: str  # such as "line 12"
+    where: str  # such as "line 12"
     raw: bytes  # a feed of its own that decodes to this event again, for resending after a reject
 
 
-class Reject(NamedTuple):
-    """A record that was set aside."""
-
-    reason: str  # a short fixed word, used as a metric label: bad_event, unknown_reader, ...
-    message: str
-    origin: str  # the feed's name and the place in it
-    raw: bytes  # as in Found
-    reader: str | None = None  # as in Origin
-
-
 def reject_id(reject: Reject) -> str:
-    """The same for the same record from the same place, however often it is set aside."""
+    """The same for the same record from the same origin, however often it is set aside."""
     named = f"{reject.origin}\0{reject.reader or ''}\0".encode(errors="replace")
     return blake2b(named + reject.raw, digest_size=12).hexdigest()
 
 
 class ReaderStatus(NamedTuple):
-    """A reader's sign of life that is not a read."""
+    """What a reader sends besides reads."""
 
     kind: Literal["heartbeat", "overflow"]
     reader: str | None

@@ -54,8 +54,8 @@ def clean_epc(text: str) -> str:
     text = text.strip()
     if wrapped := _WRAPPER.fullmatch(text):
         text = (wrapped[2] or wrapped[3] or "").strip()
-    if spelled := _HEX.fullmatch(text) or _RAW_URN.fullmatch(text):
-        digits = spelled[1].upper() if spelled[1].isalnum() else re.sub("[ :-]", "", spelled[1]).upper()
+    if binary := _HEX.fullmatch(text) or _RAW_URN.fullmatch(text):
+        digits = binary[1].upper() if binary[1].isalnum() else re.sub("[ :-]", "", binary[1]).upper()
         twice = len(digits) >= 48 and _DOUBLE_HEX.fullmatch(digits) and not decode_hex(digits)
         return bytes.fromhex(digits).decode().upper() if twice else digits
     with suppress(ValueError):

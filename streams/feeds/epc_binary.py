@@ -19,27 +19,27 @@ class _Bits:
         self._value = int(hexadecimal, 16)
         self._left = 4 * len(hexadecimal)
 
-    def take(self, width: int) -> int:
+    def read(self, width: int) -> int:
         self._left -= width
         if self._left < 0:
             raise ValueError("too short")
         return (self._value >> self._left) & ((1 << width) - 1)
 
     def decimal(self, width: int, digits: int) -> str:
-        value = self.take(width)
+        value = self.read(width)
         if value >= 10**digits:
             raise ValueError("too large for its digits")
         return str(value).zfill(digits) if digits else ""
 
     def nibbles(self, count: int) -> str:
-        return f"{self.take(4 * count):0{count}x}"
+        return f"{self.read(4 * count):0{count}x}"
 
     def ascii(self, count: int, width: int = 7) -> str:
-        return "".join(chr(self.take(width)) for _ in range(count))
+        return "".join(chr(self.read(width)) for _ in range(count))
 
     def partitioned(self, width: int, digits: int) -> tuple[str, str]:
         """Skips the filter, and reads a company prefix and the reference that shares its bits."""
-        partition = self.take(6) & 7
+        partition = self.read(6) & 7
         if partition == 7:
             raise ValueError("no such partition")
         company = self.decimal(COMPANY_BITS[partition], 12 - partition)
@@ -47,14 +47,14 @@ class _Bits:
 
     def serial(self) -> str:
         """The variable-length serial of the `+` schemes."""
-        encoding, length = self.take(3), self.take(5)
+        encoding, length = self.read(3), self.read(5)
         match encoding:
             case 0:
                 return self.decimal((10**length - 1).bit_length(), length)
             case 1 | 2 if length:
                 return self.nibbles(length).upper() if encoding == 1 else self.nibbles(length)
             case 3:
-                return "".join(_BASE64[self.take(6)] for _ in range(length))
+                return "".join(_BASE64[self.read(6)] for _ in range(length))
             case 4:
                 return self.ascii(length)
             case 5:
@@ -62,7 +62,7 @@ class _Bits:
         raise ValueError("no such encoding")
 
     def _code40(self) -> str:
-        value = self.take(16) - 1
+        value = self.read(16) - 1
         if not 0 <= value < 40**3:
             raise ValueError("not URN Code 40")
         return _CODE40[value // 1600] + _CODE40[value // 40 % 40] + _CODE40[value % 40]
@@ -73,13 +73,13 @@ class _Bits:
 
 def _sgtin(bits: _Bits, characters: int = 0) -> Tag:
     company, item = bits.partitioned(44, 13)
-    serial = bits.ascii(characters).rstrip("\0") if characters else str(bits.take(38))
+    serial = bits.ascii(characters).rstrip("\0") if characters else str(bits.read(38))
     return tags.sgtin(tags.checked(item[0] + company + item[1:]), serial, len(company))
 
 
 def _grai(bits: _Bits, characters: int = 0) -> Tag:
     company, kind = bits.partitioned(44, 12)
-    serial = bits.ascii(characters).rstrip("\0") if characters else str(bits.take(38))
+    serial = bits.ascii(characters).rstrip("\0") if characters else str(bits.read(38))
     return tags.grai(tags.checked(company + kind), serial, len(company))
 
 
@@ -89,17 +89,17 @@ def _sscc(bits: _Bits) -> Tag:
 
 
 def _usdod(bits: _Bits) -> Tag:
-    bits.take(4)
-    return tags.usdod(bits.ascii(6, width=8).removeprefix(" "), bits.take(36))
+    bits.read(4)
+    return tags.usdod(bits.ascii(6, width=8).removeprefix(" "), bits.read(36))
 
 
 def _sgtin_plus(bits: _Bits, date_bits: int = 0) -> Tag:
-    bits.take(date_bits)
+    bits.read(date_bits)
     return tags.sgtin(bits.nibbles(14), bits.serial())
 
 
 def _grai_plus(bits: _Bits) -> Tag:
-    if bits.take(4):
+    if bits.read(4):
         raise ValueError("a GRAI starts with 0")
     return tags.grai(bits.nibbles(13), bits.serial())
 
@@ -110,7 +110,7 @@ _FIXED: dict[int, tuple[tuple[int, ...], Callable[[_Bits], Tag]]] = {
     0x30: ((24,), _sgtin),
     0x31: ((24,), _sscc),
     0x33: ((24,), _grai),
-    0x35: ((24,), lambda bits: tags.gid(bits.take(28), bits.take(24), bits.take(36))),
+    0x35: ((24,), lambda bits: tags.gid(bits.read(28), bits.read(24), bits.read(36))),
     0x36: ((50, 52), lambda bits: _sgtin(bits, characters=20)),
     0x37: ((44,), lambda bits: _grai(bits, characters=16)),
 }
@@ -126,9 +126,9 @@ def decode_hex(hexadecimal: str) -> Tag | None:
     """The tag, if these bits are one of the supported schemes to the letter."""
     bits = _Bits(hexadecimal)
     with suppress(ValueError):
-        header = bits.take(8)
+        header = bits.read(8)
         if header in _PLUS:
-            more_data = bits.take(4) & 8
+            more_data = bits.read(4) & 8
             tag = _PLUS[header](bits)
             return tag if more_data or bits.only_zeros_left() else None
         if header in _FIXED and len(hexadecimal) in _FIXED[header][0]:

@@ -9,25 +9,25 @@ from schemas.events import Event, Read
 from streams.feeds.decode import decode
 from streams.feeds.decoded import DecodedEvent, Origin, ReaderStatus, Reject
 from streams.feeds.epc import BadEpc, clean_epc, parse_epc
-from streams.feeds.ids import identify
+from streams.feeds.ids import IdAssigner
 
 _MAC = re.compile(r"\w\w(?:[:-]\w\w){5}")
 
 
 def as_native(stream: BinaryIO, origin: Origin) -> Iterator[dict[str, Any] | Reject | ReaderStatus]:
-    for finding in identify(decode(stream, origin), origin):
-        if not isinstance(finding, DecodedEvent):
-            yield finding
+    for decoded in map(IdAssigner(origin).assign, decode(stream, origin)):
+        if not isinstance(decoded, DecodedEvent):
+            yield decoded
             continue
         try:
-            yield _fields(finding.event, origin)
+            yield _fields(decoded.event, origin)
         except BadEpc as error:
-            yield Reject("bad_epc", str(error), f"{origin.name}, {finding.place}", finding.raw, origin.reader)
+            yield origin.reject("bad_epc", str(error), decoded.where, decoded.raw)
 
 
 def _fields(event: Event, origin: Origin) -> dict[str, Any]:
     fields = {"type": event.type} | event.model_dump(mode="json", exclude_defaults=True)
-    fields["time"] = _spelled(event.time)
+    fields["time"] = _time_text(event.time)
     if not isinstance(event, Read):
         return fields
     tag = parse_epc(event.epc)
@@ -39,7 +39,7 @@ def _fields(event: Event, origin: Origin) -> dict[str, Any]:
     return fields | ({"gtin": tag.gtin, "serial": tag.serial} if tag.gtin else {})
 
 
-def _spelled(time: datetime) -> str:
+def _time_text(time: datetime) -> str:
     if time.tzinfo is None or not 1 < time.year < 9999:  # the first and last year may not fit in UTC
         return time.isoformat()
     return time.astimezone(UTC).isoformat().replace("+00:00", "Z")

@@ -9,8 +9,8 @@ import msgspec
 
 from schemas.events import Event
 from streams.feeds import epcis, limits
-from streams.feeds.decoded import BadFeed, Decoded, DecodedEvent, Origin, ReaderStatus, Reject
-from streams.feeds.json_split import Run
+from streams.feeds.decoded import BadFeed, Decoded, DecodedEvent, Origin, ReaderStatus
+from streams.feeds.json_split import JsonSlice
 from streams.feeds.native import TYPES, is_native, native_event
 from streams.feeds.readers.impinj import impinj_event, is_impinj
 from streams.feeds.readers.speedway import decode_envelope, is_speedway_row, speedway_event
@@ -19,27 +19,26 @@ from streams.feeds.readers.zebra import is_zebra, zebra_event
 _NOT_A_NUMBER = re.compile(rb": ?-?(?:NaN|Infinity)\b")  # how Python and pandas write a missing value
 
 
-def decode_record(run: Run, index: int, origin: Origin) -> Iterator[Decoded]:
+def decode_record(piece: JsonSlice, index: int, origin: Origin) -> Iterator[Decoded]:
     """A feed's only document fails as a whole; a line or an item fails alone."""
-    raw, place = bytes(run.records[index]).strip(), run.place(index)
+    raw, where = bytes(piece.records[index]).strip(), piece.where(index)
     if not raw:
         return
-    alone = run.unit == "object" and run.first == 1
+    alone = piece.unit == "object" and piece.first == 1
     try:
         value = _parse(raw, origin)
         if isinstance(value, list):  # such as a line in a log of webhook bodies
             for number, item in enumerate(value, 1):
-                yield from _decode(item, msgspec.json.encode(item), f"{place}, item {number}", origin, False)
+                yield from _decode(item, msgspec.json.encode(item), f"{where}, item {number}", origin, False)
         else:
-            yield from _decode(value, raw, place, origin, alone)
+            yield from _decode(value, raw, where, origin, alone)
     except msgspec.DecodeError as error:
         cause = str(error).removeprefix("JSON is malformed: ")
-        yield Reject("bad_event", f"not valid JSON: {cause}", f"{origin.name}, {place}", raw, origin.reader)
+        yield origin.reject("bad_event", f"not valid JSON: {cause}", where, raw)
     except BadFeed as error:
         if alone:
             raise
-        message = str(error).removeprefix(origin.name).lstrip(":, ")
-        yield Reject("bad_event", message, f"{origin.name}, {place}", raw, origin.reader)
+        yield origin.reject("bad_event", error.cause(origin), where, raw)
 
 
 def _parse(raw: bytes, origin: Origin) -> Any:
@@ -69,21 +68,21 @@ def _too_deep(value: Any) -> bool:
     return bool(level)
 
 
-def _decode(record: Any, raw: bytes, place: str, origin: Origin, alone: bool) -> Iterator[Decoded]:
+def _decode(record: Any, raw: bytes, where: str, origin: Origin, alone: bool) -> Iterator[Decoded]:
     try:
         event = _single_event(record)
     except ValueError as error:
-        yield Reject("bad_event", str(error), f"{origin.name}, {place}", raw, origin.reader)
+        yield origin.reject("bad_event", str(error), where, raw)
         return
     if event is not None:
-        yield event if isinstance(event, ReaderStatus) else DecodedEvent(event, place, raw)
+        yield event if isinstance(event, ReaderStatus) else DecodedEvent(event, where, raw)
         return
     decode = decode_envelope if "tag_reads" in record else epcis.decode_json
-    for finding in decode(record, origin if alone else replace(origin, name=f"{origin.name}, {place}")):
-        if isinstance(finding, DecodedEvent) and not alone:
-            yield finding._replace(place=f"{place}, {finding.place}")
+    for decoded in decode(record, origin if alone else replace(origin, name=f"{origin.name}, {where}")):
+        if isinstance(decoded, DecodedEvent) and not alone:
+            yield decoded._replace(where=f"{where}, {decoded.where}")
         else:
-            yield finding
+            yield decoded
 
 
 def _single_event(record: Any) -> Event | ReaderStatus | None:
@@ -100,7 +99,7 @@ def _single_event(record: Any) -> Event | ReaderStatus | None:
         return None
     if is_speedway_row(record):
         return speedway_event(record)
-    if is_native(folded := {name.strip().lower(): value for name, value in record.items()}):
-        return native_event(folded)
-    kind = f"{str(folded['type'])[:60]!r} is not one of" if "type" in folded else "missing; expected one of"
+    if is_native(lowered := {name.strip().lower(): value for name, value in record.items()}):
+        return native_event(lowered)
+    kind = f"{str(lowered['type'])[:60]!r} is not one of" if "type" in lowered else "missing; expected one of"
     raise ValueError(f"type: {kind} {', '.join(TYPES)}")

@@ -12,42 +12,43 @@ from streams.feeds import limits
 from streams.feeds.decoded import BadFeed, Origin
 
 BLOCK = 2 * limits.MB
-MAX_RUN = 16_384
+MAX_SLICE = 16_384
 
+_TAIL, _TRIES = 2**16, 8  # the last bytes of a block in which to look for an item's end, and how often
 _ITEMS = msgspec.json.Decoder(list[msgspec.Raw])
 _VALUE = msgspec.json.Decoder(msgspec.Raw)
 _SCANNER = json.JSONDecoder(parse_int=str)
 _NOT_BLANK = re.compile(rb"[^ \t\r\n]")
 _LINE_END = re.compile(rb"[\r\n]")
-_ITEM_END = re.compile(rb"\}\s*,")
+_ITEM_END = re.compile(rb"\}\s*,(?=\s*\{)")
 # In one valid document, a line that is a whole object can only be followed by a comma or a closing bracket.
 _OWN_LINE = re.compile(rb"(?<![^\r\n])[ \t]*(\{[^\r\n]*\})[ \t]*(?=[\r\n]\s*[^\s\]},])")
 
 
-class Run(NamedTuple):
+class JsonSlice(NamedTuple):
     """Consecutive records. Only a line may be other than valid JSON."""
 
     records: list[bytes] | list[msgspec.Raw]
     unit: Literal["line", "item", "object"]
     first: int  # the first record's number in its feed
 
-    def place(self, index: int) -> str:
+    def where(self, index: int) -> str:
         return f"{self.unit} {self.first + index}"
 
 
-def split_json(stream: BinaryIO, origin: Origin) -> Iterator[Run]:
+def split_json(stream: BinaryIO, origin: Origin) -> Iterator[JsonSlice]:
     """The lines of JSON Lines; or else the top-level objects, and the items of top-level arrays."""
     head = stream.read(BLOCK)
     whole = len(head) < BLOCK
     if whole and (items := _items(head)) is not None:
-        runs = iter([Run(items, "item", 1)])
+        slices = iter([JsonSlice(items, "item", 1)])
     elif _is_lines(head, whole):
-        runs = _lines(head, stream, origin)
+        slices = _lines(head, stream, origin)
     else:
-        runs = _Documents(head, stream, origin).runs()
-    for records, unit, first in runs:
-        for start in range(0, len(records), MAX_RUN):
-            yield Run(records[start : start + MAX_RUN], unit, first + start)
+        slices = JsonDocuments(head, stream, origin).slices()
+    for records, unit, first in slices:
+        for start in range(0, len(records), MAX_SLICE):
+            yield JsonSlice(records[start : start + MAX_SLICE], unit, first + start)
 
 
 def has_object_line(head: bytes, whole: bool) -> bool:
@@ -73,20 +74,20 @@ def _is_lines(head: bytes, whole: bool) -> bool:
     return bool(rest) and (_is_json(first) or has_object_line(head, whole))
 
 
-def _lines(block: bytes, stream: BinaryIO, origin: Origin) -> Iterator[Run]:
+def _lines(block: bytes, stream: BinaryIO, origin: Origin) -> Iterator[JsonSlice]:
     number = 1
     while block:
         more = stream.read(max(BLOCK, len(block) // 2))
         cut = (block.rfind(b"\n") + 1 or block.rfind(b"\r", 0, -1) + 1) if more else len(block)
         lines = block[:cut].splitlines()
-        yield Run(lines, "line", number)
+        yield JsonSlice(lines, "line", number)
         number += len(lines)
         if len(block) - cut > limits.MAX_DOCUMENT_BYTES:
             raise limits.too_large(origin, f"line {number}", limits.MAX_DOCUMENT_BYTES)
         block = block[cut:] + more
 
 
-class _Documents:
+class JsonDocuments:
     """JSON values one after another, over any number of lines each."""
 
     def __init__(self, head: bytes, stream: BinaryIO, origin: Origin) -> None:
@@ -96,22 +97,29 @@ class _Documents:
         self._lines_before = 0
         self._fresh = True  # no bulk cut was tried on this buffer yet
 
-    def runs(self) -> Iterator[Run]:
+    def slices(self) -> Iterator[JsonSlice]:
         objects = items = 1
-        while opener := self._peek():
+        while opener := self.peek():
             if opener == b"[":
                 for records in self._array():
-                    yield Run(records, "item", items)
+                    yield JsonSlice(records, "item", items)
                     items += len(records)
             else:
-                yield Run([self._value()], "object", objects)
+                yield JsonSlice([self._value()], "object", objects)
                 objects += 1
+
+    def only(self) -> Iterator[bytes]:
+        """The one value that there must be, or its items if it is an array."""
+        for records in self._array() if self.peek() == b"[" else [[msgspec.Raw(self._value())]]:
+            yield from map(bytes, records)
+        if self.peek():
+            raise self._broken("Expecting the end", self._at)
 
     def _array(self) -> Iterator[list[msgspec.Raw]]:
         self._at += 1
-        while self._peek() != b"]":
+        while self.peek() != b"]":
             yield self._bulk() or [msgspec.Raw(self._value())]
-            follower = self._peek()
+            follower = self.peek()
             if follower not in (b",", b"]"):
                 raise self._broken("Expecting ',' or ']'" if follower else "It ends too soon", self._at)
             self._at += follower == b","
@@ -122,8 +130,8 @@ class _Documents:
         if not self._fresh:
             return None
         self._fresh = False
-        ends = [end.start() + 1 for end in _ITEM_END.finditer(self._buffer, len(self._buffer) - 4096)]
-        for end in reversed(ends[-4:]):
+        ends = [end.start() + 1 for end in _ITEM_END.finditer(self._buffer, len(self._buffer) - _TAIL)]
+        for end in reversed(ends[-_TRIES:]):
             if end > self._at and (items := _items(b"[" + self._buffer[self._at : end] + b"]")):
                 self._at = end
                 return items
@@ -146,14 +154,14 @@ class _Documents:
                     start, self._at = self._at, end
                     return self._buffer[start:end]
 
-    def _peek(self) -> bytes:
+    def peek(self) -> bytes:
         """Moves to the next byte that is not blank, and returns it; empty at the end."""
-        while not (found := _NOT_BLANK.search(self._buffer, self._at)):
+        while not (match := _NOT_BLANK.search(self._buffer, self._at)):
             self._at = len(self._buffer)
             if not self._fill():
                 return b""
-        self._at = found.start()
-        return found[0]
+        self._at = match.start()
+        return match[0]
 
     def _fill(self) -> bool:
         held = len(self._buffer) - self._at

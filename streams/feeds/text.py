@@ -1,6 +1,6 @@
 """Bytes to text, however the file was saved.
 
-A byte-order mark settles the encoding. Without one, text is UTF-8 if it can be, and otherwise in the
+A byte-order mark decides the encoding. Without one, text is UTF-8 if it can be, and otherwise in the
 code page that `tables.encoding` names. With none named, accents within Latin words are read as
 Windows-1252, and every other byte becomes UNREADABLE, which is an error only in a value that is used.
 """

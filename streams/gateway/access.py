@@ -5,7 +5,6 @@ import hmac
 import ipaddress
 from collections.abc import Mapping
 from enum import Flag, auto
-from typing import TypeVar
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
@@ -13,8 +12,6 @@ from aiohttp.typedefs import Handler
 from streams.errors import InvalidInput
 from streams.gateway.http_errors import Refusal
 from streams.runtime.settings import Settings
-
-Route = TypeVar("Route", bound=Handler)
 
 
 class Right(Flag):
@@ -30,21 +27,19 @@ VARIABLES = {
     "SLAPSHIP_READER_TOKEN": Right.POST_EVENTS,
     "SLAPSHIP_METRICS_TOKEN": Right.SCRAPE,
 }
+NEEDS = web.AppKey("needs", dict[web.AbstractRoute, Right])
 _SHORTEST_TOKEN = 8
 _CHALLENGE = {"WWW-Authenticate": 'Basic realm="Slapship", charset="UTF-8", Bearer realm="Slapship"'}
 _SAFE_METHODS = ("GET", "HEAD", "OPTIONS")
 
 
 class Access:
-    """Every route needs the planner's credential, unless it was let off with `needs`."""
-
     def __init__(self, settings: Settings, environment: Mapping[str, str]) -> None:
         tokens = {name: token for name in VARIABLES if (token := environment.get(name, "").strip())}
         _check(tokens)
         self._rights = {
             token.encode(errors="surrogateescape"): VARIABLES[name] for name, token in tokens.items()
         }
-        self._needs: dict[Handler, Right] = {}
         self._host_names = {name.lower() for name in settings.host_names}
         self.on_loopback = _is_loopback(settings.host)
         self.is_open = not tokens
@@ -53,10 +48,6 @@ class Access:
                 f"--host {settings.host!r} can be reached from other machines: set SLAPSHIP_PLANNER_TOKEN "
                 "and SLAPSHIP_READER_TOKEN in the environment, or pass --no-auth to let anyone in"
             )
-
-    def needs(self, right: Right, handler: Route) -> Route:
-        self._needs[handler] = right
-        return handler
 
     def rights_of(self, request: web.Request) -> Right:
         if self.is_open:
@@ -71,7 +62,8 @@ class Access:
             self._refuse_foreign_host(request)
         if request.method not in _SAFE_METHODS:
             _refuse_cross_site(request)
-        rights, needed = self.rights_of(request), self._needs.get(request.match_info.handler, Right.PLAN)
+        rights, match = self.rights_of(request), request.match_info
+        needed = Right.PLAN if match.http_exception else request.app[NEEDS][match.route]  # a 404 has no route
         if needed in rights:
             return await handler(request)
         if rights:

@@ -20,7 +20,9 @@ class Gateway:
     archive: Archive
     metrics: Metrics
     access: Access
-    reception: IngestService
+    ingestion: IngestService
+
+    reception = property(lambda self: self.ingestion)  # FORMER NAMES
 
     def full_archive(self) -> Archive:
         if self.backend.is_filling_archive:

@@ -9,6 +9,7 @@ from typing import Any
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from schemas.replies import Problem
 from streams.errors import InvalidInput, Unavailable
 from streams.feeds import limits
 from streams.feeds.decoded import TooLarge
@@ -72,7 +73,7 @@ def _problem(request: web.Request, refusal: Refusal) -> web.Response:
     status, kind = refusal.status, "about:blank"
     if request.path.startswith("/capture"):
         kind = "epcisException:" + _EPCIS_TYPES.get(status, "ImplementationException")
-    problem = {"type": kind, "title": HTTPStatus(status).phrase, "status": status, "detail": str(refusal)}
+    problem = Problem(type=kind, title=HTTPStatus(status).phrase, status=status, detail=str(refusal))
     reply = json_reply(problem, status, refusal.headers)
     if status == 413 and request.path == "/capture":
         reply.headers.update(CAPTURE_LIMITS)

@@ -1,22 +1,24 @@
-"""Where live feeds come in, whatever carried them: through the intake, into the backend, within a budget."""
+"""The one way in for live feeds, whatever carried them: budget, decoding, rights, then the backend."""
 
 import asyncio
 import logging
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import aclosing, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from streams.errors import Unavailable
-from streams.feeds.decoded import BadFeed, Origin, Reject, TooLarge
-from streams.gateway.ingest_executor import IngestExecutor
-from streams.ingest import IngestResult
-from streams.ingest.resend import WHOLE_FEED, retake
+from streams.feeds.decoded import BadFeed, Origin, Reject
+from streams.feeds.reasons import FORBIDDEN
+from streams.gateway.access import Right
+from streams.gateway.http_errors import Refusal
+from streams.gateway.ingest_executor import IngestExecutor, LiveFeed
+from streams.ingest.resend import retry
+from streams.ingest.result import IngestResult, faults_in
 from streams.ingest.summary import IngestSummary
-from streams.records import CONFIRM_ORDER, CONFIRM_SHIP, RECORD, Records
+from streams.records import RECORD, Records
 from streams.runtime.archive import Archive
 from streams.runtime.backend import Backend
 from streams.runtime.metrics import Metrics
@@ -26,24 +28,52 @@ logger = logging.getLogger(__name__)
 BUDGET_BYTES = 256 * 2**20  # for all that waits to be stored; the largest request fits
 KEPT_BYTES = 512 * 2**10  # of a whole feed that is set aside; it must fit a Kafka record
 _REQUEST_BYTES = 64 * 2**10  # what a waiting request costs besides its body
-_REJECT_BYTES = 400  # and a reject, besides its record
-_RESENT_AT_ONCE = 1000
+_PAGE = 1000  # rejects that are resent at once
+_NO_CONFIRM = "a confirm needs the planner's credential; nothing in this request was stored"
+
+
+class RolledBack(Exception):
+    """A feed that was to count whole or not at all has faults, so none of it was stored."""
+
+    def __init__(self, faults: list[Reject]) -> None:
+        self.faults = faults
 
 
 class IngestService:
     def __init__(self, backend: Backend, archive: Archive, metrics: Metrics) -> None:
         self._backend, self._archive, self._metrics = backend, archive, metrics
-        self.turns = IngestExecutor(backend)
+        self.executor = IngestExecutor(backend)
+        self.turns = self.executor  # FORMER NAMES
         self._held = 0
         self._resending = asyncio.Lock()
         self._failing = False
 
-    def origin(self, name: str, reader: str | None = None, source: str | None = None) -> Origin:
-        return Origin(name, reader, source, self._backend.chain.tables)
+    async def ingest(self, feed: LiveFeed, rights: Right, all_or_nothing: bool = False) -> list[IngestResult]:
+        """Returns once the feed is durable. If it raises, none of the feed counts."""
+        if Right.PLAN not in rights:
+            feed = feed._replace(origin=replace(feed.origin, may_confirm=False))
+        with self.budget(len(feed.data)) as claim:
+            try:
+                results = await self.executor.decode(feed, claim)
+            except BadFeed as error:
+                await self.set_aside(feed, error.reason, error.cause(feed.origin))
+                raise
+            faults = faults_in(results)
+            if feed.gets_reply and any(fault.reason == FORBIDDEN for fault in faults):
+                raise Refusal(403, _NO_CONFIRM)
+            if faults and all_or_nothing:
+                raise RolledBack(faults)
+            await self._store_results(results)
+        return results
+
+    async def deliver(self, data: bytes, origin: Origin, delivery: str, may_confirm: bool) -> None:
+        """A connection's message."""
+        feed = LiveFeed(data, replace(origin, name=f"{origin.name} ({delivery})"), delivery, gets_reply=False)
+        await self.ingest(feed, Right.PLAN if may_confirm else Right.POST_EVENTS)
 
     @contextmanager
-    def room(self) -> Iterator[Callable[[int], None]]:
-        """A claim on the budget. Call it with each size held; it raises Unavailable once that is spent."""
+    def budget(self, size: int = 0) -> Iterator[Callable[[int], None]]:
+        """Claims `size` bytes, and gives a function that claims more. Raises Unavailable once it is spent."""
         claimed = 0
 
         def claim(size: int) -> None:
@@ -54,90 +84,58 @@ class IngestService:
             claimed += size
 
         try:
-            claim(_REQUEST_BYTES)
+            claim(_REQUEST_BYTES + size)
             yield claim
         finally:
             self._held -= claimed
 
-    async def deliver(self, data: bytes, origin: Origin, delivery: str, may_confirm: bool) -> None:
-        """A connection's message, which is durable on return."""
-        with self.room() as claim:
-            origin = replace(origin, name=f"{origin.name} ({delivery})")
-            takens = await self.take(data, origin, delivery, claim)
-            await self.store(takens if may_confirm else [_without_confirms(each, origin) for each in takens])
-
-    async def take(
-        self,
-        data: bytes,
-        origin: Origin,
-        delivery: str,
-        claim: Callable[[int], None],
-        sent: int | None = None,
-    ) -> list[IngestResult]:
-        """All of a feed, so that one that breaks off stores nothing. Raises BadFeed, having kept the feed."""
-        takens = []
-        try:
-            async with aclosing(self.turns.take(data, origin, delivery, sent)) as chunks:
-                async for taken in chunks:
-                    claim(taken.records.nbytes + sum(len(each.raw) + _REJECT_BYTES for each in taken.rejects))
-                    takens.append(taken)
-        except BadFeed as error:
-            message = str(error).removeprefix(origin.name).lstrip(":, ")
-            await self.set_aside(
-                "too_large" if isinstance(error, TooLarge) else WHOLE_FEED, message, origin, data
-            )
-            raise
-        return takens
-
-    async def store(self, takens: Sequence[IngestResult]) -> IngestSummary:
-        records = takens[0].records if len(takens) == 1 else np.concatenate([each.records for each in takens])
-        await self._store(records, [reject for taken in takens for reject in taken.rejects])
-        receipt = IngestSummary()
-        for taken in takens:
-            self._metrics.took(taken)
-            receipt.count(taken)
-        for warning in receipt.warnings:
-            logger.warning("%s", warning)
-        return receipt
-
-    async def set_aside(self, reason: str, message: str, origin: Origin, data: bytes) -> None:
+    async def set_aside(self, feed: LiveFeed, reason: str, message: str) -> None:
         """A whole feed. Readers show no replies, so this is where a person learns of it."""
-        resendable = len(data) <= KEPT_BYTES and origin.source is None  # a reject does not keep the source
-        reject = Reject(reason, message, origin.name, data if resendable else b"", origin.reader)
+        origin = feed.origin
+        resendable = len(feed.data) <= KEPT_BYTES and origin.source is None  # a reject keeps no source
+        reject = Reject(reason, message, origin.name, feed.data if resendable else b"", origin.reader)
         await self._store(np.empty(0, RECORD), [reject])
         self._metrics.set_aside([reject])
 
     async def resend(self, reason: str | None) -> IngestSummary:
         """Rejects are removed only after their events are stored, so a crash between loses nothing."""
-        receipt, after = IngestSummary(), 0
+        summary, after = IngestSummary(), 0
         async with self._resending:
             listed = partial(self._archive.rejects, reason=reason)
             newest = await asyncio.to_thread(listed, newest_first=True, limit=1)
             end = newest[0].number if newest else 0  # resending a whole feed may add rejects
-            while after < end and (
-                page := await asyncio.to_thread(listed, after=after, limit=_RESENT_AT_ONCE)
-            ):
-                receipt.add(
-                    await self._resend({each.number: each.reject for each in page if each.number <= end})
-                )
+            while after < end and (page := await asyncio.to_thread(listed, after=after, limit=_PAGE)):
+                await self._resend({each.number: each.reject for each in page if each.number <= end}, summary)
                 after = page[-1].number
-        return receipt
+        return summary
 
-    async def _resend(self, rejects: dict[int, Reject]) -> IngestSummary:
+    async def _resend(self, rejects: dict[int, Reject], summary: IngestSummary) -> None:
+        """All in one write, where `ingest` would make one for each."""
         tables = self._backend.chain.tables
-        tried = await self.turns.run(
-            lambda intake: {number: retake(intake, reject, tables) for number, reject in rejects.items()}
+        retried = await self.executor.run(
+            lambda ingestor: {number: retry(ingestor, reject, tables) for number, reject in rejects.items()}
         )
-        takens = [taken for each in tried.values() for taken in each.takens]
-        receipt = await self.store(takens) if takens else IngestSummary()
-        standing = {number: each.standing for number, each in tried.items() if each.standing}
-        receipt.note(standing.values())
-        if reworded := [reject for number, reject in standing.items() if reject != rejects[number]]:
-            await self._store(np.empty(0, RECORD), reworded)
+        if results := [result for each in retried.values() for result in each.results]:
+            await self._store_results(results)
+        standing = {number: each.standing for number, each in retried.items() if each.standing}
+        for result in results:
+            summary.count(result)
+        summary.count_rejects(standing.values())
+        reworded = [reject for number, reject in standing.items() if reject != rejects[number]]
+        await self._store(np.empty(0, RECORD), reworded)
         if mended := rejects.keys() - standing.keys():
             await self._backend.withdraw([rejects[number] for number in mended])
             await asyncio.to_thread(self._archive.remove_rejects, mended)
-        return receipt
+
+    async def _store_results(self, results: list[IngestResult]) -> None:
+        arrays = [result.records for result in results]
+        rejects = [reject for result in results for reject in result.rejects]
+        await self._store(arrays[0] if len(arrays) == 1 else np.concatenate(arrays), rejects)
+        for result in results:
+            self._metrics.took(result)
+        if any(result.warnings for result in results):
+            for warning in IngestSummary(*results).to_json()["warnings"]:
+                logger.warning("%s", warning)
 
     async def _store(self, records: Records, rejects: list[Reject]) -> None:
         if not (len(records) or rejects):
@@ -153,13 +151,3 @@ class IngestService:
         if self._failing:
             logger.info("events are stored again")
         self._failing = False
-
-
-def _without_confirms(taken: IngestResult, origin: Origin) -> IngestResult:
-    """A connection has a reader's rights. Nobody can be refused, so the rest of its message counts."""
-    if not (confirms := taken.counts["confirm", "accepted"]):
-        return taken
-    reject = Reject("forbidden", "a confirm needs the planner's credential", origin.name, b"", origin.reader)
-    refused = Counter({("confirm", "accepted"): -confirms, ("confirm", "rejected"): confirms})
-    records = taken.records[~np.isin(taken.records["kind"], (CONFIRM_SHIP, CONFIRM_ORDER))]
-    return replace(taken, records=records, rejects=[*taken.rejects, reject], counts=taken.counts + refused)

@@ -1,33 +1,39 @@
-"""The service's one Intake, which remembers readers' clocks and serves one thread at a time."""
+"""Runs the service's one Ingestor, which remembers readers' clocks and serves one thread at a time."""
 
 import asyncio
-import logging
 import threading
 import time
-from collections.abc import AsyncGenerator, Callable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from schemas.chain import Chain
-from streams.feeds.decoded import BadFeed, Origin
-from streams.ingest import Ingestor, IngestResult, upload_chunks
+from streams.feeds.decoded import Origin
+from streams.ingest.ingestor import Ingestor, faults_as_bad_feed
+from streams.ingest.result import IngestResult
 from streams.runtime import clock
 from streams.runtime.backend import Backend
 
-logger = logging.getLogger(__name__)
-
 Result = TypeVar("Result")
 
-_TURN = 0.05  # seconds that one feed has the intake before others get it
+_TIME_SLICE = 0.05  # seconds that one feed has the ingestor before others get it
 _UNPACKED_AT_ONCE = 3  # a small gzip may grow to the limit of a request while it is decoded
-_QUICK_BYTES = 256 * 2**10  # of JSON: a few milliseconds' work, which a change of thread would make dearer
+_SMALL_BYTES = 256 * 2**10  # of JSON: a few milliseconds' work, which a change of thread would make dearer
+
+
+class LiveFeed(NamedTuple):
+    data: bytes
+    origin: Origin
+    delivery: str  # tells its sales that have no id from equal ones in other feeds
+    sent: int | None = None  # by the sender's clock
+    gets_reply: bool = True  # so that it can be refused
 
 
 class IngestExecutor:
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
-        self._thread = ThreadPoolExecutor(1, "intake")
+        self._thread = ThreadPoolExecutor(1, "ingest")
         self._lock = threading.Lock()
         self._unpacking = asyncio.Semaphore(_UNPACKED_AT_ONCE)
         self._chain: Chain | None = None
@@ -41,61 +47,45 @@ class IngestExecutor:
     def stop(self) -> None:
         self._thread.shutdown(wait=False, cancel_futures=True)
 
-    async def run(self, work: Callable[[Ingestor], Result], quick: bool = False) -> Result:
-        """Off the event loop, unless it is `quick` and the intake is free."""
-        if quick and self._chain is self._backend.chain and self._lock.acquire(blocking=False):
+    async def run(self, work: Callable[[Ingestor], Result], small: bool = False) -> Result:
+        """Off the event loop, unless the work is `small` and the ingestor is free."""
+        if small and self._chain is self._backend.chain and self._lock.acquire(blocking=False):
             try:
-                return work(self._intake)
+                return work(self._ingestor)
             finally:
                 self._lock.release()
         return await asyncio.get_running_loop().run_in_executor(self._thread, self._run, work)
 
-    async def take(
-        self, data: bytes, origin: Origin, delivery: str, sent: int | None
-    ) -> AsyncGenerator[IngestResult, None]:
-        """A live feed's chunks. Raises BadFeed."""
+    async def decode(self, feed: LiveFeed, claim: Callable[[int], None]) -> list[IngestResult]:
+        """All of a feed, with `claim` called for the bytes of each result. Raises BadFeed."""
         arrived = clock.now() if self._backend.chain.calendar.clock == "wall" else None
+        small = len(feed.data) <= _SMALL_BYTES and feed.data[:1] in b"[{"
+        pending, results, done = self._results(feed, arrived), list[IngestResult](), False
+        async with nullcontext() if small else self._unpacking:
+            while not done:
+                more, done = await self.run(lambda _: _time_slice(pending), small and not results)
+                claim(sum(result.size for result in more))
+                results += more
+        return results
 
-        def chunks_of(intake: Ingestor) -> Iterator[IngestResult]:
-            try:
-                if upload_chunks.is_part(data):
-                    yield from upload_chunks.take_part(intake, data)
-                else:
-                    yield from intake.take(data, origin, arrived=arrived, delivery=delivery, sent=sent)
-            except (BadFeed, MemoryError):
-                raise
-            except Exception as error:  # a fault of ours, which a broker would bring back after each restart
-                logger.exception("the intake failed on %s", origin.name)
-                raise BadFeed(f"{origin.name}: the intake failed on it: {error!r}") from error
-
-        quick = len(data) <= _QUICK_BYTES and data[:1] in b"[{"
-        rest: Iterator[IngestResult] | None
-        async with nullcontext() if quick else self._unpacking:
-            takens, rest = await self.run(lambda intake: _for_a_turn(chunks_of(intake)), quick)
-            while True:
-                for taken in takens:
-                    yield taken
-                if rest is None:
-                    return
-                takens, rest = await self._go_on(rest)
-
-    async def _go_on(
-        self, chunks: Iterator[IngestResult]
-    ) -> tuple[list[IngestResult], Iterator[IngestResult] | None]:
-        return await self.run(lambda _: _for_a_turn(chunks))
+    def _results(self, feed: LiveFeed, arrived: int | None) -> Iterator[IngestResult]:
+        with faults_as_bad_feed(feed.origin):
+            yield from self._ingestor.ingest(
+                feed.data, feed.origin, arrived=arrived, delivery=feed.delivery, sent=feed.sent
+            )
 
     def _run(self, work: Callable[[Ingestor], Result]) -> Result:
         with self._lock:
             if (chain := self._backend.chain) is not self._chain:
-                self._intake, self._chain = Ingestor(chain), chain
-            return work(self._intake)
+                self._ingestor, self._chain = Ingestor(chain), chain
+            return work(self._ingestor)
 
 
-def _for_a_turn(chunks: Iterator[IngestResult]) -> tuple[list[IngestResult], Iterator[IngestResult] | None]:
-    """Some chunks, and the rest if there may be more."""
-    takens, deadline = [], time.monotonic() + _TURN
-    for taken in chunks:
-        takens.append(taken)
+def _time_slice(pending: Iterator[IngestResult]) -> tuple[list[IngestResult], bool]:
+    """The next results, and whether those were all."""
+    results, deadline = [], time.monotonic() + _TIME_SLICE
+    for result in pending:
+        results.append(result)
         if time.monotonic() > deadline:
-            return takens, chunks
-    return takens, None
+            return results, False
+    return results, True

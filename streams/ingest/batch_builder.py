@@ -1,4 +1,4 @@
-"""A `Taken` in the making."""
+"""Collects an IngestResult, and corrects its reads for their readers' clocks."""
 
 from collections import Counter, defaultdict
 from typing import NamedTuple
@@ -16,6 +16,7 @@ DROPPED = 0  # the kind of a foreign or weak read, which only shows that its rea
 NO_READER = -1
 NOT_LIVE = 0  # in place of an arrival
 _LONG_AGO = -(2**62)
+_MOST_WARNINGS = 20  # a whole roll of labels may have been printed twice
 
 Instants = NDArray[np.int64]
 
@@ -39,7 +40,7 @@ class BatchBuilder:
         self._names, self._clocks, self._sent = readers, clocks, sent
         self._rows: list[tuple[RecordFields, int, int]] = []
         self._blocks: list[tuple[Records, Instants, Instants]] = []
-        self._news: defaultdict[int, ReaderStats] = defaultdict(ReaderStats)
+        self._stats: defaultdict[int, ReaderStats] = defaultdict(ReaderStats)
         self.rejects: list[Reject] = []
         self.counts: Counter[tuple[str, str]] = Counter()
         self.warnings: list[str] = []
@@ -50,22 +51,26 @@ class BatchBuilder:
     def add_reads(self, records: Records, readers: Instants, arrivals: Instants) -> None:
         self._blocks.append((records, readers, arrivals))
 
-    def sign(
+    def warn(self, warning: str) -> None:
+        if len(self.warnings) < _MOST_WARNINGS and warning not in self.warnings:
+            self.warnings.append(warning)
+
+    def heard(
         self, reader: int, arrived: int | None, stamp: int | None = None, lost: int = 0, queued: bool = False
     ) -> None:
-        """A sign of life. `stamp` is when it was sent, by the reader's clock."""
-        news = self._news[reader]
-        news.lost += lost
+        """The reader is alive. `stamp` is when it was sent, by the reader's clock."""
+        stats = self._stats[reader]
+        stats.lost += lost
         if arrived is None:
             return
-        news.last_sign = max(news.last_sign or 0, arrived)
+        stats.last_heard = max(stats.last_heard or 0, arrived)
         if self._sent is not None and (stamp is None or queued):
             stamp, queued = self._sent, False
         if stamp is not None:
             clock = self._clocks[reader]
             clock.unset = stamp < CLOCKS_SET_SINCE
             if clock.unset:
-                news.clock_offset = (stamp - arrived) / SECOND
+                stats.clock_offset = (stamp - arrived) / SECOND
             else:
                 clock.heartbeat(stamp - arrived, arrived, queued)
 
@@ -75,19 +80,19 @@ class BatchBuilder:
             self.add_reads(np.array(list(rows), RECORD), np.array(readers, int), np.array(arrivals, int))
         joined = map(np.concatenate, zip(*self._blocks, strict=True))
         records, numbers, arrived = self._blocks[0] if len(self._blocks) == 1 else joined
-        self._hear(records["time"], numbers, arrived)
-        for reader, news in self._news.items():
+        self._observe_reads(records["time"], numbers, arrived)
+        for reader, stats in self._stats.items():
             clock = self._clocks[reader]
-            news.clock_wrong |= clock.unset or clock.gross
+            stats.clock_wrong |= clock.unset or clock.gross
             if clock.offset is not None and not clock.unset:
-                news.clock_offset = clock.offset / SECOND
+                stats.clock_offset = clock.offset / SECOND
         kept = records["kind"] != DROPPED
-        readers_news = {self._names[reader]: news for reader, news in self._news.items()}
+        by_name = {self._names[reader]: stats for reader, stats in self._stats.items()}
         records = records if kept.all() else records[kept]
-        return IngestResult(records, self.rejects, self.counts, readers_news, self.warnings)
+        return IngestResult(records, self.rejects, self.counts, by_name, self.warnings)
 
-    def _hear(self, times: Instants, readers: Instants, arrivals: Instants) -> None:
-        """Notes each reader's reads, and corrects `times` in place where its clock is wrong."""
+    def _observe_reads(self, times: Instants, readers: Instants, arrivals: Instants) -> None:
+        """Counts each reader's reads, and corrects `times` in place where its clock is wrong."""
         if not len(times):
             return
         order = np.argsort(readers, kind="stable")
@@ -106,25 +111,25 @@ class BatchBuilder:
             if reader == NO_READER:
                 continue
             if arrived != NOT_LIVE:
-                self.sign(reader, arrived)
-                if self._judge(reader, newest, ahead, arrived) or oldest < CLOCKS_SET_SINCE:
-                    mended = _mended(self._clocks[reader], stamps[start:end], came[start:end])
-                    times[order[start:end]], newest = mended, int(mended.max())
-                    self._news[reader].clock_wrong = True
-            self._news[reader].reads = end - start
-            self._news[reader].last_read = newest
+                self.heard(reader, arrived)
+                if self._clock_is_off(reader, newest, ahead, arrived) or oldest < CLOCKS_SET_SINCE:
+                    corrected = _corrected(self._clocks[reader], stamps[start:end], came[start:end])
+                    times[order[start:end]], newest = corrected, int(corrected.max())
+                    self._stats[reader].clock_wrong = True
+            self._stats[reader].reads = end - start
+            self._stats[reader].last_read = newest
 
-    def _judge(self, reader: int, newest: int, ahead: int, arrived: int) -> bool:
+    def _clock_is_off(self, reader: int, newest: int, ahead: int, arrived: int) -> bool:
         """Whether the clock is grossly off, now that these reads have come."""
         clock = self._clocks[reader]
         clock.unset = newest < CLOCKS_SET_SINCE
         if clock.unset:
-            self._news[reader].clock_offset = ahead / SECOND
+            self._stats[reader].clock_offset = ahead / SECOND
         else:
             clock.reads(ahead, arrived)
         return clock.gross
 
 
-def _mended(clock: ReaderClock, stamps: Instants, arrivals: Instants) -> Instants:
-    mended = np.where(stamps < CLOCKS_SET_SINCE, arrivals, clock.corrected(stamps, arrivals))
-    return np.where(arrivals == NOT_LIVE, stamps, mended)
+def _corrected(clock: ReaderClock, stamps: Instants, arrivals: Instants) -> Instants:
+    corrected = np.where(stamps < CLOCKS_SET_SINCE, arrivals, clock.corrected(stamps, arrivals))
+    return np.where(arrivals == NOT_LIVE, stamps, corrected)

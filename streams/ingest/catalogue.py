@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from schemas.chain import Chain
 from streams.feeds.epc import gtin_of, looks_rounded
 from streams.ingest.places import Names
@@ -38,11 +36,3 @@ class Catalogue:
             return article
         hint = "; a spreadsheet probably changed it into a number" if looks_rounded(name) else ""
         raise EventRejected("unknown_product", f"the chain has no product {name!r}{hint}")
-
-    def table(self) -> np.ndarray:
-        """Rows by GTIN: its first 13 digits, its key, its product's key, and the units in a case."""
-        rows = [
-            (int(gtin[:13]), key_of(gtin), article.product, article.units)
-            for gtin, article in sorted(self.by_gtin.items())
-        ]
-        return np.array(rows, np.uint64).reshape(-1, 4)

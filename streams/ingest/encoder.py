@@ -2,12 +2,15 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 
 from schemas.chain import Chain
 from schemas.events import Confirm, Count, Event, Pack, Read, Receipt, Retract, Sale, Unpack
 from schemas.fields import MAX_UNITS
 from streams import records as kinds
+from streams.feeds.decoded import Origin
 from streams.feeds.epc import BadEpc, clean_epc, parse_epc
+from streams.feeds.reasons import FORBIDDEN
 from streams.feeds.tags import Tag
 from streams.feeds.times import CLOCKS_SET_SINCE
 from streams.ingest.batch_builder import NO_READER, BatchBuilder, RecordFields
@@ -21,45 +24,55 @@ MAX_RSSI = 200  # dBm either way; what lies beyond is in another unit
 LATEST = 7_289_654_400_000_000  # 2201-01-01, past the last year in which a calendar can start
 
 _CONTAINER = Article(0)
-_MOST_WARNINGS = 20  # in one Taken; a whole roll of labels may have been printed twice
 
 
 class RecordEncoder:
     def __init__(self, chain: Chain) -> None:
         self.places, self.catalogue, self.calendar = Places(chain), Catalogue(chain), chain.calendar
-        self._twins = DuplicateEpcs()
-        self._till = Portal(NO_READER, chain.store, kinds.CHECKOUT, NO_RSSI)
+        self._duplicates = DuplicateEpcs()
+        self._topology = chain.topology
+        self._till = Portal(NO_READER, self._topology.only_store, kinds.CHECKOUT, NO_RSSI)
         self._historic = self.calendar.start_of(0) < CLOCKS_SET_SINCE  # then such times are real
 
-    def write(self, event: Event, draft: BatchBuilder, reader: str | None, arrived: int | None) -> str:
-        """Returns the outcome. Raises SetAside, perhaps after writing the part that can be used."""
+    def write(self, event: Event, batch: BatchBuilder, origin: Origin, arrived: int | None) -> str:
+        """Returns the outcome. Raises EventRejected, perhaps after writing the part that can be used."""
+        if isinstance(event, Confirm) and not origin.may_confirm:
+            raise EventRejected(FORBIDDEN, "a confirm needs the planner's credential")
         time = self.calendar.instant(event.time)
         if time >= LATEST and not (arrived and isinstance(event, Read) and not event.sold):
             raise EventRejected("bad_time", f"its time is in the year {event.time.year}")
         row = RecordFields(time, ref=key_of(event.id) if event.id else 0)
         match event:
             case Read():
-                return self._read(event, row, draft, reader, arrived)
+                return self._read(event, row, batch, origin.reader, arrived)
             case Pack() | Unpack():
-                self._packing(event, row, draft)
+                self._packing(event, row, batch)
             case Confirm():
                 for each in list(self._confirmed(event, row)):
-                    draft.add(each)
+                    batch.add(each)
             case Retract():
-                draft.add(row._replace(kind=kinds.RETRACT))
+                batch.add(row._replace(kind=kinds.RETRACT))
             case _:
-                draft.add(self._stock(event, row))
+                batch.add(self._stock(event, row))
+                if isinstance(event, Sale) and event.installation:
+                    self._check_store(event.installation, batch)
         return "accepted"
 
-    def note_tid(self, tag: int, epc: str, tid: str, draft: BatchBuilder) -> None:
+    def check_tid(self, tag: int, epc: str, tid: str, batch: BatchBuilder) -> None:
         tid = tid[:200].upper() if tid.isalnum() and tid[1:2] != "x" else clean_epc(tid)[:200]
-        other = tid.strip("0") and self._twins.other_tid(tag, tid)  # zeros stand for "not read"
-        if other and len(draft.warnings) < _MOST_WARNINGS:
+        if tid.strip("0") and (other := self._duplicates.other_tid(tag, tid)):  # zeros stand for "not read"
             shared = f"tags share the EPC {clean_epc(epc)}, so they count as one"
-            draft.warnings.append(f"{shared}: it was read with the TIDs {other} and {tid}")
+            batch.warn(f"{shared}: it was read with the TIDs {other} and {tid}")
+
+    def _check_store(self, name: str, batch: BatchBuilder) -> None:
+        store = self._topology.only_store
+        with suppress(EventRejected):
+            if self.places.installation(name, None) == store:
+                return
+        batch.warn(f"sales at {name[:80]!r} were booked at {self._topology.names[store]!r}, the only store")
 
     def _read(
-        self, read: Read, row: RecordFields, draft: BatchBuilder, reader: str | None, arrived: int | None
+        self, read: Read, row: RecordFields, batch: BatchBuilder, reader: str | None, arrived: int | None
     ) -> str:
         tag, names = _tag(read.epc), (read.reader, read.location, reader)
         try:
@@ -71,16 +84,16 @@ class RecordEncoder:
         rssi = _hundredths(read.rssi)
         if tag.scheme == "foreign" or NO_RSSI < rssi < portal.floor:
             if arrived or row.time >= CLOCKS_SET_SINCE:
-                draft.add(RecordFields(row.time), portal.reader, arrived)
+                batch.add(RecordFields(row.time), portal.reader, arrived)
             return "foreign" if tag.scheme == "foreign" else "weak"
         if arrived is None or portal.reader == NO_READER:
             self._require_a_clock(read, row.time)
         if read.tid:
-            self.note_tid(tag.key, read.epc, read.tid, draft)
+            self.check_tid(tag.key, read.epc, read.tid, batch)
         article = self.article_of(tag)
         product, units, _ = article or _CONTAINER
         row = RecordFields(row.time, tag.key, product, 0, row.ref, units, rssi, portal.place, portal.kind)
-        draft.add(row, portal.reader, arrived)
+        batch.add(row, portal.reader, arrived)
         if article is None:  # kept all the same, as it may be a case whose contents a pack event gives
             raise _unknown(tag)
         return "accepted"
@@ -114,21 +127,21 @@ class RecordEncoder:
             if quantity is not None:
                 yield row._replace(kind=kind, quantity=_units(quantity, article))
 
-    def _packing(self, event: Pack | Unpack, row: RecordFields, draft: BatchBuilder) -> None:
+    def _packing(self, event: Pack | Unpack, row: RecordFields, batch: BatchBuilder) -> None:
         """One unknown child must not keep the rest of a pallet from moving, so the rest is written."""
         row = row._replace(parent=self._parent(event.parent))
         faults: list[EventRejected] = []
         if isinstance(event, Pack):
-            draft.add(row._replace(kind=kinds.PACK))
+            batch.add(row._replace(kind=kinds.PACK))
             kind = kinds.PACKED_UNITS if event.observed else kinds.PACK_UNITS
         else:
             kind = kinds.UNPACK_UNITS
             if not event.children and not event.quantities:
-                draft.add(row._replace(kind=kinds.UNPACK))
+                batch.add(row._replace(kind=kinds.UNPACK))
         for child in self._children(event, row, faults):
-            draft.add(child)
+            batch.add(child)
         for product, units in self._contents(event, faults).items():
-            draft.add(row._replace(kind=kind, product=product, quantity=units))
+            batch.add(row._replace(kind=kind, product=product, quantity=units))
         if faults:
             more = f" (and {len(faults) - 1} more)" if len(faults) > 1 else ""
             raise EventRejected(faults[0].reason, f"{faults[0]}{more}; the rest of the {event.type} counts")

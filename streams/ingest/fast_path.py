@@ -5,27 +5,28 @@ Whatever is in the least unusual is left to the general path, which alone define
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from streams.arrays import Table
 from streams.feeds.epc import parse_epc
 from streams.feeds.readers.impinj import impinj_hex
 from streams.feeds.text import UNREADABLE
 from streams.feeds.times import CLOCKS_SET_SINCE, parse_time
 from streams.ingest.batch_builder import DROPPED, BatchBuilder, Instants
 from streams.ingest.encoder import LATEST, MAX_RSSI, RecordEncoder
-from streams.ingest.fast_path_kernel import BASE64, HEX, fill
+from streams.ingest.fast_path_kernel import BASE64, HEX, GtinRow, fill
 from streams.ingest.places import Places
 from streams.ingest.result import EventRejected
-from streams.records import NO_RSSI, RECORD
+from streams.records import NO_RSSI, RECORD, key_of
 
-_ABSENT = float("inf")  # JSON cannot spell it
-_MAX_SPOTS = 10_000
+_ABSENT = float("inf")  # JSON has no such number
+_MAX_CACHED = 10_000
 _LONGEST_NAME = 500  # as in the events' schema
-_LOOKED_AT = ["time", "tag", "product", "quantity"]
+_PARSED = ["time", "tag", "product", "quantity"]
 _PORTAL = np.dtype([("reader", "i4"), ("place", "u1"), ("kind", "u1"), ("floor", "i2")])
 _ZEBRA_MODES = frozenset(("SIMPLE", "INVENTORY", "PORTAL", "CONVEYOR", "CUSTOM"))
 
@@ -49,7 +50,7 @@ class _Zebra(msgspec.Struct, gc=False, rename="camel"):
     tid: str = msgspec.field(default="", name="TID")
 
 
-class _Record(msgspec.Struct, gc=False):
+class _JsonRead(msgspec.Struct, gc=False):
     type: str = ""
     time: str = ""
     reader: str | None = None
@@ -68,47 +69,47 @@ class _Record(msgspec.Struct, gc=False):
     host_name: None = msgspec.field(default=None, name="hostName")
 
 
-_decode = msgspec.json.Decoder(_Record).decode
+_decode = msgspec.json.Decoder(_JsonRead).decode
 
-Spot = tuple[str | None, str | None, int | None]  # reader, location, antenna
-Sighting = tuple[str, str, int, Spot, float, str]  # time, EPC and its spelling, spot, cdBm, TID in hex
-_UNUSUAL: Sighting = ("", "", HEX, ("", None, None), _ABSENT, "")
+Antenna = tuple[str | None, str | None, int | None]  # reader, location, port
+ReadFields = tuple[str, str, int, Antenna, float, str]  # time, EPC, its encoding, antenna, cdBm, TID in hex
+_UNUSUAL: ReadFields = ("", "", HEX, ("", None, None), _ABSENT, "")
 
 
-def _sightings(raws: Iterable[Any]) -> Iterable[Sighting]:
+def _read_fields(raws: Iterable[Any]) -> Iterable[ReadFields]:
     for raw in raws:
         try:
             it = _decode(raw)
             if it.type == "read":
                 yield it.time, it.epc, HEX, (it.reader, it.location, it.antenna), it.rssi * 100, it.tid
             elif (tag := it.impinj) is not None and not it.type:
-                epc, spelling = (tag.epc_hex, HEX) if tag.epc_hex else (tag.epc, BASE64)
+                epc, encoding = (tag.epc_hex, HEX) if tag.epc_hex else (tag.epc, BASE64)
                 tid = tag.tid_hex or impinj_hex(tag.tid) or ""
-                spot: Spot = it.hostname, None, tag.antenna_port
-                yield tag.last_seen_time or it.timestamp, epc, spelling, spot, tag.peak_rssi_cdbm, tid
+                antenna: Antenna = it.hostname, None, tag.antenna_port
+                yield tag.last_seen_time or it.timestamp, epc, encoding, antenna, tag.peak_rssi_cdbm, tid
             elif (data := it.zebra) is not None and it.type in _ZEBRA_MODES and it.reader is None:
-                spot = data.host_name, data.mac, data.antenna
-                yield it.timestamp, data.id_hex, HEX, spot, data.peak_rssi * 100, data.tid
+                antenna = data.host_name, data.mac, data.antenna
+                yield it.timestamp, data.id_hex, HEX, antenna, data.peak_rssi * 100, data.tid
             else:
                 yield _UNUSUAL
         except (ValueError, RecursionError):
             yield _UNUSUAL
 
 
-class _Spots(dict[Spot, int]):
-    """Each spot's portal packed into one number, for feeds that fall back on one reader's name."""
+class _PortalCache(dict[Antenna, int]):
+    """Each antenna's portal packed into one number, for feeds that fall back on one reader's name."""
 
     def __init__(self, places: Places, fallback: str | None) -> None:
         self._places, self._fallback = places, fallback
 
-    def __missing__(self, spot: Spot) -> int:
-        if len(self) > _MAX_SPOTS:
+    def __missing__(self, antenna: Antenna) -> int:
+        if len(self) > _MAX_CACHED:
             self.clear()
-        if all(name is None or _is_plain(name) for name in spot[:2]):
+        if all(name is None or _is_plain(name) for name in antenna[:2]):
             with suppress(EventRejected):
-                portal = self._places.portal((spot[0], spot[1], self._fallback), spot[2])
-                self[spot] = int(np.array([portal], _PORTAL).view(np.int64)[0])
-        return self.get(spot, 0)  # whose kind is DROPPED
+                portal = self._places.portal((antenna[0], antenna[1], self._fallback), antenna[2])
+                self[antenna] = int(np.array([portal], _PORTAL).view(np.int64)[0])
+        return self.get(antenna, 0)  # whose kind is DROPPED
 
 
 def _is_plain(name: str) -> bool:
@@ -116,64 +117,70 @@ def _is_plain(name: str) -> bool:
 
 
 class FastPath:
-    def __init__(self, clerk: RecordEncoder) -> None:
-        self._clerk, self._table = clerk, clerk.catalogue.table()
-        self._spots: dict[str | None, _Spots] = {}
+    def __init__(self, encoder: RecordEncoder) -> None:
+        gtins = [
+            (int(gtin[:13]), key_of(gtin), article.product, article.units)
+            for gtin, article in sorted(encoder.catalogue.by_gtin.items())
+        ]
+        self._encoder, self._gtins = encoder, cast(Table[GtinRow], np.array(gtins, GtinRow.DTYPE))
+        self._portal_caches: dict[str | None, _PortalCache] = {}
 
     def write(
-        self, raws: Sequence[Any], draft: BatchBuilder, reader: str | None, arrivals: Instants
+        self, raws: Sequence[Any], batch: BatchBuilder, reader: str | None, arrivals: Instants
     ) -> list[int]:
         """Writes the usual reads among `raws`, and returns the indexes of all other records."""
-        times, epcs, spellings, spots, strengths, tids = zip(*_sightings(raws), strict=True)
+        times, epcs, encodings, antennas, strengths, tids = zip(*_read_fields(raws), strict=True)
         records = np.zeros(len(raws), RECORD)
-        fill(_lines(times), _lines(epcs), np.frombuffer(bytes(spellings), np.uint8), self._table, records)
-        portals, rssi = self._portals(spots, reader), np.fromiter(strengths, np.float64, len(raws))
+        fill(_lines(times), _lines(epcs), np.frombuffer(bytes(encodings), np.uint8), self._gtins, records)
+        portals, rssi = self._portals(antennas, reader), np.fromiter(strengths, np.float64, len(raws))
         in_range = np.abs(rssi) <= 100 * MAX_RSSI
         usual = (portals["kind"] != DROPPED) & (in_range | (rssi == _ABSENT))
         unread = np.flatnonzero(usual & ((records["time"] == 0) | (records["tag"] == 0)))
         if len(unread):
             known = zip(unread.tolist(), records["time"][unread].tolist(), strict=True)
-            looks = [self._second_look(time or times[row], epcs[row], spellings[row]) for row, time in known]
-            records[_LOOKED_AT][unread] = looks
+            records[_PARSED][unread] = [
+                self._parse(time or times[row], epcs[row], encodings[row]) for row, time in known
+            ]
             usual &= records["time"] != 0
         records["rssi"] = np.where(in_range, np.rint(rssi), NO_RSSI)
         ours = usual & (records["tag"] != 0)
         kept = ours & ~(in_range & (records["rssi"] < portals["floor"]))
         records["place"], records["kind"] = portals["place"], np.where(kept, portals["kind"], DROPPED)
         if any(tids):
-            self._note_tids(records["tag"].tolist(), np.flatnonzero(kept).tolist(), tids, epcs, draft)
-        taken, not_foreign, accepted = (int(np.count_nonzero(each)) for each in (usual, ours, kept))
-        outcomes = {"accepted": accepted, "weak": not_foreign - accepted, "foreign": taken - not_foreign}
-        draft.counts.update({("read", outcome): count for outcome, count in outcomes.items() if count})
-        if taken == len(raws):
-            draft.add_reads(records, portals["reader"], arrivals)
+            self._check_tids(records["tag"].tolist(), np.flatnonzero(kept).tolist(), tids, epcs, batch)
+        handled, not_foreign, accepted = (int(np.count_nonzero(each)) for each in (usual, ours, kept))
+        outcomes = {"accepted": accepted, "weak": not_foreign - accepted, "foreign": handled - not_foreign}
+        batch.counts.update({("read", outcome): count for outcome, count in outcomes.items() if count})
+        if handled == len(raws):
+            batch.add_reads(records, portals["reader"], arrivals)
             return []
-        draft.add_reads(records[usual], portals["reader"][usual], arrivals[usual])
+        batch.add_reads(records[usual], portals["reader"][usual], arrivals[usual])
         return np.flatnonzero(~usual).tolist()
 
-    def _second_look(self, time: int | str, epc: str, spelling: int) -> tuple[int, int, int, int]:
-        """Time, tag, product and quantity of other spellings and schemes; all 0 if it may be a reject."""
+    def _parse(self, time: int | str, epc: str, encoding: int) -> tuple[int, int, int, int]:
+        """Time, tag, product and quantity of what the kernel cannot read; all 0 if it may be a reject."""
         with suppress(ValueError):
-            instant = self._clerk.calendar.instant(parse_time(time)) if isinstance(time, str) else time
-            text = impinj_hex(epc) if spelling == BASE64 else epc
+            instant = self._encoder.calendar.instant(parse_time(time)) if isinstance(time, str) else time
+            text = impinj_hex(epc) if encoding == BASE64 else epc
             if text and len(text) <= _LONGEST_NAME and CLOCKS_SET_SINCE <= instant < LATEST:
                 tag = parse_epc(text)
-                if article := self._clerk.article_of(tag):
+                if article := self._encoder.article_of(tag):
                     return instant, tag.key, article.product, article.units
         return 0, 0, 0, 0
 
-    def _portals(self, spots: Sequence[Spot], reader: str | None) -> NDArray[Any]:
-        if reader not in self._spots:
-            if len(self._spots) > _MAX_SPOTS:
-                self._spots.clear()
-            self._spots[reader] = _Spots(self._clerk.places, reader)
-        return np.fromiter(map(self._spots[reader].__getitem__, spots), np.int64, len(spots)).view(_PORTAL)
+    def _portals(self, antennas: Sequence[Antenna], reader: str | None) -> NDArray[Any]:
+        if reader not in self._portal_caches:
+            if len(self._portal_caches) > _MAX_CACHED:
+                self._portal_caches.clear()
+            self._portal_caches[reader] = _PortalCache(self._encoder.places, reader)
+        portal_of = self._portal_caches[reader].__getitem__
+        return np.fromiter(map(portal_of, antennas), np.int64, len(antennas)).view(_PORTAL)
 
-    def _note_tids(
-        self, tags: list[int], rows: list[int], tids: Sequence[str], epcs: Sequence[str], draft: BatchBuilder
+    def _check_tids(
+        self, tags: list[int], rows: list[int], tids: Sequence[str], epcs: Sequence[str], batch: BatchBuilder
     ) -> None:
         for (tag, tid), row in {(tags[row], tids[row]): row for row in rows if tids[row]}.items():
-            self._clerk.note_tid(tag, epcs[row], tid, draft)
+            self._encoder.check_tid(tag, epcs[row], tid, batch)
 
 
 def _lines(texts: Sequence[str]) -> NDArray[np.uint8]:

@@ -1,19 +1,20 @@
 """Times and SGTIN-96 tags, from text to records in one compiled pass."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from streams.arrays import Int64, Key, Row, Table
 from streams.feeds.epc_binary import COMPANY_BITS
 from streams.feeds.times import CLOCKS_SET_SINCE
+from streams.jit import int64, kernel, leaf
 from streams.records import Records
 
 Bytes = NDArray[np.uint8]
 
 _NONE = -1
-_HEX = np.full(256, 255, np.uint8)
+_HEX = np.full(256, 255, np.int64)
 _HEX[list(b"0123456789ABCDEFabcdef")] = [*range(16), *range(10, 16)]
-_BASE64 = np.full(256, 255, np.uint8)
+_BASE64 = np.full(256, 255, np.int64)
 _BASE64[list(b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_+/")] = [*range(64), 62, 63]
 _COMPANY_BITS = np.array(COMPANY_BITS)
 _POWERS = 10 ** np.arange(13)
@@ -23,43 +24,52 @@ _NEWLINE, _DASH, _COLON, _DOT, _PLUS, _T, _Z = b"\n-:.+TZ"
 HEX, BASE64 = 4, 6  # bits in a character
 
 
-@njit(cache=True, nogil=True)
-def fill(times: Bytes, epcs: Bytes, widths: Bytes, table: NDArray[np.uint64], records: Records) -> None:
+class GtinRow(Row):  # type: ignore[misc, unused-ignore]
+    """One GTIN of the catalogue. A table of them is sorted by `digits`."""
+
+    digits: Int64  # without the check digit
+    key: Key  # key_of(GTIN)
+    product: Key
+    units: Int64  # in a case; 0 for an item
+
+
+@kernel
+def fill(times: Bytes, epcs: Bytes, widths: Bytes, gtins: Table[GtinRow], records: Records) -> None:
     """Sets time, tag, product and quantity from one line of each text. What it cannot read stays 0.
 
-    `widths` says how each EPC is spelled, HEX or BASE64, and `table` is `Catalogue.table()`.
+    `widths` says how each EPC is encoded: HEX or BASE64.
     """
     time_start = epc_start = 0
     for row in range(len(records)):
         time_end, epc_end = _line_end(times, time_start), _line_end(epcs, epc_start)
         instant = _instant(times, time_start, time_end)
-        gtin, serial = _sgtin(epcs, epc_start, epc_end, widths[row])
-        entry = _find(table, gtin)
+        gtin, serial = _sgtin(epcs, epc_start, epc_end, int64(widths[row]))
+        index = _find(gtins, gtin)
         record = records[row]
         if instant >= CLOCKS_SET_SINCE:
             record["time"] = instant
-        if entry != _NONE:
-            record["tag"] = table[entry, 1] + np.uint64(serial)  # as streams.records.sgtin_key
-            record["product"] = table[entry, 2]
-            record["quantity"] = table[entry, 3]
+        if index != _NONE:
+            record["tag"] = gtins[index].key + np.uint64(serial)  # as streams.records.sgtin_key
+            record["product"] = gtins[index].product
+            record["quantity"] = gtins[index].units
         time_start, epc_start = time_end + 1, epc_end + 1
 
 
-@njit(cache=True)
+@leaf
 def _line_end(text: Bytes, at: int) -> int:
     while at < len(text) and text[at] != _NEWLINE:
         at += 1
     return at
 
 
-@njit(cache=True)
+@leaf
 def _pair(text: Bytes, at: int) -> int:
     """Two decimal digits; 999 if they are not."""
-    tens, ones = np.int64(_HEX[text[at]]), np.int64(_HEX[text[at + 1]])
-    return 10 * tens + ones if tens < 10 and ones < 10 else 999  # type: ignore[return-value]
+    tens, ones = _HEX[text[at]], _HEX[text[at + 1]]
+    return 10 * tens + ones if tens < 10 and ones < 10 else 999
 
 
-@njit(cache=True)
+@leaf
 def _instant(text: Bytes, at: int, end: int) -> int:
     """`20YY-MM-DDThh:mm:ss[.fraction]`, then `Z`, `+hh:mm` or `+hhmm`."""
     if end - at < 20 or text[at + 4] != _DASH or text[at + 7] != _DASH or text[at + 10] != _T:
@@ -91,7 +101,7 @@ def _instant(text: Bytes, at: int, end: int) -> int:
     return instant + (hours * 60 + minutes) * (60_000_000 if text[at] == _DASH else -60_000_000)
 
 
-@njit(cache=True)
+@leaf
 def _sgtin(text: Bytes, at: int, end: int, width: int) -> tuple[int, int]:
     """An SGTIN-96's GTIN without its check digit, and its serial."""
     if (end - at) * width != 96:
@@ -114,13 +124,13 @@ def _sgtin(text: Bytes, at: int, end: int, width: int) -> tuple[int, int]:
     return item // rest * _POWERS[12] + company * rest + item % rest, low & (2**38 - 1)
 
 
-@njit(cache=True)
-def _find(table: NDArray[np.uint64], gtin: int) -> int:
-    first, last = 0, len(table)
+@leaf
+def _find(gtins: Table[GtinRow], gtin: int) -> int:
+    first, last = 0, len(gtins)
     while first < last:
         middle = (first + last) // 2
-        if np.int64(table[middle, 0]) < gtin:
+        if gtins[middle].digits < gtin:
             first = middle + 1
         else:
             last = middle
-    return first if first < len(table) and np.int64(table[first, 0]) == gtin else _NONE
+    return first if first < len(gtins) and gtins[first].digits == gtin else _NONE

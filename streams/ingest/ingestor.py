@@ -1,27 +1,30 @@
 """The way in for every feed. It has no clock: whoever runs it live says when a feed arrived."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
-from itertools import count
 from typing import BinaryIO
 
 import numpy as np
 
 from schemas.chain import Chain
-from schemas.events import Event
-from streams.feeds.decode import pieces
-from streams.feeds.decoded import BadFeed, Decoded, DecodedEvent, Origin, ReaderStatus, Reject, TooLarge
-from streams.feeds.ids import Namer
+from streams.feeds.decode import Piece, pieces
+from streams.feeds.decoded import BadFeed, Decoded, DecodedEvent, Origin, ReaderStatus, Reject
+from streams.feeds.ids import IdAssigner
 from streams.feeds.json_record import decode_record
-from streams.feeds.json_split import Run
+from streams.feeds.json_split import JsonSlice
+from streams.ingest import upload_chunks
 from streams.ingest.batch_builder import NOT_LIVE, BatchBuilder
 from streams.ingest.encoder import RecordEncoder
 from streams.ingest.fast_path import FastPath
 from streams.ingest.reader_clocks import ReaderClock
 from streams.ingest.result import EventRejected, IngestResult, Payload
 
-CHUNK = 16_384  # events, after which a Taken is handed over
+logger = logging.getLogger(__name__)
+
+RESULT_EVENTS = 16_384  # after this many, a result is handed over
 
 _BULK = 4  # fewer records are quicker one by one
 
@@ -30,16 +33,15 @@ class Ingestor:
     """Remembers readers' clocks and recent TIDs, so use one for each service, from one thread at a time."""
 
     def __init__(self, chain: Chain) -> None:
-        self._clerk = RecordEncoder(chain)
-        self._quick = FastPath(self._clerk)
+        self._encoder = RecordEncoder(chain)
+        self._fast_path = FastPath(self._encoder)
         self._clocks: defaultdict[int, ReaderClock] = defaultdict(ReaderClock)
-        self._calls = count()
 
     def warm_up(self) -> None:
         """Compiles or loads the code that the first batch would otherwise wait for."""
-        self._quick.write([b""], self._draft(), None, np.zeros(1, np.int64))
+        self._fast_path.write([b""], self._new_batch(), None, np.zeros(1, np.int64))
 
-    def take(
+    def ingest(
         self,
         data: bytes | BinaryIO,
         origin: Origin,
@@ -48,110 +50,106 @@ class Ingestor:
         delivery: str | None = None,
         sent: int | None = None,
     ) -> Iterator[IngestResult]:
-        """A request's bytes or a file's stream, in one or more chunks. Raises BadFeed.
+        """A request's bytes or a file's stream, as one or more results. Raises BadFeed.
 
         `arrived` turns on the rules for reader clocks, and `sent` is the sender's own stamp on the request.
         `delivery` tells sales without an id from equal ones in other feeds.
         """
-        return self._take(pieces(data, origin), origin, arrived, Namer(origin, delivery), sent)
-
-    def take_findings(
-        self, findings: Iterable[Run | Decoded], origin: Origin, *, arrived: int | None = None
-    ) -> Iterator[IngestResult]:
-        """As `take`, for a file that is already decoded."""
-        return self._take(findings, origin, arrived, Namer(origin), None)
-
-    def take_many(self, parcels: Sequence[Payload]) -> IngestResult:
-        """Many small feeds at once. One that cannot be read at all becomes a reject."""
-        draft = self._draft()
-        readers = dict.fromkeys([parcel.origin.reader for parcel in parcels])
-        for reader in readers:
-            group = parcels if len(readers) == 1 else [one for one in parcels if one.origin.reader == reader]
-            arrivals = np.array([parcel.arrived or NOT_LIVE for parcel in group], np.int64)
-            for index in self._quick.write([parcel.data for parcel in group], draft, reader, arrivals):
-                self._take_parcel(group[index], draft)
-        return draft.finish()
-
-    def take_events(self, events: Iterable[Event]) -> IngestResult:
-        """Events that a program made. Each sale or receipt without an id is a new one."""
-        draft, origin = self._draft(), Origin("events")
-        namer = Namer(origin, str(next(self._calls)))
-        for number, event in enumerate(events, 1):
-            self._write(namer.named(DecodedEvent(event, f"event {number}", b"")), draft, origin, None)
-        return draft.finish()
-
-    def _draft(self, sent: int | None = None) -> BatchBuilder:
-        return BatchBuilder(self._clerk.places.readers, self._clocks, sent)
-
-    def _take(
-        self,
-        feed: Iterable[Run | Decoded],
-        origin: Origin,
-        arrived: int | None,
-        namer: Namer,
-        sent: int | None,
-    ) -> Iterator[IngestResult]:
-        draft, size = self._draft(sent), 0
+        feed: Iterable[Piece] = pieces(data, origin)
+        if isinstance(data, bytes) and upload_chunks.is_chunk(data):  # of a file, so it is not live
+            feed, origin = upload_chunks.unpack(data, origin)
+            arrived = delivery = sent = None
+        batch, ids, size = self._new_batch(sent), IdAssigner(origin, delivery), 0
         for piece in feed:
-            if size >= CHUNK:
-                yield draft.finish()
-                draft, size = self._draft(sent), 0
-            size += self._write_piece(piece, draft, origin, arrived, namer)
-        yield draft.finish()
+            if size >= RESULT_EVENTS:
+                yield batch.finish()
+                batch, size = self._new_batch(sent), 0
+            size += self._write_piece(piece, batch, origin, arrived, ids)
+        yield batch.finish()
 
-    def _take_parcel(self, parcel: Payload, draft: BatchBuilder) -> None:
-        origin = parcel.origin
-        if parcel.delivery is not None:
-            origin = replace(origin, name=f"{origin.name} ({parcel.delivery})")
-        namer = Namer(origin, parcel.delivery)
+    def ingest_many(self, payloads: Sequence[Payload]) -> IngestResult:
+        """Many small feeds at once. One that cannot be read at all becomes a reject."""
+        batch = self._new_batch()
+        readers = dict.fromkeys([each.origin.reader for each in payloads])
+        for reader in readers:
+            group = (
+                payloads if len(readers) == 1 else [one for one in payloads if one.origin.reader == reader]
+            )
+            arrivals = np.array([each.arrived or NOT_LIVE for each in group], np.int64)
+            for index in self._fast_path.write([each.data for each in group], batch, reader, arrivals):
+                self._write_payload(group[index], batch)
+        return batch.finish()
+
+    take, take_many = ingest, ingest_many  # FORMER NAMES
+
+    def _new_batch(self, sent: int | None = None) -> BatchBuilder:
+        return BatchBuilder(self._encoder.places.readers, self._clocks, sent)
+
+    def _write_payload(self, payload: Payload, batch: BatchBuilder) -> None:
+        origin = payload.origin
+        if payload.delivery is not None:
+            origin = replace(origin, name=f"{origin.name} ({payload.delivery})")
+        ids = IdAssigner(origin, payload.delivery)
         try:
-            for piece in list(pieces(parcel.data, origin)):  # a feed that breaks off gives nothing
-                self._write_piece(piece, draft, origin, parcel.arrived, namer)
+            for piece in list(pieces(payload.data, origin)):  # a feed that breaks off gives nothing
+                self._write_piece(piece, batch, origin, payload.arrived, ids)
         except BadFeed as error:
-            reason = "too_large" if isinstance(error, TooLarge) else "bad_feed"
-            message = str(error).removeprefix(origin.name).lstrip(":, ")
-            self._write(Reject(reason, message, origin.name, parcel.data, origin.reader), draft, origin, None)
+            reject = Reject(error.reason, error.cause(origin), origin.name, payload.data, origin.reader)
+            self._write(reject, batch, origin, None)
 
     def _write_piece(
-        self, piece: Run | Decoded, draft: BatchBuilder, origin: Origin, arrived: int | None, namer: Namer
+        self, piece: Piece, batch: BatchBuilder, origin: Origin, arrived: int | None, ids: IdAssigner
     ) -> int:
         """Returns the number of records that it held."""
-        if not isinstance(piece, Run):
-            self._write(namer.named(piece), draft, origin, arrived)
+        if not isinstance(piece, JsonSlice):
+            self._write(ids.assign(piece), batch, origin, arrived)
             return 1
         size = len(piece.records)
         rest: Iterable[int] = range(size)
         if size >= _BULK:
-            rest = self._quick.write(piece.records, draft, origin.reader, np.full(size, arrived or NOT_LIVE))
+            arrivals = np.full(size, arrived or NOT_LIVE)
+            rest = self._fast_path.write(piece.records, batch, origin.reader, arrivals)
         for index in rest:
-            for finding in decode_record(piece, index, origin):
-                self._write(namer.named(finding), draft, origin, arrived)
+            for decoded in decode_record(piece, index, origin):
+                self._write(ids.assign(decoded), batch, origin, arrived)
         return size
 
-    def _write(self, finding: Decoded, draft: BatchBuilder, origin: Origin, arrived: int | None) -> None:
-        match finding:
-            case DecodedEvent(event, place, raw):
+    def _write(self, decoded: Decoded, batch: BatchBuilder, origin: Origin, arrived: int | None) -> None:
+        match decoded:
+            case DecodedEvent(event, where, raw):
                 try:
-                    outcome = self._clerk.write(event, draft, origin.reader, arrived)
+                    outcome = self._encoder.write(event, batch, origin, arrived)
                 except EventRejected as fault:
                     outcome, raw = "rejected", raw or event.model_dump_json(exclude_none=True).encode()
-                    where = f"{origin.name}, {place}"
-                    draft.rejects.append(Reject(fault.reason, str(fault), where, raw, origin.reader))
-                draft.counts[event.type, outcome] += 1
+                    batch.rejects.append(origin.reject(fault.reason, str(fault), where, raw))
+                batch.counts[event.type, outcome] += 1
             case Reject():
-                draft.rejects.append(finding)
-                draft.counts["unknown", "rejected"] += 1
+                batch.rejects.append(decoded)
+                batch.counts["unknown", "rejected"] += 1
             case ReaderStatus():
-                self._note(finding, draft, origin, arrived)
+                self._write_status(decoded, batch, origin, arrived)
 
-    def _note(self, sign: ReaderStatus, draft: BatchBuilder, origin: Origin, arrived: int | None) -> None:
-        draft.counts[sign.kind, "accepted"] += 1
-        reader = self._clerk.places.reader((sign.reader, origin.reader))
+    def _write_status(
+        self, status: ReaderStatus, batch: BatchBuilder, origin: Origin, arrived: int | None
+    ) -> None:
+        batch.counts[status.kind, "accepted"] += 1
+        places, calendar = self._encoder.places, self._encoder.calendar
+        reader = places.reader((status.reader, origin.reader))
         if reader is not None:
-            stamp = (
-                self._clerk.calendar.instant(sign.time) if sign.time and sign.kind == "heartbeat" else None
-            )
-            draft.sign(reader, arrived, stamp, sign.lost, sign.queued or origin.queued)
-        if sign.kind == "overflow":
-            name = sign.reader or origin.reader if reader is None else self._clerk.places.readers[reader]
-            draft.warnings.append(sign.loss(name))
+            stamp = calendar.instant(status.time) if status.time and status.kind == "heartbeat" else None
+            batch.heard(reader, arrived, stamp, status.lost, status.queued or origin.queued)
+        if status.kind == "overflow":
+            name = status.reader or origin.reader if reader is None else places.readers[reader]
+            batch.warnings.append(status.loss(name))
+
+
+@contextmanager
+def faults_as_bad_feed(origin: Origin) -> Iterator[None]:
+    """A fault of ours sets its feed aside, as a broker would bring the feed back after each restart."""
+    try:
+        yield
+    except (BadFeed, MemoryError):
+        raise
+    except Exception as error:
+        logger.exception("ingesting %s failed", origin.name)
+        raise BadFeed(f"{origin.name}: ingesting it failed: {error!r}") from error

@@ -85,8 +85,8 @@ class Places:
 
 
 def _split(entry: str) -> tuple[str, int | None]:
-    parts = _ANTENNA.fullmatch(entry)
-    return (parts[1], int(parts[2])) if parts else (entry, None)
+    match = _ANTENNA.fullmatch(entry)
+    return (match[1], int(match[2])) if match else (entry, None)
 
 
 def _floor(installation: Installation, entry: str) -> int:

@@ -21,10 +21,10 @@ class ReaderClock:
     def __init__(self) -> None:
         self.offset: int | None = None
         self.unset = False  # its latest stamps count from 1970 or 2000
-        self._firm = False  # by a heartbeat, or by two deliveries that agree
-        self._judged = 0  # when the evidence last agreed with `offset`
-        self._wary = False  # a lone heartbeat is not enough to call it slow
-        self._candidate: tuple[int, int] | None = None  # an offset that needs a second witness, and when
+        self._certain = False  # by a heartbeat, or by two deliveries that agree
+        self._agreed_at = 0  # when the evidence last agreed with `offset`
+        self._needs_two = False  # a lone heartbeat is not enough to call it slow
+        self._candidate: tuple[int, int] | None = None  # an offset that must be seen again, and when
 
     @property
     def gross(self) -> bool:
@@ -32,15 +32,15 @@ class ReaderClock:
 
     def heartbeat(self, ahead: int, arrived: int, queued: bool) -> None:
         """A heartbeat or send time was stamped `ahead` of its arrival. A `queued` one is often stale."""
-        if self.offset is None and not (self._wary or queued):
-            self._adopt(ahead, arrived, firm=True)
+        if self.offset is None and not (self._needs_two or queued):
+            self._adopt(ahead, arrived, certain=True)
         else:
-            self._weigh(ahead, arrived, firm=True)
+            self._update(ahead, arrived, certain=True)
 
     def reads(self, ahead: int, arrived: int) -> None:
         """The newest of some reads was stamped `ahead` of its arrival."""
         if ahead > _NOISE:
-            self._weigh(ahead, arrived, firm=False)
+            self._update(ahead, arrived, certain=False)
             return
         offset = self.offset or 0
         if offset < -GROSS:
@@ -48,33 +48,33 @@ class ReaderClock:
         elif offset > GROSS:
             refuted = ahead >= -GROSS  # it was set right
         else:
-            refuted = arrived - self._judged > _FORGET and not self._firm
+            refuted = arrived - self._agreed_at > _FORGET and not self._certain
         if refuted:
             self.offset = None
-        self._wary |= ahead >= -GROSS or (refuted and offset < -GROSS)
+        self._needs_two |= ahead >= -GROSS or (refuted and offset < -GROSS)
 
     def corrected(self, times: NDArray[np.int64], arrivals: NDArray[np.int64]) -> NDArray[np.int64]:
         if self.offset is None or not self.gross:
             return times
         shifted = np.minimum(times - self.offset, arrivals)
-        if self._firm:
+        if self._certain:
             return shifted
         # One stray stamp must not move the reads around it.
         shifted = np.where(arrivals - shifted > _LONGEST_SHIFT, arrivals, shifted)
         return np.where(times > arrivals + GROSS, shifted, times)
 
-    def _weigh(self, ahead: int, arrived: int, firm: bool) -> None:
+    def _update(self, ahead: int, arrived: int, certain: bool) -> None:
         if self.offset is not None and self.gross and abs(ahead - self.offset) <= GROSS:
-            agreed = firm or self._firm or arrived != self._judged
-            self._adopt(ahead if firm else max(ahead, self.offset), arrived, agreed)
+            agreed = certain or self._certain or arrived != self._agreed_at
+            self._adopt(ahead if certain else max(ahead, self.offset), arrived, agreed)
         elif abs(ahead) <= GROSS or (ahead > 0 and ahead > (self.offset or 0)):
-            self._adopt(ahead, arrived, firm)
-        elif self._seconded(ahead, arrived):
-            self._adopt(ahead, arrived, firm=True)
+            self._adopt(ahead, arrived, certain)
+        elif self._repeats_candidate(ahead, arrived):
+            self._adopt(ahead, arrived, certain=True)
         elif self.offset is not None and ahead > self.offset:  # heartbeats catch up: they were buffered
-            self.offset, self._wary = None, True
+            self.offset, self._needs_two = None, True
 
-    def _seconded(self, ahead: int, arrived: int) -> bool:
+    def _repeats_candidate(self, ahead: int, arrived: int) -> bool:
         """Whether the reader's time has kept pace with ours. In a backlog it runs faster."""
         if self._candidate is not None:
             before, then = self._candidate
@@ -85,5 +85,5 @@ class ReaderClock:
         self._candidate = ahead, arrived
         return False
 
-    def _adopt(self, offset: int, arrived: int, firm: bool) -> None:
-        self.offset, self._judged, self._firm, self._candidate = offset, arrived, firm, None
+    def _adopt(self, offset: int, arrived: int, certain: bool) -> None:
+        self.offset, self._agreed_at, self._certain, self._candidate = offset, arrived, certain, None

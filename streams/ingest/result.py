@@ -1,4 +1,4 @@
-"""What goes into the intake, and what comes out."""
+"""What goes into the ingestor, and what comes out."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -6,28 +6,33 @@ from dataclasses import dataclass
 import msgspec
 
 from streams.feeds.decoded import Origin, Reject
+from streams.feeds.reasons import UNSUPPORTED
 from streams.records import Records
+
+_REJECT_BYTES = 400  # what a reject holds besides its record
 
 
 class Payload(msgspec.Struct, gc=False):
-    """One small feed among many, such as a Kafka record. Parcels may share one `origin`."""
+    """One small feed among many, such as a Kafka record. Payloads may share one `origin`."""
 
     data: bytes
     origin: Origin
     arrived: int | None = None  # given only for a live feed on the wall clock
-    delivery: str | None = None  # unique to this parcel; also its place in messages
+    delivery: str | None = None  # unique to this payload; messages name it by this
 
 
 @dataclass
 class ReaderStats:
-    """What one `Taken` shows of a reader. Being mentioned at all shows that it is alive."""
+    """What one IngestResult shows of a reader. Being mentioned at all shows that it is alive."""
 
     reads: int = 0  # foreign and weak ones too
     last_read: int | None = None  # an instant, after any correction
-    last_sign: int | None = None  # when it was last heard from; only in a live feed
+    last_heard: int | None = None  # when anything of it last arrived; only in a live feed
     clock_offset: float | None = None  # seconds that its clock is ahead; None without evidence
     clock_wrong: bool = False  # never set, or off by so much that its reads are corrected
     lost: int = 0  # reads that it says it dropped
+
+    last_sign = property(lambda self: self.last_heard)  # FORMER NAMES
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,16 @@ class IngestResult:
     counts: Counter[tuple[str, str]]  # (event type, "accepted" | "foreign" | "weak" | "rejected")
     readers: dict[str, ReaderStats]  # only readers that the chain lists, without the antenna
     warnings: list[str]
+
+    @property
+    def size(self) -> int:
+        """About how many bytes it holds."""
+        return self.records.nbytes + sum(len(each.raw) + _REJECT_BYTES for each in self.rejects)
+
+
+def faults_in(results: list[IngestResult]) -> list[Reject]:
+    """The rejects, without those that are no fault of the sender's."""
+    return [reject for result in results for reject in result.rejects if reject.reason != UNSUPPORTED]
 
 
 class EventRejected(Exception):

@@ -15,10 +15,10 @@ from tests.support.feeds import (
     array,
     event,
     impinj,
+    ingest,
     lines,
     read,
     sgtin96,
-    take,
     zebra,
 )
 from tests.support.machine import shared, slapship
@@ -69,9 +69,9 @@ def test_its_output_replays_to_the_same_records(tmp_path):
         (path := tmp_path / "feed").write_bytes(data)
         origin = Origin("feed", "exit", "till 2")
         with path.open("rb") as stream:
-            again = take(lines(*as_native(stream, origin)))
+            again = ingest(lines(*as_native(stream, origin)))
         assert not again.rejects
-        assert np.sort(again.records).tolist() == np.sort(take(data, origin).records).tolist()
+        assert np.sort(again.records).tolist() == np.sort(ingest(data, origin).records).tolist()
 
 
 @pytest.mark.parametrize(

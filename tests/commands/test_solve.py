@@ -11,6 +11,7 @@ from benchmarks.solver.catalogue import catalogue
 from slapship.solving import files
 from slapship.solving.answers import answers
 from streams.errors import InvalidInput
+from streams.feeds import json_split
 from tests.support.machine import ROOT, shared, slapship
 
 PROBLEM = {
@@ -125,11 +126,11 @@ def test_a_long_list_is_read_in_blocks_wherever_they_end(monkeypatch):
     batch = [PROBLEM | {"demand": {"mean": mean}, "name": '"}, {'} for mean in range(1, 40)]
     whole = solved(batch)
     for size in (50, 333, 1000):
-        monkeypatch.setattr(files, "_BLOCK", size)
+        monkeypatch.setattr(json_split, "BLOCK", size)
         assert solved(batch) == whole
     text = json.dumps(batch, indent=1)
     cut = text.rindex('"supply"')
-    with pytest.raises(InvalidInput, match=f"p.json: line {text[:cut].count(chr(10)) + 1}: not JSON"):
+    with pytest.raises(InvalidInput, match=f"p.json, line {text[:cut].count(chr(10)) + 1}: not valid JSON"):
         solved((text[:cut] + "?" + text[cut:]).encode())
 
 
@@ -138,9 +139,9 @@ def test_files_from_windows_are_read(encoding):
     assert solved(json.dumps([PROBLEM]).encode(encoding)) == solved(PROBLEM)
 
 
-@pytest.mark.parametrize("content", [b"", b"{", b"[" * 100_000, b'{"periods": 1} {"periods": 2}'])
+@pytest.mark.parametrize("content", [b"", b"{", b"[" * 100_000, b'{"periods": 1} {"periods": 2}', b"[] []"])
 def test_what_is_not_json_is_refused(content):
-    with pytest.raises(InvalidInput, match=r"p\.json: "):
+    with pytest.raises(InvalidInput, match=r"p\.json(, line 1: not valid JSON|: nested deeper)"):
         solved(content)
 
 

@@ -19,9 +19,9 @@ from pydantic import ValidationError
 from schemas.connections import Connection
 from streams.connections import check_connections, outbox, run, run_connections
 from streams.errors import InvalidInput, Unavailable
-from streams.ingest import Ingestor
+from streams.ingest.ingestor import Ingestor
 from streams.records import sgtin_key
-from tests.support.feeds import APPLE, array, chain, event, impinj, lines, read, sgtin96, take, zebra
+from tests.support.feeds import APPLE, array, chain, event, impinj, ingest, lines, read, sgtin96, zebra
 from tests.support.links import Mosquitto, streaming, streaming_reader, until
 from tests.support.machine import free_port, program
 
@@ -52,9 +52,9 @@ class Service:
 
     def __init__(self, **connection):
         self.chain = chain(connections=[connection])
-        self.intake = Ingestor(self.chain)
-        self.intake.warm_up()
-        self.taken, self.statuses, self.heard = [], [], {}
+        self.ingestor = Ingestor(self.chain)
+        self.ingestor.warm_up()
+        self.result, self.statuses, self.heard = [], [], {}
         self.available, self.refusals = True, 0
 
     async def __aenter__(self):
@@ -74,10 +74,12 @@ class Service:
             self.refusals += 1
             raise Unavailable("the disk is full")
         await asyncio.sleep(0.01)  # as a write to disk takes
-        self.taken.append(take(data, origin, self.intake, arrived=time.time_ns() // 1000, delivery=delivery))
+        self.result.append(
+            ingest(data, origin, self.ingestor, arrived=time.time_ns() // 1000, delivery=delivery)
+        )
 
     def column(self, name):
-        return [value for taken in self.taken for value in taken.records[name].tolist()]
+        return [value for result in self.result for value in result.records[name].tolist()]
 
     def serials(self):
         return {tag - sgtin_key(APPLE, "0") for tag in self.column("tag")}
@@ -114,7 +116,7 @@ async def test_mqtt_takes_any_feed_and_names_the_reader_from_the_topic(tmp_path)
             await publish(broker, "rfid/door/tags", array(zebra(item(2)), zebra(item(3))))
             await until(lambda: len(service.serials()) == 3)
     assert (service.serials(), service.column("place")) == ({1, 2, 3}, [0, 2, 2])
-    assert not any(taken.rejects for taken in service.taken)
+    assert not any(result.rejects for result in service.result)
 
 
 @asynchronous
@@ -128,7 +130,7 @@ async def test_mqtt_loses_nothing_when_the_service_stops_before_it_could_store(t
         await publish(broker, "rfid/gate/tags", lines(item(50)))
         async with Service(**subscription(broker)) as second:
             await until(lambda: second.serials() == set(range(51)))
-    assert first.taken == [] and len(second.taken) < 51
+    assert first.result == [] and len(second.result) < 51
 
 
 @asynchronous
@@ -146,9 +148,9 @@ async def test_a_sale_without_an_id_that_mqtt_sends_again_counts_once(tmp_path):
         async with first:
             await first.up()
             await publish(broker, "rfid/till/sales", sale, sale)
-            await until(lambda: first.taken)
+            await until(lambda: first.result)
         async with Service(**subscription(broker)) as second:
-            await until(lambda: len(second.taken) == 2)
+            await until(lambda: len(second.result) == 2)
     assert len({*first.column("ref"), *second.column("ref")}) == 2
 
 
@@ -223,8 +225,8 @@ async def test_a_stream_is_cut_at_lines_and_a_silent_one_is_noticed_and_retried(
         await service.down("nothing heard for 0.5 s")
         await until(lambda: len(service.column("tag")) >= 6)
     assert (service.serials(), set(service.column("place"))) == ({0, 1, 2}, {2})
-    assert service.taken[0].counts == {("heartbeat", "accepted"): 1}
-    assert not any(taken.rejects for taken in service.taken)
+    assert service.result[0].counts == {("heartbeat", "accepted"): 1}
+    assert not any(result.rejects for result in service.result)
 
 
 @asynchronous
@@ -283,8 +285,8 @@ async def test_llrp_reads_arrive_with_antenna_signal_and_the_readers_clock():
         (sgtin_key(APPLE, "2"), 1),
     }
     assert all(-7000 < rssi < -4000 for rssi in service.column("rssi"))
-    assert abs(service.taken[-1].readers["dock"].clock_offset) < 30
-    assert not any(taken.rejects or taken.warnings for taken in service.taken)
+    assert abs(service.result[-1].readers["dock"].clock_offset) < 30
+    assert not any(result.rejects or result.warnings for result in service.result)
 
 
 @pytest.mark.parametrize("clock", [lambda now: now - 6 * 3600, lambda now: 2944282.049])
@@ -295,7 +297,7 @@ async def test_an_llrp_reader_with_a_wrong_clock_is_corrected(clock):
     async with reader, llrp(reader.port) as service:
         await until(service.serials)
     assert all(abs(stamp / 1e6 - time.time()) < 60 for stamp in service.column("time"))
-    assert service.taken[-1].readers["dock"].clock_wrong
+    assert service.result[-1].readers["dock"].clock_wrong
 
 
 @asynchronous
@@ -313,7 +315,7 @@ async def test_an_llrp_reader_that_refuses_a_second_client_is_reported_and_retri
 async def test_keepalives_hold_an_idle_llrp_link_and_a_silent_one_is_noticed():
     async with LLRPEmulator(tags=[]) as reader, llrp(reader.port, silence="1s") as service:
         await until(lambda: reader.keepalive_acks >= 4)
-        assert service.statuses[-1].up and "dock" in service.taken[-1].readers
+        assert service.statuses[-1].up and "dock" in service.result[-1].readers
         reader._stop_keepalive()
         await service.down("nothing heard for 1 s")
         await service.up()
@@ -325,7 +327,7 @@ async def test_an_llrp_reader_is_found_again_after_it_restarts():
         await service.down("cannot connect")
         for _ in range(2):
             async with emulator(port=port):
-                service.taken.clear()
+                service.result.clear()
                 await until(service.serials)
             await until(lambda: not service.statuses[-1].up)
 

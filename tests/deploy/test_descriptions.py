@@ -149,3 +149,10 @@ def test_asyncapi_has_the_public_topics_and_no_loose_reference():
         for step in reference.split("/"):
             target = target[step]
         assert target
+
+
+def test_both_documents_describe_events_as_the_json_schema_does():
+    events = published("event.schema.json")["$defs"]
+    for name in ("openapi.json", "asyncapi.json"):
+        schemas = json.dumps(published(name)["components"]["schemas"])
+        assert events.items() <= json.loads(schemas.replace("components/schemas", "$defs")).items()

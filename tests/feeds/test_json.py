@@ -11,7 +11,7 @@ from schemas.tables import Tables
 from streams.feeds import json_split, limits
 from streams.feeds.decode import pieces
 from streams.feeds.decoded import BadFeed, DecodedEvent, Origin, ReaderStatus, Reject, TooLarge
-from tests.support.feeds import ORIGIN, array, event, findings, lines, read
+from tests.support.feeds import ORIGIN, array, decode_all, event, lines, read
 
 SALES = [event("sale", id=f"s{number}", product="Café},{", quantity=number) for number in range(1, 4)]
 
@@ -32,8 +32,8 @@ class Pipe(io.RawIOBase):
         return size
 
 
-def quantities(found):
-    return [each.event.quantity if isinstance(each, DecodedEvent) else each.origin for each in found]
+def quantities(items):
+    return [each.event.quantity if isinstance(each, DecodedEvent) else each.origin for each in items]
 
 
 LAYOUTS = {
@@ -56,10 +56,10 @@ def test_any_layout_encoding_and_carrier_gives_the_same_events(layout, encoding)
     trickle = Pipe(data[at : at + 1] for at in range(len(data)))
     packed = gzip.compress(data)
     for carrier in (data, io.BytesIO(data), trickle, packed, io.BytesIO(gzip.compress(packed))):
-        found = findings(carrier)
-        assert quantities(found) == [1, 2, 3]
-        assert {each.event.product for each in found} == {"Café},{"}
-        assert [findings(each.raw)[0].event for each in found] == [each.event for each in found]
+        items = decode_all(carrier)
+        assert quantities(items) == [1, 2, 3]
+        assert {each.event.product for each in items} == {"Café},{"}
+        assert [decode_all(each.raw)[0].event for each in items] == [each.event for each in items]
 
 
 @pytest.mark.parametrize(
@@ -71,11 +71,11 @@ def test_one_bad_line_never_stops_the_rest(bad, position):
     rows.insert(position, bad)
     expected = [1, 2, 3]
     expected.insert(position, f"feed, line {position + 1}")
-    assert quantities(findings(b"\n".join(rows))) == expected
+    assert quantities(decode_all(b"\n".join(rows))) == expected
 
 
 def test_one_bad_item_never_stops_the_rest():
-    assert quantities(findings(array(SALES[0], None, {"type": "sail"}, SALES[2]))) == [
+    assert quantities(decode_all(array(SALES[0], None, {"type": "sail"}, SALES[2]))) == [
         1,
         "feed, item 2",
         "feed, item 3",
@@ -98,31 +98,33 @@ def test_one_bad_item_never_stops_the_rest():
     ],
 )
 def test_a_bad_event_is_set_aside_with_its_field_and_bytes(record, message):
-    (reject,) = findings(lines(record))
+    (reject,) = decode_all(lines(record))
     assert (reject.reason, json.loads(reject.raw)) == ("bad_event", record)
     assert message in reject.message
 
 
 def test_letter_case_nulls_and_numbers_as_text_are_forgiven():
-    (found,) = findings(b'{"Type":"SALE","Time":"2026-03-02","id":null,"Product":7,"Quantity":"3","x":1}')
-    assert (found.event.product, found.event.quantity, found.event.id) == ("7", 3, None)
+    (items,) = decode_all(b'{"Type":"SALE","Time":"2026-03-02","id":null,"Product":7,"Quantity":"3","x":1}')
+    assert (items.event.product, items.event.quantity, items.event.id) == ("7", 3, None)
 
 
 @pytest.mark.parametrize("layout", [lines, array])
 def test_a_missing_signal_strength_as_programs_write_it_loses_no_read(layout):
-    found = findings(layout(*(read(rssi=value) for value in (float("nan"), float("-inf"), "N/A", None, ""))))
-    assert [each.event.rssi for each in found] == [None] * 5
+    items = decode_all(
+        layout(*(read(rssi=value) for value in (float("nan"), float("-inf"), "N/A", None, "")))
+    )
+    assert [each.event.rssi for each in items] == [None] * 5
 
 
 def test_an_id_in_an_unknown_code_page_is_not_guessed():
     data = json.dumps(SALES[0] | {"id": "Касса", "product": "A"}, ensure_ascii=False).encode("cp1251")
-    assert "not in UTF-8" in findings(data)[0].message
-    assert findings(data, Origin("feed", tables=Tables(encoding="cp1251")))[0].event.id == "Касса"
+    assert "not in UTF-8" in decode_all(data)[0].message
+    assert decode_all(data, Origin("feed", tables=Tables(encoding="cp1251")))[0].event.id == "Касса"
 
 
 @pytest.mark.parametrize("data", [b"", b"\r\n", b"[]", b" [ ]\n", gzip.compress(b"")])
 def test_an_empty_feed_is_a_sign_of_life(data):
-    assert findings(data) == [ReaderStatus("heartbeat", None)]
+    assert decode_all(data) == [ReaderStatus("heartbeat", None)]
 
 
 @pytest.mark.parametrize(
@@ -136,7 +138,7 @@ def test_an_empty_feed_is_a_sign_of_life(data):
 )
 def test_a_broken_document_is_refused_whole(data, message):
     with pytest.raises(BadFeed, match=message):
-        findings(data)
+        decode_all(data)
 
 
 @pytest.mark.parametrize("layout", [lines, array, lambda *sales: json.dumps(sales, indent=1).encode()])
@@ -145,9 +147,9 @@ def test_block_boundaries_do_not_matter(monkeypatch, layout):
     sales = [event("sale", product='é"},' * chance.randint(1, 9), quantity=n, x={"y": {}}) for n in range(60)]
     for block in range(600, 900, 7):
         monkeypatch.setattr(json_split, "BLOCK", block)
-        found = findings(io.BytesIO(layout(*sales)))
-        assert quantities(found) == list(range(60))
-        assert found[-1].place in ("line 60", "item 60")
+        items = decode_all(io.BytesIO(layout(*sales)))
+        assert quantities(items) == list(range(60))
+        assert items[-1].where in ("line 60", "item 60")
 
 
 @pytest.mark.parametrize(("start", "joint", "end"), [(b"", b"\n", b""), (b"[", b",", b"{}]")])
@@ -177,19 +179,19 @@ def test_a_large_file_streams_in_bounded_memory(monkeypatch, start, joint, end):
 )
 def test_a_request_past_a_limit_is_refused_before_any_event(data, message):
     with pytest.raises(TooLarge, match=message):
-        next(iter(findings(data())))
+        next(iter(decode_all(data())))
 
 
 @pytest.mark.parametrize("start", [b'{}\n{"a":"', b'{"a":"'])
 def test_a_file_with_an_endless_record_is_refused(monkeypatch, start):
     monkeypatch.setattr(limits, "MAX_DOCUMENT_BYTES", 3 * limits.MB)
     with pytest.raises(TooLarge, match="limit of 3 MB"):
-        findings(Pipe(chain([start], repeat(b"x" * 8192))))
+        decode_all(Pipe(chain([start], repeat(b"x" * 8192))))
 
 
 def test_a_file_may_hold_more_events_than_a_request(monkeypatch):
     monkeypatch.setattr(limits, "MAX_EVENTS", 2)
-    assert not any(isinstance(each, Reject) for each in findings(io.BytesIO(lines(*SALES))))
+    assert not any(isinstance(each, Reject) for each in decode_all(io.BytesIO(lines(*SALES))))
 
 
 def test_a_table_of_far_too_many_rows_is_refused_before_its_first_event():

@@ -6,7 +6,7 @@ from urllib.parse import urlencode
 import pytest
 
 from streams.feeds.decoded import BadFeed, DecodedEvent, Origin, ReaderStatus, Reject
-from streams.ingest import Ingestor
+from streams.ingest.ingestor import Ingestor
 from tests.support.feeds import (
     APPLE,
     FORMATS,
@@ -14,13 +14,13 @@ from tests.support.feeds import (
     PALLET,
     array,
     chain,
+    decode_all,
     event,
-    findings,
     impinj,
+    ingest,
     lines,
     read,
     sgtin96,
-    take,
     zebra,
 )
 
@@ -29,8 +29,8 @@ READS = [read("gate", sgtin96(APPLE, serial), antenna=2, rssi=-54.5) for serial 
 
 
 def one(record):
-    (finding,) = findings(record if isinstance(record, bytes) else json.dumps(record).encode())
-    return finding.event if isinstance(finding, DecodedEvent) else finding
+    (item,) = decode_all(record if isinstance(record, bytes) else json.dumps(record).encode())
+    return item.event if isinstance(item, DecodedEvent) else item
 
 
 def form(**fields):
@@ -39,11 +39,11 @@ def form(**fields):
 
 @pytest.mark.parametrize("name", FORMATS)
 def test_each_format_gives_the_same_reads_and_can_resend_them(name):
-    found = findings(FORMATS[name](*READS))
-    seen = [(each.event.time, each.event.epc.upper(), each.event.antenna, each.event.rssi) for each in found]
+    items = decode_all(FORMATS[name](*READS))
+    seen = [(each.event.time, each.event.epc.upper(), each.event.antenna, each.event.rssi) for each in items]
     assert seen == [(NOON, each["epc"], 2, -54.5) for each in READS]
-    assert {each.event.reader for each in found} == {None if name == "zebra" else "gate"}
-    assert [one(each.raw) for each in found] == [each.event for each in found]
+    assert {each.event.reader for each in items} == {None if name == "zebra" else "gate"}
+    assert [one(each.raw) for each in items] == [each.event for each in items]
 
 
 @pytest.mark.parametrize(
@@ -67,7 +67,7 @@ def test_a_damaged_impinj_read_is_set_aside(tag):
 
 
 @pytest.mark.parametrize(
-    ("record", "sign"),
+    ("record", "status"),
     [
         (
             {"hostname": "a", "inventoryStatusEvent": {"status": "idle"}},
@@ -97,8 +97,8 @@ def test_a_damaged_impinj_read_is_set_aside(tag):
         (form(field_values='"********",0'), ReaderStatus("heartbeat", "dock")),
     ],
 )
-def test_what_is_not_a_read_shows_that_the_reader_is_alive(record, sign):
-    assert one(record) == sign
+def test_what_is_not_a_read_shows_that_the_reader_is_alive(record, status):
+    assert one(record) == status
 
 
 def test_the_smallest_zebra_report():
@@ -108,20 +108,20 @@ def test_the_smallest_zebra_report():
 
 def test_a_speedway_form_follows_its_own_columns_and_separators():
     names, values = "tid;peak_rssi;epc;user_memory", f'"E28011";-61;"{EPC}";""|"E2";-1|'
-    good, bad = findings(form(field_names=names, field_values=values, field_delim=";", line_ending="|"))
+    good, bad = decode_all(form(field_names=names, field_values=values, field_delim=";", line_ending="|"))
     assert (good.event.epc, good.event.tid, good.event.rssi) == (EPC, "E28011", -61)
     assert (bad.origin, bad.message) == ("feed, row 2", "it has 2 values for 4 field_names")
 
 
 def test_a_speedway_form_without_epcs_is_refused():
     with pytest.raises(BadFeed, match="should list epc"):
-        findings(form(field_names="antenna_port", field_values="1"))
+        decode_all(form(field_names="antenna_port", field_values="1"))
 
 
 def test_formats_can_be_mixed_in_one_feed():
     feed = lines(READS[0], impinj(READS[1]), [zebra(READS[2])]) + FORMATS["speedway-json"](*READS[3:])
     places = ["line 1", "line 2", "line 3, item 1", "line 4, tag read 1", "line 4, tag read 2"]
-    assert [each.place for each in findings(feed)] == places
+    assert [each.where for each in decode_all(feed)] == places
 
 
 JUNK = [
@@ -173,7 +173,7 @@ def damaged_value(value, chance):
 
 
 def test_damaged_feeds_raise_nothing_but_bad_feed():
-    chance, intake, origin = random.Random(4), Ingestor(chain()), Origin("feed", "gate")
+    chance, ingestor, origin = random.Random(4), Ingestor(chain()), Origin("feed", "gate")
     feeds = [
         *(write(*READS) for write in FORMATS.values()),
         lines(*EVENTS),
@@ -187,11 +187,11 @@ def test_damaged_feeds_raise_nothing_but_bad_feed():
         else:
             data = json.dumps(damaged_value(chance.choice(values), chance)).encode()
         try:
-            taken = take(data, origin, intake, arrived=chance.choice([None, 1_772_452_800_000_000]))
+            result = ingest(data, origin, ingestor, arrived=chance.choice([None, 1_772_452_800_000_000]))
         except BadFeed as error:
             assert str(error).startswith("feed")
             outcomes.add("refused")
         else:
-            outcomes.update(outcome for _, outcome in taken.counts)
-            assert all(isinstance(each, Reject) and each.message.encode() for each in taken.rejects)
+            outcomes.update(outcome for _, outcome in result.counts)
+            assert all(isinstance(each, Reject) and each.message.encode() for each in result.rejects)
     assert outcomes >= {"refused", "rejected", "accepted", "foreign"}

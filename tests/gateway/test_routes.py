@@ -10,8 +10,10 @@ import pytest
 from aiohttp import web
 
 from streams.feeds import limits
+from streams.gateway.access import Right
 from streams.gateway.context import GATEWAY
-from streams.ingest import Ingestor
+from streams.gateway.routing import HttpRoute, add_routes
+from streams.ingest.ingestor import Ingestor
 from streams.records import key_of
 from tests.support.service import eventually
 from tests.support.shop import GTINS, Embedded, confirm, day, read, sale, stock, tag, write_chain
@@ -77,7 +79,7 @@ def test_a_feed_that_breaks_off_stores_nothing_and_is_listed(service):
 
 def test_a_fault_in_a_decoder_sets_the_feed_aside(service, monkeypatch):
     with monkeypatch.context() as broken:
-        broken.setattr(Ingestor, "take", lambda *_, **__: 1 / 0)
+        broken.setattr(Ingestor, "ingest", lambda *_, **__: 1 / 0)
         assert service.request("/v1/events", read(1)).status == 400
     assert service.post(b"", "/v1/rejects/resend")["accepted"] == 1
     assert stock(service, 1)["store"] == 1
@@ -94,8 +96,8 @@ def test_a_body_that_stops_early_stores_nothing(service):
     with socket.create_connection(("127.0.0.1", urlsplit(service.url).port)) as connection:
         head = f"POST /v1/events HTTP/1.1\r\nHost: localhost\r\nContent-Length: {len(body) + 1}\r\n\r\n"
         connection.sendall(head.encode() + body)
-        eventually(lambda: service.gateway.reception._held > len(body))
-    eventually(lambda: service.gateway.reception._held == 0)
+        eventually(lambda: service.gateway.ingestion._held > len(body))
+    eventually(lambda: service.gateway.ingestion._held == 0)
     assert stock(service, 1)["store"] == 0
 
 
@@ -137,8 +139,8 @@ def test_any_product_id_survives_filters_and_links(tmp_path, data, name):
         service.close(2)
         assert len(service.listing("/v1/decisions?limit=1")) == 9
         assert len(service.listing("/v1/positions?limit=1")) == 3
-        found = service.listing(f"/v1/decisions?limit=1&product={quote(name)}")
-        assert [each["product"] for each in found] == [name] * 3
+        items = service.listing(f"/v1/decisions?limit=1&product={quote(name)}")
+        assert [each["product"] for each in items] == [name] * 3
 
 
 def test_filters_and_positions(service):
@@ -211,10 +213,28 @@ def test_the_latest_confirm_shows_at_once(service):
     assert [each.quantity for each in archive.confirms()] == [5, 100]
 
 
-def test_more_routes_can_be_mounted(chain, data):
-    async def page(request):
-        return web.Response(text=request.app[GATEWAY].backend.chain.products[0].id)
+async def first_product(request):
+    return web.Response(text=request.app[GATEWAY].backend.chain.products[0].id)
 
-    with Embedded(chain, data, mount=lambda app: app.router.add_get("/", page)) as service:
-        reply = service.request("/")
+
+def test_more_routes_can_be_mounted_and_each_has_its_own_right(chain, data, monkeypatch):
+    monkeypatch.setenv("SLAPSHIP_PLANNER_TOKEN", "planner-secret")
+    rights = {"/open": Right.NONE, "/shut": Right.PLAN}
+    routes = [HttpRoute("GET", path, right, first_product) for path, right in rights.items()]
+    with Embedded(chain, data, mount=lambda app: add_routes(app, routes)) as service:
+        reply = service.request("/open")
         assert (reply.body, reply.headers["X-Frame-Options"]) == (b"APPLE", "DENY")
+        assert service.request("/open", method="HEAD").status == 200
+        assert [service.request(path).status for path in ("/shut", "/nowhere")] == [401, 401]
+
+
+def test_a_route_that_states_no_right_keeps_the_service_from_starting(chain, data):
+    service = Embedded(chain, data, mount=lambda app: app.router.add_get("/", first_product))
+    with pytest.raises(RuntimeError, match="states no right"), service:
+        pass
+
+
+def test_a_sale_at_another_store_counts_and_is_warned_of(service):
+    reply = service.post([sale(1, installation="store"), sale(2, installation="airport")])
+    assert reply["warnings"] == ["sales at 'airport' were booked at 'store', the only store"]
+    assert stock(service, 1)["store"] == -3

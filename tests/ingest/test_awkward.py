@@ -8,7 +8,7 @@ import pytest
 from streams.core.core import Core
 from streams.core.log import Batch, ChainChange, Close
 from streams.feeds.decoded import Origin
-from streams.ingest import Ingestor
+from streams.ingest.ingestor import Ingestor
 from tests.support.feeds import (
     APPLE,
     APPLE_CASE,
@@ -18,20 +18,20 @@ from tests.support.feeds import (
     STRANGER,
     chain,
     event,
+    ingest,
     instant,
     lines,
     read,
     sgtin96,
-    take,
 )
 
 CHAIN = chain(policy={"learn": False})
 
 
-def apples(*takens, period=1):
+def apples(*results, period=1):
     """Where they are when `period` starts; places without any are left out."""
     core = Core()
-    messages = (ChainChange(CHAIN, 0), *(Batch(taken.records) for taken in takens), Close(period))
+    messages = (ChainChange(CHAIN, 0), *(Batch(result.records) for result in results), Close(period))
     for message in messages:
         core.append(message)
     *_, closed = core.closes()
@@ -41,7 +41,7 @@ def apples(*takens, period=1):
 
 def seen(name, reader, *seconds, rssi=-50):
     reads = (read(reader, time=NOON + timedelta(seconds=each), antenna=1, rssi=rssi) for each in seconds)
-    return take(FORMATS[name](*reads), Origin("feed", reader))
+    return ingest(FORMATS[name](*reads), Origin("feed", reader))
 
 
 @pytest.mark.parametrize("name", FORMATS)
@@ -56,7 +56,7 @@ def test_one_tag_at_two_doors_passes_the_one_with_the_stronger_signal(name):
 
 
 def test_a_checkout_read_is_a_sale_once():
-    stock = take(lines(*(read("door", sgtin96(APPLE, serial)) for serial in range(3))))
+    stock = ingest(lines(*(read("door", sgtin96(APPLE, serial)) for serial in range(3))))
     assert apples(stock, seen("zebra", "till", 600, 601, 4000)) == {"store": 2}
 
 
@@ -68,19 +68,19 @@ def test_a_case_with_an_unlisted_gtin_moves_what_was_packed_in_it():
         event("pack", parent=PALLET, children=[case, sgtin96(APPLE_CASE, 1)]),
         read("door", case, later + timedelta(hours=1)),
     )
-    assert apples(take(feed)) == {"road": 12, "store": 2}
+    assert apples(ingest(feed)) == {"road": 12, "store": 2}
 
 
 def test_a_wrong_clock_does_not_put_a_passage_in_another_period_or_order():
-    intake, hour = Ingestor(CHAIN), timedelta(hours=1)
+    ingestor, hour = Ingestor(CHAIN), timedelta(hours=1)
     stamps = [("gate", NOON + 30 * hour), ("exit", NOON + hour), ("door", "2000-01-01T00:00:00Z")]
-    takens = [
-        take(lines(read(reader, time=stamp)), intake=intake, arrived=instant(NOON + step * hour))
+    results = [
+        ingest(lines(read(reader, time=stamp)), ingestor=ingestor, arrived=instant(NOON + step * hour))
         for step, (reader, stamp) in enumerate(stamps)
     ]
-    assert apples(takens[0]) == {"plant": 1}
-    assert apples(*takens[:2], period=3) == {"road": 1}
-    assert apples(*takens) == {"store": 1}
+    assert apples(results[0]) == {"plant": 1}
+    assert apples(*results[:2], period=3) == {"road": 1}
+    assert apples(*results) == {"store": 1}
 
 
 def test_an_error_declaration_undoes_the_epcis_event_with_its_id():
@@ -95,6 +95,6 @@ def test_an_error_declaration_undoes_the_epcis_event_with_its_id():
         "readPoint": {"id": "urn:epc:id:sgln:0614141.00002.3"},
     }
     undone = shipped | {"errorDeclaration": {"declarationTime": "2026-03-02T15:00:00Z"}}
-    before, first, second = (take(json.dumps(each).encode()) for each in (read("gate"), shipped, undone))
+    before, first, second = (ingest(json.dumps(each).encode()) for each in (read("gate"), shipped, undone))
     assert apples(before, first) == {"road": 1}
     assert apples(before, first, second) == apples(before, second, first) == {"plant": 1}

@@ -1,15 +1,20 @@
 """The bulk path must give exactly what the general path gives."""
 
 import json
+import os
 import random
+import subprocess
+import sys
 from datetime import timedelta, timezone
 
 import numpy as np
 import pytest
 
 from streams.feeds.decoded import Origin
-from streams.ingest import Ingestor, Payload
 from streams.ingest import ingestor as module
+from streams.ingest.fast_path import FastPath
+from streams.ingest.ingestor import Ingestor
+from streams.ingest.result import Payload
 from tests.support.feeds import (
     APPLE,
     APPLE_CASE,
@@ -20,15 +25,15 @@ from tests.support.feeds import (
     STRANGER,
     array,
     chain,
-    findings,
     impinj,
+    ingest,
     instant,
     lines,
     read,
     sgtin96,
-    take,
     zebra,
 )
+from tests.support.machine import ROOT
 
 OTHER_TAGS = [
     FOREIGN,
@@ -83,32 +88,47 @@ def a_record(chance):
     return record
 
 
-def summary(taken):
-    rejects = sorted((each.reason, each.raw) for each in taken.rejects)
-    return np.sort(taken.records).tolist(), rejects, taken.counts, taken.readers
+def summary(result):
+    rejects = sorted((each.reason, each.raw) for each in result.rejects)
+    return np.sort(result.records).tolist(), rejects, result.counts, result.readers
 
 
 @pytest.mark.parametrize("fallback", [None, "dock"])
 @pytest.mark.parametrize("arrived", [None, instant(NOON)])
-def test_both_paths_agree(fallback, arrived):
+def test_both_paths_agree(monkeypatch, fallback, arrived):
     chance, origin = random.Random(f"{fallback}{arrived}"), Origin("feed", fallback)
     records = [a_record(chance) for _ in range(3000)]
-    (general,) = Ingestor(chain()).take_findings(findings(lines(*records)), origin, arrived=arrived)
+    with monkeypatch.context() as patch:
+        patch.setattr(FastPath, "write", lambda _, raws, *__: range(len(raws)))
+        general = ingest(lines(*records), origin, arrived=arrived)
     assert general.counts["read", "accepted"] > 600
     assert min(general.counts["read", outcome] for outcome in ("weak", "foreign", "rejected")) > 10
     for layout in (lines, array):
-        assert summary(take(layout(*records), origin, arrived=arrived)) == summary(general)
-    many = Ingestor(chain()).take_many(
+        assert summary(ingest(layout(*records), origin, arrived=arrived)) == summary(general)
+    many = Ingestor(chain()).ingest_many(
         [Payload(json.dumps(each).encode(), origin, arrived) for each in records]
     )
     assert summary(many)[0] == summary(general)[0]
 
 
 @pytest.mark.parametrize("name", ["native", "impinj", "impinj-lines", "zebra"])
-def test_usual_reads_never_take_the_general_path(monkeypatch, name):
+def test_usual_reads_never_need_the_general_path(monkeypatch, name):
     monkeypatch.delattr(module, "decode_record")
     reads = [
         read("gate", sgtin96(APPLE, 5, partition), antenna=1, rssi=-50, tid="E2") for partition in range(7)
     ]
-    taken = take(FORMATS[name](*reads), Origin("feed", "gate"))
-    assert (len(taken.records), len(set(taken.records.tolist()))) == (7, 1)
+    result = ingest(FORMATS[name](*reads), Origin("feed", "gate"))
+    assert (len(result.records), len(set(result.records.tolist()))) == (7, 1)
+
+
+def test_the_kernel_gives_the_same_records_as_plain_python():
+    chance = random.Random(1)
+    feed = lines(*(a_record(chance) for _ in range(3000)))
+    code = (
+        "import sys; from tests.support.feeds import ingest;"
+        "sys.stdout.buffer.write(ingest(sys.stdin.buffer.read()).records.tobytes())"
+    )
+    command = [sys.executable, "-W", "error::RuntimeWarning", "-c", code]
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    plain = subprocess.run(command, input=feed, stdout=subprocess.PIPE, env=environment, cwd=ROOT, check=True)
+    assert plain.stdout == ingest(feed).records.tobytes()

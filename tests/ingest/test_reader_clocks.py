@@ -5,8 +5,9 @@ from datetime import timedelta
 import pytest
 
 from streams.feeds.decoded import Origin
-from streams.ingest import Ingestor, Payload
-from tests.support.feeds import APPLE, NOON, chain, instant, lines, read, sgtin96, take
+from streams.ingest.ingestor import Ingestor
+from streams.ingest.result import Payload
+from tests.support.feeds import APPLE, NOON, chain, ingest, instant, lines, read, sgtin96
 
 HOUR = 3600
 OFF = 6 * HOUR + 120
@@ -20,20 +21,20 @@ def beat(stamp):
     return {"type": "heartbeat", "timestamp": moment(stamp).isoformat()}
 
 
-def seconds(taken):
-    return [(time - instant(NOON)) / 1e6 for time in taken.records["time"].tolist()]
+def seconds(result):
+    return [(time - instant(NOON)) / 1e6 for time in result.records["time"].tolist()]
 
 
 class Reader:
     def __init__(self, queued=False):
-        self.intake, self.origin = Ingestor(chain()), Origin("hook", "gate", queued=queued)
+        self.ingestor, self.origin = Ingestor(chain()), Origin("hook", "gate", queued=queued)
 
     def post(self, *records, at, sent=None):
         sent = None if sent is None else instant(moment(sent))
-        taken = take(lines(*records), self.origin, self.intake, arrived=instant(moment(at)), sent=sent)
-        assert not taken.rejects
-        self.news = taken.readers["gate"]
-        return seconds(taken)
+        result = ingest(lines(*records), self.origin, self.ingestor, arrived=instant(moment(at)), sent=sent)
+        assert not result.rejects
+        self.stats = result.readers["gate"]
+        return seconds(result)
 
     def reads(self, *stamps, **when):
         return self.post(*(read(None, sgtin96(APPLE, n), moment(s)) for n, s in enumerate(stamps)), **when)
@@ -47,26 +48,26 @@ def reader():
 @pytest.mark.parametrize("stamp", ["2000-01-01T00:00:00Z", 2944282.049, "1970-01-01T00:00:07"])
 def test_a_clock_that_was_never_set_counts_at_arrival_until_it_is(reader, stamp):
     assert reader.post(*[read(time=stamp)] * 5, at=10) == [10] * 5
-    assert reader.news.clock_wrong and reader.news.clock_offset < -800_000_000
+    assert reader.stats.clock_wrong and reader.stats.clock_offset < -800_000_000
     assert reader.reads(15, at=20) == [15]
-    assert not reader.news.clock_wrong
+    assert not reader.stats.clock_wrong
 
 
 def test_a_right_clock_has_no_offset_to_show(reader):
     assert reader.reads(-2, -1, at=0) == [-2, -1]
-    assert (reader.news.clock_offset, reader.news.clock_wrong) == (None, False)
+    assert (reader.stats.clock_offset, reader.stats.clock_wrong) == (None, False)
 
 
 def test_a_small_offset_shows_but_is_left_alone_and_then_forgotten(reader):
     assert reader.reads(13, 14, at=0) == [13, 14]
-    assert (reader.news.clock_offset, reader.news.clock_wrong) == (14, False)
+    assert (reader.stats.clock_offset, reader.stats.clock_wrong) == (14, False)
     reader.reads(HOUR, at=HOUR)
-    assert reader.news.clock_offset is None
+    assert reader.stats.clock_offset is None
 
 
 def test_a_fast_clock_is_corrected_from_its_first_read(reader):
     assert reader.reads(*(OFF - age for age in range(5)), at=0) == [0, -1, -2, -3, -4]
-    assert (reader.news.clock_offset, reader.news.clock_wrong) == (OFF, True)
+    assert (reader.stats.clock_offset, reader.stats.clock_wrong) == (OFF, True)
     assert reader.reads(OFF + 9, at=10) == [9]
 
 
@@ -80,22 +81,22 @@ def test_a_fast_readers_backlog_keeps_its_true_times(reader):
 @pytest.mark.parametrize("offset", [OFF, -OFF])
 def test_a_heartbeat_shows_a_wrong_clock_and_reads_show_that_it_was_mended(reader, offset):
     reader.post(beat(offset), at=0)
-    assert (reader.news.clock_offset, reader.news.clock_wrong) == (offset, True)
+    assert (reader.stats.clock_offset, reader.stats.clock_wrong) == (offset, True)
     assert reader.reads(offset + 3, offset + 4, at=5) == [3, 4]
     assert reader.reads(99, at=100) == [99]
-    assert not reader.news.clock_wrong
+    assert not reader.stats.clock_wrong
 
 
 def test_a_send_time_shows_a_slow_clock(reader):
     reader.post(at=0, sent=-OFF)
-    assert reader.news.clock_offset == -OFF
+    assert reader.stats.clock_offset == -OFF
     assert Reader().reads(-OFF - 30, at=0, sent=-OFF) == [-30]
 
 
 def test_old_reads_say_nothing_of_the_clock(reader):
     for arrival in range(0, 600, 60):
         assert reader.reads(arrival - OFF, at=arrival) == [arrival - OFF]
-    assert reader.news.clock_offset is None
+    assert reader.stats.clock_offset is None
 
 
 def test_a_backlog_keeps_its_times_though_it_holds_heartbeats(reader):
@@ -114,12 +115,12 @@ def status(stamp):
     return {"timestamp": moment(stamp).isoformat(), "inventoryStatusEvent": {"status": "running"}}
 
 
-@pytest.mark.parametrize(("sign", "brokered"), [(status, False), (beat, True)])
-def test_a_sign_that_waited_in_a_queue_needs_a_second_to_show_a_slow_clock(sign, brokered):
+@pytest.mark.parametrize(("status", "brokered"), [(status, False), (beat, True)])
+def test_a_heartbeat_that_waited_in_a_queue_needs_a_second_to_show_a_slow_clock(status, brokered):
     reader = Reader(queued=brokered)
-    reader.post(sign(-OFF), at=0)
+    reader.post(status(-OFF), at=0)
     assert reader.reads(1 - OFF, at=1) == [1 - OFF]
-    reader.post(sign(60 - OFF), at=60)
+    reader.post(status(60 - OFF), at=60)
     assert reader.reads(61 - OFF, at=61) == [61]
 
 
@@ -132,7 +133,7 @@ def test_a_backlog_that_drains_only_slowly_is_no_slow_clock(reader):
 def test_a_clock_that_jumps_back_is_believed_on_its_second_heartbeat(reader):
     reader.post(beat(0), at=0)
     reader.post(beat(60 - HOUR), at=60)
-    assert reader.news.clock_offset == 0
+    assert reader.stats.clock_offset == 0
     reader.post(beat(120 - HOUR), at=120)
     assert reader.reads(125 - HOUR, at=126) == [125]
 
@@ -140,27 +141,27 @@ def test_a_clock_that_jumps_back_is_believed_on_its_second_heartbeat(reader):
 def test_a_fast_clock_that_is_partly_mended_is_followed(reader):
     for arrival, offset in ((0, OFF), (10, OFF), (20, HOUR), (30, HOUR)):
         times = reader.reads(arrival + offset, at=arrival)
-    assert (times, reader.news.clock_offset) == ([30], HOUR)
+    assert (times, reader.stats.clock_offset) == ([30], HOUR)
 
 
 def test_one_stray_stamp_does_not_move_other_reads(reader):
     assert sorted(reader.reads(-HOUR, -1, 900 * 24 * HOUR, at=0)) == [-HOUR, -1, 0]
     assert reader.reads(-HOUR, at=5) == [-HOUR]
     assert reader.reads(9, at=10) == [9]
-    assert not reader.news.clock_wrong
+    assert not reader.stats.clock_wrong
 
 
 def test_each_reader_has_its_own_clock_and_each_parcel_its_own_arrival():
     stamps = [("gate", OFF, 0), ("door", -50, 0), ("gate", OFF + 20, 20), ("exit", -30 * 365 * 24 * HOUR, 30)]
-    parcels = [
+    payloads = [
         Payload(lines(read(name, time=moment(stamp))), Origin("topic"), instant(moment(at)))
         for name, stamp, at in stamps
     ]
-    taken = Ingestor(chain()).take_many(parcels)
-    assert seconds(taken) == [0, -50, 20, 30]
-    assert {name for name, news in taken.readers.items() if news.clock_wrong} == {"gate", "exit"}
+    result = Ingestor(chain()).ingest_many(payloads)
+    assert seconds(result) == [0, -50, 20, 30]
+    assert {name for name, stats in result.readers.items() if stats.clock_wrong} == {"gate", "exit"}
 
 
 def test_a_replay_corrects_nothing():
-    taken = take(lines(beat(-OFF), read(time=moment(OFF))), Origin("file", "gate"))
-    assert (seconds(taken), taken.readers["gate"].clock_offset) == ([OFF], None)
+    result = ingest(lines(beat(-OFF), read(time=moment(OFF))), Origin("file", "gate"))
+    assert (seconds(result), result.readers["gate"].clock_offset) == ([OFF], None)

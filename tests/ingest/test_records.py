@@ -4,12 +4,13 @@ from datetime import datetime
 
 import pytest
 
-from schemas import Sale
 from streams import records as kinds
+from streams.feeds import occurrences
 from streams.feeds.decoded import Origin
 from streams.feeds.epc import parse_epc
-from streams.feeds.tables import ranks
-from streams.ingest import Ingestor, Payload, ingestor
+from streams.ingest import upload_chunks
+from streams.ingest.ingestor import RESULT_EVENTS, Ingestor
+from streams.ingest.result import Payload
 from streams.records import NO_RSSI, key_of, sgtin_key
 from tests.support.feeds import (
     APPLE,
@@ -24,12 +25,12 @@ from tests.support.feeds import (
     chain,
     event,
     impinj,
+    ingest,
     instant,
     lines,
     read,
     reasons,
     sgtin96,
-    take,
 )
 
 PLANT, ROAD, STORE = range(3)
@@ -37,20 +38,20 @@ APPLES, PARENT = key_of("APPLE"), parse_epc(PALLET).key
 SALE = event("sale", product="APPLE", quantity=2)
 
 
-def rows(taken, *fields):
-    return taken.records[list(fields)].tolist()
+def rows(result, *fields):
+    return result.records[list(fields)].tolist()
 
 
 def test_a_read_becomes_one_record():
-    taken = take(lines(read("gate", sgtin96(APPLE, 7), rssi=-54.5)))
+    result = ingest(lines(read("gate", sgtin96(APPLE, 7), rssi=-54.5)))
     expected = (instant(NOON), sgtin_key(APPLE, "7"), APPLES, 0, 0, 0, -5450, PLANT, kinds.PORTAL)
-    assert taken.records.tolist() == [expected]
-    assert taken.counts == {("read", "accepted"): 1}
-    assert (taken.readers["gate"].reads, taken.readers["gate"].last_read) == (1, instant(NOON))
+    assert result.records.tolist() == [expected]
+    assert result.counts == {("read", "accepted"): 1}
+    assert (result.readers["gate"].reads, result.readers["gate"].last_read) == (1, instant(NOON))
 
 
 def test_a_time_without_an_offset_is_in_the_chains_zone():
-    assert take(lines(read(time=datetime(2026, 3, 2, 6)))).records["time"] == [instant(NOON)]
+    assert ingest(lines(read(time=datetime(2026, 3, 2, 6)))).records["time"] == [instant(NOON)]
 
 
 @pytest.mark.parametrize(
@@ -74,7 +75,7 @@ def test_a_time_without_an_offset_is_in_the_chains_zone():
     ],
 )
 def test_a_read_finds_its_portal(fields, fallback, expected):
-    assert rows(take(lines(read(**fields)), Origin("feed", fallback)), "place", "kind") == [expected]
+    assert rows(ingest(lines(read(**fields)), Origin("feed", fallback)), "place", "kind") == [expected]
 
 
 @pytest.mark.parametrize(
@@ -98,62 +99,62 @@ def test_a_read_finds_its_portal(fields, fallback, expected):
     ],
 )
 def test_what_cannot_be_used_is_set_aside_while_the_rest_goes_on(record, reason, message):
-    taken = take(lines(read(), record, read()), delivery="once")
-    (reject,) = taken.rejects
+    result = ingest(lines(read(), record, read()), delivery="once")
+    (reject,) = result.rejects
     assert (reject.reason, reject.origin, json.loads(reject.raw)) == (reason, "feed, line 2", record)
     assert message in reject.message
-    assert taken.counts == {("read", "accepted"): 2, (record["type"], "rejected"): 1}
-    assert len(taken.records) == 2
+    assert result.counts == {("read", "accepted"): 2, (record["type"], "rejected"): 1}
+    assert len(result.records) == 2
 
 
 def test_foreign_tags_are_counted_and_show_that_the_reader_works():
     glued = "3000E2009A9040060AF000000372"
-    taken = take(lines(read(epc=FOREIGN), read(epc=glued), read("nobody", "4453490063370A451349BB6E")))
-    assert (len(taken.records), taken.rejects, taken.counts) == (0, [], {("read", "foreign"): 3})
-    assert taken.readers["gate"].reads == 2
+    result = ingest(lines(read(epc=FOREIGN), read(epc=glued), read("nobody", "4453490063370A451349BB6E")))
+    assert (len(result.records), result.rejects, result.counts) == (0, [], {("read", "foreign"): 3})
+    assert result.readers["gate"].reads == 2
 
 
 def test_a_floor_drops_weaker_reads_at_its_own_portal():
     strengths = [read("exit", rssi=-60.5), read("exit", rssi=-60), read("exit"), read("gate", rssi=-80)]
-    taken = take(lines(*strengths, read("exit", rssi=-5450), read("exit", rssi=7100)))
-    assert sorted(taken.records["rssi"]) == [NO_RSSI, NO_RSSI, -8000, -6000, -5450]
-    assert taken.counts["read", "weak"] == 1
+    result = ingest(lines(*strengths, read("exit", rssi=-5450), read("exit", rssi=7100)))
+    assert sorted(result.records["rssi"]) == [NO_RSSI, NO_RSSI, -8000, -6000, -5450]
+    assert result.counts["read", "weak"] == 1
 
 
 def test_reads_of_cases_and_pallets():
-    taken = take(lines(read(epc=sgtin96(APPLE_CASE, 1)), read(epc=PALLET)))
-    assert rows(taken, "product", "quantity") == [(APPLES, 12), (0, 0)]
+    result = ingest(lines(read(epc=sgtin96(APPLE_CASE, 1)), read(epc=PALLET)))
+    assert rows(result, "product", "quantity") == [(APPLES, 12), (0, 0)]
 
 
 def test_an_unlisted_gtin_is_rejected_but_may_be_a_packed_case():
-    taken = take(lines(read(epc=sgtin96(STRANGER, 1))))
-    assert reasons(taken) == ["unknown_product"]
-    assert rows(taken, "tag", "product") == [(sgtin_key(STRANGER, "1"), 0)]
+    result = ingest(lines(read(epc=sgtin96(STRANGER, 1))))
+    assert reasons(result) == ["unknown_product"]
+    assert rows(result, "tag", "product") == [(sgtin_key(STRANGER, "1"), 0)]
 
 
 @pytest.mark.parametrize(
     "name", ["APPLE", "apple", APPLE, "614141123452", 614141123452, "urn:epc:class:lgtin:0614141.012345.7"]
 )
 def test_a_product_by_id_or_any_spelling_of_its_gtin(name):
-    taken = take(lines(SALE | {"product": name, "id": "s1"}))
-    assert rows(taken, "product", "quantity", "ref", "kind") == [(APPLES, 2, key_of("s1"), kinds.SALE)]
+    result = ingest(lines(SALE | {"product": name, "id": "s1"}))
+    assert rows(result, "product", "quantity", "ref", "kind") == [(APPLES, 2, key_of("s1"), kinds.SALE)]
 
 
 def test_ids_that_differ_only_in_case_are_not_confused():
-    twins = Ingestor(chain(products=[{"id": "ab"}, {"id": "AB"}]))
-    taken = take(lines(SALE | {"product": "AB"}, SALE | {"product": "Ab"}), intake=twins)
-    assert (taken.records["product"].tolist(), reasons(taken)) == ([key_of("AB")], ["unknown_product"])
+    alike = Ingestor(chain(products=[{"id": "ab"}, {"id": "AB"}]))
+    result = ingest(lines(SALE | {"product": "AB"}, SALE | {"product": "Ab"}), ingestor=alike)
+    assert (result.records["product"].tolist(), reasons(result)) == ([key_of("AB")], ["unknown_product"])
 
 
 def test_receipts_and_counts_find_their_installation_and_multiply_cases_out():
-    taken = take(
+    result = ingest(
         lines(
             event("receipt", product=APPLE_CASE, quantity=2, installation="plant"),
             event("count", product="APPLE", quantity=0, installation="door"),
             event("count", product="APPLE", quantity=5, installation="x", location="Road"),
         )
     )
-    assert rows(taken, "kind", "place", "quantity", "tag") == [
+    assert rows(result, "kind", "place", "quantity", "tag") == [
         (kinds.RECEIPT, PLANT, 24, int(APPLE_CASE)),
         (kinds.COUNT, STORE, 0, 0),
         (kinds.COUNT, ROAD, 5, 0),
@@ -162,8 +163,8 @@ def test_receipts_and_counts_find_their_installation_and_multiply_cases_out():
 
 def test_a_confirm_gives_a_record_for_each_quantity_that_it_names():
     confirm = event("confirm", product="APPLE", period=3, order=0)
-    taken = take(lines(confirm | {"ship": 24}, confirm | {"period": -1}))
-    assert rows(taken, "kind", "tag", "quantity") == [
+    result = ingest(lines(confirm | {"ship": 24}, confirm | {"period": -1}))
+    assert rows(result, "kind", "tag", "quantity") == [
         (kinds.CONFIRM_SHIP, 3, 24),
         (kinds.CONFIRM_ORDER, 3, 0),
         (kinds.CONFIRM_ORDER, 2**64 - 1, 0),
@@ -171,8 +172,8 @@ def test_a_confirm_gives_a_record_for_each_quantity_that_it_names():
 
 
 def test_a_retraction_names_the_records_of_its_event():
-    taken = take(lines(read(id="e1"), event("pack", id="e1", parent=PALLET), event("retract", id="e1")))
-    assert rows(taken, "kind", "ref") == [
+    result = ingest(lines(read(id="e1"), event("pack", id="e1", parent=PALLET), event("retract", id="e1")))
+    assert rows(result, "kind", "ref") == [
         (kind, key_of("e1")) for kind in (kinds.PORTAL, kinds.PACK, kinds.RETRACT)
     ]
 
@@ -180,21 +181,21 @@ def test_a_retraction_names_the_records_of_its_event():
 def test_a_pack_lists_items_cases_containers_and_units():
     children = [sgtin96(PEAR, 1), sgtin96(APPLE_CASE, 1), "urn:epc:id:grai:0614141.12345.400", FOREIGN]
     lots = [{"product": "APPLE", "quantity": 5}] * 2 + [{"product": APPLE_CASE, "quantity": 1}]
-    taken = take(lines(event("pack", parent=PALLET, children=children, quantities=lots)))
-    assert rows(taken, "kind", "product", "quantity") == [
+    result = ingest(lines(event("pack", parent=PALLET, children=children, quantities=lots)))
+    assert rows(result, "kind", "product", "quantity") == [
         (kinds.PACK, 0, 0),
         (kinds.PACK_ITEM, key_of(PEAR), 0),
         (kinds.PACK_CONTAINER, APPLES, 12),
         (kinds.PACK_CONTAINER, 0, 0),
         (kinds.PACK_UNITS, APPLES, 22),
     ]
-    assert (set(taken.records["parent"].tolist()), taken.rejects) == ({PARENT}, [])
+    assert (set(result.records["parent"].tolist()), result.rejects) == ({PARENT}, [])
 
 
 def test_a_bad_child_does_not_keep_the_rest_of_a_pallet_from_moving():
-    taken = take(lines(event("pack", parent=PALLET, children=["343", PALLET, sgtin96(APPLE, 1)])))
-    assert taken.records["kind"].tolist() == [kinds.PACK, kinds.PACK_ITEM]
-    assert "(and 1 more); the rest of the pack counts" in taken.rejects[0].message
+    result = ingest(lines(event("pack", parent=PALLET, children=["343", PALLET, sgtin96(APPLE, 1)])))
+    assert result.records["kind"].tolist() == [kinds.PACK, kinds.PACK_ITEM]
+    assert "(and 1 more); the rest of the pack counts" in result.rejects[0].message
 
 
 @pytest.mark.parametrize(
@@ -210,11 +211,11 @@ def test_a_bad_child_does_not_keep_the_rest_of_a_pallet_from_moving():
     ],
 )
 def test_an_unpack_empties_the_parent_only_if_it_names_nothing(fields, expected):
-    assert rows(take(lines(event("unpack", parent=PALLET, **fields))), "kind", "product") == expected
+    assert rows(ingest(lines(event("unpack", parent=PALLET, **fields))), "kind", "product") == expected
 
 
 def refs(data, origin=ORIGIN, **options):
-    return set(take(data, origin, **options).records["ref"].tolist())
+    return set(ingest(data, origin, **options).records["ref"].tolist())
 
 
 def test_sales_without_an_id_are_known_by_content_and_rank():
@@ -225,60 +226,81 @@ def test_sales_without_an_id_are_known_by_content_and_rank():
     assert not refs(lines(SALE), delivery="a") & refs(lines(SALE), delivery="b")
 
 
-def test_ranks_are_the_same_when_they_no_longer_fit_in_memory(monkeypatch):
+def test_occurrences_are_the_same_when_they_do_not_fit_in_memory(monkeypatch):
     feed = lines(*(SALE | {"quantity": number % 7} for number in range(30)))
     in_memory = refs(feed)
-    monkeypatch.setattr(ranks, "_IN_MEMORY", 3)
+    monkeypatch.setattr(occurrences, "_IN_MEMORY", 3)
     assert refs(feed) == in_memory and len(in_memory) == 30
 
 
 def test_a_files_rejected_sale_counts_once_when_resent_and_sent_again():
     feed = lines(SALE, SALE)
-    rejects = take(feed, intake=Ingestor(chain(products=[]))).rejects
+    rejects = ingest(feed, ingestor=Ingestor(chain(products=[]))).rejects
     assert {ref for reject in rejects for ref in refs(reject.raw, delivery="resend")} == refs(feed)
 
 
-def test_each_sale_that_a_program_makes_is_a_new_one():
-    taker, sale = Ingestor(chain()), Sale(time=NOON, product="APPLE", quantity=1)
-    assert len({ref for _ in range(2) for ref in taker.take_events([sale, sale]).records["ref"]}) == 4
+@pytest.mark.parametrize("name", ["store", "STORE", "door", "till", "", " ", None])
+def test_a_sale_at_the_store_raises_no_warning(name):
+    result = ingest(lines(SALE | {"installation": name}))
+    assert (len(result.records), result.warnings) == (1, [])
+
+
+@pytest.mark.parametrize("name", ["airport", "plant", "gate", "dock", 412, True, {"id": 7}, "x" * 9000])
+def test_a_sale_elsewhere_is_the_same_record_with_one_warning(name):
+    result = ingest(lines(*[SALE | {"installation": name}] * 2))
+    assert result.records.tobytes() == ingest(lines(SALE, SALE)).records.tobytes()
+    (warning,) = result.warnings
+    assert str(name)[:80] in warning
+
+
+def test_a_table_of_several_stores_warns_of_each_other_one_also_when_uploaded():
+    rows = "".join(f"2026-03-02,APPLE,{store},1\n" for store in ("store", "north", "south", "north"))
+    table = f"date,product,store,sold\n{rows}".encode()
+    for feed in (table, *upload_chunks.cut(io.BytesIO(table), ORIGIN)):
+        result = ingest(feed)
+        assert len(result.records) == 4
+        assert [warning.split("'")[1] for warning in result.warnings] == ["north", "south"]
 
 
 @pytest.mark.parametrize("repeats", [1, 10])
 def test_one_epc_with_two_tids_is_warned_of_once(repeats):
-    taker, first, second = Ingestor(chain()), "E28068942000401581C3CDC1", "E28068942000401581C3CDC2"
+    ingestor, first, second = Ingestor(chain()), "E28068942000401581C3CDC1", "E28068942000401581C3CDC2"
     same = [impinj(read(tid=first)), read(tid=first.lower()), read(tid=first[:8]), read(tid="0000")]
-    assert take(array(*same * repeats), intake=taker).warnings == []
-    (warning,) = take(array(*[impinj(read(tid=second)), *same] * repeats), intake=taker).warnings
+    assert ingest(array(*same * repeats), ingestor=ingestor).warnings == []
+    (warning,) = ingest(array(*[impinj(read(tid=second)), *same] * repeats), ingestor=ingestor).warnings
     assert all(part in warning for part in ("share the EPC", sgtin96(APPLE, 1), first, second))
 
 
 def test_an_overflow_notice_tells_how_many_reads_were_lost():
-    taken = take(array({"overflowEvent": {"eventsPurged": 41}}), Origin("feed", "gate"))
-    assert (taken.readers["gate"].lost, taken.counts) == (41, {("overflow", "accepted"): 1})
-    assert "'gate' lost 41 reads" in taken.warnings[0]
+    result = ingest(array({"overflowEvent": {"eventsPurged": 41}}), Origin("feed", "gate"))
+    assert (result.readers["gate"].lost, result.counts) == (41, {("overflow", "accepted"): 1})
+    assert "'gate' lost 41 reads" in result.warnings[0]
 
 
 def test_only_listed_readers_make_news():
-    assert take(b"[]", Origin("feed", "dock"), arrived=5).readers["dock"].last_sign == 5
-    assert take(b"[]", Origin("feed", "nobody"), arrived=5).readers == {}
+    assert ingest(b"[]", Origin("feed", "dock"), arrived=5).readers["dock"].last_heard == 5
+    assert ingest(b"[]", Origin("feed", "nobody"), arrived=5).readers == {}
 
 
 def test_a_large_feed_comes_in_chunks():
-    feed = io.BytesIO(lines(read()) * (2 * ingestor.CHUNK + 5))
-    sizes = [len(taken.records) for taken in Ingestor(chain()).take(feed, ORIGIN)]
-    assert sum(sizes) == 2 * ingestor.CHUNK + 5
-    assert max(sizes) < 2 * ingestor.CHUNK
+    feed = io.BytesIO(lines(read()) * (2 * RESULT_EVENTS + 5))
+    sizes = [len(result.records) for result in Ingestor(chain()).ingest(feed, ORIGIN)]
+    assert sum(sizes) == 2 * RESULT_EVENTS + 5
+    assert max(sizes) < 2 * RESULT_EVENTS
 
 
-def test_parcels_keep_their_own_reader_and_place_and_fail_alone():
+def test_payloads_keep_their_own_reader_and_origin_and_fail_alone():
     topic, door = Origin("topic"), Origin("topic", "door")
     bodies = [(lines(read()), topic), (lines(read(None)), door), (array(read(), read())[:-9], topic)]
     bodies += [(array(read("exit"), SALE), topic), (lines(read(None)), topic), (b"", door)]
-    parcels = [Payload(data, origin, None, f"0/{offset}") for offset, (data, origin) in enumerate(bodies)]
-    taken = Ingestor(chain()).take_many(parcels)
-    assert sorted(rows(taken, "kind", "place")) == [*((kinds.PORTAL, at) for at in range(3)), (kinds.SALE, 0)]
-    assert [(each.reason, each.origin, each.raw) for each in taken.rejects] == [
+    payloads = [Payload(data, origin, None, f"0/{offset}") for offset, (data, origin) in enumerate(bodies)]
+    result = Ingestor(chain()).ingest_many(payloads)
+    assert sorted(rows(result, "kind", "place")) == [
+        *((kinds.PORTAL, at) for at in range(3)),
+        (kinds.SALE, 0),
+    ]
+    assert [(each.reason, each.origin, each.raw) for each in result.rejects] == [
         ("bad_feed", "topic (0/2)", bodies[2][0]),
         ("unknown_reader", "topic (0/4), object 1", bodies[4][0].strip()),
     ]
-    assert len(Ingestor(chain()).take_many([]).records) == 0
+    assert len(Ingestor(chain()).ingest_many([]).records) == 0

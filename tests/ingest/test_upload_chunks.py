@@ -1,4 +1,4 @@
-"""A file that `send` cuts into parts gives the records that `replay` takes from it."""
+"""A file that `send` cuts into chunks gives the same records as in `replay`."""
 
 import io
 import json
@@ -11,10 +11,11 @@ import pytest
 from streams.chain_file import load_chain
 from streams.feeds.decode import decode
 from streams.feeds.decoded import BadFeed, DecodedEvent, Origin
-from streams.feeds.ids import identify
+from streams.feeds.ids import IdAssigner
 from streams.feeds.json_record import decode_record
-from streams.feeds.json_split import Run
-from streams.ingest import Ingestor, upload_chunks
+from streams.feeds.json_split import JsonSlice
+from streams.ingest import upload_chunks
+from streams.ingest.ingestor import Ingestor
 from tests.support.machine import shared
 from tests.support.shop import confirm, day, read, sale, tag
 
@@ -40,34 +41,29 @@ FEED = "\n".join(json.dumps(event, ensure_ascii=False) for event in EVENTS).enco
 FEED += b"\n" + json.dumps(sale(-2)).replace("quantity", "qu\\u0061ntity").encode()
 
 
-def outcome(takens):
-    takens = list(takens)
-    records = sorted(record for taken in takens for record in taken.records.tolist())
-    return records, [reject for taken in takens for reject in taken.rejects]
+def outcome(results):
+    results = list(results)
+    records = sorted(record for result in results for record in result.records.tolist())
+    return records, [reject for result in results for reject in result.rejects]
 
 
 def test_every_kind_of_event_survives(chain, monkeypatch):
     monkeypatch.setattr(upload_chunks, "PART_BYTES", 500)
-    monkeypatch.setattr(upload_chunks, "_RUN_RECORDS", 6)
-    intake, cut = Ingestor(load_chain(chain)), list(upload_chunks.cut(io.BytesIO(FEED), ORIGIN))
-    sent = outcome(taken for part in cut for taken in upload_chunks.take_part(intake, part))
-    assert len(cut) > 3 and len(sent[1]) == 3
-    assert sent == outcome(intake.take(io.BytesIO(FEED), ORIGIN))
+    monkeypatch.setattr(upload_chunks, "_SLICE_RECORDS", 6)
+    ingestor, chunks = Ingestor(load_chain(chain)), list(upload_chunks.cut(io.BytesIO(FEED), ORIGIN))
+    sent = outcome(result for chunk in chunks for result in ingestor.ingest(chunk, ORIGIN))
+    assert len(chunks) > 3 and len(sent[1]) == 3
+    assert sent == outcome(ingestor.ingest(io.BytesIO(FEED), ORIGIN))
 
 
-class Findings:
-    """In place of an intake."""
-
-    def take_findings(self, findings, origin):
-        for each in findings:
-            if isinstance(each, Run):
-                yield from (
-                    found
-                    for index in range(len(each.records))
-                    for found in decode_record(each, index, origin)
-                )
-            else:
-                yield each
+def unpacked(chunk):
+    pieces, origin = upload_chunks.unpack(chunk, ORIGIN)
+    for piece in pieces:
+        if isinstance(piece, JsonSlice):
+            for index in range(len(piece.records)):
+                yield from decode_record(piece, index, origin)
+        else:
+            yield piece
 
 
 def test_real_captures_and_epcis_documents_survive():
@@ -76,25 +72,21 @@ def test_real_captures_and_epcis_documents_survive():
     paths = (path for folder in folders for path in folder.rglob("*"))
     for path in (path for path in paths if path.suffix in (".csv", ".xml", ".jsonld")):
         data = path.read_bytes()
-        sent = [
-            each
-            for part in upload_chunks.cut(io.BytesIO(data), ORIGIN)
-            for each in upload_chunks.take_part(Findings(), part)
-        ]
-        assert sent == list(identify(decode(io.BytesIO(data), ORIGIN), ORIGIN)), path
+        sent = [each for chunk in upload_chunks.cut(io.BytesIO(data), ORIGIN) for each in unpacked(chunk)]
+        assert sent == list(map(IdAssigner(ORIGIN).assign, decode(io.BytesIO(data), ORIGIN))), path
         events += sum(isinstance(each, DecodedEvent) for each in sent)
     assert events > 1000
 
 
-def test_a_damaged_or_newer_part_is_only_ever_a_bad_feed(chain):
-    intake, chance = Ingestor(load_chain(chain)), random.Random(3)
-    (part,) = upload_chunks.cut(io.BytesIO(FEED), ORIGIN)
-    mark, _, body = part.partition(b"\n")
-    for broken in (part[:-20], mark[:-1] + b"2\n" + body):
+def test_a_damaged_or_newer_chunk_is_only_ever_a_bad_feed(chain):
+    ingestor, chance = Ingestor(load_chain(chain)), random.Random(3)
+    (chunk,) = upload_chunks.cut(io.BytesIO(FEED), ORIGIN)
+    mark, _, body = chunk.partition(b"\n")
+    for broken in (chunk[:-20], mark[:-1] + b"2\n" + body):
         with pytest.raises(BadFeed):
-            list(upload_chunks.take_part(intake, broken))
+            list(ingestor.ingest(broken, ORIGIN))
     for _ in range(500):
         text = bytearray(zlib.decompress(body))
         text[chance.randrange(len(text))] = chance.choice(b'0[]{}",:nx-')
         with suppress(BadFeed):
-            list(upload_chunks.take_part(intake, mark + b"\n" + zlib.compress(text)))
+            list(ingestor.ingest(mark + b"\n" + zlib.compress(text), ORIGIN))

@@ -76,7 +76,7 @@ def _element(name, value):
 
 def decoded(data, reader=None):
     """The events, and the rejects."""
-    found = list(decode(data, Origin("feed", reader)))
-    return [f.event for f in found if isinstance(f, DecodedEvent)], [
-        f for f in found if isinstance(f, Reject)
+    items = list(decode(data, Origin("feed", reader)))
+    return [f.event for f in items if isinstance(f, DecodedEvent)], [
+        f for f in items if isinstance(f, Reject)
     ]

@@ -10,7 +10,8 @@ import numpy as np
 from schemas import Chain
 from streams.feeds.decode import decode
 from streams.feeds.decoded import Origin
-from streams.ingest import Ingestor, IngestResult
+from streams.ingest.ingestor import Ingestor
+from streams.ingest.result import IngestResult
 
 APPLE, APPLE_CASE, PEAR = "00614141123452", "10614141123459", "80614141123458"
 STRANGER = "00614141007349"  # a GTIN that the chain does not list
@@ -160,13 +161,13 @@ FORMATS = {
 }
 
 
-def findings(data, origin=ORIGIN):
+def decode_all(data, origin=ORIGIN):
     return list(decode(data, origin))
 
 
-def take(data, origin=ORIGIN, intake=None, **options):
-    """All that a feed gives, as one Taken."""
-    first, *rest = (intake or Ingestor(chain())).take(data, origin, **options)
+def ingest(data, origin=ORIGIN, ingestor=None, **options):
+    """All that a feed gives, as one result."""
+    first, *rest = (ingestor or Ingestor(chain())).ingest(data, origin, **options)
     return IngestResult(
         np.concatenate([each.records for each in (first, *rest)]),
         [reject for each in (first, *rest) for reject in each.rejects],
@@ -176,5 +177,5 @@ def take(data, origin=ORIGIN, intake=None, **options):
     )
 
 
-def reasons(taken):
-    return [reject.reason for reject in taken.rejects]
+def reasons(result):
+    return [reject.reason for reject in result.rejects]

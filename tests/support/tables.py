@@ -46,19 +46,19 @@ demand = {{ mean = 2.5, variance = 4 }}
 """
 
 
-def findings(data, name="feed", source=None, reader=None, **options):
+def decode_all(data, name="feed", source=None, reader=None, **options):
     data = data.encode() if isinstance(data, str) else data
     return list(decode_table(io.BytesIO(data), Origin(name, reader, source, Tables(**options))))
 
 
 def events(data, *arguments, **options):
-    found = findings(data, *arguments, **options)
-    assert [each.message for each in found if not isinstance(each, DecodedEvent)] == []
-    return [each.event for each in found]
+    items = decode_all(data, *arguments, **options)
+    assert [each.message for each in items if not isinstance(each, DecodedEvent)] == []
+    return [each.event for each in items]
 
 
 def rejects(data, *arguments, **options):
-    return [each for each in findings(data, *arguments, **options) if isinstance(each, Reject)]
+    return [each for each in decode_all(data, *arguments, **options) if isinstance(each, Reject)]
 
 
 def workbook(**sheets):

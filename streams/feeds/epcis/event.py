@@ -24,7 +24,7 @@ _LISTS = {  # of tags and of quantities
     "AggregationEvent": ("childEPCs", "childQuantityList"),
     "TransformationEvent": ("outputEPCList", "outputQuantityList"),
 }
-_PARTICULARS = ("biztransactionlist", "sourcelist", "destinationlist", "ilmd", "inputepclist")
+_DETAILS = ("biztransactionlist", "sourcelist", "destinationlist", "ilmd", "inputepclist")
 
 
 class Amount(NamedTuple):
@@ -68,20 +68,20 @@ def read_event(record: Any) -> EpcisEvent:
     kind, fields = _TYPES[type_of(record).lower()], _Fields(record)
     tags, quantities = _LISTS.get(kind, ("epcList", "quantityList"))
     elements = [record] if kind == "QuantityEvent" else fields.listed(quantities)
-    said: dict[str, Any] = {
+    values: dict[str, Any] = {
         "type": kind,
         "time": _time(fields),
         "action": _action(kind, fields),
         "step": _term(fields.text("bizStep")),
         "disposition": _term(fields.text("disposition")),
-        "read_point": fields.place("readPoint"),
-        "location": fields.place("bizLocation"),
+        "read_point": fields.location_id("readPoint"),
+        "location": fields.location_id("bizLocation"),
         "parent": fields.text("parentID"),
         "epcs": tuple(dict.fromkeys(_text(tags, epc) for epc in fields.listed(tags))),
         "amounts": tuple(_amount(quantities, element) for element in elements),
     }
-    name = fields.text("eventID") or _content_id(said, fields)
-    return EpcisEvent(id=name, declared_wrong=fields.get("errordeclaration") is not None, **said)
+    name = fields.text("eventID") or _content_id(values, fields)
+    return EpcisEvent(id=name, declared_wrong=fields.get("errordeclaration") is not None, **values)
 
 
 class _Fields(dict[str, Any]):
@@ -95,7 +95,7 @@ class _Fields(dict[str, Any]):
         value = self.get(name.lower())
         return value if isinstance(value, list) else [value] if value else []
 
-    def place(self, name: str) -> str:
+    def location_id(self, name: str) -> str:
         value = self.get(name.lower())
         return _text(name, value.get("id", value.get("@id")) if isinstance(value, dict) else value)
 
@@ -140,21 +140,21 @@ def _amount(name: str, element: Any) -> Amount:
     return Amount(gtin_of(product) or product, fields.text("quantity"), fields.text("uom").upper())
 
 
-def _content_id(said: dict[str, Any], fields: _Fields) -> str:
+def _content_id(values: dict[str, Any], fields: _Fields) -> str:
     """The same for an event and its error declaration, in any binding and spelling.
 
-    Stored logs depend on this recipe. Particulars and the sender's own fields are in it,
+    Stored logs depend on this recipe. Details and the sender's own fields are in it,
     so that an event that corrects only those is not retracted along with the wrong one.
     """
-    time = said["time"]
-    others = [fields[key] for key in fields if key in _PARTICULARS or ":" in key]
-    content = said | {
+    time = values["time"]
+    others = [fields[key] for key in fields if key in _DETAILS or ":" in key]
+    content = values | {
         "time": (time - EPOCH) // MICROSECOND if time.tzinfo else time.isoformat(),
-        "read_point": location_of(said["read_point"]),
-        "location": location_of(said["location"]),
-        "parent": _identity(said["parent"]),
-        "epcs": sorted(map(_identity, said["epcs"])),
-        "amounts": sorted((each.product, _number(each.quantity), each.unit) for each in said["amounts"]),
+        "read_point": location_of(values["read_point"]),
+        "location": location_of(values["location"]),
+        "parent": _identity(values["parent"]),
+        "epcs": sorted(map(_identity, values["epcs"])),
+        "amounts": sorted((each.product, _number(each.quantity), each.unit) for each in values["amounts"]),
         "others": sorted(_number(location_of(_term(leaf))) for leaf in _leaves(others)),
     }
     return "epcis-" + blake2b(ascii(content).encode(), digest_size=16).hexdigest()

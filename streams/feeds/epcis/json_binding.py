@@ -5,7 +5,7 @@ from typing import Any
 
 from streams.feeds.decoded import BadFeed, Decoded, Origin
 from streams.feeds.epcis.event import is_event, type_of
-from streams.feeds.epcis.steps import findings
+from streams.feeds.epcis.steps import decode_event
 
 _DOCUMENTS = ("epcisdocument", "epcisquerydocument")
 _WRAPPERS = ("epcisBody", "queryResults", "resultsBody")
@@ -19,7 +19,7 @@ def is_epcis(document: dict[str, Any]) -> bool:
 def decode_json(document: dict[str, Any], origin: Origin) -> Iterator[Decoded]:
     """The effects of a document, a query document or a bare event. Raises BadFeed if it lists no events."""
     for number, record in enumerate(_events(document, origin), 1):
-        yield from findings(record, f"event {number}", origin)
+        yield from decode_event(record, f"event {number}", origin)
 
 
 def _events(document: dict[str, Any], origin: Origin) -> list[Any]:

@@ -11,9 +11,10 @@ from pydantic import ValidationError
 from schemas.errors import explain
 from schemas.events import Count, Event, Pack, Quantity, Read, Receipt, Retract, Sale, Unpack
 from schemas.fields import MAX_UNITS
-from streams.feeds.decoded import Decoded, DecodedEvent, Origin, Reject
+from streams.feeds.decoded import Decoded, DecodedEvent, Origin
 from streams.feeds.epc import BadEpc, parse_epc
 from streams.feeds.epcis.event import Amount, EpcisEvent, read_event
+from streams.feeds.reasons import UNSUPPORTED
 from streams.feeds.tags import Tag
 
 COUNTING = frozenset(["cycle_counting", "stock_taking"])
@@ -34,20 +35,20 @@ class Unused(NamedTuple):
 Effect = Event | Unused
 
 
-def findings(record: Any, place: str, origin: Origin) -> Iterator[Decoded]:
+def decode_event(record: Any, where: str, origin: Origin) -> Iterator[Decoded]:
     """One EPCIS event, in the shape of the JSON binding. If it is malformed, none of it counts."""
     try:
         effects = list(_effects(read_event(record), origin.reader))
     except ValueError as error:
         cause = explain(error) if isinstance(error, ValidationError) else str(error)
-        yield Reject("bad_event", cause, f"{origin.name}, {place}", encode(record), origin.reader)
+        yield origin.reject("bad_event", cause, where, encode(record))
         return
     if causes := [effect.cause for effect in effects if isinstance(effect, Unused)]:
         cause = causes[0] + (f" (and {len(causes) - 1} more)" if len(causes) > 1 else "")
-        yield Reject("unsupported", cause, f"{origin.name}, {place}", encode(record), origin.reader)
+        yield origin.reject(UNSUPPORTED, cause, where, encode(record))
     for effect in effects:
         if not isinstance(effect, Unused):
-            yield DecodedEvent(effect, place, effect.model_dump_json(exclude_none=True).encode())
+            yield DecodedEvent(effect, where, effect.model_dump_json(exclude_none=True).encode())
 
 
 def _effects(event: EpcisEvent, reader: str | None) -> Iterator[Effect]:
@@ -103,7 +104,7 @@ def _receipts(event: EpcisEvent, reader: str | None) -> Iterator[Effect]:
         units, unused = _units(event)
         yield from unused
         for product, quantity in units.items():
-            yield Receipt(product=product, quantity=quantity, **_placed(event, reader))
+            yield Receipt(product=product, quantity=quantity, **_at_installation(event, reader))
     elif ":" in event.step:
         yield Unused(f"it is not known whether the business step {event.step[:100]!r} moves its quantities")
 
@@ -121,7 +122,7 @@ def _counts(event: EpcisEvent, reader: str | None) -> Iterator[Effect]:
     uncounted = {amount.product for amount in event.amounts if _fault_in(amount)}
     for product, quantity in units.items():
         if product not in uncounted:
-            yield Count(product=product, quantity=quantity, **_placed(event, reader))
+            yield Count(product=product, quantity=quantity, **_at_installation(event, reader))
 
 
 def _aggregation(event: EpcisEvent, reader: str | None) -> Iterator[Effect]:
@@ -143,14 +144,14 @@ def _aggregation(event: EpcisEvent, reader: str | None) -> Iterator[Effect]:
         yield Unpack(time=event.time, id=event.id, **contents)
 
 
-def _placed(event: EpcisEvent, reader: str | None) -> dict[str, Any]:
+def _at_installation(event: EpcisEvent, reader: str | None) -> dict[str, Any]:
     if not (names := [name for name in (event.read_point, event.location, reader) if name]):
         raise ValueError("readPoint: missing, and there is no bizLocation")
     return {"time": event.time, "id": event.id} | dict(zip(("installation", "location"), names, strict=False))
 
 
 def _units(event: EpcisEvent) -> tuple[Counter[str], list[Unused]]:
-    """Summed by product: the ledger would take two lots of one product in one event for a repeat."""
+    """Summed by product: the ledger would count two lots of one product in one event as a repeat."""
     units: Counter[str] = Counter()
     unused = []
     for amount in event.amounts:

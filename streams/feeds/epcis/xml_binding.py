@@ -9,7 +9,7 @@ from schemas.tables import Tables
 from streams.feeds import limits
 from streams.feeds.decoded import BadFeed, Decoded, Origin, TooLarge
 from streams.feeds.epcis.event import TYPES
-from streams.feeds.epcis.steps import findings
+from streams.feeds.epcis.steps import decode_event
 from streams.feeds.text import as_utf8
 from streams.feeds.unwrap import unwrap
 
@@ -35,8 +35,8 @@ def decode_xml(stream: BinaryIO, origin: Origin) -> Iterator[Decoded]:
     text, document = as_utf8(stream, _encoding(head, origin)), _Document(origin)
     block = text.read(_BLOCK).lstrip()  # XML allows nothing before its declaration
     while True:
-        for place, record in document.events_in(block):
-            yield from findings(record, place, origin)
+        for where, record in document.events_in(block):
+            yield from decode_event(record, where, origin)
         if not block:
             break
         block = text.read(_BLOCK)
@@ -72,7 +72,7 @@ class _Document:
         self._parser.EndElementHandler = self._end
 
     def events_in(self, block: bytes) -> list[tuple[str, dict[str, Any]]]:
-        """The events that end in `block`, with their places. An empty block ends the document."""
+        """The events that end in `block`, each with where it is. An empty block ends the document."""
         self._finished = []
         self._unfinished_bytes += len(block)
         if self._unfinished_bytes > limits.MAX_DOCUMENT_BYTES:
@@ -85,8 +85,8 @@ class _Document:
         return self._finished
 
     def _refuse_doctype(self, *_: object) -> None:
-        place = f"{self._origin.name}, line {self._parser.CurrentLineNumber}"
-        raise BadFeed(f"{place}: a DOCTYPE is refused, as it can declare entities; EPCIS needs none")
+        where = f"{self._origin.name}, line {self._parser.CurrentLineNumber}"
+        raise BadFeed(f"{where}: a DOCTYPE is refused, as it can declare entities; EPCIS needs none")
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
         if len(self._outside) + len(self._open) >= limits.MAX_DEPTH:

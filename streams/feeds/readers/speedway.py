@@ -10,7 +10,7 @@ import msgspec
 from schemas.calendar import EPOCH
 from schemas.events import Event
 from streams.feeds import limits
-from streams.feeds.decoded import BadFeed, Decoded, DecodedEvent, Origin, ReaderStatus, Reject
+from streams.feeds.decoded import BadFeed, Decoded, DecodedEvent, Origin, ReaderStatus
 from streams.feeds.native import native_event
 from streams.feeds.readers.fields import name_in, time_in
 
@@ -60,7 +60,7 @@ def decode_envelope(document: dict[str, Any], origin: Origin) -> Iterator[Decode
     envelope = {key: name[:500] for key in names if (name := name_in(document, key))}
     for number, row in enumerate(rows or [{"isHeartBeat": True}], 1):
         raw = msgspec.json.encode(envelope | {"tag_reads": [row]})
-        yield _finding(row, envelope, f"tag read {number}", raw, origin)
+        yield _decoded(row, envelope, f"tag read {number}", raw, origin)
 
 
 def decode_form(text: str, origin: Origin) -> Iterator[Decoded]:
@@ -89,14 +89,14 @@ def _decode_post(form: dict[str, str], origin: Origin) -> Iterator[Decoded]:
         raise BadFeed(f"{origin.name}: the form's field_names should list epc, but are {names}")
     settings = urlencode(form)
     for number, line in enumerate(lines, 1):
-        place, raw = f"row {number}", f"{urlencode({'field_values': line})}&{settings}".encode()
+        where, raw = f"row {number}", f"{urlencode({'field_values': line})}&{settings}".encode()
         cells = [cell.strip().strip('"') for cell in line.split(delimiter)]
         if len(cells) < len(names) or any(cells[len(names) :]):
             message = f"it has {len(cells)} values for {len(names)} field_names"
-            yield Reject("bad_event", message, f"{origin.name}, {place}", raw, origin.reader)
+            yield origin.reject("bad_event", message, where, raw)
         else:
             row = {_JSON_NAMES.get(name, name): cell for name, cell in zip(names, cells, strict=False)}
-            yield _finding(row, form, place, raw, origin)
+            yield _decoded(row, form, where, raw, origin)
 
 
 def _separator(form: dict[str, str], key: str, default: str) -> str:
@@ -109,9 +109,9 @@ def _is_set(row: dict[str, Any], flag: str) -> bool:
     return str(row.get(flag)).lower() in ("true", "1")
 
 
-def _finding(row: dict[str, Any], sender: dict[str, Any], place: str, raw: bytes, origin: Origin) -> Decoded:
+def _decoded(row: dict[str, Any], sender: dict[str, Any], where: str, raw: bytes, origin: Origin) -> Decoded:
     try:
         event = speedway_event(row, sender)
     except ValueError as error:
-        return Reject("bad_event", str(error), f"{origin.name}, {place}", raw, origin.reader)
-    return event if isinstance(event, ReaderStatus) else DecodedEvent(event, place, raw)
+        return origin.reject("bad_event", str(error), where, raw)
+    return event if isinstance(event, ReaderStatus) else DecodedEvent(event, where, raw)

@@ -9,7 +9,7 @@ from datetime import date, datetime, timedelta, tzinfo
 from itertools import chain
 
 from streams.feeds.decoded import BadFeed
-from streams.feeds.tables.headings import folded
+from streams.feeds.tables.headings import normal_heading
 from streams.feeds.tables.numbers import readings_of
 from streams.feeds.tables.rows import Sheet
 from streams.feeds.times import parse_time
@@ -25,7 +25,7 @@ _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
 _DAY, _MONTH = r"(?P<day>[0-9]{1,2})(?:st|nd|rd|th|\.)?", r"(?P<month>[^\W\d_]{3,10})\.?"
 _YEAR, _REST = r"(?P<year>[0-9]{4}|[0-9]{2})", r"(?P<rest>(?:[-, T].*)?)"
 _NUMERIC = re.compile(rf"{_WEEKDAY}([0-9]{{1,2}})([-/.]) ?([0-9]{{1,2}})\2 ?{_YEAR}\.?{_REST}", re.I)
-_SPELT_OUT = [
+_UNAMBIGUOUS = [
     re.compile(_WEEKDAY + shape + _REST, re.I)
     for shape in (
         r"(?P<year>[0-9]{4})[-/.年] ?(?P<month>[0-9]{1,2}|[a-z]{3})[-/.月] ?(?P<day>[0-9]{1,2})[日.]?",
@@ -48,8 +48,8 @@ class _Evidence:
 
     earliest: date = date.max
     latest: date = date.min
-    fits: int = 0
-    misfit: tuple[int, str] | None = None  # the first line that has no such date
+    valid: int = 0
+    invalid: tuple[int, str] | None = None  # the first line that has no such date
 
 
 class Dates:
@@ -66,68 +66,69 @@ class Dates:
         if len(cell) > 18 and cell[4] == "-" and cell[10] in "T ":
             with suppress(ValueError):
                 return datetime.fromisoformat(cell)
-        text = _tidied(cell)
+        text = _normalised(cell)
         if not text:
             raise ValueError("missing")
         if _ROUNDED.fullmatch(text):
             raise ValueError(f"{cell!r} has lost digits: a spreadsheet probably changed it")
         try:
             if numeric := _NUMERIC.fullmatch(text):
-                self._order = self._order or self._settled(numeric, line)
+                self._order = self._order or self._order_of(numeric, line)
                 return _with_time(_date_in(numeric, self._order), numeric["rest"])
             return _unambiguous(text, by_reader)
         except ValueError:
             raise ValueError(f"{cell[:80]!r} is not a date or time, such as 2026-03-02 09:15:00") from None
 
-    def _settled(self, first: re.Match[str], line: int) -> str:
+    def _order_of(self, first: re.Match[str], line: int) -> str:
         orders = list(_ORDERS)[: 2 if len(first["year"]) == 4 else 3]
-        evidence, doubt = self._evidence(orders, first, line)
+        evidence, unclear = self._evidence(orders, first, line)
         if "year-first" in orders and self._option != "year-first" and not _likely_year_first(evidence):
-            evidence, doubt = self._evidence(orders[:2], first, line)
-        best = [order for order, each in evidence.items() if not each.misfit]
+            evidence, unclear = self._evidence(orders[:2], first, line)
+        best = [order for order, each in evidence.items() if not each.invalid]
         option = self._option if self._option in evidence else None
         if option and (option in best or not best):
             return option
-        if option and (misfit := evidence[option].misfit):
+        if option and (invalid := evidence[option].invalid):
             raise BadFeed(
-                f"{self._sheet.at(misfit[0])}: {misfit[1]!r} is no {option} date, "
+                f"{self._sheet.at(invalid[0])}: {invalid[1]!r} is no {option} date, "
                 "which tables.dates in the chain file says it is"
             )
         if first[2] == "." and best == ["day-first", "month-first"]:
             return best[0]  # wherever dates have dots, the day comes first
-        if len(best) == 1 or (best and doubt is None):
+        if len(best) == 1 or (best and unclear is None):
             return best[0]
-        raise self._ambiguous(evidence, best, doubt or (line, first))
+        raise self._ambiguous(evidence, best, unclear or (line, first))
 
     def _evidence(
         self, orders: list[str], first: re.Match[str], line: int
     ) -> tuple[dict[str, _Evidence], tuple[int, re.Match[str]] | None]:
         """How each order fares, and the first date on which the orders differ."""
         evidence = {order: _Evidence() for order in orders}
-        doubt, last = None, None
+        unclear, last = None, None
         for number, cell in chain([(line, first[0])], self._others()):
-            numeric = _NUMERIC.fullmatch(_tidied(cell))
+            numeric = _NUMERIC.fullmatch(_normalised(cell))
             if not numeric or numeric.group(1, 3, 4) == last:
                 continue
             last, days = numeric.group(1, 3, 4), _readings(numeric, evidence)
-            doubt = doubt or ((number, numeric) if len(set(days.values())) > 1 else None)
+            unclear = unclear or ((number, numeric) if len(set(days.values())) > 1 else None)
             for order, each in evidence.items() if days else ():
                 if day := days.get(order):
                     each.earliest, each.latest = min(each.earliest, day), max(each.latest, day)
-                    each.fits += 1
+                    each.valid += 1
                 else:
-                    each.misfit = each.misfit or (number, cell)
-        return evidence, doubt
+                    each.invalid = each.invalid or (number, cell)
+        return evidence, unclear
 
     def _ambiguous(
-        self, evidence: dict[str, _Evidence], orders: list[str], doubt: tuple[int, re.Match[str]]
+        self, evidence: dict[str, _Evidence], orders: list[str], unclear: tuple[int, re.Match[str]]
     ) -> BadFeed:
         options = " or ".join(f'dates = "{order}"' for order in orders or evidence)
         if orders:
-            days = dict.fromkeys(f"{day.day} {day:%B %Y}" for day in _readings(doubt[1], orders).values())
-            line, cause = doubt[0], f"the date {doubt[1][0]!r} is ambiguous: it may be {' or '.join(days)}"
+            days = dict.fromkeys(f"{day.day} {day:%B %Y}" for day in _readings(unclear[1], orders).values())
+            line, match = unclear
+            cause = f"the date {match[0]!r} is ambiguous: it may be {' or '.join(days)}"
         else:
-            (line, one), (other_line, other) = sorted(filter(None, (e.misfit for e in evidence.values())))[:2]
+            (line, one), (other_line, other), *_ = sorted(e.invalid for e in evidence.values() if e.invalid)
             cause = f"{one!r} here and {other!r} on line {other_line} have day and month in different orders"
         return BadFeed(f"{self._sheet.at(line)}: {cause}; set {options} under [tables] in the chain file")
 
@@ -143,20 +144,20 @@ def local_date(when: When, zone: tzinfo) -> date:
 
 def is_date(cell: str) -> bool:
     """Whether `cell` is plainly a date, in one order or another. A bare number is not."""
-    text = _tidied(cell)
-    return any(shape.fullmatch(text) for shape in (_NUMERIC, *_SPELT_OUT))
+    text = _normalised(cell)
+    return any(shape.fullmatch(text) for shape in (_NUMERIC, *_UNAMBIGUOUS))
 
 
 def _likely_year_first(evidence: dict[str, _Evidence]) -> bool:
     """With two-digit years, 13/03/26 to 19/03/26 is a week, and not one day in each of seven years."""
     ours = evidence["year-first"]
-    rivals = (each for each in evidence.values() if 2 * each.fits > ours.fits)
-    return not ours.misfit and all(
-        ours.latest - ours.earliest <= each.latest - each.earliest for each in rivals
+    others = (each for each in evidence.values() if 2 * each.valid > ours.valid)
+    return not ours.invalid and all(
+        ours.latest - ours.earliest <= each.latest - each.earliest for each in others
     )
 
 
-def _tidied(cell: str) -> str:
+def _normalised(cell: str) -> str:
     return cell if cell.isascii() else unicodedata.normalize("NFKC", cell)
 
 
@@ -169,7 +170,7 @@ def _readings(numeric: re.Match[str], orders: Iterable[str]) -> dict[str, date]:
 
 
 def _date_in(numeric: re.Match[str], order: str) -> date:
-    year, month, day = (int(numeric.group(1, 3, 4)[place]) for place in _ORDERS[order])
+    year, month, day = (int(numeric.group(1, 3, 4)[index]) for index in _ORDERS[order])
     return date(_full_year(year), month, day)
 
 
@@ -178,11 +179,11 @@ def _full_year(year: int) -> int:
 
 
 def _unambiguous(text: str, by_reader: bool) -> When:
-    for shape in _SPELT_OUT:
-        if parts := shape.fullmatch(text):
-            name = folded(parts["month"])
+    for shape in _UNAMBIGUOUS:
+        if match := shape.fullmatch(text):
+            name = normal_heading(match["month"])
             month = int(name) if name.isdigit() else _MONTHS.get(name[:4]) or _MONTHS.get(name[:3], 0)
-            return _with_time(date(_full_year(int(parts["year"])), month, int(parts["day"])), parts["rest"])
+            return _with_time(date(_full_year(int(match["year"])), month, int(match["day"])), match["rest"])
     if _COMPACT.fullmatch(text):
         return date.fromisoformat(text)
     if not by_reader and _SERIAL.fullmatch(text):

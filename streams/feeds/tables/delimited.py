@@ -9,7 +9,7 @@ from typing import TextIO
 
 from streams.feeds import limits
 from streams.feeds.decoded import Origin
-from streams.feeds.tables.rows import HEAD_ROWS, Row, Sheet
+from streams.feeds.tables.rows import HEAD_ROWS, Sheet, SheetRow
 
 MAX_LINE = 4 * limits.MB  # a wide table of 100,000 products needs about half
 
@@ -18,7 +18,7 @@ _EXCEL_HINT = re.compile(r'"?sep=(.)"?[\t;|,]*\s*', re.I)
 _QUOTED = re.compile(r'"[^"]*"')
 _COMMENT = ("//", "# ", "```")
 
-Line = tuple[int, str]
+TextLine = tuple[int, str]
 
 
 def delimited_sheet(text: TextIO, origin: Origin, is_heading: Callable[[str], bool]) -> Sheet:
@@ -37,15 +37,15 @@ def is_comment(cell: str) -> bool:
     return cell.startswith(_COMMENT)
 
 
-def _lines(text: TextIO, origin: Origin) -> Iterator[Line]:
+def _lines(text: TextIO, origin: Origin) -> Iterator[TextLine]:
     for number, line in enumerate(iter(lambda: text.readline(MAX_LINE + 1), ""), 1):
         if len(line) > MAX_LINE:
             raise limits.too_large(origin, f"line {number}", MAX_LINE)
         yield number, line.lstrip("\ufeff").rstrip("\x1a")  # joined files keep their marks; DOS ends in ^Z
 
 
-def _head(lines: Iterator[Line]) -> list[Line]:
-    head: list[Line] = []
+def _head(lines: Iterator[TextLine]) -> list[TextLine]:
+    head: list[TextLine] = []
     size = 0
     for line in lines:
         if head or line[1].strip():
@@ -63,8 +63,8 @@ def _fit(separator: str, sample: list[str], is_heading: Callable[[str], bool]) -
     return max(headings, default=0), len(lines)
 
 
-def _rows(lines: Iterator[Line], separator: str) -> Iterator[Row]:
-    returned: deque[Line] = deque()
+def _rows(lines: Iterator[TextLine], separator: str) -> Iterator[SheetRow]:
+    returned: deque[TextLine] = deque()
     while line := returned.popleft() if returned else next(lines, None):
         if '"' in line[1]:
             cells = _quoted_cells(line[1], returned, lines, separator)
@@ -72,16 +72,18 @@ def _rows(lines: Iterator[Line], separator: str) -> Iterator[Row]:
             cells = line[1].split(separator)
         cells = [cell.strip() for cell in cells]
         if any(cells):
-            yield Row(line[0], cells)
+            yield SheetRow(line[0], cells)
 
 
-def _quoted_cells(first: str, returned: deque[Line], lines: Iterator[Line], separator: str) -> list[str]:
+def _quoted_cells(
+    first: str, returned: deque[TextLine], lines: Iterator[TextLine], separator: str
+) -> list[str]:
     """A quoted cell may span lines, but a stray quote must not swallow the rows after it."""
-    taken: list[Line] = []
+    consumed: list[TextLine] = []
 
     def following() -> Iterator[str]:
-        while len(taken) < HEAD_ROWS and (line := returned.popleft() if returned else next(lines, None)):
-            taken.append(line)
+        while len(consumed) < HEAD_ROWS and (line := returned.popleft() if returned else next(lines, None)):
+            consumed.append(line)
             yield line[1]
 
     spaced = separator != " "
@@ -89,7 +91,7 @@ def _quoted_cells(first: str, returned: deque[Line], lines: Iterator[Line], sepa
         source = chain([first], following())
         return next(csv.reader(source, delimiter=separator, skipinitialspace=spaced, strict=True))
     except csv.Error:
-        returned.extendleft(reversed(taken))
+        returned.extendleft(reversed(consumed))
     try:
         return next(csv.reader([first], delimiter=separator, skipinitialspace=spaced))
     except csv.Error:  # a cell past the csv module's size limit

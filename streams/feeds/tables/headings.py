@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from streams.feeds.decoded import BadFeed
 from streams.feeds.tables.delimited import is_comment
-from streams.feeds.tables.rows import Row, Sheet
+from streams.feeds.tables.rows import Sheet, SheetRow
 
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[^\W_]+")
 _UNITS = frozenset(["dbm", "hex", "utc", "gmt", "local", "iso", "ms", "us", "pcs", "ea", "units", "periods"])
@@ -26,14 +26,14 @@ def words(heading: str) -> list[str]:
 
 
 @lru_cache(maxsize=1024)
-def _folded(heading: str) -> str:
-    parts = words(heading)
-    return "".join(parts[:-1] if len(parts) > 1 and parts[-1] in _UNITS else parts)
+def _normal_heading(heading: str) -> str:
+    split = words(heading)
+    return "".join(split[:-1] if len(split) > 1 and split[-1] in _UNITS else split)
 
 
-def folded(heading: str) -> str:
+def normal_heading(heading: str) -> str:
     """A heading without its letter case, accents, punctuation, or a unit at its end."""
-    return _folded(heading[:100])
+    return _normal_heading(heading[:100])
 
 
 def is_total(cell: str) -> bool:
@@ -44,7 +44,7 @@ class Header(NamedTuple):
     number: int
     cells: list[str]
     columns: dict[str, int]  # by our name for it
-    rivals: dict[str, int]  # a second column with an equal claim
+    ties: dict[str, int]  # a second column whose heading ranks the same
 
     def heading(self, field: str) -> str:
         return self.cells[self.columns[field]] if field in self.columns else ""
@@ -53,22 +53,24 @@ class Header(NamedTuple):
         named = [cell for cell in self.cells if cell]
         return ", ".join(repr(cell[:40]) for cell in named[:12]) + (", ..." if len(named) > 12 else "")
 
-    def fault_in(self, row: Row) -> str | None:
+    def overflows(self, row: SheetRow) -> bool:
         """An unquoted separator within a value shifts all later cells into the wrong columns."""
-        if len(row.cells) > len(self.cells) and any(row.cells[len(self.cells) :]):
-            return (
+        return len(row.cells) > len(self.cells) and any(row.cells[len(self.cells) :])
+
+    def check(self, row: SheetRow) -> None:
+        if self.overflows(row):
+            raise ValueError(
                 f"it has {len(row.cells)} cells under {len(self.cells)} headings: "
                 "put quotes around a value that contains the separator"
             )
-        return None
 
 
 class Vocabulary:
-    """The headings of each field, best first. Those joined by | have an equal claim."""
+    """The headings of each field, best first. Those joined by | rank the same."""
 
     def __init__(self, usual: Mapping[str, str], mapped: Mapping[Any, Sequence[str]], option: str) -> None:
         self._option = option
-        self._claims = {
+        self._meanings = {
             heading: (field, rank)
             for field, headings in usual.items()
             for rank, equals in enumerate(headings.split())
@@ -80,13 +82,13 @@ class Vocabulary:
             for rank, heading in enumerate(headings)
         }
 
-    def claim(self, heading: str) -> tuple[str, int] | None:
+    def meaning(self, heading: str) -> tuple[str, int] | None:
         """The field that `heading` stands for, and its rank, which is negative if the user mapped it."""
         mapped = self._mapped.get(_exact(heading)) if self._mapped else None
-        return mapped or self._claims.get(folded(heading))
+        return mapped or self._meanings.get(normal_heading(heading))
 
     def knows(self, heading: str) -> bool:
-        return self.claim(heading) is not None
+        return self.meaning(heading) is not None
 
     def headers(self, sheet: Sheet) -> Iterator[Header]:
         """Each of the first rows, read as if it were the header."""
@@ -97,8 +99,8 @@ class Vocabulary:
 
     def require_one_column(self, sheet: Sheet, header: Header, *fields: str) -> None:
         for field in fields:
-            if field in header.rivals:
-                first, second = header.heading(field), header.cells[header.rivals[field]]
+            if field in header.ties:
+                first, second = header.heading(field), header.cells[header.ties[field]]
                 fix = "rename one" if _exact(first) == _exact(second) else self.advice(field, second)
                 raise BadFeed(f"{sheet.at(header.number)}: {first!r} or {second!r} may be the {field}: {fix}")
 
@@ -106,13 +108,15 @@ class Vocabulary:
         return f'name the column under [tables.{self._option}] in the chain file: {field} = "{heading}"'
 
     def _header(self, number: int, cells: list[str]) -> Header:
-        claims = sorted((claim, at) for at, cell in enumerate(cells) if cell and (claim := self.claim(cell)))
+        meanings = sorted(
+            (meaning, at) for at, cell in enumerate(cells) if cell and (meaning := self.meaning(cell))
+        )
         header, ranks = Header(number, cells, {}, {}), dict[str, int]()
-        for (field, rank), column in claims:
+        for (field, rank), column in meanings:
             if field not in ranks:
                 header.columns[field], ranks[field] = column, rank
             elif ranks[field] == rank:
-                header.rivals[field] = column
+                header.ties[field] = column
         return header
 
 
@@ -120,13 +124,13 @@ def _exact(heading: str) -> str:
     return "".join(words(heading[:100])) or heading
 
 
-def body(header: Header, rows: Iterator[Row]) -> Iterator[Row]:
+def body(header: Header, rows: Iterator[SheetRow]) -> Iterator[SheetRow]:
     """The rows under `header`, without comments, totals and repeats of the header."""
     keys = [header.columns[field] for field in _KEYS if field in header.columns]
     for row in rows:
         first = row.cells[0] or next(filter(None, row.cells))
         if row.number <= header.number or row.cells == header.cells or first.startswith("//"):
             continue
-        aside = is_total(first) or is_comment(first)  # unless a product has such a name
-        if not (aside and all(row.cell(column) in ("", first) for column in keys)):
+        is_remark = is_total(first) or is_comment(first)  # unless a product has such a name
+        if not (is_remark and all(row.cell(column) in ("", first) for column in keys)):
             yield row

@@ -15,7 +15,7 @@ from streams.feeds.tables.dates import local_date
 from streams.feeds.tables.events import event_tables, rejected
 from streams.feeds.tables.kinds import has_types, is_return, kind_in_row
 from streams.feeds.tables.sheets import open_file
-from streams.feeds.tables.table import Entry, Table, field
+from streams.feeds.tables.table import SheetTable, TableEntry, field
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ def read_sales(path: Path, options: Tables | None = None, zone: tzinfo = UTC) ->
     rejects, wide = [], False
     with open_file(path) as file:
         for table in event_tables(file, Origin(str(path), tables=options or Tables()), one_series=True):
-            wide, typed = wide or bool(table.spread), has_types(table)
+            wide, typed = wide or bool(table.value_columns), has_types(table)
             days, products = dict[object, date](), dict[object, int]()  # a wide table repeats both
             for entry in table.entries(blank="0"):
                 cells = entry.cells
@@ -61,9 +61,8 @@ def read_sales(path: Path, options: Tables | None = None, zone: tzinfo = UTC) ->
     return SalesHistory(dates, list(columns), quantities, rejects, wide)
 
 
-def _quantity(table: Table, entry: Entry) -> int:
-    if fault := table.header.fault_in(entry.row):
-        raise ValueError(fault)
+def _quantity(table: SheetTable, entry: TableEntry) -> int:
+    table.header.check(entry.row)
     quantity = field("quantity", table.numbers.whole, entry.cells.get("quantity", ""), entry.row.number)
     if abs(quantity) > MAX_UNITS:
         raise ValueError(f"quantity: must be at most {MAX_UNITS}")

@@ -4,8 +4,8 @@ import re
 
 from schemas.tables import Kind, Tables
 from streams.feeds.decoded import BadFeed
-from streams.feeds.tables.headings import folded, words
-from streams.feeds.tables.table import Entry, Table
+from streams.feeds.tables.headings import normal_heading, words
+from streams.feeds.tables.table import SheetTable, TableEntry
 from streams.feeds.tables.vocabulary import (
     DATES,
     KINDS,
@@ -23,38 +23,38 @@ _TYPES = {word: kind for kind, spellings in KINDS.items() for word in spellings.
 
 def _kind_named(cell: str) -> Kind | None:
     """The kind that a cell of the type column names. A return is a sale."""
-    word = folded(cell)
+    word = normal_heading(cell)
     return "sale" if word in RETURNS else _TYPES.get(word)
 
 
-def kind_in_row(entry: Entry) -> Kind:
+def kind_in_row(entry: TableEntry) -> Kind:
     if kind := _kind_named(cell := entry.cells.get("type", "")):
         return kind
     raise ValueError(f"type: {cell[:60]!r} is not one of {', '.join(KINDS)}, return")
 
 
-def is_return(entry: Entry) -> bool:
-    return "type" in entry.cells and folded(entry.cells["type"]) in RETURNS
+def is_return(entry: TableEntry) -> bool:
+    return "type" in entry.cells and normal_heading(entry.cells["type"]) in RETURNS
 
 
-def has_types(table: Table) -> bool:
+def has_types(table: SheetTable) -> bool:
     """A column called "type" may as well hold a reader's mode or a product's category."""
     return any(_kind_named(entry.cells.get("type", "")) for entry in table.sample())
 
 
-def kind_of(table: Table, options: Tables) -> Kind:
+def kind_of(table: SheetTable, options: Tables) -> Kind:
     """By its headings, else its name, else `tables.kind`. Raises BadFeed rather than guess."""
     columns, heading = table.header.columns, table.header.heading
     if "epc" in columns:
         return "read"
-    if "quantity" not in columns and not table.spread:
+    if "quantity" not in columns and not table.value_columns:
         return "confirm"
-    placed = "installation" in columns or options.installation is not None
-    headed = kind_in(folded(heading("quantity")), QUANTITIES, WEAK_QUANTITIES)
-    claims = [headed or kind_in(folded(heading("date")), DATES), *_named(table), options.kind]
-    stated = [kind for kind in claims if kind in ("sale", "receipt", "count")]
+    has_installation = "installation" in columns or options.installation is not None
+    headed = kind_in(normal_heading(heading("quantity")), QUANTITIES, WEAK_QUANTITIES)
+    hints = [headed or kind_in(normal_heading(heading("date")), DATES), *_named(table), options.kind]
+    stated = [kind for kind in hints if kind in ("sale", "receipt", "count")]
     for kind in stated:
-        if kind == "sale" or placed:
+        if kind == "sale" or has_installation:
             return kind
     where = table.sheet.at(table.header.number)
     if stated and stated != [options.kind]:
@@ -70,23 +70,23 @@ def kind_of(table: Table, options: Tables) -> Kind:
     )
 
 
-def _names(table: Table) -> list[list[str]]:
+def _names(table: SheetTable) -> list[list[str]]:
     """The words of the sheet's name and of the file's. A route or a topic says nothing of its rows."""
     file = _FILE_NAME.fullmatch(re.split(r"[/\\]", table.sheet.file)[-1])
     return [words(table.sheet.title), words(file[1] if file else "")]
 
 
-def _named(table: Table) -> list[Kind]:
+def _named(table: SheetTable) -> list[Kind]:
     """What the sheet's name says, and then the file's, where each says one thing."""
     kinds = [{_TYPES[word] for word in name if word in _TYPES} for name in _names(table)]
     return [each.pop() for each in kinds if len(each) == 1]
 
 
-def _may_be_other_than_sales(table: Table) -> bool:
+def _may_be_other_than_sales(table: SheetTable) -> bool:
     heading = table.header.heading
     return (
-        folded(heading("installation")) not in ("", *_SHOPS)
-        or folded(heading("quantity")) == "count"
+        normal_heading(heading("installation")) not in ("", *_SHOPS)
+        or normal_heading(heading("quantity")) == "count"
         or "type" in table.header.columns
         or any(
             word in NOT_SALES or _TYPES.get(word) in ("receipt", "count")

@@ -1,4 +1,4 @@
-"""Where a sheet's header is, and whether its table is long, wide or turned."""
+"""Where a sheet's header is, and whether its table is long, wide or transposed."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -13,33 +13,33 @@ from streams.feeds.tables.sheets import NoHeader
 from streams.feeds.text import ENCODING_ADVICE, UNREADABLE
 
 _FORMATS = "Slapship reads JSON events, readers' feeds, EPCIS, CSV and xlsx"
-_BESIDE_PRODUCTS = ("time", "date", "type", "installation", "source", "period", "price", "aside", "id")
+_BESIDE_PRODUCTS = ("time", "date", "type", "installation", "source", "period", "price", "other", "id")
 
 
-class Layout(NamedTuple):
+class TableLayout(NamedTuple):
     header: Header
-    across: str  # the field that the spread columns' headings hold: "product", "date", or "" in a long table
-    spread: dict[int, str]
+    heading_field: str  # what the value columns' headings hold: "product", "date", or "" in a long table
+    value_columns: dict[int, str]
 
 
-def find_layout(sheet: Sheet, vocabulary: Vocabulary, one_series: bool) -> Layout:
+def find_layout(sheet: Sheet, vocabulary: Vocabulary, one_series: bool) -> TableLayout:
     """With `one_series`, a date and any one column of numbers is a wide table too. Raises NoHeader."""
     headers = []
     for header in vocabulary.headers(sheet):
         if _missing(header) is None:
-            return Layout(header, "", {})
+            return TableLayout(header, "", {})
         headers.append(header)
     for header in headers:
         named = header.columns.keys() & {"product", "gtin"} and "date" not in header.columns
         if named and (days := {at: cell for at, cell in enumerate(header.cells) if is_date(cell)}):
-            return Layout(header, "date", days)
+            return TableLayout(header, "date", days)
     best = max(headers, key=lambda each: len(each.columns))
     meant_as_long = best.columns.keys() & {"product", "gtin", "quantity", "epc", "antenna", "rssi"}
     if not meant_as_long or len(best.columns) < 2 or (one_series and sum(map(bool, best.cells)) == 2):
         for header in _wide_headers(sheet, headers):
             if products := _product_columns(sheet, header, vocabulary):
                 columns = {name: at for name, at in header.columns.items() if at not in products}
-                return Layout(header._replace(columns=columns), "product", products)
+                return TableLayout(header._replace(columns=columns), "product", products)
     raise _no_header(sheet, best, vocabulary)
 
 
@@ -73,8 +73,8 @@ def _product_columns(sheet: Sheet, header: Header, vocabulary: Vocabulary) -> di
     rows = list(body(header, iter(sheet.head)))
     products, texts = {}, 0
     for column, heading in enumerate(header.cells):
-        claim = vocabulary.claim(heading)
-        if not heading or is_total(heading) or (claim and claim[0] in _BESIDE_PRODUCTS):
+        meaning = vocabulary.meaning(heading)
+        if not heading or is_total(heading) or (meaning and meaning[0] in _BESIDE_PRODUCTS):
             continue
         cells = (cell for row in rows if (cell := row.cell(column)) not in ("", "-"))
         first = next(cells, "0")

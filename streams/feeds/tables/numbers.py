@@ -48,7 +48,7 @@ class Numbers:
     def _number(self, cell: str, line: int, whole: bool) -> Decimal:
         if isinstance(cell, Number):
             return Decimal(cell)
-        readings = self._noted(cell)
+        readings = self._learn_from(cell)
         if not readings:
             raise ValueError(f"{cell[:80]!r} is not a number" if cell else "missing")
         if len(set(readings.values())) == 1:
@@ -61,7 +61,7 @@ class Numbers:
             'set decimal = "." or decimal = "," under [tables] in the chain file'
         )
 
-    def _noted(self, cell: str) -> dict[str, Decimal]:
+    def _learn_from(self, cell: str) -> dict[str, Decimal]:
         readings = readings_of(cell)
         if len(readings) == 1:
             self._marks.update(readings)
@@ -74,7 +74,7 @@ class Numbers:
                 if other.isdigit():
                     self._plain = True
                 elif not isinstance(other, Number):
-                    self._noted(other)
+                    self._learn_from(other)
         if len(self._marks) == 1:  # a file that shows its mark overrides the option, which is for all files
             return next(iter(self._marks))
         if self._option or self._marks or self._sheet.separator != ",":
@@ -88,16 +88,16 @@ class Numbers:
 def readings_of(cell: str) -> dict[str, Decimal]:
     """The value of `cell` under each decimal mark with which it is a number."""
     text = cell if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(_LOOKALIKES)
-    parts = _DECORATED.fullmatch(text)
-    if not parts:
+    fields = _DECORATED.fullmatch(text)
+    if not fields:
         return {}
-    signs = [sign for sign in parts.group("open", "sign", "late", "last") if sign]
+    signs = [sign for sign in fields.group("open", "sign", "late", "last") if sign]
     if len(signs) > 1:
         return {}
-    sign, digits, readings = "-" if signs and signs != ["+"] else "", parts["digits"], {}
+    sign, digits, readings = "-" if signs and signs != ["+"] else "", fields["digits"], {}
     for mark, shape in _WITH_MARK.items():
         units, _, fraction = digits.partition(mark)
-        if shape.fullmatch(digits) and (units.isdigit() or not parts["power"]):
+        if shape.fullmatch(digits) and (units.isdigit() or not fields["power"]):
             units = units if units.isdigit() else re.sub(r"\D", "", units)
-            readings[mark] = Decimal(f"{sign}0{units}.{fraction}{parts['power'] or ''}")
+            readings[mark] = Decimal(f"{sign}0{units}.{fraction}{fields['power'] or ''}")
     return readings

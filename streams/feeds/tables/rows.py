@@ -2,6 +2,7 @@
 
 import pickle
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from itertools import chain
 from tempfile import SpooledTemporaryFile
 from typing import IO, NamedTuple
@@ -16,7 +17,7 @@ class Number(str):
     """A cell that a workbook stored as a number, so its point is a decimal point."""
 
 
-class Row(NamedTuple):
+class SheetRow(NamedTuple):
     number: int
     cells: list[str]  # trimmed; at least one is not empty
 
@@ -24,30 +25,30 @@ class Row(NamedTuple):
         return self.cells[column] if column < len(self.cells) else ""
 
 
-class Sheet:
+class Sheet(AbstractContextManager["Sheet"]):
     """Rows that are read once, but can be looked ahead at."""
 
-    def __init__(self, file: str, rows: Iterator[Row], *, title: str = "", separator: str = "") -> None:
+    def __init__(self, file: str, rows: Iterator[SheetRow], *, title: str = "", separator: str = "") -> None:
         self.file, self.title, self.separator = file, title, separator
         self.head = _batch(rows)
         self._rest = rows
         self._spool: IO[bytes] | None = None
 
-    def __iter__(self) -> Iterator[Row]:
+    def __iter__(self) -> Iterator[SheetRow]:
         yield from self.head
         while row := next(self._rest, None):  # `ahead` may replace it meanwhile
             yield row
 
-    def ahead(self) -> Iterator[Row]:
+    def ahead(self) -> Iterator[SheetRow]:
         """The head and all rows not yet read. These go to a temporary file, to be read again."""
         if self._spool is None:
-            self._spool = SpooledTemporaryFile(_BATCH_SIZE)  # noqa: SIM115  see close
+            self._spool = SpooledTemporaryFile(_BATCH_SIZE)  # noqa: SIM115  see __exit__
             while batch := _batch(self._rest):
                 pickle.dump(batch, self._spool)
             self._rest = _replayed(self._spool)
         return chain(self.head, _replayed(self._spool))
 
-    def close(self) -> None:
+    def __exit__(self, *_: object) -> None:
         if self._spool:
             self._spool.close()
 
@@ -55,14 +56,14 @@ class Sheet:
     def name(self) -> str:
         return f"{self.file}, sheet {self.title!r}" if self.title else self.file
 
-    def place(self, number: int) -> str:
+    def where(self, number: int) -> str:
         return f"sheet {self.title!r}, row {number}" if self.title else f"line {number}"
 
     def at(self, number: int) -> str:
-        return f"{self.file}, {self.place(number)}"
+        return f"{self.file}, {self.where(number)}"
 
 
-def _batch(rows: Iterator[Row]) -> list[Row]:
+def _batch(rows: Iterator[SheetRow]) -> list[SheetRow]:
     batch, size = [], 0
     for row in rows:
         batch.append(row)
@@ -72,7 +73,7 @@ def _batch(rows: Iterator[Row]) -> list[Row]:
     return batch
 
 
-def _replayed(spool: IO[bytes]) -> Iterator[Row]:
+def _replayed(spool: IO[bytes]) -> Iterator[SheetRow]:
     offset = 0
     while offset < spool.seek(0, 2):
         spool.seek(offset)

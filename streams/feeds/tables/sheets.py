@@ -2,7 +2,6 @@
 
 import io
 from collections.abc import Callable, Iterator
-from contextlib import closing
 from pathlib import Path
 from typing import BinaryIO, TypeVar
 
@@ -32,17 +31,17 @@ def each_table(
     stream: BinaryIO, origin: Origin, is_heading: Callable[[str], bool], read: Callable[[Sheet], T]
 ) -> Iterator[T]:
     """What `read` makes of each sheet for which it does not raise NoHeader."""
-    misses, found = [], False
+    misses, has_table = [], False
     for sheet in _sheets(stream, origin, is_heading):
-        with closing(sheet):
+        with sheet:
             try:
                 table = read(sheet)
             except NoHeader as miss:
                 misses.append(miss)
                 continue
-            found = True
+            has_table = True
             yield table
-    if not found:
+    if not has_table:
         raise max(misses, key=lambda miss: miss.recognised, default=BadFeed(f"{origin.name}: has no rows"))
 
 

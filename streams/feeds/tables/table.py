@@ -1,4 +1,4 @@
-"""A sheet of dated entries: long, wide (a column per product) or turned (a column per date)."""
+"""A sheet of dated entries: long, wide (a column per product) or transposed (a column per date)."""
 
 import csv
 import io
@@ -13,7 +13,7 @@ from streams.feeds.tables.dates import Dates, When
 from streams.feeds.tables.headings import Vocabulary, body, words
 from streams.feeds.tables.layout import find_layout
 from streams.feeds.tables.numbers import Numbers
-from streams.feeds.tables.rows import Row, Sheet
+from streams.feeds.tables.rows import Sheet, SheetRow
 
 T = TypeVar("T")
 
@@ -22,25 +22,25 @@ _TIME_OF_DAY = re.compile(r"\d\d?[:h]\d\d|\d\d?\.\d\d(?:\.\d\d)?$")
 _DAY_FRACTION = re.compile(r"0[.,]\d{3,}")
 
 
-class Entry(NamedTuple):
+class TableEntry(NamedTuple):
     """A row of a long table, or one cell of another with what its row and column say of it."""
 
-    row: Row
+    row: SheetRow
     cells: dict[str, str]  # by our name for them
     column: int | None = None
 
 
-class Table:
+class SheetTable:
     def __init__(
         self, sheet: Sheet, vocabulary: Vocabulary, options: Tables, one_series: bool = False
     ) -> None:
         self.sheet, self.vocabulary = sheet, vocabulary
-        self.header, self.across, self.spread = find_layout(sheet, vocabulary, one_series)
+        self.header, self.heading_field, self.value_columns = find_layout(sheet, vocabulary, one_series)
         vocabulary.require_one_column(sheet, self.header, "time", "date", "epc")
         if "epc" not in self.header.columns:
             vocabulary.require_one_column(sheet, self.header, "product", "gtin", "quantity", "installation")
         self._columns = dict(self.header.columns)
-        if self.spread:
+        if self.value_columns:
             self._columns.pop("id", None)  # a row's id is not that of each of its cells
         if self._is_mapped("product") and not self._is_mapped("gtin"):
             self._columns.pop("gtin", None)
@@ -52,20 +52,20 @@ class Table:
         self._dates = Dates(sheet, options.dates, self._all_times)
         self.numbers = Numbers(sheet, options.decimal, self._all_numbers)
 
-    def entries(self, blank: str = "") -> Iterator[Entry]:
+    def entries(self, blank: str = "") -> Iterator[TableEntry]:
         """Under a product or date, an empty cell holds `blank`, and by default is no entry."""
         return self._entries(iter(self.sheet), blank)
 
-    def sample(self) -> Iterator[Entry]:
+    def sample(self) -> Iterator[TableEntry]:
         return self._entries(iter(self.sheet.head))
 
-    def when(self, entry: Entry, *, by_reader: bool = False) -> When:
+    def when(self, entry: TableEntry, *, by_reader: bool = False) -> When:
         when = field("time", self._dates.read, _time_in(entry.cells), entry.row.number, by_reader=by_reader)
         if self._utc and isinstance(when, datetime) and not when.tzinfo:
             return when.replace(tzinfo=UTC)
         return when
 
-    def product(self, entry: Entry) -> str:
+    def product(self, entry: TableEntry) -> str:
         """Its GTIN if it has one, as the other column may hold a description."""
         gtin, name = entry.cells.get("gtin", ""), entry.cells.get("product", "")
         if name and not gtin.strip("'=\"").removesuffix(".0").isdigit():
@@ -74,11 +74,11 @@ class Table:
             return product
         raise ValueError("product: missing")
 
-    def place(self, entry: Entry) -> str:
-        place = self.sheet.place(entry.row.number)
-        return place if entry.column is None else f"{place}, column {self.spread[entry.column][:60]!r}"
+    def where(self, entry: TableEntry) -> str:
+        where = self.sheet.where(entry.row.number)
+        return where if entry.column is None else f"{where}, column {self.value_columns[entry.column][:60]!r}"
 
-    def raw(self, entry: Entry, kind: str | None = None) -> bytes:
+    def raw(self, entry: TableEntry, kind: str | None = None) -> bytes:
         """A table of this entry alone. `kind` goes into it, as the file's name may have been what told it."""
         rows = [self.header.cells, entry.row.cells]
         if entry.column is not None:
@@ -90,35 +90,37 @@ class Table:
         csv.writer(text, delimiter=self.sheet.separator or ",", lineterminator="\n").writerows(rows)
         return text.getvalue().encode(errors="replace")
 
-    def _entries(self, rows: Iterator[Row], blank: str = "") -> Iterator[Entry]:
+    def _entries(self, rows: Iterator[SheetRow], blank: str = "") -> Iterator[TableEntry]:
         for row in body(self.header, rows):
-            found, size = row.cells, len(row.cells)
-            cells = {name: found[column] for name, column in self._columns.items() if column < size}
-            if not self.spread or self.header.fault_in(row):
-                yield Entry(row, cells)
+            values, size = row.cells, len(row.cells)
+            cells = {name: values[column] for name, column in self._columns.items() if column < size}
+            if not self.value_columns or self.header.overflows(row):
+                yield TableEntry(row, cells)
                 continue
-            for column, heading in self.spread.items():
+            for column, heading in self.value_columns.items():
                 if column >= size and not blank:
                     break
-                if quantity := blank if column >= size or found[column] in ("", "-") else found[column]:
-                    yield Entry(row, {**cells, self.across: heading, "quantity": quantity}, column)
+                if quantity := blank if column >= size or values[column] in ("", "-") else values[column]:
+                    own = {self.heading_field: heading, "quantity": quantity}
+                    yield TableEntry(row, cells | own, column)
 
     def _is_mapped(self, name: str) -> bool:
-        claim = self.vocabulary.claim(self.header.heading(name))
-        return claim is not None and claim[1] < 0
+        meaning = self.vocabulary.meaning(self.header.heading(name))
+        return meaning is not None and meaning[1] < 0
 
     def _has_times_of_day(self) -> bool:
         return any(_TIME_OF_DAY.match(entry.cells.get("time", "")) for entry in self.sample())
 
     def _all_times(self) -> Iterator[tuple[int, str]]:
-        if self.across == "date":
-            return ((self.header.number, heading) for heading in self.spread.values())
+        if self.heading_field == "date":
+            return ((self.header.number, heading) for heading in self.value_columns.values())
         columns = [(name, self._columns[name]) for name in ("date", "time") if name in self._columns]
         rows = body(self.header, self.sheet.ahead())
         return ((row.number, _time_in({name: row.cell(at) for name, at in columns})) for row in rows)
 
     def _all_numbers(self) -> Iterator[str]:
-        columns = [*self.spread, *(at for name, at in self._columns.items() if name in _NUMERIC_FIELDS)]
+        named = (at for name, at in self._columns.items() if name in _NUMERIC_FIELDS)
+        columns = [*self.value_columns, *named]
         return (row.cell(at) for row in body(self.header, self.sheet.ahead()) for at in columns)
 
 

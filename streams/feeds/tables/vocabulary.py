@@ -1,4 +1,4 @@
-"""The usual headings of a table of events, as `headings.folded` spells them."""
+"""The usual headings of a table of events, as `headings.normal_heading` gives them."""
 
 from schemas.tables import Kind
 
@@ -69,7 +69,7 @@ EVENT_HEADINGS = {
     "ship": "ship shipped",
     "order": "order ordered",
     "price": "price unitprice amount revenue value cost unitcost preis prix precio",  # shows the decimal mark
-    "aside": "weekday dayofweek dow month year holiday remarks remark notes note comment comments "
+    "other": "weekday dayofweek dow month year holiday remarks remark notes note comment comments "
     "description name index row unnamed0",
 }
 FORECAST_HEADINGS = EVENT_HEADINGS | {

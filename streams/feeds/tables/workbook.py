@@ -12,7 +12,7 @@ from typing import IO, Any, BinaryIO
 from streams.feeds import limits
 from streams.feeds.decoded import BadFeed, Origin, TooLarge
 from streams.feeds.limits import MB
-from streams.feeds.tables.rows import Number, Row, Sheet
+from streams.feeds.tables.rows import Number, Sheet, SheetRow
 
 MAX_UNPACKED = 1024 * MB
 MAX_GROWTH = 100  # workbooks unpack to about ten times their size
@@ -73,7 +73,7 @@ def _check_large_part(archive: zipfile.ZipFile, part: zipfile.ZipInfo, origin: O
                 raise limits.too_large(origin, f"a row or part in {part.filename[:80]!r}", MAX_PART)
 
 
-def _rows(sheet: Any, origin: Origin) -> Iterator[Row]:
+def _rows(sheet: Any, origin: Origin) -> Iterator[SheetRow]:
     with _damage_reported(origin):
         sheet.reset_dimensions()  # some writers declare them wrongly
         for number, row in enumerate(sheet.iter_rows(), 1):
@@ -81,7 +81,7 @@ def _rows(sheet: Any, origin: Origin) -> Iterator[Row]:
                 raise TooLarge(f"{origin.name}: sheet {sheet.title!r} has more than {MAX_ROWS:,} rows")
             cells = [_text(cell) if cell.value is not None else "" for cell in row]
             if any(cells):
-                yield Row(number, cells)
+                yield SheetRow(number, cells)
 
 
 def _text(cell: Any) -> str:

@@ -1,12 +1,35 @@
-"""The HTTP routes. docs/service.md describes them."""
+"""The route table. docs/service.md describes the routes, and slapship/page/routes.py adds the page's."""
 
 from aiohttp import web
 
-from streams.gateway.access import Right
+from streams.gateway.access import NEEDS, Right
 from streams.gateway.context import GATEWAY, Gateway
 from streams.gateway.http_errors import as_problems
 from streams.gateway.routes import capture, closing, decisions, events, probes, rejects
+from streams.gateway.routing import HttpRoute, add_routes
 
+PROBES = (
+    HttpRoute("GET", "/metrics", Right.SCRAPE, probes.metrics),
+    HttpRoute("GET", "/healthz", Right.NONE, probes.health),
+    HttpRoute("GET", "/readyz", Right.NONE, probes.readiness),
+)
+ROUTES = (
+    HttpRoute("POST", "/v1/events", Right.POST_EVENTS, events.post),
+    HttpRoute("POST", "/v1/readers/{reader:.+}", Right.POST_EVENTS, events.post_for_reader),
+    HttpRoute("POST", "/capture", Right.POST_EVENTS, capture.post),
+    HttpRoute("OPTIONS", "/capture", Right.POST_EVENTS, capture.options),
+    HttpRoute("GET", "/capture/{job}", Right.POST_EVENTS, capture.job),
+    HttpRoute("GET", "/v1/decisions", Right.PLAN, decisions.decisions),
+    HttpRoute("GET", "/v1/decisions/feed", Right.PLAN, decisions.feed),
+    HttpRoute("GET", "/v1/positions", Right.PLAN, decisions.positions),
+    HttpRoute("POST", "/v1/close", Right.PLAN, closing.close),
+    HttpRoute("GET", "/v1/rejects", Right.PLAN, rejects.listing),
+    HttpRoute("GET", "/v1/rejects/counts", Right.PLAN, rejects.counts),
+    HttpRoute("POST", "/v1/rejects/resend", Right.PLAN, rejects.resend),
+    HttpRoute("GET", "/v1/readers", Right.PLAN, probes.readers),
+    HttpRoute("GET", "/v1/connections", Right.PLAN, probes.connections),
+    *PROBES,
+)
 _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "X-Frame-Options": "DENY",  # another site must not frame the planner's buttons
@@ -16,37 +39,16 @@ _HEADERS = {
 
 def application(gateway: Gateway, only_probes: bool = False) -> web.Application:
     app = web.Application(middlewares=[as_problems, gateway.access.guard])
-    app[GATEWAY] = gateway
+    app[GATEWAY], app[NEEDS] = gateway, {}
+    app.on_startup.append(_require_rights)
     app.on_response_prepare.append(_add_headers)
-    needs = gateway.access.needs
-    app.add_routes(
-        [
-            web.get("/healthz", needs(Right.NONE, probes.health)),
-            web.get("/readyz", needs(Right.NONE, probes.readiness)),
-            web.get("/metrics", needs(Right.SCRAPE, probes.metrics)),
-        ]
-    )
-    if only_probes:
-        return app
-    app.add_routes(
-        [
-            web.post("/v1/events", needs(Right.POST_EVENTS, events.post)),
-            web.post("/v1/readers/{reader:.+}", events.post),
-            web.post("/capture", needs(Right.POST_EVENTS, capture.post)),
-            web.options("/capture", needs(Right.POST_EVENTS, capture.options)),
-            web.get("/capture/{job}", needs(Right.POST_EVENTS, capture.job)),
-            web.get("/v1/decisions", decisions.decisions),
-            web.get("/v1/decisions/feed", decisions.feed),
-            web.get("/v1/positions", decisions.positions),
-            web.post("/v1/close", closing.close),
-            web.get("/v1/readers", probes.readers),
-            web.get("/v1/connections", probes.connections),
-            web.get("/v1/rejects", rejects.listing),
-            web.get("/v1/rejects/counts", rejects.counts),
-            web.post("/v1/rejects/resend", rejects.resend),
-        ]
-    )
+    add_routes(app, PROBES if only_probes else ROUTES)
     return app
+
+
+async def _require_rights(app: web.Application) -> None:
+    if unstated := [route for route in app.router.routes() if route not in app[NEEDS]]:
+        raise RuntimeError(f"{unstated[0]} states no right: add it with `add_routes`")
 
 
 async def _add_headers(request: web.Request, response: web.StreamResponse) -> None:

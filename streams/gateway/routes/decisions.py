@@ -5,18 +5,29 @@ import asyncio
 from aiohttp import web
 
 from schemas.chain import Chain
-from schemas.decisions import Decision
+from schemas.decisions import Decision, ProductPosition
 from streams.gateway.context import GATEWAY
 from streams.gateway.http_errors import Refusal
 from streams.gateway.routes import query
+from streams.gateway.routes.query import AFTER, LIMIT, page_of
+from streams.gateway.routing import Parameter, operation
 from streams.ingest.catalogue import Catalogue
 from streams.ingest.result import EventRejected
 from streams.records import key_of
 from streams.runtime.archive import Published
 
+_PRODUCT = Parameter("product", "An id, or any spelling of a GTIN.")
+_PERIODS = (
+    Parameter("period", "A period's number, or `latest` for each product's latest."),
+    Parameter("from", "The first period.", int),
+    Parameter("through", "The last period.", int),
+)
+_FOLLOW = Parameter("after", "As the last `Link` gives it, or `now` to skip the past.")
 
+
+@operation("listDecisions", page_of(list[Decision]), _PRODUCT, *_PERIODS, LIMIT, AFTER, strict=True)
 async def decisions(request: web.Request) -> web.Response:
-    query.only(request, "product", "period", "from", "through", "limit", "after")
+    """Decisions, by period and then product."""
     if request.query.get("period") == "latest":
         rows, after = await _latest(request)
         return query.page(request, (row.body for row in rows), after)
@@ -35,15 +46,16 @@ async def decisions(request: web.Request) -> web.Response:
     return query.page(request, (row.body for row in rows[:limit]), after)
 
 
+@operation("listPositions", page_of(list[ProductPosition]), _PRODUCT, LIMIT, AFTER, strict=True)
 async def positions(request: web.Request) -> web.Response:
-    query.only(request, "product", "limit", "after")
+    """Each product's latest position."""
     rows, after = await _latest(request)
     return query.page(request, await asyncio.to_thread(lambda: [*map(_position, rows)]), after)
 
 
+@operation("followDecisions", page_of(list[Decision]), LIMIT, _FOLLOW, strict=True)
 async def feed(request: web.Request) -> web.Response:
-    """Decisions as they arrived. The link is always there: it is where to look for the next ones."""
-    query.only(request, "after", "limit")
+    """Decisions in the order published. There is always a `Link`: poll it for more."""
     archive, after, arrival = request.app[GATEWAY].full_archive(), request.query.get("after"), 0
     if after == "now":
         arrival = await asyncio.to_thread(archive.last_arrival)

@@ -6,38 +6,45 @@ from collections.abc import Callable
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
 from hashlib import blake2b
-from typing import NamedTuple
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
+from schemas import Event, replies
 from streams.feeds import limits
 from streams.feeds.decoded import Origin
-from streams.gateway.access import Right
 from streams.gateway.context import GATEWAY
 from streams.gateway.http_errors import Refusal, json_reply
-from streams.ingest import IngestResult
-from streams.ingest.resend import has_confirm
+from streams.gateway.ingest_executor import LiveFeed
+from streams.gateway.routing import JSON, Content, Parameter, operation
+from streams.ingest.summary import IngestSummary
 
+STORED = {200: Content("Every event is stored durably, as accepted or as set aside.", replies.Summary)}
+READER = Parameter("reader", "The reader, for a feed that does not name it.")
+SOURCE = Parameter("source", "The sender, such as a till. It keeps equal rows of two senders' tables apart.")
+_ONCE = Parameter("Idempotency-Key", "Makes a repeated request count once, also without ids.", str, "header")
+_FEED = Content(
+    "Any supported feed, perhaps gzipped. The content decides the format.", Event | list[Event], (JSON, "*/*")
+)
 _PAUSE = 60  # seconds that a sender may fall silent in the middle of a body
 _LONGEST_NAME = 500
 
 
-class Posting(NamedTuple):
-    data: bytes
-    origin: Origin
-    delivery: str  # tells its sales that have no id from equal ones in other requests
-
-
+@operation("postEvents", STORED, READER, SOURCE, _ONCE, body=_FEED)
 async def post(request: web.Request) -> web.Response:
-    reception = request.app[GATEWAY].reception
-    with reception.room() as claim:
-        takens = await taken(request, await posting(request, claim), claim)
-        receipt = await reception.store(takens)
-    return json_reply(receipt.to_json())
+    """Store events. A confirm needs the planner token."""
+    gateway = request.app[GATEWAY]
+    results = await gateway.ingestion.ingest(await feed_of(request), gateway.access.rights_of(request))
+    return json_reply(IngestSummary(*results).to_json())
 
 
-async def posting(request: web.Request, claim: Callable[[int], None]) -> Posting:
+@operation("postReaderEvents", STORED, READER._replace(location="path"), SOURCE, _ONCE, body=_FEED)
+async def post_for_reader(request: web.Request) -> web.StreamResponse:
+    """Store one reader's feed."""
+    return await post.handler(request)
+
+
+async def feed_of(request: web.Request) -> LiveFeed:
     reader = request.match_info.get("reader", "").strip("/") or request.query.get("reader") or None
     source = request.query.get("source") or None
     if max(len(reader or ""), len(source or "")) > _LONGEST_NAME:
@@ -46,16 +53,10 @@ async def posting(request: web.Request, claim: Callable[[int], None]) -> Posting
         delivery = blake2b(key.encode(errors="surrogateescape"), digest_size=10).hexdigest()
     else:
         delivery = secrets.token_hex(10)
-    origin = request.app[GATEWAY].reception.origin(f"{request.path} (request {delivery})", reader, source)
-    return Posting(await _body(request, origin, claim), origin, delivery)
-
-
-async def taken(request: web.Request, posted: Posting, claim: Callable[[int], None]) -> list[IngestResult]:
-    gateway = request.app[GATEWAY]
-    takens = await gateway.reception.take(*posted, claim, sent=_sent(request))
-    if has_confirm(takens) and Right.PLAN not in gateway.access.rights_of(request):
-        raise Refusal(403, "a confirm needs the planner's credential; nothing in this request was stored")
-    return takens
+    tables = request.app[GATEWAY].backend.chain.tables
+    origin = Origin(f"{request.path} (request {delivery})", reader, source, tables)
+    with request.app[GATEWAY].ingestion.budget() as claim:
+        return LiveFeed(await _body(request, origin, claim), origin, delivery, _sent(request))
 
 
 async def _body(request: web.Request, origin: Origin, claim: Callable[[int], None]) -> bytes:

@@ -2,22 +2,26 @@
 
 import re
 from collections.abc import Iterable
+from typing import Annotated
 
 from aiohttp import web
+from pydantic import Field
 from yarl import URL
 
 from streams.gateway.http_errors import Refusal
+from streams.gateway.routing import Content, Parameter
 
 MOST_PER_PAGE = 10_000
+LIMIT = Parameter("limit", "The most entries on a page.", Annotated[int, Field(ge=1)])
+AFTER = Parameter("after", "Where the page before ended, as its `Link` gives it.")
 
 _HOST = re.compile(r"[\w.:\[\]-]+", re.ASCII)
 _WHOLE = re.compile(r"-?\d{1,18}", re.ASCII)
 
 
-def only(request: web.Request, *names: str) -> None:
-    """A misspelt filter would otherwise give everything, and look like an answer."""
-    if unknown := sorted(request.query.keys() - names):
-        raise Refusal(400, f"{request.path} has no parameter {unknown[0]!r}; it takes {', '.join(names)}")
+def page_of(entries: object) -> dict[int, Content]:
+    link = 'Names a further page, if there is one: `<URL>; rel="next"`.'
+    return {200: Content("One page.", entries, headers={"Link": link})}
 
 
 def whole(text: str, name: str) -> int:

@@ -79,8 +79,8 @@ def test_a_senders_own_field_cannot_pass_for_a_standard_one():
 
 def test_what_is_kept_for_a_resend_decodes_to_the_same_again():
     partly = event("receiving", quantityList=[units(2, uom="KGM"), units(3)], **{"my:note": "x"})
-    reject, found = decode(as_xml(partly), Origin("feed"))
-    assert decoded(reject.raw)[0] == decoded(found.raw)[0] == [found.event]
+    reject, items = decode(as_xml(partly), Origin("feed"))
+    assert decoded(reject.raw)[0] == decoded(items.raw)[0] == [items.event]
 
 
 @pytest.mark.parametrize(

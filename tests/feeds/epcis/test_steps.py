@@ -30,20 +30,20 @@ aggregation = partial(event, kind="AggregationEvent", parentID=PALLET)
 
 def effects(*events, reader=None):
     """In short, after checking that all bindings agree, ids included."""
-    found, rejects = decoded(as_json(*events), reader)
+    items, rejects = decoded(as_json(*events), reader)
     for version in (1, 2):
         same, set_aside = decoded(as_xml(*events, version=version), reader)
-        assert (same, [each.message for each in set_aside]) == (found, [each.message for each in rejects])
-    return [_short(each) for each in found] + [reject.reason for reject in rejects]
+        assert (same, [each.message for each in set_aside]) == (items, [each.message for each in rejects])
+    return [_short(each) for each in items] + [reject.reason for reject in rejects]
 
 
-def _short(found):
-    if found.type == "read":
-        return "sold" if found.sold else "read", found.epc
-    if found.type in ("pack", "unpack"):
-        kind = "holds" if getattr(found, "observed", False) else found.type
-        return kind, *found.children, *(each.quantity for each in found.quantities)
-    return found.type if found.type == "retract" else (found.type, found.quantity)
+def _short(items):
+    if items.type == "read":
+        return "sold" if items.sold else "read", items.epc
+    if items.type in ("pack", "unpack"):
+        kind = "holds" if getattr(items, "observed", False) else items.type
+        return kind, *items.children, *(each.quantity for each in items.quantities)
+    return items.type if items.type == "retract" else (items.type, items.quantity)
 
 
 @pytest.mark.parametrize(

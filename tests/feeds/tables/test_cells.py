@@ -6,7 +6,7 @@ from datetime import UTC, date, datetime, timedelta
 import pytest
 
 from streams.feeds.decoded import BadFeed
-from tests.support.tables import APPLE, TAG, events, findings, rejects
+from tests.support.tables import APPLE, TAG, decode_all, events, rejects
 
 
 def dated(*cells):
@@ -77,7 +77,7 @@ def test_an_ambiguous_date_names_its_line_both_readings_and_the_option():
     with pytest.raises(
         BadFeed, match=r'line 3: .*03/04/2026.*3 April 2026 or 4 March 2026.*dates = "day-first"'
     ):
-        findings(dated("03/03/2026", "03/04/2026"))
+        decode_all(dated("03/03/2026", "03/04/2026"))
     assert days(dated("03/04/2026"), dates="day-first") == [date(2026, 4, 3)]
     assert days(dated("03/04/2026"), dates="month-first") == [date(2026, 3, 4)]
 
@@ -94,24 +94,24 @@ def test_dotted_dates_have_the_day_first_unless_the_file_shows_otherwise():
 def test_two_orders_in_one_file_need_the_option():
     table = dated("14/03/2026", "03/15/2026")
     with pytest.raises(BadFeed, match="different orders"):
-        findings(table)
+        decode_all(table)
     assert [reject.origin for reject in rejects(table, dates="day-first")] == ["feed, line 3"]
 
 
 def test_an_option_that_the_file_contradicts_is_not_followed():
     with pytest.raises(BadFeed, match="line 3: '03/14/2026' is no day-first date"):
-        findings(dated("03/12/2026", "03/14/2026"), dates="day-first")
+        decode_all(dated("03/12/2026", "03/14/2026"), dates="day-first")
 
 
 def test_a_two_digit_year_may_come_first():
     with pytest.raises(BadFeed, match="year-first"):
-        findings(dated("26/03/14", "26/03/15"))
+        decode_all(dated("26/03/14", "26/03/15"))
     assert days(dated("26/03/14"), dates="year-first") == [date(2026, 3, 14)]
     assert days(dated("14/03/26", "15/03/26")) == [date(2026, 3, 14), date(2026, 3, 15)]
 
 
 def test_one_impossible_date_does_not_turn_the_others_round():
-    good, _, bad = findings(dated("14/02/26", "15/02/26", "31/02/26"))
+    good, _, bad = decode_all(dated("14/02/26", "15/02/26", "31/02/26"))
     assert (good.event.time.date(), bad.origin) == (date(2026, 2, 14), "feed, line 4")
 
 
@@ -155,7 +155,7 @@ def test_what_is_no_quantity_is_set_aside(cell):
 def test_a_number_that_may_be_thousands_needs_the_option(cell, separator):
     table = sold(cell, separator=separator)
     with pytest.raises(BadFeed, match=r'line 2: .* may be 1(\.2)? or 1[02]00: set decimal = "\."'):
-        findings(table)
+        decode_all(table)
     assert quantities(table, decimal="," if "." in cell else ".") in ([1000], [1200])
 
 

@@ -8,10 +8,10 @@ from datetime import date
 
 import pytest
 
-from streams.feeds import limits
+from streams.feeds import limits, occurrences
 from streams.feeds.decoded import BadFeed, DecodedEvent, Origin, Reject, TooLarge
-from streams.feeds.tables import decode_table, delimited, ranks, rows
-from tests.support.tables import TAG, events, findings, mutations, workbook
+from streams.feeds.tables import decode_table, delimited, rows
+from tests.support.tables import TAG, decode_all, events, mutations, workbook
 
 BOOK = workbook(Sales=[["date", "product", "quantity"], [date(2026, 3, 2), "A", 3], ["14/03/2026", 7, 1.0]])
 SHEET = "xl/worksheets/sheet1.xml"
@@ -46,7 +46,7 @@ def survivors(mutants):
     count = 0
     for mutant in mutants:
         with suppress(BadFeed):
-            assert all(isinstance(each, DecodedEvent | Reject) for each in findings(mutant))
+            assert all(isinstance(each, DecodedEvent | Reject) for each in decode_all(mutant))
             count += 1
     return count
 
@@ -63,19 +63,19 @@ def test_mutated_workbooks_raise_only_bad_feed():
 
 def test_a_zip_bomb_is_refused_before_it_is_unpacked():
     with pytest.raises(TooLarge, match="the unpacked workbook is larger than"):
-        findings(with_part("xl/sharedStrings.xml", bytes(20 * limits.MB)))
+        decode_all(with_part("xl/sharedStrings.xml", bytes(20 * limits.MB)))
 
 
 def test_one_endless_row_is_refused(monkeypatch):
     monkeypatch.setattr("streams.feeds.tables.workbook.MAX_PART", 20_000)
     with pytest.raises(TooLarge, match="a row or part"):
-        findings(with_part(SHEET, part(SHEET).replace(b"</row>", b"<c/>" * 8000 + b"</row>", 1)))
+        decode_all(with_part(SHEET, part(SHEET).replace(b"</row>", b"<c/>" * 8000 + b"</row>", 1)))
 
 
 def test_a_workbook_expands_no_entities():
     sheet = b'<!DOCTYPE w [<!ENTITY e "7">]>' + part(SHEET).replace(b"<v>3</v>", b"<v>&e;</v>")
     with pytest.raises(BadFeed, match="EntitiesForbidden"):
-        findings(with_part(SHEET, sheet))
+        decode_all(with_part(SHEET, sheet))
 
 
 def test_a_zip_of_something_else_says_so():
@@ -83,12 +83,12 @@ def test_a_zip_of_something_else_says_so():
     with zipfile.ZipFile(file, "w") as archive:
         archive.writestr("sales.csv", "date,product,quantity\n")
     with pytest.raises(BadFeed, match="no xlsx workbook: unpack it"):
-        findings(file.getvalue())
+        decode_all(file.getvalue())
 
 
 def test_an_endless_line_is_refused():
     with pytest.raises(TooLarge, match="line 2 is larger"):
-        findings("date,product,quantity\n" + "x" * (delimited.MAX_LINE + 1))
+        decode_all("date,product,quantity\n" + "x" * (delimited.MAX_LINE + 1))
 
 
 def test_a_request_of_too_many_rows_is_refused_before_the_first():
@@ -97,15 +97,15 @@ def test_a_request_of_too_many_rows_is_refused_before_the_first():
         next(decode_table(table, Origin("request"), request=True))
 
 
-def test_ids_stay_the_same_when_ranks_outgrow_memory(monkeypatch):
+def test_ids_stay_the_same_when_occurrences_outgrow_memory(monkeypatch):
     table = "date,product,quantity\n" + "".join(f"2026-03-02,A,{n % 20}\n" for n in range(60))
     held = events(table)
-    monkeypatch.setattr(ranks, "_IN_MEMORY", 5)
+    monkeypatch.setattr(occurrences, "_IN_MEMORY", 5)
     assert events(table) == held
 
 
 def test_memory_does_not_grow_with_the_file_even_when_it_is_looked_through(monkeypatch):
-    monkeypatch.setattr(ranks, "_IN_MEMORY", 100)
+    monkeypatch.setattr(occurrences, "_IN_MEMORY", 100)
     monkeypatch.setattr(rows, "_BATCH_SIZE", 10_000)
 
     def peak(size):

@@ -12,7 +12,7 @@ from streams.feeds.decode import decode
 from streams.feeds.decoded import BadFeed, Origin
 from streams.feeds.epc import parse_epc
 from tests.support.machine import shared
-from tests.support.tables import APPLE, TAG, events, findings, rejects, workbook
+from tests.support.tables import APPLE, TAG, decode_all, events, rejects, workbook
 
 ROWS = [
     ["date", "product", "quantity"],
@@ -93,9 +93,9 @@ def test_the_recipe_for_ids_never_changes():
 
 def test_a_source_a_till_or_a_receipt_number_keeps_equal_rows_apart():
     table = "date,product,quantity,{}\n2026-03-02,A,1,{}\n".format
-    found = [ids(table(column, value)) for column in ("till", "receipt no") for value in (1, 2)]
-    found += [ids(table("note", 1), source=source) for source in ("north", "south", None)]
-    assert len({each for (each,) in found}) == 7
+    items = [ids(table(column, value)) for column in ("till", "receipt no") for value in (1, 2)]
+    items += [ids(table("note", 1), source=source) for source in ("north", "south", None)]
+    assert len({each for (each,) in items}) == 7
 
 
 def test_an_id_column_is_the_events_own_id_but_a_receipt_number_is_not():
@@ -137,7 +137,7 @@ def test_a_product_may_have_a_name_that_means_something_else_elsewhere():
 
 
 def test_one_bad_cell_of_a_wide_table_is_set_aside_alone():
-    bad, good = findings("date,A,B\n2026-03-02,x,5\n2026-03-03,0,0\n")
+    bad, good = decode_all("date,A,B\n2026-03-02,x,5\n2026-03-03,0,0\n")
     assert (bad.origin, bad.raw) == ("feed, line 2, column 'A'", b"date,A\n2026-03-02,x\n")
     assert good.event.quantity == 5
 
@@ -145,7 +145,7 @@ def test_one_bad_cell_of_a_wide_table_is_set_aside_alone():
 def test_a_long_table_with_strange_headings_is_not_taken_for_a_wide_one():
     table = "date,Art.-Nr.,Stk\n2026-03-02,A-1,3\n"
     with pytest.raises(BadFeed, match=r"line 1: found no product column .*'Art.-Nr.'.*\[tables.columns\]"):
-        findings(table)
+        decode_all(table)
     (sale,) = events(table, columns={"product": "art nr", "quantity": ["Anz", "Stk"]})
     assert (sale.product, sale.quantity) == ("A-1", 3)
 
@@ -159,30 +159,30 @@ def test_a_gtin_comes_before_a_description_unless_the_product_is_mapped():
 def test_two_columns_that_may_be_the_quantity_need_a_mapping():
     table = "date,product,location,Quantity,Received\n2026-03-02,A,plant,10,8\n"
     with pytest.raises(BadFeed, match=r"'Quantity' or 'Received' may be the quantity.*quantity = "):
-        findings(table)
+        decode_all(table)
     (receipt,) = events(table, columns={"quantity": "Received"})
     assert (receipt.type, receipt.quantity) == ("receipt", 8)
 
 
 def test_a_type_column_mixes_all_kinds():
-    found = events(
+    items = events(
         "Type,Time,Product,Installation,Quantity,EPC,Reader,Period,Ship\n"
         f"read,2026-03-02 09:00,,,,{TAG},gate\n"
         f"Sale,2026-03-02 09:00,,,,{TAG}\n"
         "SALES,2026-03-02,A,,3\nreturn,2026-03-02,A,,1\n"
         "goods receipt,2026-03-02,A,plant,120\ncount,2026-03-02,A,store,0\nconfirm,2026-03-02,A,,,,,4,24\n"
     )
-    assert [type(each) for each in found] == [Read, Read, Sale, Sale, Receipt, Count, Confirm]
-    assert [each.sold for each in found[:2]] == [False, True]
-    assert [each.quantity for each in found[2:6]] == [3, -1, 120, 0]
-    assert (found[6].period, found[6].ship, found[6].order) == (4, 24, None)
+    assert [type(each) for each in items] == [Read, Read, Sale, Sale, Receipt, Count, Confirm]
+    assert [each.sold for each in items[:2]] == [False, True]
+    assert [each.quantity for each in items[2:6]] == [3, -1, 120, 0]
+    assert (items[6].period, items[6].ship, items[6].order) == (4, 24, None)
 
 
 def test_a_row_of_an_unknown_type_is_no_sale():
     (reject,) = rejects("type,date,product,quantity\nsale,2026-03-02,A,1\ntransfer,2026-03-02,A,9\n")
     assert "'transfer' is not one of" in reject.message
     with pytest.raises(BadFeed, match="may be sales, receipts or counts"):
-        findings("type,date,product,quantity\ntransfer,2026-03-02,A,9\n")
+        decode_all("type,date,product,quantity\ntransfer,2026-03-02,A,9\n")
 
 
 @pytest.mark.parametrize(
@@ -217,7 +217,7 @@ def test_the_kind_comes_from_headings_then_the_name_then_the_option(header, name
 )
 def test_rows_that_may_not_be_sales_are_never_taken_for_sales(header, name, advice):
     with pytest.raises(BadFeed, match=advice):
-        findings(f"{header}\n2026-03-02,A,store,5\n", name)
+        decode_all(f"{header}\n2026-03-02,A,store,5\n", name)
 
 
 def test_a_count_with_only_a_date_is_that_days_closing_stock():
@@ -243,13 +243,13 @@ def test_a_count_that_is_resent_without_its_files_name_is_still_a_count():
 def test_one_good_sheet_does_not_hide_a_bad_one():
     book = workbook(Jan=ROWS, Products=[["sku", "ean"], ["A", 1]], Feb=[["date", "product", "Stk"], ROWS[1]])
     with pytest.raises(BadFeed, match="sheet 'Feb', row 1: found no quantity column"):
-        findings(book)
+        decode_all(book)
 
 
 def test_each_sheet_of_a_workbook_is_a_table_of_its_own_kind():
     rows = [["date", "product", "location", "quantity"], [datetime(2026, 3, 2, 8), int(APPLE), "plant", 5]]
     book = workbook(Receipts=rows, Empty=[], Counts=rows)
-    assert [(each.place, each.event.type, each.event.product) for each in findings(book)] == [
+    assert [(each.where, each.event.type, each.event.product) for each in decode_all(book)] == [
         ("sheet 'Receipts', row 2", "receipt", "614141123452"),
         ("sheet 'Counts', row 2", "count", "614141123452"),
     ]
@@ -268,9 +268,9 @@ def test_an_unquoted_separator_does_not_shift_a_value():
 
 
 def test_a_stray_quote_does_not_swallow_the_rows_after_it():
-    found = findings('date,product,quantity\n2026-03-02,"A,1\n2026-03-02,12" pipe,2\n2026-03-02,B,3\n')
-    assert found[0].origin == "feed, line 2"
-    assert [(each.event.product, each.place) for each in found[1:]] == [
+    items = decode_all('date,product,quantity\n2026-03-02,"A,1\n2026-03-02,12" pipe,2\n2026-03-02,B,3\n')
+    assert items[0].origin == "feed, line 2"
+    assert [(each.event.product, each.where) for each in items[1:]] == [
         ('12" pipe', "line 3"),
         ("B", "line 4"),
     ]
@@ -301,8 +301,8 @@ def test_the_reader_option_names_only_reads_that_name_none():
 
 
 def test_what_is_kept_for_a_resend_decodes_to_the_same_event():
-    for found in findings(CLEAN) + findings(f"time;epc;rssi\n14/03/2026 09:00;{TAG};-54,5\n"):
-        assert [each.event for each in decode(found.raw, Origin("again"))] == [found.event]
+    for items in decode_all(CLEAN) + decode_all(f"time;epc;rssi\n14/03/2026 09:00;{TAG};-54,5\n"):
+        assert [each.event for each in decode(items.raw, Origin("again"))] == [items.event]
 
 
 @pytest.mark.parametrize(
@@ -323,7 +323,7 @@ def test_what_is_kept_for_a_resend_decodes_to_the_same_event():
 )
 def test_what_is_no_table_is_refused_with_its_cause(data, cause):
     with pytest.raises(BadFeed, match=cause):
-        findings(data)
+        decode_all(data)
 
 
 @pytest.mark.parametrize(

@@ -5,47 +5,47 @@ from typing import Any, Literal, get_args, get_origin
 from zoneinfo import available_timezones
 
 from schemas.errors import KeyPath, alternatives, keys_of, members
-from streams.chain_file.toml import folded
+from streams.chain_file.toml import normal_key
 from streams.feeds.text import ENCODING_ADVICE, UNREADABLE
 
 Kinds = tuple[Any, ...]
 
 
-class Misspelt(ValueError):
+class BadSetting(ValueError):
     def __init__(self, path: KeyPath, cause: str) -> None:
         super().__init__(cause)
         self.path = path
 
 
-def respelt(value: Any, kinds: Kinds, path: KeyPath = ()) -> Any:
+def normalised(value: Any, kinds: Kinds, path: KeyPath = ()) -> Any:
     """`value`, which should be of one of the types `kinds`, with keys and keywords as they spell them."""
     if len(path) > 10:  # deeper than any setting, so validation refuses it
         return value
     if isinstance(value, dict):
         return _table(value, kinds, path)
     if isinstance(value, list):
-        return [respelt(each, _members(kinds, 0), (*path, place)) for place, each in enumerate(value)]
+        return [normalised(each, _members(kinds, 0), (*path, index)) for index, each in enumerate(value)]
     if isinstance(value, bool) and kinds and bool not in kinds:
-        raise Misspelt(path, f"cannot be {str(value).lower()}")  # pydantic would take it for a number
+        raise BadSetting(path, f"cannot be {str(value).lower()}")  # pydantic would read it as a number
     if isinstance(value, str) and UNREADABLE in value:
-        raise Misspelt(path, f"{value!r} {ENCODING_ADVICE}")
+        raise BadSetting(path, f"{value!r} {ENCODING_ADVICE}")
     if isinstance(value, str) and path[-1:] == ("timezone",):
-        return value if value == "UTC" else _zones().get(folded(value), value)
+        return value if value == "UTC" else _zones().get(normal_key(value), value)
     if str not in kinds and not isinstance(value, int | float) and _members(kinds, 0) and _is_list(kinds):
-        return [respelt(value, _members(kinds, 0), path)]
-    return _words(kinds).get(folded(value), value) if isinstance(value, str) else value
+        return [normalised(value, _members(kinds, 0), path)]
+    return _words(kinds).get(normal_key(value), value) if isinstance(value, str) else value
 
 
 def _table(table: dict[str, Any], kinds: Kinds, path: KeyPath) -> dict[str, Any]:
     if _is_list(kinds) and _keys(_members(kinds, 0)):
-        raise Misspelt(path, f"each entry needs double brackets: [[{path[-1]}]]")
-    spelt: dict[str, Any] = {}
+        raise BadSetting(path, f"each entry needs double brackets: [[{path[-1]}]]")
+    settings: dict[str, Any] = {}
     for written, value in table.items():
-        key = _keys(kinds).get(folded(written), written)
-        if key in spelt:
-            raise Misspelt((*path, key), "this is set twice")
-        spelt[key] = respelt(value, _members(kinds, key), (*path, key))
-    return spelt
+        key = _keys(kinds).get(normal_key(written), written)
+        if key in settings:
+            raise BadSetting((*path, key), "this is set twice")
+        settings[key] = normalised(value, _members(kinds, key), (*path, key))
+    return settings
 
 
 def _is_list(kinds: Kinds) -> bool:
@@ -67,9 +67,9 @@ def _keys(kinds: Kinds) -> dict[str, str]:
 @cache
 def _words(kinds: Kinds) -> dict[str, str]:
     literals = (word for kind in kinds if get_origin(kind) is Literal for word in get_args(kind))
-    return {folded(word): word for word in literals if isinstance(word, str)}
+    return {normal_key(word): word for word in literals if isinstance(word, str)}
 
 
 @cache
 def _zones() -> dict[str, str]:
-    return {folded(name): name for name in available_timezones()}
+    return {normal_key(name): name for name in available_timezones()}
