@@ -40,6 +40,10 @@ class Period:
     events: list[dict]  # those that arrive before it is decided, whatever their times
     chain: str | None = None  # the chain file, if one applies from this period on
 
+    def halves(self):
+        middle = len(self.events) // 2
+        return self.events[:middle], self.events[middle:]
+
 
 @dataclass
 class History:

@@ -4,14 +4,23 @@ PYTHON is the interpreter that has the release installed. The files go to tests/
 already there are kept: never replace what a release has stored.
 """
 
+import json
+import subprocess
 import sys
+import tarfile
 import tempfile
 from pathlib import Path
 
-from tests.stored.chains import CHAINS, KILLED_AT, PERIODS
-from tests.stored.history import HERE, History, Period, published
+from tests.runtime.kafka import plain
+from tests.stored import surface, topics
+from tests.stored.chains import CHAINS, KILLED_AT, KILLED_HISTORY, PERIODS
+from tests.stored.history import HERE, History, Period, published, save, shown, start_of
 from tests.stored.world import World, last_confirms
-from tests.support.service import Service
+from tests.support.kafka import broker_address, kafka_environment
+from tests.support.service import Service, eventually
+
+RESTARTED_AT = 30  # with the change of chain that makes two snapshots, and the log is pruned behind them
+KILLED = {"history": f"history-{KILLED_HISTORY}.json.xz", "period": KILLED_AT}
 
 
 def make_history(path, program, scratch):
@@ -33,7 +42,79 @@ def make_history(path, program, scratch):
     history.save(path)
 
 
-MAKERS = {f"history-{name}.json.xz": make_history for name in CHAINS}
+def make_folder(path, program, scratch):
+    """The service is killed when half of a period's events have come."""
+    history, data = History.load(path.with_name(KILLED["history"])), scratch / "data"
+    chain_file = history.write_chain(scratch / "chain.toml", 0)
+    first_half, second_half = history.periods[KILLED_AT].halves()
+    with Service(chain_file, "--data", data, program=program) as service:
+        _play_with_restart(history, service, chain_file, until=KILLED_AT - 1)
+        snapshots = set(data.glob("snapshot*"))
+        history.play(service, chain_file, KILLED_AT - 1, KILLED_AT)
+        service.post(first_half)
+        facts = KILLED | {"shown": shown(service)}
+        service.kill()
+        assert set(data.glob("snapshot*")) == snapshots, "no close follows the last snapshot; try again"
+        with tarfile.open(scratch / path.name, "w:xz") as archive:
+            archive.add(data, "data")
+            service.start().post(second_half)
+            facts["shown_after_the_rest"] = shown(service)
+            (scratch / "killed.json").write_text(json.dumps(facts))
+            archive.add(scratch / "killed.json", "killed.json")
+    path.write_bytes((scratch / path.name).read_bytes())
+
+
+def make_topics(path, program, scratch):
+    """Half of a period's events are forwarded. The rest, and its close, come when the service is dead."""
+    history, broker = History.load(path.with_name(KILLED["history"])), broker_address()
+    chain_file = history.write_chain(scratch / "chain.toml", 0)
+    first_half, second_half = history.periods[KILLED_AT].halves()
+    environment = kafka_environment(partitions=4)  # one gets no product, and decisions go to three
+    prefix = environment["SLAPSHIP_KAFKA_PREFIX"]
+
+    def produce(events):
+        plain.produce(broker, f"{prefix}.reads", [json.dumps(each).encode() for each in events])
+
+    def forwarded():
+        return sum(offset for *_, offset in topics.dump(broker, prefix)["groups"].get("forwarders", []))
+
+    with Service(chain_file, "--broker", broker, env=environment, program=program) as service:
+        _play_with_restart(history, service, chain_file, until=KILLED_AT)
+        produce(first_half)
+        eventually(lambda: forwarded() == len(first_half))
+        saved_again = service.metric("slapship_snapshot_size_bytes")
+        assert not saved_again, "the change of chain does not follow the last snapshot; try again"
+        service.kill()
+        produce(second_half)
+        close = [*program, "close", chain_file, "--through", start_of(KILLED_AT), "--broker", broker]
+        subprocess.run(close, env=environment, check=True)
+        dumped = topics.dump(broker, prefix)
+        service.start().close(KILLED_AT)
+        save(path, KILLED | dumped | {"shown": shown(service)})
+
+
+def _play_with_restart(history, service, chain_file, until):
+    history.play(service, chain_file, 0, RESTARTED_AT)
+    assert service.stop() == 0
+    history.play(service.start(), chain_file, RESTARTED_AT, until)
+
+
+def make_surface(path, program, scratch):
+    lines = [
+        *surface.commands(program),
+        *surface.python_names(program),
+        *surface.routes(program, scratch),
+        *surface.metrics(program, scratch),
+        *surface.topics(program, scratch),
+    ]
+    path.write_text("".join(f"{line}\n" for line in sorted(set(lines))))
+
+
+MAKERS = {f"history-{name}.json.xz": make_history for name in CHAINS} | {
+    "folder.tar.xz": make_folder,
+    "topics.json.xz": make_topics,
+    "surface.txt": make_surface,
+}
 
 
 def main(name, python):

@@ -1,0 +1,75 @@
+"""What a release left when it was killed goes on to the decisions that it gave when it was not."""
+
+import json
+import tarfile
+
+import pytest
+
+from tests.runtime.kafka import plain
+from tests.stored import topics
+from tests.stored.history import History, label, load, published, shown, stored
+from tests.support.kafka import broker_address, kafka_environment
+from tests.support.machine import slapship
+from tests.support.service import Service, eventually
+
+OUR_LOGGERS = ("slapship", "streams")
+
+each_folder = pytest.mark.parametrize("path", stored("folder.tar.xz"), ids=label)
+
+
+def unpacked(path, folder):
+    """The facts of the kill, its history and its chain file. The data folder is `folder / "data"`."""
+    with tarfile.open(path) as archive:
+        archive.extractall(folder, filter="data")
+    killed = json.loads((folder / "killed.json").read_text())
+    history = History.load(path.with_name(killed["history"]))
+    return killed, history, history.write_chain(folder / "chain.toml", killed["period"])
+
+
+def complaints(service):
+    """A snapshot or a control entry that cannot be read is passed over, and only the log says so."""
+    entries = map(json.loads, service.log.splitlines())
+    return [each for each in entries if each["level"] != "info" and each["logger"].startswith(OUR_LOGGERS)]
+
+
+@each_folder
+@pytest.mark.parametrize("snapshot", ["newer", "older"])
+def test_a_killed_data_folder_goes_on_from_either_snapshot(path, snapshot, tmp_path):
+    killed, history, chain_file = unpacked(path, tmp_path)
+    if snapshot == "older":  # the log after it holds the change of chain
+        max(tmp_path.glob("data/snapshot-*")).unlink()
+    with Service(chain_file, "--data", tmp_path / "data", "--log-format", "json") as service:
+        assert shown(service) == killed["shown"]
+        service.post(history.periods[killed["period"]].halves()[1])
+        assert shown(service) == killed["shown_after_the_rest"] != killed["shown"]
+        service.close(killed["period"])
+        history.play(service, chain_file, first=killed["period"] + 1)
+        assert published(service) == history.live
+        assert complaints(service) == []
+
+
+@each_folder
+def test_its_log_alone_cannot_stand_in_for_the_snapshots(path, tmp_path):
+    _, _, chain_file = unpacked(path, tmp_path)
+    for snapshot in tmp_path.glob("data/snapshot-*"):
+        snapshot.unlink()
+    refusal = slapship("serve", chain_file, "--data", tmp_path / "data", "--port", 0, status=2, timeout=240)
+    assert "snapshot" in refusal.stderr
+
+
+@pytest.mark.parametrize("path", stored("topics.json.xz"), ids=label)
+def test_killed_topics_go_on_from_their_snapshots(path, tmp_path):
+    killed, broker, environment = load(path), broker_address(), kafka_environment()
+    history, prefix = History.load(path.with_name(killed["history"])), environment["SLAPSHIP_KAFKA_PREFIX"]
+    assert all(killed["topics"]["log"]["starts"])  # so no partition can do without a snapshot
+    topics.restore(broker, prefix, killed)
+    chain_file = history.write_chain(tmp_path / "chain.toml", killed["period"])
+    decided = [each for each in history.live if json.loads(each)["period"] <= killed["period"]]
+    with Service(chain_file, "--broker", broker, "--log-format", "json", env=environment) as service:
+        eventually(lambda: len(published(service)) == len(decided))  # the close that was left waiting
+        eventually(lambda: shown(service) == killed["shown"])
+        history.play(service, chain_file, first=killed["period"] + 1)
+        assert published(service) == history.live
+        assert complaints(service) == []
+    # The gateway keeps the first of each product and period, so only the topic would show a second.
+    assert {each.value.decode() for each in plain.consume(broker, f"{prefix}.decisions")} == set(history.live)
