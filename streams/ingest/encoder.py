@@ -51,7 +51,7 @@ class RecordEncoder:
                 for each in list(self._confirmed(event, row)):
                     batch.add(each)
             case Retract():
-                batch.add(row._replace(kind=kinds.RETRACT))
+                batch.add(row._replace(kind=kinds.RETRACT if origin.may_confirm else kinds.READER_RETRACT))
             case _:
                 batch.add(self._stock(event, row))
                 if isinstance(event, Sale) and event.installation:

@@ -24,7 +24,7 @@ _NEWLINE, _DASH, _COLON, _DOT, _PLUS, _T, _Z = b"\n-:.+TZ"
 HEX, BASE64 = 4, 6  # bits in a character
 
 
-class GtinRow(Row):  # type: ignore[misc, unused-ignore]
+class GtinRow(Row):
     """One GTIN of the catalogue. A table of them is sorted by `digits`."""
 
     digits: Int64  # without the check digit

@@ -1,6 +1,7 @@
 """Credentials, browsers and HTTPS. No test here listens beyond loopback."""
 
 import base64
+import io
 import json
 import logging
 import socket
@@ -12,12 +13,14 @@ from paho.mqtt import publish
 
 from slapship.service_log import Lines
 from streams.errors import InvalidInput
+from streams.feeds.decoded import Origin
 from streams.gateway.access import Access
+from streams.ingest.upload_chunks import cut
 from streams.runtime.settings import Settings
 from tests.support.links import Mosquitto
 from tests.support.machine import program, slapship
 from tests.support.service import Caller, Service, eventually
-from tests.support.shop import Embedded, confirm, read, stock, write_chain
+from tests.support.shop import Embedded, confirm, day, read, sale, stock, tag, write_chain
 
 PLANNER, READER, MONITOR = "planner-secret", "reader:secret", "monitor-secret"
 TOKENS = {
@@ -112,6 +115,95 @@ def test_a_connection_cannot_confirm_and_the_rest_of_its_message_counts(tokens, 
             eventually(lambda: service.request("/v1/rejects/counts").json() == expected)
             assert stock(service, 1)["store"] == 1
             assert service.listing("/v1/positions")[0]["on_order"] < 500
+
+
+def retract(name):
+    return {"type": "retract", "time": day(0.1), "id": name}
+
+
+def declared_wrong(name, *more):
+    """An EPCIS document that retracts `name`."""
+    wrong = {"type": "ObjectEvent", "action": "OBSERVE", "eventTime": day(0.1), "eventID": name}
+    events = [wrong | {"errorDeclaration": {}}, *more]
+    return {"type": "EPCISDocument", "schemaVersion": "2.0", "epcisBody": {"eventList": events}}
+
+
+def books(service):
+    """The confirms that the page shows, whether the ledger counts the order, and the store's units."""
+    units = stock(service, 1)["store"]
+    shown = [each.quantity for each in service.gateway.archive.confirms()]
+    return shown, service.listing("/v1/positions")[0]["on_order"] > 400, units
+
+
+PO = [confirm(order=500, id="PO-7"), sale(4, id="PO-7")]
+
+
+@pytest.mark.parametrize("first", [False, True])
+@pytest.mark.parametrize("way", ["events", "reader", "capture", "chunk"])
+def test_a_readers_retraction_undoes_all_but_a_confirm(guarded, way, first):
+    (chunk,) = cut(io.BytesIO(json.dumps(retract("PO-7")).encode()), Origin("file"))
+    path, body = {
+        "events": ("/v1/events", retract("PO-7")),
+        "reader": ("/v1/readers/door", retract("PO-7")),
+        "capture": ("/capture", declared_wrong("PO-7")),
+        "chunk": ("/v1/events", chunk),
+    }[way]
+    steps = [(guarded, "/v1/events", PO), (Caller(guarded.url, READER), path, body)]
+    for caller, path, body in reversed(steps) if first else steps:
+        assert caller.request(path, body).status in (200, 202)
+    assert books(guarded) == ([500], True, 0)
+
+
+def test_a_planner_can_retract_a_confirm_that_a_reader_could_not(guarded):
+    guarded.post(PO)
+    Caller(guarded.url, READER).post(retract("PO-7"))
+    guarded.post(retract("PO-7"))
+    assert books(guarded) == ([], False, 0)
+
+
+def test_a_reader_cannot_use_up_a_confirms_id(guarded):
+    early = {"time": day(0.01), "id": "PO-7"}
+    placed = early | {"product": "APPLE", "installation": "store", "quantity": 0}
+    events = [sale(0) | early, read(1) | early, placed | {"type": "receipt"}, placed | {"type": "count"}]
+    assert Caller(guarded.url, READER).post(events)["accepted"] == 4
+    guarded.post(confirm(order=500, id="PO-7"))
+    guarded.close(1)
+    assert guarded.listing("/v1/positions")[0]["on_order"] == 499  # the tag that was read has come
+
+
+def test_a_reader_cannot_confirm_in_an_upload_or_a_capture(guarded):
+    feed = json.dumps(confirm(order=500, id="EPCISDocument")).encode()
+    (chunk,) = cut(io.BytesIO(feed), Origin("file"))
+    for path, body in (("/v1/events", chunk), ("/capture", feed)):
+        assert Caller(guarded.url, READER).request(path, body).status == 403
+    assert books(guarded) == ([], False, 0)
+
+
+def test_a_connections_retraction_undoes_all_but_a_confirm(tokens, tmp_path, data):
+    with Mosquitto(tmp_path) as broker:
+        link = f'[[connections]]\nkind = "mqtt"\nurl = "{broker.url}"\ntopic = "reads"'
+        with Embedded(write_chain(tmp_path, more=link), data, token=PLANNER) as service:
+            eventually(lambda: service.metric("slapship_connection_up") == 1)
+            service.post(PO)
+            publish.single("reads", json.dumps(retract("PO-7")), 1, hostname="127.0.0.1", port=broker.port)
+            eventually(lambda: service.metric("slapship_events_total", type="retract"))
+            assert books(service) == ([500], True, 0)
+
+
+def test_a_resent_retraction_undoes_all_but_a_confirm(tokens, tmp_path, data):
+    unlisted = {
+        "type": "ObjectEvent",
+        "action": "OBSERVE",
+        "eventTime": day(0.5),
+        "readPoint": {"id": "back"},
+    }
+    document = declared_wrong("PO-7", unlisted | {"epcList": [tag(1)]})
+    with Embedded(write_chain(tmp_path), data, token=PLANNER) as service:
+        service.post(PO)
+        assert not Caller(service.url, READER).request("/capture", document).json()["success"]
+    with Embedded(write_chain(tmp_path, doors=["back"]), data, token=PLANNER) as service:
+        assert service.post(b"", "/v1/rejects/resend")["accepted"] == 2
+        assert books(service) == ([500], True, 1)
 
 
 def test_a_confirm_that_was_set_aside_is_never_resent(tmp_path, data):

@@ -262,6 +262,16 @@ def test_a_table_of_several_stores_warns_of_each_other_one_also_when_uploaded():
         assert [warning.split("'")[1] for warning in result.warnings] == ["north", "south"]
 
 
+def test_without_the_right_to_confirm_each_way_in_gives_a_readers_retraction_and_no_confirm():
+    feed = lines(event("retract", id="PO-7"), event("confirm", product="APPLE", period=0, order=5))
+    (chunk,) = upload_chunks.cut(io.BytesIO(feed), ORIGIN)
+    origin = Origin("feed", may_confirm=False)
+    many = Ingestor(chain()).ingest_many([Payload(feed, origin)])
+    for result in (ingest(feed, origin), ingest(chunk, origin), many):
+        assert (rows(result, "kind"), reasons(result)) == ([(kinds.READER_RETRACT,)], ["forbidden"])
+    assert rows(ingest(chunk), "kind") == [(kinds.RETRACT,), (kinds.CONFIRM_ORDER,)]
+
+
 @pytest.mark.parametrize("repeats", [1, 10])
 def test_one_epc_with_two_tids_is_warned_of_once(repeats):
     ingestor, first, second = Ingestor(chain()), "E28068942000401581C3CDC1", "E28068942000401581C3CDC2"
