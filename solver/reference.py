@@ -20,7 +20,8 @@ from solver.levels import Level
 from solver.model import Model, at
 from solver.problem import Problem, Unsolvable
 
-_ROUNDING = 1e-12
+_ROUNDING = 1e-12  # of a cost
+_TAIL = 1e-14  # a chance that is left out
 
 
 def levels(problem: Problem, top: int) -> tuple[list[Level], list[Level]]:
@@ -29,7 +30,7 @@ def levels(problem: Problem, top: int) -> tuple[list[Level], list[Level]]:
     if model.cycle or problem.has_lots or any(model.prices.order_fixed + model.ship_fixed):
         raise Unsolvable("the reference takes a season, with no lots and no fixed costs")
     prices, periods, x = model.prices, range(model.explicit), np.arange(-1, top)
-    demand, zero = list(map(Laws(model.demand).single, periods)), np.zeros(len(x))
+    demand, zero = [_pmf(law, len(x)) for law in map(Laws(model.demand).single, periods)], np.zeros(len(x))
     s, c, h = ([at(each, t) for t in periods] for each in (prices.ship, prices.order, prices.holding))
 
     def stage(
@@ -39,15 +40,15 @@ def levels(problem: Problem, top: int) -> tuple[list[Level], list[Level]]:
 
         later[k] is the expected cost, from period t on, of a unit that has been under way for k periods.
         """
-        chance, longest = dict(leads), max(lead for lead, _ in leads)
-        later, future, slopes = [zero] * (longest + 1), zero, []
+        weights = {lead - 1: chance * model.discount ** (lead - 1) for lead, chance in leads}
+        later, future, slopes = [zero] * (max(weights) + 2), zero, []
         for t in reversed(periods):
-            due = [
-                chance.get(k + 1, 0) * on_arrival[t] + model.discount * later[k + 1] for k in range(longest)
-            ]
-            due[0] += model.discount * future  # ΔV or ΔF
+            due = later[1:]
+            for k, weight in weights.items():
+                due[k] = due[k] + weight * on_arrival[t]
+            due[0] = due[0] + model.discount * future  # ΔV or ΔF
             later = [*(_expected(curve, demand[t]) for curve in due), zero]
-            slope = price[t] - saving[t] + later[0]
+            slope = later[0] + (price[t] - saving[t])
             future = (slope if t in closed else np.maximum(slope, 0)) - price[t]
             slopes.append(zero if t in closed else slope)  # no level, and no θ
         return slopes[::-1]
@@ -60,9 +61,12 @@ def levels(problem: Problem, top: int) -> tuple[list[Level], list[Level]]:
     return list(map(_level, d_j)), list(map(_level, d_h))
 
 
-def _expected(curve: np.ndarray, demand: Law) -> np.ndarray:
+def _pmf(law: Law, size: int) -> np.ndarray:
+    return np.concatenate((np.zeros(law.lo), law.pmf[: np.flatnonzero(law.pmf > _TAIL)[-1] + 1]))[:size]
+
+
+def _expected(curve: np.ndarray, pmf: np.ndarray) -> np.ndarray:
     """E curve(x - D)."""
-    pmf = np.concatenate((np.zeros(demand.lo), demand.pmf))[: len(curve)]
     return curve[0] + np.convolve(curve - curve[0], pmf)[: len(curve)]
 
 
