@@ -11,7 +11,7 @@ from slapship.backtest.score import COSTS, Score
 from slapship.backtest.textbook import WINDOW
 from slapship.console import out, plain
 from slapship.display import counted
-from slapship.reports import amount
+from slapship.reports.scales import amount
 
 POLICIES = ("Slapship", "Tuned rule", "Textbook rule")  # as Backtest.scores
 COST_NAMES = ("Shipping", "Units ordered", "Orders placed", "Holding at main", "Holding in store", "Shortage")

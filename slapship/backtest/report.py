@@ -7,21 +7,9 @@ import numpy as np
 from slapship.backtest import output
 from slapship.backtest.loop import Backtest
 from slapship.backtest.output import COST_NAMES, POLICIES, percent
-from slapship.reports import (
-    Bar,
-    BarPlot,
-    Figure,
-    Headline,
-    Line,
-    LinePlot,
-    Report,
-    Section,
-    Table,
-    Text,
-    amount,
-)
-from slapship.reports.page import Block
-from slapship.reports.plots import AMBER, BLUE, GREEN, GREY, PURPLE, RED
+from slapship.reports.page import Block, Figure, Headline, Report, Section, Table, Text
+from slapship.reports.plots import AMBER, BLUE, GREEN, GREY, PURPLE, RED, Bar, BarPlot, Line, LinePlot
+from slapship.reports.scales import amount
 from streams.arrays import Array
 
 _COST_COLOURS = BLUE, AMBER, GREEN, GREY, PURPLE, RED

@@ -51,11 +51,8 @@ def _lane(name: str, lane: Lane) -> str:
         return f"{name}: as each product says"
     shortest, longest = min(lane.lead_time), max(lane.lead_time)
     mean = sum(periods * chance for periods, chance in lane.lead_time.items())
-    length = (
-        counted(shortest, "period")
-        if shortest == longest
-        else f"{shortest} to {longest} periods, {mean:.3g} on average"
-    )
+    varying = f"{shortest} to {longest} periods, {mean:.3g} on average"
+    length = counted(shortest, "period") if shortest == longest else varying
     closed = f"; closed {', '.join(map(str, lane.closed))}" if lane.closed else ""
     return f"{name}: {length}{closed}"
 

@@ -17,6 +17,8 @@ from streams.runtime.clock import MOST_OLD_PERIODS
 _YEAR = 366 * DAY
 _STRONGEST_FLOOR = -25  # dBm; a tag must almost touch the antenna to be read more strongly
 
+Remark = tuple[str, str]  # a key of the chain file, and what is odd about it
+
 
 class Finding(NamedTuple):
     key: str
@@ -26,123 +28,111 @@ class Finding(NamedTuple):
 
 def lint(chain: Chain, decisions: Iterable[Decision], now: int) -> list[Finding]:
     """One finding may hold for thousands of products, so it comes once and lists them."""
-    products: dict[Finding, list[str]] = defaultdict(list)
+    products: dict[Remark, list[str]] = defaultdict(list)
     for product in chain.products:
-        for finding in (*_about_terms(chain, chain.terms(product)), *_about_product(chain, product, now)):
-            products[finding].append(product.id)
+        for remark in (*_about_terms(chain, chain.terms(product)), *_about_product(chain, product, now)):
+            products[remark].append(product.id)
     for decision in decisions:
         for alert in decision.alerts:
-            products[Finding("products", alert.message)].append(decision.product)
+            products["products", alert.message].append(decision.product)
     general = [*_about_calendar(chain.calendar, now), *_about_readers(chain), *_about_links(chain)]
     if not chain.products:
-        general.append(Finding("products", "there are none, so only `slapship backtest` can use this file"))
+        general.append(("products", "there are none, so only `slapship backtest` can use this file"))
         general += _about_terms(chain, chain.terms(Product(id="any")))
-    return general + [finding._replace(products=tuple(ids)) for finding, ids in products.items()]
+    return [Finding(*each) for each in general] + [Finding(*each, tuple(products[each])) for each in products]
 
 
-def _about_calendar(calendar: Calendar, now: int) -> Iterator[Finding]:
+def _about_calendar(calendar: Calendar, now: int) -> Iterator[Remark]:
     if "timezone" not in calendar.model_fields_set and calendar.period >= DAY:
-        yield Finding("calendar.timezone", "not set, so days and times without an offset are taken as UTC")
+        yield "calendar.timezone", "not set, so days and times without an offset are taken as UTC"
     shifts = len({calendar.zone.utcoffset(datetime(calendar.start.year, month, 1)) for month in (1, 7)}) > 1
     if shifts and not calendar.follows_local_clock and not calendar.period % DAY:
         days = calendar.period.days
-        yield Finding("calendar.period", f'hours do not follow daylight-saving time; "{days}d" would')
+        yield "calendar.period", f'hours do not follow daylight-saving time; "{days}d" would'
     if calendar.wait >= calendar.period and calendar.clock == "wall":
-        yield Finding(
-            "calendar.grace", "is a whole period or more, so a decision comes after its period is over"
-        )
+        yield "calendar.grace", "is a whole period or more, so a decision comes after its period is over"
     current = calendar.period_at(now) if calendar.clock == "wall" else 0
     if 1 < current <= MOST_OLD_PERIODS:
-        yield Finding(
+        yield (
             "calendar.start",
             f"is {current} periods ago: a new service decides them at once, on the events it has by then; "
             'to send those first, set clock = "manual"',
         )
     elif current < -30:
-        yield Finding("calendar.start", f"is {-current} periods away, and nothing is decided until then")
+        yield "calendar.start", f"is {-current} periods away, and nothing is decided until then"
 
 
-def _about_readers(chain: Chain) -> Iterator[Finding]:
+def _about_readers(chain: Chain) -> Iterator[Remark]:
     main, installations = chain.installations[chain.main], chain.installations
     if not any(each.all_readers for each in installations):
-        yield Finding(
-            "installations", "none has a reader, so goods are followed by receipts and counts alone"
-        )
+        yield "installations", "none has a reader, so goods are followed by receipts and counts alone"
         return
     after_main = [installations[place] for place in chain.topology.after_main]
     if not any(each.all_readers for each in after_main):
-        yield Finding(
+        yield (
             "installations.readers",
             f"no reader sees goods leave {main.name!r}; its outbound doors belong under the `readers` "
             f"of {after_main[0].name!r}",
         )
     if not main.readers and not main.inside:
-        yield Finding(
-            "installations.readers", f"no reader sees goods arrive at {main.name!r}, so send receipts"
-        )
+        yield "installations.readers", f"no reader sees goods arrive at {main.name!r}, so send receipts"
     spellings = Counter(reader.casefold() for each in installations for reader in each.all_readers)
     for reader in (reader for reader, times in spellings.items() if times > 1):
-        yield Finding("installations.readers", f"{reader!r} is listed twice, in different letter cases")
+        yield "installations.readers", f"{reader!r} is listed twice, in different letter cases"
     for each in installations:
         floors = each.min_rssi.values() if isinstance(each.min_rssi, dict) else [each.min_rssi]
         if strong := [floor for floor in floors if floor is not None and floor > _STRONGEST_FLOOR]:
             cause = f"{strong[0]:g} dBm at {each.name!r} drops nearly every read; most are from -80 to -30"
-            yield Finding("installations.min_rssi", cause)
+            yield "installations.min_rssi", cause
 
 
-def _about_links(chain: Chain) -> Iterator[Finding]:
+def _about_links(chain: Chain) -> Iterator[Remark]:
     places = Places(chain)
     for connection in chain.connections:
         if connection.reader and places.reader((connection.reader,)) is None:
-            yield Finding("connections.reader", f"no installation lists the reader {connection.reader!r}")
+            yield "connections.reader", f"no installation lists the reader {connection.reader!r}"
     try:
         check_connections(chain)
     except InvalidInput as error:
-        yield Finding(
-            "connections", f"a service would not start here: {str(error).removeprefix('connections: ')}"
-        )
+        yield "connections", f"a service would not start here: {str(error).removeprefix('connections: ')}"
     named, names = chain.tables.installation, {each.name.casefold() for each in chain.installations}
     if named and named.casefold() not in names and places.reader((named,)) is None:
-        yield Finding("tables.installation", f"the chain has no installation {named!r}")
+        yield "tables.installation", f"the chain has no installation {named!r}"
 
 
-def _about_terms(chain: Chain, terms: Terms) -> Iterator[Finding]:
+def _about_terms(chain: Chain, terms: Terms) -> Iterator[Remark]:
     costs = terms.costs
     holding, in_store, shortage = costs.holding[-1], costs.store_holding[-1], costs.shortage[-1]
     if costs.service_level is None and not any(costs.shortage):
-        yield Finding("costs.shortage", "is 0 and there is no service_level, so nothing is worth shipping")
+        yield "costs.shortage", "is 0 and there is no service_level, so nothing is worth shipping"
     elif (costs.service_level or 1) < 0.5 or 0 < shortage < in_store:
         key = "costs.service_level" if costs.service_level else "costs.shortage"
-        yield Finding(
-            key, "makes an empty shelf cheaper than a stocked one, so the store will mostly be empty"
-        )
+        yield key, "makes an empty shelf cheaper than a stocked one, so the store will mostly be empty"
     if 0 < in_store <= holding:
-        yield Finding(
+        yield (
             "costs.store_holding",
             "is not above holding, so main ships all it has; give the whole cost in the store, not the extra",
         )
     if costs.discount < 0.9:
-        yield Finding("costs.discount", "is a factor per period, such as 0.9997; this one ignores next month")
+        yield "costs.discount", "is a factor per period, such as 0.9997; this one ignores next month"
     for name, route in (("supply", terms.supply), ("distribution", terms.distribution)):
         if (periods := max(route.lead_time, default=0)) * chain.calendar.period > _YEAR:
-            yield Finding(
-                f"{name}.lead_time", f"{periods} periods are over a year; it counts periods, not days"
-            )
+            yield f"{name}.lead_time", f"{periods} periods are over a year; it counts periods, not days"
 
 
-def _about_product(chain: Chain, product: Product, now: int) -> Iterator[Finding]:
+def _about_product(chain: Chain, product: Product, now: int) -> Iterator[Remark]:
     calendar = chain.calendar
     if not product.gtin and not product.packs and any(each.all_readers for each in chain.installations):
-        yield Finding("products.gtin", "missing, so no tag can be matched")
+        yield "products.gtin", "missing, so no tag can be matched"
     if product.demand is None and not product.forecast:
-        yield Finding("products.demand", "missing, so nothing is ordered until there are sales to learn from")
+        yield "products.demand", "missing, so nothing is ordered until there are sales to learn from"
     today = calendar.date_of(max(calendar.period_at(now), 0) if calendar.clock == "wall" else 0)
     if product.ends and product.ends < today:
-        yield Finding("products.ends", "has passed, so nothing is shipped or ordered")
+        yield "products.ends", "has passed, so nothing is shipped or ordered"
     yearly = (mean_demand(product) or 0) * (_YEAR / calendar.period)
     for key in ("order_minimum", "order_multiple", "ship_multiple"):
         if yearly and getattr(product, key) > max(yearly, 1):
-            yield Finding(f"products.{key}", "is more than a year's demand")
+            yield f"products.{key}", "is more than a year's demand"
 
 
 def mean_demand(product: Product) -> float | None:

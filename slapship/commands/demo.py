@@ -1,5 +1,6 @@
 """`slapship demo`: the whole product on a simulated chain."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -8,43 +9,22 @@ import typer
 from slapship.options import Json
 from streams.errors import InvalidInput
 
-_LIVE = "Live"
+_live = partial(typer.Option, rich_help_panel="Live")
+_URL = "Send made-up events to this service, until stopped. Never one with real books."
 
 
 def demo(
     serve: Annotated[
-        bool,
-        typer.Option(
-            "--serve", help="Run the service and the planner's page, until stopped.", rich_help_panel=_LIVE
-        ),
+        bool, _live("--serve", help="Run the service and the planner's page, until stopped.")
     ] = False,
     port: Annotated[
-        int | None,
-        typer.Option(
-            min=0, max=65535, metavar="N", help="For --serve; 8080 by default.", rich_help_panel=_LIVE
-        ),
+        int | None, _live(min=0, max=65535, metavar="N", help="For --serve; 8080 by default.")
     ] = None,
-    url: Annotated[
-        str | None,
-        typer.Option(
-            "--url",
-            metavar="URL",
-            help="Send made-up events to this service, until stopped. Never one with real books.",
-            rich_help_panel=_LIVE,
-        ),
-    ] = None,
+    url: Annotated[str | None, _live("--url", metavar="URL", help=_URL)] = None,
     chain_file: Annotated[
-        Path | None,
-        typer.Option(
-            "--chain", metavar="FILE", help="The chain file of the service at --url.", rich_help_panel=_LIVE
-        ),
+        Path | None, _live("--chain", metavar="FILE", help="The chain file of the service at --url.")
     ] = None,
-    pace: Annotated[
-        float,
-        typer.Option(
-            metavar="SECONDS", help="How long a period lasts on a manual clock.", rich_help_panel=_LIVE
-        ),
-    ] = 10,
+    pace: Annotated[float, _live(metavar="SECONDS", help="How long a period lasts on a manual clock.")] = 10,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="Another seed gives other luck.")] = 1,
     as_json: Json = False,
 ) -> None:

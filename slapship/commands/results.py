@@ -10,7 +10,7 @@ from slapship.console import err, plain, warn
 from streams.errors import InvalidInput
 
 if TYPE_CHECKING:
-    from slapship.reports import Report
+    from slapship.reports.page import Report
 
 ReportFile = Annotated[Path, typer.Option(metavar="FILE", help="Where the HTML report goes.")]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Write none.")]
@@ -31,7 +31,7 @@ def check_outputs(outputs: dict[str, Path | None], *inputs: Path) -> None:
 
 
 def finish(warnings: Iterable[str], report: Callable[[], "Report"], path: Path | None) -> None:
-    from slapship.reports import write_report
+    from slapship.reports.page import write_report
 
     for warning in warnings:
         warn(warning)

@@ -1,8 +1,9 @@
 """`slapship value`: which readers pay for themselves."""
 
 import json
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -14,57 +15,37 @@ from streams.errors import InvalidInput
 _READ_RATE = 0.95
 _MOST_YEARS = 1000
 
-
-def _option(panel: str, metavar: str, text: str, *names: str, **more: Any) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel, **more)
+_chain = partial(typer.Option, metavar="SHARE", rich_help_panel="The chain")
+_price = partial(typer.Option, metavar="MONEY", rich_help_panel="Prices")
+_size = partial(typer.Option, metavar="N", rich_help_panel="Simulation")
+_COUNT_EVERY = _chain(
+    metavar="PERIODS",
+    help="Between counts of the store; 0 for never.",
+    min=0,
+    max=10_000,
+    show_default="a quarter, at most 91",
+)
 
 
 def value(
     chain_file: ChainFile,
-    loss: Annotated[
-        float, _option("The chain", "SHARE", "Of shipped units, lost on the way to the store.")
-    ] = 0.02,
+    loss: Annotated[float, _chain(help="Of shipped units, lost on the way to the store.")] = 0.02,
     read_rate: Annotated[
         float | None,
-        _option(
-            "The chain",
-            "SHARE",
-            "Of tags, read by a portal.",
-            show_default=f"the chain file's, or {_READ_RATE}",
-        ),
+        _chain(help="Of tags, read by a portal.", show_default=f"the chain file's, or {_READ_RATE}"),
     ] = None,
-    count_every: Annotated[
-        int | None,
-        _option(
-            "The chain",
-            "PERIODS",
-            "Between counts of the store; 0 for never.",
-            min=0,
-            max=10_000,
-            show_default="a quarter, at most 91",
-        ),
-    ] = None,
-    tag_price: Annotated[float, _option("Prices", "MONEY", "Of a tag, with putting it on.")] = 0.05,
-    portal_cost: Annotated[
-        float, _option("Prices", "MONEY", "Per year, of one installation's portal.")
-    ] = 1000,
+    count_every: Annotated[int | None, _COUNT_EVERY] = None,
+    tag_price: Annotated[float, _price(help="Of a tag, with putting it on.")] = 0.05,
+    portal_cost: Annotated[float, _price(help="Per year, of one installation's portal.")] = 1000,
     periods: Annotated[
-        int | None,
-        _option("Simulation", "N", "In a run.", min=2, max=100_000, show_default="a year of days or weeks"),
+        int | None, _size(help="In a run.", min=2, max=100_000, show_default="a year of days or weeks")
     ] = None,
     runs: Annotated[
         int | None,
-        _option(
-            "Simulation",
-            "N",
-            "More narrow the intervals.",
-            min=2,
-            max=1000,
-            show_default="about a minute's worth",
-        ),
+        _size(help="More narrow the intervals.", min=2, max=1000, show_default="about a minute's worth"),
     ] = None,
-    sample: Annotated[int, _option("Simulation", "N", "Products in a run, if there are more.", min=1)] = 12,
-    seed: Annotated[int, _option("Simulation", "N", "Another seed gives other luck.", min=0)] = 1,
+    sample: Annotated[int, _size(help="Products in a run, if there are more.", min=1)] = 12,
+    seed: Annotated[int, _size(help="Another seed gives other luck.", min=0)] = 1,
     report: ReportFile = Path("value.html"),
     no_report: NoReport = False,
     as_json: Json = False,

@@ -1,11 +1,13 @@
 """Where every unit truly is. Nothing here depends on the readers."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from schemas.chain import Chain
+from schemas.decisions import Position
 from schemas.topology import SUPPLIER, SUPPLY
 from slapship.simulation.conditions import Conditions
 from slapship.simulation.draws import LeadTimes, RandomDraws, draw_demand
@@ -86,6 +88,20 @@ class Goods:
     @property
     def total(self) -> Array:
         return self.on_order + self.left + self.stock.sum(axis=1)
+
+    def positions(self) -> Iterator[Position]:
+        """By product, as books that know the truth have them."""
+        figures = (each.tolist() for each in (self.stock, self.on_order, self.downstream, self.total))
+        for stock, on_order, downstream, total in zip(*figures, strict=True):
+            by_name = dict(zip(self._topology.names, stock, strict=True))
+            yield Position(
+                installations=by_name,
+                on_order=on_order,
+                to_ship=0,
+                downstream=downstream,
+                total=total,
+                ages={},
+            )
 
     def open_with(self, at_main: Array, in_store: Array) -> Array:
         """Gives the store's units."""

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from schemas.chain import Chain
-from schemas.decisions import Decision, Position
+from schemas.decisions import Decision
 from slapship.simulation.world import Outcome, World
 from streams.arrays import Array
 from streams.core.core import Core
@@ -25,9 +25,8 @@ class AsWritten(BaseStockPolicy):
     """Plans with the chain file's demand and lead times, so that only the books make a difference."""
 
     def decide(self, period: int, inputs: Sequence[PlanningInput]) -> list[Decision]:
-        return super().decide(
-            period, [PlanningInput(each.product, each.position, alerts=each.alerts) for each in inputs]
-        )
+        bare = [PlanningInput(each.product, each.position, alerts=each.alerts) for each in inputs]
+        return super().decide(period, bare)
 
 
 def closed_loop(
@@ -49,29 +48,10 @@ def closed_loop(
 
 def all_knowing(world: World) -> Iterator[PeriodResult]:
     """As `closed_loop` with `AsWritten`, for books that know of each loss as it happens."""
-    chain, goods, policy = world.chain, world.goods, BaseStockPolicy(world.chain)
-    names = chain.topology.names
+    chain, policy = world.chain, BaseStockPolicy(world.chain)
     world.open()
     while True:
-        figures = (
-            goods.stock.tolist(),
-            goods.on_order.tolist(),
-            goods.downstream.tolist(),
-            goods.total.tolist(),
+        decisions = policy.decide(
+            world.period, list(map(PlanningInput, chain.products, world.goods.positions()))
         )
-        inputs = [
-            PlanningInput(
-                product,
-                Position(
-                    installations=dict(zip(names, stock, strict=True)),
-                    on_order=on_order,
-                    to_ship=0,
-                    downstream=downstream,
-                    total=total,
-                    ages={},
-                ),
-            )
-            for product, stock, on_order, downstream, total in zip(chain.products, *figures, strict=True)
-        ]
-        decisions = policy.decide(world.period, inputs)
-        yield PeriodResult(world.period, decisions, {}, 0 * goods.lost, world.carry_out(decisions))
+        yield PeriodResult(world.period, decisions, {}, 0 * world.goods.lost, world.carry_out(decisions))

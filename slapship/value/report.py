@@ -1,19 +1,7 @@
 """A study as a page with plots."""
 
-from slapship.reports import (
-    Bar,
-    BarPlot,
-    Figure,
-    Headline,
-    Interval,
-    IntervalPlot,
-    Line,
-    LinePlot,
-    Report,
-    Section,
-    Table,
-    Text,
-)
+from slapship.reports.page import Figure, Headline, Report, Section, Table, Text
+from slapship.reports.plots import Bar, BarPlot, Interval, IntervalPlot, Line, LinePlot
 from slapship.value import words
 from slapship.value.study import Study
 

@@ -98,10 +98,7 @@ def study(
         runs[BOOK_STOCK].performance(),
         Estimate.of(runs[BOOK_STOCK].costs - runs[None].costs),
         float(runs[None].shipped.mean()),
-        [
-            _result(each, coverage_of(chain, each, assumed.read_rates), runs, assumed)
-            for each in layouts(chain)
-        ],
+        [_result(chain, layout, runs, assumed) for layout in layouts(chain)],
         not LeadTimes(list({repr(each): each for each in lanes}.values()), overtaking=False).in_order.all(),
         {product: why for run in done for product, why in run.unsolved.items()},
     )
@@ -137,8 +134,9 @@ class _Runs:
 
 
 def _result(
-    layout: PortalLayout, coverage: Coverage, runs: dict[Coverage | None, _Runs], assumed: Assumptions
+    chain: Chain, layout: PortalLayout, runs: dict[Coverage | None, _Runs], assumed: Assumptions
 ) -> LayoutResult:
+    coverage = coverage_of(chain, layout, assumed.read_rates)
     without, faultless, real = runs[BOOK_STOCK], runs[perfect(coverage)], runs[coverage]
     portals, tags = assumed.portal_cost * len(layout.portals), assumed.tag_price * real.shipped
     before_tags = without.costs - real.costs - portals

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from slapship.display import counted
-from slapship.reports import amount
+from slapship.reports.scales import amount
 from slapship.value.estimates import Estimate
 from slapship.value.layouts import BACKWARDS, FORWARDS
 from slapship.value.study import LayoutResult, Study

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 PLAIN = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
 
 # Without numba's runtime there is no reference counting on each call, and less to compile.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_compile: Any = partial(numba.njit, nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 _DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:12]
 
@@ -23,16 +24,16 @@ def kernel(function: Callable[..., Any]) -> Any:
     # numba looks only at a function's own file, and would keep stale copies of callees from other files.
     function.__qualname__ += f"_{_DIGEST}"
     try:
-        return _compiler(cache=True)(function)
+        return _compile(function, cache=True)
     except RuntimeError:  # no folder to write a cache to
-        return _compiler()(function)
+        return _compile(function)
 
 
 def part(function: Callable[..., Any]) -> Any:
     """A function that only kernels call."""
     if PLAIN:
         return function
-    dispatcher = _compiler(no_cpython_wrapper=True)(function)
+    dispatcher = _compile(function, no_cpython_wrapper=True)
     resolve = dispatcher.get_call_template
     # numba would compile it anew for each constant that it is called with.
     dispatcher.get_call_template = lambda args, kws: resolve(tuple(map(numba.types.unliteral, args)), kws)
@@ -41,8 +42,4 @@ def part(function: Callable[..., Any]) -> Any:
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A part with one caller. numba optimises a callee again at each level above it, so levels are costly."""
-    return _compiler(no_cpython_wrapper=True, inline="always")(function)
-
-
-def _compiler(**options: Any) -> Any:
-    return numba.njit(**_OPTIONS, **options)
+    return _compile(function, no_cpython_wrapper=True, inline="always")

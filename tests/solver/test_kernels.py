@@ -11,7 +11,7 @@ import pytest
 
 from solver import Demand, Unsolvable, reference, solve
 from tests.support.exhaustive import planning_problem, small_problem
-from tests.support.machine import ROOT
+from tests.support.machine import ROOT, slapship
 
 PLAIN = os.environ | {"NUMBA_DISABLE_JIT": "1"}
 
@@ -68,3 +68,10 @@ print(json.dumps([(repr(each), each.reorder_point, each.act(0, 20, 1, 3)) for ea
         for env in (None, PLAIN)
     )
     assert len(plain) == 14 and plain == compiled
+
+
+def test_without_the_compiler_a_replay_gives_the_same_decisions():
+    files = [ROOT / "examples" / name for name in ("chain.toml", "events.jsonl", "sales.csv")]
+    compiled, plain = (slapship("replay", *files, "--json", env=env) for env in (None, PLAIN))
+    assert '"stockout":[' in plain.stdout and plain.stdout == compiled.stdout
+    assert "Warning" not in plain.stderr

@@ -27,7 +27,7 @@ MOST_BEHIND = 10.0  # in log likelihood, so that a filter can catch up when dema
 GAP_SURPRISE, GAP_WEIGHT = 9.0, 0.015
 
 
-class Filter(Row):  # type: ignore[misc, unused-ignore]
+class Filter(Row):
     sold: Float  # units
     seen: Float  # exposure
     behind: Float  # the best filter, in log likelihood

@@ -13,7 +13,7 @@ CLOSED_SURPRISE = 7.0  # a slot is closed if its run of zeros has a chance below
 DOUBT = 1.25  # standard deviations by which the slots must differ beyond chance
 
 
-class Sums(Row):  # type: ignore[misc, unused-ignore]
+class Sums(Row):
     """A slot's, over the units that were sold and those that were due with no pattern."""
 
     sold: Float
