@@ -29,10 +29,11 @@ class _Warnings(logging.Handler):
 
 @contextmanager
 def connected(chain: Chain, url: str | None, broker: str | None) -> Iterator[Client]:
-    logger, warnings = logging.getLogger("streams"), _Warnings(logging.WARNING)
+    warnings = _Warnings(logging.WARNING)
     with ExitStack() as stack:
-        logger.addHandler(warnings)
-        stack.callback(logger.removeHandler, warnings)
+        for logger in map(logging.getLogger, ("streams", "slapship.clients")):
+            logger.addHandler(warnings)
+            stack.callback(logger.removeHandler, warnings)
         client = _client(chain, url, broker)
         stack.callback(client.disconnect)
         yield client
@@ -55,19 +56,19 @@ def _client(chain: Chain, url: str | None, broker: str | None) -> Client:
     )
 
 
-def show_receipt(receipt: IngestSummary, as_json: bool, advice: str) -> None:
+def show_summary(summary: IngestSummary, as_json: bool, advice: str) -> None:
     """The totals go to standard output only as JSON. What was set aside always goes to standard error."""
     if as_json:
-        print(json.dumps(receipt.to_json()))
+        print(json.dumps(summary.to_json()))
     else:
-        ignored = f", {counted(receipt.ignored, 'foreign or weak read')} ignored" if receipt.ignored else ""
-        err.print(f"{counted(receipt.accepted, 'event')} accepted{ignored}", soft_wrap=True)
-    for warning in receipt.warnings:
+        ignored = f", {counted(summary.ignored, 'foreign or weak read')} ignored" if summary.ignored else ""
+        err.print(f"{counted(summary.accepted, 'event')} accepted{ignored}", soft_wrap=True)
+    for warning in summary.warnings:
         warn(warning)
-    if receipt.set_aside:
-        warn(f"{counted(receipt.set_aside.total(), 'record')} {advice}")
-    for reason, count in receipt.set_aside.most_common():
-        first = receipt.examples[reason]
+    if summary.set_aside:
+        warn(f"{counted(summary.set_aside.total(), 'record')} {advice}")
+    for reason, count in summary.set_aside.most_common():
+        first = summary.examples[reason]
         err.print(plain(f"  {reason}: {count:,}", "bold"))
         err.print(plain(f"    {first.origin}: {first.message}"), soft_wrap=True)
 

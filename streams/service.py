@@ -7,7 +7,7 @@ import os
 import signal
 import ssl
 from collections.abc import AsyncIterator, Callable, Coroutine
-from contextlib import AsyncExitStack, asynccontextmanager, closing
+from contextlib import AsyncExitStack, asynccontextmanager
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -32,7 +32,7 @@ logger = logging.getLogger(__name__)
 
 Mount = Callable[[web.Application], None]
 
-_FAREWELL = 2.0  # seconds for requests under way when the service stops
+_STOP_SECONDS = 2.0  # seconds for requests under way when the service stops
 
 
 class Service(NamedTuple):
@@ -71,16 +71,16 @@ async def running(chain: Chain, settings: Settings, mount: Mount | None = None) 
         app = application(gateway, only_probes=not settings.has_gateway)
         if mount and settings.has_gateway:
             mount(app)
-        runner = web.AppRunner(app, access_log=None, auto_decompress=False, shutdown_timeout=_FAREWELL)
+        runner = web.AppRunner(app, access_log=None, auto_decompress=False, shutdown_timeout=_STOP_SECONDS)
         await runner.setup()
-        server = await _bound(runner, settings, tls)  # before the backend adopts the chain
+        server = await _bound(runner, settings, tls)  # before the backend stores the chain
         stack.callback(server.close)
         await gateway.backend.start()
-        await stack.enter_async_context(_going(failure, gateway.backend.run()))
+        await stack.enter_async_context(_in_background(failure, gateway.backend.run()))
         stack.push_async_callback(runner.cleanup)
         stack.callback(server.close)
         if settings.has_gateway:
-            await stack.enter_async_context(_going(failure, *_gateway_work(chain, gateway)))
+            await stack.enter_async_context(_in_background(failure, *_gateway_work(chain, gateway)))
         await server.start_serving()
         yield Service(_announce(server, settings, access), gateway, failure)
 
@@ -88,7 +88,8 @@ async def running(chain: Chain, settings: Settings, mount: Mount | None = None) 
 def _gateway(chain: Chain, settings: Settings, access: Access, stack: AsyncExitStack) -> Gateway:
     folder = stack.enter_context(held(settings.data if settings.has_gateway else None))
     name = "topics.sqlite" if settings.broker else "archive.sqlite"
-    archive = stack.enter_context(closing(Archive(folder / name, settings.keep)))
+    archive = Archive(folder / name, settings.keep)
+    stack.callback(archive.disconnect)
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
     metrics = Metrics(registry, chain)
@@ -121,7 +122,9 @@ def _gateway_work(chain: Chain, gateway: Gateway) -> list[Coroutine[Any, Any, No
 
 
 @asynccontextmanager
-async def _going(failure: asyncio.Future[None], *work: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
+async def _in_background(
+    failure: asyncio.Future[None], *work: Coroutine[Any, Any, None]
+) -> AsyncIterator[None]:
     def ended(task: asyncio.Task[None]) -> None:
         if not task.cancelled() and (error := task.exception()) and not failure.done():
             failure.set_exception(error)

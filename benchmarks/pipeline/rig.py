@@ -22,8 +22,8 @@ from slapship.local_broker import spare_port
 from streams.runtime.kafka import serde
 from streams.runtime.kafka.cluster import Cluster
 from streams.runtime.kafka.connect import Outage
-from streams.runtime.kafka.control.topic import Control, ask_to_close
-from streams.runtime.kafka.settings import Settings
+from streams.runtime.kafka.control.topic import ControlTopic, ask_to_close
+from streams.runtime.kafka.settings import KafkaSettings
 from streams.runtime.kafka.topics import DECISIONS, READS
 
 PARTITIONS = 4
@@ -84,9 +84,9 @@ class Rig:
         self.environment = os.environ | {
             f"SLAPSHIP_KAFKA_{name}": str(value) for name, value in settings.items()
         }
-        self.settings = Settings.read(broker, self.environment)
+        self.settings = KafkaSettings.read(broker, self.environment)
         self.cluster = Cluster(self.settings)
-        self.control = Control(self.cluster)
+        self.control = ControlTopic(self.cluster)
         self.workload, self.folder = workload, folder
         self.processes: list[Process] = []
         (folder / "chain.toml").write_text(workload.chain())
@@ -139,14 +139,14 @@ class Rig:
                     await (await producer.send_batch(batch, topic, partition=partition))
 
     def ask_to_close(self, period: int) -> None:
-        ask_to_close(self.cluster, self.control.agenda, period)
+        ask_to_close(self.cluster, self.control.state, period)
         self.control.catch_up()
-        self.control.carry_out()
+        self.control.copy_steps()
 
     def wait_for(self, period: int) -> None:
         def decided() -> bool:
             self.control.follow(0.1)
-            return self.control.agenda.has_decided(period)
+            return self.control.state.has_decided(period)
 
         self.until(decided, every=0)
 
@@ -163,10 +163,10 @@ class Rig:
     def clear(self) -> None:
         for process in self.processes:
             process.kill()
-        self.control.close()
+        self.control.disconnect()
         with self.cluster.admin() as admin:
             admin.delete_topics([name for name in admin.list_topics() if self.settings.prefix in name])
-        self.cluster.close()
+        self.cluster.disconnect()
 
 
 @contextmanager

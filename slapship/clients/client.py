@@ -27,6 +27,6 @@ class Client(Protocol):
         """What is set aside now, oldest first, each with the instant at which it was."""
 
     def resend(self, reason: str | None) -> IngestSummary:
-        """Take the rejects in again, under the service's present chain. Repeating it is harmless."""
+        """Ingest the rejects again, under the service's present chain. Repeating it is harmless."""
 
     def disconnect(self) -> None: ...

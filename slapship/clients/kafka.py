@@ -3,26 +3,23 @@
 import logging
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing
 from functools import cached_property
 from itertools import cycle
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 from schemas.chain import Chain
 from streams.errors import InvalidInput, Unavailable
 from streams.feeds.decoded import Reject
-from streams.ingest import upload_chunks
+from streams.ingest import Ingestor, upload_chunks
+from streams.ingest.resend import retake
 from streams.ingest.summary import IngestSummary
 from streams.runtime.clock import check_closable, now
 from streams.runtime.kafka import serde
-from streams.runtime.kafka.cluster import Cluster, Letter, Offsets, Reader
+from streams.runtime.kafka.cluster import Cluster, Offsets, ProducerRecord, Reader
 from streams.runtime.kafka.connect import Loss, Outage, Unreachable, quieten_libraries
-from streams.runtime.kafka.control.topic import NOBODY_SECONDS, Control, ask_to_close, with_local_parts
-from streams.runtime.kafka.settings import Settings
-from streams.runtime.kafka.topics import DECISIONS, READS, REJECTS, WORKERS
-
-if TYPE_CHECKING:
-    from streams.ingest import Ingestor
+from streams.runtime.kafka.control.topic import ControlTopic, ask_to_close, with_local_parts
+from streams.runtime.kafka.settings import KafkaSettings
+from streams.runtime.kafka.topics import DECISIONS, READS, REJECTS
 
 Result = TypeVar("Result")
 
@@ -35,9 +32,9 @@ logger = logging.getLogger(__name__)
 class KafkaClient:
     def __init__(self, chain: Chain, address: str) -> None:
         quieten_libraries()
-        self._settings = Settings.read(address)
+        self._settings = KafkaSettings.read(address)
         self._cluster = Cluster(self._settings)
-        self._control = Control(self._cluster)
+        self._control = ControlTopic(self._cluster)
         self._own = chain
         self._has_answered = False
         try:
@@ -48,49 +45,44 @@ class KafkaClient:
         self._has_answered = True
 
     def disconnect(self) -> None:
-        self._control.close()
-        self._cluster.close()
+        self._control.disconnect()
+        self._cluster.disconnect()
 
     def send(self, part: bytes) -> IngestSummary:
-        """The receipt tells what the worker will make of it, by the same intake and chain."""
-        receipt = IngestSummary()
-        for taken in upload_chunks.take_part(self._intake, part):
-            receipt.count(taken)
-        self._retried(self._cluster.send, [Letter(READS, part, None, next(self._turns))])
-        return receipt
+        """The summary tells what the worker will make of it, by the same ingestor and chain."""
+        summary = IngestSummary()
+        for result in upload_chunks.take_part(self._ingestor, part):
+            summary.count(result)
+        self._retried(self._cluster.send, [ProducerRecord(READS, part, None, next(self._partitions))])
+        return summary
 
     def close(self, through: int, timeout: float | None) -> bool:
         control = self._control
         self._retried(control.catch_up)
-        if control.agenda.adoption is None:
-            self._retried(control.adopt, self._own)
+        if control.state.chain_step is None:
+            self._retried(control.set_chain, self._own)
         self._check_closable(through)
-        self._retried(ask_to_close, self._cluster, control.agenda, through)
-        self._retried(control.catch_up)
-        began = looked = staffed = time.monotonic()
-        while not control.agenda.has_decided(through):
-            self._retried(control.carry_out)
-            self._retried(control.follow, 0.1)
-            if (moment := time.monotonic()) - looked > 0.5:
-                looked = moment
-                staffed = moment if self._retried(self._cluster.members, WORKERS) else staffed
-                if moment - staffed > NOBODY_SECONDS:
-                    return False
-            if timeout is not None and moment - began > timeout:
+        self._retried(ask_to_close, self._cluster, control.state, through)
+        began = time.monotonic()
+        while not control.state.has_decided(through):
+            if control.lacks_workers(began):
+                return False
+            if timeout is not None and time.monotonic() - began > timeout:
                 raise Unavailable(
                     f"period {through} is not decided after {timeout:g} s; the close stays in force"
                 )
+            self._retried(control.advance)
         return True
 
     def _check_closable(self, through: int) -> None:
-        agenda = self._control.agenda
-        assert agenda.adoption
-        calendar = agenda.adoption.chain.calendar
+        state = self._control.state
+        assert state.chain_step
+        calendar = state.chain_step.chain.calendar
         if calendar.start_of(through) != self._own.calendar.start_of(through):
             raise InvalidInput(
                 "calendar: the service numbers its periods otherwise; use the chain file that it runs"
             )
-        check_closable(calendar, through, max(agenda.through, agenda.adoption.period - 1), now())
+        check_closable(calendar, through, max(state.through, state.chain_step.period - 1), now())
 
     def decisions(self, from_start: bool) -> Iterator[bytes | None]:
         offsets = self._retried(self._cluster.starts if from_start else self._cluster.ends, DECISIONS)
@@ -116,9 +108,9 @@ class KafkaClient:
         }
         ends = self._cluster.ends(DECISIONS, offsets)
         offsets |= {each: min(offsets[each], end) for each, end in ends.items()}
-        with closing(Reader(self._settings, {DECISIONS: offsets})) as reader:
+        with Reader(self._settings, {DECISIONS: offsets}) as reader:
             yield from _bodies(reader.up_to(DECISIONS, ends), offsets)
-        with closing(Reader(self._settings, {DECISIONS: offsets})) as reader:
+        with Reader(self._settings, {DECISIONS: offsets}) as reader:
             while self._cluster.partition_count(DECISIONS) == len(offsets):
                 until = time.monotonic() + _LOOK_EVERY
                 while time.monotonic() < until:
@@ -131,7 +123,7 @@ class KafkaClient:
 
     def _standing_rejects(self, reason: str | None) -> dict[Any, tuple[int, Reject]]:
         standing: dict[Any, tuple[int, Reject]] = {}
-        for record in self._cluster.read(REJECTS, self._cluster.starts(REJECTS), self._cluster.ends(REJECTS)):
+        for record in self._cluster.read(REJECTS, self._cluster.starts(REJECTS)):
             key = record.key or (record.partition, record.offset)
             standing.pop(key, None)
             if record.value is not None and reason in (None, (reject := serde.read_reject(record)).reason):
@@ -140,40 +132,36 @@ class KafkaClient:
 
     def resend(self, reason: str | None) -> IngestSummary:
         """Those that the chain still cannot use stay where they are."""
-        from streams.ingest.resend import retake
-
-        receipt = IngestSummary()
+        summary = IngestSummary()
         mended = []
         for _, reject in self.rejects(reason):
-            takens, standing = retake(self._intake, reject, self._chain.tables)
+            results, standing = retake(self._ingestor, reject, self._chain.tables)
             if standing:
-                receipt.note([standing])
+                summary.note([standing])
             else:
                 mended.append(reject)
-            for taken in takens:
-                receipt.count(taken)
+            for result in results:
+                summary.count(result)
         for first in range(0, len(mended), _RESEND_AT_ONCE):
             some = mended[first : first + _RESEND_AT_ONCE]
-            self._retried(self._cluster.send, [*map(serde.resent_letter, some)])
-            self._retried(self._cluster.send, [*map(serde.withdrawal_letter, some)])
-        return receipt
+            self._retried(self._cluster.send, [*map(serde.resent_record, some)])
+            self._retried(self._cluster.send, [*map(serde.withdrawal_record, some)])
+        return summary
 
     @cached_property
     def _chain(self) -> Chain:
-        adoption = self._control.agenda.adoption
-        if adoption is None or adoption.holds(self._own):
+        chain_step = self._control.state.chain_step
+        if chain_step is None or chain_step.holds(self._own):
             return self._own
         logger.warning("The service was last started with a different chain file, and goes by that one.")
-        return with_local_parts(adoption.chain, self._own)
+        return with_local_parts(chain_step.chain, self._own)
 
     @cached_property
-    def _intake(self) -> "Ingestor":
-        from streams.ingest import Ingestor
-
+    def _ingestor(self) -> Ingestor:
         return Ingestor(self._chain)
 
     @cached_property
-    def _turns(self) -> Iterator[int]:
+    def _partitions(self) -> Iterator[int]:
         return cycle(range(self._retried(self._cluster.partition_count, READS)))
 
     def _retried(self, attempt: Callable[..., Result], *arguments: object) -> Result:
@@ -194,5 +182,5 @@ class KafkaClient:
 def _bodies(records: Iterator[Any], offsets: Offsets) -> Iterator[bytes]:
     for record in records:
         offsets[record.partition] = record.offset + 1
-        if serde.heading_of(record.value):
+        if serde.decision_heading(record.value):
             yield record.value

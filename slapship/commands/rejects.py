@@ -23,14 +23,14 @@ def rejects(
     """List what was set aside and why, or send it again."""
     import json
 
-    from slapship.remote import connected, show_receipt, show_rejects
+    from slapship.remote import connected, show_rejects, show_summary
     from streams.chain_file import load_chain
     from streams.ingest.summary import reject_to_json
 
     chain = load_chain(chain_file)
     with connected(chain, url, broker) as client:
         if resend:
-            show_receipt(client.resend(reason), as_json, "still set aside")
+            show_summary(client.resend(reason), as_json, "still set aside")
         elif as_json:
             for time, reject in client.rejects(reason):
                 print(json.dumps(reject_to_json(time, reject)))

@@ -16,23 +16,23 @@ def send(
     from slapship.console import warn
     from slapship.display import counted
     from slapship.feed_files import progress_bar, reading, require_readable
-    from slapship.remote import connected, show_receipt
+    from slapship.remote import connected, show_summary
     from streams.chain_file import load_chain
     from streams.errors import InvalidInput, Unavailable
     from streams.feeds.decoded import Origin
     from streams.ingest.summary import IngestSummary
     from streams.ingest.upload_chunks import cut
 
-    chain, receipt = load_chain(chain_file), IngestSummary()
+    chain, summary = load_chain(chain_file), IngestSummary()
     require_readable(files)
     try:
         with connected(chain, url, broker) as client, progress_bar() as progress:
             for path in files:
                 with reading(path, progress) as stream:
                     for part in cut(stream, Origin(str(path), reader, source, chain.tables)):
-                        receipt.add(client.send(part))
+                        summary.add(client.send(part))
     except (InvalidInput, Unavailable):
-        if receipt.accepted:
-            warn(f"{counted(receipt.accepted, 'event')} went in before this; sending them again is harmless")
+        if summary.accepted:
+            warn(f"{counted(summary.accepted, 'event')} went in before this; sending them again is harmless")
         raise
-    show_receipt(receipt, as_json, "set aside; `slapship rejects` lists them, and can resend them")
+    show_summary(summary, as_json, "set aside; `slapship rejects` lists them, and can resend them")

@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import msgspec
 
@@ -59,26 +59,26 @@ class ArchivedReject(NamedTuple):
     reject: Reject
 
 
-class _Heading(msgspec.Struct):
+class Heading(msgspec.Struct):
     product: str
     period: int
-    starts: datetime
+    starts: Annotated[datetime, msgspec.Meta(tz=True)]
 
 
-heading_of = msgspec.json.Decoder(_Heading).decode
+heading_of = msgspec.json.Decoder(Heading).decode
 
 
 class Archive:
     def __init__(self, path: Path, keep: timedelta = KEEP_DECISIONS) -> None:
         self._database = Database(path, [_SCHEMA, _VERSION_2])
         self._keep = keep
-        self._unweighed: Counter[str] = Counter()  # bytes added since each reason was last pruned
+        self._unpruned: Counter[str] = Counter()  # bytes added since each reason was last pruned
         self.identity = self.marks().get("identity") or secrets.randbits(48) + 1  # scopes `arrival`
         if "identity" not in self.marks():
             self.set_marks({"identity": self.identity})
 
-    def close(self) -> None:
-        self._database.close()
+    def disconnect(self) -> None:
+        self._database.disconnect()
 
     def marks(self) -> dict[str, int]:
         """Numbers that a backend saved with what it added, such as how far it has read a topic."""
@@ -95,14 +95,8 @@ class Archive:
     def add_decisions(
         self, bodies: Iterable[bytes], marks: Mapping[str, int] | None = None
     ) -> list[Published]:
-        """Keep the first version of each. Returns the kept ones that a repeat disagreed with.
-
-        Raises ValueError, and adds nothing, if a body is not a decision.
-        """
-        try:
-            headed = [(heading_of(body), body) for body in bodies]
-        except msgspec.DecodeError as error:
-            raise ValueError(f"not a decision: {error}") from error
+        """Keep the first version of each. Returns the kept ones that a repeat disagreed with."""
+        headed = [(heading_of(body), body) for body in bodies]
         with self._database.writing() as sql:
             firsts = [(self._add(sql, heading, body), body) for heading, body in headed]
             if headed:
@@ -208,7 +202,7 @@ class Archive:
         with self._database.reading() as sql:
             return sql.execute("SELECT max(job) FROM captures WHERE id = ?", (name,)).fetchone()[0]
 
-    def _add(self, sql: sqlite3.Connection, heading: _Heading, body: bytes) -> Published | None:
+    def _add(self, sql: sqlite3.Connection, heading: Heading, body: bytes) -> Published | None:
         """The earlier version, if there is one."""
         key = (heading.period, heading.product)
         first = sql.execute(f"{_SELECT} decisions WHERE period = ? AND product = ?", key).fetchone()
@@ -234,10 +228,10 @@ class Archive:
             sql.execute("DELETE FROM retractions WHERE time < ?", (since * 1e6,))
 
     def _prune_rejects(self, sql: sqlite3.Connection, added: list[tuple[Any, ...]]) -> None:
-        unseen = {reason for _, _, reason, *_ in added} - self._unweighed.keys()
+        unseen = {reason for _, _, reason, *_ in added} - self._unpruned.keys()
         for _, _, reason, *_, size in added:
-            self._unweighed[reason] += size
-        for reason, size in self._unweighed.items():
+            self._unpruned[reason] += size
+        for reason, size in self._unpruned.items():
             if reason in unseen or size > REJECT_BYTES // 16:
                 dropped = sql.execute(
                     "DELETE FROM rejects WHERE reason = :reason AND number <= (SELECT max(number) FROM"
@@ -249,7 +243,7 @@ class Archive:
                     logger.warning(
                         "the oldest %d %s rejects are dropped, and cannot be resent", dropped, reason
                     )
-                self._unweighed[reason] = 0
+                self._unpruned[reason] = 0
 
     def _select(self, source: str, values: tuple[Any, ...]) -> list[Published]:
         with self._database.reading() as sql:

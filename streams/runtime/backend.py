@@ -16,7 +16,7 @@ class Backend(Protocol):
     listening, cancels that task and awaits `stop`.
     """
 
-    chain: Chain  # what events are taken in by; the gateway follows when the backend replaces it
+    chain: Chain  # what events are ingested by; the gateway follows when the backend replaces it
 
     @property
     def is_filling_archive(self) -> bool:
@@ -35,7 +35,7 @@ class Backend(Protocol):
         """Return once both are durable. Raises Unavailable within a bounded time if they cannot be."""
 
     async def withdraw(self, rejects: Sequence[Reject]) -> None:
-        """These rejects have been taken in after all. The gateway then removes them from the archive."""
+        """These rejects have been ingested after all. The gateway then removes them from the archive."""
 
     async def close(self, through: int) -> bool:
         """Decide every period up to `through` on all that was accepted so far.

@@ -56,7 +56,7 @@ class Database:
         with self._read_lock, self._named_faults(), _transaction(self._reader, "DEFERRED"):
             yield self._reader
 
-    def close(self) -> None:
+    def disconnect(self) -> None:
         with self._write_lock, self._read_lock:
             self._reader.close()
             self._writer.close()

@@ -19,7 +19,7 @@ def held(folder: Path | None) -> Iterator[Path]:
             folder.mkdir(parents=True, exist_ok=True)
             lock = os.open(folder / "lock", os.O_RDWR | os.O_CREAT, 0o644)
             stack.callback(os.close, lock)
-            _take(lock, folder)
+            _acquire(lock, folder)
         except FileExistsError:
             raise InvalidInput(f"{folder}: is a file, and the data folder must be a folder") from None
         except OSError as error:
@@ -36,7 +36,7 @@ def sync(folder: Path) -> None:
         os.close(handle)
 
 
-def _take(lock: int, folder: Path) -> None:
+def _acquire(lock: int, folder: Path) -> None:
     try:
         fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:

@@ -7,14 +7,14 @@ import sys
 _trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
 
 
-def calm_the_collector() -> None:
+def tune_gc() -> None:
     """Each fetch makes thousands of short-lived objects, which would set off one full pass after another."""
     gc.collect()
     gc.freeze()
     gc.set_threshold(20_000)
 
 
-def give_back() -> None:
+def trim() -> None:
     """Return freed pages to the system. glibc keeps those that lie between arrays still in use."""
     if _trim:
         _trim(0)

@@ -5,7 +5,7 @@ A figure about stock carries a `partition` label and goes with its partition, so
 
 import threading
 import time
-from collections import Counter as Tally
+from collections import Counter as Counts
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -92,23 +92,23 @@ class Metrics:
         )
         started.set(time.time())
 
-    def adopted(self, chain: Chain) -> None:
+    def chain_changed(self, chain: Chain) -> None:
         """The chain in force has changed."""
         self._chain = chain
         self.readers.follow(chain)
 
-    def took(self, taken: IngestResult) -> None:
+    def took(self, result: IngestResult) -> None:
         """These events are now stored."""
-        for labels, count in taken.counts.items():
+        for labels, count in result.counts.items():
             self._events.labels(*labels).inc(count)
-        self.readers.hear(taken.readers)
-        if taken.rejects:
-            self.set_aside(taken.rejects)
-        if taken.warnings:
-            self._warnings.inc(len(taken.warnings))
+        self.readers.update(result.readers)
+        if result.rejects:
+            self.set_aside(result.rejects)
+        if result.warnings:
+            self._warnings.inc(len(result.warnings))
 
     def set_aside(self, rejects: Sequence[Reject]) -> None:
-        for reason, count in Tally(reject.reason for reject in rejects).items():
+        for reason, count in Counts(reject.reason for reject in rejects).items():
             self._rejects.labels(reason).inc(count)
 
     def refused(self) -> None:
@@ -122,23 +122,24 @@ class Metrics:
             if self._chain.calendar.clock == "wall":
                 self._set(self._due, due_at(self._chain.calendar, next_period) / 1e6, partition)
 
-    def closed(self, partition: int, closed: "CloseResult", seconds: float, tags: int) -> None:
-        """A period's decisions are published, and deciding them took `seconds`."""
-        decisions = closed.decisions
+    def closed(
+        self, partition: int, closed: "CloseResult", fresh: Sequence[Decision], seconds: float, tags: int
+    ) -> None:
+        """Deciding a period took `seconds`. Only `fresh` count as published: the rest were out already."""
         self._solving.observe(seconds)
-        self._decisions.inc(len(decisions))
-        self._shipped.inc(sum(decision.ship for decision in decisions))
-        self._ordered.inc(sum(decision.order for decision in decisions))
-        for kind, count in Tally(alert.kind for decision in decisions for alert in decision.alerts).items():
+        self._decisions.inc(len(fresh))
+        self._shipped.inc(sum(decision.ship for decision in fresh))
+        self._ordered.inc(sum(decision.order for decision in fresh))
+        for kind, count in Counts(alert.kind for decision in fresh for alert in decision.alerts).items():
             self._alerts.labels(kind).inc(count)
-        for kind, count in closed.repeats.items():
+        for kind, count in closed.repeats.items() if fresh else ():
             self._repeats.labels(kind).inc(count)
         for installation, rate in closed.read_rates.items():
             self._set(self._read_rates, rate, partition, installation)
-        self.standing(partition, decisions)
+        self.latest_decisions(partition, closed.decisions)
         self.loaded(partition, closed.period + 1, tags)
 
-    def standing(self, partition: int, decisions: Sequence[Decision]) -> None:
+    def latest_decisions(self, partition: int, decisions: Sequence[Decision]) -> None:
         """A partition's latest decisions, whenever they were made."""
         positions = [decision.position for decision in decisions]
         for name in (installation.name for installation in self._chain.installations):

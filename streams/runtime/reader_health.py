@@ -1,7 +1,6 @@
 """What this process has heard from each reader and connection in the chain file."""
 
 import threading
-import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -13,6 +12,7 @@ from schemas.calendar import moment_of
 from schemas.chain import Chain
 from streams.ingest import ReaderStats
 from streams.ingest.places import Places
+from streams.runtime.clock import now
 
 if TYPE_CHECKING:
     from streams.connections import Status
@@ -27,15 +27,15 @@ class _Reader:
     clock_offset: float | None = None
     clock_wrong: bool = False
 
-    def hear(self, news: ReaderStats, heard: int | None) -> None:
-        self.reads += news.reads
-        self.lost += news.lost
-        if news.last_read is not None:
-            self.last_read = max(self.last_read or 0, news.last_read)
+    def update(self, stats: ReaderStats, heard: int | None) -> None:
+        self.reads += stats.reads
+        self.lost += stats.lost
+        if stats.last_read is not None:
+            self.last_read = max(self.last_read or 0, stats.last_read)
         if heard is not None:
             self.last_heard = max(self.last_heard or 0, heard)
-        if news.last_sign is not None:  # only a live feed shows the reader's clock
-            self.clock_offset, self.clock_wrong = news.clock_offset, news.clock_wrong
+        if stats.last_sign is not None:  # only a live feed shows the reader's clock
+            self.clock_offset, self.clock_wrong = stats.clock_offset, stats.clock_wrong
 
 
 class ReaderHealth(Collector):
@@ -60,12 +60,12 @@ class ReaderHealth(Collector):
             self._installations = installations
             self._live = chain.calendar.clock == "wall"
 
-    def hear(self, readers: Mapping[str, ReaderStats]) -> None:
+    def update(self, readers: Mapping[str, ReaderStats]) -> None:
         with self._lock:
-            for name, news in readers.items():
-                heard = news.last_sign if self._live else time.time_ns() // 1000
+            for name, stats in readers.items():
+                heard = stats.last_sign if self._live else now()
                 if reader := self._readers.get(name):
-                    reader.hear(news, heard)
+                    reader.update(stats, heard)
                     if reader.last_heard:
                         self.last_heard[name] = reader.last_heard / 1e6
 

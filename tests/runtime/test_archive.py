@@ -1,19 +1,20 @@
 """The store behind the routes."""
 
 import json
-from contextlib import closing
 
+import msgspec
 import pytest
 
 from streams.feeds.decoded import Reject
 from streams.runtime import archive as archive_module
 from streams.runtime.archive import Archive
+from tests.runtime.resources import connected
 from tests.support.shop import day
 
 
 @pytest.fixture
 def archive(tmp_path):
-    with closing(Archive(tmp_path / "archive.sqlite")) as archive:
+    with connected(Archive(tmp_path / "archive.sqlite")) as archive:
         yield archive
 
 
@@ -29,7 +30,7 @@ def test_the_first_version_of_a_decision_stands(archive):
 
 
 def test_decisions_and_marks_go_in_together_or_not_at_all(archive):
-    with pytest.raises(ValueError, match="not a decision"):
+    with pytest.raises(msgspec.DecodeError):
         archive.add_decisions([decision(0), b"{}"], {"offset": 2})
     assert archive.decisions() == [] and "offset" not in archive.marks()
 

@@ -12,6 +12,7 @@ from streams.core import log
 from streams.core.core import Core
 from streams.records import CONFIRM_ORDER, CONFIRM_SHIP, READER_RETRACT, RECORD, RETRACT, key_of
 from streams.runtime.archive import Archive
+from tests.runtime.resources import connected
 from tests.support import books, shop
 
 CHAIN = books.chain(products=2)
@@ -36,7 +37,7 @@ def shown(archive):
 
 @pytest.fixture
 def archive(tmp_path):
-    with closing(Archive(tmp_path / "archive.sqlite")) as archive:
+    with connected(Archive(tmp_path / "archive.sqlite")) as archive:
         yield archive
 
 
@@ -113,15 +114,15 @@ def back_to_version_1(path, *confirms):
 
 def test_version_1_shows_the_earliest_of_an_id_and_reads_the_confirms_topic_again(tmp_path):
     path = tmp_path / "topics.sqlite"
-    with closing(Archive(path)) as archive:
+    with connected(Archive(path)) as archive:
         archive.set_marks({"id/confirms/0": 5, "id/decisions/0": 7})
     back_to_version_1(path, order(40, 1, "PO-7"), order(0, 2, "PO-7"))
 
-    with closing(Archive(path)) as archive:
+    with connected(Archive(path)) as archive:
         assert shown(archive) == [40]
         assert archive.marks().keys() == {"identity", "id/decisions/0"}
         archive.set_marks({"id/confirms/0": 5})
-    with closing(Archive(path)) as archive:
+    with connected(Archive(path)) as archive:
         assert archive.marks()["id/confirms/0"] == 5
 
 

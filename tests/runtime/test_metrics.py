@@ -59,7 +59,7 @@ def test_a_partition_that_moves_away_takes_its_figures_along(chain):
     metrics = Metrics(registry, load_chain(chain))
     for partition in (0, 1):
         metrics.loaded(partition, next_period=5, tags=10)
-        metrics.standing(partition, [])
+        metrics.latest_decisions(partition, [])
         metrics.lagging("log", partition, 3)
     metrics.released("log", 0)
     metrics.released("reads", 1)

@@ -17,12 +17,17 @@ def test_periods_close_after_the_grace_with_nothing_arriving_and_an_outage_is_ma
     calendar, start = wall(period=0.2, grace=0.3)
     chain = write_chain(tmp_path, calendar)
     with Embedded(chain, data) as service:
-        while len(decided := periods(service)) < 3:
+
+        def three_are_decided_and_none_early():
+            decided = periods(service)
             assert not decided or time.time() >= start.timestamp() + 0.2 * decided[-1] + 0.3
+            return len(decided) >= 3
+
+        eventually(three_are_decided_and_none_early)
         service.post(read(1, datetime.now(UTC)))
         before = service.decisions()
-    time.sleep(1)
-    missed = int((time.time() - start.timestamp()) / 0.2)
+    missed = int((time.time() - start.timestamp()) / 0.2) + 5
+    eventually(lambda: time.time() > start.timestamp() + 0.2 * missed)
     with Embedded(chain, data) as service:
         eventually(lambda: periods(service)[-1] > missed)
         after = service.request("/v1/decisions/feed").json()

@@ -2,21 +2,21 @@
 
 import json
 import subprocess
-import sys
 import threading
 import time
 import urllib.error
 import urllib.request
 import uuid
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from http.client import HTTPException
 
 from streams.runtime.kafka.cluster import Cluster
 from streams.runtime.kafka.connect import Outage
-from streams.runtime.kafka.control.topic import Control, ask_to_close
-from streams.runtime.kafka.settings import Settings
+from streams.runtime.kafka.control.topic import ControlTopic, ask_to_close
+from streams.runtime.kafka.settings import KafkaSettings
 from tests.runtime.kafka import plain
 from tests.runtime.kafka.traffic import chain_text, lines
+from tests.runtime.resources import connected
 from tests.support.kafka import kafka_environment
 from tests.support.machine import SLAPSHIP, free_port, slapship
 
@@ -32,19 +32,16 @@ def until(condition, seconds=PATIENCE):
 
 
 class Service:
-    """A `slapship serve` process. `patch` is Python that runs in it first."""
+    """A `slapship serve` process."""
 
-    def __init__(self, site, role, chain, patch, options, environment):
+    def __init__(self, site, role, chain, program, options, environment):
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self._log = site.folder / f"{role}-{uuid.uuid4().hex[:6]}.log"
-        command = (
-            [sys.executable, "-c", f"{patch}\nfrom slapship.cli import main; main()"] if patch else SLAPSHIP
-        )
         options = [*options, "--broker", site.broker, "--port", str(self.port), "--role", role]
         with self._log.open("wb") as log:
             self.process = subprocess.Popen(
-                [*command, "serve", chain, *options], env=environment, cwd=site.folder, stdout=log, stderr=log
+                [*program, "serve", chain, *options], env=environment, cwd=site.folder, stdout=log, stderr=log
             )
 
     @property
@@ -104,9 +101,9 @@ class Site:
     def __init__(self, folder, broker, **settings):
         self.folder, self.broker = folder, broker
         self.environment = kafka_environment(**{"partitions": 3} | settings)
-        self.settings = Settings.read(broker, self.environment)
+        self.settings = KafkaSettings.read(broker, self.environment)
         self.cluster = Cluster(self.settings)
-        self.control = Control(self.cluster)
+        self.control = ControlTopic(self.cluster)
         self.chain = self.write("chain.toml", chain_text())
         self.services = []
 
@@ -115,8 +112,8 @@ class Site:
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
         return path
 
-    def serve(self, role="all", *options, chain=None, patch=None):
-        self.services.append(Service(self, role, chain or self.chain, patch, options, self.environment))
+    def serve(self, role="all", *options, chain=None, program=SLAPSHIP):
+        self.services.append(Service(self, role, chain or self.chain, program, options, self.environment))
         return self.services[-1]
 
     def run(self, command, *arguments, status=0):
@@ -137,13 +134,13 @@ class Site:
         return [record.value for record in self.records("decisions")]
 
     def ask_to_close(self, period):
-        retried(ask_to_close, self.cluster, self.control.agenda, period)
+        retried(ask_to_close, self.cluster, self.control.state, period)
 
     def wait_for(self, period):
         def decided():
             with suppress(Outage):
                 self.control.follow(0.2)
-            return self.control.agenda.has_decided(period)
+            return self.control.state.has_decided(period)
 
         until(decided)
 
@@ -151,8 +148,8 @@ class Site:
         for service in self.services:
             service.kill()
             print(service.log)  # shown if the test has failed
-        self.control.close()
-        self.cluster.close()
+        self.control.disconnect()
+        self.cluster.disconnect()
 
 
 def retried(attempt, *arguments):
@@ -175,14 +172,14 @@ class Load(threading.Thread):
 
     def run(self):
         try:
-            with closing(Cluster(self.site.settings)) as cluster:
+            with connected(Cluster(self.site.settings)) as cluster:
                 while not self.enough.wait(0.4):
                     events = self.traffic.day()
                     posted = events[::2] if self.gateways else []
                     for some in filter(None, (posted[::2], posted[1::2])):
                         self._post(some)
                     self.site.produce(events[1::2] if self.gateways else events)
-                    retried(ask_to_close, cluster, self.site.control.agenda, self.traffic.days)
+                    retried(ask_to_close, cluster, self.site.control.state, self.traffic.days)
                     self.closed = self.traffic.days
         except BaseException as error:
             self.failure = error

@@ -2,10 +2,7 @@
 
 import asyncio
 import logging
-import threading
-import time
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Awaitable, Sequence
 
 from schemas.chain import Chain
 from streams.core import log
@@ -15,17 +12,19 @@ from streams.feeds.decoded import Reject
 from streams.records import Records
 from streams.runtime import clock
 from streams.runtime.archive import Archive
+from streams.runtime.batcher import Batcher
 from streams.runtime.database import Damaged
-from streams.runtime.embedded.appender import Appender
-from streams.runtime.embedded.decider import Decider
 from streams.runtime.embedded.log_file import LogFile
-from streams.runtime.embedded.snapshots import Snapshots
+from streams.runtime.embedded.snapshots import FileSnapshots
+from streams.runtime.embedded.worker import EmbeddedWorker
 from streams.runtime.metrics import Metrics
 from streams.runtime.settings import Settings
+from streams.runtime.supervised_thread import until
 
 logger = logging.getLogger(__name__)
 
-_FAREWELL = 8  # seconds for a last snapshot; Docker kills after 10
+_DISK_SECONDS = 30
+_STOP_SECONDS = 8  # for a last snapshot; Docker kills after 10
 
 
 class EmbeddedBackend:
@@ -36,104 +35,82 @@ class EmbeddedBackend:
         self.chain = chain
         self._folder, self._stall_after = settings.data, settings.stall_after.total_seconds()
         self._archive = archive
-        self._snapshots = Snapshots(self._folder)
         self._log = LogFile(self._folder)
-        self._appender = Appender(self._log, archive)
-        self._decider = Decider(self._log, self._snapshots, archive, metrics, self._notify)
-        # A daemon, because neither the compiler nor a stalled core can be interrupted.
-        self._thread = threading.Thread(target=self._decide, name="decider", daemon=True)
-        self._loop = asyncio.get_running_loop()
-        self._progress, self._ended = asyncio.Event(), asyncio.Event()
-        self._failure: Exception | None = None
+        self._snapshots = FileSnapshots(self._folder, self._log)
+        self._batcher = Batcher(self._write, archive)
+        self._worker = EmbeddedWorker(self._log, self._snapshots, archive, metrics)
 
     async def start(self) -> None:
-        try:
-            adoption = self._adoption()
-        except log.TooNew as error:
-            raise InvalidInput(f"{self._folder}: {error}") from error
-        if adoption:
-            await self._appender.append([adoption])
+        if change := self._chain_change():
+            await self._in_time(self._batcher.call(self._log.append, [change]))
 
     async def run(self) -> None:
-        self._thread.start()
-        await self._ended.wait()
-        if isinstance(self._failure, log.TooNew):
-            raise InvalidInput(f"{self._folder}: {self._failure}")
-        if self._failure:
-            raise self._failure
+        self._worker.start()
+        await until(self._worker.check)
 
     async def stop(self) -> None:
-        await self._appender.stop()
-        self._decider.stop()
-        if self._thread.is_alive() and self._decider.missing is None:
-            await asyncio.to_thread(self._thread.join, _FAREWELL)
-        self._log.close()
+        self._worker.stopping.set()
+        self._worker.wake.set()
+        if self._worker.is_alive() and not self._worker.unready:
+            await asyncio.to_thread(self._worker.join, _STOP_SECONDS)
+        await self._batcher.stop(self._log.disconnect)
 
     async def store(self, records: Records, rejects: Sequence[Reject]) -> None:
-        try:
-            await self._appender.append(list(log.batches(records)), rejects)
-        except Damaged as error:
-            self._end(error)
-            raise Unavailable(str(error)) from error
+        await self._in_time(self._batcher.store(records, rejects))
 
     async def withdraw(self, rejects: Sequence[Reject]) -> None:
         """The archive is their only home here."""
 
     async def close(self, through: int) -> bool:
+        worker = self._worker
         if through > self._log.closed:
-            await self._appender.append([log.Close(through)])
-        self._decider.wake()
-        while self._decider.decided < through:
-            if obstacle := self._failure or self._decider.obstacle:
-                raise Unavailable(f"the close is stored, but not yet decided: {obstacle}")
-            await self._progress.wait()
+            await self._in_time(self._batcher.call(self._log.append, [log.Close(through)]))
+        worker.wake.set()
+        await until(lambda: worker.decided >= through or worker.failure or worker.outage)
+        if worker.decided < through:
+            raise Unavailable(f"the close is stored, but not yet decided: {worker.failure or worker.outage}")
         return True
 
     def why_unhealthy(self) -> str | None:
-        since = self._decider.busy_since
-        if since is not None and (seconds := time.monotonic() - since) > self._stall_after:
+        if self._worker.is_busy and (seconds := self._worker.quiet_for) > self._stall_after:
             return f"the core has been on one step for {seconds:.0f} s"
         return None
 
     def why_unready(self) -> str | None:
-        return self._decider.missing
+        return self._worker.unready
 
-    def _adoption(self) -> log.ChainChange | None:
+    async def _in_time(self, writing: Awaitable[None]) -> None:
+        try:
+            async with asyncio.timeout(_DISK_SECONDS):
+                await writing
+        except TimeoutError:
+            raise Unavailable(f"{self._log.path}: the disk has not answered for {_DISK_SECONDS} s") from None
+
+    def _write(self, requests: list[Records], rejects: list[Reject]) -> None:
+        """Rejects go first: if they fail, no event of the refused request has been counted."""
+        try:
+            if rejects:
+                self._archive.add_rejects(rejects, clock.now())
+            if batches := [batch for records in requests for batch in log.batches(records)]:
+                self._log.append(batches)
+        except Damaged as error:
+            self._worker.failure = error  # which ends the service
+            raise
+
+    def _chain_change(self) -> log.ChainChange | None:
         """What the log needs in order to follow the chain file."""
-        adopted = self._log.adopted()
-        if adopted is None:
+        last = self._log.last_chain_change()
+        if last is None:
             if self._snapshots.offsets() or self._archive.last_period() is not None:
                 raise Damaged(f"{self._log.path} is missing or empty. Restore the folder from a copy")
             return log.chain_change(self.chain, clock.first_period(self.chain.calendar, clock.now()))
-        adoption = log.chain_change(self.chain, max(adopted.period, self._log.closed + 1))
-        if adoption.chain.dump() == adopted.chain.dump():
+        change = log.chain_change(self.chain, max(last.period, self._log.closed + 1))
+        if change.chain.dump() == last.chain.dump():
             return None
-        if reason := incompatibility(adopted.chain, adoption.chain):
+        if reason := incompatibility(last.chain, change.chain):
             raise InvalidInput(
                 f"{self._folder}: the stored state cannot follow the changed chain file: {reason}. "
                 "Undo that change, or start afresh with another --data"
             )
-        logger.info("the chain file has changed, and applies from period %d on", adoption.period)
-        return adoption
-
-    def _decide(self) -> None:
-        failure = None
-        try:
-            self._decider.run()
-        except Exception as error:
-            failure = error
-        with suppress(RuntimeError):  # the loop has closed
-            self._loop.call_soon_threadsafe(self._end, failure)
-
-    def _end(self, failure: Exception | None) -> None:
-        self._failure = self._failure or failure
-        self._ended.set()
-        self._announce()
-
-    def _notify(self) -> None:
-        with suppress(RuntimeError):
-            self._loop.call_soon_threadsafe(self._announce)
-
-    def _announce(self) -> None:
-        self._progress.set()
-        self._progress.clear()
+        logger.info("the chain file has changed, and applies from period %d on", change.period)
+        return change

@@ -4,21 +4,21 @@ import logging
 import os
 import sqlite3
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 
 from streams.core import log
 from streams.core.log import ChainChange, Close, LogMessage
-from streams.errors import Unavailable
+from streams.errors import InvalidInput, Unavailable
 from streams.runtime.database import Damaged, Database, checksum
 
 logger = logging.getLogger(__name__)
 
-_READ_BYTES = 8 * 2**20  # in one call of `read`
-_WITNESS = struct.Struct("<QQ")  # an offset and its complement
+_READ_BYTES = 8 * 2**20  # held at a time by `read`
+_MARK = struct.Struct("<QQ")  # an offset and its complement
 
-# `tip` and `adopted` repeat the furthest Close and the last Adopt, as those messages get pruned.
+# `tip` and `adopted` repeat the furthest Close and the last ChainChange, as those messages get pruned.
 _SCHEMA = f"""
 CREATE TABLE messages (offset INTEGER PRIMARY KEY, checksum INTEGER NOT NULL, body BLOB NOT NULL);
 CREATE TABLE tip (end INTEGER NOT NULL, closed INTEGER NOT NULL, checksum INTEGER NOT NULL);
@@ -30,20 +30,20 @@ INSERT INTO tip VALUES (0, -1, {checksum(0, -1)})
 class LogFile:
     def __init__(self, folder: Path) -> None:
         self.path = folder / "log.sqlite"
-        self._witness_path = folder / "accepted"
+        self._mark_path = folder / "accepted"
         self._database = Database(self.path, [_SCHEMA])
         try:
             self.end, self.closed = self._read_tip()  # the next offset, and the last period closed
-            self._witness = self._open_witness()
+            self._mark = self._open_mark()
         except BaseException:
-            self._database.close()
+            self._database.disconnect()
             raise
 
-    def close(self) -> None:
-        os.close(self._witness)
-        self._database.close()
+    def disconnect(self) -> None:
+        os.close(self._mark)
+        self._database.disconnect()
 
-    def adopted(self) -> ChainChange | None:
+    def last_chain_change(self) -> ChainChange | None:
         with self._database.reading() as sql:
             stored, body = sql.execute("SELECT checksum, body FROM adopted").fetchone() or (None, None)
         if not self.end:
@@ -71,18 +71,20 @@ class LogFile:
                 "UPDATE tip SET end = ?, closed = ?, checksum = ?", (end, closed, checksum(end, closed))
             )
         self.end, self.closed = end, closed
-        with suppress(OSError):  # a witness that is behind only sees less
-            self._testify(self._witness)
+        with suppress(OSError):  # a mark that is behind only sees less
+            self._write_mark(self._mark)
 
-    def read(self, start: int) -> list[bytes]:
-        """Some messages from `start` on; none only if that is the end."""
-        end, bodies, size = self.end, list[bytes](), 0
+    def read(self, start: int, end: int) -> Iterator[tuple[int, bytes]]:
+        """Each message with its offset. No SQL transaction stays open while the caller has one."""
         select = "SELECT checksum, body FROM messages WHERE offset >= ? ORDER BY offset"
-        with self._database.reading() as sql, closing(sql.execute(select, (start,))) as rows:
-            while size < _READ_BYTES and start + len(bodies) < end:
-                bodies.append(self._checked(start + len(bodies), rows))
-                size += len(bodies[-1])
-        return bodies
+        while start < end:
+            bodies, size = list[bytes](), 0
+            with self._database.reading() as sql, closing(sql.execute(select, (start,))) as rows:
+                while size < _READ_BYTES and start + len(bodies) < end:
+                    bodies.append(self._checked(start + len(bodies), rows))
+                    size += len(bodies[-1])
+            yield from enumerate(bodies, start)
+            start += len(bodies)
 
     def start(self) -> int:
         """The first offset that is not pruned."""
@@ -100,8 +102,11 @@ class LogFile:
             sql.execute("DELETE FROM messages WHERE offset < ?", (before,))
 
     def decoded(self, body: bytes) -> LogMessage:
+        """Only we write here, so what does not decode is damage and not poison."""
         try:
             return log.decode(body)
+        except log.TooNew as error:
+            raise InvalidInput(f"{self.path}: {error}") from error
         except log.Unreadable as error:
             raise Damaged(f"{self.path} is damaged: {error}") from error
 
@@ -119,37 +124,35 @@ class LogFile:
             raise Damaged(f"{self.path} is damaged: its messages do not end where it says they do")
         return end, closed
 
-    def _open_witness(self) -> int:
-        """SQLite silently drops the commits in a damaged write-ahead log, so a second file counts them.
+    def _open_mark(self) -> int:
+        """SQLite silently drops the commits in a damaged write-ahead log, so a high-water mark counts them.
 
         It is written after each commit and never synced: a power cut may set it back, but not ahead.
         """
         try:
-            witness = os.open(self._witness_path, os.O_RDWR | os.O_CREAT, 0o644)
+            mark = os.open(self._mark_path, os.O_RDWR | os.O_CREAT, 0o644)
         except OSError as error:
-            raise Unavailable(f"{self._witness_path}: {error.strerror}") from error
+            raise Unavailable(f"{self._mark_path}: {error.strerror}") from error
         try:
-            self._hear(os.pread(witness, _WITNESS.size, 0))
+            self._check_mark(os.pread(mark, _MARK.size, 0))
             with suppress(OSError):
-                self._testify(witness)
+                self._write_mark(mark)
         except BaseException:
-            os.close(witness)
+            os.close(mark)
             raise
-        return witness
+        return mark
 
-    def _hear(self, testimony: bytes) -> None:
-        accepted, complement = _WITNESS.unpack(testimony.ljust(_WITNESS.size, b"\0"))
+    def _check_mark(self, stored: bytes) -> None:
+        accepted, complement = _MARK.unpack(stored.ljust(_MARK.size, b"\0"))
         if accepted ^ complement != 2**64 - 1:
             if self.end:
-                logger.warning(
-                    "%s is missing or damaged, so the log's length is unchecked", self._witness_path
-                )
+                logger.warning("%s is missing or damaged, so the log's length is unchecked", self._mark_path)
         elif accepted > self.end:
             raise Damaged(
                 f"{self.path} is damaged: it holds {self.end} messages, but {accepted} were accepted. "
-                f"Restore the folder from a copy; or remove {self._witness_path} "
+                f"Restore the folder from a copy; or remove {self._mark_path} "
                 "and send the latest events again"
             )
 
-    def _testify(self, witness: int) -> None:
-        os.pwrite(witness, _WITNESS.pack(self.end, self.end ^ (2**64 - 1)), 0)
+    def _write_mark(self, mark: int) -> None:
+        os.pwrite(mark, _MARK.pack(self.end, self.end ^ (2**64 - 1)), 0)

@@ -2,7 +2,6 @@
 
 import logging
 import time
-from contextlib import closing
 from itertools import groupby
 from typing import Any
 
@@ -12,10 +11,9 @@ from streams.feeds.decoded import reject_id
 from streams.records import key_of
 from streams.runtime.archive import Archive
 from streams.runtime.kafka import serde
-from streams.runtime.kafka.cluster import Offsets, Reader
+from streams.runtime.kafka.cluster import KafkaThread, Offsets, Reader
 from streams.runtime.kafka.connect import Loss
-from streams.runtime.kafka.settings import Settings
-from streams.runtime.kafka.supervised_thread import Job
+from streams.runtime.kafka.settings import KafkaSettings
 from streams.runtime.kafka.topics import CONFIRMS, DECISIONS, REJECTS
 
 _OWNER = "kafka"  # the archive's mark that says whose decisions it holds
@@ -24,35 +22,32 @@ _LOOK_EVERY = 2.0  # seconds
 logger = logging.getLogger(__name__)
 
 
-class Follower(Job):
-    def __init__(self, settings: Settings, archive: Archive) -> None:
+class ArchiveConsumer(KafkaThread):
+    def __init__(self, settings: KafkaSettings, archive: Archive) -> None:
         super().__init__("archive", settings)
         self.has_caught_up = False
         self._archive = archive
         self._next: dict[str, Offsets] = {DECISIONS: {}, REJECTS: {}, CONFIRMS: {}}
         self._ids: dict[str, str] = {}
 
-    def has_decisions(self, ends: Offsets) -> bool:
-        return self._has(DECISIONS, ends)
-
-    def _has(self, topic: str, ends: Offsets) -> bool:
+    def has_read(self, topic: str, ends: Offsets) -> bool:
         return all(self._next[topic].get(partition, 0) >= end for partition, end in ends.items())
 
     def work(self) -> None:
         while not self.stopping.is_set():
             try:
-                self.patiently(self._follow)
+                self.retrying(self._follow)
             except Loss as loss:
                 logger.warning("The archive misses records that expired before it read them: %s", loss)
 
     def _follow(self) -> None:
         """Until a topic gains a partition."""
         ends = self._resume()
-        with closing(Reader(self.settings, self._next)) as reader:
+        with Reader(self.settings, self._next) as reader:
             looked = time.monotonic()
             while not self.stopping.is_set():
-                self.has_caught_up = self.has_caught_up or all(self._has(*each) for each in ends.items())
-                self._file(reader.poll(0.25))
+                self.has_caught_up = self.has_caught_up or all(self.has_read(*each) for each in ends.items())
+                self._add(reader.poll(0.25))
                 self.answered()
                 if time.monotonic() - looked > _LOOK_EVERY:
                     looked = time.monotonic()
@@ -81,41 +76,39 @@ class Follower(Job):
     def _mark(self, topic: str, partition: int) -> str:
         return f"{self._ids[topic]}/{topic}/{partition}"
 
-    def _file(self, records: list[Any]) -> None:
+    def _add(self, records: list[Any]) -> None:
         adders = {DECISIONS: self._add_decisions, REJECTS: self._add_rejects, CONFIRMS: self._add_confirms}
         for topic, add in adders.items():
             name = self.settings.name(topic)
             if own := [record for record in records if record.topic == name]:
                 reached = {record.partition: record.offset + 1 for record in own}
-                add(own, {self._mark(topic, partition): offset for partition, offset in reached.items()})
+                add(own)
+                self._archive.set_marks({self._mark(topic, each): offset for each, offset in reached.items()})
                 self._next[topic] = self._next[topic] | reached
 
-    def _add_decisions(self, records: list[Any], marks: dict[str, int]) -> None:
-        try:
-            disputed = self._archive.add_decisions([record.value or b"" for record in records], marks)
-        except ValueError as error:
-            if len(records) == 1:
-                logger.warning("%s, offset %d, is ignored: %s", records[0].topic, records[0].offset, error)
+    def _add_decisions(self, records: list[Any]) -> None:
+        bodies = []
+        for record in records:
+            if serde.decision_heading(record.value):
+                bodies.append(record.value)
             else:
-                self._add_decisions(records[: len(records) // 2], {})
-                self._add_decisions(records[len(records) // 2 :], {})
-            self._archive.set_marks(marks)
-            return
-        for first in disputed:
+                logger.warning(
+                    "%s, offset %d, is not a decision, and is ignored", record.topic, record.offset
+                )
+        for first in self._archive.add_decisions(bodies):
             logger.error(
                 "%r has a second decision for period %d. The first stands.", first.product, first.period
             )
 
-    def _add_confirms(self, records: list[Any], marks: dict[str, int]) -> None:
+    def _add_confirms(self, records: list[Any]) -> None:
         for record in records:
             try:
                 if isinstance(batch := log.decode(record.value or b""), log.Batch):
                     self._archive.add_confirms(batch.records)
             except (log.Unreadable, log.TooNew) as error:
                 logger.warning("%s, offset %d, is ignored: %s", record.topic, record.offset, error)
-        self._archive.set_marks(marks)
 
-    def _add_rejects(self, records: list[Any], marks: dict[str, int]) -> None:
+    def _add_rejects(self, records: list[Any]) -> None:
         for withdrawn, group in groupby(records, lambda record: record.value is None):
             run = list(group)
             if withdrawn:
@@ -127,4 +120,3 @@ class Follower(Job):
                 for _, close_by in groupby(run, lambda record: record.timestamp // 1000):
                     same = list(close_by)
                     self._archive.add_rejects([*map(serde.read_reject, same)], same[0].timestamp * 1000)
-        self._archive.set_marks(marks)

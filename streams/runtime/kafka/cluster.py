@@ -2,21 +2,22 @@
 
 import time
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import closing, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any, NamedTuple
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, OffsetAndMetadata, TopicPartition, errors
 from kafka.admin import OffsetSpec
 
 from streams.runtime.kafka.connect import Loss, Outage, open_client, translated
-from streams.runtime.kafka.settings import Settings
+from streams.runtime.kafka.settings import KafkaSettings
+from streams.runtime.supervised_thread import SupervisedThread
 
 MAX_RECORD_BYTES = 32 * 2**20  # a chain file of a million products, compressed
 
 Offsets = dict[int, int]  # by partition
 
 
-class Letter(NamedTuple):
+class ProducerRecord(NamedTuple):
     """A record on its way to a topic."""
 
     topic: str
@@ -29,7 +30,7 @@ class Letter(NamedTuple):
 class Cluster:
     """One thread's connections. After an Outage they are opened afresh, so no half-sent state survives."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: KafkaSettings) -> None:
         self.settings = settings
         self._admin: Any = None
         self._producer: Any = None
@@ -41,23 +42,23 @@ class Cluster:
             with translated(self.settings):
                 yield self._admin
         except Outage:
-            self._close_admin()
+            self._disconnect_admin()
             raise
 
-    def send(self, letters: Iterable[Letter]) -> list[int]:
+    def send(self, outgoing: Iterable[ProducerRecord]) -> list[int]:
         """Returns the offsets, once every in-sync replica has every record."""
         self._producer = self._producer or self._open_producer()
         name, timeout = self.settings.name, self.settings.timeout
         try:
             with translated(self.settings):
-                receipts = [
+                futures = [
                     self._producer.send(name(topic), value, key, list(headers), partition)
-                    for topic, value, key, partition, headers in letters
+                    for topic, value, key, partition, headers in outgoing
                 ]
                 self._producer.flush(timeout + 1)
-                return [receipt.get(timeout).offset for receipt in receipts]
+                return [future.get(timeout).offset for future in futures]
         except BaseException:
-            self._close_producer()
+            self._disconnect_producer()
             raise
 
     def _open_producer(self) -> Any:
@@ -101,19 +102,19 @@ class Cluster:
         asked = {TopicPartition(self.settings.name(topic), partition): which for partition in partitions}
         with self.admin() as admin:
             answers = admin.list_partition_offsets(asked, isolation_level="read_committed")
-        return {place.partition: answer.offset for place, answer in answers.items()}
+        return {each.partition: answer.offset for each, answer in answers.items()}
 
     def committed(self, group: str, topic: str) -> Offsets:
         group, topic = self.settings.name(group), self.settings.name(topic)
         with self.admin() as admin:
             answers = admin.list_group_offsets(group)[group]
-        return {place.partition: answer.offset for place, answer in answers.items() if place.topic == topic}
+        return {each.partition: answer.offset for each, answer in answers.items() if each.topic == topic}
 
     def commit(self, group: str, topic: str, offsets: Offsets) -> None:
         topic = self.settings.name(topic)
-        places = {TopicPartition(topic, each): OffsetAndMetadata(at, "", -1) for each, at in offsets.items()}
+        asked = {TopicPartition(topic, each): OffsetAndMetadata(at, "", -1) for each, at in offsets.items()}
         with self.admin() as admin:
-            for error in admin.alter_group_offsets(self.settings.name(group), places).values():
+            for error in admin.alter_group_offsets(self.settings.name(group), asked).values():
                 if error is not errors.NoError:
                     raise error(group)
 
@@ -137,27 +138,28 @@ class Cluster:
 
     def delete_before(self, topic: str, partition: int, offset: int) -> None:
         """The leader does it at once. Its answer would wait for the replicas, which can take seconds."""
-        place = TopicPartition(self.settings.name(topic), partition)
+        assigned = TopicPartition(self.settings.name(topic), partition)
         with self.admin() as admin, suppress(errors.RequestTimedOutError):
-            admin.delete_records({place: offset}, timeout_ms=50)
+            admin.delete_records({assigned: offset}, timeout_ms=50)
 
-    def read(self, topic: str, starts: Offsets, ends: Offsets) -> Iterator[Any]:
-        """The records from `starts` up to `ends`, in order within each partition."""
+    def read(self, topic: str, starts: Offsets, ends: Offsets | None = None) -> Iterator[Any]:
+        """The records from `starts` up to `ends` or to the present end, in order within each partition."""
+        ends = ends or self.ends(topic, starts)
         starts = {partition: start for partition, start in starts.items() if start < ends[partition]}
         if starts:
-            with closing(Reader(self.settings, {topic: starts})) as reader:
+            with Reader(self.settings, {topic: starts}) as reader:
                 yield from reader.up_to(topic, ends)
 
-    def close(self) -> None:
-        self._close_admin()
-        self._close_producer()
+    def disconnect(self) -> None:
+        self._disconnect_admin()
+        self._disconnect_producer()
 
-    def _close_admin(self) -> None:
+    def _disconnect_admin(self) -> None:
         admin, self._admin = self._admin, None
         if admin:
             admin.close()
 
-    def _close_producer(self) -> None:
+    def _disconnect_producer(self) -> None:
         producer, self._producer = self._producer, None
         if producer:
             # Its own close() would first try to deliver what we have already given up on.
@@ -166,12 +168,12 @@ class Cluster:
             producer._closed = True
 
 
-class Reader:
+class Reader(AbstractContextManager["Reader"]):
     """A consumer outside any group, which never skips a record that it was asked for."""
 
-    def __init__(self, settings: Settings, starts: Mapping[str, Offsets]) -> None:
+    def __init__(self, settings: KafkaSettings, starts: Mapping[str, Offsets]) -> None:
         self._settings = settings
-        self._places = {
+        self._assigned = {
             (topic, partition): TopicPartition(settings.name(topic), partition)
             for topic, offsets in starts.items()
             for partition in offsets
@@ -187,9 +189,9 @@ class Reader:
             max_partition_fetch_bytes=4 * 2**20,
             metrics_enabled=False,
         )
-        self._consumer.assign(list(self._places.values()))
-        for (topic, partition), place in self._places.items():
-            self._consumer.seek(place, starts[topic][partition])
+        self._consumer.assign(list(self._assigned.values()))
+        for (topic, partition), assigned in self._assigned.items():
+            self._consumer.seek(assigned, starts[topic][partition])
 
     def poll(self, seconds: float) -> list[Any]:
         with translated(self._settings):
@@ -201,20 +203,37 @@ class Reader:
 
     def position(self, topic: str, partition: int) -> int:
         with translated(self._settings):
-            position = self._consumer.position(self._places[topic, partition], self._settings.timeout * 1000)
+            position = self._consumer.position(
+                self._assigned[topic, partition], self._settings.timeout * 1000
+            )
         if position is None:
             raise Outage(f"Kafka at {self._settings.address} does not answer")
         return int(position)
 
     def up_to(self, topic: str, ends: Offsets) -> Iterator[Any]:
-        waiting = [partition for partition in ends if (topic, partition) in self._places]
-        heard = time.monotonic()
+        waiting = [partition for partition in ends if (topic, partition) in self._assigned]
+        received = time.monotonic()
         while waiting := [each for each in waiting if self.position(topic, each) < ends[each]]:
-            if time.monotonic() - heard > self._settings.timeout:
+            if time.monotonic() - received > self._settings.timeout:
                 raise Outage(f"Kafka at {self._settings.address} does not answer")
             if records := self.poll(0.5):
                 yield from (record for record in records if record.offset < ends[record.partition])
-                heard = time.monotonic()
+                received = time.monotonic()
 
-    def close(self) -> None:
+    def disconnect(self) -> None:
         self._consumer.close(autocommit=False, timeout_ms=100)
+
+    def __exit__(self, *_: object) -> None:
+        self.disconnect()
+
+
+class KafkaThread(SupervisedThread):
+    transient = Outage
+
+    def __init__(self, name: str, settings: KafkaSettings) -> None:
+        super().__init__(name)
+        self.settings, self.cluster = settings, Cluster(settings)
+
+    def run(self) -> None:
+        super().run()
+        self.cluster.disconnect()

@@ -12,7 +12,7 @@ from typing import Any
 from kafka import errors
 
 from streams.errors import InvalidInput, Unavailable
-from streams.runtime.kafka.settings import ENVIRONMENT, Settings
+from streams.runtime.kafka.settings import ENVIRONMENT, KafkaSettings
 
 _FORBIDDEN = (
     errors.AuthorizationError,
@@ -45,13 +45,7 @@ class Oversized(InvalidInput):
 
 def quieten_libraries() -> None:
     """They log every retry of an outage that we report once, and some log their settings."""
-    for name in (
-        "kafka",
-        "aiokafka",
-        "faust",
-        "mode",
-        "streams.runtime.kafka.faust_app",
-    ):  # Faust logs by class
+    for name in ("kafka", "aiokafka", "faust", "mode", f"{__package__}.faust_app"):  # Faust logs by class
         library = logging.getLogger(name)
         library.propagate = False
         library.setLevel(logging.WARNING)
@@ -59,7 +53,7 @@ def quieten_libraries() -> None:
 
 
 @contextmanager
-def translated(settings: Settings) -> Iterator[None]:
+def translated(settings: KafkaSettings) -> Iterator[None]:
     try:
         yield
     except _FORBIDDEN as error:
@@ -70,8 +64,8 @@ def translated(settings: Settings) -> Iterator[None]:
         raise Outage(f"Kafka at {settings.address} is not available: {error}") from error
 
 
-def open_client(kind: Any, settings: Settings, **options: Any) -> Any:
-    address = _knock(settings)
+def open_client(kind: Any, settings: KafkaSettings, **options: Any) -> Any:
+    address = _reachable_address(settings)
     options |= settings.connection() | {"client_id": "slapship", "reconnect_backoff_max_ms": 1000}
     client = kind.__new__(kind)
     try:
@@ -84,7 +78,7 @@ def open_client(kind: Any, settings: Settings, **options: Any) -> Any:
     return client
 
 
-def _knock(settings: Settings) -> tuple[str, int]:
+def _reachable_address(settings: KafkaSettings) -> tuple[str, int]:
     """Fail at once, and with the system's own words, if nothing listens."""
     for address in settings.brokers:
         try:
@@ -95,7 +89,7 @@ def _knock(settings: Settings) -> tuple[str, int]:
     raise Unreachable(f"cannot reach Kafka at {settings.address}: {cause}")
 
 
-async def _diagnosis(settings: Settings, address: tuple[str, int], error: Exception) -> Exception:
+async def _diagnosis(settings: KafkaSettings, address: tuple[str, int], error: Exception) -> Exception:
     """kafka-python reports every failed first connection as a timeout. aiokafka gives the cause."""
     from aiokafka import conn
     from aiokafka import errors as causes

@@ -15,7 +15,7 @@ from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, Message
 from mode.threads import WorkerThread
 
-from streams.runtime.kafka.settings import Settings
+from streams.runtime.kafka.settings import KafkaSettings
 from streams.runtime.kafka.topics import LOG, WORKERS
 
 
@@ -61,7 +61,7 @@ class _App(faust.App):
 
 
 def build_app(
-    settings: Settings,
+    settings: KafkaSettings,
     client_id: str,
     stall_seconds: float,
     *,
@@ -120,7 +120,7 @@ def build_app(
     return app
 
 
-def _credentials(settings: Settings) -> Any:
+def _credentials(settings: KafkaSettings) -> Any:
     if settings.password:
         # Given anywhere else, the TLS context is ignored and the password goes out in the clear.
         return faust.SASLCredentials(

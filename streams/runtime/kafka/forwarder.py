@@ -1,8 +1,8 @@
-"""From the reads topic, through the intake, into the log.
+"""From the reads topic, through the ingestor, into the log.
 
 Whoever owns partition p of the log forwards the partitions of the reads topic that are p modulo the log's
-count, so one group settles both. An offset is committed only once the log has its records. After a crash
-some are forwarded again. They count once, as an event without an id is named by its place in the topic.
+count, so one group assigns both. An offset is committed only once the log has its records. After a crash
+some are forwarded again. They count once, as an event without an id is named by its offset in the topic.
 """
 
 import asyncio
@@ -13,20 +13,17 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError, OffsetOutOfRangeError
 
 from streams.feeds.decoded import Reject
-from streams.records import RECORD
 from streams.runtime.kafka import serde
-from streams.runtime.kafka.cluster import Offsets
+from streams.runtime.kafka.cluster import KafkaThread, Offsets
 from streams.runtime.kafka.connect import Loss, Outage
-from streams.runtime.kafka.control.coordinator import Conductor
+from streams.runtime.kafka.control.coordinator import Coordinator
 from streams.runtime.kafka.control.state import furthest
-from streams.runtime.kafka.reads_decoder import Unpacker
+from streams.runtime.kafka.reads_decoder import ReadsDecoder
 from streams.runtime.kafka.settings import ENVIRONMENT
-from streams.runtime.kafka.supervised_thread import Job
 from streams.runtime.kafka.topics import FORWARDERS, READS
 from streams.runtime.metrics import Metrics
 
@@ -37,30 +34,32 @@ _LOOK_EVERY = 1.0
 logger = logging.getLogger(__name__)
 
 
-class Forwarder(Job):
-    def __init__(self, conductor: Conductor, owned: Callable[[], frozenset[int]], metrics: Metrics) -> None:
-        super().__init__("forwarder", conductor.settings)
-        assert conductor.agenda.layout
-        self._layout = conductor.agenda.layout
-        self._conductor = conductor
+class Forwarder(KafkaThread):
+    def __init__(
+        self, coordinator: Coordinator, owned: Callable[[], frozenset[int]], metrics: Metrics
+    ) -> None:
+        super().__init__("forwarder", coordinator.settings)
+        assert coordinator.state.setup
+        self._setup = coordinator.state.setup
+        self._coordinator = coordinator
         self._owned = owned
         self._metrics = metrics
         self._topic = self.settings.name(READS)
-        self._unpacker = Unpacker(self._topic, self._layout.reads.topic_id)
+        self._decoder = ReadsDecoder(self._topic, self._setup.reads.topic_id)
         self._done: Offsets = {}
         self._held: dict[int, list[Any]] = {}  # fetched, but past a close that must come first
 
     def work(self) -> None:
-        self._unpacker.follow(self._conductor.chain)
+        self._decoder.follow(self._coordinator.chain)
         while not self.stopping.wait(0.05):
             self.beat()
             if owned := self._owned():
-                self.patiently(lambda: asyncio.run(self._forward(owned)))
+                self.retrying(lambda: asyncio.run(self._forward(owned)))
 
     async def _forward(self, owned: frozenset[int]) -> None:
         """Until the partitions to forward are others."""
         count = self.cluster.partition_count(READS)
-        self._done = self._resume([each for each in range(count) if each % self._layout.partitions in owned])
+        self._done = self._resume([each for each in range(count) if each % self._setup.partitions in owned])
         self._held = {partition: [] for partition in self._done}
         consumer = AIOKafkaConsumer(
             **self.settings.connection(),
@@ -99,7 +98,7 @@ class Forwarder(Job):
                 ends, looked = self.cluster.ends(READS), began
                 if len(ends) != count:
                     return
-                if self._conductor.agenda.pending and self._done:
+                if self._coordinator.state.pending and self._done:
                     # A former owner may have set the offsets back, and a close would wait for ever.
                     self.cluster.commit(FORWARDERS, READS, self._done)
                 if not self._is_behind(ends):
@@ -118,16 +117,16 @@ class Forwarder(Job):
         if wanted := [TopicPartition(self._topic, each) for each, held in self._held.items() if not held]:
             patience = 0 if len(wanted) < len(self._held) else 250
             fetched = await consumer.getmany(*wanted, timeout_ms=patience, max_records=_RECORDS_AT_ONCE)
-            self._held |= {place.partition: records for place, records in fetched.items()}
-        due = self._take_due()
+            self._held |= {each.partition: records for each, records in fetched.items()}
+        due = self._pop_due()
         if any(due.values()):
-            self._unpacker.follow(self._conductor.chain)
-            for taken in self._unpacker.unpack(due):
-                self.patiently(
-                    serde.store, self.cluster, self._layout.partitions, taken.records, taken.rejects
+            self._decoder.follow(self._coordinator.chain)
+            for result in self._decoder.decode(due):
+                self.retrying(
+                    serde.store, self.cluster, self._setup.partitions, result.records, result.rejects
                 )
-                self._metrics.took(taken)
-                for warning in taken.warnings:
+                self._metrics.took(result)
+                for warning in result.warnings:
                     logger.warning("%s", warning)
         # The position, rather than the last offset, as a transaction's marker takes up an offset too.
         reached = {
@@ -135,14 +134,14 @@ class Forwarder(Job):
             for each, held in self._held.items()
         }
         if moved := {each: offset for each, offset in reached.items() if offset != self._done[each]}:
-            self.patiently(self.cluster.commit, FORWARDERS, READS, moved)
+            self.retrying(self.cluster.commit, FORWARDERS, READS, moved)
             self._done = reached
         return bool(moved)
 
-    def _take_due(self) -> dict[int, list[Any]]:
+    def _pop_due(self) -> dict[int, list[Any]]:
         """On a manual clock a close rests on just what came before it, however long both have waited."""
-        manual = self._conductor.chain.calendar.clock == "manual"
-        barrier = self._conductor.agenda.barrier if manual else None
+        manual = self._coordinator.chain.calendar.clock == "manual"
+        barrier = self._coordinator.state.barrier if manual else None
         due = {}
         for partition, held in self._held.items():
             limit = len(held)
@@ -152,12 +151,12 @@ class Forwarder(Job):
         return due
 
     def _resume(self, partitions: list[int]) -> Offsets:
-        if self.cluster.topic_id(READS) != self._layout.reads.topic_id:
+        if self.cluster.topic_id(READS) != self._setup.reads.topic_id:
             raise Loss(
                 f"{self._topic} was deleted, with anything that still waited in it; start the service again"
             )
         starts = self.cluster.starts(READS)
-        known = furthest(self._conductor.agenda.forwarded, self.cluster.committed(FORWARDERS, READS))
+        known = furthest(self._coordinator.state.forwarded, self.cluster.committed(FORWARDERS, READS))
         ends = self.cluster.ends(READS)
         offsets = {partition: known.get(partition, 0) for partition in partitions}
         for partition, offset in offsets.items():
@@ -167,17 +166,17 @@ class Forwarder(Job):
         return offsets
 
     def _skip(self, partition: int, offset: int, resume: int) -> None:
-        place = f"{self._topic}, partition {partition}"
+        where = f"{self._topic}, partition {partition}"
         first, end = sorted((offset, resume))
         hole = f"has a hole: offsets {first} to {end - 1} are gone"
         if not self.settings.skip_lost_reads:
             raise Loss(
-                f"{place} {hole}. Counts would be wrong, so nothing more is decided. "
+                f"{where} {hole}. Counts would be wrong, so nothing more is decided. "
                 f"To go on without them, start once with {ENVIRONMENT}SKIP_LOST_READS=true, "
                 "and send new counts."
             )
-        logger.error("%s %s. Going on without them.", place, hole)
-        reject = Reject("lost_records", f"the topic {hole}", f"{place}, offset {offset}", b"")
-        serde.store(self.cluster, 1, np.empty(0, RECORD), [reject])
+        logger.error("%s %s. Going on without them.", where, hole)
+        reject = Reject("lost_records", f"the topic {hole}", f"{where}, offset {offset}", b"")
+        serde.send_with_rejects(self.cluster, [], [reject])
         self._metrics.set_aside([reject])
         self.cluster.commit(FORWARDERS, READS, {partition: resume})

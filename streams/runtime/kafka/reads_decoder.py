@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,7 +19,7 @@ _BYTES_AT_ONCE = 16 * 2**20
 logger = logging.getLogger(__name__)
 
 
-class Unpacker:
+class ReadsDecoder:
     def __init__(self, topic: str, topic_id: str) -> None:
         self._topic = topic
         self._topic_id = topic_id[:8]  # offsets start again in a topic that was made anew
@@ -30,66 +30,61 @@ class Unpacker:
             self._chain = chain
             self._live = chain.calendar.clock == "wall"
             self._origin = Origin(self._topic, tables=chain.tables)
-            self._intake = Ingestor(chain)
-            self._intake.warm_up()
+            self._ingestor = Ingestor(chain)
+            self._ingestor.warm_up()
 
-    def unpack(self, fetched: Mapping[int, Sequence[Any]]) -> Iterator[IngestResult]:
+    def decode(self, fetched: Mapping[int, Sequence[Any]]) -> Iterator[IngestResult]:
         """A feed arrived when Kafka got it, however long it has waited since."""
-        parcels: list[Payload] = []
+        payloads: list[Payload] = []
         size, origin, live = 0, self._origin, self._live
         for partition, records in fetched.items():
-            place = f"id {self._topic_id}, partition {partition}, offset "
+            where = f"id {self._topic_id}, partition {partition}, offset "
             for record in records:
                 if not (data := record.value):
                     continue
                 arrived = (
                     record.timestamp * 1000 if live and record.timestamp and record.timestamp > 0 else None
                 )
-                parcel = Payload(data, origin, arrived, f"{place}{record.offset}")
+                payload = Payload(data, origin, arrived, f"{where}{record.offset}")
                 if upload_chunks.is_part(data):
-                    yield from self._take_part(parcel)
+                    yield from self._ingest([payload])
                     continue
-                parcels.append(_with_headers(parcel, record.headers) if record.headers else parcel)
+                payloads.append(_with_headers(payload, record.headers) if record.headers else payload)
                 size += len(data)
                 if size > _BYTES_AT_ONCE:
-                    yield from self._take_many(parcels)
-                    parcels, size = [], 0
-        if parcels:
-            yield from self._take_many(parcels)
+                    yield from self._ingest(payloads)
+                    payloads, size = [], 0
+        if payloads:
+            yield from self._ingest(payloads)
 
-    def _take_many(self, parcels: list[Payload]) -> Iterator[IngestResult]:
+    def _ingest(self, payloads: list[Payload]) -> Iterable[IngestResult]:
+        """Small feeds, or one part of an upload. A fault of ours must not block the topic for good."""
+        first = payloads[0]
         try:
-            return iter([self._intake.take_many(parcels)])
-        except MemoryError:
-            raise
-        except Exception as error:  # a fault of ours, which must not block the topic for good
-            if len(parcels) == 1:
-                logger.exception("The intake failed on %s (%s).", self._topic, parcels[0].delivery)
-                return iter([self._rejected(parcels[0], f"the intake failed on it: {error!r}")])
-        half = len(parcels) // 2
-        return (taken for some in (parcels[:half], parcels[half:]) for taken in self._take_many(some))
-
-    def _take_part(self, parcel: Payload) -> list[IngestResult]:
-        try:
-            return list(upload_chunks.take_part(self._intake, parcel.data))
-        except BadFeed as error:
-            return [self._rejected(parcel, str(error))]
+            if upload_chunks.is_part(first.data):
+                return list(upload_chunks.take_part(self._ingestor, first.data))
+            return [self._ingestor.take_many(payloads)]
         except MemoryError:
             raise
         except Exception as error:
-            logger.exception("The intake failed on %s (%s).", self._topic, parcel.delivery)
-            return [self._rejected(parcel, f"the intake failed on it: {error!r}")]
+            if len(payloads) == 1:
+                return [self._rejected(first, error)]
+        half = len(payloads) // 2
+        return (result for some in (payloads[:half], payloads[half:]) for result in self._ingest(some))
 
-    def _rejected(self, parcel: Payload, message: str) -> IngestResult:
-        origin = f"{self._topic} ({parcel.delivery})"
-        reject = Reject("bad_feed", message, origin, parcel.data, parcel.origin.reader)
+    def _rejected(self, payload: Payload, error: Exception) -> IngestResult:
+        origin, message = f"{self._topic} ({payload.delivery})", str(error)
+        if not isinstance(error, BadFeed):
+            logger.exception("Ingesting %s has failed.", origin)
+            message = f"ingesting it has failed: {error!r}"
+        reject = Reject("bad_feed", message, origin, payload.data, payload.origin.reader)
         return IngestResult(np.empty(0, RECORD), [reject], Counter({("unknown", "rejected"): 1}), {}, [])
 
 
-def _with_headers(parcel: Payload, headers: Any) -> Payload:
+def _with_headers(payload: Payload, headers: Any) -> Payload:
     reader, source, resent = (header(headers, name) for name in (READER, SOURCE, RESENT))
     if reader or source:
-        parcel.origin = replace(parcel.origin, reader=reader, source=source)
+        payload.origin = replace(payload.origin, reader=reader, source=source)
     if resent:  # it is not live, and counts once however often it is resent
-        parcel.arrived, parcel.delivery = None, resent
-    return parcel
+        payload.arrived, payload.delivery = None, resent
+    return payload

@@ -1,18 +1,22 @@
 """How log messages, decisions and rejects are laid out as Kafka records. docs/kafka.md describes it."""
 
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, TypeVar
 
 import msgspec
 
 from schemas.decisions import Decision
 from streams.core import log
+from streams.errors import InvalidInput
 from streams.feeds.decoded import Reject, reject_id
 from streams.records import Records, by_partition
 from streams.runtime import confirms
-from streams.runtime.kafka.cluster import Cluster, Letter
+from streams.runtime.archive import Heading, heading_of
+from streams.runtime.kafka.cluster import Cluster, ProducerRecord
 from streams.runtime.kafka.connect import Oversized
 from streams.runtime.kafka.topics import CONFIRMS, DECISIONS, LOG, POSITIONS, READS, REJECTS
+
+Decoded = TypeVar("Decoded")
 
 STEP = "step"  # a header in the log
 READER, SOURCE, RESENT = "reader", "source", "slapship-resent"  # headers on the reads topic
@@ -21,18 +25,28 @@ _HEADER_BYTES = 4096
 _SURE_TO_FIT = 900_000  # Kafka's default limit on a record is 1 MiB
 
 
-class Heading(msgspec.Struct):
-    product: str
-    period: int
+class _Versioned(msgspec.Struct):
+    version: int
 
 
-_heading = msgspec.json.Decoder(Heading).decode
+def decode_versioned(record: Any, decode: Callable[[bytes], Decoded], known: int) -> Decoded:
+    """JSON of our own. Raises Unreadable if it is not ours, and InvalidInput if a later release wrote it."""
+    try:
+        version = msgspec.json.decode(record.value or b"", type=_Versioned).version
+        if version > known:
+            raise InvalidInput(
+                f"{record.topic}, offset {record.offset}: "
+                f"it has format version {version}, and this release reads up to {known}"
+            )
+        return decode(record.value)
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise log.Unreadable(str(error)) from error
 
 
-def heading_of(body: bytes | None) -> Heading | None:
+def decision_heading(body: bytes | None) -> Heading | None:
     """None for a record on the decisions topic that is not a decision."""
     try:
-        return _heading(body or b"")
+        return heading_of(body or b"")
     except (msgspec.DecodeError, UnicodeDecodeError):
         return None
 
@@ -43,51 +57,56 @@ def header(headers: Iterable[tuple[str, bytes | None]] | None, name: str) -> str
     )
 
 
+def step_of(headers: Any) -> int | None:
+    step = header(headers, STEP)
+    return int(step) if step and step.isascii() and step.isdigit() else None
+
+
 def text_headers(**texts: str | None) -> tuple[tuple[str, bytes], ...]:
     return tuple(
         (name, text[:_HEADER_BYTES].encode(errors="replace")) for name, text in texts.items() if text
     )
 
 
-def log_letter(partition: int, message: log.LogMessage, step: int | None = None) -> Letter:
+def log_record(partition: int, message: log.LogMessage, step: int | None = None) -> ProducerRecord:
     headers = () if step is None else text_headers(**{STEP: str(step)})
-    return Letter(LOG, log.encode(message), None, partition, headers)
+    return ProducerRecord(LOG, log.encode(message), None, partition, headers)
 
 
-def batch_letters(records: Records, partitions: int) -> Iterator[Letter]:
+def batch_records(records: Records, partitions: int) -> Iterator[ProducerRecord]:
     for partition, own in enumerate(by_partition(records, partitions)):
         for batch in log.batches(own):
-            yield log_letter(partition, batch)
+            yield log_record(partition, batch)
     for batch in log.batches(confirms.among(records)):
-        yield Letter(CONFIRMS, log.encode(batch), None, 0)
+        yield ProducerRecord(CONFIRMS, log.encode(batch), None, 0)
 
 
-def decision_letter(decision: Decision) -> Letter:
-    return Letter(DECISIONS, decision.model_dump_json().encode(), decision.product.encode())
+def decision_record(decision: Decision) -> ProducerRecord:
+    return ProducerRecord(DECISIONS, decision.model_dump_json().encode(), decision.product.encode())
 
 
-def position_letter(decision: Decision) -> Letter:
-    return Letter(
+def position_record(decision: Decision) -> ProducerRecord:
+    return ProducerRecord(
         POSITIONS, decision.product_position().model_dump_json().encode(), decision.product.encode()
     )
 
 
-def reject_letter(reject: Reject, limit: int | None = None) -> Letter:
+def reject_record(reject: Reject, limit: int | None = None) -> ProducerRecord:
     message = reject.message
     if limit is not None and len(reject.raw) > limit:
         message += f" (only the first {limit} of its {len(reject.raw)} bytes are kept)"
     headers = text_headers(reason=reject.reason, message=message, origin=reject.origin, reader=reject.reader)
-    return Letter(REJECTS, reject.raw[:limit], reject_id(reject).encode(), None, headers)
+    return ProducerRecord(REJECTS, reject.raw[:limit], reject_id(reject).encode(), None, headers)
 
 
-def resent_letter(reject: Reject) -> Letter:
+def resent_record(reject: Reject) -> ProducerRecord:
     headers = text_headers(**{RESENT: reject_id(reject), READER: reject.reader})
-    return Letter(READS, reject.raw, headers=headers)
+    return ProducerRecord(READS, reject.raw, headers=headers)
 
 
-def withdrawal_letter(reject: Reject) -> Letter:
-    """Says that a reject has since been taken in."""
-    return Letter(REJECTS, None, reject_id(reject).encode())
+def withdrawal_record(reject: Reject) -> ProducerRecord:
+    """Says that a reject has since been ingested."""
+    return ProducerRecord(REJECTS, None, reject_id(reject).encode())
 
 
 def read_reject(record: Any) -> Reject:
@@ -97,11 +116,12 @@ def read_reject(record: Any) -> Reject:
     return Reject(reason or "unknown", message or "", origin or "", record.value, reader)
 
 
-def store(cluster: Cluster, partitions: int, records: Records, rejects: Iterable[Reject]) -> None:
-    rejects = list(rejects)
+def send_with_rejects(cluster: Cluster, outgoing: list[ProducerRecord], rejects: Sequence[Reject]) -> None:
     try:
-        cluster.send([*batch_letters(records, partitions), *map(reject_letter, rejects)])
+        cluster.send([*outgoing, *map(reject_record, rejects)])
     except Oversized:  # a huge bad record must not hold up all that comes after it
-        cluster.send(
-            [*batch_letters(records, partitions), *(reject_letter(each, _SURE_TO_FIT) for each in rejects)]
-        )
+        cluster.send([*outgoing, *(reject_record(each, _SURE_TO_FIT) for each in rejects)])
+
+
+def store(cluster: Cluster, partitions: int, records: Records, rejects: Sequence[Reject]) -> None:
+    send_with_rejects(cluster, [*batch_records(records, partitions)], rejects)

@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, SecretStr, ValidationError, field_validator
 
 from streams.errors import InvalidInput
+from streams.runtime.checkpoint import SNAPSHOT_EVERY
 
 ENVIRONMENT = "SLAPSHIP_KAFKA_"
 
@@ -19,7 +20,7 @@ Seconds = Annotated[float, Field(ge=1, le=86_400)]
 _ADDRESS = re.compile(r"(?:(?:kafka|plaintext)://)?(\[[0-9a-f:.]+\]|[\w.-]+)(?::(\d{1,5}))?", re.IGNORECASE)
 
 
-class Settings(BaseModel):
+class KafkaSettings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", hide_input_in_errors=True)
 
     brokers: tuple[tuple[str, int], ...]
@@ -28,7 +29,7 @@ class Settings(BaseModel):
     replication: Annotated[int, Field(ge=1, le=100)] | None = None  # None: every broker, up to three
     timeout: Seconds = 10  # after this long without an answer, the broker counts as away
     session_timeout: Seconds = 10  # after this long without a heartbeat, a worker is replaced
-    snapshot_every: Seconds = 3600  # at the latest
+    snapshot_every: Seconds = SNAPSHOT_EVERY
     skip_lost_reads: bool = False
 
     username: str | None = None

@@ -2,16 +2,18 @@
 
 import logging
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from itertools import islice
 
 import msgspec
 
-from streams.core.log import TooNew, Unreadable
+from streams.core.log import Unreadable
 from streams.errors import InvalidInput
-from streams.runtime.kafka.cluster import Letter, Offsets
-from streams.runtime.kafka.connect import Outage
-from streams.runtime.kafka.supervised_thread import Job
+from streams.runtime.checkpoint import Checkpoint, Snapshot
+from streams.runtime.kafka.cluster import KafkaThread, ProducerRecord
+from streams.runtime.kafka.connect import Loss, Outage
+from streams.runtime.kafka.serde import decode_versioned
 from streams.runtime.kafka.topics import LOG, MANIFESTS, SNAPSHOTS
 
 VERSION = 1
@@ -23,84 +25,80 @@ _CHUNKS_AT_ONCE = 16
 logger = logging.getLogger(__name__)
 
 
-class Bookmark(msgspec.Struct):
-    """Where a state stands."""
-
-    offset: int = 0  # the next one to apply, in the log
-    step: int = -1  # the last one applied
-    decisions: Offsets = {}  # on that topic, its latest decisions and all later ones come after these
-
-
 class Manifest(msgspec.Struct, kw_only=True):
     version: int = VERSION
     id: str
-    bookmark: Bookmark
+    checkpoint: Checkpoint = msgspec.field(name="bookmark")
     first: int  # the chunks lie between these offsets, perhaps among repeats and another worker's
     last: int
     chunks: int
     size: int
 
 
-class _Versioned(msgspec.Struct):
-    version: int
+_decode_manifest = msgspec.json.Decoder(Manifest).decode
 
 
-class Snapshots:
-    def __init__(self, job: Job, partition: int) -> None:
-        self._job = job
-        self._cluster = job.cluster
-        self._partition = partition
-        self.damaged: set[str] = set()  # ids that do not count among those kept
+class TopicSnapshots:
+    def __init__(self, thread: KafkaThread, partition: int, check_owner: Callable[[], None]) -> None:
+        self._thread, self._cluster = thread, thread.cluster
+        self._partition, self._check_owner = partition, check_owner
+        self._damaged: set[str] = set()  # ids that do not count among those kept
 
-    def manifests(self) -> list[tuple[int, Manifest]]:
+    def stored(self) -> Iterator[Snapshot]:
+        for _, manifest in self._manifests():
+            name = f"the snapshot of partition {self._partition} at offset {manifest.checkpoint.offset}"
+            yield Snapshot(name, manifest.checkpoint, self._chunks(manifest))
+            self._damaged.add(manifest.id)
+
+    def _manifests(self) -> list[tuple[int, Manifest]]:
         """With their offsets. The furthest on comes first, as a replaced worker may have written last."""
-        own = [self._partition]
-        records = self._cluster.read(
-            MANIFESTS, self._cluster.starts(MANIFESTS, own), self._cluster.ends(MANIFESTS, own)
-        )
-        found = [
-            (record.offset, manifest) for record in records if (manifest := _read_manifest(record.value))
-        ]
-        distinct = {manifest.id: (offset, manifest) for offset, manifest in found}.values()
-        return sorted(distinct, key=lambda each: (each[1].bookmark.offset, each[0]), reverse=True)
+        found = {}
+        for record in self._cluster.read(MANIFESTS, self._cluster.starts(MANIFESTS, [self._partition])):
+            with suppress(Unreadable):
+                manifest = decode_versioned(record, _decode_manifest, VERSION)
+                found[manifest.id] = record.offset, manifest
+        return sorted(found.values(), key=lambda each: (each[1].checkpoint.offset, each[0]), reverse=True)
 
-    def chunks(self, manifest: Manifest) -> Iterator[bytes]:
+    def _chunks(self, manifest: Manifest) -> Iterator[bytes]:
         count = 0
         span = {self._partition: manifest.first}, {self._partition: manifest.last + 1}
         if manifest.last >= self._cluster.ends(SNAPSHOTS, [self._partition])[self._partition]:
             raise Unreadable("its chunks are gone")
-        for record in self._cluster.read(SNAPSHOTS, *span):
-            if record.key == _key(manifest.id, count):
-                count += 1
-                self._job.beat()
-                yield record.value or b""
+        with suppress(Loss):  # the count shows it
+            for record in self._cluster.read(SNAPSHOTS, *span):
+                if record.key == _key(manifest.id, count):
+                    count += 1
+                    self._thread.beat()
+                    yield record.value or b""
         if count != manifest.chunks:
             raise Unreadable(f"only {count} of its {manifest.chunks} chunks are there")
 
-    def save(self, state: Iterable[bytes], bookmark: Bookmark) -> Manifest:
+    def save(self, chunks: Iterable[bytes], checkpoint: Checkpoint) -> None:
+        self._thread.retrying(self._check_owner)
         name, size = uuid.uuid4().hex, 0
         offsets: list[int] = []
-        numbered = enumerate(_in_chunks(state))
+        numbered = enumerate(_in_chunks(chunks))
         while group := list(islice(numbered, _CHUNKS_AT_ONCE)):
-            letters = [Letter(SNAPSHOTS, chunk, _key(name, index), self._partition) for index, chunk in group]
-            offsets += self._job.patiently(self._cluster.send, letters)
+            outgoing = [
+                ProducerRecord(SNAPSHOTS, chunk, _key(name, index), self._partition) for index, chunk in group
+            ]
+            offsets += self._thread.retrying(self._cluster.send, outgoing)
             size += sum(len(chunk) for _, chunk in group)
         manifest = Manifest(
-            id=name, bookmark=bookmark, first=offsets[0], last=offsets[-1], chunks=len(offsets), size=size
+            id=name, checkpoint=checkpoint, first=offsets[0], last=offsets[-1], chunks=len(offsets), size=size
         )
-        letter = Letter(MANIFESTS, msgspec.json.encode(manifest), None, self._partition)
-        self._job.patiently(self._cluster.send, [letter])
-        return manifest
+        record = ProducerRecord(MANIFESTS, msgspec.json.encode(manifest), None, self._partition)
+        self._thread.retrying(self._cluster.send, [record])
 
     def prune(self) -> None:
         """Go by what Kafka holds, not by what this worker wrote: it may have been replaced meanwhile."""
         try:
-            kept = [each for each in self.manifests() if each[1].id not in self.damaged][:KEPT]
+            kept = [each for each in self._manifests() if each[1].id not in self._damaged][:KEPT]
             if len(kept) == KEPT:
                 for topic, offsets in (
                     (MANIFESTS, [offset for offset, _ in kept]),
                     (SNAPSHOTS, [manifest.first for _, manifest in kept]),
-                    (LOG, [manifest.bookmark.offset for _, manifest in kept]),
+                    (LOG, [manifest.checkpoint.offset for _, manifest in kept]),
                 ):
                     self._cluster.delete_before(topic, self._partition, min(offsets))
         except (Outage, InvalidInput) as error:
@@ -109,16 +107,6 @@ class Snapshots:
 
 def _key(name: str, index: int) -> bytes:
     return f"{name}/{index}".encode()
-
-
-def _read_manifest(data: bytes | None) -> Manifest | None:
-    try:
-        version = msgspec.json.decode(data or b"", type=_Versioned).version
-        if version > VERSION:
-            raise TooNew(f"a snapshot has format version {version}, and this release reads up to {VERSION}")
-        return msgspec.json.decode(data or b"", type=Manifest)
-    except (msgspec.DecodeError, UnicodeDecodeError):
-        return None
 
 
 def _in_chunks(pieces: Iterable[bytes]) -> Iterator[bytes]:

@@ -21,30 +21,33 @@ _DAY = 86_400_000  # milliseconds
 logger = logging.getLogger(__name__)
 
 
-class _Needs(NamedTuple):
-    firm: dict[str, object]  # also set on a topic that somebody else made
+class _Configs(NamedTuple):
+    required: dict[str, object]  # also set on a topic that somebody else made
     initial: dict[str, object]  # an operator may have other ideas
 
 
-_WHOLE: dict[str, object] = {
-    "cleanup.policy": "delete"
-}  # compaction would drop all but the last record of each key
+# Compaction would drop all but the last record of each key.
+_NOT_COMPACTED: dict[str, object] = {"cleanup.policy": "delete"}
 _COMPACTED: dict[str, object] = {"cleanup.policy": "compact"}
-_ROOMY: dict[str, object] = {"max.message.bytes": MAX_RECORD_BYTES}
-_PRUNED_BY_US = _Needs(
-    _WHOLE | {"retention.ms": -1, "retention.bytes": -1}, _ROOMY | {"segment.bytes": 64 * 2**20}
+_LARGE_RECORDS: dict[str, object] = {"max.message.bytes": MAX_RECORD_BYTES}
+_PRUNED_BY_US = _Configs(
+    _NOT_COMPACTED | {"retention.ms": -1, "retention.bytes": -1},
+    _LARGE_RECORDS | {"segment.bytes": 64 * 2**20},
 )
 _TOPICS = {
     LOG: _PRUNED_BY_US,
     SNAPSHOTS: _PRUNED_BY_US,
     MANIFESTS: _PRUNED_BY_US,
-    CONTROL: _Needs(_COMPACTED, _ROOMY | {"segment.ms": 600_000}),
+    CONTROL: _Configs(_COMPACTED, _LARGE_RECORDS | {"segment.ms": 600_000}),
     # The broker's clock, as a producer's may be as wrong as a reader's.
-    READS: _Needs(_WHOLE, _ROOMY | {"message.timestamp.type": "LogAppendTime", "retention.ms": 14 * _DAY}),
-    DECISIONS: _Needs(_WHOLE, {"retention.ms": 400 * _DAY}),
-    CONFIRMS: _Needs(_WHOLE, {"retention.ms": 400 * _DAY}),
-    POSITIONS: _Needs(_COMPACTED, {"segment.ms": _DAY}),
-    REJECTS: _Needs(_WHOLE, _ROOMY | {"retention.ms": 30 * _DAY}),
+    READS: _Configs(
+        _NOT_COMPACTED,
+        _LARGE_RECORDS | {"message.timestamp.type": "LogAppendTime", "retention.ms": 14 * _DAY},
+    ),
+    DECISIONS: _Configs(_NOT_COMPACTED, {"retention.ms": 400 * _DAY}),
+    CONFIRMS: _Configs(_NOT_COMPACTED, {"retention.ms": 400 * _DAY}),
+    POSITIONS: _Configs(_COMPACTED, {"segment.ms": _DAY}),
+    REJECTS: _Configs(_NOT_COMPACTED, _LARGE_RECORDS | {"retention.ms": 30 * _DAY}),
 }
 
 
@@ -60,7 +63,7 @@ def ensure_topics(cluster: Cluster) -> int:
     partitions = cluster.partition_count(LOG)  # another process may have been quicker
     missing = [topic for topic in _TOPICS if topic not in existing and topic != LOG]
     _create(cluster, {topic: 1 if topic in (CONTROL, CONFIRMS) else partitions for topic in missing})
-    _mend(cluster, existing)
+    _fix_configs(cluster, existing)
     return partitions
 
 
@@ -74,7 +77,7 @@ def _create(cluster: Cluster, partitions: dict[str, int]) -> None:
             cluster.settings.name(topic): {
                 "num_partitions": count,
                 "replication_factor": replicas,
-                "configs": _as_text(_TOPICS[topic].firm | _TOPICS[topic].initial | durable),
+                "configs": _as_text(_TOPICS[topic].required | _TOPICS[topic].initial | durable),
             }
             for topic, count in partitions.items()
         }
@@ -85,13 +88,13 @@ def _create(cluster: Cluster, partitions: dict[str, int]) -> None:
         admin.wait_for_topics(list(plans), timeout_ms=cluster.settings.timeout * 1000)
 
 
-def _mend(cluster: Cluster, topics: list[str]) -> None:
+def _fix_configs(cluster: Cluster, topics: list[str]) -> None:
     """A broker that creates topics on first use gives them its own defaults."""
-    wanted = {cluster.settings.name(topic): _as_text(_TOPICS[topic].firm) for topic in topics}
+    wanted = {cluster.settings.name(topic): _as_text(_TOPICS[topic].required) for topic in topics}
     if not wanted:
         return
     with cluster.admin() as admin:
-        asked = [ConfigResource("TOPIC", name, dict.fromkeys(firm)) for name, firm in wanted.items()]
+        asked = [ConfigResource("TOPIC", name, dict.fromkeys(required)) for name, required in wanted.items()]
         for name, found in admin.describe_configs(asked, config_filter="all")["topic"].items():
             wrong = {
                 key: value

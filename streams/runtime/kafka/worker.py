@@ -10,11 +10,11 @@ from typing import Any
 
 from streams.runtime import memory
 from streams.runtime.compiling import warm_up
+from streams.runtime.kafka.cluster import KafkaThread, Offsets
 from streams.runtime.kafka.connect import Outage
 from streams.runtime.kafka.faust_app import build_app
 from streams.runtime.kafka.partition import Partition
-from streams.runtime.kafka.settings import Settings
-from streams.runtime.kafka.supervised_thread import Job
+from streams.runtime.kafka.settings import KafkaSettings
 from streams.runtime.kafka.topics import LOG, WORKERS
 from streams.runtime.metrics import Metrics
 
@@ -28,8 +28,10 @@ class Replaced(Exception):
     """The group has given up on this worker, so its partitions may be another's by now."""
 
 
-class Worker(Job):
-    def __init__(self, settings: Settings, partitions: int, stall_seconds: float, metrics: Metrics) -> None:
+class Worker(KafkaThread):
+    def __init__(
+        self, settings: KafkaSettings, partitions: int, stall_seconds: float, metrics: Metrics
+    ) -> None:
         super().__init__("worker", settings)
         self.owned: frozenset[int] = frozenset()
         self.unready: str | None = "the worker has not joined its group"
@@ -42,31 +44,33 @@ class Worker(Job):
         self._joined = False
         self._compiled = False
         self._error: BaseException | None = None
-        self._behind: dict[
-            int, int
-        ] = {}  # at the last look: the offsets of partitions that had more to apply
-        self._unwell_since: float | None = None
+        self._behind: Offsets = {}  # at the last look: the offsets of partitions that had more to apply
+        self._unhealthy_since: float | None = None
 
     @property
     def quiet_for(self) -> float:
         """Joining the group over and over is no progress."""
-        since = self._unwell_since
+        since = self._unhealthy_since
         return max(super().quiet_for, time.monotonic() - since if since and not self.outage else 0)
+
+    @property
+    def _is_ending(self) -> bool:
+        return self._error is not None or self.stopping.is_set()
 
     def work(self) -> None:
         while not self.stopping.is_set():
-            self.patiently(self.cluster.members, WORKERS)
+            self.retrying(self.cluster.members, WORKERS)
             loop = asyncio.new_event_loop()  # asyncio.run would wait for every task of an app that has hung
             asyncio.set_event_loop(loop)
             try:
-                loop.run_until_complete(self._be_a_member())
+                loop.run_until_complete(self._run_app())
             finally:
-                self._let_go()
-                _wind_up(loop)
+                self._release_all()
+                _stop_loop(loop)
             if self._error:
                 raise self._error
 
-    async def _be_a_member(self) -> None:
+    async def _run_app(self) -> None:
         """Until told to stop, or until Faust fails or falls idle, which it can do after a group error."""
         self._client_id = f"slapship-{uuid.uuid4().hex}"
         app = build_app(
@@ -84,37 +88,37 @@ class Worker(Job):
         elif not self._error:
             with self._guarded():
                 for partition in self._running.values():
-                    partition.save()
-        self._let_go()
+                    partition.runner.save()
+        self._release_all()
         await asyncio.wait([asyncio.ensure_future(app.stop())], timeout=_LEAVING_SECONDS)
 
     async def _watch(self, app: Any, starting: "asyncio.Future[None]") -> str | None:
-        fruitless = 0  # looks in a row; unlike seconds, they do not pass during a long close
+        failed_checks = 0  # looks in a row; unlike seconds, they do not pass during a long close
         looked = time.monotonic()
-        while not (self.stopping.is_set() or self._error):
+        while not self._is_ending:
             await asyncio.sleep(0.1)
             if app.crashed or (starting.done() and starting.exception()):
                 return f"Faust stopped on {app.crash_reason or starting.exception()!r}"
             if time.monotonic() - looked > _LOOK_EVERY:
                 with self._guarded():
-                    fruitless = 0 if self._is_well() else fruitless + 1
+                    failed_checks = 0 if self._is_healthy() else failed_checks + 1
                 looked = time.monotonic()
-                if fruitless * _LOOK_EVERY > 2 * self.settings.session_timeout + self.settings.timeout:
+                if failed_checks * _LOOK_EVERY > 2 * self.settings.session_timeout + self.settings.timeout:
                     return "Faust delivers nothing" if self._joined else "the group does not take it in"
         return None
 
-    def _is_well(self) -> bool:
+    def _is_healthy(self) -> bool:
         try:
             if not self._joined:
-                well = self._waits_for_others()
+                healthy = self._waits_for_others()
             else:
                 self._check_owner()
-                well = self._keeps_up()
+                healthy = self._keeps_up()
         except Outage:
-            well = True
+            healthy = True
         self.beat()
-        self._unwell_since = None if well else self._unwell_since or time.monotonic()
-        return well
+        self._unhealthy_since = None if healthy else self._unhealthy_since or time.monotonic()
+        return healthy
 
     def _waits_for_others(self) -> bool:
         members = self.cluster.members(WORKERS)
@@ -131,7 +135,7 @@ class Worker(Job):
             self._running[number].check_for_hole()
         for number, partition in self._running.items():
             self._metrics.lagging(LOG, number, max(ends[number] - partition.offset, 0))
-            partition.save_if_due()
+            partition.runner.save_if_due()
         return not stuck
 
     def _check_owner(self) -> None:
@@ -143,7 +147,7 @@ class Worker(Job):
         self._joined = False
 
     def _on_assigned(self, numbers: set[int], generation: int) -> dict[int, int]:
-        if not (self._error or self.stopping.is_set()):
+        if not self._is_ending:
             with self._guarded():
                 self._take_over(numbers, generation)
         return {number: partition.offset for number, partition in self._running.items()}
@@ -152,26 +156,26 @@ class Worker(Job):
         unbroken = self._generation in (generation, generation - 1)  # so nobody else had them in between
         for number in self._running.keys() - (numbers if unbroken else set()):
             self._release(number)
-        self._generation, self.owned, self._unwell_since = generation, frozenset(numbers), None
+        self._generation, self.owned, self._unhealthy_since = generation, frozenset(numbers), None
         if not self._compiled:
             self.unready = "the solver is being compiled"
             warm_up()
-            memory.calm_the_collector()
+            memory.tune_gc()
             self._compiled = True
         for number in sorted(numbers - self._running.keys()):
             self.unready = f"partition {number} is being loaded"
-            self._running[number] = Partition(
-                self, number, self._partitions, self._metrics, self._check_owner
+            self._running[number] = self.retrying(
+                Partition, self, number, self._partitions, self._metrics, self._check_owner
             )
         self._joined, self.unready = True, None
         logger.info("The worker runs partitions %s of %d.", sorted(numbers), self._partitions)
 
     def _on_message(self, message: Any) -> None:
         partition = self._running.get(message.partition)
-        if partition and self._joined and not (self._error or self.stopping.is_set()):
+        if partition and self._joined and not self._is_ending:
             with self._guarded():
                 partition.receive(message.offset, message.value, message.headers)
-                partition.save_if_due()
+                partition.runner.save_if_due()
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:
@@ -180,23 +184,23 @@ class Worker(Job):
             yield
         except Replaced:
             logger.warning("The worker was replaced while it was silent, and drops its partitions.")
-            self._let_go()
+            self._release_all()
         except BaseException as error:
             self._error = error
-            self._let_go()
+            self._release_all()
 
-    def _let_go(self) -> None:
-        for number in list(self._running):
+    def _release_all(self) -> None:
+        for number in self.owned:
             self._release(number)
         self._joined, self._generation, self.owned = False, None, frozenset()
         self.unready = "the worker has not joined its group"
 
     def _release(self, number: int) -> None:
-        del self._running[number]
+        self._running.pop(number, None)
         self._metrics.released(LOG, number)
 
 
-def _wind_up(loop: asyncio.AbstractEventLoop) -> None:
+def _stop_loop(loop: asyncio.AbstractEventLoop) -> None:
     loop.set_exception_handler(lambda *_: None)
     if tasks := asyncio.all_tasks(loop):
         for task in tasks:

@@ -4,7 +4,6 @@ import json
 import random
 import re
 import resource
-import sys
 import threading
 import time
 from collections import Counter
@@ -13,6 +12,8 @@ from http.client import HTTPException
 
 import pytest
 
+from tests.runtime import faults
+from tests.runtime.faults import with_fault
 from tests.support.machine import slapship
 from tests.support.service import Service, eventually
 from tests.support.shop import day, read, sale, stock, write_chain
@@ -95,14 +96,8 @@ class Traffic:
         return []
 
 
-def patched(*lines):
-    """The command, after these lines have changed its code."""
-    return [sys.executable, "-c", "\n".join([*lines, "from slapship.cli import main", "main()"])]
-
-
 def test_kill_9_at_any_moment_loses_nothing_and_repeats_nothing(tmp_path, chain, data):
-    often = patched("from streams.runtime.embedded import decider", "decider.SAVE_BYTES = 20_000")
-    with Service(chain, "--data", data, program=often) as service:
+    with Service(chain, "--data", data, program=with_fault(faults.saves_often)) as service:
         with Traffic(service, seed=1) as traffic:
             for periods, until in (
                 (8, "/healthz"),
@@ -123,24 +118,10 @@ def test_kill_9_at_any_moment_loses_nothing_and_repeats_nothing(tmp_path, chain,
 
 
 def test_a_crash_between_publishing_and_saving_keeps_the_decisions_even_under_new_code(chain, data):
-    dies_after_publishing = patched(
-        "import os",
-        "from streams.runtime.archive import Archive",
-        "add = Archive.add_decisions",
-        "def add_and_die(self, bodies, marks):",
-        "    add(self, bodies, marks)",
-        "    if marks['decided'] == 4: os.kill(os.getpid(), 9)",
-        "Archive.add_decisions = add_and_die",
-    )
-    orders_more = patched(
-        "from streams.planning.base_stock import BaseStockPolicy",
-        "decide = BaseStockPolicy.decide",
-        "BaseStockPolicy.decide = lambda *all: [d.model_copy(update={'order': 1000}) for d in decide(*all)]",
-    )
-    with Service(chain, "--data", data, program=dies_after_publishing) as service:
+    with Service(chain, "--data", data, program=with_fault(faults.dies_after_archiving_period_4)) as service:
         with Traffic(service, seed=2) as traffic:
             assert service.process.wait(60) == -9
-            service.command[:3] = orders_more
+            service.command[: service.command.index("serve")] = with_fault(faults.orders_1000)
             service.start()
             traffic.advance(3)
         decisions = traffic.check()

@@ -12,15 +12,18 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
+from streams.chain_file import load_chain
 from streams.core import log
 from streams.core.core import Core
 from streams.errors import InvalidInput, Unavailable
 from streams.gateway import ingest
 from streams.records import RECORD
+from streams.runtime import runner
 from streams.runtime.archive import Archive
-from streams.runtime.embedded import decider
+from streams.runtime.embedded import worker
 from streams.runtime.embedded.log_file import LogFile
-from streams.runtime.embedded.snapshots import Snapshots
+from streams.runtime.embedded.snapshots import FileSnapshots
+from tests.runtime.resources import connected
 from tests.support.service import eventually
 from tests.support.shop import MANUAL, Embedded, read, sale, stock, write_chain
 
@@ -127,13 +130,20 @@ def test_a_newer_format_is_refused(chain, data, history, name):
 
 
 def test_a_poison_message_is_set_aside_and_the_rest_goes_on(chain, data, history):
-    with closing(LogFile(data)) as log_file:
+    with connected(LogFile(data)) as log_file:
         log_file.append([log.Batch(np.full(3, 200, RECORD))])
     with Embedded(chain, data) as service:
         service.post(read(1000))
         assert stock(service, 4)["store"] == 301
         assert service.post(b"", "/v1/rejects/resend")["reasons"].keys() == {"poison"}
         assert service.metric("slapship_rejects_total", reason="poison") == 1
+
+
+def test_a_chain_that_the_core_refuses_stops_the_service_and_is_not_skipped(tmp_path, data, history):
+    weekly = write_chain(tmp_path, calendar=MANUAL + '\nperiod = "1w"')
+    with connected(LogFile(data)) as log_file:
+        log_file.append([log.chain_change(load_chain(weekly), 4)])
+    fails(weekly, data, r"log.sqlite, message \d+: .*calendar.period was")
 
 
 def test_a_changed_chain_applies_from_the_next_period(tmp_path, data, history, caplog):
@@ -157,7 +167,7 @@ def test_a_change_that_the_state_cannot_follow_is_refused_and_leaves_no_trace(tm
 
 
 def test_disk_and_recovery_level_off(tmp_path, data, monkeypatch):
-    monkeypatch.setattr(decider, "SAVE_BYTES", 100_000)
+    monkeypatch.setattr(runner, "LEAST_BYTES", 100_000)
     chain = write_chain(tmp_path, calendar=MANUAL + '\ncorrections = "2d"')
     sizes = []
     for first in (0, 30, 60):
@@ -176,12 +186,13 @@ def test_decisions_wait_for_room_on_the_disk_and_snapshots_do_without(service, d
         raise Unavailable("no space left")
 
     service.post(read(1))
-    monkeypatch.setattr(Snapshots, "write", full)
-    with monkeypatch.context() as disk:
-        disk.setattr(Archive, "add_decisions", full)
-        refusal = service.request("/v1/close", {"through": 1})
-        assert (refusal.status, service.decisions()) == (503, [])
-        assert "no space left" in refusal.json()["detail"] and service.answers("/healthz")
+    monkeypatch.setattr(FileSnapshots, "save", full)
+    room, add = threading.Event(), Archive.add_decisions
+    monkeypatch.setattr(Archive, "add_decisions", lambda *given: add(*given) if room.is_set() else full())
+    refusal = service.request("/v1/close", {"through": 1})
+    assert (refusal.status, service.decisions()) == (503, [])
+    assert "no space left" in refusal.json()["detail"] and service.answers("/healthz")
+    room.set()
     eventually(lambda: len(service.decisions()) == 4)
     assert stock(service, 2)["store"] == 1
 
@@ -217,7 +228,7 @@ def test_a_stalled_core_fails_the_health_check_and_the_gateway_goes_on(chain, da
 
 def test_events_are_stored_before_the_solver_is_ready(chain, data, monkeypatch):
     compiled = threading.Event()
-    monkeypatch.setattr(decider, "warm_up", compiled.wait)
+    monkeypatch.setattr(worker, "warm_up", compiled.wait)
     with Embedded(chain, data, until="/healthz") as service:
         service.post(read(1))
         eventually(lambda: b"compiling" in service.request("/readyz").body)

@@ -8,10 +8,10 @@ from streams.chain_file import load_chain
 from streams.feeds.decoded import Origin
 from streams.ingest import Ingestor
 from streams.runtime.kafka import serde
-from streams.runtime.kafka.control.coordinator import Conductor
+from streams.runtime.kafka.cluster import KafkaThread
+from streams.runtime.kafka.control.coordinator import Coordinator
 from streams.runtime.kafka.forwarder import Forwarder
 from streams.runtime.kafka.partition import Partition
-from streams.runtime.kafka.supervised_thread import Job
 from streams.runtime.metrics import Metrics
 from tests.runtime.kafka.traffic import lines
 from tests.support.site import retried, until
@@ -21,15 +21,15 @@ def metrics_of(site):
     return Metrics(CollectorRegistry(), load_chain(site.chain))
 
 
-def adopt(site):
+def set_chain(site):
     site.set_up()
-    retried(site.control.adopt, load_chain(site.chain))
-    retried(site.control.carry_out)
+    retried(site.control.set_chain, load_chain(site.chain))
+    retried(site.control.copy_steps)
 
 
 def store(site, events):
-    for taken in Ingestor(load_chain(site.chain)).take(lines(events), Origin("test")):
-        serde.store(site.cluster, site.control.partitions, taken.records, taken.rejects)
+    for result in Ingestor(load_chain(site.chain)).take(lines(events), Origin("test")):
+        serde.store(site.cluster, site.control.partitions, result.records, result.rejects)
 
 
 def close(site, period):
@@ -39,19 +39,25 @@ def close(site, period):
 
 def carried_out(site):
     site.control.catch_up()
-    retried(site.control.carry_out)
-    return not site.control.agenda.pending
+    retried(site.control.copy_steps)
+    return not site.control.state.pending
+
+
+def thread_of(site):
+    thread = KafkaThread("worker", site.settings)
+    thread.cluster = site.cluster
+    return thread
 
 
 def load(site, number=0):
     """A partition as a worker that has just taken it over has it."""
-    job = Job("worker", site.settings)
-    job.cluster = site.cluster
-    return Partition(job, number, site.control.partitions, metrics_of(site), lambda: None)
+    return retried(
+        Partition, thread_of(site), number, site.control.partitions, metrics_of(site), lambda: None
+    )
 
 
 def run(site, *partitions):
-    """Apply the log to its end, and again while shares are added to it."""
+    """Apply the log to its end, and again while tallies are added to it."""
     by_number = {each.number: each for each in partitions}
     while True:
         starts = {number: each.offset for number, each in by_number.items()}
@@ -65,16 +71,16 @@ def run(site, *partitions):
 @contextmanager
 def forwarding(site):
     metrics = metrics_of(site)
-    conductor = Conductor(site.settings, load_chain(site.chain), metrics)
-    jobs = [conductor]
-    conductor.start()
+    coordinator = Coordinator(site.settings, load_chain(site.chain), metrics)
+    threads = [coordinator]
+    coordinator.start()
     try:
-        until(lambda: conductor.is_set_up or conductor.failure)
-        jobs.append(Forwarder(conductor, lambda: frozenset(range(site.settings.partitions)), metrics))
-        jobs[1].start()
-        yield jobs[1]
+        until(lambda: coordinator.is_set_up or coordinator.failure)
+        threads.append(Forwarder(coordinator, lambda: frozenset(range(site.settings.partitions)), metrics))
+        threads[1].start()
+        yield threads[1]
     finally:
-        for job in jobs:
-            job.stopping.set()
-        for job in jobs:
-            job.join()
+        for thread in threads:
+            thread.stopping.set()
+        for thread in threads:
+            thread.join()

@@ -14,7 +14,7 @@ from slapship.local_broker import new_cluster_id
 from tests.runtime.kafka.traffic import Traffic, lines, read, start_of
 from tests.support.kafka import local_broker
 from tests.support.machine import free_port, program
-from tests.support.site import under_load, until
+from tests.support.site import retried, under_load, until
 
 PASSWORD = "correct-horse-battery"
 
@@ -57,6 +57,12 @@ def broker(tmp_path_factory):
 def resident_bytes(service):
     status = Path(f"/proc/{service.process.pid}/statm")
     return int(status.read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") if status.exists() else 0
+
+
+def all_in_sync(site):
+    with site.cluster.admin() as admin:
+        topics = admin.describe_topics(admin.list_topics())
+    return all(len(each["isr_nodes"]) == 3 for topic in topics for each in topic["partitions"])
 
 
 def test_a_broker_restart_loses_nothing_and_is_not_a_stall(open_site, broker):
@@ -155,7 +161,7 @@ def test_losing_a_leader_among_three_brokers_loses_nothing(open_site, tmp_path):
                 load.days_pass(3)
                 load.gets_decided()
                 brokers[leader].start()
-                time.sleep(5)  # to catch up, as two brokers must hold every record
+                until(lambda: retried(all_in_sync, site))  # two brokers must hold every record
     finally:
         for each in brokers.values():
             each.kill()

@@ -3,60 +3,10 @@
 import json
 import signal
 
+from tests.runtime import faults
+from tests.runtime.faults import with_fault
 from tests.runtime.kafka.traffic import DOORS, ITEMS, Traffic, chain_text, lines, read, start_of
 from tests.support.site import under_load, until
-
-DIE_BEFORE_THE_MANIFEST = """
-import os, signal
-from streams.runtime.kafka.cluster import Cluster
-send = Cluster.send
-def send_or_die(cluster, letters):
-    letters = list(letters)
-    if any(letter.topic == "manifests" for letter in letters):
-        os.kill(os.getpid(), signal.SIGKILL)
-    return send(cluster, letters)
-Cluster.send = send_or_die
-"""
-
-DIE_BEFORE_THE_COMMIT = """
-import os, signal
-from streams.runtime.kafka.cluster import Cluster
-Cluster.commit = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
-"""
-
-FREEZE_BEFORE_PUBLISHING = """
-import os, pathlib, signal
-from streams.runtime.kafka.cluster import Cluster
-send = Cluster.send
-def freeze_and_send(cluster, letters):
-    letters = list(letters)
-    if any(letter.topic == "decisions" for letter in letters) and os.path.exists("freeze"):
-        os.rename("freeze", "frozen")
-        os.kill(os.getpid(), signal.SIGSTOP)
-    return send(cluster, letters)
-Cluster.send = freeze_and_send
-"""
-
-HANG_OR_GO_DEAF = """
-import os, time
-from streams.core.core import Core
-apply = Core.append
-def hang_and_apply(core, message):
-    while os.path.exists("hang"):
-        time.sleep(0.05)
-    return apply(core, message)
-Core.append = hang_and_apply
-
-from faust.transport.drivers.aiokafka import AIOKafkaConsumerThread as Thread
-fetch = Thread._fetch_records
-async def fetch_until_deaf(thread, *arguments, **options):
-    if os.path.exists("deaf"):
-        os.remove("deaf")
-        thread.deaf = True
-    records = await fetch(thread, *arguments, **options)
-    return {} if hasattr(thread, "deaf") else records
-Thread._fetch_records = fetch_until_deaf
-"""
 
 
 def partitions_of(worker):
@@ -75,8 +25,8 @@ def test_killing_workers_and_gateways_loses_nothing(open_site):
         load.gets_decided()
         worker.kill()
         gateways[0].kill()
-        for patch in (DIE_BEFORE_THE_COMMIT, DIE_BEFORE_THE_MANIFEST):
-            site.serve("worker", patch=patch).ends_with(-signal.SIGKILL)
+        for fault in (faults.dies_before_the_commit, faults.dies_before_the_manifest):
+            site.serve("worker", program=with_fault(fault)).ends_with(-signal.SIGKILL)
         site.serve("worker")
         load.gets_decided()
     published = {body: json.loads(body) for body in site.decisions()}.values()
@@ -86,7 +36,7 @@ def test_killing_workers_and_gateways_loses_nothing(open_site):
 
 def test_workers_join_leave_freeze_and_wake(open_site):
     site = open_site(snapshot_every=3)
-    first = site.serve("worker", patch=FREEZE_BEFORE_PUBLISHING).ready()
+    first = site.serve("worker", program=with_fault(faults.freezes_before_publishing)).ready()
     with under_load(site, Traffic(tags=20)) as load:
         second = site.serve("worker").ready()
         load.gets_decided()
@@ -113,7 +63,9 @@ def test_workers_join_leave_freeze_and_wake(open_site):
 def test_a_stalled_core_fails_the_health_check_and_an_idle_faust_is_restarted(open_site):
     site = open_site(session_timeout=2, timeout=2)
     site.environment["BROKER_URL"] = "redis://"  # another program's, which Faust would take up
-    worker = site.serve("worker", "--stall-after", "4s", patch=HANG_OR_GO_DEAF).ready()
+    worker = site.serve(
+        "worker", "--stall-after", "4s", program=with_fault(faults.hangs_or_goes_deaf)
+    ).ready()
     with under_load(site, Traffic()) as load:
         load.gets_decided()
         assert worker.status("/healthz") == 200

@@ -1,6 +1,5 @@
 import json
 import subprocess
-import time
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -107,6 +106,9 @@ def test_a_live_feed_is_decided_on_the_wall_clock_and_an_outage_loses_no_period(
         stdout=subprocess.PIPE,
     )
 
+    def period_at(moment):
+        return (moment - start) // timedelta(seconds=1)
+
     def plant():
         decisions = (each for each in in_order(site.decisions()) if each["product"] == "P1")
         return {each["period"]: each["position"]["installations"]["plant"] for each in decisions}
@@ -123,14 +125,13 @@ def test_a_live_feed_is_decided_on_the_wall_clock_and_an_outage_loses_no_period(
         shown = [tail.stdout.readline()]
 
         service.kill()
-        time.sleep(0.6)  # so that no close of the dead service is about these reads
         moments = []
         for serial in range(2, 5):
             moments.append(datetime.now(UTC))
             site.produce([read(moments[-1].isoformat(), "plant", "P1", serial)])
-            time.sleep(1)
+            until(lambda: period_at(datetime.now(UTC)) > period_at(moments[-1]))
         site.serve("worker")
-        last = (moments[-1] - start) // timedelta(seconds=1) + 1
+        last = period_at(moments[-1]) + 1
         site.wait_for(last)
         while json.loads(shown[-1])["period"] < last:
             shown.append(tail.stdout.readline())
@@ -141,6 +142,6 @@ def test_a_live_feed_is_decided_on_the_wall_clock_and_an_outage_loses_no_period(
     stock = plant()
     assert list(stock) == list(range(len(stock)))
     for units, moment in enumerate(moments, 2):
-        period = (moment - start) // timedelta(seconds=1)
+        period = period_at(moment)
         assert (stock[period], stock[period + 1]) == (units - 1, units)
     assert len(set(shown)) == len(shown)

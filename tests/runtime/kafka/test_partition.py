@@ -7,8 +7,9 @@ from streams.core import log
 from streams.errors import InvalidInput
 from streams.planning.base_stock import BaseStockPolicy
 from streams.runtime.kafka import serde, snapshots
-from streams.runtime.kafka.cluster import Letter
+from streams.runtime.kafka.cluster import ProducerRecord
 from streams.runtime.kafka.connect import Loss
+from streams.runtime.kafka.snapshots import TopicSnapshots
 from tests.runtime.kafka import parts
 from tests.runtime.kafka.traffic import Traffic, chain_text
 
@@ -16,7 +17,7 @@ from tests.runtime.kafka.traffic import Traffic, chain_text
 @pytest.fixture
 def site(open_site):
     site = open_site(partitions=1)
-    parts.adopt(site)
+    parts.set_chain(site)
     return site
 
 
@@ -32,7 +33,7 @@ def test_a_snapshot_spans_many_records_and_old_ones_go_with_the_log_behind_them(
     traffic, partition, saved_at = Traffic(), parts.load(site), []
     for _ in range(4):
         days(site, traffic, 1, partition)
-        partition.save()
+        partition.runner.save()
         saved_at.append(partition.offset)
 
     manifests = [json.loads(record.value) for record in site.records("manifests")]
@@ -49,12 +50,12 @@ def test_a_snapshot_spans_many_records_and_old_ones_go_with_the_log_behind_them(
 def test_a_damaged_snapshot_gives_way_to_the_one_before(site, caplog):
     traffic, partition = Traffic(), parts.load(site)
     days(site, traffic, 2, partition)
-    partition.save()
+    partition.runner.save()
     sound = partition.offset
     days(site, traffic, 2, partition)
-    state = bytearray(b"".join(partition._core.snapshot()))
+    state = bytearray(b"".join(partition.runner.core.snapshot()))
     state[len(state) // 2] ^= 1
-    partition._snapshots.save([state], partition._bookmark)
+    TopicSnapshots(parts.thread_of(site), 0, lambda: None).save([state], partition.runner.checkpoint)
 
     successor = parts.load(site)
 
@@ -69,8 +70,8 @@ def test_a_replaced_worker_cannot_put_older_state_in_place_of_newer(site):
     days(site, traffic, 1, old)
     for _ in range(2):
         days(site, traffic, 1, new)
-        new.save()
-    old.save()
+        new.runner.save()
+    old.runner.save()
 
     successor = parts.load(site)
 
@@ -82,7 +83,7 @@ def test_a_replaced_worker_cannot_put_older_state_in_place_of_newer(site):
 def test_new_code_leaves_published_decisions_as_they_are_and_builds_on_them(site, monkeypatch):
     traffic, partition = Traffic(), parts.load(site)
     days(site, traffic, 2, partition)
-    partition.save()
+    partition.runner.save()
     days(site, traffic, 2, partition)
     before = site.decisions()
     decide = BaseStockPolicy.decide
@@ -95,7 +96,7 @@ def test_new_code_leaves_published_decisions_as_they_are_and_builds_on_them(site
         halfway = parts.load(site)
         for record in site.records("log")[halfway.offset :][:3]:
             halfway.receive(record.offset, record.value, record.headers)
-        halfway.save()  # while decisions that it has yet to come to are out
+        halfway.runner.save()  # while decisions that it has yet to come to are out
         successor = parts.load(site)
         parts.run(site, successor)
         assert site.decisions() == before
@@ -122,7 +123,7 @@ def test_messages_that_faust_drops_or_repeats_change_nothing(site):
 def test_a_hole_in_the_log_stops_the_worker_and_is_named(site):
     traffic, partition = Traffic(), parts.load(site)
     days(site, traffic, 1, partition)
-    partition.save()
+    partition.runner.save()
     decided, first = site.decisions(), partition.offset
     days(site, traffic, 2)
     last = site.records("log")[-1]
@@ -139,7 +140,10 @@ def test_poison_in_the_log_is_set_aside(site):
     batch = log.encode(log.Close(0))[:1] + b"\x01" + bytes(6)
     poison = [b"not a message", batch + b"short", batch + b"\xff" * 48]
     site.cluster.send(
-        [*(Letter("log", each, None, 0) for each in poison), Letter("log", None, b"no value", 0)]
+        [
+            *(ProducerRecord("log", each, None, 0) for each in poison),
+            ProducerRecord("log", None, b"no value", 0),
+        ]
     )
     days(site, traffic, 2, parts.load(site))
 
@@ -152,15 +156,15 @@ def test_poison_in_the_log_is_set_aside(site):
 @pytest.mark.parametrize(
     ("topic", "value"),
     [
-        ("log", bytes([log.VERSION + 1, 1]) + bytes(6)),
-        ("manifests", b'{"version":2}'),
-        ("control", b'{"version":2}'),
+        ("log", bytes([99, 1]) + bytes(6)),
+        ("manifests", b'{"version":99}'),
+        ("control", b'{"version":99}'),
     ],
 )
 def test_what_a_later_release_wrote_is_refused_rather_than_skipped(site, topic, value):
-    site.cluster.send([Letter(topic, value, b"key", 0)])
+    site.cluster.send([ProducerRecord(topic, value, b"key", 0)])
 
-    with pytest.raises(InvalidInput, match="format version 2, and this release reads up to 1"):
+    with pytest.raises(InvalidInput, match="format version 99, and this release reads up to"):
         site.control.catch_up()
         parts.run(site, parts.load(site))
 
@@ -168,19 +172,19 @@ def test_what_a_later_release_wrote_is_refused_rather_than_skipped(site, topic, 
 def test_a_close_that_reached_only_some_partitions_is_finished_by_the_next_process(open_site):
     site, traffic = open_site(partitions=3), Traffic()
     site.write("chain.toml", chain_text(learn=True))
-    parts.adopt(site)
+    parts.set_chain(site)
     partitions = [parts.load(site, number) for number in range(3)]
     for _ in range(3):
         parts.store(site, traffic.day())
     site.ask_to_close(3)
     site.control.catch_up()
-    ((step, _),) = site.control.agenda.pending
-    site.cluster.send([serde.log_letter(1, log.Close(3), step)])
+    ((step, _),) = site.control.state.pending
+    site.cluster.send([serde.log_record(1, log.Close(3), step)])
     parts.run(site, *partitions)
     assert {json.loads(body)["period"] for body in site.decisions()} == {0}
 
     with parts.forwarding(site):
-        while not site.control.agenda.has_decided(3):
+        while not site.control.state.has_decided(3):
             parts.run(site, *partitions)
             site.control.follow(0.05)
 
@@ -190,8 +194,8 @@ def test_a_close_that_reached_only_some_partitions_is_finished_by_the_next_proce
 def test_a_slow_process_that_repeats_an_old_step_does_not_bring_the_old_chain_back(site):
     old = site.records("log")[0]
     site.write("chain.toml", chain_text(items={"P1": 1}))
-    parts.adopt(site)
-    site.cluster.send([Letter("log", old.value, None, 0, tuple(old.headers))])
+    parts.set_chain(site)
+    site.cluster.send([ProducerRecord("log", old.value, None, 0, tuple(old.headers))])
     parts.close(site, 0)
 
     parts.run(site, parts.load(site))

@@ -1,7 +1,6 @@
 import asyncio
 import json
 import time
-from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -12,11 +11,12 @@ from streams.core import log
 from streams.ingest import Ingestor
 from streams.runtime.archive import Archive
 from streams.runtime.kafka import serde
-from streams.runtime.kafka.archive_consumer import Follower
-from streams.runtime.kafka.cluster import Letter
+from streams.runtime.kafka.archive_consumer import ArchiveConsumer
+from streams.runtime.kafka.cluster import ProducerRecord
 from streams.runtime.kafka.connect import Loss
 from tests.runtime.kafka import parts
 from tests.runtime.kafka.traffic import ITEMS, Traffic, chain_text, lines, read, sale, start_of
+from tests.runtime.resources import connected
 from tests.support.site import retried, until
 
 
@@ -41,7 +41,7 @@ def stock_of_p1(site, period):
 
 
 def test_a_close_waits_for_what_is_in_the_topic(site):
-    parts.adopt(site)
+    parts.set_chain(site)
     traffic = Traffic()
     site.produce(traffic.day())
     site.ask_to_close(1)
@@ -54,16 +54,16 @@ def test_a_close_waits_for_what_is_in_the_topic(site):
 def test_bad_records_are_set_aside_with_their_bytes_and_the_rest_goes_on(site, monkeypatch):
     traffic = Traffic()
     stranger = json.dumps(read(start_of(0), "plant", "P1", 1) | {"reader": "nobody"}).encode()
-    bad = [b"\x00\xff\xfe", b'{"type": "sale"', b'{"slapship_part":1}', stranger, b"breaks the intake"]
+    bad = [b"\x00\xff\xfe", b'{"type": "sale"', b'{"slapship_part":1}', stranger, b"breaks the ingestor"]
     take_many = Ingestor.take_many
 
-    def take_or_break(intake, parcels):
-        assert all(parcel.data != bad[-1] for parcel in parcels)
-        return take_many(intake, parcels)
+    def take_or_break(ingestor, payloads):
+        assert all(payload.data != bad[-1] for payload in payloads)
+        return take_many(ingestor, payloads)
 
     monkeypatch.setattr(Ingestor, "take_many", take_or_break)
     site.produce([*traffic.day(), *bad, b"", *traffic.day()])
-    site.cluster.send([Letter("reads", None, b"no value")])
+    site.cluster.send([ProducerRecord("reads", None, b"no value")])
 
     traffic.check(decided(site, 2))
     rejects = {record.value: dict(record.headers) for record in site.records("rejects")}
@@ -100,7 +100,7 @@ def test_an_aborted_transaction_does_not_count_and_its_markers_hold_nothing_up(s
 
 def test_a_header_names_the_reader(site):
     event = {key: value for key, value in read(start_of(0), "plant", "P1", 1).items() if key != "reader"}
-    site.cluster.send([Letter("reads", lines([event]), headers=(("reader", b"plant-door"),))])
+    site.cluster.send([ProducerRecord("reads", lines([event]), headers=(("reader", b"plant-door"),))])
 
     assert stock_of_p1(site, 1)["plant"] == 1
 
@@ -109,7 +109,7 @@ def test_a_record_that_has_waited_is_judged_by_when_kafka_got_it(site):
     start = datetime.now(UTC) - timedelta(days=1)
     site.write("chain.toml", chain_text(calendar=f"start = {start.isoformat()}"))
     (sent,) = site.produce([read("2000-01-01T00:00:00Z", "plant", "P1", 1)])
-    time.sleep(0.1)
+    until(lambda: time.time() * 1000 > sent.timestamp + 1)
 
     with parts.forwarding(site):
         parts.close(site, 0)
@@ -161,7 +161,7 @@ def test_a_partition_added_to_the_topic_is_forwarded_too(site):
         with site.cluster.admin() as admin:
             admin.create_partitions({site.settings.name("reads"): 2})
         retried(site.cluster.ends, "reads", [1])
-        retried(site.cluster.send, [Letter("reads", lines([sale(start_of(0), "P1", 5)]), None, 1)])
+        retried(site.cluster.send, [ProducerRecord("reads", lines([sale(start_of(0), "P1", 5)]), None, 1)])
         parts.close(site, 1)
 
     assert stock_of_p1(site, 1)["store"] == -5
@@ -183,15 +183,15 @@ def test_a_topic_that_was_made_anew_is_read_from_its_start(site, caplog):
 def test_every_gateway_learns_of_a_confirm_from_any_producer(site, tmp_path):
     confirm = {"type": "confirm", "time": start_of(0), "product": "P1", "period": 0, "ship": 24}
     site.produce([confirm, sale(start_of(0), "P1", 1)])
-    site.cluster.send([Letter(topic, b"not ours") for topic in ("decisions", "confirms")])
+    site.cluster.send([ProducerRecord(topic, b"not ours") for topic in ("decisions", "confirms")])
     decided(site, 0)
 
-    with closing(Archive(tmp_path / "archive.sqlite")) as archive:
-        follower = Follower(site.settings, archive)
-        follower.start()
-        until(lambda: follower.has_caught_up or follower.failure)
-        follower.stopping.set()
-        follower.join()
+    with connected(Archive(tmp_path / "archive.sqlite")) as archive:
+        consumer = ArchiveConsumer(site.settings, archive)
+        consumer.start()
+        until(lambda: consumer.has_caught_up or consumer.failure)
+        consumer.stopping.set()
+        consumer.join()
 
         assert [(each.period, each.quantity) for each in archive.confirms(product="P1")] == [(0, 24)]
         assert len(archive.decisions()) == len(ITEMS)

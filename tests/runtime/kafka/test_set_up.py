@@ -9,8 +9,15 @@ from streams.core import log
 from streams.errors import InvalidInput
 from streams.runtime.kafka.cluster import Cluster
 from streams.runtime.kafka.connect import Loss, Outage
-from streams.runtime.kafka.control.state import Adoption, Agenda, Closing, Done, Layout, Reach
-from streams.runtime.kafka.settings import Settings
+from streams.runtime.kafka.control.state import (
+    ChainStep,
+    CloseStep,
+    ControlState,
+    Done,
+    TopicOffsets,
+    TopicSetup,
+)
+from streams.runtime.kafka.settings import KafkaSettings
 from tests.runtime.kafka import parts
 from tests.runtime.kafka.traffic import Traffic, chain_text
 from tests.support.machine import free_port, slapship
@@ -52,7 +59,7 @@ def test_another_partition_count_is_refused(site, open_site):
 
 
 def test_a_log_without_its_control_topic_is_refused(site, open_site):
-    parts.adopt(site)
+    parts.set_chain(site)
     with site.cluster.admin() as admin:
         admin.delete_topics([site.settings.name("control")])
         until(lambda: site.settings.name("control") not in admin.list_topics())
@@ -64,12 +71,12 @@ def test_a_log_without_its_control_topic_is_refused(site, open_site):
 def test_no_event_is_stored_before_the_first_chain_is_in_every_partition(site, monkeypatch):
     send, leader_is_back = Cluster.send, threading.Event()
 
-    def send_to_all_but_one(cluster, letters):
-        letters = list(letters)
-        if not leader_is_back.is_set() and any(each.topic == "log" and each.headers for each in letters):
-            send(cluster, letters[:-1])
+    def send_to_all_but_one(cluster, outgoing):
+        outgoing = list(outgoing)
+        if not leader_is_back.is_set() and any(each.topic == "log" and each.headers for each in outgoing):
+            send(cluster, outgoing[:-1])
             raise Outage("the last partition has no leader")
-        return send(cluster, letters)
+        return send(cluster, outgoing)
 
     monkeypatch.setattr(Cluster, "send", send_to_all_but_one)
     monkeypatch.setenv("SLAPSHIP_KAFKA_PREFIX", site.settings.prefix)
@@ -117,7 +124,7 @@ def test_the_broker_command_says_what_it_needs(tmp_path):
 )
 def test_a_bad_setting_is_named_and_no_secret_is_shown(broker, environment, complaint):
     with pytest.raises(InvalidInput) as refusal:
-        Settings.read(broker, {f"SLAPSHIP_KAFKA_{name}": value for name, value in environment.items()})
+        KafkaSettings.read(broker, {f"SLAPSHIP_KAFKA_{name}": value for name, value in environment.items()})
 
     assert complaint in str(refusal.value)
     assert "hunter2" not in str(refusal.value)
@@ -125,34 +132,36 @@ def test_a_bad_setting_is_named_and_no_secret_is_shown(broker, environment, comp
 
 def test_addresses_are_taken_as_people_write_them():
     environment = {"SLAPSHIP_KAFKA_USERNAME": "me", "SLAPSHIP_KAFKA_PASSWORD": "hunter2"}
-    settings = Settings.read("one, kafka://two:9093,[::1]:9094", environment)
+    settings = KafkaSettings.read("one, kafka://two:9093,[::1]:9094", environment)
 
     assert settings.address == "one:9092,two:9093,[::1]:9094"
     assert "hunter2" not in repr(settings)
 
 
-def test_of_two_chains_adopted_at_once_only_the_first_counts(tmp_path):
+def test_of_two_chains_set_at_once_only_the_first_counts(tmp_path):
     def chain(**changes) -> Chain:
         (tmp_path / "chain.toml").write_text(chain_text(**changes))
         return load_chain(tmp_path / "chain.toml")
 
-    agenda = Agenda().after(0, Adoption.of(chain(), 1, 0)).after(1, Adoption.of(chain(shortage=9), 1, 0))
+    state = (
+        ControlState().after(0, ChainStep.of(chain(), 1, 0)).after(1, ChainStep.of(chain(shortage=9), 1, 0))
+    )
 
-    assert agenda.adoption.holds(chain())
-    assert [number for number, _ in agenda.pending] == [0]
+    assert state.chain_step.holds(chain())
+    assert [number for number, _ in state.pending] == [0]
 
 
-def test_the_agenda_is_the_same_after_compaction():
-    reach = Reach("id", {0: 7})
+def test_the_control_state_is_the_same_after_compaction():
+    reach = TopicOffsets("id", {0: 7})
     entries = [
-        Layout(1, Reach("id", {0: 0})),
-        Closing(1, reach),
+        TopicSetup(1, TopicOffsets("id", {0: 0})),
+        CloseStep(1, reach),
         Done(1, 1, reach),
-        Closing(4, reach),
-        Closing(2, reach),
+        CloseStep(4, reach),
+        CloseStep(2, reach),
         Done(4, 4, reach),
     ]
-    whole = compacted = Agenda()
+    whole = compacted = ControlState()
     for offset, entry in enumerate(entries):
         whole = whole.after(offset, entry)
         if all(later.key() != entry.key() for later in entries[offset + 1 :]):

@@ -13,14 +13,14 @@ from functools import cached_property
 import msgspec
 
 from schemas.chain import Chain
-from streams.core.log import TooNew, Unreadable, chain_change
+from streams.core.log import chain_change
 from streams.errors import InvalidInput
 from streams.runtime.kafka.cluster import Offsets
 
 VERSION = 1
 
 
-class Entry(msgspec.Struct, tag_field="kind", kw_only=True, dict=True):
+class ControlEntry(msgspec.Struct, tag_field="kind", kw_only=True, dict=True):
     """The topic is compacted, so only the last entry with each key is sure to stay.
 
     Tags, keys and field names are stored.
@@ -32,19 +32,19 @@ class Entry(msgspec.Struct, tag_field="kind", kw_only=True, dict=True):
         return str(self.__struct_config__.tag)
 
 
-class Reach(msgspec.Struct):
-    """A place in the reads topic. It means nothing once that topic is deleted and made anew."""
+class TopicOffsets(msgspec.Struct):
+    """Offsets in the reads topic. They mean nothing once that topic is deleted and made anew."""
 
     topic_id: str
     offsets: Offsets
 
 
-class Layout(Entry, tag="layout"):
+class TopicSetup(ControlEntry, tag="layout"):
     partitions: int
-    reads: Reach  # where forwarding begins
+    reads: TopicOffsets  # where forwarding begins
 
 
-class Adoption(Entry, tag="adoption"):
+class ChainStep(ControlEntry, tag="adoption"):
     id: str
     rank: int  # one more than the last that its author saw, so of two at once only the first counts
     period: int
@@ -54,7 +54,7 @@ class Adoption(Entry, tag="adoption"):
         return f"adoption/{self.id}"
 
     @classmethod
-    def of(cls, chain: Chain, rank: int, period: int) -> "Adoption":
+    def of(cls, chain: Chain, rank: int, period: int) -> "ChainStep":
         return cls(uuid.uuid4().hex, rank, period, zlib.compress(_shared_part(chain)))
 
     def holds(self, chain: Chain) -> bool:
@@ -74,20 +74,20 @@ def _shared_part(chain: Chain) -> bytes:
     return chain_change(chain, 0).chain.dump()
 
 
-class Closing(Entry, tag="closing"):
+class CloseStep(ControlEntry, tag="closing"):
     through: int
-    reads: Reach  # what must be in the log first
+    reads: TopicOffsets  # what must be in the log first
 
 
-class Done(Entry, tag="done"):
+class Done(ControlEntry, tag="done"):
     """Every step up to this one is in every partition."""
 
     step: int
     through: int
-    reads: Reach
+    reads: TopicOffsets
 
 
-class Decided(Entry, tag="decided"):
+class Decided(ControlEntry, tag="decided"):
     partition: int
     period: int
 
@@ -95,66 +95,54 @@ class Decided(Entry, tag="decided"):
         return f"decided/{self.partition}"
 
 
-class _Versioned(msgspec.Struct):
-    version: int
-
-
-Step = Adoption | Closing
-_decode = msgspec.json.Decoder(Layout | Adoption | Closing | Done | Decided).decode
-
-
-def read_entry(data: bytes) -> Entry:
-    try:
-        version = msgspec.json.decode(data, type=_Versioned).version
-        if version > VERSION:
-            raise TooNew(f"it has format version {version}, and this release reads up to {VERSION}")
-        return _decode(data)
-    except (msgspec.DecodeError, UnicodeDecodeError) as error:
-        raise Unreadable(str(error)) from error
+Step = ChainStep | CloseStep
+decode_entry = msgspec.json.Decoder(TopicSetup | ChainStep | CloseStep | Done | Decided).decode
 
 
 @dataclass(frozen=True)
-class Agenda:
+class ControlState:
     """Never changed in place, so any thread may look at it."""
 
-    layout: Layout | None = None
-    adoptions: tuple[tuple[int, Adoption], ...] = ()  # with their step numbers; the last one is in force
+    setup: TopicSetup | None = None
+    chain_steps: tuple[tuple[int, ChainStep], ...] = ()  # with their step numbers; the last one is in force
     pending: tuple[tuple[int, Step], ...] = ()
     done: int = -1
     through: int = -1  # the last period whose close was asked for
-    reached: Reach | None = None
+    reached: TopicOffsets | None = None
     decided: dict[int, int] = field(default_factory=dict)
 
     @property
-    def adoption(self) -> Adoption | None:
-        return self.adoptions[-1][1] if self.adoptions else None
+    def chain_step(self) -> ChainStep | None:
+        return self.chain_steps[-1][1] if self.chain_steps else None
 
     @property
     def barrier(self) -> Offsets | None:
         """How far the reads topic had got when the next close was asked for."""
-        return next((self.offsets(step.reads) for _, step in self.pending if isinstance(step, Closing)), None)
+        return next(
+            (self.offsets(step.reads) for _, step in self.pending if isinstance(step, CloseStep)), None
+        )
 
     @property
     def forwarded(self) -> Offsets:
         """How far forwarding has got at least. Unlike a group's offsets, this does not expire."""
-        return furthest(self.offsets(self.reached), self.layout.reads.offsets if self.layout else {})
+        return furthest(self.offsets(self.reached), self.setup.reads.offsets if self.setup else {})
 
-    def offsets(self, reach: Reach | None) -> Offsets:
-        return reach.offsets if reach and self.layout and reach.topic_id == self.layout.reads.topic_id else {}
+    def offsets(self, reads: TopicOffsets | None) -> Offsets:
+        return reads.offsets if reads and self.setup and reads.topic_id == self.setup.reads.topic_id else {}
 
     def has_decided(self, period: int) -> bool:
-        if self.layout is None:
+        if self.setup is None:
             return False
-        return all(self.decided.get(each, -1) >= period for each in range(self.layout.partitions))
+        return all(self.decided.get(each, -1) >= period for each in range(self.setup.partitions))
 
-    def after(self, offset: int, entry: Entry) -> "Agenda":
+    def after(self, offset: int, entry: ControlEntry) -> "ControlState":
         match entry:
-            case Layout():
-                return replace(self, layout=entry)
-            case Adoption() if self.adoption is None or entry.rank > self.adoption.rank:
+            case TopicSetup():
+                return replace(self, setup=entry)
+            case ChainStep() if self.chain_step is None or entry.rank > self.chain_step.rank:
                 step = ((offset, entry),)
-                return replace(self, adoptions=self.adoptions + step, pending=self.pending + step)
-            case Closing():
+                return replace(self, chain_steps=self.chain_steps + step, pending=self.pending + step)
+            case CloseStep():
                 through = max(self.through, entry.through)
                 return replace(self, through=through, pending=(*self.pending, (offset, entry)))
             case Done() if entry.step > self.done:
@@ -169,8 +157,8 @@ class Agenda:
                 return replace(self, decided=self.decided | {entry.partition: entry.period})
         return self
 
-    def without(self, key: str) -> "Agenda":
-        return replace(self, adoptions=tuple(each for each in self.adoptions if each[1].key() != key))
+    def without(self, key: str) -> "ControlState":
+        return replace(self, chain_steps=tuple(each for each in self.chain_steps if each[1].key() != key))
 
 
 def furthest(one: Offsets, other: Offsets) -> Offsets:

@@ -1,35 +1,46 @@
-"""A thread that outlasts broker outages, and shows whether it is getting anywhere."""
+"""A thread that outlasts outages of the broker or the disk, and shows whether it is getting anywhere."""
 
+import asyncio
 import logging
 import threading
 import time
 from collections.abc import Callable
 from typing import TypeVar
 
-from streams.runtime.kafka.cluster import Cluster
-from streams.runtime.kafka.connect import Outage
-from streams.runtime.kafka.settings import Settings
+from streams.errors import Unavailable
 
 Result = TypeVar("Result")
 
 _PAUSE = 0.2  # seconds between attempts
-_FIRST_COMPLAINT, _NEXT_COMPLAINT = 2, 60  # seconds into an outage; a leader election is over sooner
+_NEXT_COMPLAINT = 60  # seconds
 
 logger = logging.getLogger(__name__)
 
 
+async def until(reached: Callable[[], object]) -> None:
+    """Polls what a thread does. The pause grows with the wait, and adds about a twentieth to it."""
+    began = time.monotonic()
+    while not reached():
+        await asyncio.sleep(min(max((time.monotonic() - began) / 20, 0.001), 0.1))
+
+
 class Stopped(Exception):
-    """The job was told to stop while it waited for the broker."""
+    """The thread was told to stop in the middle of its work."""
 
 
-class Job(threading.Thread):
-    def __init__(self, name: str, settings: Settings) -> None:
+class SupervisedThread(threading.Thread):
+    """A daemon, because neither the compiler nor a stalled core can be interrupted."""
+
+    transient: type[Unavailable] = Unavailable  # what `retrying` waits out
+    first_complaint = 2  # seconds into an outage; a leader election is over sooner
+
+    def __init__(self, name: str) -> None:
         super().__init__(name=name, daemon=True)
-        self.settings = settings
-        self.cluster = Cluster(settings)
         self.stopping = threading.Event()
         self.failure: BaseException | None = None
-        self.outage: Outage | None = None  # the one that it is waiting out, unless it has only just begun
+        self.outage: Unavailable | None = (
+            None  # the one that it is waiting out, unless it has only just begun
+        )
         self._beaten = time.monotonic()
         self._complain_at: float | None = None
 
@@ -44,23 +55,25 @@ class Job(threading.Thread):
             pass
         except BaseException as error:
             self.failure = error
-        finally:
-            self.cluster.close()
+
+    def check(self) -> None:
+        if self.failure:
+            raise self.failure
 
     def beat(self) -> None:
-        """It has got further, has nothing to do, or is waiting for the broker."""
+        """It has got further, has nothing to do, or is waiting out an outage."""
         self._beaten = time.monotonic()
 
     @property
     def quiet_for(self) -> float:
         return time.monotonic() - self._beaten
 
-    def patiently(self, attempt: Callable[..., Result], *arguments: object) -> Result:
+    def retrying(self, attempt: Callable[..., Result], *arguments: object) -> Result:
         while True:
             began = time.monotonic()
             try:
                 result = attempt(*arguments)
-            except Outage as outage:
+            except self.transient as outage:
                 self._wait_out(outage, began)
             else:
                 self.answered()
@@ -68,13 +81,13 @@ class Job(threading.Thread):
 
     def answered(self) -> None:
         if self.outage:
-            logger.warning("The %s has reached Kafka again.", self.name)
+            logger.warning("The %s is working again.", self.name)
         self.outage = self._complain_at = None
         self.beat()
 
-    def _wait_out(self, outage: Outage, began: float) -> None:
+    def _wait_out(self, outage: Unavailable, began: float) -> None:
         now = time.monotonic()
-        self._complain_at = self._complain_at or max(began, self._beaten) + _FIRST_COMPLAINT
+        self._complain_at = self._complain_at or max(began, self._beaten) + self.first_complaint
         if now >= self._complain_at:
             logger.warning("The %s is waiting: %s", self.name, outage)
             self.outage, self._complain_at = outage, now + _NEXT_COMPLAINT

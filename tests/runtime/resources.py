@@ -1,0 +1,9 @@
+from contextlib import contextmanager
+
+
+@contextmanager
+def connected(resource):
+    try:
+        yield resource
+    finally:
+        resource.disconnect()
