@@ -9,6 +9,19 @@ MAY_IMPORT = {
     "streams": {"schemas", "solver", "streams"},
     "slapship": {"schemas", "solver", "streams", "slapship"},
 }
+# Within `streams`, a package imports only from earlier steps, and from itself.
+STEPS = [
+    ["errors", "arrays", "jit"],
+    ["records"],
+    ["feeds"],
+    ["chain_file", "connections"],
+    ["ingest", "ledger"],
+    ["learning", "planning"],
+    ["core"],
+    ["runtime"],
+    ["runtime.embedded", "runtime.kafka", "gateway"],
+    ["service"],
+]
 RIM = {"faust", "kafka", "aiokafka", "aiohttp", "sqlite3", "socket", "asyncio", "time", "random"}
 
 
@@ -37,6 +50,18 @@ def top(module):
 def test_packages_import_only_those_below_them():
     for module, imported in imports().items():
         assert {top(each) for each in imported} & set(MAY_IMPORT) <= MAY_IMPORT[top(module)], module
+
+
+def test_no_import_points_back_up_the_way_of_a_read_or_across_to_a_sibling():
+    step = {f"streams.{name}": index for index, names in enumerate(STEPS) for name in names}
+
+    def package(module):
+        return max((name for name in step if f"{module}.".startswith(f"{name}.")), key=len)
+
+    for module, imported in imports().items():
+        for other in imported if module.startswith("streams.") else ():
+            if other.startswith("streams.") and package(other) != package(module):
+                assert step[package(other)] < step[package(module)], (module, other)
 
 
 def test_there_are_no_import_cycles():

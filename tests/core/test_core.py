@@ -1,3 +1,5 @@
+import zlib
+
 import numpy as np
 import pytest
 
@@ -5,7 +7,7 @@ from schemas import Chain
 from streams.core import log, snapshot
 from streams.core.compatibility import incompatibility
 from streams.core.core import Core
-from streams.records import PORTAL, RECORD
+from streams.records import CHECKOUT, COUNT, PORTAL, READER_RETRACT, RECORD, RETRACT, key_of
 from tests.support.books import Books, chain, count, read, sale, told
 
 
@@ -115,3 +117,28 @@ def test_damage_anywhere_in_a_snapshot_is_noticed():
         for damaged in (image[:at], image[:at] + bytes([image[at] ^ 4]) + image[at + 1 :]):
             with pytest.raises(log.Unreadable):
                 Core.restore([damaged])
+
+
+def test_a_change_to_what_a_snapshot_holds_has_a_new_version():
+    """If this fails, freeze the old dtypes in an upgrade step like snapshot_v1, then add the new version."""
+    layouts = snapshot.POOL, snapshot.LEDGER, snapshot.CONTAINERS, snapshot.PRODUCT
+    stored = [(name, each.dtype.descr, each.compressed) for part in layouts for name, each in part.items()]
+    assert zlib.crc32(repr(stored).encode()) == {2: 139919422}[snapshot.VERSION]
+
+
+def test_a_checkout_read_that_comes_ahead_of_the_first_chain_counts():
+    core, settings, records = Core(), chain(), np.zeros(2, RECORD)
+    records["time"], records["product"], records["place"] = settings.calendar.start_of(0), key_of("P0"), 4
+    records["tag"], records["kind"], records["quantity"] = (0, 7), (COUNT, CHECKOUT), (5, 0)
+    records["time"][1] += 1
+    for message in (log.Batch(records), log.ChainChange(settings, 0), log.Close(1)):
+        core.append(message)
+    *_, last = core.closes()
+    assert last.decisions[0].position.installations["store"] == 4
+
+
+def test_only_a_batch_that_needs_it_has_the_later_version():
+    records = np.zeros(1, RECORD)
+    for kind, version in ((RETRACT, 1), (READER_RETRACT, 2)):
+        records["kind"] = kind
+        assert log.encode(log.Batch(records))[0] == version

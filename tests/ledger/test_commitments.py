@@ -1,4 +1,11 @@
-from tests.support.books import confirm, count, read, reads, receipt, told
+import itertools
+
+import numpy as np
+import pytest
+
+from streams.core.log import Batch
+from streams.records import READER_RETRACT, RECORD, key_of
+from tests.support.books import confirm, count, event, read, reads, receipt, sale, told
 
 ASSUMED = {"follow": "assumed"}
 
@@ -70,3 +77,20 @@ def test_orders_from_before_the_start_are_confirmed_for_negative_periods():
 def test_confirms_ahead_of_their_period_wait_for_its_decision_and_the_last_stands():
     books = told(confirm(0.1, 2, order=9), confirm(0.2, 2, order=7), confirm(0.3, 10**9, order=1))
     assert (books.at(2), books.at(3)) == ({}, {"on_order": 7})
+
+
+@pytest.mark.parametrize("order", list(itertools.permutations(["events", "reader", "planner"])))
+def test_a_readers_retraction_leaves_a_confirm_and_only_the_planners_undoes_it(order):
+    books, sent = told(), set()
+    by_reader = np.zeros(1, RECORD)
+    by_reader["kind"], by_reader["ref"] = READER_RETRACT, key_of("PO-7")
+    for period, step in enumerate(order, 1):
+        if step == "reader":
+            books.append(0, Batch(by_reader))
+        elif step == "planner":
+            books.tell(event("retract", 0.5, id="PO-7"))
+        else:
+            books.tell(confirm(0.5, 0, order=40, id="PO-7"), sale(0.5, 3, id="PO-7"))
+        sent.add(step)
+        expected = {"on_order": 40} if "events" in sent and "planner" not in sent else {}
+        assert books.crash().at(period) == expected | ({"store": -3} if sent == {"events"} else {})
