@@ -1,5 +1,6 @@
 """Structured arrays whose rows are declared as classes, so that mypy and a debugger know their fields."""
 
+from operator import itemgetter, setitem
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Protocol, Self, TypeVar, cast, get_args, overload
 
 import numpy as np
@@ -22,11 +23,8 @@ Float = Annotated[float, "<f8"]
 Key = Annotated[Any, "<u8"]  # a hash; it stays an np.uint64, so that arithmetic on it wraps
 
 
-if TYPE_CHECKING:  # NumPy's stubs forbid the subclass, which it allows: np.record is one
-
-    class _Void:
-        def copy(self) -> Self: ...
-
+if TYPE_CHECKING:  # NumPy's stubs forbid the subclass that NumPy allows: np.record is one
+    _Void = object
 else:
     _Void = np.void
 
@@ -40,7 +38,7 @@ class Row(_Void):
         fields = [(name, *get_args(kind)[1:]) for name, kind in cls.__annotations__.items()]
         cls.DTYPE = np.dtype((cls, fields))
         for name, *_ in fields:
-            setattr(cls, name, _attribute(name))
+            setattr(cls, name, _attribute(name, cls.DTYPE[name]))
 
     @classmethod
     def table(cls, shape: int | tuple[int, ...] = 0) -> "Table[Self]":
@@ -52,13 +50,12 @@ class Row(_Void):
         return f"{type(self).__name__}({', '.join(fields)})"
 
 
-def _attribute(name: str) -> property:
-    def read(row: Any) -> Any:
-        value = row[name]
-        # numba widens a narrow integer before it computes with it, where NumPy would overflow.
-        return value if isinstance(value, np.ndarray | np.uint64) else value.item()
-
-    return property(read, lambda row, value: row.__setitem__(name, value))
+def _attribute(name: str, dtype: np.dtype[Any]) -> property:
+    # numba widens a narrow integer before it computes with it, where NumPy would overflow.
+    widen: Any = {"b": bool, "f": float}.get(dtype.kind, int)
+    as_stored = dtype.shape or dtype == np.uint64
+    read = itemgetter(name) if as_stored else lambda row: widen(row[name])
+    return property(read, lambda row, value: setitem(row, name, value))
 
 
 R = TypeVar("R", bound=Row)
@@ -77,6 +74,7 @@ class Table(Protocol[R]):
     def __len__(self) -> int: ...
     def take(self, indices: Array, /) -> "Table[R]": ...
     def compress(self, chosen: Array, /) -> "Table[R]": ...
+    def copy(self) -> "Table[R]": ...
     def tobytes(self) -> bytes: ...
     def tolist(self) -> list[Any]: ...
     @property
@@ -88,7 +86,7 @@ Rows = TypeVar("Rows", bound=Any)
 
 def joined(*parts: Rows) -> Rows:
     """As np.concatenate, which goes field by field."""
-    return np.concatenate([part.view(np.uint8) for part in parts]).view(parts[0].dtype)
+    return cast(Rows, np.frombuffer(bytearray().join([part.tobytes() for part in parts]), parts[0].dtype))
 
 
 def copied(rows: Rows) -> Rows:

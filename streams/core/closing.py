@@ -20,8 +20,8 @@ from streams.ledger.book import store_index
 from streams.ledger.journal.hashing import by_product
 from streams.ledger.ledger import Ledger
 from streams.ledger.params import Cutoffs, LaneEstimates, Params
-from streams.ledger.position import AlertTotals, StockPosition
-from streams.ledger.product_ledger import Tallies
+from streams.ledger.position import AlertTotals, StockPosition, by_age
+from streams.ledger.product_ledger import ProductLedger
 from streams.ledger.rows import HISTORY, Entry
 from streams.ledger.tally import new_tally
 from streams.planning.policy import PlanningInput
@@ -44,9 +44,9 @@ class _Closed(NamedTuple):
 class Closer:
     def __init__(self, chain: Chain, partition: int, partitions: int) -> None:
         self._chain, self._partition, self._partitions = chain, partition, partitions
-        self._topology, self._params = chain.topology, Params.of(chain)
+        self._topology = chain.topology
         self._distribution = self._topology.lane_to(self._topology.only_store)
-        self._tallies = Tallies(new_tally(self._topology), new_tally(self._topology))
+        self._final_tally, self._open_tally = new_tally(self._topology), new_tally(self._topology)
         self._start_of = lru_cache(2 * HISTORY)(chain.calendar.start_of)
         usual = chain.supply.lead_time or {1: 1.0}, chain.distribution.lead_time or {1: 1.0}
         self._groups = {0: _Group(usual, {})}
@@ -61,23 +61,24 @@ class Closer:
         chain, topology = self._chain, self._topology
         starts = [self._start_of(each) for each in range(period - HISTORY, period + 1)]
         cutoffs = self._cutoffs(ledger.open_from, period)
-        carried = self._close_containers(ledger, cutoffs)
+        carried = self._close_containers(ledger, cutoffs, Params.of(chain, period, starts, LaneEstimates([])))
         closed: list[_Closed] = []
         final_cells, open_cells = [], []
         for key, group in self._groups_in(ledger):
             estimates = LaneEstimates.as_written(group.lead_times)
             if chain.policy.learn:
                 estimates = estimate_lanes(chain, pool.of_group(key), group.lead_times, period)
-            params = self._params.at(period, starts, estimates)
+            params = Params.of(chain, period, starts, estimates)
+            scratch = ProductLedger.new(topology, period).book(params, self._open_tally)
             lead_times = estimates.lanes[SUPPLY].lead_time, estimates.lanes[self._distribution].lead_time
             for product_key, product in group.products.items():
                 own = ledger.of(product_key, topology)
-                position = own.close(topology, cutoffs, params, self._tallies, carried.get(product_key))
+                position = own.close(cutoffs, carried.get(product_key), self._final_tally, scratch)
                 if product:
                     closed.append(_Closed(product, position, lead_times))
             if chain.policy.learn:
-                final_cells.append(drained(self._tallies.final, key, period - HISTORY))
-                open_cells.append(drained(self._tallies.open, key, period - HISTORY))
+                final_cells.append(drained(self._final_tally, key, period - HISTORY))
+                open_cells.append(drained(self._open_tally, key, period - HISTORY))
         ledger.finalise(cutoffs)
         closed.sort(key=lambda each: each.product.id)
         return self._inputs(closed, period), pool.own_delta(final_cells, open_cells)
@@ -98,9 +99,9 @@ class Closer:
             retired_until=self._start_of(open_from) - policy.retire // MICROSECOND,
         )
 
-    def _close_containers(self, ledger: Ledger, cutoffs: Cutoffs) -> dict[int, Table[Entry]]:
+    def _close_containers(self, ledger: Ledger, cutoffs: Cutoffs, params: Params) -> dict[int, Table[Entry]]:
         """What they did to each of this partition's products."""
-        entries = ledger.containers.close(cutoffs, self._params)
+        entries = ledger.containers.close(cutoffs, params)
         products = entries["product"]
         ours = np.flatnonzero(products % np.uint64(self._partitions) == self._partition)
         carried = {key: entries.take(chosen) for key, chosen in by_product(products, ours)}
@@ -130,15 +131,16 @@ class Closer:
 
     def _input(self, product: Product, books: StockPosition) -> PlanningInput:
         names, stock, lane = self._topology.names, books.stock, self._distribution
+        under_way, tag_ages = by_age(books, self._topology)
         position = Position(
             installations=dict(zip(names, stock, strict=True)),
             on_order=books.committed[SUPPLY],
             to_ship=books.committed[lane],
             downstream=books.committed[lane] + sum([stock[place] for place in self._topology.lanes[lane]]),
             total=books.committed[SUPPLY] + sum(stock),
-            ages={names[place]: ages for place, ages in books.tag_ages.items()},
+            ages={names[place]: ages for place, ages in tag_ages.items()},
         )
-        orders, shipments = books.under_way[SUPPLY], books.under_way[lane]
+        orders, shipments = under_way[SUPPLY], under_way[lane]
         return PlanningInput(
             product, position, alerts=_alerts(books.alerts), orders=orders, shipments=shipments
         )

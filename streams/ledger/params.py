@@ -10,7 +10,7 @@ from schemas.calendar import MICROSECOND
 from schemas.chain import Chain
 from schemas.products import MAX_LEAD_TIME
 from schemas.topology import SUPPLIER, SUPPLY, LeadTime
-from streams.arrays import Array, Flag, Float, Int64, Row, Table, copied
+from streams.arrays import Array, Flag, Float, Int64, Row, Table
 from streams.ledger.rows import HISTORY
 
 
@@ -90,39 +90,35 @@ class Params(NamedTuple):
     lanes: Table[LaneParams]
 
     @classmethod
-    def of(cls, chain: Chain) -> Self:
-        """The part that the chain file fixes."""
+    def of(cls, chain: Chain, period: int, starts: Sequence[int], estimates: LaneEstimates) -> Self:
+        """`starts` ends with the start of `period`."""
         topology, whole = chain.topology, ChainParams.table(1)[0]
         whole.main, whole.learn = topology.main, chain.policy.learn
         whole.cross_read_window = chain.policy.settle // MICROSECOND
+        whole.origin, whole.starts = period - HISTORY, np.array(starts)
         places, lanes = PlaceParams.table(len(topology.places)), LaneParams.table(len(topology.lanes))
         for place in topology.places:
             row = places[place]
             row.parent, row.lane = topology.parents[place], topology.lane_of(place)
             row.is_store, row.has_portal = place in topology.stores, bool(chain.installations[place].readers)
             row.in_transit = place != topology.main and not row.is_store
-        for lane, path in enumerate(topology.lanes):
-            last = last_portal(chain, lane)
-            start = SUPPLIER if lane == SUPPLY else topology.main
-            lanes[lane].end, lanes[lane].infers_arrivals = path[-1], last is not None
-            lanes[lane].last_seen = start if last is None else last
+            if stay := estimates.stays.get(place):
+                row.usual, row.overdue, row.overdue_stalled = stay.usual, stay.overdue, stay.overdue_stalled
+                row.unread_items, row.unread_bulk = stay.unread_items, stay.unread_bulk
+                row.stalled[np.maximum(stay.stalled - whole.origin, 0)] = True
+        for lane, estimate in enumerate(estimates.lanes):
+            _describe_lane(lanes[lane], chain, lane, estimate)
         return cls(whole, places, lanes)
 
-    def at(self, period: int, starts: Sequence[int], estimates: LaneEstimates) -> "Params":
-        """`starts` ends with the start of `period`."""
-        chain, places, lanes = self.chain.copy(), copied(self.places), copied(self.lanes)
-        chain.origin, chain.starts = period - HISTORY, np.array(starts)
-        for lane, estimate in enumerate(estimates.lanes):
-            row, chances = lanes[lane], np.bincount([*estimate.lead_time], [*estimate.lead_time.values()])
-            row.longest, row.expiry, row.missed_odds = len(chances) - 1, estimate.expiry, estimate.missed_odds
-            row.never_read, row.never_read_arriving = estimate.never_read, estimate.never_read_arriving
-            row.arrived[: len(chances)] = np.round(np.cumsum(chances) / chances.sum(), 12)
-        for place, stay in estimates.stays.items():
-            here = places[place]
-            here.usual, here.overdue, here.overdue_stalled = stay.usual, stay.overdue, stay.overdue_stalled
-            here.unread_items, here.unread_bulk = stay.unread_items, stay.unread_bulk
-            here.stalled[np.maximum(stay.stalled - chain.origin, 0)] = True
-        return Params(chain, places, lanes)
+
+def _describe_lane(row: LaneParams, chain: Chain, lane: int, estimate: LaneEstimate) -> None:
+    last, start = last_portal(chain, lane), SUPPLIER if lane == SUPPLY else chain.main
+    row.end, row.infers_arrivals = chain.topology.lanes[lane][-1], last is not None
+    row.last_seen = start if last is None else last
+    chances = np.bincount([*estimate.lead_time], [*estimate.lead_time.values()])
+    row.arrived[: len(chances)] = np.round(np.cumsum(chances) / chances.sum(), 12)
+    row.longest, row.expiry, row.missed_odds = len(chances) - 1, estimate.expiry, estimate.missed_odds
+    row.never_read, row.never_read_arriving = estimate.never_read, estimate.never_read_arriving
 
 
 class Cutoffs(NamedTuple):

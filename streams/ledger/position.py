@@ -1,13 +1,12 @@
 """What a book shows at a period's start."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from schemas.topology import SUPPLY, Topology
 from streams.arrays import Int64, Row, Table, zeros
-from streams.jit import int64, kernel, leaf
+from streams.jit import inner, int64, leaf
 from streams.ledger.book import Book
 from streams.ledger.journal.hashing import number
 from streams.ledger.rows import StoreHistory
@@ -16,21 +15,14 @@ from streams.ledger.rules.tag_states import SEEN
 
 TAGGED, ON_ORDER, UNTAGGED = range(3)
 
+Ages = dict[int, int]  # units, by periods since they were sent
+
 
 class AlertTotals(NamedTuple):
     lapsed_orders: int = 0
     lapsed_shipments: int = 0
     written_off: int = 0
     too_late: int = 0  # events; the others are units
-
-
-class StockPosition(NamedTuple):
-    stock: list[int]  # by place
-    committed: list[int]  # by lane: `on_order`, then each store's `to_ship`
-    under_way: list[dict[int, int]]  # by lane and age; on the supply lane, with what is on order
-    tag_ages: dict[int, dict[int, int]]  # by place past main, and age
-    alerts: AlertTotals  # since the last close
-    history: Table[StoreHistory]
 
 
 class Shipment(Row):
@@ -52,7 +44,7 @@ def _fill(row: Shipment, kind: int, lane: int, age: int, units: int) -> None:
     row.units += units
 
 
-@kernel
+@inner
 def shipments(book: Book, period: int) -> Table[Shipment]:
     """What is under way when `period` starts."""
     places, tags = book.params.places, book.tags
@@ -83,14 +75,20 @@ def shipments(book: Book, period: int) -> Table[Shipment]:
     return rows[:filled]
 
 
-def by_age(
-    rows: Table[Shipment], stock: Sequence[int], topology: Topology
-) -> tuple[list[dict[int, int]], dict[int, dict[int, int]]]:
-    """A position's `under_way` and `tag_ages`."""
-    under_way: list[dict[int, int]] = [{} for _ in topology.lanes]
-    tag_ages: dict[int, dict[int, int]] = {}
-    unexplained = [sum([stock[place] for place in path[:-1]]) for path in topology.lanes]
-    for kind, lane, place, age, units in sorted(rows.tolist()):
+class StockPosition(NamedTuple):
+    stock: list[int]  # by place
+    committed: list[int]  # by lane: `on_order`, then each store's `to_ship`
+    shipments: Table[Shipment]
+    alerts: AlertTotals  # since the last close
+    history: Table[StoreHistory]
+
+
+def by_age(position: StockPosition, topology: Topology) -> tuple[list[Ages], dict[int, Ages]]:
+    """All that is under way or on order, by lane; and the tagged units past main, by place."""
+    under_way: list[Ages] = [{} for _ in topology.lanes]
+    tag_ages: dict[int, Ages] = {}
+    unexplained = [sum([position.stock[place] for place in path[:-1]]) for path in topology.lanes]
+    for kind, lane, place, age, units in sorted(position.shipments.tolist()):
         if kind == TAGGED and lane != SUPPLY:
             tag_ages.setdefault(place, {})[age] = units
         elif kind == UNTAGGED:  # a count may have found fewer than were sent; the youngest are still there

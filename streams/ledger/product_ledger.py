@@ -1,23 +1,17 @@
-"""One product: its final book, and the journal of the periods that are still open.
-
-Each close applies the journal afresh to a copy of the final book, so events count the same whenever and
-however often they came.
-"""
+"""One product: its final book, and the journal of the periods that are still open."""
 
 from dataclasses import dataclass, field
 from operator import sub
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
 from schemas.topology import Topology
-from streams.arrays import Array, Table, copied, empty, joined
-from streams.jit import kernel
-from streams.ledger import position
+from streams.arrays import Array, Table, copied, joined
 from streams.ledger.book import Book, Clock
+from streams.ledger.close import close_book
 from streams.ledger.journal.convert import expanded, spliced
 from streams.ledger.journal.dedup import Grid, compact_runs, merge_repeats
-from streams.ledger.journal.hashing import tag_numbers
 from streams.ledger.journal.order import count_before, distinct, ordered, split
 from streams.ledger.params import Cutoffs, Params
 from streams.ledger.position import AlertTotals, StockPosition
@@ -38,19 +32,9 @@ from streams.ledger.rows import (
     Transaction,
 )
 from streams.ledger.rules import commitments, ids
-from streams.ledger.rules.cross_reads import lookback, overrule_cross_reads
-from streams.ledger.rules.forgetting import forget_tags
-from streams.ledger.rules.sales import shift_history
-from streams.ledger.rules.tag_states import UNKNOWN
-from streams.ledger.rules.time_order import Events, apply_periods
 from streams.records import CONFIRMS, of_kind
 
-_NO_ENTRIES, _TAG = Entry.table(), Tag.DTYPE
-
-
-class Tallies(NamedTuple):
-    final: Array  # of the periods that become final, which are tallied for the last time
-    open: Array
+_NO_ENTRIES = Entry.table()
 
 
 @dataclass
@@ -111,31 +95,32 @@ class ProductLedger:
         """Counts a quantity of the decision that follows the last close as carried out."""
         self.commitments["decided"][-1, lane] = min(units, MOST_UNITS)
 
+    def book(self, params: Params, tally: Array) -> Book:
+        return Book(
+            account=self.account[0],
+            places=self.places,
+            lanes=self.lanes,
+            stores=self.stores,
+            commitments=self.commitments,
+            tags=self.tags,
+            history=self.history,
+            clock=Clock.table(1)[0],
+            params=params,
+            tally=tally,
+        )
+
     def close(
-        self,
-        topology: Topology,
-        cutoffs: Cutoffs,
-        params: Params,
-        tallies: Tallies,
-        carried: Table[Entry] | None,
+        self, cutoffs: Cutoffs, carried: Table[Entry] | None, tally: Array, scratch: Book
     ) -> StockPosition:
-        """`carried` is what containers did to this product."""
-        entries = self._entries(cutoffs, params, carried)
-        indices, count = tag_numbers(np.ascontiguousarray(self.tags["key"]), entries)
-        overrule_cross_reads(params, entries, indices, count)
-        final_entries, open_entries = split(entries, cutoffs.final_until)
-        final_transactions, open_transactions = split(self.transactions, cutoffs.final_until)
-        final = Events(final_entries, indices[: len(final_entries)], final_transactions)
-        still_open = Events(open_entries, indices[len(final_entries) :], open_transactions)
-
-        book = self._next_book(cutoffs, params, tallies.final, _with_room(self.tags, entries, indices, count))
-        apply_periods(book, final, cutoffs.was_open_from, cutoffs.open_from)
-        self.tags = forget_tags(book, cutoffs.retired_until)
-        self._drop_final(cutoffs, params, final)
-
-        book = _working_copy(book, tallies.open)
-        apply_periods(book, still_open, cutoffs.open_from, cutoffs.period)
-        return self._position(book, topology, cutoffs.period)
+        """`carried` is what containers did to this product. `tally` is for the periods that become final."""
+        book, entries = self.book(scratch.params, tally), self._entries(cutoffs, scratch.params, carried)
+        closed = close_book(book, entries, self.transactions, cutoffs, scratch)
+        self.tags, self.commitments, self.lookback = closed.tags, closed.commitments, closed.lookback
+        self._drop_final(cutoffs)
+        alerts = AlertTotals(*[closed.account[name].item() for name in AlertTotals._fields])
+        new_alerts, self.alerted = AlertTotals(*map(sub, alerts, self.alerted)), alerts
+        stock, committed = scratch.places["units"].tolist(), scratch.lanes["open"].tolist()
+        return StockPosition(stock, committed, closed.shipments, new_alerts, self.history)
 
     def _entries(self, cutoffs: Cutoffs, params: Params, carried: Table[Entry] | None) -> Table[Entry]:
         """All before the period that is decided. The reads of the one that has just ended are compacted."""
@@ -151,68 +136,15 @@ class ProductLedger:
             others = joined(self.lookback, others, _NO_ENTRIES if carried is None else carried)
         return ordered(expanded(self.reads[:end], others))
 
-    def _next_book(self, cutoffs: Cutoffs, params: Params, tally: Array, tags: Table[Tag]) -> Book:
-        """The final book, with room for one more period."""
-        account, oldest = self.account[0], cutoffs.was_open_from - commitments.CONFIRMABLE
-        self.commitments = commitments.extended(account, self.commitments, oldest, cutoffs.period)
-        shift_history(self.history)
-        return Book(
-            account=account,
-            places=self.places,
-            lanes=self.lanes,
-            stores=self.stores,
-            commitments=self.commitments,
-            tags=tags,
-            history=self.history,
-            clock=Clock.table(1)[0],
-            params=params,
-            tally=tally,
-        )
-
-    def _drop_final(self, cutoffs: Cutoffs, params: Params, final: Events) -> None:
+    def _drop_final(self, cutoffs: Cutoffs) -> None:
         """Takes what has become final out of the journal, and keeps its ids."""
-        self.lookback = lookback(final.entries, cutoffs.final_until - params.chain.cross_read_window)
         if count := count_before(self.reads, cutoffs.final_until):
             self.reads = spliced(self.reads, 0, count, _NO_ENTRIES)
-        if len(self.ids) and self.ids["period"][0] < cutoffs.ids_from:
-            self.ids = self.ids.compress(self.ids["period"] >= cutoffs.ids_from)
-            self.account["forgot_ids_until"] = cutoffs.ids_until
-        named_reads, open_reads = split(self.named_reads, cutoffs.final_until)
-        if len(named_reads) or len(final.transactions):
-            self.ids = joined(self.ids, ids.ids_of(final.transactions, named_reads, cutoffs.open_from))
-            self.named_reads = copied(open_reads) if len(named_reads) else self.named_reads
-            self.transactions = copied(self.transactions[len(final.transactions) :])
-
-    def _position(self, book: Book, topology: Topology, period: int) -> StockPosition:
-        account, stock = book.account, book.places["units"].tolist()
-        totals = AlertTotals(
-            account.lapsed_orders, account.lapsed_shipments, account.written_off, account.too_late
-        )
-        alerts, self.alerted = AlertTotals(*map(sub, totals, self.alerted)), totals
-        under_way, tag_ages = position.by_age(position.shipments(book, period), stock, topology)
-        return StockPosition(stock, book.lanes["open"].tolist(), under_way, tag_ages, alerts, self.history)
-
-
-def _working_copy(book: Book, tally: Array) -> Book:
-    """For the open periods. The tags are a copy already."""
-    return book._replace(
-        account=book.account.copy(),
-        places=copied(book.places),
-        lanes=copied(book.lanes),
-        stores=copied(book.stores),
-        commitments=copied(book.commitments),
-        tally=tally,
-    )
-
-
-@kernel
-def _with_room(tags: Table[Tag], entries: Table[Entry], indices: Array, count: int) -> Table[Tag]:
-    """A copy of `tags`, with a row for each that the entries will bring."""
-    room: Table[Tag] = empty(count, _TAG)
-    for index in range(len(tags)):
-        room[index] = tags[index]
-    for index in range(len(entries)):
-        if indices[index] >= len(tags):
-            tag = room[indices[index]]
-            tag.key, tag.state, tag.place = entries[index].tag, UNKNOWN, 0
-    return room
+        reads, open_reads = split(self.named_reads, cutoffs.final_until)
+        transactions, open_transactions = split(self.transactions, cutoffs.final_until)
+        if len(self.ids) or len(reads) or len(transactions):
+            self.ids = ids.remembered(self.ids, transactions, reads, self.account[0], cutoffs)
+        if len(reads):
+            self.named_reads = copied(open_reads)
+        if len(transactions):
+            self.transactions = copied(open_transactions)

@@ -10,7 +10,7 @@ from schemas.chain import Chain
 from streams.arrays import Array, Table, empty
 from streams.jit import int64, kernel, leaf
 from streams.ledger.journal.convert import ENTRY, ITEM_READ, entries_of, spliced
-from streams.ledger.journal.hashing import mix, number, tag_numbers
+from streams.ledger.journal.hashing import mix, number
 from streams.ledger.journal.order import ordered
 from streams.ledger.rows import Entry, ItemRead
 from streams.records import Records
@@ -76,7 +76,10 @@ def compact_runs(reads: Table[Entry], window: int) -> Table[Entry]:
 
     The ends of a run keep their detail for twice the cross-read `window`, as cross-reads are judged there.
     """
-    tags, count = tag_numbers(np.empty(0, np.uint64), reads)
+    keys = np.empty(len(reads), np.uint64)
+    for index in range(len(reads)):
+        keys[index] = reads[index].tag
+    tags, count = number(keys)
     latest = np.zeros(count, np.int32)  # by tag: 1 + its latest read
     run = np.empty(len(reads), np.int32)  # by read: the first of its run
     ends = np.empty(len(reads), np.int64)  # by a run's first read

@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streams.arrays import Array, Key, Table
+from streams.arrays import Array, Key
 from streams.jit import int64, kernel, leaf
-from streams.ledger.rows import Entry
 
 
 @leaf
@@ -43,18 +42,6 @@ def number(keys: Array) -> tuple[Array, int]:
             numbers[index] = count
             count += 1
     return numbers, count
-
-
-@kernel
-def tag_numbers(known: Array, entries: Table[Entry]) -> tuple[Array, int]:
-    """Numbers the entries' tags, given the keys of those that have the first numbers."""
-    keys = np.empty(len(known) + len(entries), np.uint64)
-    for index in range(len(known)):
-        keys[index] = known[index]
-    for index in range(len(entries)):
-        keys[len(known) + index] = entries[index].tag
-    numbers, count = number(keys)
-    return numbers[len(known) :], count
 
 
 @kernel

@@ -88,5 +88,7 @@ def count_before(rows: Table[Any], time: int) -> int:
 
 def split(rows: Table[R], time: int) -> tuple[Table[R], Table[R]]:
     """The rows before `time`, and the rest."""
-    index = count_before(rows, time) if len(rows) else 0
+    if not len(rows):
+        return rows, rows
+    index = count_before(rows, time)
     return rows[:index], rows[index:]

@@ -2,7 +2,7 @@
 
 from schemas.topology import SUPPLY
 from streams.arrays import Table, zeros
-from streams.jit import int64, kernel, leaf
+from streams.jit import inner, int64, leaf
 from streams.ledger import tally
 from streams.ledger.book import Book, lane_of
 from streams.ledger.rows import MOST_UNITS, NEVER, Account, Commitment, Transaction
@@ -135,7 +135,7 @@ def _is_done(commitments: Table[Commitment], index: int) -> bool:
     return True
 
 
-@kernel
+@inner
 def extended(account: Account, commitments: Table[Commitment], first: int, last: int) -> Table[Commitment]:
     """Rows for the periods `first` through `last`. Older ones stay for as long as one of them is open."""
     done, lanes = int64(0), commitments.shape[1]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from streams.arrays import Array, Int64, Key, Row, Table, empty
-from streams.jit import inner, kernel, leaf
+from streams.jit import inner, leaf
 from streams.ledger.book import Book
 from streams.ledger.journal.order import merge_sort
 from streams.ledger.rows import LONG_AGO, Account, Tag
@@ -47,7 +47,7 @@ def was_forgotten(account: Account, tag: Tag) -> bool:
     return account.range_is_forgotten and account.lowest_forgotten <= tag.key <= account.highest_forgotten
 
 
-@kernel
+@inner
 def forget_tags(book: Book, cutoff: int) -> Table[Tag]:
     """Forgets finished tags that are unseen since `cutoff`. Gives a copy of those that stay."""
     tags, finished = book.tags, np.zeros(len(book.tags), np.uint8)

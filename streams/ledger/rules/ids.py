@@ -6,6 +6,7 @@ from streams.arrays import Key, Table, empty
 from streams.jit import int64, kernel, leaf
 from streams.ledger.journal.hashing import mix, number
 from streams.ledger.journal.order import sort_transactions, transaction_key
+from streams.ledger.params import Cutoffs
 from streams.ledger.rows import Account, Entry, EventId, Transaction
 from streams.records import COUNT, RECEIPT, SALE
 
@@ -57,10 +58,22 @@ def once_each(
 
 
 @kernel
-def ids_of(transactions: Table[Transaction], reads: Table[Entry], period: int) -> Table[EventId]:
-    """Of events that become final in `period`. A read's id is kept only to tell that a retraction is late."""
-    ids: Table[EventId] = empty(len(transactions) + len(reads), _EVENT_ID)
-    filled = 0
+def remembered(
+    old: Table[EventId],
+    transactions: Table[Transaction],
+    reads: Table[Entry],
+    account: Account,
+    cutoffs: Cutoffs,
+) -> Table[EventId]:
+    """Adds the ids of events that become final, and forgets old ones. A read's serves retractions."""
+    ids: Table[EventId] = empty(len(old) + len(transactions) + len(reads), _EVENT_ID)
+    filled, period = 0, cutoffs.open_from
+    for index in range(len(old)):
+        if old[index].period < cutoffs.ids_from:
+            account.forgot_ids_until = cutoffs.ids_until
+        else:
+            ids[filled] = old[index]
+            filled += 1
     for index in range(len(transactions)):
         if transactions[index].ref:
             row, each = ids[filled], transactions[index]

@@ -1,7 +1,7 @@
 """Rule 4: sales lower the store, below zero if need be. What it sold and held is kept to learn from."""
 
 from streams.arrays import Table
-from streams.jit import kernel, leaf
+from streams.jit import leaf
 from streams.ledger.book import Book, lane_of, store_index
 from streams.ledger.rows import HISTORY, LONG_AGO, MOST_UNITS, UNKNOWN_STOCK, StoreHistory, Transaction
 from streams.ledger.rules.stock import add_units
@@ -35,7 +35,7 @@ def record_stock(book: Book, lane: int) -> None:
     book.history[store_index(lane)].stock[book.clock.period - book.params.chain.origin] = units
 
 
-@kernel
+@leaf
 def shift_history(history: Table[StoreHistory]) -> None:
     """Makes room for one more period."""
     for store in range(len(history)):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from schemas.topology import SUPPLY
 from streams.arrays import Array, Table
-from streams.jit import int64, kernel, leaf
+from streams.jit import inner, int64, leaf
 from streams.ledger.book import Book, start_of
 from streams.ledger.rows import APPLIED, HISTORY, OVERRULED, Entry, Tag, Transaction
 from streams.ledger.rules.commitments import apply_confirm, lapse, open_decided
@@ -26,7 +26,7 @@ class Events(NamedTuple):
     transactions: Table[Transaction]
 
 
-@kernel
+@inner
 def apply_periods(book: Book, events: Events, first: int, end: int) -> None:
     """Applies the periods from `first` up to `end`. Events before them are late: their periods are final."""
     entries, transactions = events.entries, events.transactions
