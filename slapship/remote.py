@@ -68,9 +68,9 @@ def show_summary(summary: IngestSummary, as_json: bool, advice: str) -> None:
     if summary.set_aside:
         warn(f"{counted(summary.set_aside.total(), 'record')} {advice}")
     for reason, count in summary.set_aside.most_common():
-        first = summary.examples[reason]
+        message, origin = next(iter(summary.causes[reason].items()))
         err.print(plain(f"  {reason}: {count:,}", "bold"))
-        err.print(plain(f"    {first.origin}: {first.message}"), soft_wrap=True)
+        err.print(plain(f"    {origin}: {message}"), soft_wrap=True)
 
 
 def show_rejects(rejects: Iterable[tuple[int, Reject]], calendar: Calendar) -> None:

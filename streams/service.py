@@ -95,9 +95,9 @@ def _gateway(chain: Chain, settings: Settings, access: Access, stack: AsyncExitS
     metrics = Metrics(registry, chain)
     backend = _backend_kind(settings)(chain, settings, archive, metrics)
     stack.push_async_callback(backend.stop)
-    reception = IngestService(backend, archive, metrics)
-    stack.callback(reception.turns.stop)
-    return Gateway(settings, backend, archive, metrics, access, reception)
+    ingestion = IngestService(backend, archive, metrics)
+    stack.callback(ingestion.executor.stop)
+    return Gateway(settings, backend, archive, metrics, access, ingestion)
 
 
 def _backend_kind(settings: Settings) -> Callable[[Chain, Settings, Archive, Metrics], Backend]:
@@ -112,10 +112,10 @@ def _backend_kind(settings: Settings) -> Callable[[Chain, Settings, Archive, Met
 
 
 def _gateway_work(chain: Chain, gateway: Gateway) -> list[Coroutine[Any, Any, None]]:
-    readers, reception = gateway.metrics.readers, gateway.reception
-    deliver = partial(reception.deliver, may_confirm=gateway.access.is_open)
+    readers, ingestion = gateway.metrics.readers, gateway.ingestion
+    deliver = partial(ingestion.deliver, may_confirm=gateway.access.is_open)
     return [
-        reception.turns.warm_up(),
+        ingestion.executor.warm_up(),
         clock.close_on_time(gateway.backend),
         run_connections(chain, deliver, readers.connection_changed, readers.last_heard),
     ]

@@ -10,8 +10,8 @@ from streams.ingest.summary import IngestSummary
 class Client(Protocol):
     """Blocking. Each method raises Unavailable or InvalidInput, with a message for people."""
 
-    def send(self, part: bytes) -> IngestSummary:
-        """Return once one of `upload_chunks.cut`'s parts is durable. Repeating it is harmless."""
+    def send(self, chunk: bytes) -> IngestSummary:
+        """Return once one of `upload_chunks.cut`'s chunks is durable. Repeating it is harmless."""
 
     def close(self, through: int, timeout: float | None) -> bool:
         """True once every period up to `through` is decided; False if that waits for a worker to start."""

@@ -63,8 +63,8 @@ class HttpClient:
     def disconnect(self) -> None:
         self._connection.close()
 
-    def send(self, part: bytes) -> IngestSummary:
-        return IngestSummary.from_json(self._json("POST", "/v1/events", part))
+    def send(self, chunk: bytes) -> IngestSummary:
+        return IngestSummary.from_json(self._json("POST", "/v1/events", chunk))
 
     def close(self, through: int, timeout: float | None) -> bool:
         starts = moment_of(self._calendar.start_of(through)).isoformat()

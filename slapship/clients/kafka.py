@@ -9,9 +9,9 @@ from typing import Any, TypeVar
 
 from schemas.chain import Chain
 from streams.errors import InvalidInput, Unavailable
-from streams.feeds.decoded import Reject
-from streams.ingest import Ingestor, upload_chunks
-from streams.ingest.resend import retake
+from streams.feeds.decoded import Origin, Reject
+from streams.ingest import Ingestor
+from streams.ingest.resend import retry
 from streams.ingest.summary import IngestSummary
 from streams.runtime.clock import check_closable, now
 from streams.runtime.kafka import serde
@@ -48,12 +48,10 @@ class KafkaClient:
         self._control.disconnect()
         self._cluster.disconnect()
 
-    def send(self, part: bytes) -> IngestSummary:
+    def send(self, chunk: bytes) -> IngestSummary:
         """The summary tells what the worker will make of it, by the same ingestor and chain."""
-        summary = IngestSummary()
-        for result in upload_chunks.take_part(self._ingestor, part):
-            summary.count(result)
-        self._retried(self._cluster.send, [ProducerRecord(READS, part, None, next(self._partitions))])
+        summary = IngestSummary(*self._ingestor.ingest(chunk, Origin("slapship send")))
+        self._retried(self._cluster.send, [ProducerRecord(READS, chunk, None, next(self._partitions))])
         return summary
 
     def close(self, through: int, timeout: float | None) -> bool:
@@ -135,9 +133,9 @@ class KafkaClient:
         summary = IngestSummary()
         mended = []
         for _, reject in self.rejects(reason):
-            results, standing = retake(self._ingestor, reject, self._chain.tables)
+            results, standing = retry(self._ingestor, reject, self._chain.tables)
             if standing:
-                summary.note([standing])
+                summary.count_rejects([standing])
             else:
                 mended.append(reject)
             for result in results:

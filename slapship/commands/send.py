@@ -29,8 +29,8 @@ def send(
         with connected(chain, url, broker) as client, progress_bar() as progress:
             for path in files:
                 with reading(path, progress) as stream:
-                    for part in cut(stream, Origin(str(path), reader, source, chain.tables)):
-                        summary.add(client.send(part))
+                    for chunk in cut(stream, Origin(str(path), reader, source, chain.tables)):
+                        summary.add(client.send(chunk))
     except (InvalidInput, Unavailable):
         if summary.accepted:
             warn(f"{counted(summary.accepted, 'event')} went in before this; sending them again is harmless")

@@ -15,8 +15,9 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 from schemas.chain import Chain
 from schemas.decisions import Decision
 from streams.feeds.decoded import Reject
+from streams.feeds.reasons import FORBIDDEN, TOO_LARGE, UNSUPPORTED
 from streams.ingest import IngestResult
-from streams.ingest.resend import SECOND_TRIES, UNSUPPORTED
+from streams.ingest.resend import SECOND_TRIES
 from streams.runtime.clock import due_at
 from streams.runtime.reader_health import ReaderHealth
 
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 _SECONDS = (0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10, 30, 120, 600)
 _CHANCES = (0.1, 0.5, 0.9)
 # These start at 0, since Prometheus cannot see a counter rise to its first value.
-_REASONS = (*SECOND_TRIES, UNSUPPORTED, "too_large", "forbidden", "poison", "lost_records")
+_REASONS = (*SECOND_TRIES, UNSUPPORTED, TOO_LARGE, FORBIDDEN, "poison", "lost_records")
 _ALERTS = ("lapsed_order", "lapsed_shipment", "written_off", "unsolved", "doubtful_levels")
 _EVENTS = ("read", "sale", "receipt", "count", "confirm", "pack", "unpack")
 

@@ -34,7 +34,7 @@ class _Reader:
             self.last_read = max(self.last_read or 0, stats.last_read)
         if heard is not None:
             self.last_heard = max(self.last_heard or 0, heard)
-        if stats.last_sign is not None:  # only a live feed shows the reader's clock
+        if stats.last_heard is not None:  # only a live feed shows the reader's clock
             self.clock_offset, self.clock_wrong = stats.clock_offset, stats.clock_wrong
 
 
@@ -63,7 +63,7 @@ class ReaderHealth(Collector):
     def update(self, readers: Mapping[str, ReaderStats]) -> None:
         with self._lock:
             for name, stats in readers.items():
-                heard = stats.last_sign if self._live else now()
+                heard = stats.last_heard if self._live else now()
                 if reader := self._readers.get(name):
                     reader.update(stats, heard)
                     if reader.last_heard:

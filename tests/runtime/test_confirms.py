@@ -45,6 +45,7 @@ def story(chance):
     """Few ids and few times, so that they clash. Each period has two digits of its own in a total."""
     names = [f"PO-{chance.randrange(1000)}" for _ in range(5)]
     events = [record(RETRACT, 1, name) for name in chance.sample(names, chance.randrange(4))]
+    events += [record(READER_RETRACT, 1, name) for name in chance.sample(names, 2)]
     for _ in range(chance.randint(5, 60)):
         kind, period = chance.choice((CONFIRM_ORDER, CONFIRM_SHIP)), chance.randint(-1, 2)
         hour, name = chance.choice((1, 2, 30, 60)), chance.choice([None, *names])
@@ -78,14 +79,6 @@ def test_the_archive_shows_what_the_ledger_books_in_any_order_of_arrival(archive
             for kind in (CONFIRM_ORDER, CONFIRM_SHIP)
         ]
         assert totals == [decision.position.on_order, decision.position.to_ship]
-
-
-def test_a_readers_retraction_leaves_a_confirm_alone(archive):
-    retraction = record(READER_RETRACT, 1, "PO-7")
-    for records in (retraction, order(40, 1, "PO-7"), retraction):
-        archive.add_confirms(records)
-
-    assert shown(archive) == [40]
 
 
 def test_a_retraction_is_kept_as_long_as_the_decisions_of_its_time(archive):

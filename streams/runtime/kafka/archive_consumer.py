@@ -105,7 +105,9 @@ class ArchiveConsumer(KafkaThread):
             try:
                 if isinstance(batch := log.decode(record.value or b""), log.Batch):
                     self._archive.add_confirms(batch.records)
-            except (log.Unreadable, log.TooNew) as error:
+            except log.TooNew as error:
+                raise InvalidInput(f"{record.topic}, offset {record.offset}: {error}") from error
+            except log.Unreadable as error:
                 logger.warning("%s, offset %d, is ignored: %s", record.topic, record.offset, error)
 
     def _add_rejects(self, records: list[Any]) -> None:

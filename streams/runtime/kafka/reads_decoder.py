@@ -1,6 +1,5 @@
 """What the records of the reads topic mean: live feeds from any producer, and what `send` has written."""
 
-import logging
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -10,13 +9,13 @@ import numpy as np
 
 from schemas.chain import Chain
 from streams.feeds.decoded import BadFeed, Origin, Reject
+from streams.feeds.reasons import BAD_FEED
 from streams.ingest import Ingestor, IngestResult, Payload, upload_chunks
+from streams.ingest.ingestor import faults_as_bad_feed
 from streams.records import RECORD
 from streams.runtime.kafka.serde import READER, RESENT, SOURCE, header
 
 _BYTES_AT_ONCE = 16 * 2**20
-
-logger = logging.getLogger(__name__)
 
 
 class ReadsDecoder:
@@ -46,7 +45,7 @@ class ReadsDecoder:
                     record.timestamp * 1000 if live and record.timestamp and record.timestamp > 0 else None
                 )
                 payload = Payload(data, origin, arrived, f"{where}{record.offset}")
-                if upload_chunks.is_part(data):
+                if upload_chunks.is_chunk(data):
                     yield from self._ingest([payload])
                     continue
                 payloads.append(_with_headers(payload, record.headers) if record.headers else payload)
@@ -58,33 +57,28 @@ class ReadsDecoder:
             yield from self._ingest(payloads)
 
     def _ingest(self, payloads: list[Payload]) -> Iterable[IngestResult]:
-        """Small feeds, or one part of an upload. A fault of ours must not block the topic for good."""
+        """Small feeds, or one chunk of an upload. Halving finds the feed that cannot be ingested."""
         first = payloads[0]
+        origin = replace(first.origin, name=f"{self._topic} ({first.delivery})")
         try:
-            if upload_chunks.is_part(first.data):
-                return list(upload_chunks.take_part(self._ingestor, first.data))
-            return [self._ingestor.take_many(payloads)]
-        except MemoryError:
-            raise
-        except Exception as error:
+            with faults_as_bad_feed(origin):
+                if upload_chunks.is_chunk(first.data):
+                    return list(self._ingestor.ingest(first.data, origin))
+                return [self._ingestor.ingest_many(payloads)]
+        except BadFeed as error:
             if len(payloads) == 1:
-                return [self._rejected(first, error)]
+                reject = Reject(BAD_FEED, error.cause(origin), origin.name, first.data, origin.reader)
+                return [
+                    IngestResult(np.empty(0, RECORD), [reject], Counter({("unknown", "rejected"): 1}), {}, [])
+                ]
         half = len(payloads) // 2
         return (result for some in (payloads[:half], payloads[half:]) for result in self._ingest(some))
-
-    def _rejected(self, payload: Payload, error: Exception) -> IngestResult:
-        origin, message = f"{self._topic} ({payload.delivery})", str(error)
-        if not isinstance(error, BadFeed):
-            logger.exception("Ingesting %s has failed.", origin)
-            message = f"ingesting it has failed: {error!r}"
-        reject = Reject("bad_feed", message, origin, payload.data, payload.origin.reader)
-        return IngestResult(np.empty(0, RECORD), [reject], Counter({("unknown", "rejected"): 1}), {}, [])
 
 
 def _with_headers(payload: Payload, headers: Any) -> Payload:
     reader, source, resent = (header(headers, name) for name in (READER, SOURCE, RESENT))
-    if reader or source:
-        payload.origin = replace(payload.origin, reader=reader, source=source)
+    if reader or source or resent:  # what was set aside may have come with a reader's credential
+        payload.origin = replace(payload.origin, reader=reader, source=source, may_confirm=not resent)
     if resent:  # it is not live, and counts once however often it is resent
         payload.arrived, payload.delivery = None, resent
     return payload

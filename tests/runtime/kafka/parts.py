@@ -28,7 +28,7 @@ def set_chain(site):
 
 
 def store(site, events):
-    for result in Ingestor(load_chain(site.chain)).take(lines(events), Origin("test")):
+    for result in Ingestor(load_chain(site.chain)).ingest(lines(events), Origin("test")):
         serde.store(site.cluster, site.control.partitions, result.records, result.rejects)
 
 

@@ -3,6 +3,7 @@ import random
 
 import pytest
 
+from streams.chain_file import load_chain
 from streams.core import log
 from streams.errors import InvalidInput
 from streams.planning.base_stock import BaseStockPolicy
@@ -167,6 +168,15 @@ def test_what_a_later_release_wrote_is_refused_rather_than_skipped(site, topic, 
     with pytest.raises(InvalidInput, match="format version 99, and this release reads up to"):
         site.control.catch_up()
         parts.run(site, parts.load(site))
+
+
+def test_a_step_that_the_core_refuses_stops_the_worker(site):
+    hourly = load_chain(site.write("hourly.toml", chain_text().replace('"1d"', '"1h"')))
+    site.cluster.send([serde.log_record(0, log.chain_change(hourly, 1), step=100)])
+
+    with pytest.raises(InvalidInput, match=r"partition 0, offset 1: .*calendar.period was 1d"):
+        parts.run(site, parts.load(site))
+    assert site.records("rejects") == []
 
 
 def test_a_close_that_reached_only_some_partitions_is_finished_by_the_next_process(open_site):

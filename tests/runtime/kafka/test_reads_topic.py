@@ -8,6 +8,7 @@ from aiokafka import AIOKafkaProducer
 from kafka import KafkaProducer
 
 from streams.core import log
+from streams.feeds.decoded import Reject
 from streams.ingest import Ingestor
 from streams.runtime.archive import Archive
 from streams.runtime.kafka import serde
@@ -55,13 +56,13 @@ def test_bad_records_are_set_aside_with_their_bytes_and_the_rest_goes_on(site, m
     traffic = Traffic()
     stranger = json.dumps(read(start_of(0), "plant", "P1", 1) | {"reader": "nobody"}).encode()
     bad = [b"\x00\xff\xfe", b'{"type": "sale"', b'{"slapship_part":1}', stranger, b"breaks the ingestor"]
-    take_many = Ingestor.take_many
+    ingest_many = Ingestor.ingest_many
 
-    def take_or_break(ingestor, payloads):
+    def ingest_or_break(ingestor, payloads):
         assert all(payload.data != bad[-1] for payload in payloads)
-        return take_many(ingestor, payloads)
+        return ingest_many(ingestor, payloads)
 
-    monkeypatch.setattr(Ingestor, "take_many", take_or_break)
+    monkeypatch.setattr(Ingestor, "ingest_many", ingest_or_break)
     site.produce([*traffic.day(), *bad, b"", *traffic.day()])
     site.cluster.send([ProducerRecord("reads", None, b"no value")])
 
@@ -195,3 +196,45 @@ def test_every_gateway_learns_of_a_confirm_from_any_producer(site, tmp_path):
 
         assert [(each.period, each.quantity) for each in archive.confirms(product="P1")] == [(0, 24)]
         assert len(archive.decisions()) == len(ITEMS)
+
+
+def test_a_confirm_that_a_later_release_wrote_is_refused_rather_than_skipped(site, tmp_path):
+    site.cluster.send([ProducerRecord("confirms", bytes([99, 1]) + bytes(6))])
+
+    with connected(Archive(tmp_path / "archive.sqlite")) as archive:
+        consumer = ArchiveConsumer(site.settings, archive)
+        consumer.start()
+        until(lambda: consumer.has_caught_up or consumer.failure)
+        consumer.stopping.set()
+        consumer.join()
+
+    assert "confirms, offset 0: the log has format version 99" in str(consumer.failure)
+
+
+@pytest.mark.parametrize(("way", "on_order"), [("produced", 0), ("resent", 40)])
+def test_a_producer_can_retract_a_confirm_but_a_resent_reject_cannot(site, way, on_order):
+    site.write("chain.toml", chain_text().replace("[policy]", '[policy]\nfollow = "confirmed"'))
+    confirm = {
+        "type": "confirm",
+        "time": start_of(0),
+        "product": "P1",
+        "period": 0,
+        "order": 40,
+        "id": "PO-7",
+    }
+    retraction = lines([{"type": "retract", "time": start_of(0), "id": "PO-7"}])
+    site.produce([confirm, sale(start_of(0), "P1", 5, id="PO-7")])
+    if way == "produced":
+        site.produce([retraction])
+    else:
+        serde.send_with_rejects(
+            site.cluster, [], [Reject("bad_feed", "it was cut off", "a reader", retraction)]
+        )
+        site.run("rejects", "--resend")
+
+    (position,) = (
+        each["position"]
+        for each in map(json.loads, decided(site, 1))
+        if (each["product"], each["period"]) == ("P1", 1)
+    )
+    assert (position["on_order"], position["installations"]["store"]) == (on_order, 0)
