@@ -1,7 +1,7 @@
 """Fills numba's cache while the image is built, so that a new container compiles nothing."""
 
 from schemas import Chain
-from streams.ingest import Ingestor
+from streams.ingest.ingestor import Ingestor
 from streams.runtime.compiling import warm_up
 
 chain = Chain.model_validate(

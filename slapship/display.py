@@ -1,7 +1,7 @@
 """Decisions and rejects, for people."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from rich import box
 from rich.table import Table
@@ -10,6 +10,7 @@ from slapship.console import err, plain, warn
 
 if TYPE_CHECKING:
     from schemas.calendar import Calendar
+    from schemas.chain import Chain
     from schemas.decisions import Decision
     from streams.ingest.summary import IngestSummary
 
@@ -20,10 +21,10 @@ def period_title(decision: "Decision", calendar: "Calendar") -> str:
     return f"Period {decision.period}, {local:%a %Y-%m-%d}{clock}"
 
 
-def decision_table(decisions: Sequence["Decision"], calendar: "Calendar") -> Table:
+def decision_table(decisions: Sequence["Decision"], chain: "Chain") -> Table:
     """One period's decisions."""
     table = Table(
-        title=period_title(decisions[0], calendar),
+        title=period_title(decisions[0], chain.calendar),
         title_justify="left",
         title_style="bold",
         box=box.SIMPLE_HEAD,
@@ -31,13 +32,15 @@ def decision_table(decisions: Sequence["Decision"], calendar: "Calendar") -> Tab
     table.add_column("Product", overflow="fold")
     for heading in ("Ship", "Order", "In store", "Downstream", "up to", "Total", "up to"):
         table.add_column(heading, justify="right")
+    store = chain.topology.names[chain.topology.only_store]
     for decision in decisions:
         position = decision.position
+        units = position.installations.get(store)  # `tail` may have been given another chain's file
         table.add_row(
             plain(decision.product),
             plain(decision.ship, "bold green" if decision.ship else "dim"),
             plain(decision.order, "bold cyan" if decision.order else "dim"),
-            plain(store := list(position.installations.values())[-1], "red" if store < 0 else ""),
+            plain("?" if units is None else units, "red" if (units or 0) < 0 else ""),
             plain(position.downstream),
             plain(decision.ship_up_to, "dim"),
             plain(position.total),
@@ -49,27 +52,16 @@ def decision_table(decisions: Sequence["Decision"], calendar: "Calendar") -> Tab
     return table
 
 
-def show_faults(summary: "IngestSummary", advice: str = "") -> None:
+def show_faults(summary: "IngestSummary", advice: str = "set aside") -> None:
     """The warnings, then each reason with its first few causes."""
     for warning in summary.warnings:
         warn(warning)
     if summary.set_aside:
-        warn(f"{counted(summary.set_aside.total(), 'record')} set aside{advice}")
+        warn(f"{counted(summary.set_aside.total(), 'record')} {advice}")
     for reason, count in summary.set_aside.most_common():
         err.print(plain(f"  {reason}: {count:,}", "bold"))
         for message, origin in summary.causes[reason].items():
             err.print(plain(f"    {origin}: {message}"), soft_wrap=True)
-
-
-class RejectSummary(list[Any]):  # FORMER NAMES
-    add = list.extend
-
-    def show(self, advice: str = "") -> None:
-        from streams.ingest.summary import IngestSummary
-
-        summary = IngestSummary()
-        summary.count_rejects(self)
-        show_faults(summary, advice)
 
 
 def counted(count: int, thing: str) -> str:

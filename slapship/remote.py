@@ -14,7 +14,7 @@ from schemas.calendar import Calendar, moment_of
 from schemas.chain import Chain
 from slapship.clients.client import Client
 from slapship.console import err, out, plain, warn
-from slapship.display import counted
+from slapship.display import counted, show_faults
 from streams.errors import InvalidInput
 from streams.feeds.decoded import Reject
 from streams.ingest.summary import IngestSummary
@@ -63,14 +63,7 @@ def show_summary(summary: IngestSummary, as_json: bool, advice: str) -> None:
     else:
         ignored = f", {counted(summary.ignored, 'foreign or weak read')} ignored" if summary.ignored else ""
         err.print(f"{counted(summary.accepted, 'event')} accepted{ignored}", soft_wrap=True)
-    for warning in summary.warnings:
-        warn(warning)
-    if summary.set_aside:
-        warn(f"{counted(summary.set_aside.total(), 'record')} {advice}")
-    for reason, count in summary.set_aside.most_common():
-        message, origin = next(iter(summary.causes[reason].items()))
-        err.print(plain(f"  {reason}: {count:,}", "bold"))
-        err.print(plain(f"    {origin}: {message}"), soft_wrap=True)
+    show_faults(summary, advice)
 
 
 def show_rejects(rejects: Iterable[tuple[int, Reject]], calendar: Calendar) -> None:

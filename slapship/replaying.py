@@ -53,7 +53,7 @@ def run(
     elif through < 0:
         warn(f"--until {until} is before period 0 starts, so there is nothing to decide")
     core.append(Close(through))
-    _show(core.closes(), through, chain.calendar, as_json)
+    _show(core.closes(), through, chain, as_json)
 
 
 def _ingest(
@@ -76,7 +76,7 @@ def _period_after(last_event: int, calendar: Calendar) -> int:
     return period
 
 
-def _show(closes: Iterator[CloseResult], through: int, calendar: Calendar, as_json: bool) -> None:
+def _show(closes: Iterator[CloseResult], through: int, chain: Chain, as_json: bool) -> None:
     with progress_bar() as progress:
         task = progress.add_task("Deciding", total=through + 1)
         for closed in closes:
@@ -88,7 +88,7 @@ def _show(closes: Iterator[CloseResult], through: int, calendar: Calendar, as_js
                     each.model_dump_json().encode() + b"\n" for each in closed.decisions
                 )
             elif closed.decisions:
-                out.print(decision_table(closed.decisions, calendar))
+                out.print(decision_table(closed.decisions, chain))
     sys.stdout.flush()
 
 
@@ -97,7 +97,8 @@ def _sum_up(summary: IngestSummary, rejects: Path | None, as_json: bool) -> None
     notes = [f"{counted(reads, 'read')} {why}" for why, reads in ignored.items() if reads]
     if notes or not as_json:
         err.print(", ".join([f"{counted(summary.accepted, 'event')} accepted", *notes]), soft_wrap=True)
-    show_faults(summary, f", and written to {rejects}" if rejects else "; --rejects FILE keeps them all")
+    advice = f", and written to {rejects}" if rejects else "; --rejects FILE keeps them all"
+    show_faults(summary, f"set aside{advice}")
 
 
 def _writing(path: Path, inputs: Sequence[Path]) -> TextIO:

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator
 from itertools import groupby
 from typing import NamedTuple
 
-from schemas.calendar import Calendar
 from schemas.chain import Chain
 from schemas.decisions import Decision
 from slapship.console import out
@@ -46,22 +45,22 @@ def as_lines(bodies: Iterable[bytes | None]) -> None:
         sys.stdout.buffer.flush()
 
 
-def as_tables(bodies: Iterable[bytes | None], calendar: Calendar) -> None:
+def as_tables(bodies: Iterable[bytes | None], chain: Chain) -> None:
     held: list[Decision] = []
     for body in bodies:
         if body is not None:
             held.append(Decision.model_validate_json(body))
         if body is None or len(held) >= _MOST_HELD:
-            _print(held, calendar)
+            _print(held, chain)
             held.clear()
-    _print(held, calendar)
+    _print(held, chain)
 
 
 def _all_reached(period: int, latest: dict[str, int], chain: Chain) -> bool:
     return all(latest.get(product.id, -1) >= period for product in chain.products)
 
 
-def _print(decisions: list[Decision], calendar: Calendar) -> None:
+def _print(decisions: list[Decision], chain: Chain) -> None:
     ordered = sorted(decisions, key=lambda decision: (decision.period, decision.product))
     for _, period in groupby(ordered, lambda decision: decision.period):
-        out.print(decision_table(list(period), calendar))
+        out.print(decision_table(list(period), chain))

@@ -8,12 +8,13 @@ from schemas.decisions import Decision
 from slapship.backtest.loop import Backtest
 from slapship.backtest.scenario import Scenario, scenario_of
 from slapship.console import err
-from slapship.display import RejectSummary, counted
+from slapship.display import counted, show_faults
 from slapship.feed_files import progress_bar, require_readable
 from streams.chain_file import load_chain
 from streams.errors import InvalidInput
 from streams.feeds.decoded import BadFeed
 from streams.feeds.tables.history import read_sales
+from streams.ingest.summary import IngestSummary
 
 _LOGGED_STEPS = 10  # lines of progress where there is no terminal
 
@@ -25,11 +26,11 @@ def load_scenario(chain_file: Path, sales_file: Path, history: int, warm_up: int
         sales = read_sales(sales_file, chain.tables, chain.calendar.zone)
     except BadFeed as error:
         raise InvalidInput(str(error)) from None
-    rejects = RejectSummary()
-    rejects.add(sales.rejects)
-    rejects.show(", and taken as no sale")
+    summary = IngestSummary()
+    summary.count_rejects(sales.rejects)
+    show_faults(summary, "set aside, and taken as no sale")
     scenario = scenario_of(chain, sales, sales_file, history, warm_up, seed)
-    if rejects:
+    if rejects := sales.rejects:
         scenario.notes.append(
             f"the result leaves out {counted(len(rejects), 'record')} that could not be read"
         )

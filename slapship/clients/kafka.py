@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from schemas.chain import Chain
 from streams.errors import InvalidInput, Unavailable
 from streams.feeds.decoded import Origin, Reject
-from streams.ingest import Ingestor
+from streams.ingest.ingestor import Ingestor
 from streams.ingest.resend import retry
 from streams.ingest.summary import IngestSummary
 from streams.runtime.clock import check_closable, now

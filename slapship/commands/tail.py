@@ -32,4 +32,4 @@ def tail(
     last = None if through is None else period_named(through, "--through", chain.calendar)
     with connected(chain, url, broker) as client:
         bodies = tailing.each_once(client.decisions(not new), chain, tailing.End(follow, last, limit))
-        tailing.as_lines(bodies) if as_json else tailing.as_tables(bodies, chain.calendar)
+        tailing.as_lines(bodies) if as_json else tailing.as_tables(bodies, chain)

@@ -73,7 +73,7 @@ def _narrate(story: Story) -> None:
         for caption in day.captions:
             out.print(Text("Day ") + stage.caption_line(caption), soft_wrap=True)
         if day.number % 14 == 0:
-            out.print("", decision_table(day.decisions, story.chain.calendar))
+            out.print("", decision_table(day.decisions, story.chain))
 
 
 def _ending(story: Story) -> Iterator[Text | Table | str]:

@@ -67,5 +67,5 @@ class Remote:
                 continue
             sent, records = np.split(records, [min(due, _EVENTS_PER_REQUEST)])
             summary = self._client.send(json.dumps(list(native_events(self._chain, sent))).encode())
-            for reject in summary.examples.values():
-                logger.warning("the service set an event aside; has it the same chain? %s", reject.message)
+            for reason in summary.to_json()["reasons"].values():
+                logger.warning("the service set an event aside; has it the same chain? %s", reason["message"])

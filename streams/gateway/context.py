@@ -22,8 +22,6 @@ class Gateway:
     access: Access
     ingestion: IngestService
 
-    reception = property(lambda self: self.ingestion)  # FORMER NAMES
-
     def full_archive(self) -> Archive:
         if self.backend.is_filling_archive:
             raise Unavailable("what was published before is still being loaded")

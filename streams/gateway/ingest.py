@@ -43,7 +43,6 @@ class IngestService:
     def __init__(self, backend: Backend, archive: Archive, metrics: Metrics) -> None:
         self._backend, self._archive, self._metrics = backend, archive, metrics
         self.executor = IngestExecutor(backend)
-        self.turns = self.executor  # FORMER NAMES
         self._held = 0
         self._resending = asyncio.Lock()
         self._failing = False

@@ -80,8 +80,6 @@ class Ingestor:
                 self._write_payload(group[index], batch)
         return batch.finish()
 
-    take, take_many = ingest, ingest_many  # FORMER NAMES
-
     def _new_batch(self, sent: int | None = None) -> BatchBuilder:
         return BatchBuilder(self._encoder.places.readers, self._clocks, sent)
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 from schemas.tables import Tables
 from streams.feeds.decoded import BadFeed, Origin, Reject, reject_id
 from streams.feeds.reasons import BAD_EVENTS, BAD_FEED, FORBIDDEN, ROLLED_BACK, UNKNOWN_NAMES
-from streams.feeds.reasons import UNSUPPORTED as UNSUPPORTED  # FORMER NAMES
 from streams.ingest.ingestor import Ingestor
 from streams.ingest.result import IngestResult, faults_in
 from streams.ingest.upload_chunks import is_chunk
@@ -36,6 +35,3 @@ def retry(ingestor: Ingestor, reject: Reject, tables: Tables) -> Retried:
     if not any(kind != "heartbeat" for result in results for kind, _ in result.counts):
         return Retried([], reject)  # the record alone no longer reads as an event
     return Retried(results, None)
-
-
-retake = retry  # FORMER NAMES

@@ -32,8 +32,6 @@ class ReaderStats:
     clock_wrong: bool = False  # never set, or off by so much that its reads are corrected
     lost: int = 0  # reads that it says it dropped
 
-    last_sign = property(lambda self: self.last_heard)  # FORMER NAMES
-
 
 @dataclass(frozen=True)
 class IngestResult:

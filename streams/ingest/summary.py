@@ -40,12 +40,6 @@ class IngestSummary:
         for reject in rejects:
             self._set_aside(reject.reason, 1, reject.message, reject.origin)
 
-    note = count_rejects  # FORMER NAMES
-
-    @property
-    def examples(self) -> dict[str, Reject]:  # FORMER NAMES
-        return {why: Reject(why, *next(iter(each.items())), b"") for why, each in self.causes.items()}
-
     def add(self, other: Self) -> None:
         self._add_reply(other.to_json())
 

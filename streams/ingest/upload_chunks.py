@@ -22,7 +22,7 @@ from streams.feeds.json_record import decode_record
 from streams.feeds.json_split import JsonSlice
 from streams.feeds.reasons import BAD_EVENTS, TOO_LARGE, UNSUPPORTED
 
-PART_BYTES = 800_000  # before deflating, so that it stays under Kafka's 1 MB whatever it holds
+CHUNK_BYTES = 800_000  # before deflating, so that it stays under Kafka's 1 MB whatever it holds
 
 _SLICE_RECORDS, _RECORD_BYTES = 750, 1000  # so that a slice fits a chunk
 _FAMILY = b"\0slapship part "
@@ -42,7 +42,7 @@ def cut(stream: BinaryIO, origin: Origin) -> Iterator[bytes]:
     size = 0
     for piece in _prepared(stream, origin):
         entry = json.dumps(_entry(piece))
-        if entries and size + len(entry) > PART_BYTES:
+        if entries and size + len(entry) > CHUNK_BYTES:
             yield _packed(origin, entries)
             entries, size = [], 0
         entries.append(entry)
@@ -130,10 +130,3 @@ def _piece(kind: str, *fields: Any) -> Piece:
         case "heartbeat" | "overflow" as status, str() | None as reader, time, int(lost):
             return ReaderStatus(status, reader, time and datetime.fromisoformat(time), max(lost, 0))
     raise ValueError(f"an entry of the kind {kind!r} is not understood")
-
-
-is_part = is_chunk  # FORMER NAMES
-
-
-def take_part(ingestor: Any, chunk: bytes) -> Any:  # FORMER NAMES
-    return ingestor.ingest(chunk, Origin("slapship send"))

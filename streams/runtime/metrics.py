@@ -16,8 +16,8 @@ from schemas.chain import Chain
 from schemas.decisions import Decision
 from streams.feeds.decoded import Reject
 from streams.feeds.reasons import FORBIDDEN, TOO_LARGE, UNSUPPORTED
-from streams.ingest import IngestResult
 from streams.ingest.resend import SECOND_TRIES
+from streams.ingest.result import IngestResult
 from streams.runtime.clock import due_at
 from streams.runtime.reader_health import ReaderHealth
 

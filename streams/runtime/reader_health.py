@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from schemas import replies
 from schemas.calendar import moment_of
 from schemas.chain import Chain
-from streams.ingest import ReaderStats
 from streams.ingest.places import Places
+from streams.ingest.result import ReaderStats
 from streams.runtime.clock import now
 
 if TYPE_CHECKING:
@@ -73,7 +74,7 @@ class ReaderHealth(Collector):
         with self._lock:
             self._connections[status.name] = status
 
-    def report(self) -> list[dict[str, Any]]:
+    def report(self) -> list[replies.Reader]:
         with self._lock:
             return [
                 {
@@ -81,8 +82,8 @@ class ReaderHealth(Collector):
                     "installations": [*self._installations[name]],
                     "reads": reader.reads,
                     "lost_reads": reader.lost,
-                    "last_read": reader.last_read and moment_of(reader.last_read).isoformat(),
-                    "last_heard": reader.last_heard and moment_of(reader.last_heard).isoformat(),
+                    "last_read": moment_of(reader.last_read).isoformat() if reader.last_read else None,
+                    "last_heard": moment_of(reader.last_heard).isoformat() if reader.last_heard else None,
                     "clock_offset": reader.clock_offset,
                     "clock_wrong": reader.clock_wrong,
                 }

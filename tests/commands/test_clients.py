@@ -66,7 +66,7 @@ def test_the_scenarios_are_exact_over_http(run, data, name, way):
 def test_files_far_past_the_limit_of_a_request_give_what_replay_gives_however_often_sent(
     run, service, chain, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(upload_chunks, "PART_BYTES", 2000)
+    monkeypatch.setattr(upload_chunks, "CHUNK_BYTES", 2000)
     monkeypatch.setattr(limits, "MAX_REQUEST_BYTES", 2000)
     sales, reads = tmp_path / "sales.csv", tmp_path / "reads.csv.gz"
     rows = ["03/03/2026;APPLE;2"] * 200 + ["13/03/2026;PEAR;1", "03/03/2026;KIWI;1", "someday;PEAR;1"]

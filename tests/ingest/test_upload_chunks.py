@@ -48,7 +48,7 @@ def outcome(results):
 
 
 def test_every_kind_of_event_survives(chain, monkeypatch):
-    monkeypatch.setattr(upload_chunks, "PART_BYTES", 500)
+    monkeypatch.setattr(upload_chunks, "CHUNK_BYTES", 500)
     monkeypatch.setattr(upload_chunks, "_SLICE_RECORDS", 6)
     ingestor, chunks = Ingestor(load_chain(chain)), list(upload_chunks.cut(io.BytesIO(FEED), ORIGIN))
     sent = outcome(result for chunk in chunks for result in ingestor.ingest(chunk, ORIGIN))

@@ -13,7 +13,7 @@ from slapship.simulation.draws import LeadTimes, RandomDraws, draw_demand
 from slapship.simulation.events import native_events
 from streams.arrays import joined
 from streams.feeds.decoded import Origin
-from streams.ingest import Ingestor
+from streams.ingest.ingestor import Ingestor
 from tests.support.worlds import USUAL, Life, chain_of
 
 FULL = "port* plant+* road* depot* store*"
@@ -98,7 +98,7 @@ def test_native_events_are_the_same_records():
     chain = chain.model_copy(update={"products": (*chain.products, Product(id="loose", demand=3))})
     records = joined(*(turn.outcome.records for turn in Life(chain, ROUGH, 16).turns))
     takens = list(
-        Ingestor(chain).take(json.dumps(list(native_events(chain, records))).encode(), Origin("test"))
+        Ingestor(chain).ingest(json.dumps(list(native_events(chain, records))).encode(), Origin("test"))
     )
     assert not any(taken.rejects for taken in takens)
     assert sorted(row for taken in takens for row in taken.records.tolist()) == sorted(records.tolist())

@@ -8,7 +8,7 @@ from schemas.gtin import check_digit
 from streams.core import log
 from streams.core.core import Core
 from streams.feeds.decoded import Origin
-from streams.ingest import Ingestor
+from streams.ingest.ingestor import Ingestor
 from streams.records import by_partition
 
 START = datetime(2026, 3, 2, tzinfo=UTC)
@@ -125,7 +125,7 @@ class Books:
     def tell(self, *events):
         flat = [each for entry in events for each in (entry if isinstance(entry, list) else [entry])]
         self.deliveries += 1
-        for taken in self.intake.take(
+        for taken in self.intake.ingest(
             json.dumps(flat).encode(), Origin("story"), delivery=str(self.deliveries)
         ):
             assert not taken.rejects

@@ -10,8 +10,9 @@ import numpy as np
 from schemas.chain import Chain
 from streams.feeds.decoded import BadFeed, Origin, Reject
 from streams.feeds.reasons import BAD_FEED
-from streams.ingest import Ingestor, IngestResult, Payload, upload_chunks
-from streams.ingest.ingestor import faults_as_bad_feed
+from streams.ingest import upload_chunks
+from streams.ingest.ingestor import Ingestor, faults_as_bad_feed
+from streams.ingest.result import IngestResult, Payload
 from streams.records import RECORD
 from streams.runtime.kafka.serde import READER, RESENT, SOURCE, header
 

@@ -6,7 +6,7 @@ from prometheus_client import CollectorRegistry
 
 from streams.chain_file import load_chain
 from streams.feeds.decoded import Origin
-from streams.ingest import Ingestor
+from streams.ingest.ingestor import Ingestor
 from streams.runtime.kafka import serde
 from streams.runtime.kafka.cluster import KafkaThread
 from streams.runtime.kafka.control.coordinator import Coordinator

@@ -9,7 +9,7 @@ from kafka import KafkaProducer
 
 from streams.core import log
 from streams.feeds.decoded import Reject
-from streams.ingest import Ingestor
+from streams.ingest.ingestor import Ingestor
 from streams.runtime.archive import Archive
 from streams.runtime.kafka import serde
 from streams.runtime.kafka.archive_consumer import ArchiveConsumer
