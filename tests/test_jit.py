@@ -39,7 +39,8 @@ def test_a_kernel_is_compiled_anew_when_a_constant_in_another_file_changes(tmp_p
     copy_source(tmp_path)
     (tmp_path / "streams/middle.py").write_text("from streams.far import UNITS\n")
     (tmp_path / "streams/near.py").write_text(
-        "from streams import middle\nfrom streams.jit import kernel\n@kernel\ndef units(): return middle.UNITS\n"
+        "from streams import middle\nfrom streams.jit import kernel\n"
+        "@kernel\ndef units(): return middle.UNITS\n"
     )
     answers = []
     for units in (1, 1, 2):
