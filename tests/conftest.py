@@ -6,8 +6,9 @@ import pytest
 
 from tests.support.kafka import broker_address
 from tests.support.machine import ROOT
-from tests.support.shop import Embedded, write_chain
-from tests.support.site import Site
+from tests.support.on_kafka import OnKafka
+from tests.support.service import Embedded
+from tests.support.small_chain import write_chain
 
 
 def pytest_sessionstart(session):
@@ -46,18 +47,19 @@ def service(chain, data):
 
 
 @pytest.fixture
-def open_site(tmp_path):
-    sites = []
+def new_kafka(tmp_path):
+    """Makes an `OnKafka`, on the shared broker unless another is given."""
+    made = []
 
     def opened(broker=None, **settings):
-        sites.append(Site(tmp_path, broker or broker_address(), **settings))
-        return sites[-1]
+        made.append(OnKafka(tmp_path, broker or broker_address(), **settings))
+        return made[-1]
 
     yield opened
-    for site in sites:
-        site.close()
+    for kafka in made:
+        kafka.close()
 
 
 @pytest.fixture
-def site(open_site):
-    return open_site()
+def kafka(new_kafka):
+    return new_kafka()

@@ -12,7 +12,7 @@ import pytest
 
 from tests.support.kafka import local_broker
 from tests.support.machine import ROOT, free_port
-from tests.support.site import until
+from tests.support.waiting import eventually
 
 SERVERS = ("slapship broker", "slapship serve")
 
@@ -76,7 +76,7 @@ def running(clone, preamble, step):
     log = clone / f"{step.commands.split()[1]}.log"
     with log.open("w") as output, terminal(clone, f"{preamble}exec {step.commands}", output) as server:
         try:
-            until(lambda: step.output.strip() in log.read_text() or server.poll() is not None)
+            eventually(lambda: step.output.strip() in log.read_text() or server.poll() is not None)
             assert server.poll() is None
             yield
         finally:

@@ -4,7 +4,7 @@ import csv
 import json
 import math
 import os
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from statistics import NormalDist, fmean, pstdev
 
 import numpy as np
@@ -13,42 +13,21 @@ from typer.testing import CliRunner
 
 from slapship.cli import app
 from streams.errors import InvalidInput
+from tests.support.chains import BASE, installation
 from tests.support.machine import shared, slapship
 
 FIRST = date(2025, 1, 6)  # a Monday
-CHAIN = """
-[calendar]
-start = 2010-01-01T00:00:00
-timezone = "America/Chicago"
-period = "{period}"
-[policy]
-{policy}
-[supply]
-lead_time = {supply}
-{closed}
-[distribution]
-lead_time = {distribution}
-[costs]
-order = 0.01
-ship = 0.005
-holding = 0.02
-store_holding = 0.03
-shortage = 0.6
-{installations}
-{products}
-"""
 
 
 def installations(*names, readers=True):
-    return "".join(
-        f'[[installations]]\nname = "{name}"\nmain = {str(name == "plant").lower()}\n'
-        f"readers = {[name] * readers}\n"
-        for name in names
-    )
+    return [installation(name, *[name] * readers) for name in names]
 
 
-USUAL = {"period": "1d", "policy": "", "supply": 4, "distribution": 2, "closed": "", "products": ""}
-USUAL["installations"] = installations("plant", "road", "store")
+CHAIN = BASE.but(
+    calendar={"start": datetime(2010, 1, 1), "timezone": "America/Chicago"},
+    costs={"order": 0.01, "ship": 0.005, "holding": 0.02, "store_holding": 0.03, "shortage": 0.6},
+    installations=installations("plant", "road", "store"),
+)
 
 
 def made_up_sales(days=80):
@@ -65,8 +44,13 @@ class Run:
         self.chain, self.sales = folder / "chain.toml", folder / "sales.csv"
         self.decisions_file, self.report = folder / "decisions.jsonl", folder / "report.html"
 
-    def write(self, sales, dates=None, **settings):
-        self.chain.write_text(CHAIN.format(**USUAL | settings))
+    def write(self, sales, dates=None, period="1d", supply=4, distribution=2, closed=(), **changes):
+        CHAIN.but(
+            calendar={"period": period},
+            supply={"lead_time": supply, "closed": closed},
+            distribution={"lead_time": distribution},
+            **changes,
+        ).write(self.chain.parent)
         rows = list(zip(*sales.values(), strict=True))
         dates = dates or [FIRST + timedelta(days=day) for day in range(len(rows))]
         with self.sales.open("w", newline="") as file:
@@ -154,7 +138,7 @@ def figures(score):
             20,
             {"installations": installations("port", "plant", "road", "depot", "store", readers=False)},
         ),
-        (4, 2, 20, {"policy": 'follow = "confirmed"'}),
+        (4, 2, 20, {"policy": {"follow": "confirmed"}}),
     ],
 )
 def test_all_policies_cost_what_a_plain_simulator_says(run, supply, distribution, history, settings):
@@ -202,9 +186,7 @@ def test_random_lead_times_follow_the_seed_and_are_the_same_whatever_slapship_do
     sales = {"tea": made_up_sales(50)["tea"]}
     first = run.write(sales, **RANDOM)()
     assert run("--seed", 2)["textbook"] != first["textbook"]
-    other = run.write(
-        sales, **RANDOM, policy="learn = false", products='[[products]]\nid = "tea"\ndemand = 3'
-    )()
+    other = run.write(sales, **RANDOM, policy={"learn": False}, products=[{"id": "tea", "demand": 3}])()
     assert (other["tuned"], other["textbook"]) == (first["tuned"], first["textbook"])
     assert other["slapship"] != first["slapship"]
 
@@ -223,9 +205,9 @@ def test_quiet_weeks_before_a_first_sale_count(run):
 
 
 def test_a_listed_product_keeps_its_terms_under_its_columns_name(run):
-    listed = '[[products]]\nid = "TEA"\ngtin = "00614141123452"\nship_multiple = 6\norder_minimum = 100\n'
-    listed += "ends = 2025-03-06\n[[products]]\nid = 'unsold'"
-    result = run.write({"614141123452": made_up_sales()["tea"]}, products=listed, closed='closed = ["sun"]')()
+    tea = {"id": "TEA", "gtin": "00614141123452", "ship_multiple": 6, "order_minimum": 100}
+    listed = [tea | {"ends": date(2025, 3, 6)}, {"id": "unsold"}]
+    result = run.write({"614141123452": made_up_sales()["tea"]}, products=listed, closed=["sun"])()
     tea = run.of("614141123452")
     assert len(tea) == len(run.decisions) == 60 and any(each["ship"] for each in tea.values())
     for period, each in tea.items():
@@ -275,7 +257,7 @@ class TestBadInput:
 
     def test_no_demand_to_go_by_when_learning_is_off(self, run):
         with pytest.raises(InvalidInput, match="'tea' has no demand"):
-            run.write(made_up_sales(), policy="learn = false")()
+            run.write(made_up_sales(), policy={"learn": False})()
 
     def test_outputs_never_overwrite_inputs(self, run):
         before = run.write(made_up_sales()).sales.read_text()

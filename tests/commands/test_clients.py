@@ -13,9 +13,11 @@ from slapship.clients import http
 from streams.errors import InvalidInput
 from streams.feeds import limits
 from streams.ingest import upload_chunks
+from tests.support.books import read, sale
+from tests.support.chains import wall_clock
 from tests.support.machine import SLAPSHIP, shared, slapship
-from tests.support.service import Service
-from tests.support.shop import Embedded, day, read, sale, stock, tag, wall, write_chain
+from tests.support.service import Embedded, Service
+from tests.support.small_chain import stock, tag, time_of, write_chain
 
 
 @pytest.fixture
@@ -72,19 +74,19 @@ def test_files_far_past_the_limit_of_a_request_give_what_replay_gives_however_of
     rows = ["03/03/2026;APPLE;2"] * 200 + ["13/03/2026;PEAR;1", "03/03/2026;KIWI;1", "someday;PEAR;1"]
     sales.write_text("\n".join(["Till 7, March", "Date;Product;Quantity", *rows]), "utf-16")
     reads.write_bytes(
-        gzip.compress("".join(["time,epc\n", *(f"{day(1.5)},{tag(n)}\n" for n in range(300))]).encode())
+        gzip.compress("".join(["time,epc\n", *(f"{time_of(1.5)},{tag(n)}\n" for n in range(300))]).encode())
     )
     pallet = "urn:epc:id:sscc:0614141.1234567890"
     native = [
-        *[sale(1, 2.5, "PEAR")] * 100,
+        *[sale(2.5, 1, "PEAR")] * 100,
         {
             "type": "pack",
-            "time": day(0.1),
+            "time": time_of(0.1),
             "parent": pallet,
             "quantities": [{"product": "PEAR", "quantity": 48}],
         },
-        read(0, 0.2) | {"epc": pallet, "rssi": -54.5},
-        read(999) | {"time": "2000-01-01T00:00:00Z"},
+        read(0.2, "door", tag(0)) | {"epc": pallet, "rssi": -54.5},
+        read(0.5, "door", tag(999)) | {"time": "2000-01-01T00:00:00Z"},
         {
             "type": "count",
             "time": "2026-03-04T23:59:59.999999",
@@ -103,12 +105,12 @@ def test_files_far_past_the_limit_of_a_request_give_what_replay_gives_however_of
         "7",
     ]
     replayed = run(
-        "replay", chain, *files, "--until", day(14), "--json", "--rejects", tmp_path / "rejects"
+        "replay", chain, *files, "--until", time_of(14), "--json", "--rejects", tmp_path / "rejects"
     ).out
     for _ in range(2):
         sent = run("send", chain, *files, "--url", service.url, "--json")
         assert json.loads(sent.out)["set_aside"] == 3 and "KIWI" in sent.err
-    run("close", chain, "--through", day(14), "--url", service.url)
+    run("close", chain, "--through", time_of(14), "--url", service.url)
     assert run("tail", chain, "--url", service.url, "--no-follow", "--json").out == replayed
     assert service.listing("/v1/positions")[0]["installations"]["store"] == 300 - 400
     listed = run("rejects", chain, "--url", service.url, "--json").out.splitlines()
@@ -117,8 +119,10 @@ def test_files_far_past_the_limit_of_a_request_give_what_replay_gives_however_of
 
 
 def test_a_recorded_file_keeps_its_times_on_a_wall_clock(run, tmp_path, data):
-    chain = write_chain(tmp_path, wall(period=3600, grace=0)[0])
-    feed = write_events(tmp_path / "old.jsonl", [read(1) | {"time": "2000-01-01T00:00:00Z"}])
+    chain = write_chain(tmp_path, calendar=wall_clock(period=3600, grace=0))
+    feed = write_events(
+        tmp_path / "old.jsonl", [read(0.5, "door", tag(1)) | {"time": "2000-01-01T00:00:00Z"}]
+    )
     with Embedded(chain, data) as service:
         assert "bad_clock" in run("send", chain, feed, "--url", service.url).err
         assert service.post(feed.read_bytes())["accepted"] == 1
@@ -129,11 +133,11 @@ def test_a_recorded_file_keeps_its_times_on_a_wall_clock(run, tmp_path, data):
 
 
 def test_rejects_count_once_after_the_chain_is_mended(run, tmp_path, chain, data, monkeypatch):
-    feed = write_events(tmp_path / "plums.jsonl", [sale(1, product="PLUM")] * 2)
+    feed = write_events(tmp_path / "plums.jsonl", [sale(0.6, 1, "PLUM")] * 2)
     with Embedded(chain, data) as service:
         run("send", chain, feed, "--url", service.url)
-        service.post([read(serial, reader="hatch", product="PLUM") for serial in range(1500)])
-        service.post([sale(10, product="PLUM"), sale(10, product="PLUM"), sale(5, product="\x1b[2JKIWI")])
+        service.post([read(0.5, "hatch", tag(serial, "PLUM")) for serial in range(1500)])
+        service.post([sale(0.6, 10, "PLUM"), sale(0.6, 10, "PLUM"), sale(0.6, 5, "\x1b[2JKIWI")])
         listing = run("rejects", chain, "--url", service.url).out
         assert "1,505 records" in listing and "\x1b" not in listing
         service.close(1)
@@ -157,7 +161,7 @@ def test_tail_stops_where_it_is_told_to(run, service, chain):
         return [json.loads(line)["period"] for line in printed.splitlines()]
 
     assert periods("--limit", 3) == [0, 0, 1]
-    assert periods("--through", day(1.5)) == [0, 0, 1, 1]
+    assert periods("--through", time_of(1.5)) == [0, 0, 1, 1]
     assert periods("--new", "--no-follow") == []
     assert run("tail", chain, "--url", service.url, "--no-follow").out.count("Period ") == 6
 
@@ -165,7 +169,7 @@ def test_tail_stops_where_it_is_told_to(run, service, chain):
 def test_tail_prints_each_decision_as_it_comes_and_once_across_a_restart(chain, data):
     with Service(chain, "--data", data) as service:
         service.close(0)
-        command = [*SLAPSHIP, "tail", chain, "--url", service.url, "--json", "--through", day(2)]
+        command = [*SLAPSHIP, "tail", chain, "--url", service.url, "--json", "--through", time_of(2)]
         with subprocess.Popen(command, stdout=subprocess.PIPE) as tail:
             try:
                 lines = [tail.stdout.readline() for _ in range(2)]
@@ -181,11 +185,11 @@ def test_tail_prints_each_decision_as_it_comes_and_once_across_a_restart(chain, 
 
 def test_clients_say_what_is_wrong(run, chain, tmp_path, monkeypatch):
     monkeypatch.setattr(http, "_FIRST_PATIENCE", 0.1)
-    feed = write_events(tmp_path / "events.jsonl", [read(1)])
+    feed = write_events(tmp_path / "events.jsonl", [read(0.5, "door", tag(1))])
     with socket.socket() as unheard:
         unheard.bind(("127.0.0.1", 0))
         url = f"http://me:sesame-42@127.0.0.1:{unheard.getsockname()[1]}"
-        for command in (["send", chain, feed], ["tail", chain], ["close", chain, "--through", day(1)]):
+        for command in (["send", chain, feed], ["tail", chain], ["close", chain, "--through", time_of(1)]):
             complaint = run(*command, "--url", url, status=1).err
             assert "is the service running?" in complaint and "sesame" not in complaint
     assert "either --url" in run("send", chain, feed, status=2).err
@@ -198,7 +202,7 @@ def test_clients_say_what_is_wrong(run, chain, tmp_path, monkeypatch):
 
 
 def test_clients_take_their_credential_from_the_environment(run, chain, data, tmp_path, monkeypatch):
-    feed = write_events(tmp_path / "events.jsonl", [read(1)])
+    feed = write_events(tmp_path / "events.jsonl", [read(0.5, "door", tag(1))])
     monkeypatch.setenv("SLAPSHIP_READER_TOKEN", "reader-s\xe9cret")
     with Embedded(chain, data) as service:
         run("send", chain, feed, "--url", service.url)

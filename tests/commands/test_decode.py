@@ -14,10 +14,10 @@ from tests.support.feeds import (
     PALLET,
     array,
     event,
+    hex_read,
     impinj,
     ingest,
     lines,
-    read,
     sgtin96,
     zebra,
 )
@@ -32,28 +32,35 @@ def decoded(path):
 def test_an_items_read_gets_its_gtin_and_serial_and_the_rest_is_summed_up(tmp_path):
     feed = tmp_path / "dock.json.gz"
     records = [
-        impinj(read(None, "3074257BF7194E400003EFFF", antenna=2, rssi=-54.5)),
-        read(epc=f"b'{FOREIGN}'"),
+        impinj(hex_read(None, "3074257BF7194E400003EFFF", antenna=2, rssi=-54.5)),
+        hex_read(epc=f"b'{FOREIGN}'"),
     ]
-    feed.write_bytes(gzip.compress(array(*records, read(epc="343"), {"overflowEvent": {"eventsPurged": 9}})))
+    feed.write_bytes(
+        gzip.compress(array(*records, hex_read(epc="343"), {"overflowEvent": {"eventsPurged": 9}}))
+    )
     done = slapship("decode", feed, "--reader", "dock", "--json")
     assert list(map(json.loads, done.stdout.splitlines())) == [
-        read("dock", "3074257BF7194E400003EFFF", "2026-03-02T12:00:00Z", antenna=2, rssi=-54.5)
+        hex_read("dock", "3074257BF7194E400003EFFF", "2026-03-02T12:00:00Z", antenna=2, rssi=-54.5)
         | {"gtin": "80614141123458", "serial": "258047"},
-        read("gate", FOREIGN, "2026-03-02T12:00:00Z", location="dock"),
+        hex_read("gate", FOREIGN, "2026-03-02T12:00:00Z", location="dock"),
     ]
     assert all(words in done.stderr for words in ("item 3", "spreadsheet", "'dock' lost 9 reads"))
 
 
 def test_it_reads_standard_input_and_names_what_is_unusable(tmp_path):
-    assert json.loads(slapship("decode", "-", input=json.dumps(read())).stdout)["serial"] == "1"
+    assert json.loads(slapship("decode", "-", input=json.dumps(hex_read())).stdout)["serial"] == "1"
     (broken := tmp_path / "broken.json").write_text('{"type":\n"read" "time"}')
     assert "broken.json, line 2" in slapship("decode", broken, status=2).stderr
 
 
 def test_its_output_replays_to_the_same_records(tmp_path):
     sale = event("sale", product="APPLE", quantity=1)
-    reads = [read("Impinj RFID Reader"), zebra(read()), read(None, location="door"), read(None, sold=True)]
+    reads = [
+        hex_read("Impinj RFID Reader"),
+        zebra(hex_read()),
+        hex_read(None, location="door"),
+        hex_read(None, sold=True),
+    ]
     packs = [
         event("pack", parent=PALLET, children=[sgtin96(APPLE, 2)], observed=True, id="p"),
         event("unpack", parent=PALLET, quantities=[{"product": APPLE, "quantity": 0}]),
@@ -64,7 +71,7 @@ def test_its_output_replays_to_the_same_records(tmp_path):
         sale | {"time": "2026-03-02T09:00"},
         event("confirm", product=APPLE, period=0, ship=0),
     ]
-    form = FORMATS["speedway-form"](read("Impinj RFID Reader", antenna=1, rssi=-50))
+    form = FORMATS["speedway-form"](hex_read("Impinj RFID Reader", antenna=1, rssi=-50))
     for data in (lines(*reads, *packs, *others, event("retract", id="p")), form):
         (path := tmp_path / "feed").write_bytes(data)
         origin = Origin("feed", "exit", "till 2")

@@ -1,41 +1,25 @@
 import json
 import subprocess
 import sys
+from datetime import datetime
 
 import pytest
 
+from tests.support.chains import BASE, installation
 from tests.support.machine import ROOT, shared, slapship
 
-CHAIN = """
-[calendar]
-start = 2025-04-17T00:00:00
-[policy]
-learn = false
-[supply]
-lead_time = 2
-[distribution]
-lead_time = 2
-[costs]
-holding = 0.1
-store_holding = 0.2
-shortage = 4
-[[installations]]
-name = "plant"
-main = true
-[[installations]]
-name = "store"
-readers = ["Impinj RFID Reader"]
-[[products]]
-gtin = "00884514039059"
-id = "[bold]x"
-demand = { mean = 2 }
-"""
+CHAIN = BASE.but(
+    calendar={"start": datetime(2025, 4, 17)},
+    policy={"learn": False},
+    installations=[installation("plant"), installation("store", "Impinj RFID Reader")],
+    products=[{"gtin": "00884514039059", "id": "[bold]x", "demand": {"mean": 2}}],
+)
 SALE = '{"type":"sale","time":"2025-04-18T12:00:00Z","product":"[bold]x","quantity":3}\n'
 
 
 @pytest.fixture
 def folder(tmp_path):
-    (tmp_path / "chain.toml").write_text(CHAIN)
+    CHAIN.write(tmp_path)
     (tmp_path / "sales.jsonl").write_text(SALE)
     return tmp_path
 

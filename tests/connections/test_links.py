@@ -21,9 +21,10 @@ from streams.connections import check_connections, outbox, run, run_connections
 from streams.errors import InvalidInput, Unavailable
 from streams.ingest.ingestor import Ingestor
 from streams.records import sgtin_key
-from tests.support.feeds import APPLE, array, chain, event, impinj, ingest, lines, read, sgtin96, zebra
-from tests.support.links import Mosquitto, streaming, streaming_reader, until
+from tests.support.feeds import APPLE, array, chain, event, hex_read, impinj, ingest, lines, sgtin96, zebra
+from tests.support.links import Mosquitto, streaming, streaming_reader
 from tests.support.machine import free_port, program
+from tests.support.waiting import eventually_async
 
 SECRET = "s3cr3t-word"
 
@@ -47,7 +48,7 @@ def _quick_retries_and_no_secret_or_traceback_in_the_log(monkeypatch, caplog):
         assert SECRET not in record.getMessage() and not record.exc_info
 
 
-class Service:
+class RunningConnection:
     """Runs one connection, and keeps what it delivers."""
 
     def __init__(self, **connection):
@@ -61,7 +62,7 @@ class Service:
         self.task = asyncio.create_task(
             run_connections(self.chain, self.deliver, self.statuses.append, self.heard)
         )
-        await until(lambda: self.statuses)
+        await eventually_async(lambda: self.statuses)
         return self
 
     async def __aexit__(self, *_):
@@ -85,14 +86,14 @@ class Service:
         return {tag - sgtin_key(APPLE, "0") for tag in self.column("tag")}
 
     async def up(self):
-        await until(lambda: self.statuses[-1].up)
+        await eventually_async(lambda: self.statuses[-1].up)
 
     async def down(self, cause=""):
-        await until(lambda: any(each.failures and cause in each.detail for each in self.statuses))
+        await eventually_async(lambda: any(each.failures and cause in each.detail for each in self.statuses))
 
 
 def item(serial, reader=None):
-    return read(reader, sgtin96(APPLE, serial))
+    return hex_read(reader, sgtin96(APPLE, serial))
 
 
 async def publish(broker, topic, *payloads, qos=1, **options):
@@ -109,12 +110,12 @@ def subscription(broker, **more):
 async def test_mqtt_takes_any_feed_and_names_the_reader_from_the_topic(tmp_path):
     with Mosquitto(tmp_path) as broker:
         await publish(broker, "rfid/gate/old", lines(item(9)), retain=True)
-        async with Service(**subscription(broker)) as service:
+        async with RunningConnection(**subscription(broker)) as service:
             await service.up()
             await publish(broker, "rfid/gate/will", b"connected", b"{broken")
             await publish(broker, "rfid/gate/tags", lines(impinj(item(1))), qos=0)
             await publish(broker, "rfid/door/tags", array(zebra(item(2)), zebra(item(3))))
-            await until(lambda: len(service.serials()) == 3)
+            await eventually_async(lambda: len(service.serials()) == 3)
     assert (service.serials(), service.column("place")) == ({1, 2, 3}, [0, 2, 2])
     assert not any(result.rejects for result in service.result)
 
@@ -122,14 +123,14 @@ async def test_mqtt_takes_any_feed_and_names_the_reader_from_the_topic(tmp_path)
 @asynchronous
 async def test_mqtt_loses_nothing_when_the_service_stops_before_it_could_store(tmp_path):
     with Mosquitto(tmp_path) as broker:
-        async with Service(**subscription(broker)) as first:
+        async with RunningConnection(**subscription(broker)) as first:
             await first.up()
             first.available = False
             await publish(broker, "rfid/gate/tags", *(lines(item(serial)) for serial in range(50)))
-            await until(lambda: first.refusals)
+            await eventually_async(lambda: first.refusals)
         await publish(broker, "rfid/gate/tags", lines(item(50)))
-        async with Service(**subscription(broker)) as second:
-            await until(lambda: second.serials() == set(range(51)))
+        async with RunningConnection(**subscription(broker)) as second:
+            await eventually_async(lambda: second.serials() == set(range(51)))
     assert first.result == [] and len(second.result) < 51
 
 
@@ -137,7 +138,7 @@ async def test_mqtt_loses_nothing_when_the_service_stops_before_it_could_store(t
 async def test_a_sale_without_an_id_that_mqtt_sends_again_counts_once(tmp_path):
     sale = lines(event("sale", product="APPLE", quantity=1))
     with Mosquitto(tmp_path) as broker:
-        first = Service(**subscription(broker))
+        first = RunningConnection(**subscription(broker))
         stored = first.deliver
 
         async def store_and_hang(*feed):
@@ -148,9 +149,9 @@ async def test_a_sale_without_an_id_that_mqtt_sends_again_counts_once(tmp_path):
         async with first:
             await first.up()
             await publish(broker, "rfid/till/sales", sale, sale)
-            await until(lambda: first.result)
-        async with Service(**subscription(broker)) as second:
-            await until(lambda: len(second.result) == 2)
+            await eventually_async(lambda: first.result)
+        async with RunningConnection(**subscription(broker)) as second:
+            await eventually_async(lambda: len(second.result) == 2)
     assert len({*first.column("ref"), *second.column("ref")}) == 2
 
 
@@ -158,33 +159,33 @@ async def test_a_sale_without_an_id_that_mqtt_sends_again_counts_once(tmp_path):
 async def test_mqtt_pauses_rather_than_fill_memory(tmp_path, monkeypatch):
     monkeypatch.setattr(outbox, "CAPACITY", 3000)
     with Mosquitto(tmp_path) as broker:
-        async with Service(**subscription(broker)) as service:
+        async with RunningConnection(**subscription(broker)) as service:
             await service.up()
             service.available = False
             await publish(broker, "rfid/gate/tags", *(lines(item(serial)) for serial in range(15)))
             await service.down("paused")
             monkeypatch.undo()
             service.available = True
-            await until(lambda: service.serials() == set(range(15)))
+            await eventually_async(lambda: service.serials() == set(range(15)))
 
 
 @asynchronous
 async def test_mqtt_comes_back_after_the_broker_restarts_or_freezes(tmp_path):
     broker = Mosquitto(tmp_path)
-    async with Service(**subscription(broker, silence="1s")) as service:
+    async with RunningConnection(**subscription(broker, silence="1s")) as service:
         await service.down("refused")
         with broker:
             await service.up()
-        await until(lambda: not service.statuses[-1].up)
+        await eventually_async(lambda: not service.statuses[-1].up)
         with broker:
             await service.up()
             broker.process.send_signal(signal.SIGSTOP)
             try:
-                await until(lambda: not service.statuses[-1].up)
+                await eventually_async(lambda: not service.statuses[-1].up)
             finally:
                 broker.process.send_signal(signal.SIGCONT)
             await publish(broker, "rfid/gate/tags", lines(item(1)))
-            await until(lambda: service.serials() == {1})
+            await eventually_async(lambda: service.serials() == {1})
 
 
 @pytest.fixture(scope="module")
@@ -207,11 +208,11 @@ async def test_mqtt_logs_in_over_tls(tmp_path, certificate):
     )
     with Mosquitto(tmp_path, *settings) as broker:
         login = subscription(broker, url=broker.url.replace("mqtt", "mqtts"), password_env="READER_PASSWORD")
-        async with Service(**login, username="slapship") as service:
+        async with RunningConnection(**login, username="slapship") as service:
             await service.down("certificate")
-        async with Service(**login, username="other", ca_file=str(certificate)) as service:
+        async with RunningConnection(**login, username="other", ca_file=str(certificate)) as service:
             await service.down("Not authorized")
-        async with Service(**login, username="slapship", ca_file=str(certificate)) as service:
+        async with RunningConnection(**login, username="slapship", ca_file=str(certificate)) as service:
             await service.up()
 
 
@@ -220,10 +221,10 @@ async def test_a_stream_is_cut_at_lines_and_a_silent_one_is_noticed_and_retried(
     data = b"".join(json.dumps(impinj(item(serial))).encode() + b"\r\n" for serial in range(3))
     async with (
         streaming_reader(streaming(b"\r\n", data[:50], data[50:300], data[300:])) as url,
-        Service(kind="impinj", url=url, reader="door", silence="0.5s") as service,
+        RunningConnection(kind="impinj", url=url, reader="door", silence="0.5s") as service,
     ):
         await service.down("nothing heard for 0.5 s")
-        await until(lambda: len(service.column("tag")) >= 6)
+        await eventually_async(lambda: len(service.column("tag")) >= 6)
     assert (service.serials(), set(service.column("place"))) == ({0, 1, 2}, {2})
     assert service.result[0].counts == {("heartbeat", "accepted"): 1}
     assert not any(result.rejects for result in service.result)
@@ -234,12 +235,12 @@ async def test_a_stream_waits_while_nothing_can_be_stored(monkeypatch):
     monkeypatch.setattr(outbox, "CAPACITY", 1000)
     async with (
         streaming_reader(streaming(*(lines(impinj(item(serial))) for serial in range(20)))) as url,
-        Service(kind="impinj", url=url, reader="door") as service,
+        RunningConnection(kind="impinj", url=url, reader="door") as service,
     ):
         service.available = False
-        await until(lambda: service.refusals > 2)
+        await eventually_async(lambda: service.refusals > 2)
         service.available = True
-        await until(lambda: len(service.column("tag")) == 20)
+        await eventually_async(lambda: len(service.column("tag")) == 20)
     assert service.serials() == set(range(20))
 
 
@@ -256,15 +257,17 @@ async def test_a_stream_logs_in_over_tls_and_backs_off_when_refused(certificate)
 
     async with streaming_reader(answer, context) as url:
         reader = {"kind": "impinj", "url": url, "reader": "door", "username": "root"}
-        async with Service(**reader, verify=False) as service:
+        async with RunningConnection(**reader, verify=False) as service:
             await service.down("answered 401; check username")
-            await until(lambda: len(attempts) >= 5)
+            await eventually_async(lambda: len(attempts) >= 5)
         for doublings, (before, after) in enumerate(pairwise(attempts)):
             assert after - before >= 0.75 * run.FIRST_PAUSE * 2**doublings
-        async with Service(**reader, password_env="READER_PASSWORD") as service:
+        async with RunningConnection(**reader, password_env="READER_PASSWORD") as service:
             await service.down("certificate")
-        async with Service(**reader, password_env="READER_PASSWORD", ca_file=str(certificate)) as service:
-            await until(lambda: service.serials() == {1})
+        async with RunningConnection(
+            **reader, password_env="READER_PASSWORD", ca_file=str(certificate)
+        ) as service:
+            await eventually_async(lambda: service.serials() == {1})
 
 
 def emulator(**options):
@@ -273,13 +276,13 @@ def emulator(**options):
 
 
 def llrp(port, **more):
-    return Service(kind="llrp", url=f"llrp://127.0.0.1:{port}", reader="dock", **more)
+    return RunningConnection(kind="llrp", url=f"llrp://127.0.0.1:{port}", reader="dock", **more)
 
 
 @asynchronous
 async def test_llrp_reads_arrive_with_antenna_signal_and_the_readers_clock():
     async with emulator() as reader, llrp(reader.port) as service:
-        await until(lambda: service.serials() == {1, 2})
+        await eventually_async(lambda: service.serials() == {1, 2})
     assert set(zip(service.column("tag"), service.column("place"), strict=True)) == {
         (sgtin_key(APPLE, "1"), 0),
         (sgtin_key(APPLE, "2"), 1),
@@ -295,7 +298,7 @@ async def test_an_llrp_reader_with_a_wrong_clock_is_corrected(clock):
     reader = emulator()
     reader._now_us = lambda: int(clock(time.time()) * 1e6)
     async with reader, llrp(reader.port) as service:
-        await until(service.serials)
+        await eventually_async(service.serials)
     assert all(abs(stamp / 1e6 - time.time()) < 60 for stamp in service.column("time"))
     assert service.result[-1].readers["dock"].clock_wrong
 
@@ -308,13 +311,13 @@ async def test_an_llrp_reader_that_refuses_a_second_client_is_reported_and_retri
         async with llrp(reader.port) as service:
             await service.down("another client controls it")
             await other.close()
-            await until(service.serials)
+            await eventually_async(service.serials)
 
 
 @asynchronous
 async def test_keepalives_hold_an_idle_llrp_link_and_a_silent_one_is_noticed():
     async with LLRPEmulator(tags=[]) as reader, llrp(reader.port, silence="1s") as service:
-        await until(lambda: reader.keepalive_acks >= 4)
+        await eventually_async(lambda: reader.keepalive_acks >= 4)
         assert service.statuses[-1].up and "dock" in service.result[-1].readers
         reader._stop_keepalive()
         await service.down("nothing heard for 1 s")
@@ -328,16 +331,16 @@ async def test_an_llrp_reader_is_found_again_after_it_restarts():
         for _ in range(2):
             async with emulator(port=port):
                 service.result.clear()
-                await until(service.serials)
-            await until(lambda: not service.statuses[-1].up)
+                await eventually_async(service.serials)
+            await eventually_async(lambda: not service.statuses[-1].up)
 
 
 @asynchronous
 async def test_a_webhook_that_stops_posting_is_missed():
-    async with Service(kind="webhook", reader="gate", silence="0.2s") as service:
+    async with RunningConnection(kind="webhook", reader="gate", silence="0.2s") as service:
         await service.down("nothing heard")
         service.heard["gate"] = time.time() + 1
-        await until(lambda: service.statuses[-1].failures == 2)
+        await eventually_async(lambda: service.statuses[-1].failures == 2)
     assert [status.up for status in service.statuses] == [False, False, True, False]
 
 

@@ -18,26 +18,25 @@ from kafka import KafkaProducer
 from llrpkit.emulator import LLRPEmulator
 from llrpkit.protocol import messages, params
 
-from schemas.gtin import check_digit
-from tests.support.feeds import FORMATS, NOON, instant, read, sgtin96
+from tests.support import books
+from tests.support.chains import MANUAL, installation
+from tests.support.feeds import FORMATS, NOON, hex_read, instant, sgtin96
 from tests.support.kafka import broker_address, kafka_environment
-from tests.support.links import Mosquitto, streaming, streaming_reader, until
+from tests.support.links import Mosquitto, streaming, streaming_reader
 from tests.support.machine import slapship
-from tests.support.service import Service, eventually
+from tests.support.service import Service
+from tests.support.waiting import eventually, eventually_async
 
-GTINS = [(body := f"00614141{number:05}") + check_digit(body) for number in range(60)]
-CHAIN = """
-calendar = { start = 2026-03-02T00:00:00, timezone = "America/Chicago", clock = "manual" }
-policy = { learn = false }
-supply = { lead_time = 2 }
-distribution = { lead_time = 2 }
-costs = { holding = 0.1, store_holding = 0.2, shortage = 4 }
-installations = [
-    { name = "plant", main = true, readers = ["gate", "dock/1"] },
-    { name = "road", readers = ["dock/2"] },
-    { name = "store", readers = ["door"], min_rssi = -70 },
-]
-"""
+GTINS = [books.gtin(number) for number in range(60)]
+CHAIN = MANUAL.but(
+    calendar={"timezone": "America/Chicago"},
+    installations=[
+        installation("plant", "gate", "dock/1"),
+        installation("road", "dock/2"),
+        installation("store", "door", min_rssi=-70),
+    ],
+    products=[{"gtin": gtin, "demand": 5} for gtin in GTINS],
+)
 UNTIL = "2026-03-04T06:00:00Z"
 
 
@@ -48,7 +47,7 @@ def day(gtin):
     def passage(serial, hour, reader, antenna, rssi):
         for _ in range(chance.randint(1, 4)):
             time = NOON + timedelta(hours=hour, milliseconds=chance.randrange(5000))
-            reads[reader].append(read(reader, sgtin96(gtin, serial), time, antenna=antenna, rssi=rssi))
+            reads[reader].append(hex_read(reader, sgtin96(gtin, serial), time, antenna=antenna, rssi=rssi))
 
     for serial in range(24):
         passage(serial, 0, "gate", 1, -50)
@@ -56,17 +55,6 @@ def day(gtin):
         passage(serial, 2, "dock", 2, -48)
         passage(serial, 6, "door", 1, -60 if serial < 9 else -75)
     return reads
-
-
-def chain_file(folder, *connections):
-    tables = [("products", {"gtin": gtin, "demand": 5}) for gtin in GTINS]
-    tables += [("connections", connection) for connection in connections]
-    text = "".join(
-        f"[[{name}]]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in table.items())
-        for name, table in tables
-    )
-    (path := folder / "chain.toml").write_text(CHAIN + text)
-    return path
 
 
 def by_product(decisions):
@@ -77,7 +65,7 @@ def by_product(decisions):
 
 
 def replayed(folder, *files):
-    done = slapship("replay", chain_file(folder), *files, "--until", UNTIL, "--json")
+    done = slapship("replay", CHAIN.write(folder), *files, "--until", UNTIL, "--json")
     return by_product(map(json.loads, done.stdout.splitlines()))
 
 
@@ -92,7 +80,9 @@ def expected(tmp_path_factory):
     return decisions
 
 
-class Traffic:
+class Pairs:
+    """Gives each pair of a transport and a format its product."""
+
     def __init__(self):
         self.gtins, self.reads = {}, 0
 
@@ -123,15 +113,15 @@ class Traffic:
 
 
 def test_files(tmp_path, expected):
-    traffic, paths = Traffic(), []
-    for reader, files in traffic.files("decode", tmp_path).items():
+    pairs, paths = Pairs(), []
+    for reader, files in pairs.files("decode", tmp_path).items():
         paths.append(tmp_path / reader)
         paths[-1].write_text(slapship("decode", *files, "--reader", reader).stdout)
     named = [name for name in FORMATS if name != "zebra"]  # one --reader cannot name three
-    for number, (_, data) in enumerate(traffic.feeds("replay", named)):
+    for number, (_, data) in enumerate(pairs.feeds("replay", named)):
         paths.append(tmp_path / f"replay-{number}")
         paths[-1].write_bytes(data)
-    traffic.check(replayed(tmp_path, *paths), expected)
+    pairs.check(replayed(tmp_path, *paths), expected)
 
 
 def report(native):
@@ -150,59 +140,61 @@ def all_up(service):
     return all(connection["up"] for connection in service.listing("/v1/connections"))
 
 
-def decide(service, traffic):
-    eventually(lambda: service.metric("slapship_reader_reads_total") >= traffic.reads)
+def decide(service, pairs):
+    eventually(lambda: service.metric("slapship_reader_reads_total") >= pairs.reads)
     service.close(UNTIL)
     return by_product(service.decisions())
 
 
-async def over_live_links(folder, traffic, broker, stack):
+async def over_live_links(folder, pairs, broker, stack):
     connections, emulators = [{"kind": "mqtt", "url": broker.url, "topic": "rfid/{reader}"}], {}
-    for reader, data in traffic.feeds("stream", ["impinj-lines"]):
+    for reader, data in pairs.feeds("stream", ["impinj-lines"]):
         url = await stack.enter_async_context(streaming_reader(streaming(data)))
         emulators[reader] = await stack.enter_async_context(LLRPEmulator(tags=[]))
         for kind, address in (("impinj", url), ("llrp", f"llrp://127.0.0.1:{emulators[reader].port}")):
             connections.append({"kind": kind, "url": address, "reader": reader, "name": f"{reader} {kind}"})
-    service = Service(chain := chain_file(folder, *connections), "--data", folder / "data")
+    service = Service(chain := CHAIN.but(connections=connections).write(folder), "--data", folder / "data")
     await asyncio.to_thread(service.__enter__)
     stack.push_async_callback(asyncio.to_thread, service.__exit__)
     await asyncio.to_thread(eventually, lambda: all_up(service))
-    for reader, reads in traffic.day("llrp").items():
-        await until(lambda reader=reader: emulators[reader]._report_task)  # its inventory has started
+    for reader, reads in pairs.day("llrp").items():
+        await eventually_async(
+            lambda reader=reader: emulators[reader]._report_task
+        )  # its inventory has started
         for each in reads:
             await emulators[reader]._send(report(each))
     async with aiomqtt.Client("127.0.0.1", broker.port) as client:
-        for reader, data in traffic.feeds("mqtt"):
+        for reader, data in pairs.feeds("mqtt"):
             await client.publish(f"rfid/{reader}", data, qos=1)
-    for reader, data in traffic.feeds("webhook"):
+    for reader, data in pairs.feeds("webhook"):
         await asyncio.to_thread(service.post, data, f"/v1/readers/{reader}")
-    for reader, files in traffic.files("send", folder).items():
+    for reader, files in pairs.files("send", folder).items():
         await asyncio.to_thread(slapship, "send", chain, *files, "--reader", reader, "--url", service.url)
-    return await asyncio.to_thread(decide, service, traffic)
+    return await asyncio.to_thread(decide, service, pairs)
 
 
 def test_http_mqtt_stream_and_llrp(tmp_path, expected):
     async def run():
         async with AsyncExitStack() as stack:
-            return await over_live_links(tmp_path, traffic, broker, stack)
+            return await over_live_links(tmp_path, pairs, broker, stack)
 
-    traffic = Traffic()
+    pairs = Pairs()
     with Mosquitto(tmp_path) as broker:
         products = asyncio.run(run())
-    assert len(traffic.gtins) == 3 * len(FORMATS) + 2
-    traffic.check(products, expected)
+    assert len(pairs.gtins) == 3 * len(FORMATS) + 2
+    pairs.check(products, expected)
 
 
 def test_kafka(tmp_path, expected):
-    traffic, address, env = Traffic(), broker_address(), kafka_environment(partitions=2)
-    with Service(chain_file(tmp_path), "--broker", address, env=env) as service:
+    pairs, address, env = Pairs(), broker_address(), kafka_environment(partitions=2)
+    with Service(CHAIN.write(tmp_path), "--broker", address, env=env) as service:
         producer, topic = KafkaProducer(bootstrap_servers=address), f"{env['SLAPSHIP_KAFKA_PREFIX']}.reads"
-        for reader, data in traffic.feeds("topic"):
+        for reader, data in pairs.feeds("topic"):
             producer.send(topic, data, headers=[("reader", reader.encode())])
-        for reader, data in traffic.feeds("a record for each read", ["native", "impinj-lines"]):
+        for reader, data in pairs.feeds("a record for each read", ["native", "impinj-lines"]):
             for line in data.splitlines():
                 producer.send(topic, line, key=reader.encode())
         producer.close()
-        for reader, data in traffic.feeds("gateway"):
+        for reader, data in pairs.feeds("gateway"):
             service.post(data, f"/v1/readers/{reader}")
-        traffic.check(decide(service, traffic), expected)
+        pairs.check(decide(service, pairs), expected)

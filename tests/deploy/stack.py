@@ -16,7 +16,8 @@ import yaml
 from slapship.local_broker import LocalBroker
 from tests.support.kafka import local_broker
 from tests.support.machine import ROOT, SLAPSHIP, free_port, program
-from tests.support.service import COLD_START, Caller, eventually
+from tests.support.service import Caller
+from tests.support.waiting import eventually
 
 COMPOSE = ROOT / "docker-compose.yml"
 SECRETS = {
@@ -151,7 +152,7 @@ class Stack(ExitStack):
     def _await_health(self, name, port):
         process, url = self.processes[name, port], f"http://127.0.0.1:{port}"
         ready = "/-/ready" if name == "prometheus" else "/readyz"
-        eventually(lambda: process.poll() is not None or Caller(url).answers(ready), COLD_START)
+        eventually(lambda: process.poll() is not None or Caller(url).answers(ready))
         eventually(lambda: process.poll() is not None or self._is_healthy(name, port))
         assert process.poll() is None, name
 

@@ -11,15 +11,17 @@ from openapi_spec_validator import validate
 
 from slapship.page import mount
 from streams.gateway.routes import application
+from tests.support.books import confirm, read, sale
 from tests.support.machine import ROOT
-from tests.support.service import Caller, eventually
-from tests.support.shop import Embedded, confirm, day, read, sale, tag, write_chain
+from tests.support.service import Caller, Embedded
+from tests.support.small_chain import tag, time_of, write_chain
+from tests.support.waiting import eventually
 
 PUBLISHED = ROOT / "docs/api"
 TOKENS = {role: f"{role}-token" for role in ("planner", "reader", "metrics")}
 EVENTS = [
-    read(1),
-    sale(-2, id="till-1"),
+    read(0.5, "door", tag(1)),
+    sale(0.6, -2, "APPLE", id="till-1"),
     {
         "type": "receipt",
         "time": "2026-03-02T08:00:00",
@@ -27,11 +29,16 @@ EVENTS = [
         "installation": "plant",
         "quantity": 9,
     },
-    {"type": "count", "time": day(-1), "product": "PEAR", "installation": "store", "quantity": 4},
-    confirm(ship=0),
-    {"type": "pack", "time": day(0), "parent": "urn:epc:id:sscc:0614141.1234567890", "children": [tag(2)]},
-    {"type": "unpack", "time": day(0.2), "parent": "urn:epc:id:sscc:0614141.1234567890"},
-    {"type": "retract", "time": day(0.6), "id": "till-1"},
+    {"type": "count", "time": time_of(-1), "product": "PEAR", "installation": "store", "quantity": 4},
+    confirm(0.1, 0, "APPLE", ship=0),
+    {
+        "type": "pack",
+        "time": time_of(0),
+        "parent": "urn:epc:id:sscc:0614141.1234567890",
+        "children": [tag(2)],
+    },
+    {"type": "unpack", "time": time_of(0.2), "parent": "urn:epc:id:sscc:0614141.1234567890"},
+    {"type": "retract", "time": time_of(0.6), "id": "till-1"},
 ]
 
 
@@ -59,13 +66,13 @@ def closed(schema):
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
     folder = tmp_path_factory.mktemp("described")
-    chain = write_chain(folder, more='[[connections]]\nkind = "webhook"\nreader = "door"\nsilence = "0.1s"')
+    chain = write_chain(folder, connections=[{"kind": "webhook", "reader": "door", "silence": "0.1s"}])
     with pytest.MonkeyPatch.context() as patch:
         for role, token in TOKENS.items():
             patch.setenv(f"SLAPSHIP_{role.upper()}_TOKEN", token)
         with Embedded(chain, folder / "data", TOKENS["planner"], mount=mount) as service:
             assert service.post(EVENTS)["accepted"] == len(EVENTS)
-            service.post([read(3, reader="attic")])
+            service.post([read(0.5, "attic", tag(3))])
             service.close(1)
             eventually(lambda: service.listing("/v1/connections"))
             yield service
@@ -97,7 +104,7 @@ def test_each_route_answers_as_described_and_to_the_credential_named(service):
     components = closed(published("openapi.json")["components"])
     for (method, path), operation in operations().items():
         target = path.format(reader="door", job=job)
-        body = bodies.get(path, [read(4, reader="attic")]) if method == "POST" else None
+        body = bodies.get(path, [read(0.5, "attic", tag(4))]) if method == "POST" else None
         needs = re.match(r"(?:Needs the (\w+))?", operation.get("description", ""))[1]
         for role in (None, *TOKENS):
             reply = Caller(service.url, TOKENS.get(role)).request(target, body, method=method)
@@ -129,7 +136,16 @@ def test_each_listing_takes_just_the_parameters_described(service):
 def test_the_json_schemas_take_real_messages_and_refuse_broken_ones(service):
     decisions, positions = service.decisions(), service.listing("/v1/positions")
     for name, sound, broken in (
-        ("event", EVENTS, [sale("many"), {"type": "sale"}, confirm(ship=-1), read(1) | {"type": "seen"}]),
+        (
+            "event",
+            EVENTS,
+            [
+                sale(0.6, "many", "APPLE"),
+                {"type": "sale"},
+                confirm(0.1, 0, "APPLE", ship=-1),
+                read(0.5, "door", tag(1)) | {"type": "seen"},
+            ],
+        ),
         ("decision", decisions, [decisions[0] | {"version": 2}, decisions[0] | {"ship_up_to": "some"}]),
         ("position", positions, [positions[0] | {"total": None}]),
     ):

@@ -12,7 +12,7 @@ from kafka import KafkaProducer
 from tests.deploy.queries import alert_queries, panel_queries
 from tests.deploy.stack import Stack
 from tests.support.machine import ROOT
-from tests.support.service import eventually
+from tests.support.waiting import eventually
 
 pytestmark = pytest.mark.timeout(600)
 

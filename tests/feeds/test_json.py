@@ -11,7 +11,7 @@ from schemas.tables import Tables
 from streams.feeds import json_split, limits
 from streams.feeds.decode import pieces
 from streams.feeds.decoded import BadFeed, DecodedEvent, Origin, ReaderStatus, Reject, TooLarge
-from tests.support.feeds import ORIGIN, array, decode_all, event, lines, read
+from tests.support.feeds import ORIGIN, array, decode_all, event, hex_read, lines
 
 SALES = [event("sale", id=f"s{number}", product="Café},{", quantity=number) for number in range(1, 4)]
 
@@ -94,7 +94,7 @@ def test_one_bad_item_never_stops_the_rest():
         (event("count", product="A", installation="x", quantity=-1), "quantity: should be greater"),
         (event("confirm", product="A", period=0), "needs ship, order or both"),
         (event("pack", parent="x", quantities=[{"product": "A"}]), "quantities.0.quantity: missing"),
-        (read(time="soon"), "time: 'soon' is not a time"),
+        (hex_read(time="soon"), "time: 'soon' is not a time"),
     ],
 )
 def test_a_bad_event_is_set_aside_with_its_field_and_bytes(record, message):
@@ -111,7 +111,7 @@ def test_letter_case_nulls_and_numbers_as_text_are_forgiven():
 @pytest.mark.parametrize("layout", [lines, array])
 def test_a_missing_signal_strength_as_programs_write_it_loses_no_read(layout):
     items = decode_all(
-        layout(*(read(rssi=value) for value in (float("nan"), float("-inf"), "N/A", None, "")))
+        layout(*(hex_read(rssi=value) for value in (float("nan"), float("-inf"), "N/A", None, "")))
     )
     assert [each.event.rssi for each in items] == [None] * 5
 
@@ -155,7 +155,7 @@ def test_block_boundaries_do_not_matter(monkeypatch, layout):
 @pytest.mark.parametrize(("start", "joint", "end"), [(b"", b"\n", b""), (b"[", b",", b"{}]")])
 def test_a_large_file_streams_in_bounded_memory(monkeypatch, start, joint, end):
     monkeypatch.setattr(json_split, "BLOCK", 1 << 17)
-    chunk = (json.dumps(read()).encode() + joint) * 500
+    chunk = (json.dumps(hex_read()).encode() + joint) * 500
     tracemalloc.start()
     try:
         stream = Pipe(filter(None, chain([start], repeat(chunk, 400), [end])))

@@ -16,16 +16,16 @@ from tests.support.feeds import (
     chain,
     decode_all,
     event,
+    hex_read,
     impinj,
     ingest,
     lines,
-    read,
     sgtin96,
     zebra,
 )
 
 EPC = "3074257BF7194E400003EFFF"
-READS = [read("gate", sgtin96(APPLE, serial), antenna=2, rssi=-54.5) for serial in range(1, 6)]
+READS = [hex_read("gate", sgtin96(APPLE, serial), antenna=2, rssi=-54.5) for serial in range(1, 6)]
 
 
 def one(record):
@@ -102,7 +102,7 @@ def test_what_is_not_a_read_shows_that_the_reader_is_alive(record, status):
 
 
 def test_the_smallest_zebra_report():
-    seen = one(zebra(read(epc=EPC)) | {"type": "SIMPLE"})
+    seen = one(zebra(hex_read(epc=EPC)) | {"type": "SIMPLE"})
     assert (seen.time, seen.epc, seen.antenna, seen.rssi) == (NOON, EPC.lower(), None, None)
 
 
@@ -146,7 +146,7 @@ EVENTS = [
     event("confirm", product="APPLE", period=1, ship=2),
     event("pack", parent=PALLET, children=[EPC], quantities=[{"product": "APPLE", "quantity": 3}]),
     event("retract", id="a"),
-    read(epc=f"https://id.gs1.org/01/{APPLE}/21/a%2Fb", tid="E280"),
+    hex_read(epc=f"https://id.gs1.org/01/{APPLE}/21/a%2Fb", tid="E280"),
     {"type": "heartbeat", "timestamp": NOON.isoformat(), "reader": "gate"},
     {"hostname": "gate", "overflowEvent": {"eventsPurged": 3}},
 ]

@@ -17,10 +17,12 @@ from streams.feeds.decoded import Origin
 from streams.gateway.access import Access
 from streams.ingest.upload_chunks import cut
 from streams.runtime.settings import Settings
+from tests.support.books import confirm, read, sale
 from tests.support.links import Mosquitto
 from tests.support.machine import program, slapship
-from tests.support.service import Caller, Service, eventually
-from tests.support.shop import Embedded, confirm, day, read, sale, stock, tag, write_chain
+from tests.support.service import Caller, Embedded, Service
+from tests.support.small_chain import stock, tag, time_of, write_chain
+from tests.support.waiting import eventually
 
 PLANNER, READER, MONITOR = "planner-secret", "reader:secret", "monitor-secret"
 TOKENS = {
@@ -83,7 +85,7 @@ def test_each_credential_opens_only_its_own_routes(guarded):
 
 def test_basic_carries_the_same_token_and_wrong_ones_are_challenged(guarded):
     nobody = Caller(guarded.url)
-    assert nobody.request("/v1/events", read(1), basic(READER)).status == 200
+    assert nobody.request("/v1/events", read(0.5, "door", tag(1)), basic(READER)).status == 200
     for wrong in (
         "Bearer planner-secre",
         "Bearer",
@@ -92,24 +94,29 @@ def test_basic_carries_the_same_token_and_wrong_ones_are_challenged(guarded):
         "Digest x",
         f"Basic {PLANNER}",
     ):
-        reply = nobody.request("/v1/events", read(2), {"Authorization": wrong})
+        reply = nobody.request("/v1/events", read(0.5, "door", tag(2)), {"Authorization": wrong})
         assert reply.status == 401 and reply.headers["WWW-Authenticate"].startswith("Basic"), wrong
     assert stock(guarded, 1)["store"] == 1
 
 
 def test_a_reader_cannot_confirm(guarded):
-    assert Caller(guarded.url, READER).request("/v1/events", [read(1), confirm(order=500)]).status == 403
+    assert (
+        Caller(guarded.url, READER)
+        .request("/v1/events", [read(0.5, "door", tag(1)), confirm(0.1, 0, "APPLE", order=500)])
+        .status
+        == 403
+    )
     assert stock(guarded, 1)["store"] == 0
     assert guarded.listing("/v1/positions")[0]["on_order"] < 500
-    assert guarded.post(confirm(order=500))["accepted"] == 1
+    assert guarded.post(confirm(0.1, 0, "APPLE", order=500))["accepted"] == 1
 
 
 def test_a_connection_cannot_confirm_and_the_rest_of_its_message_counts(tokens, tmp_path, data):
     with Mosquitto(tmp_path) as broker:
-        link = f'[[connections]]\nkind = "mqtt"\nurl = "{broker.url}"\ntopic = "reads"'
-        with Embedded(write_chain(tmp_path, more=link), data, token=PLANNER) as service:
+        link = {"kind": "mqtt", "url": broker.url, "topic": "reads"}
+        with Embedded(write_chain(tmp_path, connections=[link]), data, token=PLANNER) as service:
             eventually(lambda: service.metric("slapship_connection_up") == 1)
-            events = json.dumps([read(1), confirm(order=500)])
+            events = json.dumps([read(0.5, "door", tag(1)), confirm(0.1, 0, "APPLE", order=500)])
             publish.multiple([("reads", events, 1), ("reads", b"<broken", 1)], "127.0.0.1", broker.port)
             expected = {"forbidden": 1, "bad_feed": 1}
             eventually(lambda: service.request("/v1/rejects/counts").json() == expected)
@@ -118,12 +125,12 @@ def test_a_connection_cannot_confirm_and_the_rest_of_its_message_counts(tokens, 
 
 
 def retract(name):
-    return {"type": "retract", "time": day(0.1), "id": name}
+    return {"type": "retract", "time": time_of(0.1), "id": name}
 
 
 def declared_wrong(name, *more):
     """An EPCIS document that retracts `name`."""
-    wrong = {"type": "ObjectEvent", "action": "OBSERVE", "eventTime": day(0.1), "eventID": name}
+    wrong = {"type": "ObjectEvent", "action": "OBSERVE", "eventTime": time_of(0.1), "eventID": name}
     events = [wrong | {"errorDeclaration": {}}, *more]
     return {"type": "EPCISDocument", "schemaVersion": "2.0", "epcisBody": {"eventList": events}}
 
@@ -135,7 +142,7 @@ def books(service):
     return shown, service.listing("/v1/positions")[0]["on_order"] > 400, units
 
 
-PO = [confirm(order=500, id="PO-7"), sale(4, id="PO-7")]
+PO = [confirm(0.1, 0, "APPLE", order=500, id="PO-7"), sale(0.6, 4, "APPLE", id="PO-7")]
 
 
 @pytest.mark.parametrize("first", [False, True])
@@ -162,17 +169,22 @@ def test_a_planner_can_retract_a_confirm_that_a_reader_could_not(guarded):
 
 
 def test_a_reader_cannot_use_up_a_confirms_id(guarded):
-    early = {"time": day(0.01), "id": "PO-7"}
+    early = {"time": time_of(0.01), "id": "PO-7"}
     placed = early | {"product": "APPLE", "installation": "store", "quantity": 0}
-    events = [sale(0) | early, read(1) | early, placed | {"type": "receipt"}, placed | {"type": "count"}]
+    events = [
+        sale(0.6, 0, "APPLE") | early,
+        read(0.5, "door", tag(1)) | early,
+        placed | {"type": "receipt"},
+        placed | {"type": "count"},
+    ]
     assert Caller(guarded.url, READER).post(events)["accepted"] == 4
-    guarded.post(confirm(order=500, id="PO-7"))
+    guarded.post(confirm(0.1, 0, "APPLE", order=500, id="PO-7"))
     guarded.close(1)
     assert guarded.listing("/v1/positions")[0]["on_order"] == 499  # the tag that was read has come
 
 
 def test_a_reader_cannot_confirm_in_an_upload_or_a_capture(guarded):
-    feed = json.dumps(confirm(order=500, id="EPCISDocument")).encode()
+    feed = json.dumps(confirm(0.1, 0, "APPLE", order=500, id="EPCISDocument")).encode()
     (chunk,) = cut(io.BytesIO(feed), Origin("file"))
     for path, body in (("/v1/events", chunk), ("/capture", feed)):
         assert Caller(guarded.url, READER).request(path, body).status == 403
@@ -181,8 +193,8 @@ def test_a_reader_cannot_confirm_in_an_upload_or_a_capture(guarded):
 
 def test_a_connections_retraction_undoes_all_but_a_confirm(tokens, tmp_path, data):
     with Mosquitto(tmp_path) as broker:
-        link = f'[[connections]]\nkind = "mqtt"\nurl = "{broker.url}"\ntopic = "reads"'
-        with Embedded(write_chain(tmp_path, more=link), data, token=PLANNER) as service:
+        link = {"kind": "mqtt", "url": broker.url, "topic": "reads"}
+        with Embedded(write_chain(tmp_path, connections=[link]), data, token=PLANNER) as service:
             eventually(lambda: service.metric("slapship_connection_up") == 1)
             service.post(PO)
             publish.single("reads", json.dumps(retract("PO-7")), 1, hostname="127.0.0.1", port=broker.port)
@@ -194,7 +206,7 @@ def test_a_resent_retraction_undoes_all_but_a_confirm(tokens, tmp_path, data):
     unlisted = {
         "type": "ObjectEvent",
         "action": "OBSERVE",
-        "eventTime": day(0.5),
+        "eventTime": time_of(0.5),
         "readPoint": {"id": "back"},
     }
     document = declared_wrong("PO-7", unlisted | {"epcList": [tag(1)]})
@@ -208,7 +220,7 @@ def test_a_resent_retraction_undoes_all_but_a_confirm(tokens, tmp_path, data):
 
 def test_a_confirm_that_was_set_aside_is_never_resent(tmp_path, data):
     with Embedded(write_chain(tmp_path, products=["PEAR"]), data) as service:
-        assert service.post(confirm(order=500))["set_aside"] == 1
+        assert service.post(confirm(0.1, 0, "APPLE", order=500))["set_aside"] == 1
     with Embedded(write_chain(tmp_path), data) as service:
         reply = service.post(b"", "/v1/rejects/resend")
         assert (reply["accepted"], reply["set_aside"]) == (0, 1)

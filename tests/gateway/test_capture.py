@@ -3,8 +3,9 @@
 import gzip
 import json
 
-from tests.support.service import request
-from tests.support.shop import Embedded, day, read, stock, tag, write_chain
+from tests.support.books import read
+from tests.support.service import Embedded, request
+from tests.support.small_chain import stock, tag, time_of, write_chain
 
 PLANT = "urn:epc:id:sgln:0614141.00001.0"
 ELSEWHERE = "urn:epc:id:sgln:0614141.00002.0"
@@ -13,7 +14,11 @@ PROCEED = {"GS1-Capture-Error-Behaviour": "proceed"}
 
 def seen(serial, place=PLANT, **more):
     event = {"type": "ObjectEvent", "action": "OBSERVE", "bizStep": "receiving", "epcList": [tag(serial)]}
-    return event | {"eventTime": day(0.5), "eventTimeZoneOffset": "+00:00", "readPoint": {"id": place}} | more
+    return (
+        event
+        | {"eventTime": time_of(0.5), "eventTimeZoneOffset": "+00:00", "readPoint": {"id": place}}
+        | more
+    )
 
 
 def document(*events):
@@ -37,7 +42,7 @@ def test_a_capture_gets_a_job_that_outlives_a_restart(chain, data):
 
 def test_xml_and_gzip_are_captured(service):
     xml = f"""<epcis:EPCISDocument xmlns:epcis="urn:epcglobal:epcis:xsd:1" schemaVersion="1.2">
-    <EPCISBody><EventList><ObjectEvent><eventTime>{day(0.5)}</eventTime><epcList><epc>{tag(1)}</epc></epcList>
+    <EPCISBody><EventList><ObjectEvent><eventTime>{time_of(0.5)}</eventTime><epcList><epc>{tag(1)}</epc></epcList>
     <action>OBSERVE</action><readPoint><id>{PLANT}</id></readPoint></ObjectEvent></EventList></EPCISBody>
     </epcis:EPCISDocument>"""
     assert job_of(service, xml.encode("utf-16"))["success"]
@@ -77,7 +82,12 @@ def test_a_valid_event_that_cannot_change_stock_rolls_nothing_back(service):
 
 
 def test_what_is_not_epcis_is_refused(service):
-    for body in (read(1), b"", b"<html/>", b'{"type": "EPCISDocument", "epcisBody": {"eventList": [{'):
+    for body in (
+        read(0.5, "door", tag(1)),
+        b"",
+        b"<html/>",
+        b'{"type": "EPCISDocument", "epcisBody": {"eventList": [{',
+    ):
         assert service.request("/capture", body).status == 400, body
     assert service.request("/capture", document(), {"GS1-Capture-Error-Behaviour": "maybe"}).status == 400
     assert service.request("/capture/none").json()["type"] == "epcisException:NoSuchResourceException"

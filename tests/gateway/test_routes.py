@@ -2,7 +2,6 @@
 
 import gzip
 import http.client
-import json
 import socket
 from urllib.parse import quote, urlsplit
 
@@ -15,17 +14,23 @@ from streams.gateway.context import GATEWAY
 from streams.gateway.routing import HttpRoute, add_routes
 from streams.ingest.ingestor import Ingestor
 from streams.records import key_of
-from tests.support.service import eventually
-from tests.support.shop import GTINS, Embedded, confirm, day, read, sale, stock, tag, write_chain
-
-
-def lines(events):
-    return "".join(json.dumps(event) + "\n" for event in events).encode()
+from tests.support.books import confirm, read, sale
+from tests.support.feeds import lines
+from tests.support.service import Embedded
+from tests.support.small_chain import GTINS, stock, tag, time_of, write_chain
+from tests.support.waiting import eventually
 
 
 def test_the_reply_sums_up_and_the_good_events_count(service):
-    foreign = read(0) | {"epc": "E2003412012345678901ABCD"}
-    events = [read(1), read(2), read(3, reader="attic"), foreign, sale(1, product="KIWI"), {"type": "sale"}]
+    foreign = read(0.5, "door", tag(0)) | {"epc": "E2003412012345678901ABCD"}
+    events = [
+        read(0.5, "door", tag(1)),
+        read(0.5, "door", tag(2)),
+        read(0.5, "attic", tag(3)),
+        foreign,
+        sale(0.6, 1, "KIWI"),
+        {"type": "sale"},
+    ]
     reply = service.post(events)
     assert (reply["accepted"], reply["ignored"], reply["set_aside"]) == (2, 1, 3)
     assert reply["reasons"].keys() == {"unknown_reader", "unknown_product", "bad_event"}
@@ -34,16 +39,16 @@ def test_the_reply_sums_up_and_the_good_events_count(service):
 
 
 def test_a_feed_is_known_by_its_content_whatever_its_label(service):
-    table = f"time,reader,epc\n{day(0.5)},door,{tag(3)}\n".encode()
-    service.post(lines([read(1)]), headers={"Content-Type": "text/csv"})
-    service.post(gzip.compress(lines([read(2)])), headers={"Content-Encoding": "gzip"})
+    table = f"time,reader,epc\n{time_of(0.5)},door,{tag(3)}\n".encode()
+    service.post(lines([read(0.5, "door", tag(1))]), headers={"Content-Type": "text/csv"})
+    service.post(gzip.compress(lines([read(0.5, "door", tag(2))])), headers={"Content-Encoding": "gzip"})
     service.post(gzip.compress(table), headers={"Content-Type": "application/json"})
-    service.post(read(4), headers={"Content-Type": "application/x-www-form-urlencoded"})
+    service.post(read(0.5, "door", tag(4)), headers={"Content-Type": "application/x-www-form-urlencoded"})
     assert stock(service, 1)["store"] == 4
 
 
 def test_the_url_names_a_reader_with_its_antenna(service):
-    nameless = {"type": "read", "time": day(0.5)}
+    nameless = {"type": "read", "time": time_of(0.5)}
     service.post(nameless | {"epc": tag(1)}, "/v1/readers/gate/1")
     service.post(nameless | {"epc": tag(2)}, "/v1/readers/door/")
     service.post(nameless | {"epc": tag(3)}, "/v1/events?reader=door")
@@ -58,8 +63,8 @@ def test_an_empty_batch_shows_that_a_reader_is_alive(service):
 
 def test_equal_sales_in_two_requests_are_two_unless_they_share_a_key(service):
     for _ in range(2):
-        service.post(sale(1))
-        service.post(sale(10), headers={"Idempotency-Key": "till-7-1041"})
+        service.post(sale(0.6, 1, "APPLE"))
+        service.post(sale(0.6, 10, "APPLE"), headers={"Idempotency-Key": "till-7-1041"})
     assert stock(service, 1)["store"] == -12
 
 
@@ -71,7 +76,10 @@ def test_a_source_keeps_equal_rows_from_two_tills_apart(service):
 
 
 def test_a_feed_that_breaks_off_stores_nothing_and_is_listed(service):
-    reply = service.request("/v1/events", gzip.compress(lines(map(read, range(20_000))))[:-2000])
+    reply = service.request(
+        "/v1/events",
+        gzip.compress(lines(read(0.5, "door", tag(serial)) for serial in range(20_000)))[:-2000],
+    )
     assert (reply.status, reply.headers["Content-Type"]) == (400, "application/problem+json")
     assert stock(service, 1)["store"] == 0
     assert [each["reason"] for each in service.listing("/v1/rejects")] == ["bad_feed"]
@@ -80,7 +88,7 @@ def test_a_feed_that_breaks_off_stores_nothing_and_is_listed(service):
 def test_a_fault_in_a_decoder_sets_the_feed_aside(service, monkeypatch):
     with monkeypatch.context() as broken:
         broken.setattr(Ingestor, "ingest", lambda *_, **__: 1 / 0)
-        assert service.request("/v1/events", read(1)).status == 400
+        assert service.request("/v1/events", read(0.5, "door", tag(1))).status == 400
     assert service.post(b"", "/v1/rejects/resend")["accepted"] == 1
     assert stock(service, 1)["store"] == 1
 
@@ -92,7 +100,7 @@ def test_half_loaded_decisions_are_not_served(service):
 
 
 def test_a_body_that_stops_early_stores_nothing(service):
-    body = lines(map(read, range(10)))
+    body = lines(read(0.5, "door", tag(serial)) for serial in range(10))
     with socket.create_connection(("127.0.0.1", urlsplit(service.url).port)) as connection:
         head = f"POST /v1/events HTTP/1.1\r\nHost: localhost\r\nContent-Length: {len(body) + 1}\r\n\r\n"
         connection.sendall(head.encode() + body)
@@ -114,7 +122,9 @@ def test_the_limit_also_holds_without_a_length_and_after_gunzip(service, monkeyp
     assert service.request("/v1/events", gzip.compress(b"[" + b" " * 70 * 2**20 + b"]", 1)).status == 413
     monkeypatch.setattr(limits, "MAX_REQUEST_BYTES", 1000)
     connection = http.client.HTTPConnection(urlsplit(service.url).netloc, timeout=10)
-    connection.request("POST", "/v1/events", iter([lines([read(serial)]) for serial in range(20)]))
+    connection.request(
+        "POST", "/v1/events", iter([lines([read(0.5, "door", tag(serial))]) for serial in range(20)])
+    )
     assert connection.getresponse().status == 413
     connection.close()
     assert stock(service, 1)["store"] == 0
@@ -134,7 +144,7 @@ def test_decisions_come_in_pages_by_period_then_product(service):
 
 @pytest.mark.parametrize("name", ["A&B=1, <b>#+%20", "Äpfel: grün"])
 def test_any_product_id_survives_filters_and_links(tmp_path, data, name):
-    chain = write_chain(tmp_path, more=f'[[products]]\nid = "{name}"\ndemand = {{ mean = 1 }}')
+    chain = write_chain(tmp_path, products=("APPLE", "PEAR", name))
     with Embedded(chain, data) as service:
         service.close(2)
         assert len(service.listing("/v1/decisions?limit=1")) == 9
@@ -144,7 +154,7 @@ def test_any_product_id_survives_filters_and_links(tmp_path, data, name):
 
 
 def test_filters_and_positions(service):
-    service.post([read(1), read(2, time=2.5)])
+    service.post([read(0.5, "door", tag(1)), read(2.5, "door", tag(2))])
     service.close(3)
 
     def keys(query):
@@ -170,7 +180,7 @@ def test_bad_requests_get_a_problem_that_names_the_cause(service):
         ("/v1/close", {"through": "soon"}, 400, "soon"),
         ("/v1/close", {"through": 10**30}, 400, "through"),
         ("/v1/close", {"through": "2062-03-02"}, 409, "for good"),
-        ("/v1/close", {"through": 1, "starts": day(2)}, 409, "chain file"),
+        ("/v1/close", {"through": 1, "starts": time_of(2)}, 409, "chain file"),
         ("/v1/events", None, 405, "GET"),
         ("/v2/events", None, 404, "/v2/events"),
     ]:
@@ -181,9 +191,9 @@ def test_bad_requests_get_a_problem_that_names_the_cause(service):
 
 
 def test_closing_again_changes_nothing_and_a_late_event_corrects_the_next_decision(service):
-    service.close(day(1.5))
+    service.close(time_of(1.5))
     published = service.request("/v1/decisions").body
-    service.post(read(1, time=0.5))
+    service.post(read(0.5, "door", tag(1)))
     assert service.close(1) == {"through": 1, "decided": True}
     service.close(0)
     assert service.request("/v1/decisions").body == published
@@ -192,23 +202,26 @@ def test_closing_again_changes_nothing_and_a_late_event_corrects_the_next_decisi
 
 def test_a_confirm_replaces_the_decision(service):
     service.close(0)
-    service.post(confirm(order=100))
+    service.post(confirm(0.1, 0, "APPLE", order=100))
     service.close(1)
     assert service.listing("/v1/positions?product=APPLE")[0]["on_order"] == 100
 
 
 def test_the_latest_confirm_shows_at_once(service):
     service.post(
-        [confirm(order=100, ship=5), confirm(order=70) | {"time": day(0.3), "id": "second thoughts"}]
+        [
+            confirm(0.1, 0, "APPLE", order=100, ship=5),
+            confirm(0.1, 0, "APPLE", order=70) | {"time": time_of(0.3), "id": "second thoughts"},
+        ]
     )
-    service.post(confirm(order=100, ship=5))
+    service.post(confirm(0.1, 0, "APPLE", order=100, ship=5))
     archive = service.gateway.archive
     assert [(each.product, each.quantity) for each in archive.confirms(product="APPLE")] == [
         (key_of("APPLE"), 5),
         (key_of("APPLE"), 70),
     ]
     assert archive.confirms(product="PEAR") == archive.confirms(first=1) == []
-    service.post({"type": "retract", "time": day(0.3), "id": "second thoughts"})
+    service.post({"type": "retract", "time": time_of(0.3), "id": "second thoughts"})
     service.close(1)
     assert [each.quantity for each in archive.confirms()] == [5, 100]
 
@@ -235,6 +248,8 @@ def test_a_route_that_states_no_right_keeps_the_service_from_starting(chain, dat
 
 
 def test_a_sale_at_another_store_counts_and_is_warned_of(service):
-    reply = service.post([sale(1, installation="store"), sale(2, installation="airport")])
+    reply = service.post(
+        [sale(0.6, 1, "APPLE", installation="store"), sale(0.6, 2, "APPLE", installation="airport")]
+    )
     assert reply["warnings"] == ["sales at 'airport' were booked at 'store', the only store"]
     assert stock(service, 1)["store"] == -3

@@ -18,10 +18,10 @@ from tests.support.feeds import (
     STRANGER,
     chain,
     event,
+    hex_read,
     ingest,
     instant,
     lines,
-    read,
     sgtin96,
 )
 
@@ -40,7 +40,7 @@ def apples(*results, period=1):
 
 
 def seen(name, reader, *seconds, rssi=-50):
-    reads = (read(reader, time=NOON + timedelta(seconds=each), antenna=1, rssi=rssi) for each in seconds)
+    reads = (hex_read(reader, time=NOON + timedelta(seconds=each), antenna=1, rssi=rssi) for each in seconds)
     return ingest(FORMATS[name](*reads), Origin("feed", reader))
 
 
@@ -56,17 +56,17 @@ def test_one_tag_at_two_doors_passes_the_one_with_the_stronger_signal(name):
 
 
 def test_a_checkout_read_is_a_sale_once():
-    stock = ingest(lines(*(read("door", sgtin96(APPLE, serial)) for serial in range(3))))
+    stock = ingest(lines(*(hex_read("door", sgtin96(APPLE, serial)) for serial in range(3))))
     assert apples(stock, seen("zebra", "till", 600, 601, 4000)) == {"store": 2}
 
 
 def test_a_case_with_an_unlisted_gtin_moves_what_was_packed_in_it():
     case, later = sgtin96(STRANGER, 1), NOON + timedelta(hours=1)
     feed = lines(
-        read("exit", PALLET, later),
+        hex_read("exit", PALLET, later),
         event("pack", parent=case, children=[sgtin96(APPLE, 1), sgtin96(APPLE, 2)]),
         event("pack", parent=PALLET, children=[case, sgtin96(APPLE_CASE, 1)]),
-        read("door", case, later + timedelta(hours=1)),
+        hex_read("door", case, later + timedelta(hours=1)),
     )
     assert apples(ingest(feed)) == {"road": 12, "store": 2}
 
@@ -75,7 +75,7 @@ def test_a_wrong_clock_does_not_put_a_passage_in_another_period_or_order():
     ingestor, hour = Ingestor(CHAIN), timedelta(hours=1)
     stamps = [("gate", NOON + 30 * hour), ("exit", NOON + hour), ("door", "2000-01-01T00:00:00Z")]
     results = [
-        ingest(lines(read(reader, time=stamp)), ingestor=ingestor, arrived=instant(NOON + step * hour))
+        ingest(lines(hex_read(reader, time=stamp)), ingestor=ingestor, arrived=instant(NOON + step * hour))
         for step, (reader, stamp) in enumerate(stamps)
     ]
     assert apples(results[0]) == {"plant": 1}
@@ -95,6 +95,8 @@ def test_an_error_declaration_undoes_the_epcis_event_with_its_id():
         "readPoint": {"id": "urn:epc:id:sgln:0614141.00002.3"},
     }
     undone = shipped | {"errorDeclaration": {"declarationTime": "2026-03-02T15:00:00Z"}}
-    before, first, second = (ingest(json.dumps(each).encode()) for each in (read("gate"), shipped, undone))
+    before, first, second = (
+        ingest(json.dumps(each).encode()) for each in (hex_read("gate"), shipped, undone)
+    )
     assert apples(before, first) == {"road": 1}
     assert apples(before, first, second) == apples(before, second, first) == {"plant": 1}

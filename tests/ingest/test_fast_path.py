@@ -25,11 +25,11 @@ from tests.support.feeds import (
     STRANGER,
     array,
     chain,
+    hex_read,
     impinj,
     ingest,
     instant,
     lines,
-    read,
     sgtin96,
     zebra,
 )
@@ -69,7 +69,7 @@ def a_record(chance):
         gtin, chance.randrange(2 ** chance.randint(1, 38)), chance.randrange(7), chance.randrange(8)
     )
     zone = timezone(timedelta(minutes=chance.choice([0, 0, 330, -360, 839])))
-    native = read(
+    native = hex_read(
         chance.choice(["gate", "exit", "exit", "dock", "back", "till", "printer", "nobody", None]),
         chance.choice(OTHER_TAGS) if chance.random() < 0.1 else epc,
         (NOON + timedelta(days=chance.uniform(-10_000, 30_000))).astimezone(zone),
@@ -115,7 +115,8 @@ def test_both_paths_agree(monkeypatch, fallback, arrived):
 def test_usual_reads_never_need_the_general_path(monkeypatch, name):
     monkeypatch.delattr(module, "decode_record")
     reads = [
-        read("gate", sgtin96(APPLE, 5, partition), antenna=1, rssi=-50, tid="E2") for partition in range(7)
+        hex_read("gate", sgtin96(APPLE, 5, partition), antenna=1, rssi=-50, tid="E2")
+        for partition in range(7)
     ]
     result = ingest(FORMATS[name](*reads), Origin("feed", "gate"))
     assert (len(result.records), len(set(result.records.tolist()))) == (7, 1)

@@ -7,7 +7,7 @@ import pytest
 from streams.feeds.decoded import Origin
 from streams.ingest.ingestor import Ingestor
 from streams.ingest.result import Payload
-from tests.support.feeds import APPLE, NOON, chain, ingest, instant, lines, read, sgtin96
+from tests.support.feeds import APPLE, NOON, chain, hex_read, ingest, instant, lines, sgtin96
 
 HOUR = 3600
 OFF = 6 * HOUR + 120
@@ -37,7 +37,9 @@ class Reader:
         return seconds(result)
 
     def reads(self, *stamps, **when):
-        return self.post(*(read(None, sgtin96(APPLE, n), moment(s)) for n, s in enumerate(stamps)), **when)
+        return self.post(
+            *(hex_read(None, sgtin96(APPLE, n), moment(s)) for n, s in enumerate(stamps)), **when
+        )
 
 
 @pytest.fixture
@@ -47,7 +49,7 @@ def reader():
 
 @pytest.mark.parametrize("stamp", ["2000-01-01T00:00:00Z", 2944282.049, "1970-01-01T00:00:07"])
 def test_a_clock_that_was_never_set_counts_at_arrival_until_it_is(reader, stamp):
-    assert reader.post(*[read(time=stamp)] * 5, at=10) == [10] * 5
+    assert reader.post(*[hex_read(time=stamp)] * 5, at=10) == [10] * 5
     assert reader.stats.clock_wrong and reader.stats.clock_offset < -800_000_000
     assert reader.reads(15, at=20) == [15]
     assert not reader.stats.clock_wrong
@@ -102,13 +104,15 @@ def test_old_reads_say_nothing_of_the_clock(reader):
 def test_a_backlog_keeps_its_times_though_it_holds_heartbeats(reader):
     reader.post(beat(0), at=0)
     for step, stamp in enumerate(range(600, 6 * HOUR, 600)):
-        assert reader.post(beat(stamp), read(time=moment(stamp)), at=6 * HOUR + 2 * step) == [stamp]
+        assert reader.post(beat(stamp), hex_read(time=moment(stamp)), at=6 * HOUR + 2 * step) == [stamp]
 
 
 def test_a_backlog_keeps_its_times_when_it_is_the_first_that_we_hear(reader):
-    backlog = [each for stamp in (-6 * HOUR, -5 * HOUR) for each in (beat(stamp), read(time=moment(stamp)))]
+    backlog = [
+        each for stamp in (-6 * HOUR, -5 * HOUR) for each in (beat(stamp), hex_read(time=moment(stamp)))
+    ]
     assert reader.post(*backlog, at=0) == [-6 * HOUR, -5 * HOUR]
-    assert reader.post(beat(-HOUR), read(time=moment(-HOUR)), at=2) == [-HOUR]
+    assert reader.post(beat(-HOUR), hex_read(time=moment(-HOUR)), at=2) == [-HOUR]
 
 
 def status(stamp):
@@ -127,7 +131,9 @@ def test_a_heartbeat_that_waited_in_a_queue_needs_a_second_to_show_a_slow_clock(
 def test_a_backlog_that_drains_only_slowly_is_no_slow_clock(reader):
     reader.post(beat(0), at=0)
     for step in range(1, 9):
-        assert reader.post(beat(60 * step), read(time=moment(60 * step)), at=HOUR + 54 * step) == [60 * step]
+        assert reader.post(beat(60 * step), hex_read(time=moment(60 * step)), at=HOUR + 54 * step) == [
+            60 * step
+        ]
 
 
 def test_a_clock_that_jumps_back_is_believed_on_its_second_heartbeat(reader):
@@ -154,7 +160,7 @@ def test_one_stray_stamp_does_not_move_other_reads(reader):
 def test_each_reader_has_its_own_clock_and_each_parcel_its_own_arrival():
     stamps = [("gate", OFF, 0), ("door", -50, 0), ("gate", OFF + 20, 20), ("exit", -30 * 365 * 24 * HOUR, 30)]
     payloads = [
-        Payload(lines(read(name, time=moment(stamp))), Origin("topic"), instant(moment(at)))
+        Payload(lines(hex_read(name, time=moment(stamp))), Origin("topic"), instant(moment(at)))
         for name, stamp, at in stamps
     ]
     result = Ingestor(chain()).ingest_many(payloads)
@@ -163,5 +169,5 @@ def test_each_reader_has_its_own_clock_and_each_parcel_its_own_arrival():
 
 
 def test_a_replay_corrects_nothing():
-    result = ingest(lines(beat(-OFF), read(time=moment(OFF))), Origin("file", "gate"))
+    result = ingest(lines(beat(-OFF), hex_read(time=moment(OFF))), Origin("file", "gate"))
     assert (seconds(result), result.readers["gate"].clock_offset) == ([OFF], None)

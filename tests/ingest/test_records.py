@@ -24,11 +24,11 @@ from tests.support.feeds import (
     array,
     chain,
     event,
+    hex_read,
     impinj,
     ingest,
     instant,
     lines,
-    read,
     reasons,
     sgtin96,
 )
@@ -43,7 +43,7 @@ def rows(result, *fields):
 
 
 def test_a_read_becomes_one_record():
-    result = ingest(lines(read("gate", sgtin96(APPLE, 7), rssi=-54.5)))
+    result = ingest(lines(hex_read("gate", sgtin96(APPLE, 7), rssi=-54.5)))
     expected = (instant(NOON), sgtin_key(APPLE, "7"), APPLES, 0, 0, 0, -5450, PLANT, kinds.PORTAL)
     assert result.records.tolist() == [expected]
     assert result.counts == {("read", "accepted"): 1}
@@ -51,7 +51,7 @@ def test_a_read_becomes_one_record():
 
 
 def test_a_time_without_an_offset_is_in_the_chains_zone():
-    assert ingest(lines(read(time=datetime(2026, 3, 2, 6)))).records["time"] == [instant(NOON)]
+    assert ingest(lines(hex_read(time=datetime(2026, 3, 2, 6)))).records["time"] == [instant(NOON)]
 
 
 @pytest.mark.parametrize(
@@ -75,20 +75,20 @@ def test_a_time_without_an_offset_is_in_the_chains_zone():
     ],
 )
 def test_a_read_finds_its_portal(fields, fallback, expected):
-    assert rows(ingest(lines(read(**fields)), Origin("feed", fallback)), "place", "kind") == [expected]
+    assert rows(ingest(lines(hex_read(**fields)), Origin("feed", fallback)), "place", "kind") == [expected]
 
 
 @pytest.mark.parametrize(
     ("record", "reason", "message"),
     [
-        (read("nobody"), "unknown_reader", "lists the reader 'nobody'"),
-        (read(None), "unknown_reader", "--reader"),
-        (read("dock", antenna=3), "unknown_reader", "antenna 3 of the reader 'dock'"),
-        (read("dock"), "unknown_reader", "set it to report the antenna"),
-        (read(epc="3.07426E+23"), "bad_epc", "spreadsheet"),
-        (read(time="2000-01-01T00:00:09Z"), "bad_clock", "clock was not set"),
-        (read(time=2944282.049), "bad_clock", "clock was not set"),
-        (read(time="9999-12-31T23:59:59"), "bad_time", "9999"),
+        (hex_read("nobody"), "unknown_reader", "lists the reader 'nobody'"),
+        (hex_read(None), "unknown_reader", "--reader"),
+        (hex_read("dock", antenna=3), "unknown_reader", "antenna 3 of the reader 'dock'"),
+        (hex_read("dock"), "unknown_reader", "set it to report the antenna"),
+        (hex_read(epc="3.07426E+23"), "bad_epc", "spreadsheet"),
+        (hex_read(time="2000-01-01T00:00:09Z"), "bad_clock", "clock was not set"),
+        (hex_read(time=2944282.049), "bad_clock", "clock was not set"),
+        (hex_read(time="9999-12-31T23:59:59"), "bad_time", "9999"),
         (SALE | {"time": 0}, "bad_clock", "sender's clock"),
         (SALE | {"product": "PLUM"}, "unknown_product", "'PLUM'"),
         (SALE | {"product": "6.14141E+11"}, "unknown_product", "spreadsheet"),
@@ -99,7 +99,7 @@ def test_a_read_finds_its_portal(fields, fallback, expected):
     ],
 )
 def test_what_cannot_be_used_is_set_aside_while_the_rest_goes_on(record, reason, message):
-    result = ingest(lines(read(), record, read()), delivery="once")
+    result = ingest(lines(hex_read(), record, hex_read()), delivery="once")
     (reject,) = result.rejects
     assert (reject.reason, reject.origin, json.loads(reject.raw)) == (reason, "feed, line 2", record)
     assert message in reject.message
@@ -109,25 +109,32 @@ def test_what_cannot_be_used_is_set_aside_while_the_rest_goes_on(record, reason,
 
 def test_foreign_tags_are_counted_and_show_that_the_reader_works():
     glued = "3000E2009A9040060AF000000372"
-    result = ingest(lines(read(epc=FOREIGN), read(epc=glued), read("nobody", "4453490063370A451349BB6E")))
+    result = ingest(
+        lines(hex_read(epc=FOREIGN), hex_read(epc=glued), hex_read("nobody", "4453490063370A451349BB6E"))
+    )
     assert (len(result.records), result.rejects, result.counts) == (0, [], {("read", "foreign"): 3})
     assert result.readers["gate"].reads == 2
 
 
 def test_a_floor_drops_weaker_reads_at_its_own_portal():
-    strengths = [read("exit", rssi=-60.5), read("exit", rssi=-60), read("exit"), read("gate", rssi=-80)]
-    result = ingest(lines(*strengths, read("exit", rssi=-5450), read("exit", rssi=7100)))
+    strengths = [
+        hex_read("exit", rssi=-60.5),
+        hex_read("exit", rssi=-60),
+        hex_read("exit"),
+        hex_read("gate", rssi=-80),
+    ]
+    result = ingest(lines(*strengths, hex_read("exit", rssi=-5450), hex_read("exit", rssi=7100)))
     assert sorted(result.records["rssi"]) == [NO_RSSI, NO_RSSI, -8000, -6000, -5450]
     assert result.counts["read", "weak"] == 1
 
 
 def test_reads_of_cases_and_pallets():
-    result = ingest(lines(read(epc=sgtin96(APPLE_CASE, 1)), read(epc=PALLET)))
+    result = ingest(lines(hex_read(epc=sgtin96(APPLE_CASE, 1)), hex_read(epc=PALLET)))
     assert rows(result, "product", "quantity") == [(APPLES, 12), (0, 0)]
 
 
 def test_an_unlisted_gtin_is_rejected_but_may_be_a_packed_case():
-    result = ingest(lines(read(epc=sgtin96(STRANGER, 1))))
+    result = ingest(lines(hex_read(epc=sgtin96(STRANGER, 1))))
     assert reasons(result) == ["unknown_product"]
     assert rows(result, "tag", "product") == [(sgtin_key(STRANGER, "1"), 0)]
 
@@ -172,7 +179,9 @@ def test_a_confirm_gives_a_record_for_each_quantity_that_it_names():
 
 
 def test_a_retraction_names_the_records_of_its_event():
-    result = ingest(lines(read(id="e1"), event("pack", id="e1", parent=PALLET), event("retract", id="e1")))
+    result = ingest(
+        lines(hex_read(id="e1"), event("pack", id="e1", parent=PALLET), event("retract", id="e1"))
+    )
     assert rows(result, "kind", "ref") == [
         (kind, key_of("e1")) for kind in (kinds.PORTAL, kinds.PACK, kinds.RETRACT)
     ]
@@ -275,9 +284,14 @@ def test_without_the_right_to_confirm_each_way_in_gives_a_readers_retraction_and
 @pytest.mark.parametrize("repeats", [1, 10])
 def test_one_epc_with_two_tids_is_warned_of_once(repeats):
     ingestor, first, second = Ingestor(chain()), "E28068942000401581C3CDC1", "E28068942000401581C3CDC2"
-    same = [impinj(read(tid=first)), read(tid=first.lower()), read(tid=first[:8]), read(tid="0000")]
+    same = [
+        impinj(hex_read(tid=first)),
+        hex_read(tid=first.lower()),
+        hex_read(tid=first[:8]),
+        hex_read(tid="0000"),
+    ]
     assert ingest(array(*same * repeats), ingestor=ingestor).warnings == []
-    (warning,) = ingest(array(*[impinj(read(tid=second)), *same] * repeats), ingestor=ingestor).warnings
+    (warning,) = ingest(array(*[impinj(hex_read(tid=second)), *same] * repeats), ingestor=ingestor).warnings
     assert all(part in warning for part in ("share the EPC", sgtin96(APPLE, 1), first, second))
 
 
@@ -293,7 +307,7 @@ def test_only_listed_readers_make_news():
 
 
 def test_a_large_feed_comes_in_chunks():
-    feed = io.BytesIO(lines(read()) * (2 * RESULT_EVENTS + 5))
+    feed = io.BytesIO(lines(hex_read()) * (2 * RESULT_EVENTS + 5))
     sizes = [len(result.records) for result in Ingestor(chain()).ingest(feed, ORIGIN)]
     assert sum(sizes) == 2 * RESULT_EVENTS + 5
     assert max(sizes) < 2 * RESULT_EVENTS
@@ -301,8 +315,12 @@ def test_a_large_feed_comes_in_chunks():
 
 def test_payloads_keep_their_own_reader_and_origin_and_fail_alone():
     topic, door = Origin("topic"), Origin("topic", "door")
-    bodies = [(lines(read()), topic), (lines(read(None)), door), (array(read(), read())[:-9], topic)]
-    bodies += [(array(read("exit"), SALE), topic), (lines(read(None)), topic), (b"", door)]
+    bodies = [
+        (lines(hex_read()), topic),
+        (lines(hex_read(None)), door),
+        (array(hex_read(), hex_read())[:-9], topic),
+    ]
+    bodies += [(array(hex_read("exit"), SALE), topic), (lines(hex_read(None)), topic), (b"", door)]
     payloads = [Payload(data, origin, None, f"0/{offset}") for offset, (data, origin) in enumerate(bodies)]
     result = Ingestor(chain()).ingest_many(payloads)
     assert sorted(rows(result, "kind", "place")) == [

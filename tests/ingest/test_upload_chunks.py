@@ -16,29 +16,31 @@ from streams.feeds.json_record import decode_record
 from streams.feeds.json_split import JsonSlice
 from streams.ingest import upload_chunks
 from streams.ingest.ingestor import Ingestor
+from tests.support.books import confirm, read, sale
 from tests.support.machine import shared
-from tests.support.shop import confirm, day, read, sale, tag
+from tests.support.small_chain import tag, time_of
 
 ORIGIN = Origin("feed", reader="door", source="till 7")
 PALLET = "urn:epc:id:sscc:0614141.1234567890"
 EVENTS = [
-    read(1) | {"rssi": -54.37, "antenna": 2, "tid": "E280", "time": "2026-03-02 09:15:00.000001"},
-    read(2) | {"sold": True, "reader": None, "time": "2026-03-02T09:15:00-06:00"},
-    read(3, product="PLUM"),
-    sale(-2),
-    sale(-2),
-    sale(1, product="Äpfel"),
-    confirm(ship=0),
-    {"type": "pack", "time": day(0.1), "parent": PALLET, "children": [tag(4)], "observed": True},
-    {"type": "unpack", "time": day(0.2), "parent": PALLET},
-    {"type": "receipt", "time": day(0.2), "product": "PEAR", "installation": "plant", "quantity": 7},
-    {"type": "retract", "time": day(0.2), "id": "1"},
+    read(0.5, "door", tag(1))
+    | {"rssi": -54.37, "antenna": 2, "tid": "E280", "time": "2026-03-02 09:15:00.000001"},
+    read(0.5, "door", tag(2)) | {"sold": True, "reader": None, "time": "2026-03-02T09:15:00-06:00"},
+    read(0.5, "door", tag(3, "PLUM")),
+    sale(0.6, -2, "APPLE"),
+    sale(0.6, -2, "APPLE"),
+    sale(0.6, 1, "Äpfel"),
+    confirm(0.1, 0, "APPLE", ship=0),
+    {"type": "pack", "time": time_of(0.1), "parent": PALLET, "children": [tag(4)], "observed": True},
+    {"type": "unpack", "time": time_of(0.2), "parent": PALLET},
+    {"type": "receipt", "time": time_of(0.2), "product": "PEAR", "installation": "plant", "quantity": 7},
+    {"type": "retract", "time": time_of(0.2), "id": "1"},
     {"type": "sale"},
-    *map(read, range(10, 30)),
-    {name.upper(): value for name, value in sale(-2).items()},
+    *(read(0.5, "door", tag(serial)) for serial in range(10, 30)),
+    {name.upper(): value for name, value in sale(0.6, -2, "APPLE").items()},
 ]
 FEED = "\n".join(json.dumps(event, ensure_ascii=False) for event in EVENTS).encode()
-FEED += b"\n" + json.dumps(sale(-2)).replace("quantity", "qu\\u0061ntity").encode()
+FEED += b"\n" + json.dumps(sale(0.6, -2, "APPLE")).replace("quantity", "qu\\u0061ntity").encode()
 
 
 def outcome(results):

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 import solver
-from schemas import Chain
 from solver.model import moments
 from streams.learning.demand.forecast import Past, forecast
 from streams.ledger.rows import HISTORY, UNKNOWN_STOCK
+from tests.support.chains import BASE
 from tests.support.machine import ROOT
 
 MONDAY = datetime(2026, 3, 2)
@@ -21,16 +21,13 @@ WEEK = np.array([0.7, 0.7, 0.8, 0.9, 1.1, 1.6, 1.2])
 
 
 def chain_of(calendar=(), **product):
-    return Chain.model_validate(
-        {
-            "calendar": {"start": MONDAY, **dict(calendar)},
-            "supply": {"lead_time": 7},
-            "distribution": {"lead_time": 3},
-            "costs": {"holding": 0.02, "store_holding": 0.03, "shortage": 0.6},
-            "installations": [{"name": "plant", "main": True}, {"name": "store"}],
-            "products": [{"id": "tea", **product}],
-        }
-    )
+    return BASE.but(
+        calendar={"start": MONDAY, **dict(calendar)},
+        supply={"lead_time": 7},
+        distribution={"lead_time": 3},
+        costs={"holding": 0.02, "store_holding": 0.03, "shortage": 0.6},
+        products=[{"id": "tea", **product}],
+    ).build()
 
 
 def past_of(chain, sold, closing=1000, lanes=LANES):

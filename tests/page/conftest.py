@@ -1,6 +1,6 @@
 import pytest
 
-from tests.page.market import serving
+from tests.page.stocked_chain import serving
 from tests.support.browser import chromium, watch
 
 

@@ -2,17 +2,28 @@
 
 import re
 import threading
+from datetime import date
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 from playwright.sync_api import expect
 
 from schemas import Decision
 from streams.planning.reason import reason
-from tests.page.market import BY_URGENCY, bare, committed, decided, open_books, serving, sheet, write_chain
+from tests.page.stocked_chain import (
+    BY_URGENCY,
+    bare,
+    committed,
+    decided,
+    open_books,
+    serving,
+    sheet,
+    write_chain,
+)
+from tests.support.books import confirm, read
 from tests.support.kafka import broker_address, kafka_environment
 from tests.support.machine import free_port
 from tests.support.service import Service
-from tests.support.shop import GTINS, confirm, day, read
+from tests.support.small_chain import GTINS, tag, time_of
 
 PHONE = {"viewport": {"width": 360, "height": 740}, "has_touch": True}
 NAMES = ["<script>alert(1)</script>", "=1+1", '"><img src=x onerror=alert(1)>', "a&b=c#d%20e+f", "W" * 300]
@@ -53,7 +64,7 @@ def test_decisions_come_most_urgent_first_and_can_be_searched_and_filtered(servi
 def test_a_product_shows_its_chain_levels_risk_arrivals_and_reason_as_periods_pass(service, visit):
     page = visit(service, "product=APPLE")
     expect(page.locator("#chain b")).to_have_text(["0", "200", "0", "25"])
-    service.post([read(serial, 0.5 + (serial > 2), "<u>dock</u>") for serial in range(5)])
+    service.post([read(0.5 + (serial > 2), "<u>dock</u>", tag(serial)) for serial in range(5)])
     decision = decided(service, "APPLE", 2)
     expect(page.locator("#chain li").nth(2)).to_have_text("<i>road</i> 51 day out 22 days out 3")
     expect(page.locator("#reason")).to_have_text(reason(Decision.model_validate(decision)))
@@ -81,12 +92,11 @@ def test_a_product_shows_its_chain_levels_risk_arrivals_and_reason_as_periods_pa
 
 def test_products_without_levels_or_with_long_lead_times_are_drawn_too(tmp_path, visit):
     oddities = {
-        "ENDED": "ends = 2026-03-02",
-        "SLOW": "distribution = { lead_time = 45 }",
-        "UNSHIPPED": "costs = { ship = 1000, discount = 0.9 }",
+        "ENDED": {"demand": 2, "ends": date(2026, 3, 2)},
+        "SLOW": {"demand": 2, "distribution": {"lead_time": 45}},
+        "UNSHIPPED": {"demand": 2, "costs": {"ship": 1000, "discount": 0.9}},
     }
-    more = "".join(f'[[products]]\nid = "{name}"\ndemand = 2\n{own}\n' for name, own in oddities.items())
-    with bare(tmp_path, products=(), more=more) as service:
+    with bare(tmp_path, products=oddities, own=oddities) as service:
         service.close(2)
         page = visit(service)
         for name in oddities:
@@ -150,7 +160,7 @@ def test_an_answer_is_for_the_decision_that_was_asked_about_though_a_new_one_has
 def test_confirming_all_does_not_undo_what_somebody_else_has_just_changed(service, visit):
     page = visit(service)
     press(page, "Confirm 4…")
-    service.post([confirm(ship=0, order=0)])
+    service.post([confirm(0.1, 0, "APPLE", ship=0, order=0)])
     press(page, "Confirm them")
     expect(page.get_by_role("dialog")).to_contain_text(
         "Not saved: somebody has changed the decision for 'APPLE'"
@@ -164,7 +174,7 @@ def test_the_keyboard_alone_will_do_and_keeps_its_place_through_a_refresh(servic
     for key in ("/", "p", "ArrowDown", "ArrowDown", "Enter"):
         page.keyboard.press(key)
     expect(page.locator("#product-name")).to_have_text("APPLE")
-    service.post([confirm(ship=3)])
+    service.post([confirm(0.1, 0, "APPLE", ship=3)])
     expect(row(page, "APPLE")).to_contain_text("Changed")
     expect(page.get_by_role("link", name="APPLE")).to_be_focused()
     expect(page.get_by_role("link", name="APPLE")).to_have_attribute("aria-current", "true")
@@ -177,7 +187,7 @@ def test_the_keyboard_alone_will_do_and_keeps_its_place_through_a_refresh(servic
 
 def test_names_stay_text_everywhere_and_fit_a_phone(tmp_path, visit):
     with bare(tmp_path, products=NAMES) as service:
-        service.post([{"type": "sale", "time": day(0), "product": f"{NAMES[2]}!", "quantity": 1}])
+        service.post([{"type": "sale", "time": time_of(0), "product": f"{NAMES[2]}!", "quantity": 1}])
         service.close(0)
         page = visit(service, color_scheme="dark", **PHONE)
         for name in NAMES:
@@ -222,7 +232,9 @@ def test_it_says_when_there_is_nothing_when_it_is_out_of_date_and_what_was_set_a
     with bare(tmp_path, port=port, products=BY_URGENCY[:-1]) as service:
         page = visit(service)
         expect(page.get_by_role("heading", name="No decisions yet")).to_be_visible()
-        service.post([read(1), read(2, product="PLUM"), read(3, reader="attic")])
+        service.post(
+            [read(0.5, "door", tag(1)), read(0.5, "door", tag(2, "PLUM")), read(0.5, "attic", tag(3))]
+        )
         service.close(0)
         expect(page.locator("#reason")).to_contain_text("Ship")
     expect(page.locator("#notices")).to_contain_text("Not up to date: the service does not answer")
@@ -230,7 +242,7 @@ def test_it_says_when_there_is_nothing_when_it_is_out_of_date_and_what_was_set_a
     expect(page.locator("#toast")).to_contain_text("It may not be saved")
     with bare(tmp_path, port=port) as service:
         expect(page.locator("#notices")).to_be_empty()
-        service.post([read(4)])
+        service.post([read(0.5, "door", tag(4))])
         page.get_by_role("link", name="Readers").click()
         expect(page.get_by_role("row", name="door")).to_contain_text("Working")
         expect(page.get_by_role("row", name="gate")).to_contain_text("Not heard yet")

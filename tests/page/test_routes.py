@@ -13,9 +13,11 @@ from hypothesis import strategies as st
 from slapship.page import health
 from slapship.page.download import as_text
 from streams.runtime import clock
-from tests.page.market import BY_URGENCY, bare, committed, decided, serving, sheet
-from tests.support.service import Caller, eventually
-from tests.support.shop import day, wall
+from tests.page.stocked_chain import BY_URGENCY, bare, committed, decided, serving, sheet
+from tests.support.chains import wall_clock
+from tests.support.service import Caller
+from tests.support.small_chain import time_of
+from tests.support.waiting import eventually
 
 PLANNER, READER = "planner-token", "reader-token"
 FORMULAS = ["=1+1", "+1", "-1", "@SUM(A1)", "＝1+1", 'a","=1+1', "b;=1+1", "c\n=1+1", "d\t=1+1"]
@@ -63,7 +65,7 @@ def test_a_guarded_cell_starts_no_formula_and_loses_nothing(cell):
 
 
 def test_the_last_answer_holds_even_after_one_timed_later_in_the_day(service):
-    service.post([{"type": "confirm", "time": day(0.9), **answer(ship=1, order=1)}])
+    service.post([{"type": "confirm", "time": time_of(0.9), **answer(ship=1, order=1)}])
     for ship in (30, 10, 20):
         service.post([answer(ship=ship, order=ship + 1)], "/page/confirm")
     assert sheet(service)[1]["confirmed_ship"] == "20"
@@ -79,7 +81,7 @@ def test_a_lapsed_order_counts_again_once_confirmed_anew(tmp_path):
 
 
 def test_a_confirm_on_the_wall_clock_counts_in_the_next_decision(tmp_path):
-    with bare(tmp_path, calendar=wall(1, 0.1)[0], follow="confirmed") as service:
+    with bare(tmp_path, calendar=wall_clock(1, 0.1), follow="confirmed") as service:
         period = int(eventually(lambda: sheet(service))[0]["period"])
         service.post([answer(period=period, ship=0)], "/page/confirm")
         eventually(lambda: service.listing("/v1/positions?product=PEAR")[0]["on_order"] == 9)
@@ -137,7 +139,7 @@ def test_a_product_that_left_the_chain_file_leaves_the_page_and_a_new_one_is_awa
 
 
 def test_overdue_decisions_silent_readers_and_wrong_clocks_are_called_out(tmp_path, monkeypatch):
-    with bare(tmp_path, calendar=wall(86_400, 1, started_ago=7200)[0]) as service:
+    with bare(tmp_path, calendar=wall_clock(86_400, 1, started_ago=7200)) as service:
         service.close(0)
         started = clock.now()
         ahead = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(time.time() + 630))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import solver
-from schemas import Chain, Decision, Position
+from schemas import Decision, Position
 from schemas.decisions import Alert
 from solver.levels import Action
 from streams.planning.base_stock import BaseStockPolicy
@@ -15,6 +15,7 @@ from streams.planning.calendar import PlanningCalendar
 from streams.planning.explain import Choice, Explainer, Outlook
 from streams.planning.policy import PlanningInput
 from streams.planning.reason import reason
+from tests.support.chains import BASE, installation
 from tests.support.exhaustive import pmf_of
 
 COSTS = {"holding": 0.1, "store_holding": 0.2, "shortage": 4}
@@ -23,16 +24,13 @@ WEEKEND = {"closed": ["sat", "sun"]}
 
 def chain_with(*products, period="1d", start="2026-03-02T00:00:00"):
     """Period 0 is a Monday, and the clocks go forward on the Sunday after it."""
-    return Chain.model_validate(
-        {
-            "calendar": {"start": start, "timezone": "America/Chicago", "period": period},
-            "supply": {"lead_time": 2},
-            "distribution": {"lead_time": 3},
-            "costs": COSTS,
-            "installations": [{"name": "plant", "main": True}, {"name": "road"}, {"name": "store"}],
-            "products": [{"id": f"P{number}", "demand": 10} | each for number, each in enumerate(products)],
-        }
-    )
+    return BASE.but(
+        calendar={"start": start, "timezone": "America/Chicago", "period": period},
+        distribution={"lead_time": 3},
+        costs=COSTS,
+        installations=[installation(name) for name in ("plant", "road", "store")],
+        products=[{"id": f"P{number}", "demand": 10} | each for number, each in enumerate(products)],
+    ).build()
 
 
 def input_of(product, plant=0, store=0, to_ship=0, shipments=None, orders=None, **learned):

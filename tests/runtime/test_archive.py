@@ -8,8 +8,8 @@ import pytest
 from streams.feeds.decoded import Reject
 from streams.runtime import archive as archive_module
 from streams.runtime.archive import Archive
-from tests.runtime.resources import connected
-from tests.support.shop import day
+from tests.support.resources import connected
+from tests.support.small_chain import time_of
 
 
 @pytest.fixture
@@ -19,7 +19,9 @@ def archive(tmp_path):
 
 
 def decision(period, product="APPLE", ship=0):
-    return json.dumps({"product": product, "period": period, "starts": day(period), "ship": ship}).encode()
+    return json.dumps(
+        {"product": product, "period": period, "starts": time_of(period), "ship": ship}
+    ).encode()
 
 
 def test_the_first_version_of_a_decision_stands(archive):

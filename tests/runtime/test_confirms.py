@@ -12,8 +12,10 @@ from streams.core import log
 from streams.core.core import Core
 from streams.records import CONFIRM_ORDER, CONFIRM_SHIP, READER_RETRACT, RECORD, RETRACT, key_of
 from streams.runtime.archive import Archive
-from tests.runtime.resources import connected
-from tests.support import books, shop
+from tests.support import books
+from tests.support.resources import connected
+from tests.support.service import Embedded
+from tests.support.small_chain import time_of
 
 CHAIN = books.chain(products=2)
 HOUR = 3600 * 10**6
@@ -83,7 +85,7 @@ def test_the_archive_shows_what_the_ledger_books_in_any_order_of_arrival(archive
 
 def test_a_retraction_is_kept_as_long_as_the_decisions_of_its_time(archive):
     def decide(period):
-        starts = shop.day(period)
+        starts = time_of(period)
         archive.add_decisions([json.dumps({"product": "P0", "period": period, "starts": starts}).encode()])
 
     archive.add_confirms(record(RETRACT, 1, "PO-7"))
@@ -120,11 +122,13 @@ def test_version_1_shows_the_earliest_of_an_id_and_reads_the_confirms_topic_agai
 
 
 def test_version_1_learns_the_retractions_that_the_log_still_holds(chain, data):
-    with shop.Embedded(chain, data) as service:
-        service.post({"type": "retract", "time": shop.day(0.1), "id": "PO-8"})
-        service.post([shop.confirm(order=25, id="PO-8"), shop.confirm(ship=3)])
+    with Embedded(chain, data) as service:
+        service.post({"type": "retract", "time": time_of(0.1), "id": "PO-8"})
+        service.post(
+            [books.confirm(0.1, 0, "APPLE", order=25, id="PO-8"), books.confirm(0.1, 0, "APPLE", ship=3)]
+        )
         service.close(1)
     back_to_version_1(data / "archive.sqlite", record(CONFIRM_ORDER, 2, "PO-8", "APPLE", 0, 25))
 
-    with shop.Embedded(chain, data) as service:
+    with Embedded(chain, data) as service:
         assert shown(service.gateway.archive) == [3]

@@ -7,15 +7,23 @@ from prometheus_client import CollectorRegistry
 
 from streams.chain_file import load_chain
 from streams.runtime.metrics import Metrics
+from tests.support.books import read, sale
 from tests.support.machine import ROOT, program
-from tests.support.shop import Embedded, read, sale, write_chain
+from tests.support.service import Embedded
+from tests.support.small_chain import tag, write_chain
 
 
 def test_events_decisions_and_stock_are_counted(service):
     service.post(
-        [read(1), read(2), read(3, reader="gate/1"), read(4, reader="attic"), read(5, product="PEAR")]
+        [
+            read(0.5, "door", tag(1)),
+            read(0.5, "door", tag(2)),
+            read(0.5, "gate/1", tag(3)),
+            read(0.5, "attic", tag(4)),
+            read(0.5, "door", tag(5, "PEAR")),
+        ]
     )
-    service.post([sale(1, id="same"), sale(1, id="same")])
+    service.post([sale(0.6, 1, "APPLE", id="same"), sale(0.6, 1, "APPLE", id="same")])
     service.close(1)
     decisions = service.decisions()
     assert service.metric("slapship_events_total", type="read", outcome="accepted") == 4
@@ -35,10 +43,9 @@ def test_events_decisions_and_stock_are_counted(service):
 
 
 def test_lapsed_orders_and_stock_out_risk_show(tmp_path, data):
-    chain = write_chain(tmp_path)
-    chain.write_text(chain.read_text().replace("lead_time = 1", "lead_time = 3"))
+    chain = write_chain(tmp_path, distribution={"lead_time": 3})
     with Embedded(chain, data) as service:
-        service.post([read(serial, 0.1, product="PEAR") for serial in range(100)])
+        service.post([read(0.1, "door", tag(serial, "PEAR")) for serial in range(100)])
         service.close(12)
         assert service.metric("slapship_decision_alerts_total", kind="lapsed_order") >= 1
         assert service.metric("slapship_products_at_risk", chance="0.9") == 1  # the store has no apples
@@ -46,7 +53,7 @@ def test_lapsed_orders_and_stock_out_risk_show(tmp_path, data):
 
 def test_stock_shows_again_after_a_restart(chain, data):
     with Embedded(chain, data) as service:
-        service.post(read(1))
+        service.post(read(0.5, "door", tag(1)))
         service.close(3)
     with Embedded(chain, data) as service:
         assert service.metric("slapship_installation_units", installation="store") == 1

@@ -5,8 +5,11 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from tests.support.service import eventually
-from tests.support.shop import Embedded, read, wall, write_chain
+from tests.support.books import read
+from tests.support.chains import wall_clock
+from tests.support.service import Embedded
+from tests.support.small_chain import tag, write_chain
+from tests.support.waiting import eventually
 
 
 def periods(service):
@@ -14,8 +17,9 @@ def periods(service):
 
 
 def test_periods_close_after_the_grace_with_nothing_arriving_and_an_outage_is_made_up(tmp_path, data):
-    calendar, start = wall(period=0.2, grace=0.3)
-    chain = write_chain(tmp_path, calendar)
+    calendar = wall_clock(period=0.2, grace=0.3)
+    start = calendar["start"]
+    chain = write_chain(tmp_path, calendar=calendar)
     with Embedded(chain, data) as service:
 
         def three_are_decided_and_none_early():
@@ -24,7 +28,7 @@ def test_periods_close_after_the_grace_with_nothing_arriving_and_an_outage_is_ma
             return len(decided) >= 3
 
         eventually(three_are_decided_and_none_early)
-        service.post(read(1, datetime.now(UTC)))
+        service.post(read(0, "door", tag(1), time=datetime.now(UTC).isoformat()))
         before = service.decisions()
     missed = int((time.time() - start.timestamp()) / 0.2) + 5
     eventually(lambda: time.time() > start.timestamp() + 0.2 * missed)
@@ -39,8 +43,8 @@ def test_periods_close_after_the_grace_with_nothing_arriving_and_an_outage_is_ma
 
 
 def test_a_period_that_has_not_started_cannot_be_closed(tmp_path, data):
-    calendar, _ = wall(period=3600, grace=1800, started_ago=3700)
-    with Embedded(write_chain(tmp_path, calendar), data) as service:
+    calendar = wall_clock(period=3600, grace=1800, started_ago=3700)
+    with Embedded(write_chain(tmp_path, calendar=calendar), data) as service:
         refusal = service.request("/v1/close", {"through": 2})
         assert refusal.status == 409 and 'clock = "manual"' in refusal.json()["detail"]
         service.close(1)  # though its grace has not passed
@@ -48,16 +52,16 @@ def test_a_period_that_has_not_started_cannot_be_closed(tmp_path, data):
 
 
 def test_a_calendar_from_long_ago_begins_at_the_present(tmp_path, data):
-    calendar, _ = wall(period=1000, grace=0, started_ago=1_000_500)
-    with Embedded(write_chain(tmp_path, calendar), data) as service:
+    calendar = wall_clock(period=1000, grace=0, started_ago=1_000_500)
+    with Embedded(write_chain(tmp_path, calendar=calendar), data) as service:
         assert eventually(lambda: periods(service)) == [1000]
 
 
 def test_reader_health_shows_silence_and_wrong_clocks(tmp_path, data):
-    calendar, _ = wall(period=3600, grace=0)
-    webhook = '[[connections]]\nkind = "webhook"\nreader = "door"\nsilence = "0.5s"'
-    with Embedded(write_chain(tmp_path, calendar, more=webhook), data) as service:
-        service.post(read(1, datetime.now(UTC) + timedelta(hours=6)))
+    calendar = wall_clock(period=3600, grace=0)
+    webhook = {"kind": "webhook", "reader": "door", "silence": "0.5s"}
+    with Embedded(write_chain(tmp_path, calendar=calendar, connections=[webhook]), data) as service:
+        service.post(read(0, "door", tag(1), time=(datetime.now(UTC) + timedelta(hours=6)).isoformat()))
         eventually(lambda: service.metric("slapship_connection_up", connection="door") == 1)
         readers = {each["reader"]: each for each in service.listing("/v1/readers")}
         assert readers["door"]["clock_wrong"] and readers["door"]["installations"] == ["store"]

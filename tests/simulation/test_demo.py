@@ -11,7 +11,8 @@ from slapship.demo import stage
 from slapship.demo.roastery import DAYS
 from slapship.demo.story import Story
 from tests.support.machine import SLAPSHIP, slapship
-from tests.support.service import COLD_START, Caller, Service, eventually
+from tests.support.service import Caller, Service
+from tests.support.waiting import eventually
 
 CHAIN = """
 calendar = {{ start = {start}, period = "{period}", clock = "{clock}" }}
@@ -65,7 +66,7 @@ def test_every_frame_fits_a_small_terminal_and_json_has_the_same_decisions():
 def test_served_it_decides_as_it_does_by_itself():
     with running_demo("--serve", "--port", 0, "--pace", 60) as process:
         service = Caller(json.loads(process.stdout.readline())["url"])
-        eventually(lambda: service.listing("/v1/decisions?period=28"), COLD_START)
+        eventually(lambda: service.listing("/v1/decisions?period=28"))
         served = service.listing("/v1/decisions?period=28")
         assert service.listing("/v1/rejects") == []
     day = next(day for day in Story(1).days() if day.number == 29)

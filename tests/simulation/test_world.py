@@ -97,9 +97,9 @@ def test_native_events_are_the_same_records():
     chain = chain_of(FULL, means=[6, 2], checkout=True, follow="confirmed")
     chain = chain.model_copy(update={"products": (*chain.products, Product(id="loose", demand=3))})
     records = joined(*(turn.outcome.records for turn in Life(chain, ROUGH, 16).turns))
-    takens = list(
+    results = list(
         Ingestor(chain).ingest(json.dumps(list(native_events(chain, records))).encode(), Origin("test"))
     )
-    assert not any(taken.rejects for taken in takens)
-    assert sorted(row for taken in takens for row in taken.records.tolist()) == sorted(records.tolist())
+    assert not any(result.rejects for result in results)
+    assert sorted(row for result in results for row in result.records.tolist()) == sorted(records.tolist())
     assert len(set(records["kind"])) == 8

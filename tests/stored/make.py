@@ -11,13 +11,14 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-from tests.runtime.kafka import plain
 from tests.stored import surface, topics
 from tests.stored.chains import CHAINS, KILLED_AT, KILLED_HISTORY, PERIODS
 from tests.stored.history import HERE, History, Period, published, save, shown, start_of
 from tests.stored.world import World, last_confirms
+from tests.support import kafka_client
 from tests.support.kafka import broker_address, kafka_environment
-from tests.support.service import Service, eventually
+from tests.support.service import Service
+from tests.support.waiting import eventually
 
 RESTARTED_AT = 30  # with the change of chain that makes two snapshots, and the log is pruned behind them
 KILLED = {"history": f"history-{KILLED_HISTORY}.json.xz", "period": KILLED_AT}
@@ -73,7 +74,7 @@ def make_topics(path, program, scratch):
     prefix = environment["SLAPSHIP_KAFKA_PREFIX"]
 
     def produce(events):
-        plain.produce(broker, f"{prefix}.reads", [json.dumps(each).encode() for each in events])
+        kafka_client.produce(broker, f"{prefix}.reads", [json.dumps(each).encode() for each in events])
 
     def forwarded():
         return sum(offset for *_, offset in topics.dump(broker, prefix)["groups"].get("forwarders", []))

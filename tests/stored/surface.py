@@ -10,7 +10,8 @@ from prometheus_client.parser import text_string_to_metric_families
 from tests.stored.topics import topic_names
 from tests.support.books import gtin, read, reads, sale
 from tests.support.kafka import broker_address, kafka_environment
-from tests.support.service import Service, eventually
+from tests.support.service import Service
+from tests.support.waiting import eventually
 
 _DAYS = 10
 _EMPTY_EPCIS_DOCUMENT = {"type": "EPCISDocument", "schemaVersion": "2.0", "epcisBody": {"eventList": []}}

@@ -5,12 +5,13 @@ import tarfile
 
 import pytest
 
-from tests.runtime.kafka import plain
 from tests.stored import topics
 from tests.stored.history import History, label, load, published, shown, stored
+from tests.support import kafka_client
 from tests.support.kafka import broker_address, kafka_environment
 from tests.support.machine import slapship
-from tests.support.service import Service, eventually
+from tests.support.service import Service
+from tests.support.waiting import eventually
 
 OUR_LOGGERS = ("slapship", "streams")
 
@@ -72,4 +73,5 @@ def test_killed_topics_go_on_from_their_snapshots(path, tmp_path):
         assert published(service) == history.live
         assert complaints(service) == []
     # The gateway keeps the first of each product and period, so only the topic would show a second.
-    assert {each.value.decode() for each in plain.consume(broker, f"{prefix}.decisions")} == set(history.live)
+    records = kafka_client.consume(broker, f"{prefix}.decisions")
+    assert {each.value.decode() for each in records} == set(history.live)

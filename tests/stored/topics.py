@@ -6,7 +6,7 @@ from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 from kafka.admin import ConfigResource
 from kafka.structs import OffsetAndMetadata
 
-from tests.runtime.kafka import plain
+from tests.support import kafka_client
 
 
 def topic_names(broker, prefix):
@@ -67,7 +67,7 @@ def _dump_topic(admin, broker, name):
         partitions = [TopicPartition(name, each) for each in sorted(consumer.partitions_for_topic(name))]
         starts = consumer.beginning_offsets(partitions)
     configs = admin.describe_configs([ConfigResource("TOPIC", name)])["topic"][name]
-    records = sorted(plain.consume(broker, name), key=lambda each: (each.partition, each.offset))
+    records = sorted(kafka_client.consume(broker, name), key=lambda each: (each.partition, each.offset))
     return {
         "id": _topic_id(admin, name),
         "configs": {key: each["value"] for key, each in configs.items()},

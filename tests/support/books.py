@@ -3,13 +3,13 @@
 import json
 from datetime import UTC, datetime, timedelta
 
-from schemas import Chain
 from schemas.gtin import check_digit
 from streams.core import log
 from streams.core.core import Core
 from streams.feeds.decoded import Origin
 from streams.ingest.ingestor import Ingestor
 from streams.records import by_partition
+from tests.support.chains import MANUAL, installation
 
 START = datetime(2026, 3, 2, tzinfo=UTC)
 SECOND = 1 / 86_400
@@ -23,29 +23,23 @@ def gtin(number, indicator=0):
 def chain(products=1, readers=(), **sections):
     """port > plant > road > dc > store, with a door at each unless `readers` says otherwise."""
     installations = [
-        {"name": "port", "readers": ["port"]},
-        {"name": "plant", "main": True, "readers": ["plant"], "inside": ["printer"]},
-        {"name": "road", "readers": ["road"]},
-        {"name": "dc", "readers": ["dc"]},
-        {"name": "store", "readers": ["store"], "inside": ["handheld"], "checkout": ["till"]},
+        installation("port", "port"),
+        installation("plant", "plant", inside=["printer"]),
+        installation("road", "road"),
+        installation("dc", "dc"),
+        installation("store", "store", inside=["handheld"], checkout=["till"]),
     ]
-    settings = {
-        "calendar": {"start": START.replace(tzinfo=None), "clock": "manual"},
-        "policy": {"learn": False, "follow": "confirmed"},
-        "supply": {"lead_time": 4},
-        "distribution": {"lead_time": 3},
-        "costs": {"holding": 0.1, "store_holding": 0.2, "shortage": 4},
-    }
-    return Chain.model_validate(
-        {name: values | sections.get(name, {}) for name, values in settings.items()}
-        | {
-            "installations": [each | dict(readers).get(each["name"], {}) for each in installations],
-            "products": [
-                {"id": f"P{n}", "gtin": gtin(n), "demand": {"mean": 5}, "packs": {gtin(n, 1): 12}}
-                for n in range(products)
-            ],
-        }
+    usual = MANUAL.but(
+        policy={"follow": "confirmed"},
+        supply={"lead_time": 4},
+        distribution={"lead_time": 3},
+        installations=[each | dict(readers).get(each["name"], {}) for each in installations],
+        products=[
+            {"id": f"P{n}", "gtin": gtin(n), "demand": {"mean": 5}, "packs": {gtin(n, 1): 12}}
+            for n in range(products)
+        ],
     )
+    return usual.but(**sections).build()
 
 
 def item(serial, product=0):
@@ -109,7 +103,7 @@ class Books:
         self.adopt(chain, 0)
 
     def adopt(self, chain, period):
-        self.intake = Ingestor(chain)
+        self.ingestor = Ingestor(chain)
         for partition in range(len(self.cores)):
             self.append(partition, log.chain_change(chain, period, partition, len(self.cores)))
 
@@ -125,11 +119,11 @@ class Books:
     def tell(self, *events):
         flat = [each for entry in events for each in (entry if isinstance(entry, list) else [entry])]
         self.deliveries += 1
-        for taken in self.intake.ingest(
+        for result in self.ingestor.ingest(
             json.dumps(flat).encode(), Origin("story"), delivery=str(self.deliveries)
         ):
-            assert not taken.rejects
-            for partition, records in enumerate(by_partition(taken.records, len(self.cores))):
+            assert not result.rejects
+            for partition, records in enumerate(by_partition(result.records, len(self.cores))):
                 for batch in log.batches(records):
                     self.append(partition, batch)
         return self

@@ -7,11 +7,11 @@ from urllib.parse import urlencode
 
 import numpy as np
 
-from schemas import Chain
 from streams.feeds.decode import decode
 from streams.feeds.decoded import Origin
 from streams.ingest.ingestor import Ingestor
 from streams.ingest.result import IngestResult
+from tests.support.chains import BASE, installation
 
 APPLE, APPLE_CASE, PEAR = "00614141123452", "10614141123459", "80614141123458"
 STRANGER = "00614141007349"  # a GTIN that the chain does not list
@@ -19,29 +19,24 @@ PALLET = "urn:epc:id:sscc:0614141.1234567890"
 FOREIGN = "E2806995000050182224501D"
 NOON = datetime(2026, 3, 2, 12, tzinfo=UTC)
 ORIGIN = Origin("feed")
-SETTINGS = {
-    "calendar": {"start": "2026-03-02T00:00:00", "timezone": "America/Chicago"},
-    "supply": {"lead_time": 2},
-    "distribution": {"lead_time": 2},
-    "costs": {"holding": 0.1, "store_holding": 0.2, "shortage": 4},
-    "installations": [
-        {"name": "plant", "main": True, "readers": ["gate", "dock/1"], "inside": ["printer"]},
-        {
-            "name": "road",
-            "readers": ["exit", "dock/2", "gate/9", "urn:epc:id:sgln:0614141.00002.3"],
-            "min_rssi": {"exit": -60},
-        },
-        {"name": "store", "readers": ["door", "back/1", "back/2"], "checkout": ["till"]},
+_CHAIN = BASE.but(
+    calendar={"timezone": "America/Chicago"},
+    installations=[
+        installation("plant", "gate", "dock/1", inside=["printer"]),
+        installation(
+            "road", "exit", "dock/2", "gate/9", "urn:epc:id:sgln:0614141.00002.3", min_rssi={"exit": -60}
+        ),
+        installation("store", "door", "back/1", "back/2", checkout=["till"]),
     ],
-    "products": [
+    products=[
         {"id": "APPLE", "gtin": APPLE, "packs": {APPLE_CASE: 12}, "demand": {"mean": 3}},
         {"gtin": PEAR, "demand": {"mean": 2}},
     ],
-}
+)
 
 
 def chain(**changes):
-    return Chain.model_validate(SETTINGS | changes)
+    return _CHAIN.but(**changes).build()
 
 
 def sgtin96(gtin, serial, partition=5, filter_value=1):
@@ -55,9 +50,10 @@ def instant(moment):
     return round(moment.timestamp() * 1_000_000)
 
 
-def read(reader="gate", epc=None, time=NOON, **more):
+def hex_read(reader="gate", epc=None, time=NOON, **more):
+    """A read as a reader spells it: the EPC in hex, and any text as its time."""
     stamp = time.isoformat() if isinstance(time, datetime) else time
-    return {"type": "read", "time": stamp, "reader": reader, "epc": epc or sgtin96(APPLE, 1), **more}
+    return event("read", time=stamp, reader=reader, epc=epc or sgtin96(APPLE, 1), **more)
 
 
 def event(kind, **fields):

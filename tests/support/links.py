@@ -3,12 +3,12 @@
 import asyncio
 import socket
 import subprocess
-import time
 from contextlib import asynccontextmanager, suppress
 
 from aiohttp import web
 
 from tests.support.machine import free_port, program
+from tests.support.waiting import eventually
 
 
 class Mosquitto:
@@ -23,11 +23,13 @@ class Mosquitto:
 
     def __enter__(self):
         self.process = subprocess.Popen([program("mosquitto"), "-c", self.config], stderr=subprocess.DEVNULL)
-        while self.process.poll() is None:
-            with suppress(OSError), socket.create_connection(("127.0.0.1", self.port)):
-                return self
-            time.sleep(0.02)
-        raise RuntimeError("mosquitto did not start")
+        eventually(lambda: self.process.poll() is not None or self._listens())
+        assert self.process.poll() is None, "mosquitto did not start"
+        return self
+
+    def _listens(self):
+        with suppress(OSError), socket.create_connection(("127.0.0.1", self.port)):
+            return True
 
     def __exit__(self, *_):
         self.process.terminate()
@@ -60,9 +62,3 @@ def streaming(*chunks):
         await asyncio.Event().wait()
 
     return answer
-
-
-async def until(condition, seconds=30):
-    async with asyncio.timeout(seconds):
-        while not condition():
-            await asyncio.sleep(0.01)

@@ -1,22 +1,27 @@
-"""Real `slapship serve` processes on loopback."""
+"""A running Slapship on loopback, embedded or on Kafka, and its routes."""
 
+import asyncio
 import json
 import os
 import re
 import signal
 import subprocess
 import tempfile
-import time
+import threading
 import urllib.error
 import urllib.request
+from concurrent.futures import Future
+from http.client import HTTPException
 from pathlib import Path
 from typing import NamedTuple
 
 from prometheus_client.parser import text_string_to_metric_families
 
+from streams.chain_file import load_chain
+from streams.runtime.settings import Settings
+from streams.service import running
 from tests.support.machine import SLAPSHIP, free_port
-
-COLD_START = 240  # seconds; the first run on a machine compiles everything
+from tests.support.waiting import PATIENCE, eventually
 
 
 class Reply(NamedTuple):
@@ -28,15 +33,6 @@ class Reply(NamedTuple):
         return json.loads(self.body)
 
 
-def eventually(check, seconds=60):
-    """What `check` returns, once that is true."""
-    deadline = time.monotonic() + seconds
-    while not (result := check()):
-        assert time.monotonic() < deadline, f"still not so after {seconds} s"
-        time.sleep(0.02)
-    return result
-
-
 def request(url, body=None, headers=None, method=None, context=None):
     """`body` is bytes, or something to send as JSON."""
     data = body if body is None or isinstance(body, bytes) else json.dumps(body).encode()
@@ -44,9 +40,7 @@ def request(url, body=None, headers=None, method=None, context=None):
         urllib.request.ProxyHandler({}), urllib.request.HTTPSHandler(context=context)
     )
     try:
-        reply = direct.open(
-            urllib.request.Request(url, data, headers or {}, method=method), timeout=COLD_START
-        )
+        reply = direct.open(urllib.request.Request(url, data, headers or {}, method=method), timeout=PATIENCE)
     except urllib.error.HTTPError as refusal:
         reply = refusal
     with reply:
@@ -86,33 +80,43 @@ class Caller:
     def decisions(self):
         return self.listing("/v1/decisions")
 
-    def metric(self, name, **labels):
-        """The sum of the samples with these labels, or None if there is none."""
+    def samples(self, name, **labels):
+        """The values of a metric's samples that have these labels."""
         families = text_string_to_metric_families(self.request("/metrics").body.decode())
         samples = [each for family in families for each in family.samples if each.name == name]
-        values = [each.value for each in samples if labels.items() <= each.labels.items()]
+        return [each.value for each in samples if labels.items() <= each.labels.items()]
+
+    def metric(self, name, **labels):
+        """The sum of those, or None if there is none."""
+        values = self.samples(name, **labels)
         return sum(values) if values else None
 
-    def answers(self, path):
+    def status(self, path, body=None, headers=None):
+        """0 if nothing answers."""
         try:
-            return self.request(path).status == 200
-        except OSError:
-            return False
+            return self.request(path, body, headers).status
+        except (OSError, HTTPException):
+            return 0
+
+    def answers(self, path):
+        return self.status(path) == 200
 
 
 class Service(Caller):
     """`with Service(chain, "--data", folder) as service:` waits until it is ready, and kills it at the end.
 
-    After `kill` or `stop`, `start` runs it again on the same port. `env` is added to the environment.
+    After `kill` or `stop`, `start` runs it again on the same port. `env` is added to the environment,
+    `program` stands in for the command, and `cwd` is an empty folder unless it is given.
     """
 
-    def __init__(self, chain, *options, env=None, token=None, tls=None, program=SLAPSHIP):
+    def __init__(self, chain, *options, env=None, token=None, tls=None, program=SLAPSHIP, cwd=None):
         self.port = free_port()
         super().__init__(f"{'https' if tls else 'http'}://127.0.0.1:{self.port}", token, tls)
         self.command = [*program, "serve", *map(str, (chain, "--port", self.port, *options))]
         self.env = os.environ | (env or {})
         self.process = None
         self._folder = tempfile.TemporaryDirectory()
+        self._cwd = cwd or self._folder.name
         self._log = Path(self._folder.name, "log")
 
     def __enter__(self):
@@ -130,12 +134,12 @@ class Service(Caller):
     def start(self, until="/readyz"):
         """`until="/healthz"` waits only until it listens, and None not at all."""
         with self._log.open("ab") as log:
-            self.process = subprocess.Popen(
-                self.command, stdout=log, stderr=log, env=self.env, cwd=self._folder.name
-            )
-        if until:
-            eventually(lambda: self.process.poll() is not None or self.answers(until), COLD_START)
-            assert self.process.poll() is None, self.log
+            self.process = subprocess.Popen(self.command, stdout=log, stderr=log, env=self.env, cwd=self._cwd)
+        return self.ready(until) if until else self
+
+    def ready(self, path="/readyz"):
+        eventually(lambda: self.process.poll() is not None or self.answers(path))
+        assert self.process.poll() is None, self.log
         return self
 
     def kill(self):
@@ -148,7 +152,48 @@ class Service(Caller):
         self.process.send_signal(signal.SIGTERM)
         return self.process.wait(90)
 
+    def ends_with(self, status):
+        """Waits for that exit status, with no traceback. Returns the log."""
+        assert self.process.wait(PATIENCE) == status, self.log
+        assert "Traceback" not in self.log, self.log
+        return self.log
+
     @property
     def log(self):
         """Of every run so far."""
         return self._log.read_text() if self._log.exists() else ""
+
+
+class Embedded(Caller):
+    """The service inside the test's own process, which starts much faster. A start that fails raises."""
+
+    def __init__(self, chain, data, token=None, tls=None, mount=None, until="/readyz", **settings):
+        super().__init__(None, token, tls)
+        self._arguments = load_chain(chain), Settings(data=data, **({"port": 0} | settings)), mount
+        self._until = until
+        self._leave, self.ended = threading.Event(), Future()
+
+    def __enter__(self):
+        threading.Thread(target=self._run, daemon=True).start()
+        eventually(lambda: self.ended.done() or (self.url and self.answers(self._until)))
+        if self.ended.done():
+            self.ended.result()
+        return self
+
+    def __exit__(self, *_):
+        self._leave.set()
+        self.ended.result(60)
+
+    def _run(self):
+        try:
+            self.ended.set_result(asyncio.run(self._serve()))
+        except BaseException as error:
+            self.ended.set_exception(error)
+
+    async def _serve(self):
+        async with running(*self._arguments) as service:
+            self.gateway, self.url = service.gateway, service.url
+            while not self._leave.is_set():
+                await asyncio.wait([service.failure], timeout=0.01)
+                if service.failure.done():
+                    service.failure.result()

@@ -5,12 +5,12 @@ from itertools import islice
 
 import numpy as np
 
-from schemas.chain import Chain
 from schemas.gtin import check_digit
 from slapship.simulation.conditions import Conditions
 from slapship.simulation.loop import AsWritten, all_knowing, closed_loop
 from slapship.simulation.world import World
 from streams.planning.base_stock import BaseStockPolicy
+from tests.support.chains import BASE
 
 USUAL = {2: 0.5, 3: 0.3, 4: 0.2}
 
@@ -31,24 +31,21 @@ def chain_of(
         for word in way.split()
     ]
     digits = [f"0952123{number:06d}" for number in range(len(means))]
-    return Chain.model_validate(
-        {
-            "calendar": {"start": "2026-01-05T00:00:00", "clock": "manual"},
-            "policy": policy,
-            "supply": {"lead_time": USUAL},
-            "distribution": {"lead_time": lead_time},
-            "costs": {"holding": 0.1, "store_holding": 0.2, "shortage": 4},
-            "installations": installations,
-            "products": [
-                {
-                    "id": f"p{number:02d}",
-                    "gtin": gtin + check_digit(gtin),
-                    "demand": {"mean": mean, "variance": 1.5 * mean},
-                }
-                for number, (gtin, mean) in enumerate(zip(digits, means, strict=True))
-            ],
-        }
-    )
+    return BASE.but(
+        calendar={"start": "2026-01-05T00:00:00", "clock": "manual"},
+        policy=policy,
+        supply={"lead_time": USUAL},
+        distribution={"lead_time": lead_time},
+        installations=installations,
+        products=[
+            {
+                "id": f"p{number:02d}",
+                "gtin": gtin + check_digit(gtin),
+                "demand": {"mean": mean, "variance": 1.5 * mean},
+            }
+            for number, (gtin, mean) in enumerate(zip(digits, means, strict=True))
+        ],
+    ).build()
 
 
 class Life:

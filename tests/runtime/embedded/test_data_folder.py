@@ -23,9 +23,11 @@ from streams.runtime.archive import Archive
 from streams.runtime.embedded import worker
 from streams.runtime.embedded.log_file import LogFile
 from streams.runtime.embedded.snapshots import FileSnapshots
-from tests.runtime.resources import connected
-from tests.support.service import eventually
-from tests.support.shop import MANUAL, Embedded, read, sale, stock, write_chain
+from tests.support.books import read, sale
+from tests.support.resources import connected
+from tests.support.service import Embedded
+from tests.support.small_chain import stock, tag, write_chain
+from tests.support.waiting import eventually
 
 
 @pytest.fixture
@@ -33,7 +35,7 @@ def history(chain, data):
     """Three runs of 100 tags each, which leave two snapshots and the log since the older."""
     for period in range(3):
         with Embedded(chain, data) as service:
-            service.post([read(100 * period + serial, period + 0.5) for serial in range(100)])
+            service.post([read(period + 0.5, "door", tag(100 * period + serial)) for serial in range(100)])
             service.close(period + 1)
             decisions = service.decisions()
     return decisions
@@ -133,14 +135,14 @@ def test_a_poison_message_is_set_aside_and_the_rest_goes_on(chain, data, history
     with connected(LogFile(data)) as log_file:
         log_file.append([log.Batch(np.full(3, 200, RECORD))])
     with Embedded(chain, data) as service:
-        service.post(read(1000))
+        service.post(read(0.5, "door", tag(1000)))
         assert stock(service, 4)["store"] == 301
         assert service.post(b"", "/v1/rejects/resend")["reasons"].keys() == {"poison"}
         assert service.metric("slapship_rejects_total", reason="poison") == 1
 
 
 def test_a_chain_that_the_core_refuses_stops_the_service_and_is_not_skipped(tmp_path, data, history):
-    weekly = write_chain(tmp_path, calendar=MANUAL + '\nperiod = "1w"')
+    weekly = write_chain(tmp_path, calendar={"period": "1w"})
     with connected(LogFile(data)) as log_file:
         log_file.append([log.chain_change(load_chain(weekly), 4)])
     fails(weekly, data, r"log.sqlite, message \d+: .*calendar.period was")
@@ -149,9 +151,9 @@ def test_a_chain_that_the_core_refuses_stops_the_service_and_is_not_skipped(tmp_
 def test_a_changed_chain_applies_from_the_next_period(tmp_path, data, history, caplog):
     caplog.set_level(logging.INFO)
     max(data.glob("snapshot-*")).unlink()  # period 3 is decided again, and must be by the old chain
-    changed = write_chain(tmp_path, products=("APPLE", "PLUM"), doors=("hatch",), shortage=400)
+    changed = write_chain(tmp_path, products=("APPLE", "PLUM"), doors=("hatch",), costs={"shortage": 400})
     with Embedded(changed, data) as service:
-        assert service.post([read(1000, 3.5, "hatch"), read(1001, 3.5, "door")])["set_aside"] == 1
+        assert service.post([read(3.5, "hatch", tag(1000)), read(3.5, "door", tag(1001))])["set_aside"] == 1
         assert stock(service, 4)["store"] == 301
         *old, apple, plum = service.decisions()
         assert [each["product"] for each in service.listing("/v1/positions")] == ["APPLE", "PLUM"]
@@ -161,19 +163,21 @@ def test_a_changed_chain_applies_from_the_next_period(tmp_path, data, history, c
 
 
 def test_a_change_that_the_state_cannot_follow_is_refused_and_leaves_no_trace(tmp_path, data, history):
-    fails(write_chain(tmp_path, calendar=MANUAL + '\nperiod = "1w"'), data, "calendar.period was")
+    fails(write_chain(tmp_path, calendar={"period": "1w"}), data, "calendar.period was")
     with Embedded(write_chain(tmp_path), data) as service:
         assert stock(service, 4)["store"] == 300
 
 
 def test_disk_and_recovery_level_off(tmp_path, data, monkeypatch):
     monkeypatch.setattr(runner, "LEAST_BYTES", 100_000)
-    chain = write_chain(tmp_path, calendar=MANUAL + '\ncorrections = "2d"')
+    chain = write_chain(tmp_path, calendar={"corrections": "2d"})
     sizes = []
     for first in (0, 30, 60):
         with Embedded(chain, data, keep=timedelta(days=10)) as service:
             for period in range(first, first + 30):
-                service.post([read(serial % 100, period + serial / 1000) for serial in range(1000)])
+                service.post(
+                    [read(period + serial / 1000, "door", tag(serial % 100)) for serial in range(1000)]
+                )
                 service.close(period)
             assert [each["period"] for each in service.decisions()][::2] == [*range(period - 10, period + 1)]
         sizes.append(sum(path.stat().st_size for path in data.iterdir()))
@@ -185,7 +189,7 @@ def test_decisions_wait_for_room_on_the_disk_and_snapshots_do_without(service, d
     def full(*_):
         raise Unavailable("no space left")
 
-    service.post(read(1))
+    service.post(read(0.5, "door", tag(1)))
     monkeypatch.setattr(FileSnapshots, "save", full)
     room, add = threading.Event(), Archive.add_decisions
     monkeypatch.setattr(Archive, "add_decisions", lambda *given: add(*given) if room.is_set() else full())
@@ -202,7 +206,7 @@ def test_memory_is_bounded_while_the_disk_hangs(service, monkeypatch):
     monkeypatch.setattr(LogFile, "append", lambda *arguments: answers.wait() and append(*arguments))
     monkeypatch.setattr(ingest, "BUDGET_BYTES", 500_000)
     with ThreadPoolExecutor(20) as pool:
-        replies = [pool.submit(service.request, "/v1/events", sale(1)) for _ in range(20)]
+        replies = [pool.submit(service.request, "/v1/events", sale(0.6, 1, "APPLE")) for _ in range(20)]
         try:
             eventually(lambda: sum(reply.done() for reply in replies) >= 13)
         finally:
@@ -219,7 +223,7 @@ def test_a_stalled_core_fails_the_health_check_and_the_gateway_goes_on(chain, da
         pool.submit(service.close, 0)
         try:
             eventually(lambda: service.request("/healthz").status == 503)
-            service.post(read(1))
+            service.post(read(0.5, "door", tag(1)))
         finally:
             thawed.set()
         eventually(lambda: service.answers("/healthz"))
@@ -230,7 +234,7 @@ def test_events_are_stored_before_the_solver_is_ready(chain, data, monkeypatch):
     compiled = threading.Event()
     monkeypatch.setattr(worker, "warm_up", compiled.wait)
     with Embedded(chain, data, until="/healthz") as service:
-        service.post(read(1))
+        service.post(read(0.5, "door", tag(1)))
         eventually(lambda: b"compiling" in service.request("/readyz").body)
         assert service.request("/readyz").status == 503
         compiled.set()

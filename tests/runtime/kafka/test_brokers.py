@@ -1,6 +1,5 @@
 """Brokers of the tests' own, which restart, die and ask for a login."""
 
-import json
 import os
 import subprocess
 import time
@@ -11,10 +10,14 @@ import pytest
 from kafka.admin import ScramMechanism, UserScramCredentialUpsertion
 
 from slapship.local_broker import new_cluster_id
-from tests.runtime.kafka.traffic import Traffic, lines, read, start_of
+from tests.support.books import item, read
+from tests.support.feeds import lines
 from tests.support.kafka import local_broker
 from tests.support.machine import free_port, program
-from tests.support.site import retried, under_load, until
+from tests.support.on_kafka import retried, under_load
+from tests.support.small_chain import time_of
+from tests.support.traffic import Traffic
+from tests.support.waiting import eventually
 
 PASSWORD = "correct-horse-battery"
 
@@ -47,11 +50,11 @@ def broker(tmp_path_factory):
         "ssl.keystore.type": "PEM",
         "ssl.keystore.location": folder / "both.pem",
     }
-    kafka = local_broker(folder, properties, port)
-    kafka.secure, kafka.certificate = f"127.0.0.1:{secure}", certificate(folder)
-    kafka.start()
-    yield kafka
-    kafka.kill()
+    broker = local_broker(folder, properties, port)
+    broker.secure, broker.certificate = f"127.0.0.1:{secure}", certificate(folder)
+    broker.start()
+    yield broker
+    broker.kill()
 
 
 def resident_bytes(service):
@@ -59,31 +62,31 @@ def resident_bytes(service):
     return int(status.read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") if status.exists() else 0
 
 
-def all_in_sync(site):
-    with site.cluster.admin() as admin:
+def all_in_sync(kafka):
+    with kafka.cluster.admin() as admin:
         topics = admin.describe_topics(admin.list_topics())
     return all(len(each["isr_nodes"]) == 3 for topic in topics for each in topic["partitions"])
 
 
-def test_a_broker_restart_loses_nothing_and_is_not_a_stall(open_site, broker):
-    site = open_site(broker.address, timeout=3)
-    service = site.serve("all", "--stall-after", "10s").ready()
-    flood = lines([read(start_of(0), "plant", "P1", 1) | {"epc": "3034257BF4000040000F4240"}] * 5000)
-    with under_load(site, Traffic(tags=20), [service]) as load:
+def test_a_broker_restart_loses_nothing_and_is_not_a_stall(new_kafka, broker):
+    kafka = new_kafka(broker.address, timeout=3)
+    service = kafka.serve("all", "--stall-after", "10s").ready()
+    flood = lines([read(0, "plant-door", item(1, 1)) | {"epc": "3034257BF4000040000F4240"}] * 5000)
+    with under_load(kafka, Traffic(tags=20), [service]) as load:
         load.gets_decided()
         broker.kill()
         killed = time.monotonic()
-        until(lambda: service.status("/readyz") == 503)
+        eventually(lambda: service.status("/readyz") == 503)
         with ThreadPoolExecutor(4) as senders:
 
             def refused(requests):
-                return set(senders.map(lambda _: service.request("/v1/events", flood)[0], range(requests)))
+                return set(senders.map(lambda _: service.status("/v1/events", flood), range(requests)))
 
             assert refused(20) == {503}
             before = resident_bytes(service)
             assert refused(200) == {503}  # 120 MB of reads, or 48 MB as records
             assert resident_bytes(service) - before < 24 * 2**20
-        late = site.serve("gateway")
+        late = kafka.serve("gateway")
         while time.monotonic() < killed + 11:
             assert service.status("/healthz") == 200
             time.sleep(0.2)
@@ -91,37 +94,39 @@ def test_a_broker_restart_loses_nothing_and_is_not_a_stall(open_site, broker):
         load.gets_decided()
         late.ready()
     service.stop()
+    service.ends_with(0)
 
 
-def test_a_login_over_tls_works_for_every_client(open_site, broker):
-    with open_site(broker.address).cluster.admin() as admin:
+def test_a_login_over_tls_works_for_every_client(new_kafka, broker):
+    with new_kafka(broker.address).cluster.admin() as admin:
         user = UserScramCredentialUpsertion("planner", ScramMechanism.SCRAM_SHA_512, PASSWORD)
         admin.alter_user_scram_credentials([user])
-    site = open_site(broker.secure, username="planner", password=PASSWORD, ca_file=broker.certificate)
+    kafka = new_kafka(broker.secure, username="planner", password=PASSWORD, ca_file=broker.certificate)
     traffic = Traffic(tags=400)  # so that records are far larger than a TLS frame
-    site.run("send", site.write("day.jsonl", lines(traffic.day())))
-    site.environment["SLAPSHIP_KAFKA_MECHANISM"] = "scram-sha-512"
-    service = site.serve()
-    assert service.ready().request("/v1/events", lines(traffic.day()))[0] // 100 == 2
-    assert service.request("/v1/close", json.dumps({"through": start_of(2)}).encode())[0] == 200
+    kafka.run("send", kafka.write("day.jsonl", lines(traffic.day())))
+    kafka.environment["SLAPSHIP_KAFKA_MECHANISM"] = "scram-sha-512"
+    service = kafka.serve()
+    service.ready().post(lines(traffic.day()))
+    service.close(time_of(2))
 
-    assert len(service.json("/v1/decisions")) == len(traffic.stock)
+    assert len(service.listing("/v1/decisions")) == len(traffic.stock)
     service.stop()
+    service.ends_with(0)
     assert PASSWORD not in service.log
-    site.broker = broker.address
-    traffic.check(site.decisions())
-    assert len(site.records("manifests")) == 3
+    kafka.broker = broker.address
+    traffic.check(kafka.decisions())
+    assert len(kafka.records("manifests")) == 3
 
 
-def test_a_wrong_password_or_an_unknown_certificate_is_named(open_site, broker):
-    wrong = open_site(
+def test_a_wrong_password_or_an_unknown_certificate_is_named(new_kafka, broker):
+    wrong = new_kafka(
         broker.secure, username="planner", password="not-the-password", ca_file=broker.certificate, timeout=2
     )
     complaint = wrong.serve("gateway").ends_with(2)
     assert "refuses the login" in complaint
     assert "not-the-password" not in complaint
 
-    wary = open_site(broker.secure, username="planner", password=PASSWORD, tls=True, timeout=2)
+    wary = new_kafka(broker.secure, username="planner", password=PASSWORD, tls=True, timeout=2)
     assert "SLAPSHIP_KAFKA_CA_FILE" in wary.run("tail", status=2).stderr
 
 
@@ -129,7 +134,7 @@ def test_a_wrong_password_or_an_unknown_certificate_is_named(open_site, broker):
     not os.environ.get("SLAPSHIP_TEST_CLUSTER"), reason="set SLAPSHIP_TEST_CLUSTER=1 to run three brokers"
 )
 @pytest.mark.timeout(900)
-def test_losing_a_leader_among_three_brokers_loses_nothing(open_site, tmp_path):
+def test_losing_a_leader_among_three_brokers_loses_nothing(new_kafka, tmp_path):
     cluster_id, ports = new_cluster_id(), {node: (free_port(), free_port()) for node in (1, 2, 3)}
     common = {
         "controller.quorum.voters": ",".join(f"{node}@127.0.0.1:{each}" for node, (_, each) in ports.items()),
@@ -147,21 +152,21 @@ def test_losing_a_leader_among_three_brokers_loses_nothing(open_site, tmp_path):
             each.launch()
         for each in brokers.values():
             each.wait_until_ready()
-        site = open_site(
+        kafka = new_kafka(
             ",".join(each.address for each in brokers.values()), snapshot_every=5, session_timeout=6
         )
-        service = site.serve().ready()
-        with site.cluster.admin() as admin:
-            (log,) = admin.describe_topics([site.settings.name("log")])
+        service = kafka.serve().ready()
+        with kafka.cluster.admin() as admin:
+            (log,) = admin.describe_topics([kafka.settings.name("log")])
         assert all(len(each["replica_nodes"]) == 3 for each in log["partitions"])
-        with under_load(site, Traffic(tags=20), [service]) as load:
+        with under_load(kafka, Traffic(tags=20), [service]) as load:
             for leader in [each["leader_id"] for each in log["partitions"]]:
                 load.gets_decided()
                 brokers[leader].kill()
                 load.days_pass(3)
                 load.gets_decided()
                 brokers[leader].start()
-                until(lambda: retried(all_in_sync, site))  # two brokers must hold every record
+                eventually(lambda: retried(all_in_sync, kafka))  # two brokers must hold every record
     finally:
         for each in brokers.values():
             each.kill()

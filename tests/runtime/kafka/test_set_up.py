@@ -3,8 +3,6 @@ import threading
 import pytest
 from kafka.admin import ConfigResource
 
-from schemas.chain import Chain
-from streams.chain_file import load_chain
 from streams.core import log
 from streams.errors import InvalidInput
 from streams.runtime.kafka.cluster import Cluster
@@ -18,57 +16,58 @@ from streams.runtime.kafka.control.state import (
     TopicSetup,
 )
 from streams.runtime.kafka.settings import KafkaSettings
-from tests.runtime.kafka import parts
-from tests.runtime.kafka.traffic import Traffic, chain_text
+from tests.runtime.kafka import by_hand
 from tests.support.machine import free_port, slapship
-from tests.support.shop import Embedded
-from tests.support.site import Site, until
+from tests.support.on_kafka import OnKafka
+from tests.support.service import Embedded
+from tests.support.traffic import CHAIN, Traffic
+from tests.support.waiting import eventually
 
 
-def config(site, topic, key):
-    name = site.settings.name(topic)
-    with site.cluster.admin() as admin:
+def config(kafka, topic, key):
+    name = kafka.settings.name(topic)
+    with kafka.cluster.admin() as admin:
         found = admin.describe_configs([ConfigResource("TOPIC", name, {key: None})], config_filter="all")
     return found["topic"][name][key]["value"]
 
 
-def test_topics_that_somebody_else_made_are_kept_and_made_fit(site):
+def test_topics_that_somebody_else_made_are_kept_and_made_fit(kafka):
     made = {"reads": 7, "decisions": 1, "positions": 1}
-    with site.cluster.admin() as admin:
-        plans = {site.settings.name(topic): {"num_partitions": count} for topic, count in made.items()}
+    with kafka.cluster.admin() as admin:
+        plans = {kafka.settings.name(topic): {"num_partitions": count} for topic, count in made.items()}
         admin.create_topics(plans, wait_for_metadata=True)
 
-    site.set_up()
+    kafka.set_up()
 
-    assert {topic: site.cluster.partition_count(topic) for topic in [*made, "log"]} == made | {"log": 3}
-    until(lambda: config(site, "positions", "cleanup.policy") == "compact", 20)
-    assert config(site, "log", "retention.ms") == "-1"
+    assert {topic: kafka.cluster.partition_count(topic) for topic in [*made, "log"]} == made | {"log": 3}
+    eventually(lambda: config(kafka, "positions", "cleanup.policy") == "compact", 20)
+    assert config(kafka, "log", "retention.ms") == "-1"
 
 
-def test_another_partition_count_is_refused(site, open_site):
-    site.set_up()
+def test_another_partition_count_is_refused(kafka, new_kafka):
+    kafka.set_up()
     with pytest.raises(InvalidInput, match=r"PARTITIONS is 5, but .*log has 3"):
-        open_site(prefix=site.settings.prefix, partitions=5).set_up()
-    open_site(prefix=site.settings.prefix, partitions="").set_up()
+        new_kafka(prefix=kafka.settings.prefix, partitions=5).set_up()
+    new_kafka(prefix=kafka.settings.prefix, partitions="").set_up()
 
-    with site.cluster.admin() as admin:
-        admin.create_partitions({site.settings.name("log"): 4})
-    until(lambda: site.cluster.partition_count("log") == 4)
+    with kafka.cluster.admin() as admin:
+        admin.create_partitions({kafka.settings.name("log"): 4})
+    eventually(lambda: kafka.cluster.partition_count("log") == 4)
     with pytest.raises(InvalidInput, match="was made with 3 partitions and now has 4"):
-        site.set_up()
+        kafka.set_up()
 
 
-def test_a_log_without_its_control_topic_is_refused(site, open_site):
-    parts.set_chain(site)
-    with site.cluster.admin() as admin:
-        admin.delete_topics([site.settings.name("control")])
-        until(lambda: site.settings.name("control") not in admin.list_topics())
+def test_a_log_without_its_control_topic_is_refused(kafka, new_kafka):
+    by_hand.set_chain(kafka)
+    with kafka.cluster.admin() as admin:
+        admin.delete_topics([kafka.settings.name("control")])
+        eventually(lambda: kafka.settings.name("control") not in admin.list_topics())
 
     with pytest.raises(Loss, match="control is empty"):
-        open_site(prefix=site.settings.prefix).set_up()
+        new_kafka(prefix=kafka.settings.prefix).set_up()
 
 
-def test_no_event_is_stored_before_the_first_chain_is_in_every_partition(site, monkeypatch):
+def test_no_event_is_stored_before_the_first_chain_is_in_every_partition(kafka, monkeypatch):
     send, leader_is_back = Cluster.send, threading.Event()
 
     def send_to_all_but_one(cluster, outgoing):
@@ -79,28 +78,28 @@ def test_no_event_is_stored_before_the_first_chain_is_in_every_partition(site, m
         return send(cluster, outgoing)
 
     monkeypatch.setattr(Cluster, "send", send_to_all_but_one)
-    monkeypatch.setenv("SLAPSHIP_KAFKA_PREFIX", site.settings.prefix)
+    monkeypatch.setenv("SLAPSHIP_KAFKA_PREFIX", kafka.settings.prefix)
     events = Traffic().day()
-    with Embedded(site.chain, None, broker=site.broker, role="gateway", until="/healthz") as gateway:
+    with Embedded(kafka.chain, None, broker=kafka.broker, role="gateway", until="/healthz") as gateway:
         assert gateway.request("/v1/events", events).status == 503
         assert not gateway.answers("/readyz")
         leader_is_back.set()
-        until(lambda: gateway.answers("/readyz"))
+        eventually(lambda: gateway.answers("/readyz"))
         gateway.post(events)
 
-    firsts = [log.decode(record.value) for record in site.records("log") if record.offset == 0]
-    assert [type(each) for each in firsts] == [log.ChainChange] * site.cluster.partition_count("log")
+    firsts = [log.decode(record.value) for record in kafka.records("log") if record.offset == 0]
+    assert [type(each) for each in firsts] == [log.ChainChange] * kafka.cluster.partition_count("log")
 
 
-def test_more_replicas_than_brokers_are_refused(open_site):
+def test_more_replicas_than_brokers_are_refused(new_kafka):
     with pytest.raises(InvalidInput, match=r"(?i)replication factor"):
-        open_site(replication=99).set_up()
+        new_kafka(replication=99).set_up()
 
 
 def test_a_broker_that_is_not_there_is_named(tmp_path):
-    site = Site(tmp_path, f"127.0.0.1:{free_port()}", timeout=1)
+    kafka = OnKafka(tmp_path, f"127.0.0.1:{free_port()}", timeout=1)
 
-    assert f"cannot reach Kafka at {site.broker}" in site.run("tail", status=1).stderr
+    assert f"cannot reach Kafka at {kafka.broker}" in kafka.run("tail", status=1).stderr
 
 
 def test_the_broker_command_says_what_it_needs(tmp_path):
@@ -138,16 +137,12 @@ def test_addresses_are_taken_as_people_write_them():
     assert "hunter2" not in repr(settings)
 
 
-def test_of_two_chains_set_at_once_only_the_first_counts(tmp_path):
-    def chain(**changes) -> Chain:
-        (tmp_path / "chain.toml").write_text(chain_text(**changes))
-        return load_chain(tmp_path / "chain.toml")
+def test_of_two_chains_set_at_once_only_the_first_counts():
+    first, second = CHAIN.build(), CHAIN.but(costs={"shortage": 9}).build()
 
-    state = (
-        ControlState().after(0, ChainStep.of(chain(), 1, 0)).after(1, ChainStep.of(chain(shortage=9), 1, 0))
-    )
+    state = ControlState().after(0, ChainStep.of(first, 1, 0)).after(1, ChainStep.of(second, 1, 0))
 
-    assert state.chain_step.holds(chain())
+    assert state.chain_step.holds(first)
     assert [number for number, _ in state.pending] == [0]
 
 

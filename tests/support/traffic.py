@@ -1,53 +1,24 @@
-"""A small chain, its traffic, and the stock that a plain count of that traffic gives."""
+"""A chain of twelve products, its traffic, and the stock that a plain count of that traffic gives."""
 
 import json
 import random
 from collections import Counter
-from datetime import UTC, datetime, timedelta
 
-START = datetime(2026, 3, 2, tzinfo=UTC)
+from tests.support.books import SECOND, gtin, item, read, sale
+from tests.support.chains import MANUAL, installation
+
 DOORS = {"plant": "plant-door", "road": "road-door", "store": "store-door"}
-ITEMS = {f"P{item}": item for item in range(1, 13)}
-
-
-def gtin(item):
-    digits = f"00614141{item:05}"
-    weighted = sum(int(digit) * (1 if place % 2 else 3) for place, digit in enumerate(digits))
-    return f"{digits}{-weighted % 10}"
-
-
-def chain_text(*, learn=False, shortage=2, items=ITEMS, calendar=None, doors=DOORS):
-    calendar = calendar or f'start = {START:%Y-%m-%dT%H:%M:%S}\nperiod = "1d"\nclock = "manual"'
-    parts = [
-        f"[calendar]\n{calendar}",
-        f"[policy]\nlearn = {str(learn).lower()}",
-        "[supply]\nlead_time = 2\n[distribution]\nlead_time = { 1 = 0.5, 2 = 0.3, 3 = 0.2 }",
-        f"[costs]\nholding = 0.05\nstore_holding = 0.1\nshortage = {shortage}",
-    ]
-    for name, door in doors.items():
-        parts.append(
-            f'[[installations]]\nname = "{name}"\nreaders = ["{door}"]\nmain = {str(name == "plant").lower()}'
-        )
-    for name, item in items.items():
-        parts.append(f'[[products]]\nid = "{name}"\ngtin = "{gtin(item)}"\ndemand = {{ mean = {5 + item} }}')
-    return "\n".join(parts) + "\n"
-
-
-def start_of(period):
-    return (START + timedelta(days=period)).isoformat()
-
-
-def read(time, place, product, serial):
-    epc = f"urn:epc:id:sgtin:0614141.0{ITEMS[product]:05}.{serial}"
-    return {"type": "read", "time": time, "reader": DOORS[place], "epc": epc}
-
-
-def sale(time, product, quantity, **more):
-    return {"type": "sale", "time": time, "product": product, "quantity": quantity, **more}
-
-
-def lines(events):
-    return "".join(json.dumps(event) + "\n" for event in events).encode()
+ITEMS = {f"P{number}": number for number in range(1, 13)}
+INSTALLATIONS = [installation(name, door) for name, door in DOORS.items()]
+PRODUCTS = [
+    {"id": name, "gtin": gtin(number), "demand": {"mean": 5 + number}} for name, number in ITEMS.items()
+]
+CHAIN = MANUAL.but(
+    distribution={"lead_time": {1: 0.5, 2: 0.3, 3: 0.2}},
+    costs={"holding": 0.05, "store_holding": 0.1, "shortage": 2},
+    installations=INSTALLATIONS,
+    products=PRODUCTS,
+)
 
 
 class Traffic:
@@ -72,8 +43,8 @@ class Traffic:
         for product in ITEMS:
             for _ in range(self._random.randint(1, self._tags)):
                 events += self._pass((product, len(self._at)), "plant")
-            named = sale(self._time(), product, self._random.randint(1, 4), id=f"till-{self.days}")
-            nameless = sale(self._time(), product, 1)
+            named = sale(self._time(), self._random.randint(1, 4), product, id=f"till-{self.days}")
+            nameless = sale(self._time(), 1, product)
             self._sold[product] += named["quantity"] + 1
             events += [named, named, nameless]
         self._random.shuffle(events)
@@ -83,11 +54,12 @@ class Traffic:
         return events
 
     def _time(self):
-        return (START + timedelta(days=self.days, seconds=self._random.randrange(3600, 80_000))).isoformat()
+        return self.days + self._random.randrange(3600, 80_000) * SECOND
 
     def _pass(self, tag, place):
         self._at[tag] = place
-        return [read(self._time(), place, *tag)] * self._random.randint(1, 3)
+        product, serial = tag
+        return [read(self._time(), DOORS[place], item(serial, ITEMS[product]))] * self._random.randint(1, 3)
 
     def _count(self):
         units = Counter((product, place) for (product, _), place in self._at.items())

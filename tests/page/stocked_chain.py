@@ -2,49 +2,44 @@
 
 import csv
 import io
-import json
 from contextlib import contextmanager
 
 from slapship.page import mount
-from tests.support.shop import GTINS, MANUAL, Embedded, day
+from tests.support import small_chain
+from tests.support.chains import MANUAL, installation
+from tests.support.service import Embedded
+from tests.support.small_chain import time_of
 
 # Units at the plant and in the store when period 0 starts. Ten of each are sold a day.
 STOCK = {"APPLE": (200, 25), "PEAR": (200, 5), "PLUM": (500, 500), "QUINCE": (200, 0), "SLOE": (200, 36)}
 BY_URGENCY = ["QUINCE", "PEAR", "APPLE", "SLOE", "PLUM"]
 
 
-def write_chain(folder, products=STOCK, calendar=MANUAL, follow="assumed", more=""):
-    catalogue = "".join(
-        f"[[products]]\nid = {json.dumps(name, ensure_ascii=False)}\ndemand = 10\n"
-        + (f'gtin = "{GTINS[name]}"\n' if name in GTINS else "")
-        for name in products
+def write_chain(folder, products=STOCK, follow="assumed", own=None, **changes):
+    """`own` has further settings, by product."""
+    chain = MANUAL.but(
+        policy={"settle": "0s", "follow": follow},
+        supply={"lead_time": 3},
+        distribution={"lead_time": 3},
+        costs={"shortage": 20},
+        installations=[
+            installation("plant", "gate"),
+            installation("<i>road</i>", "<u>dock</u>"),
+            installation("store", "door"),
+        ],
+        products=[small_chain.product(name, 10) | (own or {}).get(name, {}) for name in products],
     )
-    path = folder / "chain.toml"
-    path.write_text(f"""
-calendar = {{ {calendar.replace(chr(10), ", ")} }}
-policy = {{ learn = false, settle = "0s", follow = "{follow}" }}
-supply = {{ lead_time = 3 }}
-distribution = {{ lead_time = 3 }}
-costs = {{ holding = 0.1, store_holding = 0.2, shortage = 20 }}
-installations = [
-    {{ name = "plant", main = true, readers = ["gate"] }},
-    {{ name = "<i>road</i>", readers = ["<u>dock</u>"] }},
-    {{ name = "store", readers = ["door"] }},
-]
-{catalogue}
-{more}
-""")
-    return path
+    return chain.but(**changes).write(folder)
 
 
 def open_books(service):
     """QUINCE starts with a backlog of 4."""
     counts = [
-        {"type": "count", "time": day(-1), "product": name, "installation": place, "quantity": units}
+        {"type": "count", "time": time_of(-1), "product": name, "installation": place, "quantity": units}
         for name, stock in STOCK.items()
         for place, units in zip(("plant", "store"), stock, strict=True)
     ]
-    service.post([*counts, {"type": "sale", "time": day(-0.5), "product": "QUINCE", "quantity": 4}])
+    service.post([*counts, {"type": "sale", "time": time_of(-0.5), "product": "QUINCE", "quantity": 4}])
     service.close(0)
 
 
