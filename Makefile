@@ -2,11 +2,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint broker install
+.PHONY: demo quick test lint broker install
 
 demo: install
 	@$(BIN)/slapship demo
 	@echo "To get the slapship command in this shell: source $(BIN)/activate"
+
+# The working loop: no broker, browser or server.
+QUICK := ledger core planning learning solver feeds ingest
+quick: .venv/dev
+	$(BIN)/pytest -q -n 2 $(addprefix tests/,$(QUICK)) tests/test_layers.py $(ARGS)
 
 test: .venv/dev
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)

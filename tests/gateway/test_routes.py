@@ -40,8 +40,8 @@ def test_the_reply_sums_up_and_the_good_events_count(service):
 
 def test_a_feed_is_known_by_its_content_whatever_its_label(service):
     table = f"time,reader,epc\n{time_of(0.5)},door,{tag(3)}\n".encode()
-    service.post(lines([read(0.5, "door", tag(1))]), headers={"Content-Type": "text/csv"})
-    service.post(gzip.compress(lines([read(0.5, "door", tag(2))])), headers={"Content-Encoding": "gzip"})
+    service.post(lines(read(0.5, "door", tag(1))), headers={"Content-Type": "text/csv"})
+    service.post(gzip.compress(lines(read(0.5, "door", tag(2)))), headers={"Content-Encoding": "gzip"})
     service.post(gzip.compress(table), headers={"Content-Type": "application/json"})
     service.post(read(0.5, "door", tag(4)), headers={"Content-Type": "application/x-www-form-urlencoded"})
     assert stock(service, 1)["store"] == 4
@@ -78,7 +78,7 @@ def test_a_source_keeps_equal_rows_from_two_tills_apart(service):
 def test_a_feed_that_breaks_off_stores_nothing_and_is_listed(service):
     reply = service.request(
         "/v1/events",
-        gzip.compress(lines(read(0.5, "door", tag(serial)) for serial in range(20_000)))[:-2000],
+        gzip.compress(lines(*(read(0.5, "door", tag(serial)) for serial in range(20_000))))[:-2000],
     )
     assert (reply.status, reply.headers["Content-Type"]) == (400, "application/problem+json")
     assert stock(service, 1)["store"] == 0
@@ -100,7 +100,7 @@ def test_half_loaded_decisions_are_not_served(service):
 
 
 def test_a_body_that_stops_early_stores_nothing(service):
-    body = lines(read(0.5, "door", tag(serial)) for serial in range(10))
+    body = lines(*(read(0.5, "door", tag(serial)) for serial in range(10)))
     with socket.create_connection(("127.0.0.1", urlsplit(service.url).port)) as connection:
         head = f"POST /v1/events HTTP/1.1\r\nHost: localhost\r\nContent-Length: {len(body) + 1}\r\n\r\n"
         connection.sendall(head.encode() + body)
@@ -123,7 +123,7 @@ def test_the_limit_also_holds_without_a_length_and_after_gunzip(service, monkeyp
     monkeypatch.setattr(limits, "MAX_REQUEST_BYTES", 1000)
     connection = http.client.HTTPConnection(urlsplit(service.url).netloc, timeout=10)
     connection.request(
-        "POST", "/v1/events", iter([lines([read(0.5, "door", tag(serial))]) for serial in range(20)])
+        "POST", "/v1/events", iter([lines(read(0.5, "door", tag(serial))) for serial in range(20)])
     )
     assert connection.getresponse().status == 413
     connection.close()

@@ -115,7 +115,7 @@ class Load(threading.Thread):
 
     def _post(self, events):
         """As a careful sender does: the same request again, to any gateway, until one says it is stored."""
-        body, headers = lines(events), {"Idempotency-Key": uuid.uuid4().hex}
+        body, headers = lines(*events), {"Idempotency-Key": uuid.uuid4().hex}
         self.gateways.reverse()
         eventually(
             lambda: any(200 <= each.status("/v1/events", body, headers) < 300 for each in [*self.gateways])

@@ -105,7 +105,7 @@ def test_kill_9_at_any_moment_loses_nothing_and_repeats_nothing(tmp_path, chain,
         decisions = senders.check()
         assert senders.refusals["no answer"] and list(data.glob("snapshot-*"))
     feed = tmp_path / "events.jsonl"
-    feed.write_bytes(lines(senders.traffic.events))
+    feed.write_bytes(lines(*senders.traffic.events))
     replayed = slapship("replay", chain, feed, "--until", time_of(senders.period), "--json").stdout
     assert decisions == [json.loads(line) for line in replayed.splitlines()]
 

@@ -29,7 +29,7 @@ def set_chain(kafka):
 
 
 def store(kafka, events):
-    for result in Ingestor(load_chain(kafka.chain)).ingest(lines(events), Origin("test")):
+    for result in Ingestor(load_chain(kafka.chain)).ingest(lines(*events), Origin("test")):
         serde.store(kafka.cluster, kafka.control.partitions, result.records, result.rejects)
 
 

@@ -71,7 +71,7 @@ def all_in_sync(kafka):
 def test_a_broker_restart_loses_nothing_and_is_not_a_stall(new_kafka, broker):
     kafka = new_kafka(broker.address, timeout=3)
     service = kafka.serve("all", "--stall-after", "10s").ready()
-    flood = lines([read(0, "plant-door", item(1, 1)) | {"epc": "3034257BF4000040000F4240"}] * 5000)
+    flood = lines(*[read(0, "plant-door", item(1, 1)) | {"epc": "3034257BF4000040000F4240"}] * 5000)
     with under_load(kafka, Traffic(tags=20), [service]) as load:
         load.gets_decided()
         broker.kill()
@@ -103,10 +103,10 @@ def test_a_login_over_tls_works_for_every_client(new_kafka, broker):
         admin.alter_user_scram_credentials([user])
     kafka = new_kafka(broker.secure, username="planner", password=PASSWORD, ca_file=broker.certificate)
     traffic = Traffic(tags=400)  # so that records are far larger than a TLS frame
-    kafka.run("send", kafka.write("day.jsonl", lines(traffic.day())))
+    kafka.run("send", kafka.write("day.jsonl", lines(*traffic.day())))
     kafka.environment["SLAPSHIP_KAFKA_MECHANISM"] = "scram-sha-512"
     service = kafka.serve()
-    service.ready().post(lines(traffic.day()))
+    service.ready().post(lines(*traffic.day()))
     service.close(time_of(2))
 
     assert len(service.listing("/v1/decisions")) == len(traffic.stock)

@@ -93,7 +93,7 @@ def test_a_changed_chain_file_applies_from_a_named_period_and_every_process_foll
     gateway, worker = kafka.serve("gateway"), kafka.serve("worker")
     gateway.ready()
     for _ in range(3):
-        gateway.post(lines(traffic.day()))
+        gateway.post(lines(*traffic.day()))
     worker.ready()
     kafka.run("close", "--through", time_of(3))
     before = kafka.decisions()
@@ -110,7 +110,7 @@ def test_a_changed_chain_file_applies_from_a_named_period_and_every_process_foll
     assert kafka.run("rejects", "--json").stdout == ""
     eventually(lambda: gateway.listing("/v1/rejects") == [])
     side = read(3, "plant-door", item(10**6, 1)) | {"reader": "side-door"}
-    gateway.post(lines([*traffic.day(), side]))
+    gateway.post(lines(*traffic.day(), side))
     worker.ready()
     kafka.run("close", "--through", time_of(4))
 

@@ -58,20 +58,20 @@ def test_every_way_in_gives_what_replay_gives_with_learning_on_several_partition
     kafka.write_chain(policy={"learn": True})
     traffic = Traffic(tags=40)
     days = [traffic.day() for _ in range(20)]
-    sent = kafka.write("early.jsonl", lines(event for day in days[:10] for event in day))
+    sent = kafka.write("early.jsonl", lines(*(event for day in days[:10] for event in day)))
     assert sent.stat().st_size > 2**20
 
     kafka.run("send", sent)  # before any service has run
     service = kafka.serve().ready()
     for day in days[10:15]:
-        service.post(lines(day))
+        service.post(lines(*day))
     kafka.produce([event for day in days[15:] for event in day], compression_type="gzip")
     kafka.run("close", "--through", time_of(20))
 
     records = kafka.records("decisions")
     traffic.check(record.value for record in records)
     decisions = in_order(record.value for record in records)
-    assert decisions == replayed(kafka, [kafka.write("all.jsonl", lines(traffic.events))], time_of(20))
+    assert decisions == replayed(kafka, [kafka.write("all.jsonl", lines(*traffic.events))], time_of(20))
     assert all(record.key.decode() == json.loads(record.value)["product"] for record in records)
     eventually(lambda: service.listing("/v1/decisions") == decisions)
     positions = {record.key.decode(): json.loads(record.value) for record in kafka.records("positions")}
@@ -81,7 +81,7 @@ def test_every_way_in_gives_what_replay_gives_with_learning_on_several_partition
 
 
 def test_closes_that_wait_for_a_service_rest_on_what_came_before_each(kafka):
-    kafka.run("send", kafka.write("first.jsonl", lines([sale(0, 3, "P1")])))
+    kafka.run("send", kafka.write("first.jsonl", lines(sale(0, 3, "P1"))))
     assert "worker" in kafka.run("close", "--through", time_of(1)).stderr
     kafka.produce([sale(0, 4, "P1")])
     kafka.ask_to_close(2)
@@ -116,7 +116,7 @@ def test_a_live_feed_is_decided_on_the_wall_clock_and_an_outage_loses_no_period(
 
     try:
         now = datetime.now(UTC).isoformat()
-        service.post(lines([read(0, "plant-door", item(1, 1), time=now)]))
+        service.post(lines(read(0, "plant-door", item(1, 1), time=now)))
         eventually(lambda: 1 in plant().values())
         eventually(
             lambda: min(service.samples("slapship_last_period_decided"), default=0) >= max(plant()) - 2

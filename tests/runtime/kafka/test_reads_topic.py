@@ -81,7 +81,7 @@ def test_bad_records_are_set_aside_with_their_bytes_and_the_rest_goes_on(kafka, 
 def test_compressed_batches_are_read(kafka, codec):
     async def produce():
         async with AIOKafkaProducer(bootstrap_servers=kafka.broker, compression_type=codec) as producer:
-            await producer.send_and_wait(kafka.settings.name("reads"), lines([sale(0, 2, "P1")] * 30))
+            await producer.send_and_wait(kafka.settings.name("reads"), lines(*[sale(0, 2, "P1")] * 30))
 
     asyncio.run(produce())
 
@@ -93,7 +93,7 @@ def test_an_aborted_transaction_does_not_count_and_its_markers_hold_nothing_up(k
     producer.init_transactions()
     for quantity, end in ((1, "abort"), (20, "commit"), (300, "abort")):
         producer.begin_transaction()
-        producer.send(kafka.settings.name("reads"), lines([sale(0, quantity, "P1")])).get(30)
+        producer.send(kafka.settings.name("reads"), lines(sale(0, quantity, "P1"))).get(30)
         getattr(producer, f"{end}_transaction")()
     producer.close()
     eventually(lambda: kafka.cluster.ends("reads") == {0: 6})
@@ -103,7 +103,7 @@ def test_an_aborted_transaction_does_not_count_and_its_markers_hold_nothing_up(k
 
 def test_a_header_names_the_reader(kafka):
     event = {key: value for key, value in read(0, "plant-door", item(1, 1)).items() if key != "reader"}
-    kafka.cluster.send([ProducerRecord("reads", lines([event]), headers=(("reader", b"plant-door"),))])
+    kafka.cluster.send([ProducerRecord("reads", lines(event), headers=(("reader", b"plant-door"),))])
 
     assert stock_of_p1(kafka, 1)["plant"] == 1
 
@@ -164,7 +164,7 @@ def test_a_partition_added_to_the_topic_is_forwarded_too(kafka):
         with kafka.cluster.admin() as admin:
             admin.create_partitions({kafka.settings.name("reads"): 2})
         retried(kafka.cluster.ends, "reads", [1])
-        retried(kafka.cluster.send, [ProducerRecord("reads", lines([sale(0, 5, "P1")]), None, 1)])
+        retried(kafka.cluster.send, [ProducerRecord("reads", lines(sale(0, 5, "P1")), None, 1)])
         by_hand.close(kafka, 1)
 
     assert stock_of_p1(kafka, 1)["store"] == -5
@@ -224,7 +224,7 @@ def test_a_producer_can_retract_a_confirm_but_a_resent_reject_cannot(kafka, way,
         "order": 40,
         "id": "PO-7",
     }
-    retraction = lines([{"type": "retract", "time": time_of(0), "id": "PO-7"}])
+    retraction = lines({"type": "retract", "time": time_of(0), "id": "PO-7"})
     kafka.produce([confirm, sale(0, 5, "P1", id="PO-7")])
     if way == "produced":
         kafka.produce([retraction])
