@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from datetime import timedelta
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Annotated, Literal, NamedTuple, Self, TypeVar
 
 from pydantic import Field, model_validator
@@ -76,7 +76,7 @@ class Chain(Setting):
     connections: tuple[Connection, ...] = ()
     tables: Tables = Tables()
 
-    @cached_property
+    @property
     def main(self) -> int:
         """The main installation's place in `installations`."""
         return next(place for place, installation in enumerate(self.installations) if installation.main)
@@ -103,7 +103,7 @@ class Chain(Setting):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        for fault in (*self._layout_faults(), *self._catalogue_faults()):
+        if fault := next(self._layout_faults(), None) or next(self._catalogue_faults(), None):
             raise ValueError(fault)
         return self
 
@@ -113,15 +113,15 @@ class Chain(Setting):
             yield "installations: there is no main installation; set main = true on the one that ships"
         elif len(mains) > 1:
             yield f"installations: only one can be main, but {' and '.join(map(repr, mains))} are"
-        elif self.installations[-1].main:
+        elif self.main in self.topology.stores:
             yield "installations: the last one is the store, so it cannot be main"
         for name, _, _ in _clashes((each.name, "") for each in self.installations):
             yield f"installations: two are named {name!r}"
         readers = ((reader, each.name) for each in self.installations for reader in each.all_readers)
         for reader, first, second in _clashes(readers):
             yield f"installations.readers: {reader!r} is listed in two places, at {first!r} and at {second!r}"
-        for installation in self.installations[:-1]:
-            if installation.checkout:
+        for place, installation in enumerate(self.installations):
+            if installation.checkout and place not in self.topology.stores:
                 yield f"installations: {installation.name!r} has checkout readers, but only the store sells"
 
     def _catalogue_faults(self) -> Iterator[str]:

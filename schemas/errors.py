@@ -3,7 +3,7 @@
 import difflib
 import re
 import reprlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, time
 from types import UnionType
 from typing import Annotated, Any, NamedTuple, Union, get_args, get_origin
@@ -52,8 +52,10 @@ class Fault(NamedTuple):
         return f"{self.key}: {self.cause}" if self.key else self.cause
 
 
-def explain(error: ValidationError, model: Any = None, data: Any = None) -> str:
+def explain(error: ValueError, model: Any = None, data: Any = None) -> str:
     """`error` as "key: cause". `model` adds "did you mean"; `data`, the input, makes keys more exact."""
+    if not isinstance(error, ValidationError):
+        return str(error)
     return summary([str(fault) for fault in faults(error, model, data)], "; ")
 
 
@@ -81,8 +83,8 @@ def faults(error: ValidationError, model: Any = None, data: Any = None) -> list[
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
     """A clause that suggests the nearest choice, or nothing."""
     spellings = {choice.lower(): choice for choice in choices}
-    close = difflib.get_close_matches(word.lower()[:100], spellings, n=1, cutoff=0.7)
-    return f"; did you mean {spellings[close[0]]!r}?" if close else ""
+    near = difflib.get_close_matches(word.lower()[:100], spellings, n=1, cutoff=0.7)
+    return f"; did you mean {spellings[near[0]]!r}?" if near else ""
 
 
 def alternatives(annotation: Any) -> Iterator[Any]:
@@ -143,9 +145,9 @@ def _cause(detail: ErrorDetails, siblings: list[str]) -> str:
     if kind == "missing":
         return "missing"
     if kind == "literal_error" and detail["loc"][-1:] == ("[key]",):
-        return _unknown_key(detail["input"], re.findall("'(.*?)'", context["expected"]))
+        return unknown_key(detail["input"], re.findall("'(.*?)'", context["expected"]))
     if kind == "extra_forbidden":
-        return _unknown_key(detail["loc"][-1], siblings)
+        return unknown_key(detail["loc"][-1], siblings)
     if kind == "value_error":
         return str(context["error"])
     if kind == "union_tag_not_found":
@@ -158,7 +160,7 @@ def _cause(detail: ErrorDetails, siblings: list[str]) -> str:
     return f"{_CAUSE_OF[kind].format(**limits)}, not {_shown(detail['input'])}"
 
 
-def _unknown_key(key: object, keys: list[str]) -> str:
+def unknown_key(key: object, keys: Sequence[str]) -> str:
     known = f"; the keys here are {', '.join(keys)}" if keys else ""
     return "unknown key" + (did_you_mean(str(key), keys) or known)
 

@@ -5,9 +5,8 @@ from typing import Annotated, Any, Literal
 from pydantic import ConfigDict, Field
 
 from schemas.fields import Setting
+from schemas.products import Amount, Probability
 
-Amount = Annotated[float, Field(ge=0, le=1e15)]
-Probability = Annotated[float, Field(ge=0, le=1)]
 Count = Annotated[int, Field(ge=0)]
 Periods = Annotated[int, Field(ge=1, strict=False)]  # JSON keys are text
 Pmf = Annotated[list[Probability], Field(min_length=1)]

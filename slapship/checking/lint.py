@@ -11,7 +11,7 @@ from schemas.decisions import Decision
 from schemas.products import Product
 from streams.connections import check_connections
 from streams.errors import InvalidInput
-from streams.ingest.places import Places
+from streams.ingest.names import Places
 from streams.runtime.clock import MOST_OLD_PERIODS
 
 _YEAR = 366 * DAY

@@ -11,7 +11,6 @@ from schemas.chain import Chain
 from streams.errors import InvalidInput, Unavailable
 from streams.feeds.decoded import Origin, Reject
 from streams.ingest.ingestor import Ingestor
-from streams.ingest.resend import retry
 from streams.ingest.summary import IngestSummary
 from streams.runtime.clock import check_closable, now
 from streams.runtime.kafka import serde
@@ -133,12 +132,12 @@ class KafkaClient:
         summary = IngestSummary()
         mended = []
         for _, reject in self.rejects(reason):
-            results, standing = retry(self._ingestor, reject, self._chain.tables)
-            if standing:
-                summary.count_rejects([standing])
-            else:
-                mended.append(reject)
-            for result in results:
+            outcome = self._ingestor.retry(reject, self._chain.tables)
+            if isinstance(outcome, Reject):
+                summary.count_rejects([outcome])
+                continue
+            mended.append(reject)
+            for result in outcome:
                 summary.count(result)
         for first in range(0, len(mended), _RESEND_AT_ONCE):
             some = mended[first : first + _RESEND_AT_ONCE]

@@ -8,8 +8,8 @@ from typing import Any
 
 from schemas.calendar import Calendar
 from slapship.page.words import moment_name, period_name, span
+from streams.feeds.reasons import SECOND_TRIES
 from streams.gateway.context import Gateway
-from streams.ingest.resend import SECOND_TRIES
 from streams.runtime.clock import due_at, now
 
 _LATE = 60  # seconds that deciding may take before the page says so

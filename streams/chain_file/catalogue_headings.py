@@ -1,7 +1,6 @@
 """Which column of a product catalogue is which."""
 
 import difflib
-import re
 from datetime import timedelta
 
 from schemas.calendar import DAY, Calendar
@@ -61,9 +60,7 @@ COSTS = ("holding", "store_holding", "shortage", "order", "order_fixed", "ship",
 
 class CatalogueHeadings(Vocabulary):
     def __init__(self, calendar: Calendar, options: Tables) -> None:
-        usual = _usual_headings(calendar)
-        super().__init__(usual, options.catalogue, "catalogue")
-        self._fields = {word: name for name, words in usual.items() for word in re.findall(r"\w+", words)}
+        super().__init__(_usual_headings(calendar), options.catalogue, "catalogue")
 
     def find(self, sheet: Sheet) -> tuple[Sheet, Header]:
         """Raises NoHeader if the sheet lists no products."""
@@ -95,7 +92,8 @@ class CatalogueHeadings(Vocabulary):
 
     def _likely_meaning(self, word: str, header: Header) -> tuple[str, str] | None:
         """What a heading may mean, and the field that it would then be."""
-        near = [self._fields[each] for each in difflib.get_close_matches(word, self._fields, 1, cutoff=0.87)]
+        known = self._meanings
+        near = [known[each][0] for each in difflib.get_close_matches(word, known, 1, cutoff=0.87)]
         lanes = [
             lane for lane in ("supply_lead_time", "distribution_lead_time") if lane not in header.columns
         ]

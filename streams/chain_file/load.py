@@ -9,12 +9,11 @@ from typing import Any
 from pydantic import ValidationError
 
 from schemas.chain import Chain
-from schemas.errors import Fault, KeyPath, did_you_mean, faults, summary
+from schemas.errors import Fault, KeyPath, faults, summary, unknown_key
 from schemas.tables import Tables
 from streams.chain_file import toml
-from streams.chain_file.catalogue import read_catalogue
+from streams.chain_file.catalogue import read_catalogue, with_forecast
 from streams.chain_file.catalogue_headings import FIELDS
-from streams.chain_file.forecast import with_forecast
 from streams.chain_file.normalise import BadSetting, normalised
 from streams.errors import InvalidInput
 from streams.feeds.limits import MB
@@ -64,8 +63,7 @@ class _File:
         except toml.NotToml as error:
             raise InvalidInput(f"{self._path}, {error}") from None
         except BadSetting as error:
-            key = ".".join(step for step in error.path if isinstance(step, str))
-            raise self._unusable([Fault(error.path, key, str(error))]) from None
+            raise self._unusable([error.fault]) from None
 
     def validated(self, settings: dict[str, Any], catalogue: str | None = None) -> Chain:
         try:
@@ -74,8 +72,7 @@ class _File:
             errors = [_improved(fault, catalogue) for fault in faults(error, Chain, settings)]
             raise self._unusable(errors) from None
         for key in chain.tables.catalogue.keys() - FIELDS:
-            cause = "unknown key" + (did_you_mean(key, FIELDS) or f"; the keys here are {', '.join(FIELDS)}")
-            raise self.unusable(f"tables.catalogue.{key}", cause)
+            raise self.unusable(f"tables.catalogue.{key}", unknown_key(key, FIELDS))
         return chain
 
     def beside(self, key: str, names: dict[str, str]) -> Path:

@@ -4,7 +4,7 @@ from functools import cache
 from typing import Any, Literal, get_args, get_origin
 from zoneinfo import available_timezones
 
-from schemas.errors import KeyPath, alternatives, keys_of, members
+from schemas.errors import Fault, KeyPath, alternatives, keys_of, members
 from streams.chain_file.toml import normal_key
 from streams.feeds.text import ENCODING_ADVICE, UNREADABLE
 
@@ -13,8 +13,7 @@ Kinds = tuple[Any, ...]
 
 class BadSetting(ValueError):
     def __init__(self, path: KeyPath, cause: str) -> None:
-        super().__init__(cause)
-        self.path = path
+        self.fault = Fault(path, ".".join(step for step in path if isinstance(step, str)), cause)
 
 
 def normalised(value: Any, kinds: Kinds, path: KeyPath = ()) -> Any:

@@ -5,8 +5,7 @@ from urllib.parse import urlsplit
 
 import aiohttp
 
-from streams.connections.link import Link, LinkDown, password, silent, tls
-from streams.connections.outbox import Received
+from streams.connections.link import Link, LinkDown, Received, password, silent, tls
 from streams.feeds.limits import MB
 
 _PATH = "/api/v1/data/stream"

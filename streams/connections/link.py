@@ -1,15 +1,111 @@
-"""What every kind of connection is given to work with."""
+"""What every kind of connection is given to work with: its settings, and an outbox."""
 
+import asyncio
+import logging
 import os
 import ssl
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
+from secrets import token_hex
 from typing import NamedTuple
 
 from schemas.connections import Connection
-from streams.connections.outbox import Outbox
-from streams.errors import InvalidInput
-from streams.feeds.decoded import Origin
+from streams.errors import InvalidInput, Unavailable
+from streams.feeds.decoded import BadFeed, Origin
+from streams.feeds.limits import MB
+
+Deliver = Callable[[bytes, Origin, str], Awaitable[object]]
+
+CAPACITY = 16 * MB
+
+_BATCH = MB
+_OVERHEAD = 300  # bytes of memory for each message, besides its data
+_LONGEST_PAUSE = 5.0
+
+log = logging.getLogger(__name__)
+
+
+class Received(NamedTuple):
+    data: bytes
+    origin: Origin
+    lines: bool = False  # JSON Lines that may share a delivery with others
+    delivery: str | None = None
+    stored: Callable[[], object] | None = None
+
+
+class Outbox:
+    """What a link has received and the service has not stored yet. It outlives the link's reconnects."""
+
+    def __init__(self, deliver: Deliver) -> None:
+        self._deliver = deliver
+        self._waiting: deque[Received] = deque()
+        self._size = 0
+        self._changed = asyncio.Event()
+
+    @property
+    def full(self) -> bool:
+        return self._size >= CAPACITY
+
+    def put(self, message: Received) -> None:
+        """Never refuses, so that nothing received is dropped; a link stops receiving while it is full."""
+        self._waiting.append(message)
+        self._size += len(message.data) + _OVERHEAD
+        self._changed.set()
+
+    async def room(self) -> None:
+        await self._until(lambda: not self.full)
+
+    async def emptied(self) -> None:
+        await self._until(lambda: not self._waiting)
+
+    async def run(self) -> None:
+        while True:
+            await self._until(lambda: bool(self._waiting))
+            groups = self._groups()
+            for group in groups:
+                await self._store(group)
+            self._release(sum(map(len, groups)))
+
+    async def _until(self, ready: Callable[[], bool]) -> None:
+        while not ready():
+            self._changed.clear()
+            await self._changed.wait()
+
+    def _groups(self) -> list[list[Received]]:
+        """The oldest messages, with each reader's lines together: a delivery costs a write to disk."""
+        groups: dict[tuple[str, str | None] | int, list[Received]] = {}
+        size = 0
+        for index, message in enumerate(self._waiting):
+            key = (message.origin.name, message.origin.reader) if message.lines else index
+            groups.setdefault(key, []).append(message)
+            size += len(message.data) + _OVERHEAD
+            if size >= _BATCH:
+                break
+        return list(groups.values())
+
+    def _release(self, count: int) -> None:
+        """In the order of arrival, as MQTT requires of acknowledgements."""
+        for _ in range(count):
+            message = self._waiting.popleft()
+            self._size -= len(message.data) + _OVERHEAD
+            if message.stored:
+                message.stored()
+        self._changed.set()
+
+    async def _store(self, group: list[Received]) -> None:
+        data = b"\n".join(message.data for message in group)
+        delivery, pause = group[0].delivery or token_hex(12), 0.1
+        while True:
+            try:
+                await self._deliver(data, group[0].origin, delivery)
+            except Unavailable:
+                await asyncio.sleep(pause)
+                pause = min(2 * pause, _LONGEST_PAUSE)
+                continue
+            except BadFeed as error:
+                log.warning("%s", error)
+            return
 
 
 class Status(NamedTuple):

@@ -15,8 +15,7 @@ from llrpkit.protocol import LLRPMessage, messages, params
 from llrpkit.reader import Reader
 
 from schemas.calendar import moment_of
-from streams.connections.link import Link, LinkDown, silent
-from streams.connections.outbox import Received
+from streams.connections.link import Link, LinkDown, Received, silent
 
 _LAST_INSTANT = 2**57  # in the year 6536; a larger stamp has no date
 

@@ -11,8 +11,7 @@ from urllib.parse import urlsplit
 import aiomqtt
 
 from schemas.connections import READER_LEVEL
-from streams.connections.link import Link, LinkDown, password, tls
-from streams.connections.outbox import Received
+from streams.connections.link import Link, LinkDown, Received, password, tls
 
 _WILLS = (b"connected", b"connection lost")  # an R700 may send these to a topic that a wildcard matches
 _ONE_LINE = re.compile(rb"\{[^\r\n]*\}\s*")

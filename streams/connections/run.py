@@ -12,8 +12,7 @@ from contextlib import suppress
 
 from schemas.chain import Chain
 from schemas.connections import Connection
-from streams.connections.link import Link, LinkDown, Status, password, silent, tls
-from streams.connections.outbox import Deliver, Outbox
+from streams.connections.link import Deliver, Link, LinkDown, Outbox, Status, password, silent, tls
 from streams.errors import InvalidInput
 from streams.feeds.decoded import Origin
 

@@ -1,5 +1,7 @@
-"""Slapship's own events, and the checks that every decoded event goes through."""
+"""Slapship's own events, with the checks and the field readers that every JSON format shares."""
 
+from contextlib import suppress
+from datetime import datetime
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
@@ -45,9 +47,26 @@ def native_event(record: dict[str, Any]) -> Event:
         raise ValueError("; ".join(map(_explained, error.errors()[:3]))) from None
 
 
+def native_read(**fields: object) -> Event:
+    return native_event({"type": "read", **fields})
+
+
 def _explained(fault: Any) -> str:
     field = ".".join(map(str, fault["loc"][1:]))  # the first is the event's type
     if fault["type"] == "missing":
         return f"{field}: missing"
     cause = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
     return f"{field}: {cause}, but is {str(fault['input'])[:60]!r}" if field else cause
+
+
+def name_in(record: dict[str, Any], *keys: str) -> str | None:
+    """The first of `keys` that holds a name. Some readers put quotes around it."""
+    names = (value.strip().strip('"') for value in map(record.get, keys) if isinstance(value, str))
+    return next(filter(None, names), None)
+
+
+def time_in(record: dict[str, Any], key: str) -> datetime | None:
+    """For heartbeats, which show that a reader is alive even if their time cannot be read."""
+    with suppress(ValueError):
+        return parse_time(record[key]) if record.get(key) else None
+    return None

@@ -7,3 +7,4 @@ TOO_LARGE = "too_large"
 ROLLED_BACK = "rolled_back"  # a whole EPCIS capture
 UNSUPPORTED = "unsupported"  # valid input that cannot change stock, whatever the chain file says
 FORBIDDEN = "forbidden"  # a confirm without the planner's right
+SECOND_TRIES = (*BAD_EVENTS, *UNKNOWN_NAMES, BAD_FEED, ROLLED_BACK)  # a mended chain file may help these

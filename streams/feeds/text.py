@@ -9,9 +9,9 @@ import codecs
 import io
 import re
 from collections.abc import Iterator
-from typing import Any, BinaryIO, TextIO
+from typing import BinaryIO
 
-from streams.feeds.decoded import Origin
+from streams.feeds.unwrap import stream_of
 
 UNREADABLE = "\ufffd"
 ENCODING_ADVICE = (
@@ -33,14 +33,9 @@ _STRAYS = re.compile(r"[\udc80-\udcff]+")  # bytes that are not UTF-8, as surrog
 _WESTERN = frozenset("ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜßàáâãäåæçèéêëìíîïñòóôõöøùúûüÿŒœŠšŽž€£‘’“”„–—°®©™µ×½\xa0")
 
 
-def open_text(stream: BinaryIO, origin: Origin) -> TextIO:
-    """`stream` as text, with line ends as they are. It never fails to decode, and leaves `stream` open."""
-    return io.TextIOWrapper(as_utf8(stream, origin.tables.encoding), "utf-8", newline="")
-
-
 def as_utf8(stream: BinaryIO, code_page: str | None = None) -> BinaryIO:
-    """`stream` as valid UTF-8 with no byte-order mark."""
-    return io.BufferedReader(_Joined(text.encode(errors="replace") for text in _texts(stream, code_page)))
+    """`stream` as valid UTF-8 with no byte-order mark. It never fails to decode, and leaves `stream` open."""
+    return stream_of(text.encode(errors="replace") for text in _texts(stream, code_page))
 
 
 def text_of(data: bytes, code_page: str | None = None) -> str:
@@ -113,18 +108,3 @@ def _mended(match: re.Match[str]) -> str:
 
 def _windows_1252(strays: str) -> str:
     return strays.encode("ascii", "surrogateescape").decode("cp1252", "replace")
-
-
-class _Joined(io.RawIOBase):
-    def __init__(self, chunks: Iterator[bytes]) -> None:
-        self._chunks = filter(None, chunks)
-        self._rest = memoryview(b"")
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        self._rest = self._rest or memoryview(next(self._chunks, b""))
-        size = min(len(buffer), len(self._rest))
-        buffer[:size], self._rest = self._rest[:size], self._rest[size:]
-        return size

@@ -3,6 +3,8 @@
 import gzip
 import io
 import zlib
+from collections.abc import Iterator
+from itertools import chain
 from typing import Any, BinaryIO
 
 from streams.feeds import limits
@@ -19,10 +21,10 @@ def unwrap(data: bytes | BinaryIO, origin: Origin) -> tuple[bytes, BinaryIO]:
     if isinstance(data, bytes):
         return _unwrap_request(data, origin)
     for _ in range(_MAX_LAYERS + 1):
-        head, data = _peek(data, origin)
+        head, data = _peek(data)
         if not head.startswith(_GZIP):
             return head, data
-        data = io.BufferedReader(_Resumed(b"", gzip.GzipFile(fileobj=data, mode="rb"), origin))
+        data = stream_of(_gunzipped(data, origin))
     raise BadFeed(f"{origin.name}: compressed more than {_MAX_LAYERS} times over")
 
 
@@ -36,30 +38,38 @@ def _unwrap_request(data: bytes, origin: Origin) -> tuple[bytes, BinaryIO]:
     return data[:HEAD], io.BytesIO(data)
 
 
-def _peek(stream: BinaryIO, origin: Origin) -> tuple[bytes, BinaryIO]:
+def _peek(stream: BinaryIO) -> tuple[bytes, BinaryIO]:
     head = b""
     while len(head) < HEAD and (more := stream.read(HEAD - len(head))):
         head += more
     if stream.seekable():
         stream.seek(-len(head), io.SEEK_CUR)
         return head, stream
-    return head, io.BufferedReader(_Resumed(head, stream, origin))
+    return head, stream_of(chain([head], iter(lambda: stream.read(HEAD), b"")))
 
 
-class _Resumed(io.RawIOBase):
-    """What was already read of a stream, and then its rest."""
+def _gunzipped(stream: BinaryIO, origin: Origin) -> Iterator[bytes]:
+    file = gzip.GzipFile(fileobj=stream, mode="rb")
+    try:
+        yield from iter(lambda: file.read(HEAD), b"")
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise BadFeed(f"{origin.name}: damaged gzip data: {error}") from None
 
-    def __init__(self, head: bytes, rest: BinaryIO | gzip.GzipFile, origin: Origin) -> None:
-        self._head, self._rest, self._origin = io.BytesIO(head), rest, origin
+
+def stream_of(chunks: Iterator[bytes]) -> BinaryIO:
+    return io.BufferedReader(_Joined(chunks))
+
+
+class _Joined(io.RawIOBase):
+    def __init__(self, chunks: Iterator[bytes]) -> None:
+        self._chunks = filter(None, chunks)
+        self._rest = memoryview(b"")
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        size = min(len(buffer), limits.MB)
-        try:
-            data = self._head.read(size) or self._rest.read(size)
-        except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-            raise BadFeed(f"{self._origin.name}: damaged gzip data: {error}") from None
-        buffer[: len(data)] = data
-        return len(data)
+        self._rest = self._rest or memoryview(next(self._chunks, b""))
+        size = min(len(buffer), len(self._rest))
+        buffer[:size], self._rest = self._rest[:size], self._rest[size:]
+        return size

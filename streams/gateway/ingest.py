@@ -15,7 +15,6 @@ from streams.feeds.reasons import FORBIDDEN
 from streams.gateway.access import Right
 from streams.gateway.http_errors import Refusal
 from streams.gateway.ingest_executor import IngestExecutor, LiveFeed
-from streams.ingest.resend import retry
 from streams.ingest.result import IngestResult, faults_in
 from streams.ingest.summary import IngestSummary
 from streams.records import RECORD, Records
@@ -112,11 +111,11 @@ class IngestService:
         """All in one write, where `ingest` would make one for each."""
         tables = self._backend.chain.tables
         retried = await self.executor.run(
-            lambda ingestor: {number: retry(ingestor, reject, tables) for number, reject in rejects.items()}
+            lambda ingestor: {number: ingestor.retry(reject, tables) for number, reject in rejects.items()}
         )
-        if results := [result for each in retried.values() for result in each.results]:
+        standing = {number: each for number, each in retried.items() if isinstance(each, Reject)}
+        if results := [result for each in retried.values() if isinstance(each, list) for result in each]:
             await self._store_results(results)
-        standing = {number: each.standing for number, each in retried.items() if each.standing}
         for result in results:
             summary.count(result)
         summary.count_rejects(standing.values())
@@ -131,7 +130,7 @@ class IngestService:
         rejects = [reject for result in results for reject in result.rejects]
         await self._store(arrays[0] if len(arrays) == 1 else np.concatenate(arrays), rejects)
         for result in results:
-            self._metrics.took(result)
+            self._metrics.ingested(result)
         if any(result.warnings for result in results):
             for warning in IngestSummary(*results).to_json()["warnings"]:
                 logger.warning("%s", warning)

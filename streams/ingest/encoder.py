@@ -14,9 +14,8 @@ from streams.feeds.reasons import FORBIDDEN
 from streams.feeds.tags import Tag
 from streams.feeds.times import CLOCKS_SET_SINCE
 from streams.ingest.batch_builder import NO_READER, BatchBuilder, RecordFields
-from streams.ingest.catalogue import Article, Catalogue
 from streams.ingest.duplicate_epcs import DuplicateEpcs
-from streams.ingest.places import Places, Portal
+from streams.ingest.names import Article, Catalogue, Places, Portal
 from streams.ingest.result import EventRejected
 from streams.records import NO_RSSI, key_of
 
@@ -48,7 +47,7 @@ class RecordEncoder:
             case Pack() | Unpack():
                 self._packing(event, row, batch)
             case Confirm():
-                for each in list(self._confirmed(event, row)):
+                for each in self._confirmed(event, row):
                     batch.add(each)
             case Retract():
                 batch.add(row._replace(kind=kinds.RETRACT if origin.may_confirm else kinds.READER_RETRACT))
@@ -120,12 +119,11 @@ class RecordEncoder:
         place = self.places.installation(event.installation, event.location)
         return row._replace(place=place, kind=kinds.RECEIPT if isinstance(event, Receipt) else kinds.COUNT)
 
-    def _confirmed(self, confirm: Confirm, row: RecordFields) -> Iterator[RecordFields]:
+    def _confirmed(self, confirm: Confirm, row: RecordFields) -> list[RecordFields]:
         article = self.catalogue.article(confirm.product)
         row = row._replace(tag=confirm.period % 2**64, product=article.product)
-        for kind, quantity in ((kinds.CONFIRM_SHIP, confirm.ship), (kinds.CONFIRM_ORDER, confirm.order)):
-            if quantity is not None:
-                yield row._replace(kind=kind, quantity=_units(quantity, article))
+        given = ((kinds.CONFIRM_SHIP, confirm.ship), (kinds.CONFIRM_ORDER, confirm.order))
+        return [row._replace(kind=kind, quantity=_units(n, article)) for kind, n in given if n is not None]
 
     def _packing(self, event: Pack | Unpack, row: RecordFields, batch: BatchBuilder) -> None:
         """One unknown child must not keep the rest of a pallet from moving, so the rest is written."""

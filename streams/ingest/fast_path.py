@@ -19,7 +19,7 @@ from streams.feeds.times import CLOCKS_SET_SINCE, parse_time
 from streams.ingest.batch_builder import DROPPED, BatchBuilder, Instants
 from streams.ingest.encoder import LATEST, MAX_RSSI, RecordEncoder
 from streams.ingest.fast_path_kernel import BASE64, HEX, GtinRow, fill
-from streams.ingest.places import Places
+from streams.ingest.names import Places
 from streams.ingest.result import EventRejected
 from streams.records import NO_RSSI, RECORD, key_of
 

@@ -10,17 +10,19 @@ from typing import BinaryIO
 import numpy as np
 
 from schemas.chain import Chain
+from schemas.tables import Tables
 from streams.feeds.decode import Piece, pieces
-from streams.feeds.decoded import BadFeed, Decoded, DecodedEvent, Origin, ReaderStatus, Reject
+from streams.feeds.decoded import BadFeed, Decoded, DecodedEvent, Origin, ReaderStatus, Reject, reject_id
 from streams.feeds.ids import IdAssigner
 from streams.feeds.json_record import decode_record
 from streams.feeds.json_split import JsonSlice
+from streams.feeds.reasons import BAD_FEED, FORBIDDEN, ROLLED_BACK, SECOND_TRIES
 from streams.ingest import upload_chunks
 from streams.ingest.batch_builder import NOT_LIVE, BatchBuilder
 from streams.ingest.encoder import RecordEncoder
 from streams.ingest.fast_path import FastPath
 from streams.ingest.reader_clocks import ReaderClock
-from streams.ingest.result import EventRejected, IngestResult, Payload
+from streams.ingest.result import EventRejected, IngestResult, Payload, faults_in
 
 logger = logging.getLogger(__name__)
 
@@ -79,6 +81,28 @@ class Ingestor:
             for index in self._fast_path.write([each.data for each in group], batch, reader, arrivals):
                 self._write_payload(group[index], batch)
         return batch.finish()
+
+    def retry(self, reject: Reject, tables: Tables) -> list[IngestResult] | Reject:
+        """What to store under a chain file that may have been mended, or the reject with its present cause.
+
+        Retrying one reject twice gives the same records. A reader may have sent it, so it has those rights.
+        """
+        if reject.reason not in SECOND_TRIES or not reject.raw or upload_chunks.is_chunk(reject.raw):
+            return reject
+        origin = Origin(reject.origin, reject.reader, tables=tables, may_confirm=False)
+        try:
+            results = list(self.ingest(reject.raw, origin, delivery=reject_id(reject)))
+        except BadFeed:
+            return reject
+        faults = faults_in(results)
+        if any(fault.reason == FORBIDDEN for fault in faults):
+            return reject._replace(message="a confirm is not resent: confirm the decision again")
+        if faults and reject.reason != BAD_FEED:
+            reason = ROLLED_BACK if reject.reason == ROLLED_BACK else faults[0].reason
+            return reject._replace(reason=reason, message=faults[0].message)
+        if not any(kind != "heartbeat" for result in results for kind, _ in result.counts):
+            return reject  # the record alone no longer reads as an event
+        return results
 
     def _new_batch(self, sent: int | None = None) -> BatchBuilder:
         return BatchBuilder(self._encoder.places.readers, self._clocks, sent)

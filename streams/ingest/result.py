@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from typing import Self
 
 import msgspec
 
@@ -23,7 +24,7 @@ class Payload(msgspec.Struct, gc=False):
 
 @dataclass
 class ReaderStats:
-    """What one IngestResult shows of a reader. Being mentioned at all shows that it is alive."""
+    """What one IngestResult, or several, show of a reader. Being mentioned at all shows that it is alive."""
 
     reads: int = 0  # foreign and weak ones too
     last_read: int | None = None  # an instant, after any correction
@@ -31,6 +32,16 @@ class ReaderStats:
     clock_offset: float | None = None  # seconds that its clock is ahead; None without evidence
     clock_wrong: bool = False  # never set, or off by so much that its reads are corrected
     lost: int = 0  # reads that it says it dropped
+
+    def add(self, later: Self, heard: int | None) -> None:
+        self.reads += later.reads
+        self.lost += later.lost
+        if later.last_read is not None:
+            self.last_read = max(self.last_read or 0, later.last_read)
+        if heard is not None:
+            self.last_heard = max(self.last_heard or 0, heard)
+        if later.last_heard is not None:  # only a live feed shows the reader's clock
+            self.clock_offset, self.clock_wrong = later.clock_offset, later.clock_wrong
 
 
 @dataclass(frozen=True)

@@ -82,8 +82,7 @@ class Archive:
 
     def marks(self) -> dict[str, int]:
         """Numbers that a backend saved with what it added, such as how far it has read a topic."""
-        with self._database.reading() as sql:
-            rows = sql.execute("SELECT name, value, checksum FROM marks").fetchall()
+        rows = self._database.rows("SELECT name, value, checksum FROM marks")
         if any(checksum(name, value) != stored for name, value, stored in rows):
             raise Damaged(f"{self._database.path} is damaged: a mark fails its checksum")
         return {name: value for name, value, _ in rows}
@@ -135,12 +134,10 @@ class Archive:
         return self._select("decisions WHERE arrival > ? ORDER BY arrival LIMIT ?", (after, limit))
 
     def last_arrival(self) -> int:
-        with self._database.reading() as sql:
-            return sql.execute("SELECT coalesce(max(arrival), 0) FROM decisions").fetchone()[0]
+        return self._database.value("SELECT coalesce(max(arrival), 0) FROM decisions")
 
     def last_period(self) -> int | None:
-        with self._database.reading() as sql:
-            return sql.execute("SELECT max(period) FROM decisions").fetchone()[0]
+        return self._database.value("SELECT max(period) FROM decisions")
 
     def add_rejects(self, rejects: Sequence[Reject], time: int) -> None:
         """A reject that is already here gets the new reason. The oldest go once a reason has too many."""
@@ -165,17 +162,12 @@ class Archive:
         """`after` is the number on which the page before ended."""
         beyond, order = ("<", "DESC") if newest_first else (">", "ASC")
         where, values = _where(("reason = ?", reason), (f"number {beyond} ?", after))
-        with self._database.reading() as sql:
-            rows = sql.execute(
-                f"SELECT number, time, reason, message, origin, raw, reader FROM rejects {where}"
-                f" ORDER BY number {order} LIMIT ?",
-                (*values, limit),
-            )
-            return [ArchivedReject(number, time, Reject(*reject)) for number, time, *reject in rows]
+        query = f"SELECT number, time, reason, message, origin, raw, reader FROM rejects {where}"
+        rows = self._database.rows(f"{query} ORDER BY number {order} LIMIT ?", *values, limit)
+        return [ArchivedReject(number, time, Reject(*reject)) for number, time, *reject in rows]
 
     def reject_counts(self) -> dict[str, int]:
-        with self._database.reading() as sql:
-            return dict(sql.execute("SELECT reason, count(*) FROM rejects GROUP BY reason"))
+        return dict(self._database.rows("SELECT reason, count(*) FROM rejects GROUP BY reason"))
 
     def remove_rejects(self, numbers: Iterable[int]) -> None:
         with self._database.writing() as sql:
@@ -199,8 +191,7 @@ class Archive:
             sql.execute("DELETE FROM captures WHERE number <= last_insert_rowid() - ?", (CAPTURE_JOBS,))
 
     def capture(self, name: str) -> bytes | None:
-        with self._database.reading() as sql:
-            return sql.execute("SELECT max(job) FROM captures WHERE id = ?", (name,)).fetchone()[0]
+        return self._database.value("SELECT max(job) FROM captures WHERE id = ?", name)
 
     def _add(self, sql: sqlite3.Connection, heading: Heading, body: bytes) -> Published | None:
         """The earlier version, if there is one."""
@@ -246,10 +237,7 @@ class Archive:
                 self._unpruned[reason] = 0
 
     def _select(self, source: str, values: tuple[Any, ...]) -> list[Published]:
-        with self._database.reading() as sql:
-            # All at once: a cursor that an error left open would pin later reads to this moment.
-            rows = sql.execute(f"{_SELECT} {source}", values).fetchall()
-        return [self._checked(*row) for row in rows]
+        return [self._checked(*row) for row in self._database.rows(f"{_SELECT} {source}", *values)]
 
     def _checked(self, arrival: int, period: int, product: str, stored: int, body: bytes) -> Published:
         if checksum(period, product, body) != stored:

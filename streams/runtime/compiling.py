@@ -1,5 +1,6 @@
 """The first run on a machine, when numba has nothing in its cache."""
 
+import gc
 import os
 import subprocess
 import sys
@@ -11,7 +12,7 @@ from numba.core import event
 
 from streams.core.warmup import warm_up_core, warm_up_planning
 
-_ROOT = str(Path(__file__).parents[1])
+_ROOT = str(Path(__file__).parents[2])
 _OTHER_HALF = (
     f"import sys; sys.path.insert(0, {_ROOT!r});"
     f"from {warm_up_planning.__module__} import {warm_up_planning.__name__} as run; run()"
@@ -52,7 +53,11 @@ def on_two_cores(notice: Callable[[], None] = lambda: None) -> Iterator[None]:
 
 
 def warm_up() -> None:
-    """All that a service may need, whatever chain it comes to adopt."""
+    """All that a service may need, whatever its chain. What is loaded by then is never collected."""
     with on_two_cores():
         warm_up_core()
         warm_up_planning()
+    # Each fetch makes thousands of short-lived objects, which would set off one full pass after another.
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(20_000)

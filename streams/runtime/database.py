@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from streams.errors import InvalidInput, Unavailable
 
@@ -55,6 +56,15 @@ class Database:
     def reading(self) -> Iterator[sqlite3.Connection]:
         with self._read_lock, self._named_faults(), _transaction(self._reader, "DEFERRED"):
             yield self._reader
+
+    def rows(self, query: str, *values: object) -> list[Any]:
+        """All at once: a cursor that an error left open would pin later reads to this moment."""
+        with self.reading() as sql:
+            return sql.execute(query, values).fetchall()
+
+    def value(self, query: str, *values: object) -> Any:
+        """The one number or text that an aggregate gives."""
+        return self.rows(query, *values)[0][0]
 
     def disconnect(self) -> None:
         with self._write_lock, self._read_lock:

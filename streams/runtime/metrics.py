@@ -15,8 +15,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 from schemas.chain import Chain
 from schemas.decisions import Decision
 from streams.feeds.decoded import Reject
-from streams.feeds.reasons import FORBIDDEN, TOO_LARGE, UNSUPPORTED
-from streams.ingest.resend import SECOND_TRIES
+from streams.feeds.reasons import FORBIDDEN, SECOND_TRIES, TOO_LARGE, UNSUPPORTED
 from streams.ingest.result import IngestResult
 from streams.runtime.clock import due_at
 from streams.runtime.reader_health import ReaderHealth
@@ -98,7 +97,7 @@ class Metrics:
         self._chain = chain
         self.readers.follow(chain)
 
-    def took(self, result: IngestResult) -> None:
+    def ingested(self, result: IngestResult) -> None:
         """These events are now stored."""
         for labels, count in result.counts.items():
             self._events.labels(*labels).inc(count)

@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -11,7 +10,7 @@ from prometheus_client.registry import Collector
 from schemas import replies
 from schemas.calendar import moment_of
 from schemas.chain import Chain
-from streams.ingest.places import Places
+from streams.ingest.names import Places
 from streams.ingest.result import ReaderStats
 from streams.runtime.clock import now
 
@@ -19,32 +18,12 @@ if TYPE_CHECKING:
     from streams.connections import Status
 
 
-@dataclass
-class _Reader:
-    reads: int = 0
-    lost: int = 0
-    last_read: int | None = None
-    last_heard: int | None = None
-    clock_offset: float | None = None
-    clock_wrong: bool = False
-
-    def update(self, stats: ReaderStats, heard: int | None) -> None:
-        self.reads += stats.reads
-        self.lost += stats.lost
-        if stats.last_read is not None:
-            self.last_read = max(self.last_read or 0, stats.last_read)
-        if heard is not None:
-            self.last_heard = max(self.last_heard or 0, heard)
-        if stats.last_heard is not None:  # only a live feed shows the reader's clock
-            self.clock_offset, self.clock_wrong = stats.clock_offset, stats.clock_wrong
-
-
 class ReaderHealth(Collector):
     """Only listed readers appear, so the label's values are bounded; and all do, also the silent ones."""
 
     def __init__(self, chain: Chain) -> None:
         self._lock = threading.Lock()
-        self._readers: dict[str, _Reader] = {}
+        self._readers: dict[str, ReaderStats] = {}
         self._connections: dict[str, Status] = {}
         self.last_heard: dict[str, float] = {}  # Unix seconds, for the watchdog of webhooks
         self.follow(chain)
@@ -57,18 +36,17 @@ class ReaderHealth(Collector):
                 if (number := places.reader((entry,))) is not None:
                     installations[places.readers[number]][installation.name] = None
         with self._lock:
-            self._readers = {name: self._readers.get(name) or _Reader() for name in places.readers}
+            self._readers = {name: self._readers.get(name) or ReaderStats() for name in places.readers}
             self._installations = installations
             self._live = chain.calendar.clock == "wall"
 
     def update(self, readers: Mapping[str, ReaderStats]) -> None:
         with self._lock:
             for name, stats in readers.items():
-                heard = stats.last_heard if self._live else now()
-                if reader := self._readers.get(name):
-                    reader.update(stats, heard)
-                    if reader.last_heard:
-                        self.last_heard[name] = reader.last_heard / 1e6
+                if total := self._readers.get(name):
+                    total.add(stats, stats.last_heard if self._live else now())
+                    if total.last_heard:
+                        self.last_heard[name] = total.last_heard / 1e6
 
     def connection_changed(self, status: "Status") -> None:
         with self._lock:

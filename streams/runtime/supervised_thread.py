@@ -38,9 +38,7 @@ class SupervisedThread(threading.Thread):
         super().__init__(name=name, daemon=True)
         self.stopping = threading.Event()
         self.failure: BaseException | None = None
-        self.outage: Unavailable | None = (
-            None  # the one that it is waiting out, unless it has only just begun
-        )
+        self.outage: Unavailable | None = None  # the one being waited out, unless it has only just begun
         self._beaten = time.monotonic()
         self._complain_at: float | None = None
 

@@ -17,7 +17,7 @@ from llrpkit.reader import Reader
 from pydantic import ValidationError
 
 from schemas.connections import Connection
-from streams.connections import check_connections, outbox, run, run_connections
+from streams.connections import check_connections, run, run_connections
 from streams.errors import InvalidInput, Unavailable
 from streams.ingest.ingestor import Ingestor
 from streams.records import sgtin_key
@@ -157,7 +157,7 @@ async def test_a_sale_without_an_id_that_mqtt_sends_again_counts_once(tmp_path):
 
 @asynchronous
 async def test_mqtt_pauses_rather_than_fill_memory(tmp_path, monkeypatch):
-    monkeypatch.setattr(outbox, "CAPACITY", 3000)
+    monkeypatch.setattr("streams.connections.link.CAPACITY", 3000)
     with Mosquitto(tmp_path) as broker:
         async with RunningConnection(**subscription(broker)) as service:
             await service.up()
@@ -232,7 +232,7 @@ async def test_a_stream_is_cut_at_lines_and_a_silent_one_is_noticed_and_retried(
 
 @asynchronous
 async def test_a_stream_waits_while_nothing_can_be_stored(monkeypatch):
-    monkeypatch.setattr(outbox, "CAPACITY", 1000)
+    monkeypatch.setattr("streams.connections.link.CAPACITY", 1000)
     async with (
         streaming_reader(streaming(*(lines(impinj(item(serial))) for serial in range(20)))) as url,
         RunningConnection(kind="impinj", url=url, reader="door") as service,

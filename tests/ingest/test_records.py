@@ -5,7 +5,6 @@ from datetime import datetime
 import pytest
 
 from streams import records as kinds
-from streams.feeds import occurrences
 from streams.feeds.decoded import Origin
 from streams.feeds.epc import parse_epc
 from streams.ingest import upload_chunks
@@ -238,7 +237,7 @@ def test_sales_without_an_id_are_known_by_content_and_rank():
 def test_occurrences_are_the_same_when_they_do_not_fit_in_memory(monkeypatch):
     feed = lines(*(SALE | {"quantity": number % 7} for number in range(30)))
     in_memory = refs(feed)
-    monkeypatch.setattr(occurrences, "_IN_MEMORY", 3)
+    monkeypatch.setattr("streams.feeds.ids._IN_MEMORY", 3)
     assert refs(feed) == in_memory and len(in_memory) == 30
 
 

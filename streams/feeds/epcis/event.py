@@ -50,7 +50,7 @@ class EpcisEvent:
 
 
 def type_of(record: dict[str, Any]) -> str:
-    """Drafts of 2.0 wrote `isA`, and plain JSON-LD tools write `@type` and a prefix."""
+    """Early versions of 2.0 wrote `isA`, and plain JSON-LD tools write `@type` and a prefix."""
     name = record.get("type") or record.get("isA") or record.get("@type")
     return re.split("[:/#]", name.strip())[-1] if isinstance(name, str) else ""
 

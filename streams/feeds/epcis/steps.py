@@ -1,12 +1,11 @@
 """What each kind of EPCIS event and each business step does to the stock."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 from msgspec.json import encode
-from pydantic import ValidationError
 
 from schemas.errors import explain
 from schemas.events import Count, Event, Pack, Quantity, Read, Receipt, Retract, Sale, Unpack
@@ -26,10 +25,8 @@ LOST = frozenset(["destroyed", "disposed", "stolen"])
 PIECES = frozenset(["", "EA", "H87", "C62", "PCE", "NAR"])  # UN/ECE Recommendation 20 and its forerunners
 
 
-class Unused(NamedTuple):
-    """A part of an event that should change the stock, but cannot."""
-
-    cause: str
+class Unused(str):
+    """Why a part of an event that should change the stock cannot."""
 
 
 Effect = Event | Unused
@@ -40,10 +37,9 @@ def decode_event(record: Any, where: str, origin: Origin) -> Iterator[Decoded]:
     try:
         effects = list(_effects(read_event(record), origin.reader))
     except ValueError as error:
-        cause = explain(error) if isinstance(error, ValidationError) else str(error)
-        yield origin.reject("bad_event", cause, where, encode(record))
+        yield origin.reject("bad_event", explain(error), where, encode(record))
         return
-    if causes := [effect.cause for effect in effects if isinstance(effect, Unused)]:
+    if causes := [effect for effect in effects if isinstance(effect, Unused)]:
         cause = causes[0] + (f" (and {len(causes) - 1} more)" if len(causes) > 1 else "")
         yield origin.reject(UNSUPPORTED, cause, where, encode(record))
     for effect in effects:
@@ -87,8 +83,7 @@ def _reads(event: EpcisEvent, epcs: tuple[str, ...], sold: bool = False) -> Iter
 def _sale(event: EpcisEvent) -> Iterator[Effect]:
     returned = event.disposition == "returned"
     yield from _reads(event, event.epcs, sold=not returned)
-    units, unused = _units(event)
-    yield from unused
+    units = yield from _units(event)
     for product, quantity in units.items():
         yield Sale(
             time=event.time, id=event.id, product=product, quantity=-abs(quantity) if returned else quantity
@@ -101,8 +96,7 @@ def _receipts(event: EpcisEvent, reader: str | None) -> Iterator[Effect]:
     if event.disposition == "returned":
         yield Unused("returned quantities name no way back: send a sale with a negative quantity, or a count")
     elif event.step in MOVING or event.step in MAKING or event.type == "TransformationEvent":
-        units, unused = _units(event)
-        yield from unused
+        units = yield from _units(event)
         for product, quantity in units.items():
             yield Receipt(product=product, quantity=quantity, **_at_installation(event, reader))
     elif ":" in event.step:
@@ -116,8 +110,7 @@ def _counts(event: EpcisEvent, reader: str | None) -> Iterator[Effect]:
             "a count that lists containers does not say how many units there are; its tags were read"
         )
         return
-    units, unused = _units(event)
-    yield from unused
+    units = yield from _units(event)
     units.update(filter(None, gtins))
     uncounted = {amount.product for amount in event.amounts if _fault_in(amount)}
     for product, quantity in units.items():
@@ -129,8 +122,7 @@ def _aggregation(event: EpcisEvent, reader: str | None) -> Iterator[Effect]:
     """At one time the ledger packs, then reads, then unpacks, so the parent's read moves the children too."""
     if not event.parent:
         raise ValueError("parentID: missing")
-    units, unused = _units(event)
-    yield from unused
+    units = yield from _units(event)
     quantities = tuple(Quantity(product=product, quantity=quantity) for product, quantity in units.items())
     contents: dict[str, Any] = {"parent": event.parent, "children": event.epcs, "quantities": quantities}
     named, unpacks = bool(event.epcs or quantities), event.action == "DELETE"
@@ -150,16 +142,15 @@ def _at_installation(event: EpcisEvent, reader: str | None) -> dict[str, Any]:
     return {"time": event.time, "id": event.id} | dict(zip(("installation", "location"), names, strict=False))
 
 
-def _units(event: EpcisEvent) -> tuple[Counter[str], list[Unused]]:
-    """Summed by product: the ledger would count two lots of one product in one event as a repeat."""
+def _units(event: EpcisEvent) -> Generator[Unused, None, Counter[str]]:
+    """Yields what cannot be used, and returns the rest by product: two lots would pass for a repeat."""
     units: Counter[str] = Counter()
-    unused = []
     for amount in event.amounts:
         if fault := _fault_in(amount):
-            unused.append(Unused(f"{amount.product[:100]} {fault}"))
+            yield Unused(f"{amount.product[:100]} {fault}")
         else:
             units[amount.product] += int(float(amount.quantity))
-    return units, unused
+    return units
 
 
 def _fault_in(amount: Amount) -> str | None:

@@ -7,8 +7,7 @@ from typing import Any
 from schemas.events import Event
 from streams.feeds.decoded import ReaderStatus
 from streams.feeds.epc import base64_to_hex
-from streams.feeds.native import native_event
-from streams.feeds.readers.fields import count_in, name_in, object_in, time_in
+from streams.feeds.native import name_in, native_read, time_in
 
 _KIND = re.compile("[a-z][A-Za-z]*Event")
 _HEX_96 = re.compile("[0-9A-F]{24}|[0-9a-f]{24}")
@@ -23,28 +22,30 @@ def is_impinj(record: dict[str, Any]) -> bool:
 def impinj_event(record: dict[str, Any]) -> Event | ReaderStatus:
     reader = name_in(record, "hostname")
     if record.get("tagInventoryEvent") is not None:
-        return _read(object_in(record, "tagInventoryEvent"), record.get("timestamp"), reader)
+        return _read(_object_in(record, "tagInventoryEvent"), record.get("timestamp"), reader)
     if record.get("overflowEvent") is not None:
-        return ReaderStatus(
-            "overflow", reader, lost=count_in(object_in(record, "overflowEvent"), "eventsPurged")
-        )
+        lost = _object_in(record, "overflowEvent").get("eventsPurged")
+        return ReaderStatus("overflow", reader, lost=lost if type(lost) is int and 0 <= lost < 2**32 else 0)
     return ReaderStatus("heartbeat", reader, time_in(record, "timestamp"), queued=True)
+
+
+def _object_in(record: dict[str, Any], key: str) -> dict[str, Any]:
+    if not isinstance(value := record.get(key), dict):
+        raise ValueError(f"{key}: expected an object")
+    return value
 
 
 def _read(tag: dict[str, Any], queued: object, reader: str | None) -> Event:
     strength: Any = tag.get("peakRssiCdbm")
     with suppress(TypeError, ValueError, OverflowError):  # what is no number is left for the event to judge
         strength = strength if isinstance(strength, bool) else float(strength) / 100
-    return native_event(
-        {
-            "type": "read",
-            "time": tag.get("lastSeenTime") or queued,
-            "reader": reader,
-            "epc": tag.get("epcHex") or impinj_hex(tag.get("epc")),
-            "antenna": tag.get("antennaPort"),
-            "rssi": strength,
-            "tid": tag.get("tidHex") or impinj_hex(tag.get("tid")),
-        }
+    return native_read(
+        time=tag.get("lastSeenTime") or queued,
+        reader=reader,
+        epc=tag.get("epcHex") or impinj_hex(tag.get("epc")),
+        antenna=tag.get("antennaPort"),
+        rssi=strength,
+        tid=tag.get("tidHex") or impinj_hex(tag.get("tid")),
     )
 
 

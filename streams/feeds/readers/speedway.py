@@ -11,8 +11,7 @@ from schemas.calendar import EPOCH
 from schemas.events import Event
 from streams.feeds import limits
 from streams.feeds.decoded import BadFeed, Decoded, DecodedEvent, Origin, ReaderStatus
-from streams.feeds.native import native_event
-from streams.feeds.readers.fields import name_in, time_in
+from streams.feeds.native import name_in, native_read, time_in
 
 FORM = re.compile(rb"\s*(?:\w+=[^&\n]*&){0,20}(?:field_(?:names|values|delim)|reader_name|mac_address)=")
 
@@ -37,17 +36,14 @@ def speedway_event(row: dict[str, Any], envelope: dict[str, Any] | None = None) 
         return ReaderStatus("heartbeat", reader or mac, time_in(row, "firstSeenTimestamp"))
     if _is_set(row, "isInventoryStatus"):
         return ReaderStatus("heartbeat", reader or mac)
-    return native_event(
-        {
-            "type": "read",
-            "time": row.get("firstSeenTimestamp") or EPOCH,  # it can be turned off: then there is no clock
-            "reader": reader or mac,
-            "location": mac if reader else None,
-            "epc": row.get("epc"),
-            "antenna": row.get("antennaPort"),
-            "rssi": row.get("peakRssi"),
-            "tid": row.get("tid"),
-        }
+    return native_read(
+        time=row.get("firstSeenTimestamp") or EPOCH,  # it can be turned off: then there is no clock
+        reader=reader or mac,
+        location=mac if reader else None,
+        epc=row.get("epc"),
+        antenna=row.get("antennaPort"),
+        rssi=row.get("peakRssi"),
+        tid=row.get("tid"),
     )
 
 

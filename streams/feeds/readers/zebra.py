@@ -4,8 +4,7 @@ from typing import Any
 
 from schemas.events import Event
 from streams.feeds.decoded import ReaderStatus
-from streams.feeds.native import native_event
-from streams.feeds.readers.fields import name_in, time_in
+from streams.feeds.native import name_in, native_read, time_in
 
 _MANAGEMENT = ("heartbeat", "gpi", "gpo", "error", "warning", "firmwareupdateprogress", "userapp")
 
@@ -24,15 +23,12 @@ def zebra_event(record: dict[str, Any]) -> Event | ReaderStatus:
         beat = str(record.get("type")).lower() == "heartbeat"
         stamp = time_in(record, "timestamp") or time_in(record, "time")  # the latter is our own spelling
         return ReaderStatus("heartbeat", reader, stamp if beat else None)
-    return native_event(
-        {
-            "type": "read",
-            "time": record.get("timestamp"),
-            "reader": reader,
-            "location": name_in(data, "MAC"),
-            "epc": data["idHex"],
-            "antenna": data.get("antenna"),
-            "rssi": data.get("peakRssi"),
-            "tid": data.get("TID"),
-        }
+    return native_read(
+        time=record.get("timestamp"),
+        reader=reader,
+        location=name_in(data, "MAC"),
+        epc=data["idHex"],
+        antenna=data.get("antenna"),
+        rssi=data.get("peakRssi"),
+        tid=data.get("TID"),
     )

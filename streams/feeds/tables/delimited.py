@@ -1,15 +1,17 @@
 """Rows of a text file, whatever separates their cells."""
 
 import csv
+import io
 import re
 from collections import deque
 from collections.abc import Callable, Iterator
 from itertools import chain
-from typing import TextIO
+from typing import BinaryIO
 
 from streams.feeds import limits
 from streams.feeds.decoded import Origin
 from streams.feeds.tables.rows import HEAD_ROWS, Sheet, SheetRow
+from streams.feeds.text import as_utf8
 
 MAX_LINE = 4 * limits.MB  # a wide table of 100,000 products needs about half
 
@@ -21,8 +23,8 @@ _COMMENT = ("//", "# ", "```")
 TextLine = tuple[int, str]
 
 
-def delimited_sheet(text: TextIO, origin: Origin, is_heading: Callable[[str], bool]) -> Sheet:
-    lines = _lines(text, origin)
+def delimited_sheet(stream: BinaryIO, origin: Origin, is_heading: Callable[[str], bool]) -> Sheet:
+    lines = _lines(stream, origin)
     head = _head(lines)
     hint = _EXCEL_HINT.fullmatch(head[0][1]) if head else None
     if hint and hint[1] not in '"\r':
@@ -37,7 +39,8 @@ def is_comment(cell: str) -> bool:
     return cell.startswith(_COMMENT)
 
 
-def _lines(text: TextIO, origin: Origin) -> Iterator[TextLine]:
+def _lines(stream: BinaryIO, origin: Origin) -> Iterator[TextLine]:
+    text = io.TextIOWrapper(as_utf8(stream, origin.tables.encoding), "utf-8", newline="")
     for number, line in enumerate(iter(lambda: text.readline(MAX_LINE + 1), ""), 1):
         if len(line) > MAX_LINE:
             raise limits.too_large(origin, f"line {number}", MAX_LINE)

@@ -6,14 +6,12 @@ from datetime import datetime, time
 from functools import partial
 from typing import Any, BinaryIO, NamedTuple
 
-from pydantic import ValidationError
-
 from schemas.calendar import EPOCH, MICROSECOND
 from schemas.errors import explain
 from schemas.events import Confirm, Count, Event, Read, Receipt, Sale
 from schemas.tables import Kind
 from streams.feeds.decoded import Decoded, DecodedEvent, Origin, Reject
-from streams.feeds.occurrences import OccurrenceCounter, digest
+from streams.feeds.ids import OccurrenceCounter, digest
 from streams.feeds.reasons import UNSUPPORTED
 from streams.feeds.tables.cells import code_in, name_in
 from streams.feeds.tables.dates import When
@@ -49,9 +47,8 @@ def event_tables(
 
 
 def rejected(table: SheetTable, entry: TableEntry, error: ValueError, kind: Kind | None = None) -> Reject:
-    cause = explain(error) if isinstance(error, ValidationError) else str(error)
     reason = UNSUPPORTED if isinstance(error, _SecondCount) else "bad_event"
-    return Reject(reason, cause, f"{table.sheet.file}, {table.where(entry)}", table.raw(entry, kind))
+    return Reject(reason, explain(error), f"{table.sheet.file}, {table.where(entry)}", table.raw(entry, kind))
 
 
 class _SecondCount(ValueError):

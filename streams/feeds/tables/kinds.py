@@ -6,19 +6,18 @@ from schemas.tables import Kind, Tables
 from streams.feeds.decoded import BadFeed
 from streams.feeds.tables.headings import normal_heading, words
 from streams.feeds.tables.table import SheetTable, TableEntry
-from streams.feeds.tables.vocabulary import (
-    DATES,
-    KINDS,
-    NOT_SALES,
-    QUANTITIES,
-    RETURNS,
-    WEAK_QUANTITIES,
-    kind_in,
-)
+from streams.feeds.tables.vocabulary import DATES, KINDS, NOT_SALES, QUANTITIES, RETURNS, WEAK_QUANTITIES
 
 _FILE_NAME = re.compile(r"(.*)\.(?:csv|tsv|tab|txt|xls[xm])(?:\.gz)?", re.I)
 _SHOPS = ("store", "storeid", "storename", "shop", "branch")
-_TYPES = {word: kind for kind, spellings in KINDS.items() for word in spellings.split()}
+
+
+def _by_word(vocabulary: dict[Kind, str]) -> dict[str, Kind]:
+    return {word: kind for kind, spellings in vocabulary.items() for word in re.split("[ |]", spellings)}
+
+
+_TYPES, _DATES = _by_word(KINDS), _by_word(DATES)
+_QUANTITIES = _by_word(WEAK_QUANTITIES) | _by_word(QUANTITIES)
 
 
 def _kind_named(cell: str) -> Kind | None:
@@ -50,8 +49,8 @@ def kind_of(table: SheetTable, options: Tables) -> Kind:
     if "quantity" not in columns and not table.value_columns:
         return "confirm"
     has_installation = "installation" in columns or options.installation is not None
-    headed = kind_in(normal_heading(heading("quantity")), QUANTITIES, WEAK_QUANTITIES)
-    hints = [headed or kind_in(normal_heading(heading("date")), DATES), *_named(table), options.kind]
+    headed = _QUANTITIES.get(normal_heading(heading("quantity")))
+    hints = [headed or _DATES.get(normal_heading(heading("date"))), *_named(table), options.kind]
     stated = [kind for kind in hints if kind in ("sale", "receipt", "count")]
     for kind in stated:
         if kind == "sale" or has_installation:

@@ -10,7 +10,6 @@ from streams.feeds.decoded import BadFeed, Origin
 from streams.feeds.tables.delimited import delimited_sheet
 from streams.feeds.tables.rows import HEAD_ROWS, Sheet
 from streams.feeds.tables.workbook import check_sizes, workbook_sheets
-from streams.feeds.text import open_text
 from streams.feeds.unwrap import unwrap
 
 T = TypeVar("T")
@@ -68,5 +67,5 @@ def _sheets(stream: BinaryIO, origin: Origin, is_heading: Callable[[str], bool])
         raise BadFeed(f"{origin.name}: an .xls or password-protected workbook: save it as plain xlsx or CSV")
     if head.startswith(_ZIP):
         yield from (sheet for sheet in workbook_sheets(stream, origin) if sheet.head)
-    elif (sheet := delimited_sheet(open_text(stream, origin), origin, is_heading)).head:
+    elif (sheet := delimited_sheet(stream, origin, is_heading)).head:
         yield sheet

@@ -75,13 +75,3 @@ EVENT_HEADINGS = {
 FORECAST_HEADINGS = EVENT_HEADINGS | {
     "quantity": "forecast|forecastquantity|forecastqty mean demand quantity qty units"
 }
-
-
-def kind_in(word: str, *vocabularies: dict[Kind, str]) -> Kind | None:
-    kinds = (
-        kind
-        for each in vocabularies
-        for kind, words in each.items()
-        if word in words.replace("|", " ").split()
-    )
-    return next(kinds, None)

@@ -5,7 +5,7 @@ from aiohttp import web
 from streams.gateway.access import NEEDS, Right
 from streams.gateway.context import GATEWAY, Gateway
 from streams.gateway.http_errors import as_problems
-from streams.gateway.routes import capture, closing, decisions, events, probes, rejects
+from streams.gateway.routes import capture, decisions, events, probes, rejects
 from streams.gateway.routing import HttpRoute, add_routes
 
 PROBES = (
@@ -22,7 +22,7 @@ ROUTES = (
     HttpRoute("GET", "/v1/decisions", Right.PLAN, decisions.decisions),
     HttpRoute("GET", "/v1/decisions/feed", Right.PLAN, decisions.feed),
     HttpRoute("GET", "/v1/positions", Right.PLAN, decisions.positions),
-    HttpRoute("POST", "/v1/close", Right.PLAN, closing.close),
+    HttpRoute("POST", "/v1/close", Right.PLAN, decisions.close),
     HttpRoute("GET", "/v1/rejects", Right.PLAN, rejects.listing),
     HttpRoute("GET", "/v1/rejects/counts", Right.PLAN, rejects.counts),
     HttpRoute("POST", "/v1/rejects/resend", Right.PLAN, rejects.resend),

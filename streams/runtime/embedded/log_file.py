@@ -44,17 +44,12 @@ class LogFile:
         self._database.disconnect()
 
     def last_chain_change(self) -> ChainChange | None:
-        with self._database.reading() as sql:
-            stored, body = sql.execute("SELECT checksum, body FROM adopted").fetchone() or (None, None)
         if not self.end:
             return None
-        if (
-            body is None
-            or stored != checksum(body)
-            or not isinstance(message := self.decoded(body), ChainChange)
-        ):
-            raise Damaged(f"{self.path} is damaged: its chain is missing or fails its checksum")
-        return message
+        for stored, body in self._database.rows("SELECT checksum, body FROM adopted"):
+            if stored == checksum(body) and isinstance(message := self.decoded(body), ChainChange):
+                return message
+        raise Damaged(f"{self.path} is damaged: its chain is missing or fails its checksum")
 
     def append(self, messages: Sequence[LogMessage]) -> None:
         """All of them or none, and durable on return. One thread at a time may call it."""
@@ -88,13 +83,11 @@ class LogFile:
 
     def start(self) -> int:
         """The first offset that is not pruned."""
-        with self._database.reading() as sql:
-            return sql.execute("SELECT coalesce(min(offset), ?) FROM messages", (self.end,)).fetchone()[0]
+        return self._database.value("SELECT coalesce(min(offset), ?) FROM messages", self.end)
 
     def holds(self, offset: int) -> bool:
         """Whether the log can be followed from `offset`."""
-        with self._database.reading() as sql:
-            found = sql.execute("SELECT 1 FROM messages WHERE offset = ?", (offset,)).fetchone()
+        found = self._database.rows("SELECT 1 FROM messages WHERE offset = ?", offset)
         return bool(found) or offset == self.end
 
     def prune(self, before: int) -> None:

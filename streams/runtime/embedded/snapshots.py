@@ -18,7 +18,7 @@ _CHUNK = 4 * 2**20
 class FileSnapshots:
     def __init__(self, folder: Path, log_file: LogFile) -> None:
         self._folder, self._log = folder, log_file
-        self._draft = folder / "snapshot.part"
+        self._unfinished = folder / "snapshot.part"
         self._older = self._newer = 0  # the offsets of those that are known to be sound
 
     def offsets(self) -> list[int]:
@@ -40,16 +40,16 @@ class FileSnapshots:
 
     def save(self, chunks: Iterable[bytes], checkpoint: Checkpoint) -> None:
         try:
-            with self._draft.open("wb") as file:
+            with self._unfinished.open("wb") as file:
                 file.writelines(chunks)
                 file.flush()
                 os.fsync(file.fileno())
-            self._draft.replace(self._path(checkpoint.offset))
+            self._unfinished.replace(self._path(checkpoint.offset))
             sync(self._folder)
         except OSError as error:
             with suppress(OSError):
-                self._draft.unlink()
-            raise Unavailable(f"{self._draft}: {error.strerror}") from error
+                self._unfinished.unlink()
+            raise Unavailable(f"{self._unfinished}: {error.strerror}") from error
         self._older, self._newer = self._newer, checkpoint.offset
 
     def prune(self) -> None:

@@ -8,7 +8,7 @@ from schemas.decisions import Decision
 from streams.core import log
 from streams.core.core import CloseResult
 from streams.feeds.decoded import Reject
-from streams.runtime import clock, memory
+from streams.runtime import clock
 from streams.runtime.archive import Archive
 from streams.runtime.checkpoint import Checkpoint
 from streams.runtime.compiling import warm_up
@@ -61,7 +61,6 @@ class EmbeddedWorker(SupervisedThread):
             self.retrying(self._archive.set_marks, {"confirms": 1})
         self.unready = "the solver is compiling"
         warm_up()
-        memory.tune_gc()
         self.unready = "the log is being replayed"
         self._catch_up(runner)
         self.unready = None

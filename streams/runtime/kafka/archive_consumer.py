@@ -119,6 +119,6 @@ class ArchiveConsumer(KafkaThread):
                     [each.number for each in self._archive.rejects() if reject_id(each.reject) in ids]
                 )
             else:
-                for _, close_by in groupby(run, lambda record: record.timestamp // 1000):
-                    same = list(close_by)
+                for _, in_one_second in groupby(run, lambda record: record.timestamp // 1000):
+                    same = list(in_one_second)
                     self._archive.add_rejects([*map(serde.read_reject, same)], same[0].timestamp * 1000)

@@ -131,9 +131,8 @@ class Cluster:
             described = dict(admin.describe_groups([group])[group])
             fault = described["error"]
             if fault and "GroupIdNotFound" not in fault:
-                raise (
-                    errors.GroupAuthorizationFailedError if "Authorization" in fault else errors.KafkaError
-                )(fault)
+                forbidden = "Authorization" in fault
+                raise errors.GroupAuthorizationFailedError(fault) if forbidden else errors.KafkaError(fault)
             return described
 
     def delete_before(self, topic: str, partition: int, offset: int) -> None:

@@ -125,7 +125,7 @@ class Forwarder(KafkaThread):
                 self.retrying(
                     serde.store, self.cluster, self._setup.partitions, result.records, result.rejects
                 )
-                self._metrics.took(result)
+                self._metrics.ingested(result)
                 for warning in result.warnings:
                     logger.warning("%s", warning)
         # The position, rather than the last offset, as a transaction's marker takes up an offset too.

@@ -86,9 +86,8 @@ def decision_record(decision: Decision) -> ProducerRecord:
 
 
 def position_record(decision: Decision) -> ProducerRecord:
-    return ProducerRecord(
-        POSITIONS, decision.product_position().model_dump_json().encode(), decision.product.encode()
-    )
+    position = decision.product_position()
+    return ProducerRecord(POSITIONS, position.model_dump_json().encode(), decision.product.encode())
 
 
 def reject_record(reject: Reject, limit: int | None = None) -> ProducerRecord:

@@ -8,6 +8,7 @@ from kafka.admin import ConfigResource
 
 from streams.errors import InvalidInput
 from streams.runtime.kafka.cluster import MAX_RECORD_BYTES, Cluster
+from streams.runtime.kafka.settings import ENVIRONMENT
 
 READS, DECISIONS, POSITIONS, REJECTS = "reads", "decisions", "positions", "rejects"
 CONTROL, LOG, SNAPSHOTS, MANIFESTS = "control", "log", "snapshots", "manifests"
@@ -65,6 +66,19 @@ def ensure_topics(cluster: Cluster) -> int:
     _create(cluster, {topic: 1 if topic in (CONTROL, CONFIRMS) else partitions for topic in missing})
     _fix_configs(cluster, existing)
     return partitions
+
+
+def check_partitions(cluster: Cluster, stored: int, actual: int) -> None:
+    """The log was set up with `stored` partitions, and has `actual` now."""
+    name, asked = cluster.settings.name, cluster.settings.partitions
+    remedy = f"each product's state lives in one partition, so another count needs a new {ENVIRONMENT}PREFIX"
+    if actual != stored:
+        raise InvalidInput(f"{name(LOG)} was made with {stored} partitions and now has {actual}; {remedy}")
+    for topic in (SNAPSHOTS, MANIFESTS):
+        if cluster.partition_count(topic) < stored:
+            raise InvalidInput(f"{name(topic)} needs {stored} partitions, as many as {name(LOG)}")
+    if asked not in (None, stored):
+        raise InvalidInput(f"{ENVIRONMENT}PARTITIONS is {asked}, but {name(LOG)} has {stored}; {remedy}")
 
 
 def _create(cluster: Cluster, partitions: dict[str, int]) -> None:

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from streams.runtime import memory
 from streams.runtime.compiling import warm_up
 from streams.runtime.kafka.cluster import KafkaThread, Offsets
 from streams.runtime.kafka.connect import Outage
@@ -149,10 +148,10 @@ class Worker(KafkaThread):
     def _on_assigned(self, numbers: set[int], generation: int) -> dict[int, int]:
         if not self._is_ending:
             with self._guarded():
-                self._take_over(numbers, generation)
+                self._assign(numbers, generation)
         return {number: partition.offset for number, partition in self._running.items()}
 
-    def _take_over(self, numbers: set[int], generation: int) -> None:
+    def _assign(self, numbers: set[int], generation: int) -> None:
         unbroken = self._generation in (generation, generation - 1)  # so nobody else had them in between
         for number in self._running.keys() - (numbers if unbroken else set()):
             self._release(number)
@@ -160,7 +159,6 @@ class Worker(KafkaThread):
         if not self._compiled:
             self.unready = "the solver is being compiled"
             warm_up()
-            memory.tune_gc()
             self._compiled = True
         for number in sorted(numbers - self._running.keys()):
             self.unready = f"partition {number} is being loaded"

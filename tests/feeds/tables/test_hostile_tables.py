@@ -8,7 +8,7 @@ from datetime import date
 
 import pytest
 
-from streams.feeds import limits, occurrences
+from streams.feeds import limits
 from streams.feeds.decoded import BadFeed, DecodedEvent, Origin, Reject, TooLarge
 from streams.feeds.tables import decode_table, delimited, rows
 from tests.support.tables import TAG, decode_all, events, mutations, workbook
@@ -100,12 +100,12 @@ def test_a_request_of_too_many_rows_is_refused_before_the_first():
 def test_ids_stay_the_same_when_occurrences_outgrow_memory(monkeypatch):
     table = "date,product,quantity\n" + "".join(f"2026-03-02,A,{n % 20}\n" for n in range(60))
     held = events(table)
-    monkeypatch.setattr(occurrences, "_IN_MEMORY", 5)
+    monkeypatch.setattr("streams.feeds.ids._IN_MEMORY", 5)
     assert events(table) == held
 
 
 def test_memory_does_not_grow_with_the_file_even_when_it_is_looked_through(monkeypatch):
-    monkeypatch.setattr(occurrences, "_IN_MEMORY", 100)
+    monkeypatch.setattr("streams.feeds.ids._IN_MEMORY", 100)
     monkeypatch.setattr(rows, "_BATCH_SIZE", 10_000)
 
     def peak(size):

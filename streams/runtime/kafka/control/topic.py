@@ -13,6 +13,7 @@ from streams.core import log
 from streams.core.compatibility import incompatibility
 from streams.errors import InvalidInput
 from streams.runtime.clock import first_period, now
+from streams.runtime.kafka import topics
 from streams.runtime.kafka.cluster import Cluster, ProducerRecord, Reader
 from streams.runtime.kafka.connect import Loss, Outage
 from streams.runtime.kafka.control.state import (
@@ -30,16 +31,7 @@ from streams.runtime.kafka.control.state import (
 )
 from streams.runtime.kafka.serde import decode_versioned, log_record
 from streams.runtime.kafka.settings import ENVIRONMENT
-from streams.runtime.kafka.topics import (
-    CONTROL,
-    FORWARDERS,
-    LOG,
-    MANIFESTS,
-    READS,
-    SNAPSHOTS,
-    WORKERS,
-    ensure_topics,
-)
+from streams.runtime.kafka.topics import CONTROL, FORWARDERS, LOG, READS, WORKERS
 
 _NO_WORKER_SECONDS = 3  # how long a close waits for a worker to appear
 _PROBE_EVERY = 0.5  # seconds
@@ -54,9 +46,8 @@ def entry_record(entry: ControlEntry) -> ProducerRecord:
 def ask_to_close(cluster: Cluster, state: ControlState, through: int) -> None:
     """Once this returns, the close will happen, after all that is in the reads topic now."""
     if through > state.through:
-        cluster.send(
-            [entry_record(CloseStep(through, TopicOffsets(cluster.topic_id(READS), cluster.ends(READS))))]
-        )
+        reads = TopicOffsets(cluster.topic_id(READS), cluster.ends(READS))
+        cluster.send([entry_record(CloseStep(through, reads))])
 
 
 def with_local_parts(stored: Chain, own: Chain) -> Chain:
@@ -81,7 +72,7 @@ class ControlTopic:
 
     def set_up(self) -> None:
         """Make the topics, or check that they are still as they were made."""
-        partitions = ensure_topics(self.cluster)
+        partitions = topics.ensure_topics(self.cluster)
         log_is_used = any(self.cluster.ends(LOG).values())
         self.catch_up()
         setup = self.state.setup
@@ -90,31 +81,12 @@ class ControlTopic:
                 f"{self._name(CONTROL)} is empty but {self._name(LOG)} is not, so records were deleted; "
                 f"start afresh with another {ENVIRONMENT}PREFIX"
             )
-        self._check_partitions(setup.partitions if setup else partitions, partitions)
+        topics.check_partitions(self.cluster, setup.partitions if setup else partitions, partitions)
         reads_id = self.cluster.topic_id(READS)
         if setup is None or setup.reads.topic_id != reads_id:
             if setup:
                 logger.warning("%s was deleted, with anything that still waited in it.", self._name(READS))
             self._post(TopicSetup(partitions, TopicOffsets(reads_id, self.cluster.starts(READS))))
-
-    def _check_partitions(self, stored: int, actual: int) -> None:
-        remedy = (
-            f"each product's state lives in one partition, so another count needs a new {ENVIRONMENT}PREFIX"
-        )
-        if actual != stored:
-            raise InvalidInput(
-                f"{self._name(LOG)} was made with {stored} partitions and now has {actual}; {remedy}"
-            )
-        for topic in (SNAPSHOTS, MANIFESTS):
-            if self.cluster.partition_count(topic) < stored:
-                raise InvalidInput(
-                    f"{self._name(topic)} needs {stored} partitions, as many as {self._name(LOG)}"
-                )
-        asked = self.cluster.settings.partitions
-        if asked not in (None, stored):
-            raise InvalidInput(
-                f"{ENVIRONMENT}PARTITIONS is {asked}, but {self._name(LOG)} has {stored}; {remedy}"
-            )
 
     def set_chain(self, chain: Chain) -> int | None:
         """Make `chain` the one in force. Returns the period from which it applies, unless it already was."""
@@ -172,9 +144,8 @@ class ControlTopic:
             if isinstance(step, CloseStep):
                 yield log_record(partition, log.Close(step.through), number)
             else:
-                yield log_record(
-                    partition, log.chain_change(step.chain, step.period, partition, self.partitions), number
-                )
+                change = log.chain_change(step.chain, step.period, partition, self.partitions)
+                yield log_record(partition, change, number)
 
     def catch_up(self) -> None:
         self._read_up_to(self.cluster.ends(CONTROL, [0])[0])

@@ -1,4 +1,4 @@
-"""Where a reader, an antenna or an EPCIS location stands in the chain."""
+"""What a feed's names stand for: a reader, antenna or EPCIS location for a place, a GTIN for a product."""
 
 import re
 from collections import Counter, defaultdict
@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from typing import NamedTuple, TypeVar
 
 from schemas.chain import Chain, Installation
-from streams.feeds.epc import location_of
+from streams.feeds.epc import gtin_of, location_of, looks_rounded
 from streams.ingest.result import EventRejected
-from streams.records import CHECKOUT, INSIDE, NO_RSSI, PORTAL
+from streams.records import CHECKOUT, INSIDE, NO_RSSI, PORTAL, key_of
 
 Value = TypeVar("Value")
 
@@ -107,3 +107,32 @@ def _at_antenna(name: str, antennas: dict[int | None, Portal], antenna: int | No
         cause = "its antennas stand in different places; set it to report the antenna"
         raise EventRejected("unknown_reader", f"the read of {name!r} names no antenna, and {cause}")
     return min(antennas.values())  # the one with the lowest floor
+
+
+class Article(NamedTuple):
+    """A product's item, or one of its cases."""
+
+    product: int  # its key
+    units: int = 0  # in a case; 0 for the item itself
+    case: int = 0  # a case's GTIN as a number
+
+
+class Catalogue:
+    def __init__(self, chain: Chain) -> None:
+        self._ids = Names((product.id, Article(key_of(product.id))) for product in chain.products)
+        self.by_gtin: dict[str, Article] = {}
+        for product in chain.products:
+            item = self._ids[product.id]
+            if product.gtin:
+                self.by_gtin[product.gtin] = item
+            for gtin, units in product.packs.items():
+                self.by_gtin[gtin] = Article(item.product, units, int(gtin))
+
+    def article(self, name: str) -> Article:
+        """By a product's id, or by any spelling of one of its GTINs."""
+        if article := self._ids.get(name) or self.by_gtin.get(name):
+            return article
+        if article := self.by_gtin.get(gtin_of(name) or "") or self._ids.find(name):
+            return article
+        hint = "; a spreadsheet probably changed it into a number" if looks_rounded(name) else ""
+        raise EventRejected("unknown_product", f"the chain has no product {name!r}{hint}")
