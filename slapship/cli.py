@@ -8,20 +8,16 @@ from typing import Annotated
 
 import typer
 
-from slapship.commands.backtest import backtest
 from slapship.commands.broker import broker
 from slapship.commands.check import check
-from slapship.commands.close import close
 from slapship.commands.decode import decode
 from slapship.commands.demo import demo
 from slapship.commands.init import init
-from slapship.commands.rejects import rejects
+from slapship.commands.remote import close, rejects, send, tail
 from slapship.commands.replay import replay
-from slapship.commands.send import send
 from slapship.commands.serve import serve
 from slapship.commands.solve import solve
-from slapship.commands.tail import tail
-from slapship.commands.value import value
+from slapship.commands.studies import backtest, value
 from slapship.console import complain
 from streams.errors import InvalidInput, Unavailable
 

@@ -1,42 +1,36 @@
 """Decisions and rejects, for people."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+import json
+from collections import Counter
+from collections.abc import Iterable, Sequence
 
-from rich import box
 from rich.table import Table
 
-from slapship.console import err, plain, warn
+from schemas.calendar import Calendar, moment_of
+from schemas.chain import Chain
+from schemas.decisions import Decision
+from slapship.console import counted, err, number_columns, out, plain, table, warn, word_column
+from streams.feeds.decoded import Reject
+from streams.ingest.summary import IngestSummary
 
-if TYPE_CHECKING:
-    from schemas.calendar import Calendar
-    from schemas.chain import Chain
-    from schemas.decisions import Decision
-    from streams.ingest.summary import IngestSummary
+_MOST_CAUSES = 40
 
 
-def period_title(decision: "Decision", calendar: "Calendar") -> str:
+def period_title(decision: Decision, calendar: Calendar) -> str:
     local = decision.starts.astimezone(calendar.zone)
     clock = "" if calendar.follows_local_clock else f" {local:%H:%M:%S}"
     return f"Period {decision.period}, {local:%a %Y-%m-%d}{clock}"
 
 
-def decision_table(decisions: Sequence["Decision"], chain: "Chain") -> Table:
+def decision_table(decisions: Sequence[Decision], chain: Chain) -> Table:
     """One period's decisions."""
-    table = Table(
-        title=period_title(decisions[0], chain.calendar),
-        title_justify="left",
-        title_style="bold",
-        box=box.SIMPLE_HEAD,
-    )
-    table.add_column("Product", overflow="fold")
-    for heading in ("Ship", "Order", "In store", "Downstream", "up to", "Total", "up to"):
-        table.add_column(heading, justify="right")
+    numbers = number_columns("Ship", "Order", "In store", "Downstream", "up to", "Total", "up to")
+    shown = table(word_column("Product"), *numbers, title=period_title(decisions[0], chain.calendar))
     store = chain.topology.names[chain.topology.only_store]
     for decision in decisions:
         position = decision.position
         units = position.installations.get(store)  # `tail` may have been given another chain's file
-        table.add_row(
+        shown.add_row(
             plain(decision.product),
             plain(decision.ship, "bold green" if decision.ship else "dim"),
             plain(decision.order, "bold cyan" if decision.order else "dim"),
@@ -48,11 +42,11 @@ def decision_table(decisions: Sequence["Decision"], chain: "Chain") -> Table:
         )
     notes = [f"{decision.product}: {alert.message}" for decision in decisions for alert in decision.alerts]
     if notes:
-        table.caption, table.caption_justify = plain("\n".join(notes), "yellow"), "left"
-    return table
+        shown.caption, shown.caption_justify = plain("\n".join(notes), "yellow"), "left"
+    return shown
 
 
-def show_faults(summary: "IngestSummary", advice: str = "set aside") -> None:
+def show_faults(summary: IngestSummary, advice: str = "set aside") -> None:
     """The warnings, then each reason with its first few causes."""
     for warning in summary.warnings:
         warn(warning)
@@ -64,5 +58,31 @@ def show_faults(summary: "IngestSummary", advice: str = "set aside") -> None:
             err.print(plain(f"    {origin}: {message}"), soft_wrap=True)
 
 
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'' if count == 1 else 's'}"
+def show_summary(summary: IngestSummary, as_json: bool, advice: str) -> None:
+    """The totals go to standard output only as JSON. What was set aside always goes to standard error."""
+    if as_json:
+        print(json.dumps(summary.to_json()))
+    else:
+        ignored = f", {counted(summary.ignored, 'foreign or weak read')} ignored" if summary.ignored else ""
+        err.print(f"{counted(summary.accepted, 'event')} accepted{ignored}", soft_wrap=True)
+    show_faults(summary, advice)
+
+
+def show_rejects(rejects: Iterable[tuple[int, Reject]], calendar: Calendar) -> None:
+    """One row for each cause, the commonest first."""
+    counts: Counter[tuple[str, str]] = Counter()
+    latest = {}
+    for time, reject in rejects:
+        counts[reject.reason, reject.message] += 1
+        latest[reject.reason, reject.message] = moment_of(time).astimezone(calendar.zone), reject.origin
+    if not counts:
+        out.print("Nothing is set aside.")
+        return
+    shown = table(*number_columns("Records"), *map(word_column, ("Reason", "Cause", "The latest")))
+    for (reason, message), count in counts.most_common(_MOST_CAUSES):
+        moment, origin = latest[reason, message]
+        shown.add_row(f"{count:,}", plain(reason), plain(message), plain(f"{moment:%Y-%m-%d %H:%M} {origin}"))
+    out.print(shown)
+    more = f", for {len(counts) - _MOST_CAUSES:,} more causes too" if len(counts) > _MOST_CAUSES else ""
+    total = counted(counts.total(), "record")
+    out.print(f"{total} set aside{more}. --json lists each; --resend tries them again.", soft_wrap=True)

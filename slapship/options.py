@@ -5,10 +5,8 @@ from typing import Annotated
 
 import typer
 
-ChainFile = Annotated[Path, typer.Argument(metavar="CHAIN", help="The chain file.", show_default=False)]
-FeedFiles = Annotated[
-    list[Path], typer.Argument(metavar="FILE...", help="Feeds in any supported format.", show_default=False)
-]
+ChainFile = Annotated[Path, typer.Argument(metavar="CHAIN", help="The chain file.")]
+FeedFiles = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Feeds in any supported format.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON (Lines), and nothing else.")]
 Reader = Annotated[
     str | None, typer.Option("--reader", metavar="NAME", help="The reader, for files that do not name one.")
@@ -30,3 +28,5 @@ BrokerAddress = Annotated[
         help="A Kafka broker. SLAPSHIP_KAFKA_PREFIX sets the prefix of the topics.",
     ),
 ]
+ReportFile = Annotated[Path, typer.Option(metavar="FILE", help="Where the HTML report goes.")]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Write none.")]

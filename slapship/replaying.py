@@ -1,7 +1,6 @@
 """Files through the core, with no service."""
 
 import json
-import sys
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from pathlib import Path
@@ -9,9 +8,9 @@ from typing import TextIO
 
 from schemas.calendar import Calendar, moment_of
 from schemas.chain import Chain
-from slapship.console import err, out, warn
-from slapship.display import counted, decision_table, show_faults
-from slapship.feed_files import progress_bar, reading, require_readable
+from slapship.console import counted, err, out, print_lines, progress_bar, warn
+from slapship.display import decision_table, show_faults
+from slapship.files import reading, require_readable
 from slapship.moments import period_named
 from streams.chain_file import load_chain
 from streams.core.core import CloseResult, Core
@@ -84,12 +83,9 @@ def _show(closes: Iterator[CloseResult], through: int, chain: Chain, as_json: bo
                 progress.stop()
             progress.advance(task)
             if as_json:
-                sys.stdout.buffer.writelines(
-                    each.model_dump_json().encode() + b"\n" for each in closed.decisions
-                )
+                print_lines(each.model_dump_json().encode() for each in closed.decisions)
             elif closed.decisions:
                 out.print(decision_table(closed.decisions, chain))
-    sys.stdout.flush()
 
 
 def _sum_up(summary: IngestSummary, rejects: Path | None, as_json: bool) -> None:

@@ -1,13 +1,12 @@
 """Decisions as they are published. In each stream here, None means that no more are waiting."""
 
-import sys
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 from typing import NamedTuple
 
 from schemas.chain import Chain
 from schemas.decisions import Decision
-from slapship.console import out
+from slapship.console import out, print_lines
 from slapship.display import decision_table
 from streams.runtime.archive import heading_of
 
@@ -41,8 +40,7 @@ def each_once(bodies: Iterable[bytes | None], chain: Chain, end: End) -> Iterato
 
 def as_lines(bodies: Iterable[bytes | None]) -> None:
     for body in filter(None, bodies):
-        sys.stdout.buffer.write(body + b"\n")
-        sys.stdout.buffer.flush()
+        print_lines([body])
 
 
 def as_tables(bodies: Iterable[bytes | None], chain: Chain) -> None:

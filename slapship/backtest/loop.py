@@ -11,9 +11,8 @@ from slapship.backtest.inventory import Inventory
 from slapship.backtest.scenario import Scenario
 from slapship.backtest.score import Score
 from slapship.backtest.textbook import Textbook
-from slapship.simulation.costs import CostModel
+from slapship.simulation.costs import CostModel, sell
 from slapship.simulation.draws import LeadTimes, RandomDraws
-from slapship.simulation.selling import sell
 from streams.arrays import Array
 from streams.errors import Unavailable
 

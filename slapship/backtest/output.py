@@ -3,14 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
-from rich import box
-from rich.table import Table
-
 from slapship.backtest.loop import Backtest
 from slapship.backtest.score import COSTS, Score
 from slapship.backtest.textbook import WINDOW
-from slapship.console import out, plain
-from slapship.display import counted
+from slapship.console import counted, number_columns, out, plain, table
 from slapship.reports.scales import amount
 
 POLICIES = ("Slapship", "Tuned rule", "Textbook rule")  # as Backtest.scores
@@ -75,14 +71,11 @@ def rows(test: Backtest, indent: str) -> list[tuple[str, ...]]:
 
 
 def print_result(test: Backtest) -> None:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
-    table.add_column()
-    for policy in POLICIES:
-        table.add_column(policy, justify="right")
+    shown = table("", *number_columns(*POLICIES), pad_edge=False)
     for index, row in enumerate(rows(test, indent="  ")):
-        table.add_row(*row, style="" if index else "bold")
+        shown.add_row(*row, style="" if index else "bold")
     out.print(plain(scope(test), "bold"))
-    out.print(table)
+    out.print(shown)
     out.print(plain(conclusion(test), "bold"))
     out.print(plain(tuning(test), "dim"))
 

@@ -15,10 +15,15 @@ from schemas.chain import Chain
 from schemas.errors import explain
 from schemas.fields import MAX_UNITS
 from schemas.gtin import gtin14
-from slapship.display import counted
+from slapship.console import counted
+from slapship.display import show_faults
+from slapship.files import require_readable
 from streams.arrays import Array
+from streams.chain_file import load_chain
 from streams.errors import InvalidInput
-from streams.feeds.tables.history import SalesHistory
+from streams.feeds.decoded import BadFeed
+from streams.feeds.tables.history import SalesHistory, read_sales
+from streams.ingest.summary import IngestSummary
 
 _LONGEST_GAP = 366  # days; more is taken for a mistyped date
 _MONTH = 30  # days
@@ -42,10 +47,13 @@ class Scenario:
         return range(self.history + self.warm_up, len(self.demand))
 
 
-def scenario_of(
-    chain: Chain, sales: SalesHistory, path: Path, history: int, warm_up: int, seed: int
-) -> Scenario:
+def load_scenario(chain_file: Path, path: Path, history: int, warm_up: int, seed: int) -> Scenario:
+    """`path` is the sales table's."""
+    chain = load_chain(chain_file, need_products=False)
+    sales = _read_sales(path, chain)
     days, periods, notes = _calendar(chain, sales, path)
+    if sales.rejects:
+        notes.append(f"the result leaves out {counted(len(sales.rejects), 'record')} that could not be read")
     demand = np.zeros((periods[-1] + 1, len(sales.products)), np.int64)
     np.add.at(demand, periods, sales.quantities)
     if _ends_midway(sales, days):
@@ -59,6 +67,18 @@ def scenario_of(
         product = sales.products[int(np.abs(demand).max(axis=0).argmax())]
         raise InvalidInput(f"{path}: {product!r} sells over {MAX_UNITS:,} units in one period")
     return Scenario(_chain_for(chain, sales, days, path), demand, history, warm_up, seed, notes)
+
+
+def _read_sales(path: Path, chain: Chain) -> SalesHistory:
+    require_readable([path])
+    try:
+        sales = read_sales(path, chain.tables, chain.calendar.zone)
+    except BadFeed as error:
+        raise InvalidInput(str(error)) from None
+    summary = IngestSummary()
+    summary.count_rejects(sales.rejects)
+    show_faults(summary, "set aside, and taken as no sale")
+    return sales
 
 
 def _calendar(chain: Chain, sales: SalesHistory, path: Path) -> tuple[int, Array, list[str]]:

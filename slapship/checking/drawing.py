@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 
-from rich import box
 from rich.table import Table
 from rich.text import Text
 
@@ -12,8 +11,8 @@ from schemas.decisions import Decision
 from schemas.products import Lane, Product
 from schemas.topology import SUPPLIER
 from slapship.checking.lint import mean_demand
-from slapship.console import out, plain
-from slapship.display import counted
+from slapship.console import counted, number_columns, out, plain, table, word_column
+from slapship.simulation.draws import mean_of
 
 _UNITS = (("week", 604_800), ("day", 86_400), ("hour", 3600), ("minute", 60))
 
@@ -28,9 +27,7 @@ def calendar_line(calendar: Calendar) -> str:
 def drawing(chain: Chain) -> Table:
     """Top to bottom, as goods flow."""
     node, arrow = "●↓" if out.encoding.startswith("utf") else "ov"
-    grid = Table.grid(padding=(0, 1))
-    for _ in range(3):
-        grid.add_column(overflow="fold")
+    grid = Table.grid(*(word_column("") for _ in range(3)), padding=(0, 1))
     grid.add_row(plain(node, "dim"), plain("supplier", "dim"))
     topology = chain.topology
     roles = dict.fromkeys(topology.stores, " (sells)") | {topology.main: " (main)"}
@@ -50,8 +47,7 @@ def _lane(name: str, lane: Lane) -> str:
     if not lane.lead_time:
         return f"{name}: as each product says"
     shortest, longest = min(lane.lead_time), max(lane.lead_time)
-    mean = sum(periods * chance for periods, chance in lane.lead_time.items())
-    varying = f"{shortest} to {longest} periods, {mean:.3g} on average"
+    varying = f"{shortest} to {longest} periods, {mean_of(lane.lead_time):.3g} on average"
     length = counted(shortest, "period") if shortest == longest else varying
     closed = f"; closed {', '.join(map(str, lane.closed))}" if lane.closed else ""
     return f"{name}: {length}{closed}"
@@ -67,15 +63,12 @@ def _readers(installation: Installation) -> Iterator[str]:
             yield f"{role} {', '.join(readers)}"
 
 
-def levels_table(products: Sequence[Product], decisions: dict[str, Decision], title: str) -> Table:
-    table = Table(title=title, title_justify="left", title_style="bold", box=box.SIMPLE_HEAD)
-    table.add_column("Product", overflow="fold")
-    table.add_column("GTIN")
-    for heading in ("Demand", "Ship up to", "Order up to"):
-        table.add_column(heading, justify="right")
+def levels_table(products: Sequence[Product], decisions: dict[str, Decision]) -> Table:
+    numbers = number_columns("Demand", "Ship up to", "Order up to")
+    shown = table(word_column("Product"), "GTIN", *numbers, title="Levels in period 0")
     for product in products:
         mean, decision = mean_demand(product), decisions.get(product.id)
         levels = (decision.ship_up_to, decision.order_up_to) if decision else ("-", "-")
         demand = f"{mean:,.6g}" if mean is not None else "forecast" if product.forecast else "to learn"
-        table.add_row(*map(plain, (product.id, product.gtin or "-", demand, *levels)))
-    return table
+        shown.add_row(*map(plain, (product.id, product.gtin or "-", demand, *levels)))
+    return shown

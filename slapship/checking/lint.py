@@ -63,7 +63,7 @@ def _about_calendar(calendar: Calendar, now: int) -> Iterator[Remark]:
 
 
 def _about_readers(chain: Chain) -> Iterator[Remark]:
-    main, installations = chain.installations[chain.main], chain.installations
+    main, installations = chain.installations[chain.topology.main], chain.installations
     if not any(each.all_readers for each in installations):
         yield "installations", "none has a reader, so goods are followed by receipts and counts alone"
         return
@@ -142,6 +142,3 @@ def mean_demand(product: Product) -> float | None:
     if product.demand.mean:
         return product.demand.mean[0]
     return sum(units * chance for units, chance in enumerate(product.demand.pmf or ()))
-
-
-doubts = lint

@@ -10,8 +10,7 @@ from schemas.decisions import Decision, Position
 from schemas.products import Product
 from slapship.checking.drawing import calendar_line, drawing, levels_table
 from slapship.checking.lint import Finding, lint
-from slapship.console import err, out, plain, warn
-from slapship.display import counted
+from slapship.console import counted, err, out, plain, warn
 from streams.chain_file import load_chain
 from streams.runtime.clock import now
 
@@ -27,8 +26,12 @@ def run(path: Path, every: bool, as_json: bool) -> None:
     found = [Finding("products", note) for note in notes] + lint(chain, decisions.values(), now())
     if as_json:
         print(json.dumps(_report(chain, decisions, found)))
-    else:
-        _show(path, chain, products, decisions, found)
+        return
+    _show_levels(chain, products, decisions)
+    for finding in found:
+        warn(f"{finding.key}: {finding.message}{_which(finding.products, len(chain.products))}")
+    outcome = f"can be used, with {counted(len(found), 'warning')}" if found else "is ready to use"
+    out.print(plain(f"{path} {outcome}.", "yellow" if found else "green"), soft_wrap=True)
 
 
 def _first_decisions(chain: Chain, products: Sequence[Product]) -> dict[str, Decision]:
@@ -56,26 +59,16 @@ def _report(chain: Chain, decisions: dict[str, Decision], found: list[Finding]) 
     }
 
 
-def _show(
-    path: Path,
-    chain: Chain,
-    products: Sequence[Product],
-    decisions: dict[str, Decision],
-    found: list[Finding],
-) -> None:
+def _show_levels(chain: Chain, products: Sequence[Product], decisions: dict[str, Decision]) -> None:
     out.print(plain(calendar_line(chain.calendar), "bold"), end="\n\n")
     out.print(drawing(chain))
     out.print()
     if products:
-        out.print(levels_table(products, decisions, "Levels in period 0"))
+        out.print(levels_table(products, decisions))
         if rest := len(chain.products) - len(products):
             out.print(f"  ... and {counted(rest, 'more product')}; --all shows them.\n")
         out.print("Ship up to: units in the store and on their way to it.", style="dim")
         out.print("Order up to: units in the whole chain and on order.\n", style="dim")
-    for finding in found:
-        warn(f"{finding.key}: {finding.message}{_which(finding.products, len(chain.products))}")
-    outcome = f"can be used, with {counted(len(found), 'warning')}" if found else "is ready to use"
-    out.print(plain(f"{path} {outcome}.", "yellow" if found else "green"), soft_wrap=True)
 
 
 def _which(products: Sequence[str], total: int) -> str:

@@ -1,8 +1,14 @@
 """What `send`, `close`, `tail` and `rejects` need of a running service, over HTTP or through its broker."""
 
+import logging
+import os
 from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Protocol
 
+from schemas.chain import Chain
+from slapship.console import warn
+from streams.errors import InvalidInput
 from streams.feeds.decoded import Reject
 from streams.ingest.summary import IngestSummary
 
@@ -30,3 +36,37 @@ class Client(Protocol):
         """Ingest the rejects again, under the service's present chain. Repeating it is harmless."""
 
     def disconnect(self) -> None: ...
+
+
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        warn(record.getMessage())
+
+
+@contextmanager
+def connected(chain: Chain, url: str | None, broker: str | None) -> Iterator[Client]:
+    warnings = _Warnings(logging.WARNING)
+    with ExitStack() as stack:
+        for logger in map(logging.getLogger, ("streams", "slapship.clients")):
+            logger.addHandler(warnings)
+            stack.callback(logger.removeHandler, warnings)
+        client = _client(chain, url, broker)
+        stack.callback(client.disconnect)
+        yield client
+
+
+def _client(chain: Chain, url: str | None, broker: str | None) -> Client:
+    if url and broker:  # an option wins over the environment
+        url = None if url == os.environ.get("SLAPSHIP_URL") else url
+        broker = None if broker == os.environ.get("SLAPSHIP_BROKER") else broker
+    if url and not broker:
+        from slapship.clients.http import HttpClient
+
+        return HttpClient(chain.calendar, url)
+    if broker and not url:
+        from slapship.clients.kafka import KafkaClient
+
+        return KafkaClient(chain, broker)
+    raise InvalidInput(
+        "name the service with either --url, such as http://127.0.0.1:8080, or --broker HOST:PORT"
+    )

@@ -1,18 +1,19 @@
 """`slapship decode`: any supported feed as native events."""
 
+import json
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from slapship.options import Reader, Source
+from slapship.console import out, progress_bar, warn
+from slapship.files import reading, require_readable
+from slapship.options import FeedFiles, Reader, Source
 
 
 def decode(
-    files: Annotated[
-        list[Path],
-        typer.Argument(metavar="FILE...", help="Feeds in any supported format.", show_default=False),
-    ],
+    files: FeedFiles,
     reader: Reader = None,
     source: Source = None,
     chain_file: Annotated[
@@ -22,13 +23,8 @@ def decode(
     _as_json: Annotated[bool, typer.Option("--json", help="Changes nothing: this is always JSON.")] = False,
 ) -> None:
     """Print any supported feed as native events, one JSON object a line."""
-    import json
-    import sys
-
     from schemas.tables import Tables
-    from slapship.console import out, warn
     from slapship.display import show_faults
-    from slapship.feed_files import progress_bar, reading, require_readable
     from streams.chain_file import load_chain
     from streams.feeds.decoded import Origin, ReaderStatus, Reject
     from streams.feeds.export import as_native

@@ -41,9 +41,8 @@ def demo(
         raise InvalidInput("--pace: must be between 0 and 86400 seconds")
     if url is not None and chain_file is not None:
         from slapship.demo import live
-        from streams.chain_file import load_chain
 
-        live.drive(load_chain(chain_file), chain_file, url, pace, seed, as_json)
+        live.drive(chain_file, url, pace, seed, as_json)
     elif serve:
         from slapship.demo import live
 

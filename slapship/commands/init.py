@@ -1,5 +1,6 @@
 """`slapship init`: a chain file and a catalogue to start from."""
 
+import json
 import os
 import shlex
 from contextlib import suppress
@@ -25,8 +26,6 @@ def init(
     as_json: Annotated[bool, typer.Option("--json", help="Print the files' paths as JSON.")] = False,
 ) -> None:
     """Write a commented chain file and a catalogue that run as they are."""
-    import json
-
     chain, products = paths = [folder / name for name in _FILES]
     if folder.suffix.lower() == ".toml":  # the chain file's own name
         chain, products = paths = [folder, folder.with_name(_FILES[1])]

@@ -5,15 +5,12 @@ from typing import Annotated
 
 import typer
 
-from slapship.options import ChainFile, Json, Reader, Source
+from slapship.options import ChainFile, FeedFiles, Json, Reader, Source
 
 
 def replay(
     chain_file: ChainFile,
-    files: Annotated[
-        list[Path],
-        typer.Argument(metavar="FILE...", help="Feeds in any supported format.", show_default=False),
-    ],
+    files: FeedFiles,
     until: Annotated[
         str | None,
         typer.Option(

@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from rich.progress import Progress
 
-from slapship.console import warn
-from slapship.feed_files import progress_bar, reading, require_readable
+from slapship.console import print_lines, progress_bar, warn
+from slapship.files import reading, require_readable
 from slapship.options import Json
 from streams.errors import InvalidInput
 
@@ -21,7 +22,7 @@ _EXAMPLES = 3  # of those not solved
 def solve(
     file: Annotated[
         Path,
-        typer.Argument(metavar="PROBLEM.json", help="One problem, or a list of them.", show_default=False),
+        typer.Argument(metavar="PROBLEM.json", help="One problem, or a list of them."),
     ],
     exact: Annotated[
         bool,
@@ -42,26 +43,23 @@ def solve(
         problems = ProblemFile(str(file), stream)
         found = answers(problems.entries(), exact)
         if problems.is_list:
-            return _report_many(file, found, as_json, progress)
+            _report_many(file, found, as_json, progress)
+            return
         (answer,) = found
     if "error" in answer:
         raise InvalidInput(f"{file}: {answer['error']}")
-    if not as_json:
-        return tables.show_one(answer)
-    _print_lines([answer])
+    _print_lines([answer]) if as_json else tables.show_one(answer)
     for warning in answer.get("warnings", ()):
         warn(warning)
-    return None
 
 
 def _print_lines(answers: list[dict[str, Any]]) -> None:
     import msgspec
 
-    sys.stdout.buffer.write(msgspec.json.Encoder().encode_lines(answers))
-    sys.stdout.buffer.flush()
+    print_lines(map(msgspec.json.encode, answers))
 
 
-def _report_many(file: Path, found: Iterator[dict[str, Any]], as_json: bool, progress: Any) -> None:
+def _report_many(file: Path, found: Iterator[dict[str, Any]], as_json: bool, progress: Progress) -> None:
     from slapship.solving import tables
 
     count, failed, warned, examples = 0, 0, 0, list[str]()

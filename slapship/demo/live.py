@@ -13,13 +13,13 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from schemas.chain import Chain
 from slapship.console import out, plain
 from slapship.demo.roastery import CONDITIONS, TRUE_LEAD_TIME, roastery
 from slapship.page import mount
 from slapship.service_log import start_logging
 from slapship.simulation.remote import Remote
 from slapship.simulation.world import World, simulated_products
+from streams.chain_file import load_chain
 from streams.errors import Unavailable
 from streams.runtime.settings import Settings
 from streams.service import running
@@ -30,9 +30,10 @@ _HISTORY = 28  # days that pass at once, so that the page has something to show
 _RETRY = 2.0  # seconds
 
 
-def drive(chain: Chain, source: Path, url: str, pace: float, seed: int, as_json: bool) -> None:
+def drive(chain_file: Path, url: str, pace: float, seed: int, as_json: bool) -> None:
     """Until stopped. After an outage it starts afresh, with a count of every installation."""
-    simulated_products(chain, source)
+    chain = load_chain(chain_file)
+    simulated_products(chain, chain_file)
     start_logging(as_json=False)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     conditions = replace(CONDITIONS, lost_trucks=())

@@ -1,10 +1,9 @@
 """A report's parts, and its file."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -12,9 +11,7 @@ from slapship.reports.plots import COLOURS, BarPlot, IntervalPlot, LinePlot
 from streams.errors import InvalidInput
 
 
-@dataclass(frozen=True)
-class Text:
-    kind: ClassVar[str] = "text"
+class Text(NamedTuple):
     text: str
     warning: bool = False
 
@@ -25,18 +22,13 @@ class Figure(NamedTuple):
     note: str = ""
 
 
-@dataclass(frozen=True)
-class Headline:
-    kind: ClassVar[str] = "headline"
+class Headline(NamedTuple):
     figures: Sequence[Figure]
 
 
-@dataclass(frozen=True)
-class Table:
-    kind: ClassVar[str] = "table"
-    columns: Sequence[str]
+class Table(NamedTuple):
+    columns: Sequence[str]  # the first holds words; numbers follow, set to the right
     rows: Sequence[Sequence[str]]
-    words: int = 1  # how many columns hold words; numbers follow, set to the right
     folded: str = ""  # if given, the table is hidden under these words until they are clicked
 
 

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 from slapship.reports.scales import Scale, amount
 
@@ -15,9 +14,7 @@ class Line(NamedTuple):
     values: Sequence[float]  # one for each of the plot's labels; NaN leaves a gap
 
 
-@dataclass(frozen=True)
-class LinePlot:
-    kind: ClassVar[str] = "lines"
+class LinePlot(NamedTuple):
     title: str
     labels: Sequence[str]  # evenly spaced along the bottom; only a few are printed
     lines: Sequence[Line]
@@ -49,11 +46,9 @@ class Bar(NamedTuple):
     values: Sequence[float]  # one for each of the plot's parts
 
 
-@dataclass(frozen=True)
-class BarPlot:
+class BarPlot(NamedTuple):
     """Horizontal bars, each a stack of its parts; negative ones go left."""
 
-    kind: ClassVar[str] = "bars"
     title: str
     bars: Sequence[Bar]
     parts: Sequence[str] = ()  # for the legend
@@ -85,11 +80,9 @@ class Interval(NamedTuple):
     high: float
 
 
-@dataclass(frozen=True)
-class IntervalPlot:
+class IntervalPlot(NamedTuple):
     """Estimates with their intervals, coloured by the side of zero that they lie on."""
 
-    kind: ClassVar[str] = "intervals"
     title: str
     intervals: Sequence[Interval]
     spell: Callable[[float], str] = amount

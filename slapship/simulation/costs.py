@@ -1,4 +1,4 @@
-"""What a period truly costs, by the chain file's prices. Both simulators charge by it."""
+"""What a period sells, and what it truly costs by the chain file's prices. Both simulators go by it."""
 
 from datetime import date
 from typing import Generic, NamedTuple, TypeVar
@@ -62,3 +62,10 @@ def prices_of(costs: Costs) -> ByCost[tuple[float, ...]]:
         return prices
     # The newsvendor's ratio.
     return prices._replace(shortage=tuple(each * level / (1 - level) for each in costs.store_holding))
+
+
+def sell(in_store: Array, demand: Array) -> Array:
+    """Takes `demand` off `in_store`, and gives the units that were served at once. The rest is backlogged."""
+    served = np.maximum(np.minimum(demand, in_store), 0)
+    in_store -= demand
+    return served

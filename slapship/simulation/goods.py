@@ -10,8 +10,8 @@ from schemas.chain import Chain
 from schemas.decisions import Position
 from schemas.topology import SUPPLIER, SUPPLY
 from slapship.simulation.conditions import Conditions
+from slapship.simulation.costs import sell
 from slapship.simulation.draws import LeadTimes, RandomDraws, draw_demand
-from slapship.simulation.selling import sell
 from streams.arrays import Array, joined
 from streams.records import key_of
 

@@ -80,7 +80,7 @@ class World:
         if chain.policy.follow == "confirmed":
             transactions.append(self._reporter.confirm(period, ship, order))
         # The dock works from the books' figure, so what has lapsed there is no longer sent.
-        self._to_ship = np.minimum(self._to_ship, booked[:, chain.main]) + ship
+        self._to_ship = np.minimum(self._to_ship, booked[:, chain.topology.main]) + ship
         shipped = np.minimum(self._to_ship, goods.at_main)
         self._to_ship -= shipped
         moved = goods.step(period, shipped, order)
@@ -100,5 +100,5 @@ class World:
             if (row := self._rows.get(each.product)) is not None:
                 ship[row], order[row] = each.ship, each.order
                 booked[row] = list(each.position.installations.values())
-                booked[row, self.chain.main] = each.position.to_ship
+                booked[row, self.chain.topology.main] = each.position.to_ship
         return ship, order, booked

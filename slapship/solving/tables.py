@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from itertools import groupby
 
-from rich import box
 from rich.table import Table
 
-from slapship.console import out, plain, warn
+from slapship.console import number_columns, out, plain, table
 from slapship.solving.answers import AnswerJson
 
 _LEVELS = {"ship_up_to": "Ship up to", "order_up_to": "Order up to", "reorder_point": "Order at or below"}
@@ -14,20 +13,9 @@ _RESULTS = {"ship": "Ship", "order": "Order", "expected_cost": "Expected cost"}
 
 
 def _cell(value: object) -> str:
-    return (
-        f"{value:,.4f}"
-        if isinstance(value, float)
-        else f"{value:,}"
-        if isinstance(value, int)
-        else str(value)
-    )
-
-
-def _table(*headings: str, title: str | None = None) -> Table:
-    table = Table(headings[0], box=box.SIMPLE_HEAD, title=title, title_justify="left", title_style="bold")
-    for heading in headings[1:]:
-        table.add_column(heading, justify="right")
-    return table
+    if isinstance(value, float):
+        return f"{value:,.4f}"
+    return f"{value:,}" if isinstance(value, int) else str(value)
 
 
 def show_one(answer: AnswerJson) -> None:
@@ -45,27 +33,25 @@ def show_one(answer: AnswerJson) -> None:
             f"Expected cost {cost}, of which {early} falls at the store before today's shipment arrives."
         )
     if costs := answer.get("deployment_costs"):
-        table = _table("Installations with readers", "Expected cost", "Saving")
+        shown = table("Installations with readers", *number_columns("Expected cost", "Saving"))
         for covered, each in enumerate(costs):
-            table.add_row(str(covered), _cell(each), _cell(max(costs[0] - each, 0.0)))
-        out.print(table)
-    for warning in answer.get("warnings", ()):
-        warn(warning)
+            shown.add_row(str(covered), _cell(each), _cell(max(costs[0] - each, 0.0)))
+        out.print(shown)
 
 
 def _by_period(answer: AnswerJson) -> Table:
     """Periods in a row with equal levels share a line."""
     keys = [key for key in _LEVELS if key in answer]
-    table, first = _table("Periods", *(_LEVELS[key] for key in keys)), 0
+    shown, first = table("Periods", *number_columns(*(_LEVELS[key] for key in keys))), 0
     for levels, run in groupby(zip(*(answer[key] for key in keys), strict=True)):
         last = first + len(list(run)) - 1
         for_ever = answer.get("cycle") == 1 and last == len(answer[keys[0]]) - 1
-        table.add_row(
+        shown.add_row(
             f"{first} on" if for_ever else f"{first} to {last}" if last > first else str(first),
             *map(_cell, levels),
         )
         first = last + 1
-    return table
+    return shown
 
 
 def show_many(answers: Sequence[AnswerJson], first: int) -> None:
@@ -73,16 +59,17 @@ def show_many(answers: Sequence[AnswerJson], first: int) -> None:
     headings = {
         key: name for key, name in (_LEVELS | _RESULTS).items() if any(key in each for each in answers)
     }
-    table = _table("Problem", *headings.values(), title="Period 0" if first == 1 else None)
-    table.add_column("Notes")
+    shown = table(
+        "Problem", *number_columns(*headings.values()), "Notes", title="Period 0" if first == 1 else None
+    )
     for number, answer in enumerate(answers, first):
         values = (answer.get(key, "") for key in headings)
         notes = [answer["error"]] if "error" in answer else list(answer.get("warnings", ()))
         if "deployment_costs" in answer:
             notes.append(f"cost by readers: {' → '.join(map(_cell, answer['deployment_costs']))}")
-        table.add_row(
+        shown.add_row(
             plain(answer.get("name", number)),
             *(_cell(each[0] if isinstance(each, list) else each) for each in values),
             plain("; ".join(notes), "red" if "error" in answer else ""),
         )
-    out.print(table)
+    out.print(shown)

@@ -1,4 +1,4 @@
-"""The places that could have a portal, and the chain as each choice of them sees it."""
+"""The installations that could have a portal, and the chain as each choice of them sees it."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -61,8 +61,8 @@ def covered(chain: Chain, products: Sequence[Product], coverage: Coverage) -> Ch
         Installation(name="main", main=True),
         Installation(name="sent", readers=("tagging station",) * bool(coverage), read_rate=1),
         *(
-            Installation(name=str(place), readers=(str(place),) * (name in rates), read_rate=rates.get(name))
-            for place, name in enumerate(further or [first])
+            Installation(name=str(leg), readers=(str(leg),) * (name in rates), read_rate=rates.get(name))
+            for leg, name in enumerate(further or [first])
         ),
     ]
     longest = max(max(chain.terms(product).distribution.lead_time) for product in products)

@@ -3,11 +3,10 @@
 from dataclasses import asdict
 from typing import Any
 
-from rich import box
 from rich.padding import Padding
-from rich.table import Table
+from rich.table import Column
 
-from slapship.console import out, plain
+from slapship.console import out, plain, table
 from slapship.value import words
 from slapship.value.estimates import CONFIDENCE
 from slapship.value.study import LayoutResult, Performance, Study
@@ -20,25 +19,23 @@ def print_study(study: Study) -> None:
         max(abs(each.saving.mean), each.tags, each.portals, *map(abs, each.net)) for each in study.results
     )
     unit, scale = next((unit, scale) for unit, scale in _UNITS if largest >= 100 * unit or unit == 1)
-    table = Table(
+    headings = (
+        each.replace(" reads", "\nreads").replace(" tag", "\ntag price") for each in words.COLUMNS[1:]
+    )
+    shown = table(
+        Column(words.COLUMNS[0], overflow="fold", min_width=16),
+        *(Column(heading, justify="right", overflow="fold") for heading in headings),
         title=f"What readers are worth a year{scale}, against book stock and counts",
-        title_justify="left",
-        title_style="bold",
-        box=box.SIMPLE_HEAD,
         pad_edge=False,
         collapse_padding=True,
     )
-    table.add_column(words.COLUMNS[0], overflow="fold", min_width=16)
-    for heading in words.COLUMNS[1:]:
-        wrapped = heading.replace(" reads", "\nreads").replace(" tag", "\ntag price")
-        table.add_column(wrapped, justify="right", overflow="fold")
     for title, results in words.roll_outs(study):
-        table.add_row(plain(title.removeprefix("From the ").capitalize(), "italic"))
+        shown.add_row(plain(title.removeprefix("From the ").capitalize(), "italic"))
         for result in results:
             name, *cells, net, price = words.row(result, unit)
             colour = "green" if result.net.low > 0 else "red" if result.net.high < 0 else "yellow"
-            table.add_row(Padding(plain(name), (0, 0, 0, 1)), *cells, plain(net, colour), price)
-    out.print(table)
+            shown.add_row(Padding(plain(name), (0, 0, 0, 1)), *cells, plain(net, colour), price)
+    out.print(shown)
     out.print(plain(words.conclusion(study), "bold"), end="\n\n")
     marked = "* The chain file's portals." * any(result.layout.current for result in study.results)
     for note in filter(None, (words.assumed(study), words.method(study), words.SCOPE, marked)):

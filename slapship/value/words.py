@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from slapship.display import counted
+from slapship.console import counted
 from slapship.reports.scales import amount
 from slapship.value.estimates import Estimate
 from slapship.value.layouts import BACKWARDS, FORWARDS

@@ -146,8 +146,8 @@ def test_rejects_count_once_after_the_chain_is_mended(run, tmp_path, chain, data
         monkeypatch.setenv("SLAPSHIP_URL", service.url)
         assert "1,500 events accepted" in run("rejects", mended, "--resend", "--reason", "unknown_reader").err
         for accepted in (4, 0):
-            receipt = json.loads(run("rejects", mended, "--resend", "--json").out)
-            assert (receipt["accepted"], receipt["set_aside"]) == (accepted, 1)
+            summary = json.loads(run("rejects", mended, "--resend", "--json").out)
+            assert (summary["accepted"], summary["set_aside"]) == (accepted, 1)
         run("send", mended, feed)
         assert stock(service, 2, "PLUM")["store"] == 1500 - 22
         assert service.request("/v1/rejects/counts").json() == {"unknown_product": 1}

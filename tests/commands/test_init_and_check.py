@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from slapship.checking.lint import doubts
+from slapship.checking.lint import lint
 from streams.chain_file import load_chain
 from tests.support.machine import slapship
 from tests.support.tables import APPLE, CHAIN
@@ -86,4 +86,4 @@ def test_check_refuses_an_unusable_file(tmp_path):
 def test_likely_mistakes(tmp_path, old, new, keys):
     (tmp_path / "chain.toml").write_text(CHAIN.replace(old, new, 1))
     chain = load_chain(tmp_path / "chain.toml")
-    assert [doubt.key for doubt in doubts(chain, [], chain.calendar.start_of(10))] == keys.split()
+    assert [finding.key for finding in lint(chain, [], chain.calendar.start_of(10))] == keys.split()

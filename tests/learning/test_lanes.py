@@ -117,12 +117,12 @@ def test_each_portal_gets_its_own_read_rate_and_loss_is_not_held_against_it():
     way, rates = "port* plant* road* depot* store*", {"port": 0.8, "plant": 1.0, "road": 0.95, "depot": 0.6}
     truth = chain_of(way, means=[150], stated=rates)
     life = Life(chain_of(way, means=[150]), Conditions(loss=0.1), 30, truth=truth)
-    assert life.turns[-1].read_rates == pytest.approx(rates, abs=0.04)
+    assert life.results[-1].read_rates == pytest.approx(rates, abs=0.04)
 
 
 def test_checkout_readers_show_the_read_rate_of_the_stores_door():
     life = Life(chain_of(means=[150], checkout=True), Conditions(read_rate=0.8), 25)
-    assert life.turns[-1].read_rates["store"] == pytest.approx(0.8, abs=0.04)
+    assert life.results[-1].read_rates["store"] == pytest.approx(0.8, abs=0.04)
 
 
 def test_partitions_and_restarts_change_nothing():

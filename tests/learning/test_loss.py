@@ -40,7 +40,7 @@ def test_counts_show_that_the_stores_door_is_worse_than_the_others():
 @pytest.mark.parametrize(("way", "loss"), [("plant+ road* store*", 0.1), ("plant+ road* store", 0)])
 def test_tags_that_no_portal_reads_do_not_pile_up_in_to_ship(way, loss):
     life = Life(chain_of(way, means=[20] * 4, stated=0.8), Conditions(loss=loss, count_every=14), 120)
-    positions = [decision.position for decision in life.turns[-1].decisions]
+    positions = [decision.position for decision in life.results[-1].decisions]
     assert np.mean([position.to_ship for position in positions]) < 45  # of 130 or 480 that were never read
     assert not life.alerted("lapsed_shipment").any()
 
@@ -70,7 +70,7 @@ def test_nothing_is_written_off_or_learned_with_learning_off():
 
 def test_a_late_truck_is_waited_for_while_single_tags_are_written_off():
     life = Life(chain_of(lead_time=3), Conditions(loss=0.05, late_trucks={40: 3}), 50)
-    assert life.turns[40].outcome.shipped[0] > 10
+    assert life.results[40].outcome.shipped[0] > 10
     assert 0 < life.alerted()[40:].max() < 6
 
 

@@ -8,7 +8,7 @@ from schemas.chain import Chain
 from slapship.value import output, sample, words
 from slapship.value.assumptions import Assumptions
 from slapship.value.estimates import Estimate, student
-from slapship.value.layouts import BACKWARDS, FORWARDS, layouts
+from slapship.value.layouts import BACKWARDS, FORWARDS, layouts, way_to_store
 from slapship.value.study import study
 from tests.support.machine import slapship
 from tests.support.worlds import chain_of
@@ -25,7 +25,7 @@ products = [{{ id = "[red]tea", demand = 20 }}, {{ id = "new" }}]
 
 
 def studied(chain, loss, read_rate, periods=40, runs=2, size=12):
-    rates = {each.name: read_rate for each in chain.installations[chain.main + 1 :]}
+    rates = {each.name: read_rate for each in way_to_store(chain)}
     return study(
         chain, chain.products, Assumptions(loss, rates, periods // 2, 0.05, 100, periods, runs, size, 1)
     )

@@ -57,9 +57,9 @@ def test_neighbouring_tags_and_portals_have_independent_luck():
 
 def test_every_unit_is_somewhere():
     life = Life(chain_of(FULL, means=[12, 1]), replace(ROUGH, lost_trucks={9}), 40)
-    goods, opening = life.world.goods, [each.position.total for each in life.turns[0].decisions]
-    ordered = np.sum([[each.order for each in turn.decisions] for turn in life.turns], axis=0)
-    sold = np.sum([turn.outcome.demand for turn in life.turns], axis=0)
+    goods, opening = life.world.goods, [each.position.total for each in life.results[0].decisions]
+    ordered = np.sum([[each.order for each in result.decisions] for result in life.results], axis=0)
+    sold = np.sum([result.outcome.demand for result in life.results], axis=0)
     assert (goods.total == opening + ordered - sold - goods.lost).all()
     assert (goods.stock[:, :-1] >= 0).all() and life.lost > 30
 
@@ -77,18 +77,21 @@ def test_the_cost_is_the_models():
         json.loads(chain.dump()) | {"costs": {"holding": 1e-9, "store_holding": 0.2, "shortage": 4}}
     )
     life = Life(chain, Conditions(), 320, policy=None)
-    level, rng = life.turns[-1].decisions[0].ship_up_to, np.random.default_rng(1)
+    level, rng = life.results[-1].decisions[0].ship_up_to, np.random.default_rng(1)
     left = level - rng.negative_binomial(40 * rng.choice(list(USUAL), 10**6, p=list(USUAL.values())), 2 / 3)
     expected = np.mean(np.where(left > 0, 0.2 * left, -4 * left))
-    assert np.mean([turn.outcome.cost for turn in life.turns[20:]]) == pytest.approx(expected, rel=0.06)
+    assert np.mean([result.outcome.cost for result in life.results[20:]]) == pytest.approx(expected, rel=0.06)
 
 
 def test_layouts_meet_the_same_luck():
     ways = ("plant road depot store", "plant road* depot* store*")
     blind, watched = (Life(chain_of(way), Conditions(loss=0.1, read_rate=0.9), 60) for way in ways)
-    assert [turn.outcome.demand for turn in blind.turns] == [turn.outcome.demand for turn in watched.turns]
+    assert [result.outcome.demand for result in blind.results] == [
+        result.outcome.demand for result in watched.results
+    ]
     more = sum(
-        a.outcome.shipped[0] - b.outcome.shipped[0] for a, b in zip(watched.turns, blind.turns, strict=True)
+        a.outcome.shipped[0] - b.outcome.shipped[0]
+        for a, b in zip(watched.results, blind.results, strict=True)
     )
     assert 0 <= watched.lost - blind.lost <= 0.25 * more
 
@@ -96,7 +99,7 @@ def test_layouts_meet_the_same_luck():
 def test_native_events_are_the_same_records():
     chain = chain_of(FULL, means=[6, 2], checkout=True, follow="confirmed")
     chain = chain.model_copy(update={"products": (*chain.products, Product(id="loose", demand=3))})
-    records = joined(*(turn.outcome.records for turn in Life(chain, ROUGH, 16).turns))
+    records = joined(*(result.outcome.records for result in Life(chain, ROUGH, 16).results))
     results = list(
         Ingestor(chain).ingest(json.dumps(list(native_events(chain, records))).encode(), Origin("test"))
     )

@@ -60,10 +60,10 @@ class Life:
                 recorded.append(inputs[0])
                 return super().decide(period, inputs)
 
-        turns = closed_loop(chain, self.world, Recording) if policy else all_knowing(self.world)
-        self.turns = list(islice(turns, periods))
-        self.cost = sum(turn.outcome.cost.sum() for turn in self.turns)
-        self.phantoms = np.array([turn.phantoms for turn in self.turns])  # by period and product
+        results = closed_loop(chain, self.world, Recording) if policy else all_knowing(self.world)
+        self.results = list(islice(results, periods))
+        self.cost = sum(result.outcome.cost.sum() for result in self.results)
+        self.phantoms = np.array([result.phantoms for result in self.results])  # by period and product
         self.lost = int(self.world.goods.lost.sum())
 
     def alerted(self, kind="written_off"):
@@ -72,11 +72,11 @@ class Life:
             [
                 sum(
                     alert.units
-                    for decision in turn.decisions
+                    for decision in result.decisions
                     for alert in decision.alerts
                     if alert.kind == kind
                 )
-                for turn in self.turns
+                for result in self.results
             ]
         )
 
@@ -98,10 +98,10 @@ def window_holds(lead_times, periods, seed, told=3, first=0):
     )
     life = Life(chain_of(lead_time=told), conditions, periods, seed, chain_of(lead_time=1), BaseStockPolicy)
     return [
-        arrival.earliest <= turn.period + drawn[turn.period] - 1 <= arrival.latest
-        for turn in life.turns[first:]
-        for arrival in turn.decisions[0].why.arrivals
-        if (arrival.at, arrival.age) == ("store", 0) and turn.outcome.shipped[0]
+        arrival.earliest <= result.period + drawn[result.period] - 1 <= arrival.latest
+        for result in life.results[first:]
+        for arrival in result.decisions[0].why.arrivals
+        if (arrival.at, arrival.age) == ("store", 0) and result.outcome.shipped[0]
     ]
 
 

@@ -38,7 +38,7 @@ export function showPlan(fresh) {
     return row;
   });
   $("title").textContent = plan.title ? `Decisions for ${plan.title}` : "Decisions";
-  $("desk").hidden = $("download").hidden = $("filters").hidden = !rows.length;
+  $("panes").hidden = $("download").hidden = $("filters").hidden = !rows.length;
   $("no-plan").hidden = rows.length > 0;
   drawFilters();
   drawRows();

@@ -25,8 +25,8 @@ function line({ reason, count, advice, again }, isChosen) {
 async function takeAgain(reason) {
   toast("Taking them in again…");
   try {
-    const receipt = await post("v1/rejects/resend", { reason });
-    toast(`${counted(receipt.accepted, "event")} taken in; ${number(receipt.set_aside)} still set aside.`);
+    const summary = await post("v1/rejects/resend", { reason });
+    toast(`${counted(summary.accepted, "event")} taken in; ${number(summary.set_aside)} still set aside.`);
   } catch (failure) {
     toast(`They were not all taken in: ${failure.message}.`, true);
   }

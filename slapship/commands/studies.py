@@ -1,17 +1,24 @@
-"""`slapship value`: which readers pay for themselves."""
+"""`slapship backtest` and `slapship value`: what the policy is worth, and what readers are."""
 
 import json
+from collections.abc import Callable, Iterable
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from slapship.commands.results import NoReport, ReportFile, check_outputs, finish
-from slapship.console import err
-from slapship.options import ChainFile, Json
+from slapship.console import counted, err, plain, progress_bar, warn
+from slapship.files import check_outputs
+from slapship.options import ChainFile, Json, NoReport, ReportFile
 from streams.errors import InvalidInput
 
+if TYPE_CHECKING:
+    from slapship.backtest.loop import Backtest
+    from slapship.reports.page import Report
+
+_LOGGED_STEPS = 10  # lines of progress where there is no terminal
 _READ_RATE = 0.95
 _MOST_YEARS = 1000
 
@@ -25,6 +32,61 @@ _COUNT_EVERY = _chain(
     max=10_000,
     show_default="a quarter, at most 91",
 )
+
+
+def backtest(
+    chain_file: ChainFile,
+    sales_file: Annotated[
+        Path,
+        typer.Argument(metavar="SALES", help="A table with a row per date and a column per product."),
+    ],
+    history: Annotated[
+        int, typer.Option(metavar="N", min=0, help="Periods that are only learned from.")
+    ] = 56,
+    warm_up: Annotated[
+        int, typer.Option(metavar="N", min=0, help="Further periods to fill the chain before costs count.")
+    ] = 28,
+    decisions: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write every decision here, as JSON Lines.")
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="For lead times that vary.")] = 1,
+    report: ReportFile = Path("backtest.html"),
+    no_report: NoReport = False,
+    as_json: Json = False,
+) -> None:
+    """Run the policy on a sales history, and compare its cost with a textbook rule's."""
+    report_file = None if no_report else report
+    check_outputs({"--decisions": decisions, "--report": report_file}, chain_file, sales_file)
+    from slapship.backtest import output
+    from slapship.backtest.loop import Backtest
+    from slapship.backtest.report import report as report_of
+    from slapship.backtest.scenario import load_scenario
+    from slapship.warming import warm_up_visibly
+
+    scenario = load_scenario(chain_file, sales_file, history, warm_up, seed)
+    warm_up_visibly()
+    test = Backtest(scenario)
+    _run(test, decisions)
+    if as_json:
+        print(json.dumps(output.as_json(test)))
+    else:
+        output.print_result(test)
+    _finish(output.warnings(test), lambda: report_of(test, chain_file.name, sales_file.name), report_file)
+
+
+def _run(test: "Backtest", path: Path | None) -> None:
+    periods = len(test.scenario.decided)
+    try:
+        with path.open("wb") if path else nullcontext() as file, progress_bar() as bar:
+            for done, decisions in enumerate(bar.track(test.run(), periods, description="Deciding"), 1):
+                if file:
+                    file.writelines(f"{each.model_dump_json()}\n".encode() for each in decisions)
+                if bar.disable and done * _LOGGED_STEPS % periods < _LOGGED_STEPS:
+                    err.print(f"Decided {done:,} of {counted(periods, 'period')}")
+    except OSError as error:
+        if path is None:
+            raise
+        raise InvalidInput(f"--decisions: {path}: {error.strerror}") from None
 
 
 def value(
@@ -54,7 +116,6 @@ def value(
     report_file = None if no_report else report
     _check(loss, read_rate, tag_price, portal_cost)
     check_outputs({"--report": report_file}, chain_file)
-    from slapship.feed_files import progress_bar
     from slapship.simulation.world import simulated_products
     from slapship.value import output, words
     from slapship.value.assumptions import YEAR, Assumptions, usual_count_interval, usual_periods
@@ -86,7 +147,7 @@ def value(
         print(json.dumps(output.as_json(found)))
     else:
         output.print_study(found)
-    finish(words.warnings(found), lambda: report_of(found, chain_file.name), report_file)
+    _finish(words.warnings(found), lambda: report_of(found, chain_file.name), report_file)
 
 
 def _check(loss: float, read_rate: float | None, tag_price: float, portal_cost: float) -> None:
@@ -99,3 +160,13 @@ def _check(loss: float, read_rate: float | None, tag_price: float, portal_cost: 
     for option, price in (("--tag-price", tag_price), ("--portal-cost", portal_cost)):
         if not 0 <= price <= 1e15:
             raise InvalidInput(f"{option}: {price:g} is not an amount of money from 0 to 1e15")
+
+
+def _finish(warnings: Iterable[str], report: Callable[[], "Report"], path: Path | None) -> None:
+    from slapship.reports.page import write_report
+
+    for warning in warnings:
+        warn(warning)
+    if path:
+        write_report(report(), path)
+        err.print(plain(f"Report: {path}"), soft_wrap=True)

@@ -1,4 +1,4 @@
-"""Feeds that are named on the command line."""
+"""Files that are named on the command line."""
 
 import sys
 from collections.abc import Iterator, Sequence
@@ -9,15 +9,10 @@ from typing import BinaryIO
 from rich.markup import escape
 from rich.progress import Progress
 
-from slapship.console import err, plain
+from slapship.console import plain
 from streams.errors import InvalidInput
 
 STANDARD_INPUT = Path("-")
-
-
-def progress_bar() -> Progress:
-    """On standard error, only in a terminal, and gone when it is done."""
-    return Progress(console=err, transient=True, disable=not err.is_terminal, redirect_stdout=False)
 
 
 def require_readable(paths: Sequence[Path]) -> None:
@@ -44,3 +39,17 @@ def reading(path: Path, progress: Progress) -> Iterator[BinaryIO]:
             yield stream
         else:
             yield progress.wrap_file(stream, path.stat().st_size, description=escape(plain(path.name).plain))
+
+
+def check_outputs(outputs: dict[str, Path | None], *inputs: Path) -> None:
+    """Before the run, which may take minutes."""
+    used = {path.resolve() for path in inputs}
+    for option, path in outputs.items():
+        if path is None:
+            continue
+        if path.is_dir() or not path.parent.is_dir():
+            cause = "this is a folder" if path.is_dir() else "its folder does not exist"
+            raise InvalidInput(f"{option}: {path}: {cause}")
+        if path.resolve() in used and not path.is_char_device():
+            raise InvalidInput(f"{option}: {path}: this run already uses that file, and would overwrite it")
+        used.add(path.resolve())

@@ -1,0 +1,140 @@
+"""The commands that talk to a running service."""
+
+import json
+from typing import Annotated
+
+import typer
+
+from slapship.console import counted, out, progress_bar, warn
+from slapship.files import reading, require_readable
+from slapship.options import BrokerAddress, ChainFile, FeedFiles, Json, Reader, Source, Url
+from streams.errors import InvalidInput, Unavailable
+
+
+def send(
+    chain_file: ChainFile,
+    files: FeedFiles,
+    url: Url = None,
+    broker: BrokerAddress = None,
+    reader: Reader = None,
+    source: Source = None,
+    as_json: Json = False,
+) -> None:
+    """Feed files to a running service. A file that is sent twice counts once."""
+    from slapship.clients.client import connected
+    from slapship.display import show_summary
+    from streams.chain_file import load_chain
+    from streams.feeds.decoded import Origin
+    from streams.ingest.summary import IngestSummary
+    from streams.ingest.upload_chunks import cut
+
+    chain, summary = load_chain(chain_file), IngestSummary()
+    require_readable(files)
+    try:
+        with connected(chain, url, broker) as client, progress_bar() as progress:
+            for path in files:
+                with reading(path, progress) as stream:
+                    for chunk in cut(stream, Origin(str(path), reader, source, chain.tables)):
+                        summary.add(client.send(chunk))
+    except (InvalidInput, Unavailable):
+        if summary.accepted:
+            warn(f"{counted(summary.accepted, 'event')} went in before this; sending them again is harmless")
+        raise
+    show_summary(summary, as_json, "set aside; `slapship rejects` lists them, and can resend them")
+
+
+def close(
+    chain_file: ChainFile,
+    through: Annotated[
+        str,
+        typer.Option(metavar="TIME", help="Decide every period that starts at or before this."),
+    ],
+    url: Url = None,
+    broker: BrokerAddress = None,
+    timeout: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS",
+            min=0.001,
+            max=1e6,
+            envvar="SLAPSHIP_TIMEOUT",
+            help="Stop waiting after this long.",
+        ),
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Decide periods on all that was accepted so far, and wait for the decisions."""
+    from slapship.clients.client import connected
+    from slapship.moments import period_named
+    from streams.chain_file import load_chain
+
+    chain = load_chain(chain_file)
+    period = period_named(through, "--through", chain.calendar)
+    with connected(chain, url, broker) as client:
+        decided = period < 0 or client.close(period, timeout)
+    if as_json:
+        print(json.dumps({"through": period, "decided": decided}))
+    if period < 0:
+        warn(f"--through {through} is before period 0 starts, so there is nothing to decide")
+    elif not decided:
+        warn(f"no worker is running; the close through period {period} is stored until one starts")
+    elif not as_json:
+        out.print(f"Decided through period {period} ({chain.calendar.date_of(period):%a %Y-%m-%d}).")
+
+
+def tail(
+    chain_file: ChainFile,
+    url: Url = None,
+    broker: BrokerAddress = None,
+    new: Annotated[bool, typer.Option("--new", help="Leave out what was decided before now.")] = False,
+    follow: Annotated[bool, typer.Option(help="Wait for more, or stop after what is decided now.")] = True,
+    through: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="Stop after the last period that starts at or before this."),
+    ] = None,
+    limit: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Stop after this many decisions.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Print each decision once, from the first that is kept, and wait for more."""
+    from slapship import tailing
+    from slapship.clients.client import connected
+    from slapship.moments import period_named
+    from streams.chain_file import load_chain
+
+    chain = load_chain(chain_file)
+    last = None if through is None else period_named(through, "--through", chain.calendar)
+    with connected(chain, url, broker) as client:
+        bodies = tailing.each_once(client.decisions(not new), chain, tailing.End(follow, last, limit))
+        tailing.as_lines(bodies) if as_json else tailing.as_tables(bodies, chain)
+
+
+def rejects(
+    chain_file: ChainFile,
+    url: Url = None,
+    broker: BrokerAddress = None,
+    reason: Annotated[
+        str | None, typer.Option(metavar="WORD", help="Only those with this reason, such as unknown_reader.")
+    ] = None,
+    resend: Annotated[
+        bool,
+        typer.Option("--resend", help="Take them in again, once the service runs the mended chain file."),
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """List what was set aside and why, or send it again."""
+    from slapship.clients.client import connected
+    from slapship.display import show_rejects, show_summary
+    from streams.chain_file import load_chain
+    from streams.ingest.summary import reject_to_json
+
+    chain = load_chain(chain_file)
+    with connected(chain, url, broker) as client:
+        if resend:
+            show_summary(client.resend(reason), as_json, "still set aside")
+        elif as_json:
+            for time, reject in client.rejects(reason):
+                print(json.dumps(reject_to_json(time, reject)))
+        else:
+            show_rejects(client.rejects(reason), chain.calendar)
