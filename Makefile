@@ -14,7 +14,7 @@ quick: .venv/dev
 	$(BIN)/pytest -q -n 2 $(addprefix tests/,$(QUICK)) tests/test_layers.py $(ARGS)
 
 test: .venv/dev
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -10,6 +10,8 @@ from tests.support.on_kafka import OnKafka
 from tests.support.service import Embedded
 from tests.support.small_chain import write_chain
 
+_SLOW = ("tests/runtime/kafka/", "tests/stored/", "tests/deploy/", "tests/test_tutorial.py")
+
 
 def pytest_sessionstart(session):
     """Fills numba's cache once, or each test process and service would compile the same code at once."""
@@ -17,6 +19,12 @@ def pytest_sessionstart(session):
         subprocess.run(
             [sys.executable, "-c", "import streams.runtime.compiling as c; c.warm_up()"], cwd=ROOT, check=True
         )
+
+
+def pytest_collection_modifyitems(config, items):
+    """In a parallel run the slow files go first, or one process would end with them while the other idles."""
+    if hasattr(config, "workerinput"):
+        items.sort(key=lambda item: not item.nodeid.startswith(_SLOW))
 
 
 def pytest_make_parametrize_id(val, argname):
