@@ -1,5 +1,7 @@
 """A later release may add to the names that a stored one had, and never drop one."""
 
+from tests.runtime import faults
+from tests.runtime.faults import with_fault
 from tests.stored import surface
 from tests.stored.history import stored
 from tests.support.machine import SLAPSHIP
@@ -25,7 +27,8 @@ def test_no_route_is_dropped(tmp_path):
 
 
 def test_no_metric_is_dropped_or_changes_its_labels(tmp_path):
-    assert dropped("metric", surface.metrics(SLAPSHIP, tmp_path)) == []
+    program = with_fault(faults.saves_often)  # so short a history would not be worth a snapshot
+    assert dropped("metric", surface.metrics(program, tmp_path)) == []
 
 
 def test_no_topic_is_dropped(tmp_path):
