@@ -171,7 +171,7 @@ def test_no_other_safety_factor_is_cheaper_than_the_tuned_one(run):
     assert result["tuned_ratio"] == pytest.approx(result["slapship"]["cost"] / min(costs.values()))
 
 
-RANDOM = {"supply": "{ 2 = 0.6, 3 = 0.1, 9 = 0.3 }", "distribution": "{ 1 = 0.3, 2 = 0.5, 3 = 0.2 }"}
+RANDOM = {"supply": {2: 0.6, 3: 0.1, 9: 0.3}, "distribution": {1: 0.3, 2: 0.5, 3: 0.2}}
 
 
 def test_cutting_or_changing_the_future_changes_no_earlier_decision(run):
