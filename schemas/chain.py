@@ -1,24 +1,30 @@
 """The chain file: installations, their readers, and the products that flow through them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping
 from datetime import timedelta
-from functools import lru_cache
-from typing import Annotated, Literal, NamedTuple, Self, TypeVar
+from functools import cached_property
+from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from schemas.calendar import DAY, Calendar
 from schemas.connections import Connection
-from schemas.fields import Duration, Name, Setting
-from schemas.products import ClosedDay, Costs, Lane, Product
+from schemas.errors import did_you_mean
+from schemas.fields import Duration, Setting
+from schemas.installations import (
+    MAX_INSTALLATIONS,
+    Express,
+    Installation,
+    SalesDelay,
+    clashes,
+    layout_faults,
+    parents_of,
+)
+from schemas.products import CARRIED, ClosedDay, Costs, Demand, Lane, Product, StoreCosts, Unmet
 from schemas.tables import Tables
 from schemas.topology import Topology
 
-MAX_INSTALLATIONS = 64
-
 Part = TypeVar("Part", Costs, Lane)
-
-_line = lru_cache(maxsize=16)(Topology.line)
 
 
 class PolicySettings(Setting):
@@ -27,27 +33,8 @@ class PolicySettings(Setting):
     settle: Annotated[Duration, Field(le=timedelta(hours=1))] = timedelta(seconds=30)
     retire: Annotated[Duration, Field(ge=DAY)] = 90 * DAY  # finished tags, after their last read
     remember_ids: Annotated[Duration, Field(ge=DAY)] = 200 * DAY
-
-
-class Installation(Setting):
-    name: Name
-    main: bool = False
-    readers: tuple[Name, ...] = ()  # a read means "has entered"
-    inside: tuple[Name, ...] = ()  # sees goods that are already here
-    checkout: tuple[Name, ...] = ()  # a read is a sale
-    min_rssi: float | dict[Name, float] | None = None  # dBm, for all its readers or for those named
-    read_rate: Annotated[float, Field(gt=0, le=1)] | None = None  # share of passing tags its portal reads
-
-    @property
-    def all_readers(self) -> tuple[str, ...]:
-        return self.readers + self.inside + self.checkout
-
-    @model_validator(mode="after")
-    def _floors_name_readers(self) -> Self:
-        for reader in self.min_rssi if isinstance(self.min_rssi, dict) else ():
-            if reader not in self.all_readers:
-                raise ValueError(f"min_rssi names {reader!r}, which is not a reader of {self.name!r}")
-        return self
+    unmet: Unmet = "backlog"
+    sales_delay: SalesDelay | None = None  # a period's sales may come this long after its end
 
 
 class Route(NamedTuple):
@@ -56,9 +43,17 @@ class Route(NamedTuple):
     lead_time: dict[int, float]
     closed: tuple[ClosedDay, ...]
 
+    @classmethod
+    def of(cls, lane: Lane) -> Self:
+        return cls(lane.lead_time or {}, lane.closed or ())
+
+    @property
+    def mean(self) -> float:
+        return sum(periods * chance for periods, chance in self.lead_time.items())
+
 
 class Terms(NamedTuple):
-    """A product's costs and lanes: the chain's, with the product's own laid over them key by key."""
+    """A product's costs and lanes in one store."""
 
     costs: Costs
     supply: Route
@@ -70,13 +65,14 @@ class Chain(Setting):
     policy: PolicySettings = PolicySettings()
     supply: Lane = Lane()
     distribution: Lane = Lane()
+    express: Express | None = None
     costs: Costs = Costs()
-    installations: Annotated[tuple[Installation, ...], Field(max_length=MAX_INSTALLATIONS)]
+    installations: tuple[Installation, ...]
     products: tuple[Product, ...] = ()
     connections: tuple[Connection, ...] = ()
     tables: Tables = Tables()
 
-    @property
+    @cached_property
     def main(self) -> int:
         """The main installation's place in `installations`."""
         return next(place for place, installation in enumerate(self.installations) if installation.main)
@@ -85,65 +81,141 @@ class Chain(Setting):
     def store(self) -> int:
         return self.topology.only_store
 
-    @property
+    @cached_property
     def topology(self) -> Topology:
-        return _line(tuple(installation.name for installation in self.installations), self.main)
+        names, parents = [each.name for each in self.installations], parents_of(self.installations)
+        former = [place for place, each in enumerate(self.installations) if each.former]
+        return Topology(names, parents, self.main, former, self.express is not None)
 
-    def terms(self, product: Product) -> Terms:
-        costs = _overlaid(self.costs, product.costs)
-        if product.costs and costs.service_level is not None and any(costs.shortage):
-            inherited = {"shortage": (0.0,)} if product.costs.service_level else {"service_level": None}
-            costs = costs.model_copy(update=inherited)
-        lanes = _overlaid(self.supply, product.supply), _overlaid(self.distribution, product.distribution)
-        return Terms(costs, *(Route(lane.lead_time or {}, lane.closed or ()) for lane in lanes))
+    @cached_property
+    def store_places(self) -> dict[str, int]:
+        """By name."""
+        return {self.topology.names[place]: place for place in self.topology.stores}
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """Without what was worked out from the old fields."""
+        copy = super().model_copy(update=update, deep=deep)
+        for name in vars(copy).keys() - type(self).model_fields.keys():
+            del vars(copy)[name]
+        return copy
+
+    def stores_of(self, product: Product) -> tuple[int, ...]:
+        """The places of the stores that carry it, in the order of `topology.stores`."""
+        if product.stores is None:
+            return self.topology.stores
+        return tuple(sorted(map(self.store_places.__getitem__, product.stores)))
+
+    def terms(self, product: Product, store: int | None = None) -> Terms:
+        """Laid over the chain's, key by key. With several stores and none named, no store's own count.
+
+        Where both have a key, a product's cost comes before a store's, and a store's lane before a product's.
+        """
+        own = self._installation(store)
+        pair = (product.stores or {}).get(own.name, CARRIED)
+        costs = self.costs
+        for layer in (own.costs, product.costs, pair.costs):
+            costs = _costs_overlaid(costs, layer)
+        distribution = _overlaid(_overlaid(self.distribution, product.distribution), own.distribution)
+        return Terms(costs, Route.of(_overlaid(self.supply, product.supply)), Route.of(distribution))
+
+    def demand(self, product: Product, store: int | None = None) -> Demand | None:
+        """As the chain file gives it, for one store."""
+        return (product.stores or {}).get(self._installation(store).name, CARRIED).demand or product.demand
+
+    def unmet(self, product: Product) -> Unmet:
+        return product.unmet or self.policy.unmet
+
+    def sales_delay(self, store: int | None = None) -> timedelta | None:
+        own = self._installation(store).sales_delay
+        return self.policy.sales_delay if own is None else own
+
+    def express_beside(self, distribution: Route) -> Route | None:
+        """The express lane, if there is one and it is faster."""
+        express = Route.of(self.express) if self.express else None
+        return express if express and express.mean < distribution.mean - 1e-9 else None
+
+    def _installation(self, store: int | None) -> Installation:
+        """Main stands in for "no store", as it has no terms of its own."""
+        stores = self.topology.stores
+        return self.installations[store or (stores[0] if len(stores) == 1 else self.main)]
 
     def dump(self) -> bytes:
         """JSON that validates back to an equal chain. Unset keys stay out, as overrides depend on it."""
         return self.model_dump_json(exclude_unset=True).encode()
 
+    @field_validator("installations", mode="before")
+    @classmethod
+    def _not_too_many(cls, entries: Any) -> Any:
+        if isinstance(entries, list | tuple) and len(entries) > MAX_INSTALLATIONS:
+            raise ValueError(f"a chain can have at most {MAX_INSTALLATIONS:,}, not {len(entries):,}")
+        return entries
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if fault := next(self._layout_faults(), None) or next(self._catalogue_faults(), None):
-            raise ValueError(fault)
+        for faults in (layout_faults(self.installations, self.express), self._faults()):
+            for fault in faults:
+                raise ValueError(fault)
         return self
 
-    def _layout_faults(self) -> Iterator[str]:
-        mains = [installation.name for installation in self.installations if installation.main]
-        if not mains:
-            yield "installations: there is no main installation; set main = true on the one that ships"
-        elif len(mains) > 1:
-            yield f"installations: only one can be main, but {' and '.join(map(repr, mains))} are"
-        elif self.main in self.topology.stores:
-            yield "installations: the last one is the store, so it cannot be main"
-        for name, _, _ in _clashes((each.name, "") for each in self.installations):
-            yield f"installations: two are named {name!r}"
-        readers = ((reader, each.name) for each in self.installations for reader in each.all_readers)
-        for reader, first, second in _clashes(readers):
-            yield f"installations.readers: {reader!r} is listed in two places, at {first!r} and at {second!r}"
-        for place, installation in enumerate(self.installations):
-            if installation.checkout and place not in self.topology.stores:
-                yield f"installations: {installation.name!r} has checkout readers, but only the store sells"
-
-    def _catalogue_faults(self) -> Iterator[str]:
-        for name, _, _ in _clashes((product.id, "") for product in self.products):
+    def _faults(self) -> Iterator[str]:
+        if self.express:
+            yield from _faults_in_route("express", Route.of(self.express))
+        for name, _, _ in clashes((product.id, "") for product in self.products):
             yield f"products: two have the id {name!r}"
         gtins = [(gtin, each.id) for each in self.products for gtin in (each.gtin, *each.packs) if gtin]
-        for gtin, first, second in _clashes(gtins):
+        for gtin, first, second in clashes(gtins):
             yield f"products: GTIN {gtin} is listed twice, for {first!r} and for {second!r}"
         for product in self.products:
-            if product.demand is None and not self.policy.learn:
-                yield f"products: {product.id!r} has no demand; give it one, or set policy.learn = true"
-            for fault in self.faults_in_terms(product):
-                yield f"{fault} (product {product.id!r})"
+            yield from self._faults_in_stores(product)
+            for store in self._unlike_stores(product):
+                where = f" in {self.topology.names[store]!r}" if len(self.topology.stores) > 1 else ""
+                for fault in self.faults_in_terms(product, store):
+                    yield f"{fault} (product {product.id!r}{where})"
 
-    def faults_in_terms(self, product: Product) -> Iterator[str]:
+    def _faults_in_stores(self, product: Product) -> Iterator[str]:
+        if product.stores == {}:
+            yield f"products.stores: no store carries {product.id!r}; name one, or leave the product out"
+        for name in sorted((product.stores or {}).keys() - self.store_places.keys()):
+            cause = f"which is no store{did_you_mean(name, self.store_places)}"
+            yield f"products.stores: {product.id!r} names {name!r}, {cause}"
+        if product.demand is None and not self.policy.learn:
+            for name in (name for name, pair in (product.stores or {"": CARRIED}).items() if not pair.demand):
+                lacks = f"has no demand in {name!r}" if name else "has no demand"
+                yield f"products: {product.id!r} {lacks}; give it one, or set policy.learn = true"
+
+    def _unlike_stores(self, product: Product) -> list[int]:
+        """One of each kind that `faults_in_terms` can tell apart, as there may be a million pairs."""
+        if product.stores is None:
+            return self._one_of_each_kind
+        kinds, places = self._kinds, self.store_places
+        pairs = product.stores.items()
+        return [
+            *{(kinds[name], pair.costs and _kind(pair.costs)): places[name] for name, pair in pairs}.values()
+        ]
+
+    @cached_property
+    def _kinds(self) -> dict[str, int]:
+        """By store: a number that it shares with those whose own terms can only have the same faults."""
+        numbers: dict[object, int] = {}
+        kinds = {}
+        for name, place in self.store_places.items():
+            lane, costs = self.installations[place].distribution or Lane(), self.installations[place].costs
+            weekdays = frozenset(day for day in lane.closed or () if isinstance(day, str))
+            kind = frozenset(lane.model_fields_set), bool(lane.lead_time), len(weekdays) == 7
+            kinds[name] = numbers.setdefault((kind, costs and _kind(costs)), len(numbers))
+        return kinds
+
+    @cached_property
+    def _one_of_each_kind(self) -> list[int]:
+        return [*{kind: self.store_places[name] for name, kind in self._kinds.items()}.values()]
+
+    def faults_in_terms(self, product: Product, store: int | None = None) -> Iterator[str]:
         """Why no optimal policy exists for `product` on this chain."""
-        costs, supply, distribution = self.terms(product)
-        for name, route in (("supply", supply), ("distribution", distribution)):
-            if not route.lead_time:
-                yield f"{name}.lead_time: missing"
-            if len({day for day in route.closed if isinstance(day, str)}) == 7:
-                yield f"{name}.closed: every day of the week is closed"
+        costs, supply, distribution = self.terms(product, store)
+        yield from _faults_in_route("supply", supply)
+        yield from _faults_in_route("distribution", distribution)
+        if self.express and not all(costs.express):
+            yield "costs.express: must be above 0 with [express], or everything would be sent that way"
         if costs.service_level is not None and not any(costs.store_holding):
             yield "costs.store_holding: must be above 0 for a service_level to be weighed against it"
         free = {  # with a discount, the interest on its price can hold stock back
@@ -158,14 +230,26 @@ class Chain(Setting):
                 )
 
 
-def _overlaid(base: Part, own: Part | None) -> Part:
+def _faults_in_route(name: str, route: Route) -> Iterator[str]:
+    if not route.lead_time:
+        yield f"{name}.lead_time: missing"
+    if len({day for day in route.closed if isinstance(day, str)}) == 7:
+        yield f"{name}.closed: every day of the week is closed"
+
+
+def _kind(costs: StoreCosts) -> tuple[object, ...]:
+    """Which keys are set, and where they are 0."""
+    values = ((key, getattr(costs, key)) for key in sorted(costs.model_fields_set))
+    return tuple((key, tuple(map(bool, each if isinstance(each, tuple) else [each]))) for key, each in values)
+
+
+def _overlaid(base: Part, own: Setting | None) -> Part:
     return base.model_copy(update={key: getattr(own, key) for key in own.model_fields_set}) if own else base
 
 
-def _clashes(claims: Iterable[tuple[str, str]]) -> Iterator[tuple[str, str, str]]:
-    """Each key that is claimed twice, with both claimants."""
-    owners: dict[str, str] = {}
-    for key, owner in claims:
-        if key in owners:
-            yield key, owners[key], owner
-        owners[key] = owner
+def _costs_overlaid(base: Costs, own: Costs | StoreCosts | None) -> Costs:
+    """Of a shortage's two prices, the one that is laid on last holds."""
+    costs = _overlaid(base, own)
+    if own and costs.service_level is not None and any(costs.shortage):
+        return costs.model_copy(update={"shortage": (0.0,)} if own.service_level else {"service_level": None})
+    return costs

@@ -9,6 +9,7 @@ from types import UnionType
 from typing import Annotated, Any, NamedTuple, Union, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 KeyPath = tuple[str | int, ...]
@@ -102,8 +103,8 @@ def members(annotation: Any, step: str | int) -> Iterator[Any]:
     """The types that a value of type `annotation` may hold under a key or at an index."""
     for kind in alternatives(annotation):
         if isinstance(kind, type) and issubclass(kind, BaseModel):
-            if step in kind.model_fields:
-                yield from alternatives(kind.model_fields[str(step)].annotation)
+            if field := _fields(kind).get(str(step)):
+                yield from alternatives(field.annotation)
         elif get_origin(kind) is dict:
             yield from alternatives(get_args(kind)[1])
         elif get_origin(kind) in (tuple, list) and isinstance(step, int):
@@ -116,7 +117,12 @@ def keys_of(annotation: Any, path: KeyPath = ()) -> list[str]:
     for step in path:
         kinds = [member for kind in kinds for member in members(kind, step)] or kinds
     models = [kind for kind in kinds if isinstance(kind, type) and issubclass(kind, BaseModel)]
-    return list(dict.fromkeys(key for model in models for key in model.model_fields))
+    return list(dict.fromkeys(key for model in models for key in _fields(model)))
+
+
+def _fields(model: type[BaseModel]) -> dict[str, FieldInfo]:
+    """By the keys that people write."""
+    return {field.alias or name: field for name, field in model.model_fields.items()}
 
 
 def _located(detail: ErrorDetails, data: Any) -> tuple[KeyPath, str]:

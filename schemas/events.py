@@ -8,6 +8,16 @@ from pydantic import BeforeValidator, Field, model_validator
 from schemas.fields import MAX_UNITS, Message, Name, Units
 
 
+def _as_text(value: object) -> str | None:
+    """An event is valid whatever such a key holds."""
+    return None if value is None else str(value).strip()[:500] or None
+
+
+_StoreName = Annotated[str | None, BeforeValidator(_as_text, json_schema_input_type=Any)]
+_STORE = "The store: its name, number or one of its readers. It is needed if the chain has several."
+_DESTINATION = "The store that the goods are meant for: its name, number or one of its readers."
+
+
 class _Event(Message):
     time: datetime = Field(description="ISO 8601; without an offset it is in the chain's time zone.")
     id: Name | None = Field(None, description="Events of one type and product with one id count once.")
@@ -24,11 +34,7 @@ class Read(_Event):
     tid: str | None = None
     location: Name | None = Field(None, description="Used when the chain file does not list `reader`.")
     sold: bool = Field(False, description="The tag was sold, as at a checkout reader.")
-
-
-def _as_text(value: object) -> str | None:
-    """A sale counts whatever this key holds."""
-    return None if value is None else str(value).strip()[:500] or None
+    destination: _StoreName = Field(None, description=_DESTINATION)
 
 
 class Sale(_Event):
@@ -37,9 +43,7 @@ class Sale(_Event):
     type: Literal["sale"] = "sale"
     product: Name
     quantity: int = Field(ge=-MAX_UNITS, le=MAX_UNITS)
-    installation: Annotated[str | None, BeforeValidator(_as_text, json_schema_input_type=Any)] = Field(
-        None, description="The store, or one of its readers. Any other name raises a warning."
-    )
+    installation: _StoreName = Field(None, description=_STORE)
 
 
 class _AtInstallation(_Event):
@@ -53,6 +57,7 @@ class Receipt(_AtInstallation):
     """Untagged units entered an installation."""
 
     type: Literal["receipt"] = "receipt"
+    destination: _StoreName = Field(None, description=_DESTINATION)
 
 
 class Count(_AtInstallation):
@@ -69,11 +74,13 @@ class Confirm(_Event):
     period: int = Field(ge=-1_000_000, le=2_000_000_000)
     ship: Units | None = None
     order: Units | None = None
+    express: Units | None = None
+    installation: _StoreName = Field(None, description=_STORE)
 
     @model_validator(mode="after")
     def _names_a_quantity(self) -> Self:
-        if self.ship is None and self.order is None:
-            raise ValueError("a confirm needs ship, order or both")
+        if self.ship is None and self.order is None and self.express is None:
+            raise ValueError("a confirm needs ship, order or express")
         return self
 
 
@@ -90,6 +97,7 @@ class Pack(_Event):
     children: tuple[Name, ...] = ()
     quantities: tuple[Quantity, ...] = ()
     observed: bool = Field(False, description="The quantities are what it holds, not an addition to that.")
+    destination: _StoreName = Field(None, description=_DESTINATION)
 
 
 class Unpack(_Event):

@@ -15,6 +15,7 @@ WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 Amount = Annotated[float, Field(ge=0, le=1e15)]
 Probability = Annotated[float, Field(ge=0, le=1)]
 Lot = Annotated[int, Field(ge=1, le=MAX_UNITS)]
+Unmet = Literal["backlog", "lost"]  # what becomes of demand at an empty shelf
 
 
 def _listed(value: object) -> object:
@@ -64,6 +65,12 @@ class Lane(Setting):
         return {periods: chance for periods, chance in sorted(value.items()) if chance > 0}
 
 
+def _one_price_of_a_shortage(costs: Any) -> Any:
+    if costs.service_level is not None and any(costs.shortage):
+        raise ValueError("give shortage or service_level, not both")
+    return costs
+
+
 class Costs(Setting):
     """Per unit and period, except `order_fixed`, which is per order."""
 
@@ -75,12 +82,21 @@ class Costs(Setting):
     shortage: ByPeriod = (0.0,)
     discount: Annotated[float, Field(gt=0, le=1)] = 1.0
     service_level: Annotated[float, Field(gt=0, lt=1)] | None = None
+    express: ByPeriod = (0.0,)  # on top of `ship`
 
-    @model_validator(mode="after")
-    def _one_price_of_a_shortage(self) -> Self:
-        if self.service_level is not None and any(self.shortage):
-            raise ValueError("give shortage or service_level, not both")
-        return self
+    _one_price = model_validator(mode="after")(_one_price_of_a_shortage)
+
+
+class StoreCosts(Setting):
+    """The costs that can differ from store to store."""
+
+    ship: ByPeriod = (0.0,)
+    store_holding: ByPeriod = (0.0,)
+    shortage: ByPeriod = (0.0,)
+    service_level: Annotated[float, Field(gt=0, lt=1)] | None = None
+    express: ByPeriod = (0.0,)
+
+    _one_price = model_validator(mode="after")(_one_price_of_a_shortage)
 
 
 class Demand(Setting):
@@ -116,6 +132,16 @@ def in_period(values: tuple[float, ...], period: int) -> float:
     return values[min(max(period, 0), len(values) - 1)]
 
 
+class Pair(Setting):
+    """A product's own terms in one store."""
+
+    demand: Demand | None = None
+    costs: StoreCosts | None = None
+
+
+CARRIED = Pair()  # shared by all pairs with no terms of their own, as there may be a million
+
+
 class Product(Setting):
     id: Name
     gtin: Gtin | None = None
@@ -129,6 +155,18 @@ class Product(Setting):
     order_multiple: Lot = 1
     order_minimum: Units = 0
     ends: date | None = None  # the last day of its season
+    unmet: Unmet | None = None
+    group: Name | None = None  # products whose seasons are alike
+    stores: dict[Name, Pair] | None = None  # if given, only these carry it
+
+    @field_validator("stores", mode="before")
+    @classmethod
+    def _bare_names(cls, stores: Any) -> Any:
+        if isinstance(stores, list | tuple) and all(isinstance(name, str) for name in stores):
+            return dict.fromkeys(stores, CARRIED)
+        if isinstance(stores, dict):
+            return {name: CARRIED if pair == {} else pair for name, pair in stores.items()}
+        return stores
 
     @model_validator(mode="before")
     @classmethod

@@ -23,9 +23,14 @@ class Record(Row):
     ref: Key  # key_of(event id)
     quantity: Int32
     rssi: Int16  # hundredths of a dBm, or NO_RSSI
-    place: Byte
+    place: Int16
     kind: Byte
+    destination: Int16  # of a read, receipt or pack: a store's place, or 0, which no store has
+    marks: Byte  # any of the following
 
+
+TOTAL = 64  # a sale that is the total for its period, product and store; the last replaces the others
+SPREAD = 128  # a sale that is one period's share of a longer total
 
 Records = Array
 RECORD = Record.DTYPE
@@ -45,9 +50,11 @@ PORTAL = 10
 INSIDE = 11
 CHECKOUT = 12  # place = the store
 RECEIPT = 20  # product, place, quantity, ref; tag = the GTIN as a number if a case's GTIN named the product
-SALE = 21  # product, quantity, ref; tag as for a receipt
-CONFIRM_SHIP = 22  # product, quantity; tag = the period, in two's complement
+# The place of a sale or of a shipment's confirm is its store; 0 means the chain's first.
+SALE = 21  # product, place, quantity, ref; tag as for a receipt
+CONFIRM_SHIP = 22  # product, place, quantity; tag = the period, in two's complement
 CONFIRM_ORDER = 23
+CONFIRM_EXPRESS = 25
 UNPACK = 30  # parent: everything comes out
 UNPACK_TAG = 31  # parent, tag; for an item also product
 UNPACK_UNITS = 32  # parent, product, quantity
@@ -58,7 +65,7 @@ READER_RETRACT = 51  # ref; sent without the planner's right, so it leaves confi
 
 PACKS = PACK, PACK_CONTAINER, PACK_ITEM, PACK_UNITS, PACKED_UNITS
 READS = PORTAL, INSIDE, CHECKOUT
-CONFIRMS = CONFIRM_SHIP, CONFIRM_ORDER
+CONFIRMS = CONFIRM_SHIP, CONFIRM_ORDER, CONFIRM_EXPRESS
 TRANSACTIONS = RECEIPT, SALE, *CONFIRMS, COUNT
 UNPACKS = UNPACK, UNPACK_TAG, UNPACK_UNITS
 RETRACTS = RETRACT, READER_RETRACT

@@ -5,6 +5,7 @@ import pytest
 
 from schemas.calendar import Calendar
 from schemas.chain import Chain, Installation, PolicySettings
+from schemas.errors import keys_of
 from schemas.products import Costs, Demand, Lane, Product
 from schemas.tables import Tables
 from streams.chain_file import load_chain
@@ -35,7 +36,7 @@ def test_the_examples_goods_move_as_its_decisions_say():
     "model", [Chain, Calendar, PolicySettings, Lane, Costs, Installation, Product, Demand]
 )
 def test_every_key_of_the_chain_file_is_documented(model):
-    assert unmentioned(model.model_fields, page("chain-file.md")) == set()
+    assert unmentioned(keys_of(model), page("chain-file.md")) == set()
 
 
 def test_every_table_option_and_catalogue_column_is_documented():

@@ -12,7 +12,7 @@ MAY_IMPORT = {
 # Within `streams`, a package imports only from earlier steps, and from itself.
 STEPS = [
     ["errors", "arrays", "jit"],
-    ["records"],
+    ["records", "assortment"],
     ["feeds"],
     ["chain_file", "connections"],
     ["ingest", "ledger"],

@@ -26,7 +26,7 @@ _READERS = {PORTAL: "readers", INSIDE: "inside", CHECKOUT: "checkout"}
 
 def native_events(chain: Chain, records: Records) -> Iterator[dict[str, Any]]:
     products = {key_of(product.id): (product, key_of(product.gtin or "")) for product in chain.products}
-    for time, tag, key, _, ref, quantity, _, place, kind in records.tolist():
+    for time, tag, key, _, ref, quantity, _, place, kind, *_ in records.tolist():
         (product, first_tag), installation = products[key], chain.installations[place]
         event: dict[str, Any] = {"type": _TRANSACTIONS.get(kind, "read"), "time": moment_of(time).isoformat()}
         if kind in _READERS:

@@ -96,6 +96,8 @@ class _RowReader:
                 for key in COSTS
                 if key in cells
             },
+            "group": cells.get("group"),
+            "unmet": cells.get("unmet", "").lower(),
             "packs": field("packs", self._packs, cells),
             "ends": field("ends", self._day, cells["ends"]) if "ends" in cells else None,
             **{lane: field(lane, self._lane, cells, lane) for lane in _LANES},

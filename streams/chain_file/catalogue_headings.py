@@ -40,6 +40,9 @@ _HEADINGS = {
     "order_minimum": "orderminimum|minimumorder|minorder|moq|minimumorderquantity"
     "|minorderqty|minimumorderqty",
     "ends": "ends|end|enddate|lastday|seasonend|endofseason",
+    "group": "group|productgroup|itemgroup|articlegroup|category|productcategory|family|productfamily",
+    "unmet": "unmet|unmetdemand",
+    "express": "expresscost|costsexpress",
     "ignore": "",
 }
 _TIME_UNITS = {("daily", "day"): DAY, ("weekly", "week"): timedelta(weeks=1)}
@@ -55,7 +58,17 @@ _STEMS = {  # a heading that contains one of these is about that field, though p
 
 NAMES = ("id", "gtin", "name")
 FIELDS = tuple(_HEADINGS)
-COSTS = ("holding", "store_holding", "shortage", "order", "order_fixed", "ship", "discount", "service_level")
+COSTS = (
+    "holding",
+    "store_holding",
+    "shortage",
+    "order",
+    "order_fixed",
+    "ship",
+    "discount",
+    "service_level",
+    "express",
+)
 
 
 class CatalogueHeadings(Vocabulary):

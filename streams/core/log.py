@@ -12,15 +12,18 @@ from typing import Any
 import numpy as np
 
 from schemas.chain import Chain
-from streams.records import READER_RETRACT, RECORD, Records, partition_of
+from streams.records import RECORD, Records, partition_of
 
-VERSION = 2  # has READER_RETRACT records. Other messages keep version 1, so that workers can upgrade in turn.
+VERSION = 3  # of a batch. The other messages have not changed since version 1, and keep that number.
 MAX_RECORDS = 16_384  # keeps a message below Kafka's default limit of 1 MB
 
 _HEAD = struct.Struct("<BB6x")  # padded so that records are aligned
 _PERIOD = struct.Struct("<q")
 _DELTA_HEAD = struct.Struct("<qq")
 _BATCH, _CLOSE, _CHAIN_CHANGE, _TALLY_DELTA = 1, 2, 3, 4
+# Of versions 1 and 2.
+_OLD_FIELDS = "time:i8 tag:u8 product:u8 parent:u8 ref:u8 quantity:i4 rssi:i2 place:u1 kind:u1"
+_OLD_RECORD = np.dtype([tuple(field.split(":")) for field in _OLD_FIELDS.split()]).newbyteorder("<")
 
 
 class Unreadable(Exception):
@@ -84,8 +87,7 @@ def chain_change(chain: Chain, period: int, partition: int = 0, partitions: int 
 def encode(message: LogMessage) -> bytes:
     match message:
         case Batch(records):
-            version = 2 if (records["kind"] == READER_RETRACT).any() else 1
-            return _HEAD.pack(version, _BATCH) + records.tobytes()
+            return _HEAD.pack(VERSION, _BATCH) + records.tobytes()
         case Close(through):
             return _HEAD.pack(1, _CLOSE) + _PERIOD.pack(through)
         case ChainChange(chain, period):
@@ -101,14 +103,23 @@ def decode(data: bytes) -> LogMessage:
             raise Unreadable("not a Slapship log message")
         if version > VERSION:
             raise TooNew(f"the log has format version {version}, and this release reads up to {VERSION}")
-        return _decode_body(kind, memoryview(data)[_HEAD.size :])
+        return _decode_body(version, kind, memoryview(data)[_HEAD.size :])
     except (struct.error, zlib.error, ValueError) as error:
         raise Unreadable(f"damaged log message: {error}") from error
 
 
-def _decode_body(kind: int, body: memoryview) -> LogMessage:
+def _upgraded(old: Records) -> Records:
+    records = np.zeros(len(old), RECORD)
+    for name in _OLD_RECORD.names or ():
+        records[name] = old[name]
+    return records
+
+
+def _decode_body(version: int, kind: int, body: memoryview) -> LogMessage:
     if kind == _BATCH:
-        return Batch(np.frombuffer(body, RECORD))
+        return Batch(
+            np.frombuffer(body, RECORD) if version > 2 else _upgraded(np.frombuffer(body, _OLD_RECORD))
+        )
     if kind == _CLOSE:
         return Close(*_PERIOD.unpack(body))
     if kind == _CHAIN_CHANGE:

@@ -14,7 +14,7 @@ from streams.ledger.ledger import Ledger
 from streams.ledger.position import AlertTotals
 from streams.ledger.product_ledger import ProductLedger
 from streams.ledger.rules.containers import Containers
-from streams.records import READS, of_kind
+from streams.records import READS, Record, of_kind
 
 
 def _stored(fields: str, compressed: bool = False) -> Stored:
@@ -108,7 +108,7 @@ def _product(old: dict[str, Array], chain: Chain) -> ProductLedger:
         ids=_upgraded(old["ids"], rows.EventId),
         reads=_upgraded(old["reads"], rows.ItemRead),
         named_reads=_upgraded(others[is_read], rows.Entry),
-        transactions=transactions_of(timed_as_sent, chain),
+        transactions=transactions_of(np.asarray(_upgraded(timed_as_sent, Record)), chain),
         lookback=_upgraded(old["lookback"], rows.Entry),
         alerted=AlertTotals(*old["alerted"].item()),
     )
@@ -117,5 +117,6 @@ def _product(old: dict[str, Array], chain: Chain) -> ProductLedger:
 def _upgraded(old: Array, row: type[R], **new_columns: Any) -> Table[R]:
     table = row.table(old.shape)
     for name in row.DTYPE.names or ():
-        table[name] = new_columns[name] if name in new_columns else old[name]
+        if name in new_columns or name in (old.dtype.names or ()):  # any other field starts at 0
+            table[name] = new_columns[name] if name in new_columns else old[name]
     return table

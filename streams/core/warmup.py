@@ -33,7 +33,7 @@ def warm_up_core() -> None:
         *((start + second * 10**6, 3, product, 0, 0, 0, 0, 1, PORTAL) for second in range(0, 300, 10)),
     ]
     core = Core()
-    for message in (ChainChange(chain, 0), Batch(np.array(rows, RECORD)), Close(3)):
+    for message in (ChainChange(chain, 0), Batch(np.array([(*row, 0, 0) for row in rows], RECORD)), Close(3)):
         core.append(message)
     list(core.closes())
     BaseStockPolicy(chain).warm_up()

@@ -13,7 +13,7 @@ from streams.feeds.times import parse_time
 TYPES = ("read", "sale", "receipt", "count", "confirm", "pack", "unpack", "retract")
 
 _EVENT: TypeAdapter[Event] = TypeAdapter(Event)
-_NUMBERS = ("quantity", "period", "ship", "order", "antenna", "rssi")
+_NUMBERS = ("quantity", "period", "ship", "order", "express", "antenna", "rssi")
 _NAMES = ("id", "product", "reader", "installation", "location")
 _NO_VALUE = ("n/a", "na", "nan", "none", "null", "-")
 

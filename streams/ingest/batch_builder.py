@@ -33,6 +33,8 @@ class RecordFields(NamedTuple):
     rssi: int = 0
     place: int = 0
     kind: int = DROPPED
+    destination: int = 0
+    marks: int = 0
 
 
 class BatchBuilder:

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import suppress
 
 from schemas.chain import Chain
 from schemas.events import Confirm, Count, Event, Pack, Read, Receipt, Retract, Sale, Unpack
@@ -30,7 +29,7 @@ class RecordEncoder:
         self.places, self.catalogue, self.calendar = Places(chain), Catalogue(chain), chain.calendar
         self._duplicates = DuplicateEpcs()
         self._topology = chain.topology
-        self._till = Portal(NO_READER, self._topology.only_store, kinds.CHECKOUT, NO_RSSI)
+        self._only_store = self._topology.only_store if len(self._topology.stores) == 1 else None
         self._historic = self.calendar.start_of(0) < CLOCKS_SET_SINCE  # then such times are real
 
     def write(self, event: Event, batch: BatchBuilder, origin: Origin, arrived: int | None) -> str:
@@ -41,20 +40,20 @@ class RecordEncoder:
         if time >= LATEST and not (arrived and isinstance(event, Read) and not event.sold):
             raise EventRejected("bad_time", f"its time is in the year {event.time.year}")
         row = RecordFields(time, ref=key_of(event.id) if event.id else 0)
+        if isinstance(event, Read | Receipt | Pack) and event.destination:
+            row = row._replace(destination=self._destination(event.destination, batch))
         match event:
             case Read():
                 return self._read(event, row, batch, origin.reader, arrived)
             case Pack() | Unpack():
                 self._packing(event, row, batch)
             case Confirm():
-                for each in self._confirmed(event, row):
+                for each in list(self._confirmed(event, row, batch)):  # all of it, or none
                     batch.add(each)
             case Retract():
                 batch.add(row._replace(kind=kinds.RETRACT if origin.may_confirm else kinds.READER_RETRACT))
             case _:
-                batch.add(self._stock(event, row))
-                if isinstance(event, Sale) and event.installation:
-                    self._check_store(event.installation, batch)
+                batch.add(self._stock(event, row, batch))
         return "accepted"
 
     def check_tid(self, tag: int, epc: str, tid: str, batch: BatchBuilder) -> None:
@@ -63,19 +62,47 @@ class RecordEncoder:
             shared = f"tags share the EPC {clean_epc(epc)}, so they count as one"
             batch.warn(f"{shared}: it was read with the TIDs {other} and {tid}")
 
-    def _check_store(self, name: str, batch: BatchBuilder) -> None:
-        store = self._topology.only_store
-        with suppress(EventRejected):
-            if self.places.installation(name, None) == store:
-                return
-        batch.warn(f"sales at {name[:80]!r} were booked at {self._topology.names[store]!r}, the only store")
+    def _store(self, name: str | None, what: str, batch: BatchBuilder) -> int:
+        """Where a sale or a shipment belongs. A chain with one store takes them all."""
+        store = self.places.store(name)
+        if self._only_store:
+            if name and not store:
+                only = self._topology.names[self._only_store]
+                batch.warn(f"{what}s at {name[:80]!r} were booked at {only!r}, the only store")
+            return self._only_store
+        if not name:
+            raise EventRejected(
+                "unknown_installation", f"the {what} names no store, and the chain has several"
+            )
+        if not store:
+            raise EventRejected("unknown_installation", f"the chain has no store {name[:80]!r}")
+        return store
+
+    def _destination(self, name: str, batch: BatchBuilder) -> int:
+        """Goods have moved whatever their destination is, so an unknown one is no reason for a reject."""
+        if self._only_store:
+            return 0
+        if not (store := self.places.store(name)):
+            batch.warn(f"the destination {name[:80]!r} is no store of the chain, and was left out")
+        return store
+
+    def _till(self, names: tuple[str | None, ...], antenna: int | None, batch: BatchBuilder) -> Portal:
+        """For a read that is a sale. Its reader or location need only say which store's."""
+        store = self._only_store or next(filter(None, map(self.places.store, names)), 0)
+        if not store:
+            store = self._store(self._topology.names[self.places.portal(names, antenna).place], "sale", batch)
+        return Portal(NO_READER, store, kinds.CHECKOUT, NO_RSSI)
 
     def _read(
         self, read: Read, row: RecordFields, batch: BatchBuilder, reader: str | None, arrived: int | None
     ) -> str:
         tag, names = _tag(read.epc), (read.reader, read.location, reader)
         try:
-            portal = self._till if read.sold else self.places.portal(names, read.antenna)
+            portal = (
+                self._till(names, read.antenna, batch)
+                if read.sold
+                else self.places.portal(names, read.antenna)
+            )
         except EventRejected:
             if tag.scheme == "foreign":
                 return "foreign"
@@ -91,7 +118,9 @@ class RecordEncoder:
             self.check_tid(tag.key, read.epc, read.tid, batch)
         article = self.article_of(tag)
         product, units, _ = article or _CONTAINER
-        row = RecordFields(row.time, tag.key, product, 0, row.ref, units, rssi, portal.place, portal.kind)
+        row = RecordFields(
+            row.time, tag.key, product, 0, row.ref, units, rssi, portal.place, portal.kind, row.destination
+        )
         batch.add(row, portal.reader, arrived)
         if article is None:  # kept all the same, as it may be a case whose contents a pack event gives
             raise _unknown(tag)
@@ -107,7 +136,7 @@ class RecordEncoder:
         """None for a GTIN that the chain does not list."""
         return self.catalogue.by_gtin.get(tag.gtin) if tag.gtin else _CONTAINER
 
-    def _stock(self, event: Sale | Receipt | Count, row: RecordFields) -> RecordFields:
+    def _stock(self, event: Sale | Receipt | Count, row: RecordFields, batch: BatchBuilder) -> RecordFields:
         if not isinstance(event, Count):
             self._require_a_clock(event, row.time)
         article = self.catalogue.article(event.product)
@@ -115,15 +144,22 @@ class RecordEncoder:
             tag=article.case, product=article.product, quantity=_units(event.quantity, article)
         )
         if isinstance(event, Sale):
-            return row._replace(kind=kinds.SALE)
+            return row._replace(kind=kinds.SALE, place=self._store(event.installation, "sale", batch))
         place = self.places.installation(event.installation, event.location)
         return row._replace(place=place, kind=kinds.RECEIPT if isinstance(event, Receipt) else kinds.COUNT)
 
-    def _confirmed(self, confirm: Confirm, row: RecordFields) -> list[RecordFields]:
+    def _confirmed(self, confirm: Confirm, row: RecordFields, batch: BatchBuilder) -> Iterator[RecordFields]:
         article = self.catalogue.article(confirm.product)
         row = row._replace(tag=confirm.period % 2**64, product=article.product)
-        given = ((kinds.CONFIRM_SHIP, confirm.ship), (kinds.CONFIRM_ORDER, confirm.order))
-        return [row._replace(kind=kind, quantity=_units(n, article)) for kind, n in given if n is not None]
+        if confirm.express and not self._topology.has_express:
+            raise EventRejected("bad_event", "express: the chain has no [express]")
+        express = confirm.express if self._topology.has_express else None
+        for kind, quantity in ((kinds.CONFIRM_SHIP, confirm.ship), (kinds.CONFIRM_EXPRESS, express)):
+            if quantity is not None:
+                store = self._store(confirm.installation, "shipment", batch)
+                yield row._replace(kind=kind, place=store, quantity=_units(quantity, article))
+        if confirm.order is not None:
+            yield row._replace(kind=kinds.CONFIRM_ORDER, quantity=_units(confirm.order, article))
 
     def _packing(self, event: Pack | Unpack, row: RecordFields, batch: BatchBuilder) -> None:
         """One unknown child must not keep the rest of a pallet from moving, so the rest is written."""

@@ -24,10 +24,11 @@ from streams.ingest.result import EventRejected
 from streams.records import NO_RSSI, RECORD, key_of
 
 _ABSENT = float("inf")  # JSON has no such number
-_MAX_CACHED = 10_000
+_MAX_CACHED = 100_000  # antennas
 _LONGEST_NAME = 500  # as in the events' schema
 _PARSED = ["time", "tag", "product", "quantity"]
-_PORTAL = np.dtype([("reader", "i4"), ("place", "u1"), ("kind", "u1"), ("floor", "i2")])
+_PORTAL = np.dtype([("reader", "i4"), ("place", "i2"), ("kind", "u1"), ("floor", "i2")])
+_NO_PORTAL = bytes(_PORTAL.itemsize)  # its kind is DROPPED
 _ZEBRA_MODES = frozenset(("SIMPLE", "INVENTORY", "PORTAL", "CONVEYOR", "CUSTOM"))
 
 
@@ -66,6 +67,7 @@ class _JsonRead(msgspec.Struct, gc=False):
     # A record with one of these fails to decode here.
     id: None = None
     sold: None = None
+    destination: None = None
     host_name: None = msgspec.field(default=None, name="hostName")
 
 
@@ -96,20 +98,20 @@ def _read_fields(raws: Iterable[Any]) -> Iterable[ReadFields]:
             yield _UNUSUAL
 
 
-class _PortalCache(dict[Antenna, int]):
-    """Each antenna's portal packed into one number, for feeds that fall back on one reader's name."""
+class _PortalCache(dict[Antenna, bytes]):
+    """Each antenna's portal as the bytes of a _PORTAL, for feeds that fall back on one reader's name."""
 
     def __init__(self, places: Places, fallback: str | None) -> None:
         self._places, self._fallback = places, fallback
 
-    def __missing__(self, antenna: Antenna) -> int:
+    def __missing__(self, antenna: Antenna) -> bytes:
         if len(self) > _MAX_CACHED:
             self.clear()
         if all(name is None or _is_plain(name) for name in antenna[:2]):
             with suppress(EventRejected):
                 portal = self._places.portal((antenna[0], antenna[1], self._fallback), antenna[2])
-                self[antenna] = int(np.array([portal], _PORTAL).view(np.int64)[0])
-        return self.get(antenna, 0)  # whose kind is DROPPED
+                self[antenna] = np.array([portal], _PORTAL).tobytes()
+        return self.get(antenna, _NO_PORTAL)
 
 
 def _is_plain(name: str) -> bool:
@@ -170,11 +172,11 @@ class FastPath:
 
     def _portals(self, antennas: Sequence[Antenna], reader: str | None) -> NDArray[Any]:
         if reader not in self._portal_caches:
-            if len(self._portal_caches) > _MAX_CACHED:
+            if len(self._portal_caches) > _MAX_CACHED // 10:
                 self._portal_caches.clear()
             self._portal_caches[reader] = _PortalCache(self._encoder.places, reader)
         portal_of = self._portal_caches[reader].__getitem__
-        return np.fromiter(map(portal_of, antennas), np.int64, len(antennas)).view(_PORTAL)
+        return np.frombuffer(b"".join(map(portal_of, antennas)), _PORTAL)
 
     def _check_tids(
         self, tags: list[int], rows: list[int], tids: Sequence[str], epcs: Sequence[str], batch: BatchBuilder

@@ -3,9 +3,12 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import NamedTuple, TypeVar
 
-from schemas.chain import Chain, Installation
+from schemas.chain import Chain
+from schemas.installations import Installation, plain_number
+from schemas.topology import EXPRESS, EXPRESS_NAME
 from streams.feeds.epc import gtin_of, location_of, looks_rounded
 from streams.ingest.result import EventRejected
 from streams.records import CHECKOUT, INSIDE, NO_RSSI, PORTAL, key_of
@@ -44,7 +47,10 @@ class Places:
     def __init__(self, chain: Chain) -> None:
         portals: defaultdict[str, dict[int | None, Portal]] = defaultdict(dict)
         numbers: dict[str, int] = {}
-        for place, each in enumerate(chain.installations):
+        listed = [(place, each) for place, each in enumerate(chain.installations) if not each.former]
+        if chain.express:
+            listed.append((EXPRESS, Installation(name=EXPRESS_NAME, readers=chain.express.readers)))
+        for place, each in listed:
             for kind, entries in ((PORTAL, each.readers), (INSIDE, each.inside), (CHECKOUT, each.checkout)):
                 for entry in entries:
                     reader, antenna = _split(entry)
@@ -52,7 +58,9 @@ class Places:
                     portals[reader][antenna] = Portal(number, place, kind, _floor(each, entry))
         self.readers = list(numbers)
         self._antennas = Names(portals.items())
-        self._installations = Names((each.name, place) for place, each in enumerate(chain.installations))
+        self._installations = Names((each.name, place) for place, each in listed)
+        self._store_numbers = {plain_number(name): place for place, each in listed for name in each.numbers}
+        self._topology = chain.topology
 
     def portal(self, names: tuple[str | None, ...], antenna: int | None) -> Portal:
         """The portal of the first of `names` that the chain lists."""
@@ -81,7 +89,18 @@ class Places:
                 return place
             if self.reader((each,)) is not None:
                 return self.portal((each,), None).place
+            if place := self._store_numbers.get(plain_number(each)):
+                return place
         raise EventRejected("unknown_installation", f"the chain has no installation or reader {name!r}")
+
+    def store(self, name: str | None) -> int:
+        """The store with this name, number or reader; 0 if there is none."""
+        if not name:
+            return 0
+        with suppress(EventRejected):
+            if self._topology.is_store(place := self.installation(name, None)):
+                return place
+        return self._store_numbers.get(plain_number(name), 0)
 
 
 def _split(entry: str) -> tuple[str, int | None]:

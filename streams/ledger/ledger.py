@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from schemas.chain import MAX_INSTALLATIONS, Chain
+from schemas.chain import Chain
+from schemas.installations import MAX_INSTALLATIONS
 from schemas.topology import Topology
 from streams.arrays import Array, Table, joined
 from streams.ledger.journal import routing

@@ -24,8 +24,9 @@ class Entry(Row):
     ref: Key
     quantity: Int32
     rssi: Int16  # the strongest of its repeats
-    place: Byte
+    place: Int16
     kind: Byte
+    destination: Int16
     until: Int64  # the time of its last repeat
     rival_rssi: Int16  # of the read that overruled it
     marks: Byte  # any of the following
@@ -39,14 +40,15 @@ REPLACES_CASE = 16  # a new tag draws no stock, as its case's units were counted
 
 
 class ItemRead(Row):
-    """The bulk of a journal, in 24 bytes where an Entry takes 59. It is expanded only for a close."""
+    """The bulk of a journal, in 27 bytes where an Entry takes 62. It is expanded only for a close."""
 
     time: Int64
     tag: Key
     span: UInt32  # microseconds until its last repeat
     rssi: Int16
-    place: Byte
+    place: Int16
     kind: Byte
+    destination: Int16
 
 
 class Transaction(Row):
@@ -58,8 +60,10 @@ class Transaction(Row):
     gtin: Key  # of the case by which it named the product, or 0
     period: Int64  # of the decision that a confirm names
     quantity: Int32
-    place: Byte  # for a confirm, where its goods go
+    place: Int16  # for a confirm, where its goods go
     kind: Byte
+    destination: Int16
+    marks: Byte  # its record's
 
 
 class EventId(Row):
@@ -85,7 +89,7 @@ class Tag(Row):
     entered: Int32  # the period in which it came to `place`
     age_from: Int32  # the period from which its age counts; past main, that in which it left main
     sent: Int32  # the period from which its lane's lead time counts, or NEVER
-    place: Byte
+    place: Int16
     state: Byte  # see rules/tag_states.py
     by_portal: Flag  # the portal of `place` read it, and nothing has seen it since
     carried: Flag  # its last read was its container's
@@ -102,7 +106,7 @@ class Node(Row):
     filled: Int64  # when something last went into it
     emptied: Int64
     units: Int32
-    place: Byte  # of its last read
+    place: Int16  # of its last read
     located: Flag  # it was read since it was last emptied, so `place` holds
     role: Byte  # one of the following
 

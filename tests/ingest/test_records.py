@@ -43,7 +43,7 @@ def rows(result, *fields):
 
 def test_a_read_becomes_one_record():
     result = ingest(lines(hex_read("gate", sgtin96(APPLE, 7), rssi=-54.5)))
-    expected = (instant(NOON), sgtin_key(APPLE, "7"), APPLES, 0, 0, 0, -5450, PLANT, kinds.PORTAL)
+    expected = (instant(NOON), sgtin_key(APPLE, "7"), APPLES, 0, 0, 0, -5450, PLANT, kinds.PORTAL, 0, 0)
     assert result.records.tolist() == [expected]
     assert result.counts == {("read", "accepted"): 1}
     assert (result.readers["gate"].reads, result.readers["gate"].last_read) == (1, instant(NOON))
@@ -324,7 +324,7 @@ def test_payloads_keep_their_own_reader_and_origin_and_fail_alone():
     result = Ingestor(chain()).ingest_many(payloads)
     assert sorted(rows(result, "kind", "place")) == [
         *((kinds.PORTAL, at) for at in range(3)),
-        (kinds.SALE, 0),
+        (kinds.SALE, 2),
     ]
     assert [(each.reason, each.origin, each.raw) for each in result.rejects] == [
         ("bad_feed", "topic (0/2)", bodies[2][0]),

@@ -7,7 +7,7 @@ from schemas.chain import Chain
 from streams.arrays import Array, Table, empty
 from streams.jit import kernel, leaf
 from streams.ledger.rows import Entry, ItemRead, Transaction
-from streams.records import CONFIRM_ORDER, CONFIRM_SHIP, CONFIRMS, SALE, Record, Records, of_kind
+from streams.records import CONFIRM_ORDER, CONFIRMS, SALE, Record, Records, of_kind
 
 ENTRY, ITEM_READ = Entry.DTYPE, ItemRead.DTYPE
 
@@ -17,7 +17,7 @@ _FURTHEST_CONFIRM = 10_000  # periods ahead; any further is never reached in a c
 @leaf
 def _fill(entry: Entry, read: Record | ItemRead, until: int) -> None:
     entry.time, entry.until, entry.tag, entry.rssi = read.time, until, read.tag, read.rssi
-    entry.place, entry.kind = read.place, read.kind
+    entry.place, entry.kind, entry.destination = read.place, read.kind, read.destination
     entry.product = entry.parent = entry.ref = entry.quantity = entry.rival_rssi = entry.marks = 0
 
 
@@ -53,20 +53,21 @@ def spliced(reads: Table[ItemRead], first: int, end: int, entries: Table[Entry])
         entry, read = entries[index], result[first + index]
         read.time, read.span, read.tag = entry.time, entry.until - entry.time, entry.tag
         read.rssi, read.place, read.kind = entry.rssi, entry.place, entry.kind
+        read.destination = entry.destination
     for index in range(end, len(reads)):
         result[index - end + first + len(entries)] = reads[index]
     return result
 
 
 def transactions_of(records: Records, chain: Chain) -> Table[Transaction]:
-    """A sale's or confirm's record has no place, and a confirm's has its period where others have a GTIN."""
+    """A confirm's record has its period where others have a GTIN."""
     topology, kind, confirms = chain.topology, records["kind"], of_kind(records, CONFIRMS)
     rows = Transaction.table(len(records))
     rows["time"] = rows["stated"] = records["time"]
-    for name in ("ref", "quantity", "place", "kind"):
+    for name in ("ref", "quantity", "place", "kind", "destination", "marks"):
         rows[name] = records[name]
     rows["gtin"], rows["period"] = records["tag"] * ~confirms, records["tag"].astype(np.int64) * confirms
-    rows["place"][(kind == SALE) | (kind == CONFIRM_SHIP)] = topology.only_store
+    rows["place"][((kind == SALE) | confirms) & (rows["place"] == 0)] = topology.ends[0]
     rows["place"][kind == CONFIRM_ORDER] = topology.main
     for index in np.flatnonzero(confirms).tolist():
         rows[index].time = _takes_effect(rows[index], chain.calendar)

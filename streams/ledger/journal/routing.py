@@ -22,7 +22,7 @@ def read_only(records: Records) -> Records:
 
 @leaf
 def _is_sound(record: Record, is_store: Array) -> bool:
-    placed = record.place < len(is_store) and (record.kind != kinds.CHECKOUT or is_store[record.place])
+    placed = 0 <= record.place < len(is_store) and (record.kind != kinds.CHECKOUT or is_store[record.place])
     return (
         placed and (record.quantity >= 0 or record.kind == kinds.SALE) and _EARLIEST < record.time < _LATEST
     )

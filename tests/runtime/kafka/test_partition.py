@@ -6,6 +6,7 @@ import pytest
 from streams.core import log
 from streams.errors import InvalidInput
 from streams.planning.base_stock import BaseStockPolicy
+from streams.records import RECORD
 from streams.runtime.kafka import serde, snapshots
 from streams.runtime.kafka.cluster import ProducerRecord
 from streams.runtime.kafka.connect import Loss
@@ -138,7 +139,7 @@ def test_a_hole_in_the_log_stops_the_worker_and_is_named(kafka):
 def test_poison_in_the_log_is_set_aside(kafka):
     traffic = Traffic()
     batch = log.encode(log.Close(0))[:1] + b"\x01" + bytes(6)
-    poison = [b"not a message", batch + b"short", batch + b"\xff" * 48]
+    poison = [b"not a message", batch + b"short", batch + b"\xff" * RECORD.itemsize]
     kafka.cluster.send(
         [
             *(ProducerRecord("log", each, None, 0) for each in poison),
