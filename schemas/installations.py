@@ -134,6 +134,7 @@ def _faults_in_roles(installations: Sequence[Installation], parents: list[int]) 
 
 
 def _faults_in_readers(installations: Sequence[Installation], express: Express | None) -> Iterator[str]:
+    installations = [each for each in installations if not each.former]
     readers = [(reader, each.name) for each in installations for reader in each.all_readers]
     for reader, first, second in clashes(readers):
         yield f"installations.readers: {reader!r} is listed in two places, at {first!r} and at {second!r}"

@@ -162,6 +162,8 @@ class Product(Setting):
     @field_validator("stores", mode="before")
     @classmethod
     def _bare_names(cls, stores: Any) -> Any:
+        if isinstance(stores, str):
+            return {stores: CARRIED}
         if isinstance(stores, list | tuple) and all(isinstance(name, str) for name in stores):
             return dict.fromkeys(stores, CARRIED)
         if isinstance(stores, dict):

@@ -23,6 +23,8 @@ _NOT_CODE_PAGES = ("punycode", "unicode-escape", "raw-unicode-escape")
 class Tables(Setting):
     columns: dict[Column, Headings] = {}  # our name for a column = the heading, or headings, it has
     catalogue: dict[Name, Headings] = {}  # the same for the product catalogue
+    stores: dict[Name, Headings] = {}  # for the table of stores
+    assortment: dict[Name, Headings] = {}  # and for that of which store carries what
     kind: Literal["sale", "receipt", "count"] | None = None  # of rows whose table does not say
     dates: Literal["day-first", "month-first", "year-first"] | None = None
     decimal: Literal[".", ","] | None = None

@@ -105,9 +105,7 @@ class _RowReader:
         return settings | {key: section for key, section in sections.items() if section}
 
     def _real(self, cell: str, share: bool = False) -> float:
-        if share and cell.endswith("%"):
-            return self._numbers.real(cell[:-1].strip(), self._line) / 100
-        return self._numbers.real(cell, self._line)
+        return _share(cell, self._numbers, self._line) if share else self._numbers.real(cell, self._line)
 
     def _day(self, cell: str) -> date:
         return local_date(self._dates.read(cell, self._line), self._zone)
@@ -122,10 +120,7 @@ class _RowReader:
     def _lane(self, cells: dict[str, str], name: str) -> dict[str, Any]:
         lane: dict[str, Any] = {}
         if cell := cells.get(f"{name}_lead_time"):
-            if "=" in cell or ":" in cell:
-                lane["lead_time"] = {periods: self._real(chance, True) for periods, chance in _pairs(cell)}
-            else:
-                lane["lead_time"] = self._numbers.whole(cell, self._line)
+            lane["lead_time"] = lead_time_in(cell, self._numbers, self._line)
         if cell := cells.get(f"{name}_closed"):
             lane["closed"] = re.findall(r"[\w-]+", cell)
         return lane
@@ -148,6 +143,20 @@ class _RowReader:
         return ((row.number, row.cell(column)) for row in body(self._header, self._sheet.ahead()))
 
 
+def names_in(cell: str) -> list[str]:
+    return [code_in(name.strip()) for name in re.split(r"[;,|\n]", cell) if name.strip()]
+
+
+def lead_time_in(cell: str, numbers: Numbers, line: int) -> int | dict[str, float]:
+    if "=" in cell or ":" in cell:
+        return {periods: _share(chance, numbers, line) for periods, chance in _pairs(cell)}
+    return numbers.whole(cell, line)
+
+
+def _share(cell: str, numbers: Numbers, line: int) -> float:
+    return numbers.real(cell[:-1].strip(), line) / 100 if cell.endswith("%") else numbers.real(cell, line)
+
+
 def _pairs(cell: str) -> list[tuple[str, str]]:
     """Such as "2 = 0.5; 3 = 0.5", with or without the chain file's braces."""
     text, pairs, at = cell.strip("{} "), [], 0
@@ -163,8 +172,7 @@ def _pairs(cell: str) -> list[tuple[str, str]]:
 
 def with_forecast(path: Path, products: list[Product], chain: Chain) -> list[Product]:
     """`products` with the table's means. A product's own `forecast` in the chain file comes first."""
-    ids = {product.id.casefold(): product.id for product in products}
-    ids |= {name: product.id for product in products for name in (product.gtin, product.id) if name}
+    ids = product_ids(products)
     means: dict[str, dict[date, float]] = defaultdict(dict)
     origin = Origin(str(path), tables=chain.tables.model_copy(update={"sheet": "Forecast"}))
     with open_file(path) as file:
@@ -173,7 +181,7 @@ def with_forecast(path: Path, products: list[Product], chain: Chain) -> list[Pro
                 raise BadFeed(f'{path}: several sheets may be the forecast: name the right one "Forecast"')
             for entry in table.entries():
                 try:
-                    _add_mean(table, entry, means[_id_of(table.product(entry), ids)], chain)
+                    _add_mean(table, entry, means[id_of(table.product(entry), ids)], chain)
                 except ValueError as error:
                     raise BadFeed(f"{path}, {table.where(entry)}: {error}") from None
     return [
@@ -182,7 +190,12 @@ def with_forecast(path: Path, products: list[Product], chain: Chain) -> list[Pro
     ]
 
 
-def _id_of(name: str, ids: dict[str, str]) -> str:
+def product_ids(products: list[Product]) -> dict[str, str]:
+    ids = {product.id.casefold(): product.id for product in products}
+    return ids | {name: product.id for product in products for name in (product.gtin, product.id) if name}
+
+
+def id_of(name: str, ids: dict[str, str]) -> str:
     if product := ids.get(name) or ids.get(name.casefold()):
         return product
     with suppress(ValueError, KeyError):

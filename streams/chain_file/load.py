@@ -4,24 +4,31 @@ import re
 import unicodedata
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
+from schemas.calendar import Calendar
 from schemas.chain import Chain
-from schemas.errors import Fault, KeyPath, faults, summary, unknown_key
+from schemas.errors import Fault, KeyPath, did_you_mean, faults, summary
+from schemas.installations import Installation
+from schemas.products import Lane
 from schemas.tables import Tables
 from streams.chain_file import toml
 from streams.chain_file.catalogue import read_catalogue, with_forecast
 from streams.chain_file.catalogue_headings import FIELDS
 from streams.chain_file.normalise import BadSetting, normalised
+from streams.chain_file.stores import ASSORTMENT_HEADINGS, STORE_HEADINGS, read_stores, with_assortment
 from streams.errors import InvalidInput
 from streams.feeds.limits import MB
 from streams.feeds.text import text_of
 
 MAX_BYTES = 64 * MB
 
-_FILE_KEYS = ("products", "forecast")
+Model = TypeVar("Model", Chain, "_BeforeStores")
+
+_FILE_KEYS = ("products", "forecast", "stores", "assortment")
+_COLUMNS = {"catalogue": FIELDS, "stores": tuple(STORE_HEADINGS), "assortment": tuple(ASSORTMENT_HEADINGS)}
 _CODE_PAGE = re.compile(rb"""^(?:tables\.)?encoding *= *["']([\w-]+)["']""", re.M | re.I)
 
 
@@ -32,17 +39,48 @@ def load_chain(path: Path, *, need_products: bool = True, notes: list[str] | Non
     """
     file = _File(Path(path))
     settings, names = file.settings()
-    chain = file.validated(settings)
+    notes = [] if notes is None else notes
+    if "stores" in names:
+        settings["installations"] = _with_stores(file, settings, names, notes)
+    # A product may lack a demand until the assortment gives it one.
+    chain = file.validated(_learning(settings) if "assortment" in names else settings)
     products = list(chain.products)
     if "products" in names:
         if products:
             raise file.unusable("products", "name a catalogue or write [[products]], not both")
-        products = read_catalogue(file.beside("products", names), chain, [] if notes is None else notes)
+        products = read_catalogue(file.beside("products", names), chain, notes)
     if need_products and not products:
         raise file.unusable("products", 'there are none; add [[products]], or products = "products.csv"')
     if "forecast" in names and products:
         products = with_forecast(file.beside("forecast", names), products, chain)
+    if "assortment" in names and products:
+        products = with_assortment(file.beside("assortment", names), products, chain, notes)
     return file.validated(settings | {"products": products}, names.get("products")) if names else chain
+
+
+def _learning(settings: dict[str, Any]) -> dict[str, Any]:
+    policy = settings.get("policy")
+    return settings | {"policy": policy | {"learn": True}} if isinstance(policy, dict) else settings
+
+
+class _BeforeStores(BaseModel):
+    """What the table of stores is read by."""
+
+    calendar: Calendar
+    distribution: Lane = Lane()
+    tables: Tables = Tables()
+    installations: tuple[Installation, ...] = Field(min_length=1)
+
+
+def _with_stores(
+    file: "_File", settings: dict[str, Any], names: dict[str, str], notes: list[str]
+) -> list[Any]:
+    """The table's stores are supplied from the last installation of the file, unless they name another."""
+    known = file.checked(_BeforeStores, settings)
+    stores = read_stores(
+        file.beside("stores", names), known.calendar, known.tables, known.distribution, notes
+    )
+    return [*settings["installations"], *({"from": known.installations[-1].name} | each for each in stores)]
 
 
 class _File:
@@ -65,15 +103,20 @@ class _File:
         except BadSetting as error:
             raise self._unusable([error.fault]) from None
 
-    def validated(self, settings: dict[str, Any], catalogue: str | None = None) -> Chain:
+    def checked(self, model: type[Model], settings: dict[str, Any], catalogue: str | None = None) -> Model:
         try:
-            chain = Chain.model_validate(settings)
+            checked = model.model_validate(settings)
         except ValidationError as error:
-            errors = [_improved(fault, catalogue) for fault in faults(error, Chain, settings)]
+            errors = [_improved(fault, catalogue) for fault in faults(error, model, settings)]
             raise self._unusable(errors) from None
-        for key in chain.tables.catalogue.keys() - FIELDS:
-            raise self.unusable(f"tables.catalogue.{key}", unknown_key(key, FIELDS))
-        return chain
+        for table, known in _COLUMNS.items():
+            for key in getattr(checked.tables, table).keys() - known:
+                cause = did_you_mean(key, known) or f"; the keys here are {', '.join(known)}"
+                raise self.unusable(f"tables.{table}.{key}", f"unknown key{cause}")
+        return checked
+
+    def validated(self, settings: dict[str, Any], catalogue: str | None = None) -> Chain:
+        return self.checked(Chain, settings, catalogue)
 
     def beside(self, key: str, names: dict[str, str]) -> Path:
         """The table that `key` names. Windows forgives a name's letter case and its slashes, so we do."""
@@ -96,14 +139,14 @@ class _File:
 
 
 def _pop_file_names(settings: dict[str, Any]) -> dict[str, str]:
-    """TOML puts a key that follows a [table] into that table, but these two can only be meant for the top."""
+    """TOML puts a key that follows a [table] into that table, but these can only be meant for the top."""
     names = {}
     tables = [value[-1] if isinstance(value, list) and value else value for value in settings.values()]
     for table in (settings, *(each for each in tables if isinstance(each, dict))):
         for key in [key for key in table if isinstance(table[key], str)]:
             if toml.normal_key(key) in _FILE_KEYS and toml.normal_key(key) not in names:
                 if table is not settings and ("gtin" in table or "id" in table):
-                    continue  # one product's forecast is not the chain's
+                    continue  # one product's forecast or stores are not the chain's
                 names[toml.normal_key(key)] = table.pop(key)
     return names
 
@@ -111,8 +154,8 @@ def _pop_file_names(settings: dict[str, Any]) -> dict[str, str]:
 def _improved(fault: Fault, catalogue: str | None) -> Fault:
     if fault.path[:1] == ("connections",):
         return fault._replace(cause=fault.cause.partition(", not '")[0])  # the value may hold a password
-    if fault.path == ("forecast",):
-        return fault._replace(cause='must be the name of a table, such as "forecast.csv"')
+    if len(fault.path) == 1 and fault.path[0] in _FILE_KEYS[1:]:
+        return fault._replace(cause=f'must be the name of a table, such as "{fault.path[0]}.csv"')
     if catalogue and fault.cause.startswith("products:"):
         return fault._replace(cause=fault.cause.replace("products:", f"products: in {catalogue},", 1))
     return fault

@@ -51,6 +51,8 @@ class IngestService:
         if Right.PLAN not in rights:
             feed = feed._replace(origin=replace(feed.origin, may_confirm=False))
         with self.budget(len(feed.data)) as claim:
+            with self._noting_refusal():
+                await self._backend.settle_chain()
             try:
                 results = await self.executor.decode(feed, claim)
             except BadFeed as error:
@@ -98,6 +100,7 @@ class IngestService:
     async def resend(self, reason: str | None) -> IngestSummary:
         """Rejects are removed only after their events are stored, so a crash between loses nothing."""
         summary, after = IngestSummary(), 0
+        await self._backend.settle_chain()
         async with self._resending:
             listed = partial(self._archive.rejects, reason=reason)
             newest = await asyncio.to_thread(listed, newest_first=True, limit=1)
@@ -138,14 +141,19 @@ class IngestService:
     async def _store(self, records: Records, rejects: list[Reject]) -> None:
         if not (len(records) or rejects):
             return
-        try:
+        with self._noting_refusal():
             await self._backend.store(records, rejects)
+        if self._failing:
+            logger.info("events are stored again")
+        self._failing = False
+
+    @contextmanager
+    def _noting_refusal(self) -> Iterator[None]:
+        try:
+            yield
         except Unavailable as error:
             self._metrics.refused()
             if not self._failing:
                 logger.error("events cannot be stored, and are refused until they can: %s", error)
             self._failing = True
             raise
-        if self._failing:
-            logger.info("events are stored again")
-        self._failing = False

@@ -157,6 +157,7 @@ class RecordEncoder:
         for kind, quantity in ((kinds.CONFIRM_SHIP, confirm.ship), (kinds.CONFIRM_EXPRESS, express)):
             if quantity is not None:
                 store = self._store(confirm.installation, "shipment", batch)
+                store *= store != self._topology.ends[0]  # as in earlier logs, so that a repeat is known
                 yield row._replace(kind=kind, place=store, quantity=_units(quantity, article))
         if confirm.order is not None:
             yield row._replace(kind=kinds.CONFIRM_ORDER, quantity=_units(confirm.order, article))

@@ -70,7 +70,7 @@ heading_of = msgspec.json.Decoder(Heading).decode
 
 class Archive:
     def __init__(self, path: Path, keep: timedelta = KEEP_DECISIONS) -> None:
-        self._database = Database(path, [_SCHEMA, _VERSION_2])
+        self._database = Database(path, [_SCHEMA, _VERSION_2, confirms.WITH_STORES])
         self._keep = keep
         self._unpruned: Counter[str] = Counter()  # bytes added since each reason was last pruned
         self.identity = self.marks().get("identity") or secrets.randbits(48) + 1  # scopes `arrival`
@@ -180,7 +180,7 @@ class Archive:
                 confirms.add(sql, records)
 
     def confirms(self, *, product: str | None = None, first: int | None = None) -> list[Confirmed]:
-        """The one that the ledger follows, for each product, period and kind."""
+        """The one that the ledger follows, for each product, period, kind and store."""
         key = None if product is None else confirms.signed(key_of(product))
         with self._database.reading() as sql:
             return confirms.in_force(sql, *_where(("product = ?", key), ("period >= ?", first)))

@@ -31,6 +31,9 @@ class Backend(Protocol):
     async def stop(self) -> None:
         """Save what is worth saving and release everything. Also called after a failure."""
 
+    async def settle_chain(self) -> None:
+        """Waits until `chain` has the log's places, as records must. Raises Unavailable."""
+
     async def store(self, records: Records, rejects: Sequence[Reject]) -> None:
         """Return once both are durable. Raises Unavailable within a bounded time if they cannot be."""
 

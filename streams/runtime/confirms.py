@@ -7,7 +7,7 @@ import sqlite3
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from streams.records import CONFIRM_ORDER, CONFIRM_SHIP, RETRACT, Records
+from streams.records import CONFIRMS, RETRACT, Records, of_kind
 
 SCHEMA = """
 CREATE TABLE confirms (
@@ -16,20 +16,29 @@ CREATE TABLE confirms (
 CREATE INDEX confirms_by_ref ON confirms (ref)
 """
 RETRACTIONS = "CREATE TABLE retractions (ref INTEGER PRIMARY KEY, time INTEGER NOT NULL)"
+WITH_STORES = """
+CREATE TABLE by_store (
+    period INTEGER, product INTEGER, kind INTEGER, place INTEGER, time INTEGER, quantity INTEGER, ref INTEGER,
+    PRIMARY KEY (period, product, kind, place, time, quantity, ref)) WITHOUT ROWID;
+INSERT INTO by_store SELECT period, product, kind, 0, time, quantity, ref FROM confirms;
+DROP TABLE confirms;
+ALTER TABLE by_store RENAME TO confirms;
+CREATE INDEX confirms_by_ref ON confirms (ref)
+"""
 
 
 class Confirmed(NamedTuple):
     product: int  # key_of(product id)
     period: int
-    kind: int  # CONFIRM_SHIP or CONFIRM_ORDER
+    kind: int  # one of CONFIRMS
     quantity: int
     time: int
+    place: int = 0  # of a shipment's store; 0 for the chain's first, `topology.ends[0]`
 
 
 def among(records: Records) -> Records:
     """The confirms, and the retractions that may undo one. A READER_RETRACT may not."""
-    kind = records["kind"]
-    return records[(kind == CONFIRM_SHIP) | (kind == CONFIRM_ORDER) | (kind == RETRACT)]
+    return records[of_kind(records, (*CONFIRMS, RETRACT))]
 
 
 def add(sql: sqlite3.Connection, records: Records) -> None:
@@ -39,8 +48,8 @@ def add(sql: sqlite3.Connection, records: Records) -> None:
         _rows(records[retracts], "ref", "time"),
     )
     sql.executemany(
-        "INSERT OR IGNORE INTO confirms VALUES (?, ?, ?, ?, ?, ?)",
-        _rows(records[~retracts], "tag", "product", "kind", "time", "quantity", "ref"),
+        "INSERT OR IGNORE INTO confirms VALUES (?, ?, ?, ?, ?, ?, ?)",
+        _rows(records[~retracts], "tag", "product", "kind", "place", "time", "quantity", "ref"),
     )
     sql.executemany(
         "DELETE FROM confirms WHERE ref = (SELECT ref FROM retractions WHERE ref = ?)", _rows(records, "ref")
@@ -50,15 +59,17 @@ def add(sql: sqlite3.Connection, records: Records) -> None:
 def in_force(sql: sqlite3.Connection, where: str, values: list[int]) -> list[Confirmed]:
     """Of the confirms with one id only the earliest counts. Of those that count, the latest holds."""
     rows = sql.execute(
-        f"SELECT product, period, kind, quantity, time, ref FROM confirms {where}"
+        f"SELECT product, period, kind, place, quantity, time, ref FROM confirms {where}"
         " ORDER BY period, product, kind, time, ref < 0, ref, quantity",  # the journal's order; refs unsigned
         values,
     )
     counted, latest = set(), {}
-    for product, period, kind, quantity, time, ref in rows:
-        if not ref or (product, period, kind, ref) not in counted:
-            counted.add((product, period, kind, ref))
-            latest[product, period, kind] = Confirmed(product % 2**64, period, kind, quantity, time)
+    for product, period, kind, store, quantity, time, ref in rows:
+        if not ref or (product, period, kind, store, ref) not in counted:
+            counted.add((product, period, kind, store, ref))
+            latest[product, period, kind, store] = Confirmed(
+                product % 2**64, period, kind, quantity, time, store
+            )
     return list(latest.values())
 
 

@@ -31,7 +31,7 @@ class ReaderHealth(Collector):
     def follow(self, chain: Chain) -> None:
         places = Places(chain)
         installations: dict[str, dict[str, None]] = {name: {} for name in places.readers}
-        for installation in chain.installations:
+        for installation in (each for each in chain.installations if not each.former):
             for entry in installation.all_readers:
                 if (number := places.reader((entry,))) is not None:
                     installations[places.readers[number]][installation.name] = None

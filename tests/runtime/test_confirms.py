@@ -12,6 +12,7 @@ from streams.core import log
 from streams.core.core import Core
 from streams.records import CONFIRM_ORDER, CONFIRM_SHIP, READER_RETRACT, RECORD, RETRACT, key_of
 from streams.runtime.archive import Archive
+from streams.runtime.confirms import SCHEMA
 from tests.support import books
 from tests.support.resources import connected
 from tests.support.service import Embedded
@@ -99,7 +100,8 @@ def back_to_version_1(path, *confirms):
     """With rows as that version kept them: every confirm that came after its retraction, if it had one."""
     with closing(sqlite3.connect(path)) as sql, sql:
         sql.executescript(
-            "DROP TABLE retractions; DELETE FROM marks WHERE name = 'confirms'; PRAGMA user_version = 1"
+            f"DROP TABLE retractions; DROP TABLE confirms; {SCHEMA};"
+            "DELETE FROM marks WHERE name = 'confirms'; PRAGMA user_version = 1"
         )
         for each in confirms:
             row = [int(each[field].astype("i8")[0]) for field in ("tag", "product", "kind", "time")]

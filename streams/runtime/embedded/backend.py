@@ -6,7 +6,7 @@ from collections.abc import Awaitable, Sequence
 
 from schemas.chain import Chain
 from streams.core import log
-from streams.core.compatibility import incompatibility
+from streams.core.compatibility import continued, incompatibility
 from streams.errors import InvalidInput, Unavailable
 from streams.feeds.decoded import Reject
 from streams.records import Records
@@ -55,6 +55,9 @@ class EmbeddedBackend:
             await asyncio.to_thread(self._worker.join, _STOP_SECONDS)
         await self._batcher.stop(self._log.disconnect)
 
+    async def settle_chain(self) -> None:
+        """`start` has done so."""
+
     async def store(self, records: Records, rejects: Sequence[Reject]) -> None:
         await self._in_time(self._batcher.store(records, rejects))
 
@@ -98,19 +101,20 @@ class EmbeddedBackend:
             raise
 
     def _chain_change(self) -> log.ChainChange | None:
-        """What the log needs in order to follow the chain file."""
+        """What the log needs in order to follow the chain file. `chain` gets the log's places."""
         last = self._log.last_chain_change()
         if last is None:
             if self._snapshots.offsets() or self._archive.last_period() is not None:
                 raise Damaged(f"{self._log.path} is missing or empty. Restore the folder from a copy")
             return log.chain_change(self.chain, clock.first_period(self.chain.calendar, clock.now()))
-        change = log.chain_change(self.chain, max(last.period, self._log.closed + 1))
-        if change.chain.dump() == last.chain.dump():
-            return None
-        if reason := incompatibility(last.chain, change.chain):
+        if reason := incompatibility(last.chain, self.chain):
             raise InvalidInput(
                 f"{self._folder}: the stored state cannot follow the changed chain file: {reason}. "
                 "Undo that change, or start afresh with another --data"
             )
+        self.chain = continued(last.chain, self.chain)
+        change = log.chain_change(self.chain, max(last.period, self._log.closed + 1))
+        if change.chain.dump() == last.chain.dump():
+            return None
         logger.info("the chain file has changed, and applies from period %d on", change.period)
         return change

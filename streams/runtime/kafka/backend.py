@@ -79,6 +79,11 @@ class KafkaBackend:
         await until(lambda: time.monotonic() > deadline or not any(each.is_alive() for each in self._threads))
         await self._batcher.stop(self._cluster.disconnect)
 
+    async def settle_chain(self) -> None:
+        if not self._coordinator.is_set_up:
+            await self._check_writable()
+        self.chain = self._coordinator.chain
+
     async def store(self, records: Records, rejects: Sequence[Reject]) -> None:
         await self._check_writable()
         await self._batcher.store(records, rejects)

@@ -3,6 +3,7 @@
 import logging
 
 from schemas.chain import Chain
+from streams.core.compatibility import continued
 from streams.runtime.kafka.cluster import KafkaThread
 from streams.runtime.kafka.control.state import ControlState
 from streams.runtime.kafka.control.topic import ControlTopic, with_local_parts
@@ -46,12 +47,14 @@ class Coordinator(KafkaThread):
 
     def _follow_chain(self) -> None:
         """The process that started last has the say, so all ingest events by the same chain."""
-        step = self.state.chain_step
+        step = self.state.ingest_step
         if step is None or step.id == self._following:
             return
         self._following = step.id
         if step.holds(self._own):
-            chain = self._own
+            chain = continued(step.chain, self._own)
+        elif step is not self.state.chain_step:
+            chain = with_local_parts(step.chain, self._own)
         else:
             logger.warning(
                 "Another process was started with a different chain file. "

@@ -13,6 +13,7 @@ from functools import cached_property
 import msgspec
 
 from schemas.chain import Chain
+from streams.core.compatibility import continued, incompatibility
 from streams.core.log import chain_change
 from streams.errors import InvalidInput
 from streams.runtime.kafka.cluster import Offsets
@@ -58,7 +59,9 @@ class ChainStep(ControlEntry, tag="adoption"):
         return cls(uuid.uuid4().hex, rank, period, zlib.compress(_shared_part(chain)))
 
     def holds(self, chain: Chain) -> bool:
-        return _shared_part(self.chain) == _shared_part(chain)
+        if incompatibility(self.chain, chain):
+            return False
+        return _shared_part(self.chain) == _shared_part(continued(self.chain, chain))
 
     @cached_property
     def chain(self) -> Chain:
@@ -114,6 +117,14 @@ class ControlState:
     @property
     def chain_step(self) -> ChainStep | None:
         return self.chain_steps[-1][1] if self.chain_steps else None
+
+    @property
+    def ingest_step(self) -> ChainStep | None:
+        """The last whose places every partition has heard of, so that records may name them."""
+        copied = [step for number, step in self.chain_steps if number <= self.done]
+        places = len(copied[-1].chain.installations) if copied and self.pending else None
+        steps = (step for _, step in reversed(self.chain_steps))
+        return next((step for step in steps if places in (None, len(step.chain.installations))), None)
 
     @property
     def barrier(self) -> Offsets | None:

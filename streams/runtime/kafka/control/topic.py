@@ -10,7 +10,7 @@ import msgspec
 
 from schemas.chain import Chain
 from streams.core import log
-from streams.core.compatibility import incompatibility
+from streams.core.compatibility import continued, incompatibility
 from streams.errors import InvalidInput
 from streams.runtime.clock import first_period, now
 from streams.runtime.kafka import topics
@@ -96,7 +96,8 @@ class ControlTopic:
             if last and (reason := incompatibility(last.chain, chain)):
                 raise InvalidInput(f"the state in {self._name(LOG)} cannot follow this chain file: {reason}")
             period = max(self.state.through + 1, last.period) if last else first_period(chain.calendar, now())
-            self._post(ChainStep.of(chain, last.rank + 1 if last else 1, period))
+            placed = continued(last.chain, chain) if last else chain
+            self._post(ChainStep.of(placed, last.rank + 1 if last else 1, period))
         return period
 
     def advance(self) -> None:

@@ -1,0 +1,69 @@
+import pytest
+
+from streams.chain_file import load_chain
+from streams.errors import InvalidInput
+from tests.support.chains import MANUAL, installation
+
+STORES = """Store;Store number;Readers;Lead time;Delivery days;Store holding cost;Manager
+north;0012;"door-1; door-2";3;Mon, Thu;0,5;Ann
+;14;;;;;Bob
+"""
+ASSORTMENT = "store,product,mean\n12,TEA,9\n0014,tea,\n*,JAM,\nnorth,RYE,\n"
+
+
+@pytest.fixture
+def load(tmp_path):
+    def loaded(stores=STORES, assortment=ASSORTMENT, notes=None):
+        (tmp_path / "stores.csv").write_text(stores)
+        (tmp_path / "carried.csv").write_text(assortment)
+        chain = MANUAL.but(
+            stores="stores.csv",
+            assortment="carried.csv",
+            installations=[installation("plant"), installation("road", "dock")],
+            products=[{"id": name, "demand": 1} for name in ("TEA", "JAM", "RYE")],
+        )
+        return load_chain(chain.write(tmp_path), notes=notes)
+
+    return loaded
+
+
+def test_each_row_is_a_store_behind_the_files_last_installation(load):
+    chain = load(notes=(notes := []))
+    assert (chain.topology.parents, chain.store_places) == ((-1, 0, 1, 1), {"north": 2, "14": 3})
+    north = chain.installations[2]
+    assert (north.readers, north.numbers, north.costs.store_holding) == (
+        ("door-1", "door-2"),
+        ("0012",),
+        (0.5,),
+    )
+    assert len(notes) == 1 and "'Manager'" in notes[0]
+
+
+def test_goods_leave_so_that_they_arrive_on_a_delivery_day(load):
+    assert set(load().installations[2].distribution.closed) == {"mon", "wed", "thu", "fri", "sun"}
+
+
+def test_the_assortment_names_stores_by_name_or_number(load):
+    chain = load()
+    assert [chain.stores_of(product) for product in chain.products] == [(2, 3), (2, 3), (2,)]
+    assert [chain.demand(chain.products[0], store).mean for store in (2, 3)] == [(9,), (1,)]
+
+
+@pytest.mark.parametrize(
+    ("tables", "message"),
+    [
+        ({"stores": "store,lead time\nnorth,0\n"}, "stores.csv, line 2: distribution.lead_time"),
+        ({"stores": "store,delivery days\nnorth,Montag Dienstag\n"}, "line 2: delivery_days: 'dienstag'"),
+        ({"stores": "store,from\nnorth,raod\n"}, "installations.from: 'north' .* did you mean 'road'"),
+        ({"stores": "store,readers\nnorth,door\nsouth,door\n"}, "'door' is listed in two places"),
+        ({"stores": "town,manager\nYork,Ann\n"}, "found no name column"),
+        ({"stores": "store,readers\n"}, "lists no stores"),
+        ({"assortment": ASSORTMENT + "nroth,TEA,\n"}, "line 6: the chain has no store 'nroth'; did you mean"),
+        ({"assortment": ASSORTMENT + "north,COD,\n"}, "line 6: the chain has no product 'COD'"),
+        ({"assortment": ASSORTMENT + "north,TEA,2\n"}, "line 6: this product is listed twice"),
+        ({"assortment": "store,product\n*,TEA\n"}, "no store carries 'JAM'"),
+    ],
+)
+def test_a_fault_is_named_with_its_place_and_cause(load, tables, message):
+    with pytest.raises(InvalidInput, match=message):
+        load(**tables)
