@@ -8,7 +8,7 @@ from pydantic import Field
 from schemas.fields import Message
 
 Level = int | Literal["all", "none"]
-Limit = Literal["stock", "closed", "multiple", "minimum", "fixed_cost", "ended", "unsolved"]
+Limit = Literal["stock", "closed", "multiple", "minimum", "fixed_cost", "short_delivery", "ended", "unsolved"]
 
 
 class Position(Message):
@@ -54,13 +54,38 @@ class Arrival(Message):
     )
 
 
+class Reason(Message):
+    """Why an estimate differs from the books."""
+
+    kind: str = Field(description="Such as `sales_late`, `stock_lost`, `uncounted` or `short_delivery`.")
+    message: str
+
+
+class Estimate(Message):
+    """What is thought to be really there. The decision rests on this, and `position` is the plain books."""
+
+    store: float = Field(description="The units to expect in the stores, net of any backlog.")
+    low: int = Field(description="With a chance of 90%, they are at least this and at most `high`.")
+    high: int
+    downstream: int = Field(description="As in the position, less what is not expected to arrive.")
+    total: int
+    cost: float = Field(description="What the doubt about the shelf costs in a period; a count would end it.")
+    reasons: tuple[Reason, ...] = ()
+
+
+def _is_none(value: object) -> bool:
+    return value is None
+
+
 class Explanation(Message):
     """Why a decision came out as it did."""
 
-    ship_need: int = Field(description="`ship_up_to` less `downstream`, before rounding and limits.")
+    ship_need: int = Field(
+        description="`ship_up_to` less `downstream` (the estimate's, if any), before rounding and limits."
+    )
     ship_limit: Limit | None = Field(description="Why `ship` differs from its need, or why it has no level.")
     available: int = Field(description="What can be shipped: the units at main, less `to_ship`.")
-    order_need: int = Field(description="`order_up_to` less `total`, before rounding and limits.")
+    order_need: int = Field(description="`order_up_to` less `total`, likewise.")
     order_limit: Limit | None = Field(
         description="Why `order` differs from its need, or why it has no level."
     )
@@ -70,10 +95,13 @@ class Explanation(Message):
     demand: float | None = Field(default=None, description="The mean demand expected in this period.")
     stockout: tuple[float, ...] = Field(
         default=(),
-        description="The chance that the store ends with a backlog: always for this period, then for each "
+        description="The chance that the store runs short: always for this period, then for each "
         "further one before the one in which today's shipment has more likely than not arrived.",
     )
     arrivals: tuple[Arrival, ...] = ()
+    estimate: Estimate | None = Field(
+        default=None, exclude_if=_is_none, description="Left out while the books are not in doubt."
+    )
 
 
 class Decision(Message):

@@ -66,6 +66,22 @@ class Count(_AtInstallation):
     type: Literal["count"] = "count"
 
 
+class Round(_Event):
+    """A handheld round has read all of an installation, and ended at `time`: a count of its tags."""
+
+    type: Literal["round"] = "round"
+    installation: Name = Field(description="Its name, or one of its readers.")
+    since: datetime | None = Field(None, description="When it began; by default, when its period did.")
+
+
+class OneOff(_Event):
+    """The product's sales in the period of `time` are true, but will not come again."""
+
+    type: Literal["one_off"] = "one_off"
+    product: Name
+    installation: Name | None = Field(None, description="The store, if there are several.")
+
+
 class Confirm(_Event):
     """What was really shipped or ordered for a period's decision; 0 cancels."""
 
@@ -117,5 +133,6 @@ class Retract(_Event):
 
 
 Event = Annotated[
-    Read | Sale | Receipt | Count | Confirm | Pack | Unpack | Retract, Field(discriminator="type")
+    Read | Sale | Receipt | Count | Round | OneOff | Confirm | Pack | Unpack | Retract,
+    Field(discriminator="type"),
 ]

@@ -30,6 +30,13 @@ class DemandKey(NamedTuple):
         mean, variance, pmf = self
         return Demand(mean and mean[:periods], variance and variance[:periods], pmf and pmf[:periods])
 
+    def with_more(self, mean: float, variance: float) -> "DemandKey":
+        """With further demand in period 0. A pmf gives way to its moments."""
+        means, variances, _ = moments(self.demand())
+        pairs = [(own, max(own, spread)) for own, spread in zip(means, variances, strict=True)]
+        first = pairs[0][0] + mean, pairs[0][1] + variance
+        return DemandKey(*zip(first, *pairs[1:] or pairs, strict=True))
+
     def with_means(self, planned: Mapping[int, float]) -> "DemandKey":
         """Each planned mean replaces that of its period, and the variance-to-mean ratio stays."""
         means, variances, pmfs = moments(self.demand())

@@ -6,7 +6,7 @@ from solver.job import ALL, NONE, Job, Thresholds
 from solver.model import Model
 
 Level = int | Literal["all", "none"]
-Limit = Literal["closed", "stock", "multiple", "minimum", "fixed_cost"]
+Limit = Literal["closed", "stock", "multiple", "minimum", "fixed_cost", "short_delivery"]
 
 _WORDS: dict[int, Level] = {NONE: "none", ALL: "all"}
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from streams.arrays import Array, Byte, Int16, Int32, Int64, Key, Row, Table
+from streams.arrays import Array, Byte, Int16, Int32, Int64, Key, Row, Table, joined
 
 
 class Record(Row):
@@ -54,21 +54,27 @@ RECEIPT = 20  # product, place, quantity, ref; tag = the GTIN as a number if a c
 SALE = 21  # product, place, quantity, ref; tag as for a receipt
 CONFIRM_SHIP = 22  # product, place, quantity; tag = the period, in two's complement
 CONFIRM_ORDER = 23
+ONE_OFF = 24  # product, place, ref: that period's sales are true, but will not come again
 CONFIRM_EXPRESS = 25
 UNPACK = 30  # parent: everything comes out
 UNPACK_TAG = 31  # parent, tag; for an item also product
 UNPACK_UNITS = 32  # parent, product, quantity
 TAKE_FROM_LOT = 33  # never in the log. tag, quantity: these units stay where they are, untagged
 COUNT = 40  # product, place, quantity; tag as for a receipt (those of one ref add up)
+ROUND = 41  # place, ref; quantity = the seconds for which it had gone on, or 0 for all of its period
 RETRACT = 50  # ref
 READER_RETRACT = 51  # ref; sent without the planner's right, so it leaves confirms alone
+SALES_REPORTED = 60  # place: some product, perhaps of another partition, has a sale at this time
 
 PACKS = PACK, PACK_CONTAINER, PACK_ITEM, PACK_UNITS, PACKED_UNITS
 READS = PORTAL, INSIDE, CHECKOUT
+PLACE_EVENTS = ROUND, SALES_REPORTED
 CONFIRMS = CONFIRM_SHIP, CONFIRM_ORDER, CONFIRM_EXPRESS
-TRANSACTIONS = RECEIPT, SALE, *CONFIRMS, COUNT
+TRANSACTIONS = RECEIPT, SALE, *CONFIRMS, ONE_OFF, COUNT
 UNPACKS = UNPACK, UNPACK_TAG, UNPACK_UNITS
 RETRACTS = RETRACT, READER_RETRACT
+
+SHORTEST_REPORTED = 15 * 60 * 10**6  # microseconds; in shorter periods, sales are taken to come on time
 
 _MASK = 2**64 - 1
 
@@ -96,10 +102,34 @@ def of_kind(rows: Records | Table[Any], kinds: Sequence[int]) -> Array:
     return reduce(np.logical_or, (column == kind for kind in kinds))
 
 
+def sales_reported(records: Records) -> Records:
+    """Each store's first and last sale in each quarter of an hour: enough to tell which periods sold."""
+    sales = np.flatnonzero(of_kind(records, (SALE, CHECKOUT, SALES_REPORTED)))
+    if not len(sales):
+        return records[:0]
+    times, places = records["time"][sales], records["place"][sales]
+    order = np.lexsort((times, places))
+    times, places = times[order], places[order]
+    differs = (np.diff(places) != 0) | (np.diff(times // SHORTEST_REPORTED) != 0)
+    first, last = np.r_[True, differs], np.r_[differs, True]
+    last[last] = times[last] > times[first]
+    reported = np.zeros((first | last).sum(), RECORD)
+    reported["time"], reported["place"], reported["kind"] = (
+        times[first | last],
+        places[first | last],
+        SALES_REPORTED,
+    )
+    return reported
+
+
 def by_partition(records: Records, partitions: int) -> list[Records]:
-    """Each partition's records. A container may hold any product, so all partitions hear of it."""
+    """Each partition's records. A container may hold any product, so all partitions hear of it.
+
+    They also hear that a store has reported sales, as that says what another product's silence means.
+    """
     if partitions == 1:
         return [records]
+    records = joined(records, sales_reported(records))
     case = (records["kind"] == PACK_CONTAINER) | (of_kind(records, READS) & (records["quantity"] != 0))
     everywhere = case | (records["product"] == 0)
     home = records["product"] % np.uint64(partitions)

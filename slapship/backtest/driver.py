@@ -50,7 +50,9 @@ class CoreDriver:
             row["time"] = start + (end - start) * (index + 1) // (len(steps) + 1)
             row["kind"], row["place"], row["quantity"] = step
         records = records.ravel()
-        records = records.compress((records["quantity"] != 0) | (records["kind"] == COUNT))
+        kept = (records["quantity"] != 0) | (records["kind"] == COUNT)
+        kept[(records["kind"] == SALE).argmax()] = True  # a sale of 0 says that a quiet period is reported
+        records = records.compress(kept)
         records["ref"] = self._last_ref + 1 + np.arange(len(records))
         self._last_ref += len(records)
         for batch in batches(records):

@@ -158,7 +158,7 @@ class Core:
         state.chain, state.upcoming = chain, [each for each in state.upcoming if each.period > period]
         closer, policy = self._in_force
         state.pool.add_pending(period)
-        inputs, delta = closer.close(state.ledger, state.pool, period)
+        inputs, delta = closer.close(state)
         decisions = [
             self.published.pop((each.product, period), each) for each in policy.decide(period, inputs)
         ]

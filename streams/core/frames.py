@@ -51,7 +51,7 @@ class FrameReader:
             raise Unreadable("the snapshot is damaged: a checksum does not match")
         return body
 
-    def tables(self, layout: Mapping[str, Stored]) -> dict[str, Any]:
+    def tables(self, layout: Mapping[Any, Stored]) -> dict[Any, Any]:
         return {
             name: np.frombuffer(bytearray(zlib.decompress(self.body())) if compressed else self.body(), dtype)
             for name, (dtype, compressed) in layout.items()

@@ -12,18 +12,22 @@ from streams.core import log, snapshot_v1
 from streams.core.frames import FrameReader, Stored, framed
 from streams.core.state import State
 from streams.learning.lanes.pool import CELL, TallyPool
+from streams.learning.shelf.rows import Shelf
 from streams.ledger import rows
 from streams.ledger.ledger import Ledger
 from streams.ledger.position import AlertTotals
 from streams.ledger.product_ledger import ProductLedger
 from streams.ledger.rules.containers import Containers
+from streams.ledger.sales_reports import ReportDelays, SalesReports
 
 VERSION = 2
 
 _ENTRIES = Stored(rows.Entry.DTYPE)
 # By attribute, in the order of their frames.
 POOL = dict.fromkeys(("cells", "own_open"), Stored(CELL, compressed=True))
-LEDGER = {"retractions": Stored(rows.Retraction.DTYPE)}
+LEDGER = {"retractions": Stored(rows.Retraction.DTYPE), "place_events": Stored(rows.PlaceEvent.DTYPE)}
+REPORTS = {"delays": Stored(ReportDelays.DTYPE, compressed=True), "waiting": Stored(rows.PlaceEvent.DTYPE)}
+SHELVES = Stored(Shelf.DTYPE, compressed=True)
 CONTAINERS = {"nodes": Stored(rows.Node.DTYPE), "reads": _ENTRIES, "events": _ENTRIES, "lookback": _ENTRIES}
 PRODUCT = {
     "account": Stored(rows.Account.DTYPE),
@@ -57,6 +61,7 @@ def _bodies(state: State) -> Iterator[bytes]:
         "queues": [len(queue) for queue in queues],
         "open_from": ledger.open_from,
         "products": [(key, product.alerted) for key, product in ledger.products.items()],
+        "shelves": [*state.shelves],
     }
     yield json.dumps(head).encode()
     yield from (log.encode(message) for queue in queues for message in queue)
@@ -64,8 +69,10 @@ def _bodies(state: State) -> Iterator[bytes]:
     yield from _tables(state.pool, POOL)
     yield from _tables(ledger, LEDGER)
     yield from _tables(ledger.containers, CONTAINERS)
+    yield from _tables(ledger.reports, REPORTS)
     for product in ledger.products.values():
         yield from _tables(product, PRODUCT)
+    yield from map(SHELVES.body, state.shelves.values())
 
 
 def _tables(owner: object, layout: Mapping[str, Stored]) -> Iterator[bytes]:
@@ -87,8 +94,10 @@ def read(chunks: Iterable[bytes]) -> State:
     pending = [(period, bytes(frames.body())) for period in head["early"]]
     if frames.version == 1:
         pool, ledger = snapshot_v1.read(frames, head, chain)
+        shelves = snapshot_v1.shelves(ledger, chain)
     else:
         pool, ledger = frames.tables(POOL), _read_ledger(frames, head)
+        shelves = frames.tables(dict.fromkeys(head["shelves"], SHELVES))
     return State(
         head["partition"],
         TallyPool(head["heard"], pending=pending, **pool),
@@ -98,6 +107,7 @@ def read(chunks: Iterable[bytes]) -> State:
         chain=chain,
         upcoming=upcoming,
         ledger=ledger,
+        shelves=shelves,
         unfiled=[batch.records for batch in unfiled],
         held=deque(held),
     )
@@ -106,6 +116,7 @@ def read(chunks: Iterable[bytes]) -> State:
 def _read_ledger(frames: FrameReader, head: dict[str, Any]) -> Ledger:
     ledger = Ledger(head["open_from"], **frames.tables(LEDGER))
     ledger.containers = Containers(**frames.tables(CONTAINERS))
+    ledger.reports = SalesReports(**frames.tables(REPORTS))
     for key, alerted in head["products"]:
         tables = frames.tables(PRODUCT)
         tables["commitments"] = tables["commitments"].reshape(-1, len(tables["lanes"]))

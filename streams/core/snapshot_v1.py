@@ -8,6 +8,7 @@ from schemas.chain import Chain
 from streams.arrays import Array, R, Table
 from streams.core.frames import FrameReader, Stored
 from streams.learning.lanes.pool import Cell
+from streams.learning.shelf.rows import Shelf
 from streams.ledger import rows
 from streams.ledger.journal.convert import transactions_of
 from streams.ledger.ledger import Ledger
@@ -100,10 +101,15 @@ def _product(old: dict[str, Array], chain: Chain) -> ProductLedger:
         places=places,
         lanes=lanes,
         stores=_upgraded(
-            account, rows.StoreTotals, portal_units=np.maximum(read_in, 0), portal_suspect=read_in < 0
+            account,
+            rows.StoreTotals,
+            portal_units=np.maximum(read_in, 0),
+            portal_suspect=read_in < 0,
+            last_swept=rows.NEVER,
+            swept_before=rows.NEVER,
         ),
         commitments=_upgraded(old["commitments"].reshape(-1, 2), rows.Commitment),
-        history=_upgraded(old["history"], rows.StoreHistory),
+        history=_upgraded(old["history"], rows.StoreHistory, sold_out=_sold_out(old["history"])),
         tags=_upgraded(old["tags"], rows.Tag),
         ids=_upgraded(old["ids"], rows.EventId),
         reads=_upgraded(old["reads"], rows.ItemRead),
@@ -112,6 +118,24 @@ def _product(old: dict[str, Array], chain: Chain) -> ProductLedger:
         lookback=_upgraded(old["lookback"], rows.Entry),
         alerted=AlertTotals(*old["alerted"].item()),
     )
+
+
+def _sold_out(history: Array) -> Array:
+    """Version 1 kept each period's closing stock. Below zero, its customers evidently waited."""
+    stock = history["stock"]
+    return np.select([stock == -(2**31), stock == 0], [rows.SHELF_UNKNOWN, rows.SOLD_OUT], rows.STOCKED)
+
+
+def shelves(ledger: Ledger, chain: Chain | None) -> dict[int, Table[Shelf]]:
+    """Version 1 believed its books, so each shelf goes on from them."""
+    found: dict[int, Table[Shelf]] = {}
+    for key, product in ledger.products.items():
+        assert chain
+        shelf = found.setdefault(key, Shelf.table(1))[0]
+        shelf.place, shelf.since, shelf.waited_in = chain.topology.ends[0], rows.NEVER // 2, rows.NEVER
+        shelf.through, shelf.books = ledger.open_from - 1, product.places[shelf.place].units
+        shelf.step, shelf.selling[0] = 1, np.iinfo(shelf.selling.dtype).max
+    return found
 
 
 def _upgraded(old: Array, row: type[R], **new_columns: Any) -> Table[R]:

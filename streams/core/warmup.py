@@ -5,8 +5,12 @@ import numpy as np
 from schemas.chain import Chain
 from streams.core.core import Core
 from streams.core.log import Batch, ChainChange, Close
-from streams.learning.demand.forecast import Past, forecast
-from streams.ledger.rows import HISTORY
+from streams.learning.demand.forecast import Past
+from streams.learning.lanes.pool import no_cells
+from streams.learning.shelf.estimator import Estimator, Stocked
+from streams.ledger.params import Cutoffs
+from streams.ledger.rows import ShelfPeriod, StoreHistory
+from streams.ledger.sales_reports import SalesReports
 from streams.planning.base_stock import BaseStockPolicy
 from streams.records import PACK, PACK_ITEM, PORTAL, RECORD, SALE, key_of
 
@@ -41,8 +45,13 @@ def warm_up_core() -> None:
 
 def warm_up_planning() -> None:
     """The part that does not need the ledger."""
-    chain, ones = Chain.model_validate(_CHAIN), np.ones(HISTORY, np.int32)
+    chain, history = Chain.model_validate(_CHAIN), StoreHistory.table(1)
+    history["sold"] = 1
     BaseStockPolicy(chain).warm_up()
-    forecast(chain, 0, [Past(chain.products[0], ones, ones, ({1: 1.0}, {1: 1.0}))])
+    cutoffs = Cutoffs(0, -1, -1, *[0] * 6)
+    estimator = Estimator(chain, cutoffs, 0, SalesReports().close([0], 2), no_cells())
+    shelves = estimator.shelves(None, np.ones(1, np.int32))
+    past = Past(chain.products[0], history, ({1: 1.0}, {1: 1.0}))
+    estimator.estimate([Stocked(past, ShelfPeriod.table((1, 2)), shelves)])
     fixed = chain.costs.model_dump(exclude_unset=True) | {"order_fixed": 1}  # it has kernels of its own
     BaseStockPolicy(Chain.model_validate(_CHAIN | {"costs": fixed})).warm_up()

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from schemas.chain import Chain
-from schemas.events import Confirm, Count, Event, Pack, Read, Receipt, Retract, Sale, Unpack
+from schemas.events import Confirm, Count, Event, OneOff, Pack, Read, Receipt, Retract, Round, Sale, Unpack
 from schemas.fields import MAX_UNITS
 from streams import records as kinds
 from streams.feeds.decoded import Origin
@@ -22,6 +22,7 @@ MAX_RSSI = 200  # dBm either way; what lies beyond is in another unit
 LATEST = 7_289_654_400_000_000  # 2201-01-01, past the last year in which a calendar can start
 
 _CONTAINER = Article(0)
+_LONGEST_ROUND = 30 * 86_400 * 10**6
 
 
 class RecordEncoder:
@@ -34,8 +35,8 @@ class RecordEncoder:
 
     def write(self, event: Event, batch: BatchBuilder, origin: Origin, arrived: int | None) -> str:
         """Returns the outcome. Raises EventRejected, perhaps after writing the part that can be used."""
-        if isinstance(event, Confirm) and not origin.may_confirm:
-            raise EventRejected(FORBIDDEN, "a confirm needs the planner's credential")
+        if isinstance(event, Confirm | OneOff) and not origin.may_confirm:
+            raise EventRejected(FORBIDDEN, f"a {event.type} needs the planner's credential")
         time = self.calendar.instant(event.time)
         if time >= LATEST and not (arrived and isinstance(event, Read) and not event.sold):
             raise EventRejected("bad_time", f"its time is in the year {event.time.year}")
@@ -50,6 +51,12 @@ class RecordEncoder:
             case Confirm():
                 for each in list(self._confirmed(event, row, batch)):  # all of it, or none
                     batch.add(each)
+            case Round():
+                batch.add(self._round(event, row))
+            case OneOff():
+                product = self.catalogue.article(event.product).product
+                store = self._store(event.installation, "one-off", batch)
+                batch.add(row._replace(kind=kinds.ONE_OFF, product=product, place=store))
             case Retract():
                 batch.add(row._replace(kind=kinds.RETRACT if origin.may_confirm else kinds.READER_RETRACT))
             case _:
@@ -147,6 +154,13 @@ class RecordEncoder:
             return row._replace(kind=kinds.SALE, place=self._store(event.installation, "sale", batch))
         place = self.places.installation(event.installation, event.location)
         return row._replace(place=place, kind=kinds.RECEIPT if isinstance(event, Receipt) else kinds.COUNT)
+
+    def _round(self, round: Round, row: RecordFields) -> RecordFields:
+        lasted = row.time - self.calendar.instant(round.since) if round.since else 0
+        if round.since and not 0 < lasted < _LONGEST_ROUND:
+            raise EventRejected("bad_time", "since: a round must begin before its time, by less than 30 days")
+        place = self.places.installation(round.installation, None)
+        return row._replace(kind=kinds.ROUND, place=place, quantity=-(-lasted // 10**6))
 
     def _confirmed(self, confirm: Confirm, row: RecordFields, batch: BatchBuilder) -> Iterator[RecordFields]:
         article = self.catalogue.article(confirm.product)

@@ -12,6 +12,7 @@ from streams.ledger.rows import (
     Commitment,
     LaneTotals,
     PlaceStock,
+    ShelfPeriod,
     StoreHistory,
     StoreTotals,
     Tag,
@@ -33,6 +34,7 @@ class Book(NamedTuple):
     commitments: Table[Commitment]  # by period from `account.commitments_from`, and by lane
     tags: Table[Tag]
     history: Table[StoreHistory]
+    shelf: Table[ShelfPeriod]  # by store, and by period from the last that was final before this close
     clock: Clock
     params: Params
     tally: Array  # for learning; no rule reads it
@@ -71,3 +73,10 @@ def is_past_main(params: Params, place: int) -> bool:
 def store_index(lane: int) -> int:
     """The row in `stores` and `history` of the store at a distribution lane's end."""
     return lane - 1
+
+
+@leaf
+def shelf_now(book: Book, lane: int) -> ShelfPeriod:
+    """Late events count as the last final period's."""
+    ago = book.params.chain.origin + HISTORY - book.clock.period
+    return book.shelf[store_index(lane), max(book.shelf.shape[1] - ago, 0)]

@@ -12,14 +12,15 @@ from streams.arrays import Array, Table, empty
 from streams.jit import inner, kernel, leaf
 from streams.ledger.book import Book
 from streams.ledger.journal.hashing import number
-from streams.ledger.journal.order import count_before
+from streams.ledger.journal.order import count_before, sort_transactions
 from streams.ledger.params import Cutoffs
 from streams.ledger.position import Shipment, shipments
-from streams.ledger.rows import Account, Commitment, Entry, Tag, Transaction
+from streams.ledger.rows import STAGES, Account, Commitment, Entry, Tag, Transaction
 from streams.ledger.rules.commitments import CONFIRMABLE, extended
 from streams.ledger.rules.cross_reads import lookback, overrule_cross_reads
 from streams.ledger.rules.forgetting import forget_tags
 from streams.ledger.rules.sales import shift_history
+from streams.ledger.rules.short_deliveries import missing_share
 from streams.ledger.rules.tag_states import UNKNOWN
 from streams.ledger.rules.time_order import Events, apply_periods
 
@@ -46,6 +47,7 @@ def close_book(
     oldest = cutoffs.was_open_from - CONFIRMABLE
     commitments = extended(book.account, book.commitments, oldest, cutoffs.period)
     shift_history(book.history)
+    transactions = sort_transactions(transactions)  # rounds were added at the end
 
     def with_room(base: Book, account: Account, commitments: Table[Commitment]) -> Book:
         return Book(
@@ -56,6 +58,7 @@ def close_book(
             commitments=commitments,
             tags=tags,
             history=book.history,
+            shelf=book.shelf,
             clock=base.clock,
             params=base.params,
             tally=base.tally,
@@ -75,6 +78,9 @@ def close_book(
     copy = with_room(scratch, account[0], commitments.copy())
     events = Events(entries[read:], rows[read:], transactions[done:])
     apply_periods(copy, events, cutoffs.open_from, cutoffs.period)
+    for lane in range(len(book.lanes) if book.params.chain.learn else 0):
+        for stage in STAGES:
+            book.lanes[lane].missing[stage] = missing_share(copy, lane, stage)
 
     recent = lookback(entries[:read], cutoffs.final_until - book.params.chain.cross_read_window)
     return ClosedBook(final_tags, commitments, recent, account, shipments(copy, cutoffs.period))

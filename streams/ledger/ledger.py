@@ -1,6 +1,7 @@
 """The ledger of one partition: it files each record in its product's journal, or in the containers'."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,14 +11,25 @@ from schemas.installations import MAX_INSTALLATIONS
 from schemas.topology import Topology
 from streams.arrays import Array, Table, joined
 from streams.ledger.journal import routing
-from streams.ledger.journal.convert import entries_of, transactions_of
+from streams.ledger.journal.convert import entries_of, place_events_of, transactions_of
 from streams.ledger.journal.dedup import Grid, item_reads_of
 from streams.ledger.journal.hashing import by_product
 from streams.ledger.params import Cutoffs
 from streams.ledger.product_ledger import ProductLedger
-from streams.ledger.rows import Retraction
+from streams.ledger.rows import PlaceEvent, Retraction, Transaction
 from streams.ledger.rules.containers import Containers
-from streams.records import CONFIRMS, RECEIPT, RETRACT, SALE, Records, of_kind
+from streams.ledger.sales_reports import SalesReports
+from streams.records import (
+    CONFIRMS,
+    RECEIPT,
+    RETRACT,
+    ROUND,
+    SALE,
+    SALES_REPORTED,
+    Records,
+    of_kind,
+    sales_reported,
+)
 
 
 @dataclass
@@ -26,6 +38,8 @@ class Ledger:
     products: dict[int, ProductLedger] = field(default_factory=dict)  # by key
     containers: Containers = field(default_factory=Containers)
     retractions: Table[Retraction] = field(default_factory=Retraction.table)
+    place_events: Table[PlaceEvent] = field(default_factory=PlaceEvent.table)  # of the open periods
+    reports: SalesReports = field(default_factory=SalesReports)
 
     def of(self, product: int, topology: Topology) -> ProductLedger:
         if product not in self.products:
@@ -36,9 +50,13 @@ class Ledger:
         """Gives the number of repeats that were dropped, by type of event."""
         topology, grid, records = chain.topology, Grid.of(chain), routing.read_only(records)
         routes, products = routing.route(records, _store_flags(chain))
+        self.reports.file(place_events_of(sales_reported(records), topology))
         self._retract(records.compress(routes == routing.RETRACTIONS))
         if len(self.retractions):
             routes[self._are_retracted(records)] = routing.RETRACTIONS
+        if len(found := records.compress(routes == routing.PLACE_EVENTS)):
+            new = place_events_of(found.compress(found["kind"] != SALES_REPORTED), topology)
+            self.place_events = joined(self.place_events, new)
         if len(chosen := np.flatnonzero(routes == routing.CONTAINERS)):
             self.containers.file(entries_of(records, chosen), grid)
         for product, chosen in by_product(products, np.flatnonzero(routes == routing.ITEM_READS)):
@@ -66,9 +84,21 @@ class Ledger:
         for product in self.products.values():
             product.sort_reads(grid)
 
+    def rounds(self, starts: Sequence[int]) -> Table[Transaction]:
+        """Of each installation's rounds in one period, the last: the others are its first parts."""
+        rounds = self.place_events.compress(self.place_events["kind"] == ROUND)
+        rounds = rounds.take(np.lexsort((rounds["seconds"], rounds["time"])))
+        keys = zip(np.searchsorted(starts, rounds["time"], "right"), rounds["place"], strict=True)
+        last = rounds.take(np.array([*{key: index for index, key in enumerate(keys)}.values()], np.intp))
+        rows = Transaction.table(len(last))
+        rows["time"], rows["stated"], rows["quantity"] = last["time"], last["time"], last["seconds"]
+        rows["place"], rows["kind"] = last["place"], ROUND
+        return rows
+
     def finalise(self, cutoffs: Cutoffs) -> None:
         """Once every product has been closed. A retraction is remembered for twice as long as an id."""
         self.open_from = cutoffs.open_from
+        self.place_events = self.place_events.compress(self.place_events["time"] >= cutoffs.final_until)
         oldest = cutoffs.ids_from - (cutoffs.open_from - cutoffs.ids_from)
         self.retractions = self.retractions.compress(self.retractions["period"] >= oldest)
 
@@ -83,6 +113,7 @@ class Ledger:
             added["ref"], added["period"], added["undoes_confirms"] = refs, self.open_from, undoes_confirms
             self.retractions = joined(self.retractions, added)
             self.containers.events = self.containers.events[~np.isin(self.containers.events["ref"], refs)]
+            self.place_events = self.place_events[~np.isin(self.place_events["ref"], refs)]
             for product in self.products.values():
                 product.retract(refs, undoes_confirms)
 

@@ -65,7 +65,9 @@ class LaneParams(Row):
     end: Int64  # main, or a store
     infers_arrivals: Flag  # its end has no portal, so goods arrive by their age
     last_seen: Int64  # then its last portal; otherwise, or if it has none, where it starts
-    longest: Int64  # lead time
+    departure_unseen: Flag  # no portal sees its goods leave main
+    shortest: Int64  # lead time
+    longest: Int64
     arrived: Annotated[Array, "<f8", (MAX_LEAD_TIME + 1,)]  # P(lead time <= n)
     # As in LaneEstimate.
     expiry: Int64
@@ -77,6 +79,7 @@ class LaneParams(Row):
 class ChainParams(Row):
     main: Int64
     learn: Flag
+    first_period: Int64  # that was decided
     cross_read_window: Int64  # microseconds
     origin: Int64  # the period with which the history, the tally and `starts` begin
     starts: Annotated[Array, "<i8", (HISTORY + 1,)]  # of each period, through the one to be decided
@@ -90,10 +93,12 @@ class Params(NamedTuple):
     lanes: Table[LaneParams]
 
     @classmethod
-    def of(cls, chain: Chain, period: int, starts: Sequence[int], estimates: LaneEstimates) -> Self:
-        """`starts` ends with the start of `period`."""
+    def of(
+        cls, chain: Chain, first: int, period: int, starts: Sequence[int], estimates: LaneEstimates
+    ) -> Self:
+        """`first` is the first period that was decided. `starts` ends with the start of `period`."""
         topology, whole = chain.topology, ChainParams.table(1)[0]
-        whole.main, whole.learn = topology.main, chain.policy.learn
+        whole.main, whole.learn, whole.first_period = topology.main, chain.policy.learn, first
         whole.cross_read_window = chain.policy.settle // MICROSECOND
         whole.origin, whole.starts = period - HISTORY, np.array(starts)
         places, lanes = PlaceParams.table(len(topology.places)), LaneParams.table(len(topology.lanes))
@@ -115,6 +120,9 @@ def _describe_lane(row: LaneParams, chain: Chain, lane: int, estimate: LaneEstim
     last, start = last_portal(chain, lane), SUPPLIER if lane == SUPPLY else chain.main
     row.end, row.infers_arrivals = chain.topology.lanes[lane][-1], last is not None
     row.last_seen = start if last is None else last
+    first, *further = chain.topology.lanes[lane]
+    row.departure_unseen = lane != SUPPLY and not (further and chain.installations[first].readers)
+    row.shortest = min(estimate.lead_time)
     chances = np.bincount([*estimate.lead_time], [*estimate.lead_time.values()])
     row.arrived[: len(chances)] = np.round(np.cumsum(chances) / chances.sum(), 12)
     row.longest, row.expiry, row.missed_odds = len(chances) - 1, estimate.expiry, estimate.missed_odds

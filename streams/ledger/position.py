@@ -9,11 +9,11 @@ from streams.arrays import Int64, Row, Table, zeros
 from streams.jit import inner, int64, leaf
 from streams.ledger.book import Book
 from streams.ledger.journal.hashing import number
-from streams.ledger.rows import StoreHistory
+from streams.ledger.rows import ShelfPeriod, StoreHistory
 from streams.ledger.rules.inferred_arrivals import age_from
 from streams.ledger.rules.tag_states import SEEN
 
-TAGGED, ON_ORDER, UNTAGGED = range(3)
+TAGGED, COMMITTED, UNTAGGED = range(3)
 
 Ages = dict[int, int]  # units, by periods since they were sent
 
@@ -23,6 +23,8 @@ class AlertTotals(NamedTuple):
     lapsed_shipments: int = 0
     written_off: int = 0
     too_late: int = 0  # events; the others are units
+    arrived_early: int = 0
+    implausible: int = 0
 
 
 class Shipment(Row):
@@ -56,18 +58,19 @@ def shipments(book: Book, period: int) -> Table[Shipment]:
             chosen[count] = index
             count += 1
     numbers, filled = number(keys[:count])
-    rows: Table[Shipment] = zeros(filled + len(book.commitments) * (len(book.lanes) + 1), _SHIPMENT)
+    rows: Table[Shipment] = zeros(filled + 2 * len(book.commitments) * len(book.lanes), _SHIPMENT)
     for index in range(count):
         tag, row = tags[chosen[index]], rows[numbers[index]]
         row.place = tag.place
         _fill(row, TAGGED, places[tag.place].lane, int64(keys[index]) // len(places), tag.units)
     for index in range(len(book.commitments)):
         age = period - (book.account.commitments_from + index)
-        on_order = book.commitments[index, SUPPLY].open
-        if on_order:
-            _fill(rows[filled], ON_ORDER, SUPPLY, age, on_order)
-            filled += 1
         for lane in range(len(book.lanes)):
+            committed = book.commitments[index, lane].open
+            if committed:  # a shipment that no portal would see leave is taken to have left
+                left = lane == SUPPLY or book.params.lanes[lane].departure_unseen
+                _fill(rows[filled], COMMITTED, lane, age * left, committed)
+                filled += 1
             untagged = book.commitments[index, lane].untagged
             if untagged:
                 _fill(rows[filled], UNTAGGED, lane, age, untagged)
@@ -81,10 +84,13 @@ class StockPosition(NamedTuple):
     shipments: Table[Shipment]
     alerts: AlertTotals  # since the last close
     history: Table[StoreHistory]
+    shelf: Table[ShelfPeriod]
+    shares: list[float]  # by lane: of what is sent, the share that arrives
+    newly_short: list[int]  # the lanes on which that has fallen below 1 at this close
 
 
 def by_age(position: StockPosition, topology: Topology) -> tuple[list[Ages], dict[int, Ages]]:
-    """All that is under way or on order, by lane; and the tagged units past main, by place."""
+    """All that is under way or committed, by lane; and the tagged units past main, by place."""
     under_way: list[Ages] = [{} for _ in topology.lanes]
     tag_ages: dict[int, Ages] = {}
     unexplained = [sum([position.stock[place] for place in path[:-1]]) for path in topology.lanes]
@@ -95,7 +101,7 @@ def by_age(position: StockPosition, topology: Topology) -> tuple[list[Ages], dic
             units = min(units, unexplained[lane])
         if units > 0:
             under_way[lane][age] = under_way[lane].get(age, 0) + units
-            unexplained[lane] -= units * (kind != ON_ORDER)
+            unexplained[lane] -= units * (kind != COMMITTED)
     for ages, units in zip(under_way, unexplained, strict=True):
         if units > 0:  # found on the way, so of no known age
             ages[1] = ages.get(1, 0) + units

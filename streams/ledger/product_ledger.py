@@ -18,7 +18,7 @@ from streams.ledger.position import AlertTotals, StockPosition
 from streams.ledger.rows import (
     LONG_AGO,
     MOST_UNITS,
-    UNKNOWN_STOCK,
+    NEVER,
     Account,
     Commitment,
     Entry,
@@ -26,6 +26,7 @@ from streams.ledger.rows import (
     ItemRead,
     LaneTotals,
     PlaceStock,
+    ShelfPeriod,
     StoreHistory,
     StoreTotals,
     Tag,
@@ -63,8 +64,8 @@ class ProductLedger:
         places["counted"] = places["touched"] = LONG_AGO
         account["forgot_tags_until"] = account["forgot_ids_until"] = LONG_AGO
         account["commitments_from"] = lanes["oldest_open"] = open_from - commitments.CONFIRMABLE
-        history["stock"] = UNKNOWN_STOCK
         stores = StoreTotals.table(len(topology.stores))
+        stores["last_swept"] = stores["swept_before"] = NEVER
         return cls(account, places, lanes, stores, Commitment.table((0, len(lanes))), history)
 
     def sort_reads(self, grid: Grid) -> None:
@@ -95,7 +96,7 @@ class ProductLedger:
         """Counts a quantity of the decision that follows the last close as carried out."""
         self.commitments["decided"][-1, lane] = min(units, MOST_UNITS)
 
-    def book(self, params: Params, tally: Array) -> Book:
+    def book(self, params: Params, tally: Array, periods: int = 0) -> Book:
         return Book(
             account=self.account[0],
             places=self.places,
@@ -104,23 +105,37 @@ class ProductLedger:
             commitments=self.commitments,
             tags=self.tags,
             history=self.history,
+            shelf=ShelfPeriod.table((len(self.stores), periods)),
             clock=Clock.table(1)[0],
             params=params,
             tally=tally,
         )
 
     def close(
-        self, cutoffs: Cutoffs, carried: Table[Entry] | None, tally: Array, scratch: Book
+        self,
+        cutoffs: Cutoffs,
+        carried: Table[Entry] | None,
+        rounds: Table[Transaction],
+        tally: Array,
+        scratch: Book,
     ) -> StockPosition:
         """`carried` is what containers did to this product. `tally` is for the periods that become final."""
-        book, entries = self.book(scratch.params, tally), self._entries(cutoffs, scratch.params, carried)
-        closed = close_book(book, entries, self.transactions, cutoffs, scratch)
+        book = self.book(scratch.params, tally, cutoffs.period - cutoffs.was_open_from + 1)
+        entries, transactions = self._entries(cutoffs, scratch.params, carried), self.transactions
+        if len(rounds):
+            transactions = joined(transactions, rounds)
+        was_short = self.lanes["missing"].tolist()
+        closed = close_book(book, entries, transactions, cutoffs, scratch)
         self.tags, self.commitments, self.lookback = closed.tags, closed.commitments, closed.lookback
         self._drop_final(cutoffs)
         alerts = AlertTotals(*[closed.account[name].item() for name in AlertTotals._fields])
         new_alerts, self.alerted = AlertTotals(*map(sub, alerts, self.alerted)), alerts
         stock, committed = scratch.places["units"].tolist(), scratch.lanes["open"].tolist()
-        return StockPosition(stock, committed, closed.shipments, new_alerts, self.history)
+        shares = [(1 - first) * (1 - second) for first, second in self.lanes["missing"].tolist()]
+        newly_short = [lane for lane, share in enumerate(shares) if share < 1 and not any(was_short[lane])]
+        return StockPosition(
+            stock, committed, closed.shipments, new_alerts, self.history, book.shelf, shares, newly_short
+        )
 
     def _entries(self, cutoffs: Cutoffs, params: Params, carried: Table[Entry] | None) -> Table[Entry]:
         """All before the period that is decided. The reads of the one that has just ended are compacted."""

@@ -9,7 +9,6 @@ from streams.arrays import Array, Byte, Flag, Float, Int16, Int32, Int64, Key, R
 
 LONG_AGO = -(2**62)  # as a time
 NEVER = -(2**31)  # as a period
-UNKNOWN_STOCK = -(2**31)
 MOST_UNITS = 2**31 - 1  # that an Int32 holds
 HISTORY = 400  # periods of sales and of lane times that are kept to learn from
 
@@ -64,6 +63,16 @@ class Transaction(Row):
     kind: Byte
     destination: Int16
     marks: Byte  # its record's
+
+
+class PlaceEvent(Row):
+    """An event about an installation, which holds for every product."""
+
+    time: Int64
+    ref: Key
+    seconds: Int32  # how long it lasted
+    place: Int16
+    kind: Byte
 
 
 class EventId(Row):
@@ -127,6 +136,13 @@ class Commitment(Row):
     untagged: Int32  # under way
     inferred: Int32  # taken to have arrived, by their age
     renewed: Int32  # the period from which its time to lapse counts
+    # By stage, whatever they were matched to: the units that began it and that ended it in this period.
+    begun: Annotated[Array, "<i4", (2,)]
+    ended: Annotated[Array, "<i4", (2,)]
+
+
+# The stages of a lane: from a commitment until its goods are first seen, and untagged from there to the end.
+UNSEEN, UNTAGGED_ON_THE_WAY = STAGES = 0, 1
 
 
 class PlaceStock(Row):
@@ -145,6 +161,9 @@ class LaneTotals(Row):
     untagged: Int64  # likewise
     oldest_open: Int64  # no commitment is open before this period
     has_receipts: Flag  # receipts tell of arrivals past its last portal
+    missing: Annotated[
+        Array, "<f4", (2,)
+    ]  # by stage: the share that has lately not come, as of the last close
 
 
 class StoreTotals(Row):
@@ -159,13 +178,41 @@ class StoreTotals(Row):
     has_checkouts: Flag
     stocked: Flag  # goods were seen to reach it, so its stock means something
     portal_suspect: Flag  # its portal may have been out since the last count
+    last_swept: Int32  # the last period in which an `inside` reader found a tag, or NEVER
+    swept_before: Int32  # and the one before that
 
 
 class StoreHistory(Row):
     """By period, oldest first."""
 
-    sold: Annotated[Array, "<i4", (HISTORY,)]
-    stock: Annotated[Array, "<i4", (HISTORY,)]  # at the period's end, or UNKNOWN_STOCK
+    sold: Annotated[Array, "<i4", (HISTORY,)]  # net of returns
+    sold_out: Annotated[Array, "u1", (HISTORY,)]  # the chance that shoppers met an empty shelf and left
+    marks: Annotated[Array, "u1", (HISTORY,)]
+
+
+# `sold_out` is SHELF_UNKNOWN, or runs from STOCKED for a chance of 0 to SOLD_OUT for a chance of 1.
+SHELF_UNKNOWN, STOCKED, SOLD_OUT = 0, 1, 201
+# A period's marks.
+SPREAD_OVER = 1  # its sales are a share of a longer total
+ONE_OFF_SALES = 2  # by the planner's word
+UNREPORTED = 4  # its sales have not come yet
+SLIP = 8  # its sales cannot be true
+NO_EVIDENCE = ONE_OFF_SALES | UNREPORTED | SLIP
+
+
+class ShelfPeriod(Row):
+    """What one close saw of a store's shelf in one period. It is not stored."""
+
+    stock: Int64  # on the books, at the period's end
+    known: Flag  # the store has been counted, so its stock means something
+    supplied: Flag  # goods have been seen to reach it
+    counted: Flag  # in this period
+    shortfall: Int64  # what those counts found less than the books
+    # From its `inside` readers, in tagged units.
+    found: Int32
+    found_again: Int32  # of those, the ones that they had also found the time before
+    missed_before: Int32  # and those that were there then, but not found
+    tagged: Int32  # on the books, at their last read or else at the period's end
 
 
 class Account(Row):
@@ -177,6 +224,9 @@ class Account(Row):
     lapsed_shipments: Int64
     written_off: Int64
     too_late: Int64  # events
+    arrived_early: Int64
+    implausible: Int64  # in counts and receipts
+    most_handled: Int64  # in one count or receipt that was plausible
     # What it has forgotten.
     forgot_ids_until: Int64
     forgot_tags_until: Int64  # the last read of any forgotten tag

@@ -5,13 +5,15 @@ from typing import NamedTuple
 
 import solver
 from schemas.chain import Chain
-from schemas.decisions import Decision
+from schemas.decisions import Decision, Level, Position
+from solver.levels import Action
 from solver.outlook import stockout_chances
 from streams.planning.cache import SolutionCache
 from streams.planning.calendar import PlanningCalendar
+from streams.planning.doubt import Doubt
 from streams.planning.explain import Choice, Explainer, Outlook
 from streams.planning.policy import PlanningInput
-from streams.planning.problem import ProblemKey
+from streams.planning.problem import ProblemKey, unseen_demand
 
 
 class Solution(NamedTuple):
@@ -50,11 +52,39 @@ def _solve(keys: list[ProblemKey]) -> Iterator[Solution | solver.Unsolvable]:
 def _act(solution: Solution, given: PlanningInput, available: int) -> Choice:
     levels, position = solution.levels, given.position
     point = levels.reorder_point[0] if levels.reorder_point else None
+    unseen = unseen_demand(given.doubt)[0] if given.doubt else 0
+    if given.doubt:
+        action = _act_in_doubt(levels, given.doubt, position, available, unseen)
+    else:
+        action = levels.act(0, available, position.downstream, position.total)
     return Choice(
-        action=levels.act(0, available, position.downstream, position.total),
+        action=action,
         outlook=solution.outlook,
-        ship_up_to=levels.ship_up_to[0],
-        order_up_to=levels.order_up_to[0],
-        reorder_point=point if isinstance(point, int) else None,
+        ship_up_to=_less(levels.ship_up_to[0], unseen),
+        order_up_to=_less(levels.order_up_to[0], unseen),
+        reorder_point=point - unseen if isinstance(point, int) else None,
         warnings=levels.warnings,
     )
+
+
+def _act_in_doubt(
+    levels: solver.Levels, doubt: Doubt, position: Position, available: int, unseen: int
+) -> Action:
+    """Where only a share arrives, the position is lowered until the quantity makes up for the rest."""
+    downstream, total = (each + unseen for each in doubt.echelons(position))
+    needs = levels.act(0, available, round(downstream), round(total))
+    if doubt.supply_share == doubt.distribution_share == 1:
+        return needs
+    downstream -= needs.ship_need * (1 / doubt.distribution_share - 1)
+    total -= needs.order_need * (1 / (doubt.supply_share * doubt.distribution_share) - 1)
+    action = levels.act(0, available, round(downstream), round(total))
+    return action._replace(
+        ship_need=needs.ship_need,
+        order_need=needs.order_need,
+        ship_limit=action.ship_limit or (None if action.ship == needs.ship_need else "short_delivery"),
+        order_limit=action.order_limit or (None if action.order == needs.order_need else "short_delivery"),
+    )
+
+
+def _less(level: Level, units: int) -> Level:
+    return level - units if isinstance(level, int) else level

@@ -7,17 +7,19 @@ from typing import Any, Literal, NamedTuple, Self
 
 from schemas.calendar import moment_of
 from schemas.chain import Chain
-from schemas.decisions import Alert, Arrival, Decision, Level
+from schemas.decisions import Alert, Arrival, Decision, Estimate, Level, Position
 from schemas.fields import MAX_UNITS
 from schemas.products import Product
 from solver import Unsolvable
 from solver.levels import Action
-from solver.outlook import Exposure, Transit, stockout_chances
+from solver.outlook import Exposure, Outcomes, Transit, stockout_chances
 from streams.planning.calendar import HORIZON, PlanningCalendar
+from streams.planning.doubt import Doubt, cost_of_doubt
 from streams.planning.policy import PlanningInput
 from streams.planning.problem import ProblemKey
 
 _GROUP = 32  # decisions built at once: so few that the garbage collector never has to look at their fields
+_NO_CHANCE = 1e-5
 _TOO_MANY = Unsolvable(f"it would move over {MAX_UNITS:,} units at once; check its demand and stock")
 
 Destination = Literal["main", "store"]
@@ -33,12 +35,16 @@ class Outlook(NamedTuple):
     supply: Transit
     distribution: Transit
     periods: int | None  # left in the season
+    holding: float  # in the store, today
+    shortage: float
 
     @classmethod
     def of(cls, key: ProblemKey) -> Self:
         distribution = _transit(key.distribution)
         exposure = Exposure(key.demand, distribution.exposed_periods)
-        return cls(exposure, _transit(key.supply), distribution, key.periods)
+        holding, level = key.costs.store_holding[0], key.service_level
+        shortage = holding * level / (1 - level) if level else key.costs.shortage[0]
+        return cls(exposure, _transit(key.supply), distribution, key.periods, holding, shortage)
 
 
 class Choice(NamedTuple):
@@ -80,9 +86,14 @@ class Explainer:
             if isinstance(choice, Choice) and max(choice.action.ship, choice.action.order) > MAX_UNITS:
                 choice = _TOO_MANY
             if isinstance(choice, Choice):
-                shipments = _by_age(given.shipments, given.position.to_ship + choice.action.ship)
+                shipments = _by_age(given.shipments, choice.action.ship)
                 fields, outlook = self._chosen(given, choice, shipments), choice.outlook
-                outcomes = outlook.distribution.outcomes(given.position.installations[self._store], shipments)
+                if given.doubt:
+                    outcomes = _outcomes_in_doubt(outlook.distribution, given.doubt, shipments)
+                else:
+                    outcomes = outlook.distribution.outcomes(
+                        given.position.installations[self._store], shipments
+                    )
                 whys.append(fields["why"])
                 cases.append((outlook.exposure, outcomes[: outlook.periods]))
             else:
@@ -120,9 +131,17 @@ class Explainer:
                 "reorder_point": choice.reorder_point,
                 "demand": round(outlook.exposure.demand.mean[0], 3),
                 "arrivals": arrivals,
+                "estimate": given.doubt and self._estimate(given.doubt, given.position, outlook),
             },
             "alerts": alerts,
         }
+
+    def _estimate(self, doubt: Doubt, position: Position, outlook: Outlook) -> Estimate:
+        shelf, demand = doubt.shelves[0], outlook.exposure.demand
+        countable = max(shelf.variance - shelf.unreported * demand.variance[0] / (demand.mean[0] or 1), 0.0)
+        spread = sum(demand.variance) + demand.variance[-1]
+        cost = cost_of_doubt(countable, spread, outlook.holding, outlook.shortage)
+        return doubt.estimate(position, [self._store], cost)
 
     def _nothing(self, given: PlanningInput, cause: Unsolvable | None) -> Fields:
         limit = "ended" if cause is None else "unsolved"
@@ -162,6 +181,19 @@ class Explainer:
         days = [day.isoformat() for day, span in spans if not span and span.start < HORIZON]
         message = f"no period starts on {', '.join(days[:3])}, so the forecast for that day is not used"
         return (Alert(kind="unused_forecast", message=message),) if days else ()
+
+
+def _outcomes_in_doubt(transit: Transit, doubt: Doubt, goods: list[tuple[int, int]]) -> list[Outcomes]:
+    shelf, share = doubt.shelves[0], doubt.distribution_share
+    chances = enumerate(shelf.chances[: shelf.cells].tolist())
+    stocks = [(chance, shelf.lowest + cell * shelf.step) for cell, chance in chances if chance > _NO_CHANCE]
+    periods = []
+    for outcomes in transit.outcomes(0, goods):
+        arrived = [(chance, round(share * units)) for chance, units in outcomes]
+        periods.append(
+            [(first * second, units + stock) for first, units in arrived for second, stock in stocks]
+        )
+    return periods
 
 
 def _by_age(goods: Mapping[int, int], today: int) -> list[tuple[int, int]]:

@@ -9,6 +9,32 @@ from schemas.chain import Chain
 from schemas.decisions import Alert, Decision, Position
 from schemas.products import Product
 from schemas.topology import LeadTime
+from streams.arrays import Array, Int32, Int64, Row, Table
+from streams.learning.demand.forecast import Forecast
+from streams.learning.shelf.rows import ShelfEstimate
+from streams.planning.doubt import Doubt
+
+
+class UnderWay(Row):
+    """Units that were sent to one store together, or are committed to it."""
+
+    store: Int32  # its row in Stores
+    units: Int64
+    age: Int32  # periods since they left; 0 if they have not
+    law: Int32  # their row in `Stores.laws`
+
+
+class Stores(NamedTuple):
+    """A product in the stores that carry it. Arrays have a row for each, unless a comment says otherwise."""
+
+    places: Array
+    downstream: Array  # on the books
+    shelves: Table[ShelfEstimate]
+    forecast: Forecast
+    share: Array  # of what is sent to it, the share that arrives
+    law: Array  # of a shipment that is sent today: its row in `laws`
+    under_way: Table[UnderWay]  # by store, the oldest first
+    laws: Array  # by law and period from today: the chance of having arrived by its end. The last is 1.
 
 
 class PlanningInput(NamedTuple):
@@ -21,7 +47,14 @@ class PlanningInput(NamedTuple):
     distribution: LeadTime | None = None
     alerts: tuple[Alert, ...] = ()
     orders: Mapping[int, int] = MappingProxyType({})  # units before main, by the age of their order
-    shipments: Mapping[int, int] = MappingProxyType({})  # units between main and the store, by age
+    shipments: Mapping[int, int] = MappingProxyType({})  # units for the store, by age; 0 if still at main
+    doubt: Doubt | None = None  # None while the books can be believed
+    stores: Stores | None = None  # only for a product that the exact solver cannot serve
+
+
+def is_exact(chain: Chain, product: Product) -> bool:
+    """Whether the paper's model describes it: one store, a backlog and no express."""
+    return len(chain.topology.stores) == 1 and chain.unmet(product) == "backlog" and not chain.express
 
 
 class Policy(Protocol):

@@ -1,5 +1,6 @@
 """The problem that a product poses in a period."""
 
+from math import log2, sqrt
 from typing import NamedTuple
 
 import solver
@@ -7,6 +8,7 @@ from schemas.chain import Chain
 from schemas.products import Product
 from solver.demand import DemandKey, Series
 from streams.planning.calendar import HORIZON, Closures, PlanningCalendar
+from streams.planning.doubt import Doubt
 from streams.planning.policy import PlanningInput
 
 LeadTimeKey = tuple[tuple[int, float], ...]
@@ -36,10 +38,11 @@ class ProblemKey(NamedTuple):
     supply_closed: Closures = Closures()
     distribution_closed: Closures = Closures()
     periods: int | None = None  # left in the season
+    unseen: tuple[int, float] = 0, 0.0  # see `unseen_demand`
 
     def problem(self) -> solver.Problem:
         return solver.Problem(
-            self.demand.demand(),
+            self.demand.with_more(*self.unseen).demand() if self.unseen[0] else self.demand.demand(),
             solver.Costs(**self.costs._asdict(), discount=self.discount, service_level=self.service_level),
             supply=_lane(self.supply, self.supply_closed),
             distribution=_lane(self.distribution, self.distribution_closed),
@@ -79,6 +82,8 @@ class ProductTerms:
         """The chain file, then what was learned, then the planner's forecast. None after the season."""
         key = self._dated(calendar) if self._varies else self._written
         forecast = self.product.forecast
+        if key and given.doubt and not given.stores:
+            key = key._replace(unseen=unseen_demand(given.doubt))
         if key is None or not (given.demand or given.supply or given.distribution or forecast):
             return key
         demand = DemandKey.of(given.demand) if given.demand else key.demand
@@ -106,6 +111,17 @@ class ProductTerms:
             distribution_closed=distribution_closed,
             periods=periods,
         )
+
+
+def unseen_demand(doubt: Doubt) -> tuple[int, float]:
+    """To the exact solver, doubt about the shelf is demand that has already come: its mean and variance.
+
+    The position is raised by that mean, which only shapes the law. Rounding lets the solver reuse its
+    answers.
+    """
+    shelf = doubt.shelves[0]
+    variance = 2 ** (round(4 * log2(shelf.variance)) / 4) if shelf.variance >= 1 else 0.0
+    return int(min(variance, shelf.unreported + 2 * sqrt(variance))), variance
 
 
 def _lane(lead_time: LeadTimeKey, closures: Closures) -> solver.Lane:

@@ -27,6 +27,10 @@ def _units(units: int) -> str:
     return f"{units:,}" if units else "nothing"
 
 
+def _stock(why: Explanation, echelon: str) -> str:
+    return f"{'estimated ' if why.estimate else ''}{echelon} stock"
+
+
 def _gap(where: str, position: int, level: int, need: int) -> str:
     if need:
         return f"{where} of {position:,} is {need:,} below its level of {level:,}"
@@ -42,13 +46,17 @@ def _shipping(decision: Decision, why: Explanation) -> str:
     if level == "all":
         cause = "stock costs no more at the store" if why.available else "none is on hand"
     else:
-        cause = _gap("downstream stock", decision.position.downstream, level, why.ship_need)
+        cause = _gap(
+            _stock(why, "downstream"), (why.estimate or decision.position).downstream, level, why.ship_need
+        )
     if why.ship_limit == "stock":
         cause += (
             f" but {f'only {why.available:,} can' if why.available else 'there is nothing to'} be shipped"
         )
     elif why.ship_limit == "multiple":
         cause += " and it ships in whole packs"
+    elif why.ship_limit == "short_delivery":
+        cause += " and not all of it will arrive"
     return f"{action}, as {cause}"
 
 
@@ -58,9 +66,11 @@ def _ordering(decision: Decision, why: Explanation) -> str:
         return f"{action}, as the supplier is closed"
     if not isinstance(level, int):
         return f"{action}, as an order would not repay its cost"
-    cause = _gap("total stock", decision.position.total, level, why.order_need)
+    cause = _gap(_stock(why, "total"), (why.estimate or decision.position).total, level, why.order_need)
     if why.order_limit == "fixed_cost":
         cause += f" but an order's fixed cost pays only at {why.reorder_point or 0:,} or less"
+    elif why.order_limit == "short_delivery":
+        cause += " and not all of it will arrive"
     elif why.order_limit == "minimum":
         cause += (
             " and there is a minimum order" if decision.order else " but the minimum order does not pay yet"

@@ -11,10 +11,11 @@ import pytest
 import solver
 from solver.model import moments
 from streams.learning.demand.forecast import Past, forecast
-from streams.ledger.rows import HISTORY, UNKNOWN_STOCK
+from streams.ledger.rows import HISTORY, SHELF_UNKNOWN, SOLD_OUT, STOCKED, StoreHistory
 from tests.support.chains import BASE
 from tests.support.machine import ROOT
 
+UNKNOWN_STOCK = -(2**31)
 MONDAY = datetime(2026, 3, 2)
 LANES = {7: 1.0}, {3: 1.0}
 WEEK = np.array([0.7, 0.7, 0.8, 0.9, 1.1, 1.6, 1.2])
@@ -34,13 +35,20 @@ def past_of(chain, sold, closing=1000, lanes=LANES):
     rows = np.zeros((2, HISTORY + len(sold)), np.int32)
     rows[1, :HISTORY] = UNKNOWN_STOCK
     rows[0, HISTORY:], rows[1, HISTORY:] = sold, closing
-    return Past(chain.products[0], rows[0, -HISTORY:].copy(), rows[1, -HISTORY:].copy(), lanes)
+    history, stock = StoreHistory.table(1), rows[1, -HISTORY:]
+    history["sold"] = rows[0, -HISTORY:]
+    history["sold_out"] = np.select([stock == UNKNOWN_STOCK, stock == 0], [SHELF_UNKNOWN, SOLD_OUT], STOCKED)
+    return Past(chain.products[0], history, lanes)
+
+
+def demands(chain, period, pasts):
+    return [each.demand() if each.learned else None for each in forecast(chain, period, pasts, 15)]
 
 
 def learned(sold, closing=1000, calendar=(), lanes=LANES, **product):
     """The forecast after `sold`, which starts in period 0."""
     chain = chain_of(calendar, **product)
-    return forecast(chain, len(sold), [past_of(chain, sold, closing, lanes)])[0]
+    return demands(chain, len(sold), [past_of(chain, sold, closing, lanes)])[0]
 
 
 def ahead(demand, periods=10):
@@ -281,8 +289,8 @@ def test_any_past_gives_a_law_that_the_solver_takes_whatever_its_neighbours():
         lanes = {int(rng.choice([1, 9, 1000])): 1.0}, {1: 0.5, int(rng.choice([2, 700])): 0.5}
         past = past_of(chain, sold, closing, lanes)
         before = past.sold.copy(), past.closing.copy()
-        (alone,) = forecast(chain, periods, [past])
-        _, second = forecast(chain, periods, [past_of(chain, draw(1, 5, 30)), past])
+        (alone,) = demands(chain, periods, [past])
+        _, second = demands(chain, periods, [past_of(chain, draw(1, 5, 30)), past])
         assert np.array_equal(before, (past.sold, past.closing))
         assert (alone is None) == (second is None)
         if alone is not None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from streams.arrays import Array
 from streams.jit import kernel
-from streams.ledger.rows import UNKNOWN_STOCK
+from streams.ledger.rows import HISTORY, NO_EVIDENCE, SHELF_UNKNOWN, SOLD_OUT, STOCKED, StoreHistory
 
 FREAK = 5.0  # no period counts for more than this many times the third best
 NOISE_MEMORY = 0.999  # per period
@@ -17,32 +17,29 @@ STATED_PERIODS = 14.0  # what the chain file's variance is worth
 
 
 @kernel
-def observe(sold: Array, closing: Array, exposure: Array, units: Array, sold_out: Array) -> tuple[bool, bool]:
-    """Fills `units` and `sold_out`, and clears the exposure of periods in which nothing could be sold.
+def observe(history: StoreHistory, exposure: Array, units: Array, sold_out: Array) -> tuple[bool, bool, bool]:
+    """Fills `units` and the chances in `sold_out`, and lowers the exposure of periods with nothing to sell.
 
-    Gives whether any period says something, and whether any had a sale.
+    Gives whether any period says something, whether any had a sale, and whether the last had stock.
     """
-    begun = selling = backordered = False
-    for period in range(len(sold) - 1, -1, -1):
-        units[period] = max(sold[period], 0)
-        if closing[period] == UNKNOWN_STOCK:
-            continue
-        if closing[period] > 0:
-            backordered = False
-        elif sold[period] > 0:
-            # Sales were taken from an empty store, so the quiet periods that led up to them were real.
-            backordered = backordered or closing[period] <= -sold[period]
-            counted_before = period > 0 and closing[period - 1] != UNKNOWN_STOCK
-            sold_out[period] = closing[period] == 0 and counted_before and not backordered
-        elif not backordered:
+    begun = selling = stocked = False
+    for period in range(HISTORY):
+        known = history.sold_out[period] != SHELF_UNKNOWN
+        units[period] = max(history.sold[period], 0)
+        sold_out[period] = (history.sold_out[period] - STOCKED) / (SOLD_OUT - STOCKED) if known else 0.0
+        if history.marks[period] & NO_EVIDENCE:
             exposure[period] = 0
-    for period in range(len(sold)):
+            continue
+        stocked = known and sold_out[period] < 0.5
+        if units[period] == 0:
+            exposure[period] *= 1 - sold_out[period]
         # Until a first sale or stock, the product may not have existed.
-        begun = begun or (exposure[period] > 0 and (sold[period] > 0 or closing[period] != UNKNOWN_STOCK))
-        if not begun or exposure[period] == 0:
-            exposure[period] = units[period] = 0
+        begun = begun or (exposure[period] > 0 and (units[period] > 0 or known))
+        exposure[period] *= begun
+    for period in range(HISTORY):
+        units[period] *= exposure[period] > 0
         selling = selling or units[period] > 0
-    return begun, selling
+    return begun, selling, stocked
 
 
 @kernel

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-import solver
 from streams.arrays import Array
 from streams.jit import kernel, leaf
 
@@ -23,18 +22,22 @@ class LevelEstimate(NamedTuple):
     error: float  # the variance of that estimate
     drift: float  # the variance that each period adds to it
     noise: float  # variance over mean, around the true level
+    usual: float  # the level's slow average
 
 
 def law(
     level: LevelEstimate, exposure: Array, turn: int, to_store: int, in_all: int, may_be_pmf: bool
-) -> solver.Demand:
-    """`exposure` runs on for one `turn` past the periods that get a mean of their own."""
+) -> tuple[Array, Array, list[float] | None]:
+    """Means, variances and perhaps a pmf.
+
+    `exposure` runs on for one `turn` past the periods that get a mean of their own.
+    """
     mean, variance, ratio = _moments(
         level.mean, level.error, level.drift, level.noise, exposure, turn, to_store, in_all
     )
     if ratio < _STEADY and may_be_pmf and 0 < mean.min() == mean.max() < _LARGEST_PMF:
-        return solver.Demand(pmf=_binomial(float(mean[0]), ratio))
-    return solver.Demand(mean, variance)
+        return mean, mean * ratio, _binomial(float(mean[0]), ratio)
+    return mean, variance, None
 
 
 @kernel

@@ -39,8 +39,8 @@ _FILTER = Filter.DTYPE
 @kernel
 def follow(
     units: Array, exposure: Array, sold_out: Array, stocked: bool, noise: float, stated: float, days: float
-) -> tuple[float, float, float]:
-    """The mean per unit of exposure, the variance of its error, and the variance that each period adds.
+) -> tuple[float, float, float, float]:
+    """The mean per unit of exposure, the variance of its error, each period's addition, and its average.
 
     `stocked`: the store is known to have stock now. `noise` is the dispersion, `stated` the chain
     file's mean or 0, and `days` a period's length. There must be a sale or a stated mean.
@@ -61,7 +61,7 @@ def follow(
             before = min(level * zero_surprise, most_surprise)
             quiet *= _belief(quiet * max(before, _selling_after(units, exposure, period)))
         if sold_out[period]:
-            now = _at_least(now, level * weight, noise)
+            now += sold_out[period] * (_at_least(now, level * weight, noise) - now)
         _update(filters, now, quiet + weight, noise, days, pace)
         quiet = 0.0
     if quiet > 0:
@@ -77,7 +77,8 @@ def follow(
         drift += weight * DRIFT[each] * pace
     if stated == 0:  # too little stock is put right by tomorrow's order, but too much may never sell
         error *= min(exposed / FIRST_PERIODS, 1.0)
-    return mean / total, error / total, drift / total * min(_mean(filters[USUAL]), 2 * mean / total) ** 2
+    usual = _mean(filters[USUAL])
+    return mean / total, error / total, drift / total * min(usual, 2 * mean / total) ** 2, usual
 
 
 @leaf

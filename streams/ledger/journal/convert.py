@@ -4,10 +4,11 @@ import numpy as np
 
 from schemas.calendar import MICROSECOND, Calendar
 from schemas.chain import Chain
+from schemas.topology import Topology
 from streams.arrays import Array, Table, empty
 from streams.jit import kernel, leaf
-from streams.ledger.rows import Entry, ItemRead, Transaction
-from streams.records import CONFIRM_ORDER, CONFIRMS, SALE, Record, Records, of_kind
+from streams.ledger.rows import Entry, ItemRead, PlaceEvent, Transaction
+from streams.records import CONFIRM_ORDER, CONFIRMS, ONE_OFF, SALE, SALES_REPORTED, Record, Records, of_kind
 
 ENTRY, ITEM_READ = Entry.DTYPE, ItemRead.DTYPE
 
@@ -67,10 +68,19 @@ def transactions_of(records: Records, chain: Chain) -> Table[Transaction]:
     for name in ("ref", "quantity", "place", "kind", "destination", "marks"):
         rows[name] = records[name]
     rows["gtin"], rows["period"] = records["tag"] * ~confirms, records["tag"].astype(np.int64) * confirms
-    rows["place"][((kind == SALE) | confirms) & (rows["place"] == 0)] = topology.ends[0]
+    rows["place"][(of_kind(records, (SALE, ONE_OFF)) | confirms) & (rows["place"] == 0)] = topology.ends[0]
     rows["place"][kind == CONFIRM_ORDER] = topology.main
     for index in np.flatnonzero(confirms).tolist():
         rows[index].time = _takes_effect(rows[index], chain.calendar)
+    return rows
+
+
+def place_events_of(records: Records, topology: Topology) -> Table[PlaceEvent]:
+    rows = PlaceEvent.table(len(records))
+    for name in ("time", "ref", "place", "kind"):
+        rows[name] = records[name]
+    rows["seconds"] = records["quantity"]
+    rows["place"][(rows["kind"] == SALES_REPORTED) & (rows["place"] == 0)] = topology.ends[0]
     return rows
 
 

@@ -7,7 +7,7 @@ from streams.arrays import Array
 from streams.jit import kernel, leaf
 from streams.records import Record, Records
 
-ITEM_READS, NAMED_READS, TRANSACTIONS, CONTAINERS, RETRACTIONS, UNSOUND = range(6)
+ITEM_READS, NAMED_READS, TRANSACTIONS, CONTAINERS, PLACE_EVENTS, RETRACTIONS, UNSOUND = range(7)
 
 # The years 1000 and 9000, so that the calendar can place any record.
 _EARLIEST, _LATEST = -30_610_224_000 * 10**6, 221_845_392_000 * 10**6
@@ -38,6 +38,8 @@ def _route(record: Record) -> int:
         return CONTAINERS if record.parent else UNSOUND
     if record.kind in kinds.TRANSACTIONS:
         return TRANSACTIONS if record.product else UNSOUND
+    if record.kind in kinds.PLACE_EVENTS:
+        return PLACE_EVENTS
     return RETRACTIONS if record.kind in kinds.RETRACTS and record.ref else UNSOUND
 
 

@@ -5,7 +5,15 @@ from streams.arrays import Table, zeros
 from streams.jit import inner, int64, leaf
 from streams.ledger import tally
 from streams.ledger.book import Book, lane_of
-from streams.ledger.rows import MOST_UNITS, NEVER, Account, Commitment, Transaction
+from streams.ledger.rows import (
+    MOST_UNITS,
+    NEVER,
+    UNSEEN,
+    UNTAGGED_ON_THE_WAY,
+    Account,
+    Commitment,
+    Transaction,
+)
 
 CONFIRMABLE = 64  # final periods whose decisions a confirm can still name
 
@@ -19,11 +27,18 @@ def index_of(book: Book, period: int) -> int:
 
 
 @leaf
+def end_stage(book: Book, lane: int, stage: int, units: int) -> None:
+    ended = book.commitments[index_of(book, book.clock.period), lane].ended
+    ended[stage] = min(int64(ended[stage]) + units, MOST_UNITS)
+
+
+@leaf
 def _set_open(book: Book, lane: int, period: int, units: int) -> None:
     commitment, totals = book.commitments[index_of(book, period), lane], book.lanes[lane]
     if lane == SUPPLY:  # an order's trip begins when it is placed, a shipment's when it leaves
         tally.begin_trip(book, lane, period, units - commitment.open)
     totals.open += units - commitment.open
+    commitment.begun[UNSEEN] = min(units + commitment.moved, MOST_UNITS)
     totals.oldest_open = min(totals.oldest_open, period)
     commitment.open = units
 
@@ -54,6 +69,7 @@ def use_oldest(book: Book, lane: int, wanted: int) -> tuple[int, int]:
     commitment.moved += units
     totals.open -= units
     totals.oldest_open = book.account.commitments_from + index
+    end_stage(book, lane, UNSEEN, units)
     return units, totals.oldest_open
 
 
@@ -62,6 +78,7 @@ def add_unmatched(book: Book, lane: int, units: int) -> None:
     """Goods moved with no commitment open. A confirm that is keyed in later may claim them."""
     commitment = book.commitments[index_of(book, book.clock.period), lane]
     commitment.unmatched = min(commitment.unmatched + units, MOST_UNITS)
+    end_stage(book, lane, UNSEEN, units)
 
 
 @leaf
@@ -111,6 +128,9 @@ def send_untagged(book: Book, lane: int, sent: int, units: int) -> None:
         units = min(units, MOST_UNITS - commitment.untagged)
         commitment.untagged += units
         book.lanes[lane].untagged += units
+        commitment.begun[UNTAGGED_ON_THE_WAY] = max(
+            commitment.begun[UNTAGGED_ON_THE_WAY], commitment.untagged
+        )
 
 
 @leaf

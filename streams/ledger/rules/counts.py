@@ -5,12 +5,27 @@ import numpy as np
 from streams.arrays import Table
 from streams.jit import inner, int64, leaf
 from streams.ledger import tally
-from streams.ledger.book import Book, lane_of, start_of, store_index
+from streams.ledger.book import Book, lane_of, shelf_now, start_of, store_index
 from streams.ledger.rows import LONG_AGO, Transaction
 from streams.ledger.rules.forgetting import longest_unseen_first
 from streams.ledger.rules.inferred_arrivals import infer_arrivals
+from streams.ledger.rules.sales import record_count
 from streams.ledger.rules.tag_states import NOT_COUNTED, can, change
 from streams.records import COUNT
+
+# A count or receipt looks like a slip from a barcode's seven digits on, unless the product has had such
+# numbers.
+_SLIP_UNITS, _SLIP_TIMES = 1_000_000, 1000
+
+
+@leaf
+def judge_quantity(book: Book, units: int) -> None:
+    """It is booked all the same: too much stock on the books asks for nothing."""
+    account = book.account
+    if account.most_handled and units >= max(_SLIP_UNITS, _SLIP_TIMES * account.most_handled):
+        account.implausible += units
+    else:
+        account.most_handled = max(account.most_handled, units)
 
 
 @leaf
@@ -34,7 +49,41 @@ def apply_count_line(book: Book, transactions: Table[Transaction], index: int, l
     second_half = 2 * last.time >= start_of(params, period) + start_of(params, period + 1)
     if second_half and not late and not params.places[last.place].in_transit:
         infer_arrivals(book, lane_of(params, last.place))
+    if params.places[last.place].is_store:
+        record_count(book, last.place, found)
     _set_stock(book, last.place, found)
+
+
+@leaf
+def apply_round(book: Book, round: Transaction, late: bool) -> None:
+    """A complete handheld round counts each product that has tags there. It finds those that it has read."""
+    place, stock, now = round.place, book.places[round.place], book.clock.time
+    if not stock.tagged or now < stock.counted:
+        return
+    if late:
+        book.account.too_late += 1
+        return
+    untagged = stock.units - stock.tagged
+    began = now - round.quantity * 10**6 if round.quantity else start_of(book.params, book.clock.period)
+    for index in range(len(book.tags)):
+        tag = book.tags[index]
+        if tag.place == place and can(tag, NOT_COUNTED) and tag.seen < began:
+            change(tag, NOT_COUNTED)
+            stock.tagged -= tag.units
+    if book.params.places[place].is_store:
+        record_count(book, place, stock.tagged)
+        _record_shortfall(book, place, stock.tagged)
+        stock.units = stock.tagged
+    else:  # goods may be waiting there for their tags
+        stock.units = stock.tagged + max(untagged, 0)
+    stock.counted = now
+
+
+@leaf
+def _record_shortfall(book: Book, store: int, found: int) -> None:
+    shelf = shelf_now(book, lane_of(book.params, store))
+    shelf.counted = True
+    shelf.shortfall += book.places[store].units - found
 
 
 @leaf
@@ -47,6 +96,7 @@ def _set_stock(book: Book, place: int, found: int) -> None:
         return
     if book.params.places[place].is_store:
         _judge_portal(book, place, found)
+        _record_shortfall(book, place, found)
     # Tags that sales have already taken off the books are not missing a second time.
     short = min(stock.tagged, stock.units) - found
     if short > 0:

@@ -6,8 +6,15 @@ from schemas.topology import SUPPLIER, SUPPLY
 from streams.jit import int64, leaf
 from streams.ledger import tally
 from streams.ledger.book import Book, is_past_main, is_upstream, lane_of, parent_of, store_index
-from streams.ledger.rows import NEVER, Transaction
-from streams.ledger.rules.commitments import add_unmatched, send_untagged, take_untagged, use_oldest
+from streams.ledger.rows import NEVER, UNTAGGED_ON_THE_WAY, Transaction
+from streams.ledger.rules.commitments import (
+    add_unmatched,
+    end_stage,
+    index_of,
+    send_untagged,
+    take_untagged,
+    use_oldest,
+)
 
 
 class Goods(NamedTuple):
@@ -54,11 +61,35 @@ def claim_inferred(book: Book, place: int, wanted: int) -> int:
 
 
 @leaf
+def _sooner_than_sent(book: Book, place: int, wanted: int) -> int:
+    """Of units that reach a lane's end just after going live, those that must have set out before it."""
+    params, lane = book.params, lane_of(book.params, place)
+    first, now = params.chain.first_period, book.clock.period
+    if not first <= now < first + params.lanes[lane].shortest - 1 or place != params.lanes[lane].end:
+        return 0
+    known, passed = book.lanes[lane].open, parent_of(params, place)
+    while passed != SUPPLIER and params.places[passed].in_transit:
+        known, passed = known + untagged_at(book, passed), parent_of(params, passed)
+    since = 0
+    for index in range(index_of(book, first), index_of(book, now) + 1):
+        units = book.commitments[index, lane].open + book.commitments[index, lane].untagged
+        if units == wanted:  # it is that very shipment, and the lead time is shorter than was thought
+            return 0
+        since += units
+    drawn_from_nowhere = not since and (lane == SUPPLY or untagged_at(book, params.chain.main) <= 0)
+    return 0 if known > since or drawn_from_nowhere else wanted
+
+
+@leaf
 def draw(book: Book, place: int, nearest: int, wanted: int) -> Goods:
     """Takes some of the units for new stock at `place`, looking upstream from `nearest`."""
     units = claim_inferred(book, place, wanted)
     if units:
         return Goods(units, int64(SUPPLIER), int64(NEVER), False)
+    early = _sooner_than_sent(book, place, wanted) if nearest != place else 0
+    book.account.arrived_early += early
+    if early and book.params.chain.learn:
+        return Goods(early, int64(SUPPLIER), int64(NEVER), False)
     source = nearest
     while source != SUPPLIER and untagged_at(book, source) <= 0:
         source = parent_of(book.params, source)
@@ -66,6 +97,8 @@ def draw(book: Book, place: int, nearest: int, wanted: int) -> Goods:
         units, sent = min(wanted, untagged_at(book, source)), int64(NEVER)
         if book.params.places[source].in_transit:
             units, sent = take_untagged(book, lane_of(book.params, source), units)
+            if not book.params.places[place].in_transit:
+                end_stage(book, lane_of(book.params, source), UNTAGGED_ON_THE_WAY, units)
         add_units(book, source, -units)
         return Goods(units, source, sent, True)
     units, sent = use_oldest(book, SUPPLY, wanted)

@@ -3,8 +3,17 @@
 from schemas.topology import SUPPLY
 from streams.jit import int64, leaf
 from streams.ledger import tally
-from streams.ledger.book import Book, is_past_main, is_upstream, lane_of, parent_of, store_index
-from streams.ledger.rows import CARRIED, IF_NEW, NEVER, REPLACES_CASE, Entry, Tag
+from streams.ledger.book import (
+    Book,
+    is_past_main,
+    is_upstream,
+    lane_of,
+    parent_of,
+    shelf_now,
+    start_of,
+    store_index,
+)
+from streams.ledger.rows import CARRIED, IF_NEW, LONG_AGO, MOST_UNITS, NEVER, REPLACES_CASE, Entry, Tag
 from streams.ledger.rules.commitments import send_untagged
 from streams.ledger.rules.forgetting import was_forgotten
 from streams.ledger.rules.sales import record_sold
@@ -27,7 +36,8 @@ from streams.records import CHECKOUT, INSIDE, OPEN_CASE, PORTAL
 
 @leaf
 def apply_read(book: Book, tag: Tag, read: Entry) -> None:
-    carried = read.marks & CARRIED != 0
+    carried, was_here = read.marks & CARRIED != 0, tag.place == read.place and in_stock(tag)
+    last_found = tag.seen if was_here and not tag.by_portal else LONG_AGO
     if tag.state == UNKNOWN:
         if read.time <= book.account.forgot_tags_until:
             return  # an old feed, sent again
@@ -43,11 +53,30 @@ def apply_read(book: Book, tag: Tag, read: Entry) -> None:
             _move(book, tag, read)
     change(tag, READ)
     tag.seen, tag.carried = max(tag.seen, read.until), carried
+    if read.kind == INSIDE and book.params.places[read.place].is_store:
+        _record_found(book, tag, last_found)
     if read.kind == CHECKOUT:
         change(tag, CHECKED_OUT)
         add_tagged(book, read.place, -tag.units)
         record_sold(book, read.place, tag.units)
         book.stores[store_index(lane_of(book.params, read.place))].has_checkouts = True
+
+
+@leaf
+def _record_found(book: Book, tag: Tag, last_found: int) -> None:
+    """Evidence of the shelf, and of how many tags its readers miss. A tag counts once in a period."""
+    period, lane, stock = book.clock.period, lane_of(book.params, tag.place), book.places[tag.place]
+    if last_found >= start_of(book.params, period):
+        return
+    store, shelf = book.stores[store_index(lane)], shelf_now(book, lane)
+    if store.last_swept < period:
+        store.swept_before, store.last_swept = store.last_swept, period
+    shelf.found += tag.units
+    shelf.tagged = min(stock.units, stock.tagged, MOST_UNITS)
+    if store.swept_before != NEVER and last_found >= start_of(book.params, store.swept_before):
+        shelf.found_again += tag.units
+    elif tag.entered < store.swept_before:
+        shelf.missed_before += tag.units
 
 
 @leaf

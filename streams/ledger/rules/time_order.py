@@ -8,14 +8,15 @@ from streams.jit import inner, int64, leaf
 from streams.ledger.book import Book, start_of
 from streams.ledger.rows import APPLIED, HISTORY, OVERRULED, Entry, Tag, Transaction
 from streams.ledger.rules.commitments import apply_confirm, lapse, open_decided
-from streams.ledger.rules.counts import apply_count_line
+from streams.ledger.rules.counts import apply_count_line, apply_round, judge_quantity
 from streams.ledger.rules.inferred_arrivals import infer_arrivals
-from streams.ledger.rules.sales import apply_sale, record_stock
+from streams.ledger.rules.sales import apply_one_off, apply_sale, clear_period, record_stock
+from streams.ledger.rules.short_deliveries import close_short
 from streams.ledger.rules.stock import apply_receipt
 from streams.ledger.rules.tag_states import UNKNOWN
 from streams.ledger.rules.tags import apply_read, take_out
 from streams.ledger.rules.write_offs import write_off
-from streams.records import CHECKOUT, COUNT, READS, RECEIPT, SALE
+from streams.records import CHECKOUT, COUNT, ONE_OFF, READS, RECEIPT, ROUND, SALE
 
 
 class Events(NamedTuple):
@@ -47,9 +48,11 @@ def apply_periods(book: Book, events: Events, first: int, end: int) -> None:
                 break
             _apply_entry(book, book.tags[events.tag_indices[entry]], entries[entry], late)
             entry += 1
+        book.clock.time, book.clock.period = ends, period
         if not late:
-            book.clock.time = ends
             _end_period(book)
+        for lane in range(SUPPLY + 1, len(book.lanes)):
+            record_stock(book, lane)
 
 
 @leaf
@@ -89,20 +92,26 @@ def _is_outdated(tag: Tag, read: Entry) -> bool:
 def _apply_transaction(book: Book, transactions: Table[Transaction], index: int, late: bool) -> None:
     transaction = transactions[index]
     _set_clock(book, transaction.time, late)
+    if transaction.kind in (RECEIPT, COUNT):
+        judge_quantity(book, transaction.quantity)
     if transaction.kind == SALE:
         apply_sale(book, transaction)
     elif transaction.kind == RECEIPT:
         apply_receipt(book, transaction)
     elif transaction.kind == COUNT:
         apply_count_line(book, transactions, index, late)
+    elif transaction.kind == ROUND:
+        apply_round(book, transaction, late)
+    elif transaction.kind == ONE_OFF:
+        apply_one_off(book, transaction)
     else:
         apply_confirm(book, transaction)
 
 
 @leaf
 def _begin_period(book: Book) -> None:
-    for store in range(len(book.stores)):
-        book.history[store].sold[book.clock.period - book.params.chain.origin] = 0
+    for lane in range(SUPPLY + 1, len(book.lanes)):
+        clear_period(book, lane)
     open_decided(book)
 
 
@@ -112,6 +121,5 @@ def _end_period(book: Book) -> None:
         infer_arrivals(book, lane)
     write_off(book)
     for lane in range(len(book.lanes)):
+        close_short(book, lane)
         lapse(book, lane)
-        if lane != SUPPLY:
-            record_stock(book, lane)

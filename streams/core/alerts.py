@@ -1,0 +1,41 @@
+"""What a close found in a product's books that a person should look at."""
+
+from schemas.decisions import Alert
+from schemas.topology import SUPPLY
+from streams.ledger.position import StockPosition
+
+_BY_UNITS = (
+    ("lapsed_order", "lapsed_orders", "on order did not come, and no longer count"),
+    ("lapsed_shipment", "lapsed_shipments", "to ship did not leave, and no longer count"),
+    ("written_off", "written_off", "overdue on the way, and written off until read again"),
+    (
+        "arrived_early",
+        "arrived_early",
+        "arrived too soon to have been sent since going live; confirm what else is under way, or count",
+    ),
+)
+
+
+def book_alerts(books: StockPosition) -> tuple[Alert, ...]:
+    if max(books.alerts) <= 0 and not books.newly_short:
+        return ()
+    alerts = [
+        Alert(kind=kind, message=f"{units} {'unit' if units == 1 else 'units'} {what}", units=units)
+        for kind, total, what in _BY_UNITS
+        if (units := getattr(books.alerts, total)) > 0
+    ]
+    if books.alerts.too_late > 0:
+        message = "an event came too late to be applied; a count of the installation puts the stock right"
+        alerts.append(Alert(kind="too_late", message=message))
+    for is_supply in sorted({lane == SUPPLY for lane in books.newly_short}):
+        share = min(books.shares[lane] for lane in books.newly_short if (lane == SUPPLY) == is_supply)
+        sent, whom = ("ordered", "supplier") if is_supply else ("shipped", "dock and the carrier")
+        message = f"receipts run {1 - share:.0%} below what was {sent}, which is allowed for; ask the {whom}"
+        alerts.append(Alert(kind="short_delivery", message=message))
+    if books.alerts.implausible > 0:
+        units = books.alerts.implausible
+        message = (
+            f"a count or receipt of {units:,} units looks like a slip; if it is, retract it or count again"
+        )
+        alerts.append(Alert(kind="implausible", message=message, units=units))
+    return tuple(alerts)

@@ -1,0 +1,1 @@
+"""What is really on each shelf, beside what the books say. docs/estimate.md explains the method."""

@@ -1,0 +1,150 @@
+"""How a product's true stock may differ from its books, and why, for the policy and for people."""
+
+from collections.abc import Iterator, Sequence
+from math import sqrt
+from statistics import NormalDist
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from schemas.decisions import Alert, Estimate, Position, Reason
+from streams.arrays import Table
+from streams.learning.shelf import rows
+from streams.learning.shelf.rows import ShelfEstimate
+
+_NAMED = 3  # stores in a message
+_NORMAL = NormalDist()
+
+# By doubt: its kind, what is the matter, and for an alert what to do about it.
+_WORDS = {
+    rows.UNCOUNTED: (
+        "uncounted",
+        "there is no opening count, so the stock is a guess",
+        "count the store and the main installation",
+    ),
+    rows.SLIPPED: (
+        "implausible",
+        "the books have a sale that is too large to be true, which is left out",
+        "retract it or count the store; if it is real, mark it as a one-off",
+    ),
+    rows.SALES_STOPPED: (
+        "sales_stopped",
+        "no sale of any product has been reported for {periods} periods",
+        "check the sales feed; if it is sound, count this shelf",
+    ),
+    rows.SALES_LATE: (
+        "sales_late",
+        "about {unreported:,.0f} sold in the last {periods} are not reported yet",
+        "",
+    ),
+    rows.NOT_SELLING: (
+        "not_selling",
+        "it has stopped selling, though the books have {books:,}",
+        "count this shelf: it may be empty, or demand may have ended",
+    ),
+    rows.NOT_FOUND: (
+        "not_found",
+        "handheld rounds keep missing about {lost:,.0f} of the {books:,} on the books",
+        "look for them, then send a count or a round",
+    ),
+    rows.STOCK_LOST: (
+        "stock_lost",
+        "about {lost:,.0f} of the {books:,} on the books have probably been lost",
+        "count this shelf",
+    ),
+    rows.OVERSOLD: (
+        "oversold",
+        "it has sold more than the books had",
+        "count this shelf, and look for a delivery that was not booked",
+    ),
+}
+
+
+class Doubt(NamedTuple):
+    shelves: Table[ShelfEstimate]  # by store
+    supply_share: float = 1.0  # of what is ordered, the share that arrives
+    distribution_share: float = 1.0  # likewise of what is shipped; for several stores, their mean
+
+    @classmethod
+    def of(cls, shelves: Table[ShelfEstimate], supply_share: float, distribution_share: float) -> Self | None:
+        doubted = shelves["doubted"].any() or supply_share < 1 or distribution_share < 1
+        return cls(shelves, supply_share, distribution_share) if doubted else None
+
+    def echelons(self, position: Position) -> tuple[float, float]:
+        """`downstream` and `total`, in units that will reach a shelf."""
+        books, shelf = int(self.shelves["books"].sum()), float(self.shelves["mean"].sum())
+        upstream = position.total - position.downstream - (1 - self.supply_share) * position.on_order
+        downstream = shelf + self.distribution_share * (position.downstream - books)
+        return downstream, downstream + self.distribution_share * upstream
+
+    def alerts(self, names: Sequence[str]) -> Iterator[Alert]:
+        """For the doubts that are new. `names` are the stores'."""
+        for kind, message, advice, units in self._worded("new_doubts", names):
+            if advice:
+                yield Alert(kind=kind, message=f"{message}; {advice}", units=units)
+
+    def estimate(self, position: Position, names: Sequence[str], cost: float) -> Estimate:
+        downstream, total = self.echelons(position)
+        low, high = self._range()
+        reasons = [Reason(kind=kind, message=message) for kind, message, *_ in self._worded("doubts", names)]
+        for share, what in ((self.supply_share, "ordered"), (self.distribution_share, "shipped")):
+            if share < 1:
+                reasons.append(
+                    Reason(kind="short_delivery", message=f"{share:.0%} of what is {what} arrives")
+                )
+        if not reasons:
+            reasons.append(Reason(kind="unchecked", message="some may have been lost since the last count"))
+        return Estimate(
+            store=round(float(self.shelves["mean"].sum()), 1),
+            low=low,
+            high=high,
+            downstream=round(downstream),
+            total=round(total),
+            cost=round(cost, 4),
+            reasons=tuple(reasons),
+        )
+
+    def _range(self) -> tuple[int, int]:
+        shelves = self.shelves
+        if len(shelves) > 1:
+            mean, spread = shelves["mean"].sum(), 1.645 * sqrt(shelves["variance"].sum())
+            return round(max(mean - spread, shelves["lowest"].sum())), round(mean + spread)
+        shelf = shelves[0]
+        low, high = np.searchsorted(shelf.chances[: shelf.cells - 1].cumsum(), (0.05, 0.95)).tolist()
+        return shelf.lowest + low * shelf.step, shelf.lowest + high * shelf.step
+
+    def _worded(self, column: str, names: Sequence[str]) -> Iterator[tuple[str, str, str, int]]:
+        doubts = self.shelves[column]
+        present = int(np.bitwise_or.reduce(doubts))
+        if present & rows.SALES_STOPPED and len(doubts) == 1:
+            present &= ~rows.SALES_LATE
+        for doubt, (kind, message, advice) in _WORDS.items() if present else ():
+            if present & doubt:
+                chosen = np.flatnonzero(doubts & doubt)
+                shelves = self.shelves.take(chosen)
+                books, unreported = int(shelves["books"].sum()), float(shelves["unreported"].sum())
+                lost, periods = (
+                    books - shelves["mean"].sum() - unreported,
+                    shelves["unreported_periods"].max(),
+                )
+                last = (
+                    periods
+                    if doubt == rows.SALES_STOPPED
+                    else f"{periods} periods"
+                    if periods > 1
+                    else "period"
+                )
+                message = message.format(books=books, lost=lost, unreported=unreported, periods=last)
+                if len(doubts) > 1:
+                    more = f" and {len(chosen) - _NAMED:,} more" if len(chosen) > _NAMED else ""
+                    message = f"in {', '.join(names[each] for each in chosen[:_NAMED])}{more}, {message}"
+                yield kind, message, advice, abs(round(lost + unreported))
+
+
+def cost_of_doubt(shelf_variance: float, demand_variance: float, holding: float, shortage: float) -> float:
+    """By the normal approximation to a newsvendor's cost, with the demand of a lead time. It ranks counts."""
+    if not (holding > 0 and shortage > 0):
+        return 0.0
+    service = min(max(shortage / (shortage + holding), 1e-9), 1 - 1e-9)
+    per_deviation = (holding + shortage) * _NORMAL.pdf(_NORMAL.inv_cdf(service))
+    return per_deviation * (sqrt(demand_variance + shelf_variance) - sqrt(demand_variance))
