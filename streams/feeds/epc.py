@@ -8,6 +8,7 @@ from urllib.parse import unquote
 
 from schemas.gtin import gtin14
 from streams.feeds import tags
+from streams.feeds.element_strings import elements_of
 from streams.feeds.epc_binary import decode_hex
 from streams.feeds.tags import Tag
 
@@ -19,17 +20,19 @@ _DOUBLE_HEX = re.compile(r"(?:3[0-9]|[46][1-6]){24,}")
 _BASE64 = re.compile(r"[A-Za-z0-9_+/-]+={0,2}")
 _SCIENTIFIC = re.compile(r"\d+[.,]\d+(?:e[+-]?\d+)?|\d+e\+\d+", re.I)
 _LABEL = re.compile(r"[a-z]+_\d+", re.I)  # what anonymised logs have in place of an EPC
-_URI = re.compile(r"(?:urn:|https?://)\S+", re.I)
+_URI = re.compile(r"[a-z][a-z0-9+.-]+:\S+", re.I)
+_PLATE = re.compile(r"\w[\w ./#-]{0,99}")
 _URN = re.compile(r"urn:epc:(?:id:([a-z]+):|tag:(gid)-96:|tag:([a-z]+)-\d+:\d+\.)(.*)", re.I | re.A)
 _RAW_URN = re.compile(r"urn:epc:raw:\d+\.x([0-9a-f]+)", re.I)
-_LINK = re.compile(r"https?://[^/?#]+(?:/[^?#]*?)??/(01|gtin|00|sscc|8003|grai|414)/(\d{4}[^?#]*).*", re.I)
-_ELEMENTS = re.compile(r"\((01|00|8003)\) ?(\d[^(\s]*)(?:.*?\(21\) ?([^(\s]+))?.*")
+_LINK = re.compile(r"https?://[^/?#]+(?:/[^?#]*?)??/(0[01]|gtin|sscc|800[34]|grai|414)/(\d{4}[^?#]*).*", re.I)
 _CLASS = re.compile(r"urn:epc:(?:idpat:sgtin|class:lgtin|id:sgtin):(\d+)\.(\d+)(?:\..*)?", re.I | re.A)
 _ALIASES = {"gtin": "01", "sscc": "00", "grai": "8003", "ser": "21"}  # Digital Link 1.0 had short names
+_IDENTIFYING = {"00", "01", "8003", "8004"}
 _URN_BODIES = {
     "sgtin": ("company.item.serial", r"(\d{6,12})\.(\d+)\.(?!\*$)(.+)"),
     "sscc": ("company.reference", r"(\d{6,12})\.(\d+)"),
     "grai": ("company.type.serial", r"(\d{6,12})\.(\d*)\.(.+)"),
+    "giai": ("company.reference", r"(\d{6,12})\.(.+)"),
     "gid": ("manager.class.serial", r"(\d{1,9})\.(\d{1,8})\.(\d{1,11})"),
     "usdod": ("cage.serial", r"(?: |%20)?(\w+)\.(\d{1,11})"),
 }
@@ -49,11 +52,18 @@ def parse_epc(text: str) -> Tag:
         raise BadEpc(f"{text[:80]!r} is not an EPC: {error}") from None
 
 
+def licence_plate(text: str) -> Tag | None:
+    """For text that is no EPC: the container that a warehouse's own label names, if it can be one."""
+    return tags.other(text) if _PLATE.fullmatch(text) and not looks_rounded(text) else None
+
+
 def clean_epc(text: str) -> str:
     """An EPC without its wrappers, as upper-case hex if it is binary. Other text stays as it is."""
     text = text.strip()
     if wrapped := _WRAPPER.fullmatch(text):
         text = (wrapped[2] or wrapped[3] or "").strip()
+    if _is_scan(text):
+        return text
     if binary := _HEX.fullmatch(text) or _RAW_URN.fullmatch(text):
         digits = binary[1].upper() if binary[1].isalnum() else re.sub("[ :-]", "", binary[1]).upper()
         twice = len(digits) >= 48 and _DOUBLE_HEX.fullmatch(digits) and not decode_hex(digits)
@@ -99,18 +109,29 @@ def looks_rounded(text: str) -> bool:
     return bool(_SCIENTIFIC.fullmatch(text.strip()))
 
 
+def _is_scan(text: str) -> bool:
+    """Whether this is an element string without brackets, though it may look like hex."""
+    if text[:1] not in "012" or (len(text) == 24 and text[:2] != "01"):
+        return False
+    elements = elements_of(text)
+    number = elements.get("01") or elements.get("00", "")
+    return bool(number.strip("0")) and number == tags.checked(number[:-1])
+
+
 def _parse(text: str) -> Tag:
-    if re.fullmatch("[0-9A-F]+", text):
+    if re.fullmatch("[0-9A-F]+", text) and not _is_scan(text):
         return _from_hex(text)
     if urn := _URN.fullmatch(text):
-        return _from_urn((urn[1] or urn[2] or urn[3]).lower(), urn[4]) or tags.foreign(text)
-    if keys := _keys(text):
-        return _from_keys(keys) or tags.foreign(text)
+        return _from_urn((urn[1] or urn[2] or urn[3]).lower(), urn[4]) or tags.other(text)
+    if tag := _from_keys(_keys(text)):
+        return tag
     if _CLASS.fullmatch(text):
         raise ValueError("it names a product or a lot, not one tag")
-    if _URI.fullmatch(text) or _LABEL.fullmatch(text):
+    if _URI.fullmatch(text):
+        return tags.other(text)
+    if _LABEL.fullmatch(text):
         return tags.foreign(text)
-    raise ValueError(_SPREADSHEET if looks_rounded(text) else "expected hex, an EPC URN or a Digital Link")
+    raise ValueError(_SPREADSHEET if looks_rounded(text) else "expected hex, a URI or a GS1 element string")
 
 
 def _from_hex(digits: str) -> Tag:
@@ -143,6 +164,8 @@ def _from_urn(scheme: str, body: str) -> Tag | None:
             # Encoders disagree on whether the empty field after a 12-digit prefix is written as 0.
             kind = "" if len(parts[1]) == 12 and parts[2] == "0" else parts[2]
             return tags.grai(tags.checked(parts[1] + kind), unquote(parts[3]), len(parts[1]))
+        case "giai":
+            return tags.giai(parts[1] + unquote(parts[2]))
         case "gid":
             return tags.gid(*map(int, parts.groups()))
     return tags.usdod(parts[1].upper(), int(parts[2]))
@@ -156,9 +179,9 @@ def _joined(company: str, reference: str, digits: int) -> str:
 
 
 def _keys(text: str) -> dict[str, str]:
-    """GS1 application identifiers and their values, from a Digital Link or a bracketed element string."""
-    if elements := _ELEMENTS.fullmatch(text):
-        return {elements[1]: elements[2]} | ({"21": elements[3]} if elements[3] else {})
+    """GS1 application identifiers and their values, from a Digital Link or an element string."""
+    if (not text.isdigit() or _is_scan(text)) and (elements := elements_of(text)).keys() & _IDENTIFYING:
+        return elements
     link = _LINK.fullmatch(text)
     path = [link[1], *link[2].rstrip("/").split("/")] if link else []
     if len(path) % 2:
@@ -168,12 +191,15 @@ def _keys(text: str) -> dict[str, str]:
 
 
 def _from_keys(keys: dict[str, str]) -> Tag | None:
-    if "01" in keys:
-        if "21" not in keys:
-            raise ValueError("it has no serial (21), so it names a product or a lot, not one tag")
+    if "01" in keys and "21" in keys:
         return tags.sgtin(gtin14(keys["01"]), keys["21"])
     if "00" in keys:
         return tags.sscc(keys["00"])
+    if "01" in keys:
+        lost = "; a scanner must send the separator after a lot" if "21" in keys.get("10", "") else ""
+        raise ValueError(f"it has no serial (21), so it names a product or a lot, not one tag{lost}")
+    if "8004" in keys:
+        return tags.giai(keys["8004"])
     if "8003" in keys:
         if not keys["8003"].startswith("0"):
             raise ValueError("its GRAI should start with 0")

@@ -67,6 +67,13 @@ class _Bits:
             raise ValueError("not URN Code 40")
         return _CODE40[value // 1600] + _CODE40[value // 40 % 40] + _CODE40[value % 40]
 
+    def skip_host_name(self) -> None:
+        """It ends the `++` schemes, and is no part of a tag's identity."""
+        seven_bit, length = self.read(1), self.read(6)
+        if not length:
+            raise ValueError("no host name")
+        self.read(7 * length if seven_bit else 16 * -(-length // 3))
+
     def only_zeros_left(self) -> bool:
         return not self._value & ((1 << self._left) - 1)
 
@@ -86,6 +93,13 @@ def _grai(bits: _Bits, characters: int = 0) -> Tag:
 def _sscc(bits: _Bits) -> Tag:
     company, reference = bits.partitioned(58, 17)
     return tags.sscc(tags.checked(reference[0] + company + reference[1:]), len(company))
+
+
+def _giai(bits: _Bits, width: int) -> Tag:
+    if (partition := bits.read(6) & 7) == 7:
+        raise ValueError("no such partition")
+    company, rest = bits.decimal(COMPANY_BITS[partition], 12 - partition), width - COMPANY_BITS[partition]
+    return tags.giai(company + (str(bits.read(rest)) if width == 82 else bits.ascii(rest // 7).rstrip("\0")))
 
 
 def _usdod(bits: _Bits) -> Tag:
@@ -110,9 +124,11 @@ _FIXED: dict[int, tuple[tuple[int, ...], Callable[[_Bits], Tag]]] = {
     0x30: ((24,), _sgtin),
     0x31: ((24,), _sscc),
     0x33: ((24,), _grai),
+    0x34: ((24,), lambda bits: _giai(bits, 82)),
     0x35: ((24,), lambda bits: tags.gid(bits.read(28), bits.read(24), bits.read(36))),
     0x36: ((50, 52), lambda bits: _sgtin(bits, characters=20)),
     0x37: ((44,), lambda bits: _grai(bits, characters=16)),
+    0x38: ((52,), lambda bits: _giai(bits, 188)),
 }
 _PLUS: dict[int, Callable[[_Bits], Tag]] = {
     0xF1: _grai_plus,
@@ -120,6 +136,7 @@ _PLUS: dict[int, Callable[[_Bits], Tag]] = {
     0xF9: lambda bits: tags.sscc(bits.nibbles(18)),
     0xFB: lambda bits: _sgtin_plus(bits, date_bits=20),
 }
+_PLUS_PLUS = {0xEB: 0xF1, 0xEF: 0xF9, 0xFC: 0xFB, 0xFD: 0xF7}  # each is a `+` scheme and a host name
 
 
 def decode_hex(hexadecimal: str) -> Tag | None:
@@ -127,9 +144,11 @@ def decode_hex(hexadecimal: str) -> Tag | None:
     bits = _Bits(hexadecimal)
     with suppress(ValueError):
         header = bits.read(8)
-        if header in _PLUS:
+        if header in _PLUS or header in _PLUS_PLUS:
             more_data = bits.read(4) & 8
-            tag = _PLUS[header](bits)
+            tag = _PLUS[_PLUS_PLUS.get(header, header)](bits)
+            if header in _PLUS_PLUS:
+                bits.skip_host_name()
             return tag if more_data or bits.only_zeros_left() else None
         if header in _FIXED and len(hexadecimal) in _FIXED[header][0]:
             tag = _FIXED[header][1](bits)

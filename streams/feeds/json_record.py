@@ -12,11 +12,16 @@ from streams.feeds import epcis, limits
 from streams.feeds.decoded import BadFeed, Decoded, DecodedEvent, Origin, ReaderStatus
 from streams.feeds.json_split import JsonSlice
 from streams.feeds.native import TYPES, is_native, native_event
+from streams.feeds.readers.headed import headed_read, tags_in
 from streams.feeds.readers.impinj import impinj_event, is_impinj
 from streams.feeds.readers.speedway import decode_envelope, is_speedway_row, speedway_event
 from streams.feeds.readers.zebra import is_zebra, zebra_event
 
 _NOT_A_NUMBER = re.compile(rb": ?-?(?:NaN|Infinity)\b")  # how Python and pandas write a missing value
+
+
+class _UnknownFormat(ValueError):
+    """A JSON object has the keys of no known format."""
 
 
 def decode_record(piece: JsonSlice, index: int, origin: Origin) -> Iterator[Decoded]:
@@ -70,9 +75,16 @@ def _too_deep(value: Any) -> bool:
 
 def _decode(record: Any, raw: bytes, where: str, origin: Origin, alone: bool) -> Iterator[Decoded]:
     try:
-        event = _single_event(record)
+        event = _single_event(record, origin)
+    except _UnknownFormat as error:
+        unknown = origin.reject("bad_event", str(error), where, raw)
+        yield from (_may_be_reads(record) and _headed(record, raw, where, origin)) or [unknown]
+        return
     except ValueError as error:
         yield origin.reject("bad_event", str(error), where, raw)
+        return
+    if isinstance(event, ReaderStatus) and "isHeartBeat" not in record:
+        yield from _headed(record, raw, where, origin) or [event]
         return
     if event is not None:
         yield event if isinstance(event, ReaderStatus) else DecodedEvent(event, where, raw)
@@ -85,7 +97,21 @@ def _decode(record: Any, raw: bytes, where: str, origin: Origin, alone: bool) ->
             yield decoded
 
 
-def _single_event(record: Any) -> Event | ReaderStatus | None:
+def _may_be_reads(record: dict[str, Any]) -> bool:
+    kinds = [str(value) for key, value in record.items() if key.strip().lower() == "type" and value]
+    return all(re.search("read|tag|scan|rfid|inventory", kind, re.I) for kind in kinds)
+
+
+def _headed(record: dict[str, Any], raw: bytes, where: str, origin: Origin) -> list[Decoded]:
+    """Each read's own fields are kept for a resend, as the record may hold thousands."""
+    try:
+        reads = [headed_read(fields, origin) for fields in tags_in(record)]
+    except ValueError as error:
+        return [origin.reject("bad_event", str(error), where, raw)]
+    return [DecodedEvent(read, where, read.model_dump_json(exclude_none=True).encode()) for read in reads]
+
+
+def _single_event(record: Any, origin: Origin) -> Event | ReaderStatus | None:
     """None for a document of many events."""
     if not isinstance(record, dict):
         raise ValueError("expected a JSON object")
@@ -98,8 +124,8 @@ def _single_event(record: Any) -> Event | ReaderStatus | None:
     if "tag_reads" in record or epcis.is_epcis(record):
         return None
     if is_speedway_row(record):
-        return speedway_event(record)
+        return speedway_event(record, {}, origin)
     if is_native(lowered := {name.strip().lower(): value for name, value in record.items()}):
         return native_event(lowered)
     kind = f"{str(lowered['type'])[:60]!r} is not one of" if "type" in lowered else "missing; expected one of"
-    raise ValueError(f"type: {kind} {', '.join(TYPES)}")
+    raise _UnknownFormat(f"type: {kind} {', '.join(TYPES)}")

@@ -7,10 +7,10 @@ from urllib.parse import quote
 from schemas.gtin import check_digit
 from streams.records import key_of, sgtin_key
 
-Scheme = Literal["sgtin", "sscc", "grai", "gid", "usdod", "foreign"]
+Scheme = Literal["sgtin", "sscc", "grai", "gid", "usdod", "other", "foreign"]
 
 _LINK = "https://id.gs1.org"
-_SERIAL = re.compile(r"""[!"%-?A-Z_a-z]{1,20}""")  # GS1's character set 82
+_SERIAL = re.compile(r"""[!"%-?A-Z_a-z]+""")  # GS1's character set 82
 _CAGE = re.compile(r"[0-9A-Z]{5,6}")
 
 
@@ -24,6 +24,16 @@ class Tag(NamedTuple):
 
 def foreign(text: str) -> Tag:
     return Tag("foreign", 0, text)
+
+
+def other(name: str) -> Tag:
+    """A container that is known by any other identifier."""
+    return Tag("other", key_of(f"other:{name}"), name)
+
+
+def giai(number: str) -> Tag:
+    _require_serial(number, 30)
+    return other(f"{_LINK}/8004/{quote(number, safe='')}")
 
 
 def sgtin(gtin: str, serial: str, company: int | None = None) -> Tag:

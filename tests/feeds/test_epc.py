@@ -2,6 +2,7 @@ import base64
 import csv
 import random
 import string
+from urllib.parse import quote
 
 import epcpy
 import pytest
@@ -143,12 +144,9 @@ def test_base64url_keeps_its_dashes_and_underscores():
         "307C257BF7194E4000001A85",  # partition 7
         "3017FFFFFF194E4000001A85",  # a company prefix too large for its digits
         "3154257BF4499602D2000001",  # an SSCC ends in zeros
-        "3476451FD40000000000162E",  # GIAI
         sgtin_plus(6, 1, (1, 8)),
         sgtin_plus(0, 1, (7, 4), (0xABCD, 16)),  # more data, but no flag for it
         sgtin_plus(0, 4, (6789, 14)).replace(GTIN, GTIN[:-1] + "7"),
-        "urn:epc:id:giai:0614141.12345400",
-        "https://example.org/8004/401234599999",
         "epc_85",
     ],
 )
@@ -268,8 +266,10 @@ def test_published_vectors():
         tag, uri = parse_epc(row["hex"]), row["pure_identity_uri"]
         if uri.split(":")[3] in SUPPORTED:
             assert (tag.uri, tag.gtin or "", tag.key) == (uri, row["gtin14"], parse_epc(uri).key)
+        elif ":giai:" in uri:
+            assert tag == parse_epc(uri)
         else:
-            assert tag.scheme == parse_epc(uri).scheme == "foreign"
+            assert (tag.scheme, parse_epc(uri).scheme) == ("foreign", "other")
 
 
 def test_published_vectors_of_the_plus_schemes():
@@ -278,3 +278,100 @@ def test_published_vectors_of_the_plus_schemes():
     for row in rows:
         tag, link = parse_epc(row["hex"]), row["digital_link_uri"]
         assert (tag.uri, tag.gtin or "", tag.key) == (link.split("?")[0], row["gtin14"], parse_epc(link).key)
+
+
+@pytest.mark.parametrize(
+    ("text", "serial"),
+    [
+        (f"01{GTIN}2177", "77"),
+        (f"01{GTIN}21770011", "770011"),  # as long as the hex of a tag
+        (f"01{GTIN}21abcdef", "abcdef"),
+        (f"]d201{GTIN}1727063010L21\x1d21Zz", "Zz"),
+        (f"1727063001{GTIN}215<GS>10L", "5"),
+        (f"21X(1\x1d01{GTIN}", "X(1"),
+        (f"(21)X7(17)270630(01){GTIN}", "X7"),
+        (f"(01) {GTIN} (21) X7 (10) L", "X7"),
+        (f"(01){GTIN}(21)a(b)c(10)L", "a(b)c"),
+        (f"(01){GTIN}(21)(12)(21)((", "(12)(21)(("),
+        (f"(01){GTIN}(21)a\\(10)b", "a(10)b"),
+    ],
+)
+def test_element_strings_in_any_order_with_or_without_brackets(text, serial):
+    tag = parse_epc(clean_epc(text))
+    assert (tag.gtin, tag.serial, tag.key) == (GTIN, serial, sgtin_key(GTIN, serial))
+
+
+def test_every_legal_serial_is_one_tag_in_every_spelling():
+    chance, legal = random.Random(5), [chr(code) for code in range(33, 123) if chr(code) not in "#$@[\\]^`"]
+    assert len(legal) == 82
+    for _ in range(1000):
+        serial = "".join(chance.choices([*legal, *"(((()))"], k=chance.randint(2, 20)))
+        spellings = (
+            f"01{GTIN}21{serial}\x1d10L",
+            f"(01){GTIN}(21){serial}(17)270630",
+            f"https://example.com/01/{GTIN}/21/{quote(serial, safe='')}",
+            f"urn:epc:id:sgtin:0614141.812345.{quote(serial, safe='()')}",
+        )
+        assert {parse_epc(each).serial for each in spellings} == {serial}
+
+
+def test_any_text_is_a_tag_or_a_bad_epc():
+    chance = random.Random(6)
+    scraps = [
+        "01",
+        GTIN,
+        "21",
+        "(",
+        ")",
+        "(01)",
+        "(21)",
+        "(00)",
+        "\x1d",
+        "]d2",
+        "17",
+        "8003",
+        "8004",
+        "a",
+        "²",
+    ]
+    outcomes = set()
+    for _ in range(5000):
+        text = "".join(chance.choices(scraps, k=chance.randint(1, 6)))
+        gtin_of(text)
+        try:
+            outcomes.add(parse_epc(text).scheme)
+        except BadEpc:
+            outcomes.add("bad")
+    assert outcomes >= {"other", "bad"}
+
+
+@pytest.mark.parametrize(
+    ("header", "key", "host"),
+    [
+        (0xFD, [(int(GTIN, 16), 56), (0, 3), (4, 5), (6789, 14)], [(1, 1), (4, 6), *ascii7("a.io")]),
+        (
+            0xFC,
+            [(0x42CDE, 20), (int(GTIN, 16), 56), (0, 3), (1, 5), (7, 4)],
+            [(0, 1), (4, 6), (0x06420641, 32)],
+        ),
+        (0xEF, [(0x106141412345678908, 72)], [(1, 1), (4, 6), *ascii7("a.io")]),
+        (0xEB, [(0x614141123452, 56), (0, 3), (3, 5), (400, 10)], [(1, 1), (4, 6), *ascii7("a.io")]),
+    ],
+)
+def test_a_host_name_is_no_part_of_a_tags_identity(header, key, host):
+    plain = parse_epc(bits(({0xFD: 0xF7, 0xFC: 0xFB, 0xEF: 0xF9, 0xEB: 0xF1}[header], 8), (3, 4), *key))
+    assert plain.key
+    assert parse_epc(bits((header, 8), (3, 4), *key, *host)) == plain
+    assert parse_epc(bits((header, 8), (3, 4), *key)).scheme == "foreign"
+
+
+def test_the_standards_own_sgtin_plus_plus():
+    tag = parse_epc("FD3795211411234538566CB0AFC525065F1876F0D996D800")
+    assert (tag.gtin, tag.serial) == ("79521141123453", "32a/b")
+
+
+def test_any_uri_names_a_container():
+    asset = "3476451FD40000000000162E", "urn:epc:id:giai:9521141.5678", "https://a.io/8004/95211415678"
+    assert len({parse_epc(each).key for each in (*asset, "(8004)95211415678")}) == 1
+    tags = [parse_epc(each) for each in (asset[0], "urn:acme:tote:1", "urn:acme:tote:2", "wms:1")]
+    assert ({tag.scheme for tag in tags}, len({tag.key for tag in tags})) == ({"other"}, 4)

@@ -6,6 +6,7 @@ from urllib.parse import urlencode
 import pytest
 
 from streams.feeds.decoded import BadFeed, DecodedEvent, Origin, ReaderStatus, Reject
+from streams.feeds.epc import parse_epc
 from streams.ingest.ingestor import Ingestor
 from tests.support.feeds import (
     APPLE,
@@ -195,3 +196,48 @@ def test_damaged_feeds_raise_nothing_but_bad_feed():
             outcomes.update(outcome for _, outcome in result.counts)
             assert all(isinstance(each, Reject) and each.message.encode() for each in result.rejects)
     assert outcomes >= {"refused", "rejected", "accepted", "foreign"}
+
+
+@pytest.mark.parametrize(
+    ("record", "time"),
+    [
+        ({"tag_reads": [{"epc": EPC, "timeStamp": "5/3/2026 7:04:09:31"}]}, "2026-03-05T07:04:09.031000"),
+        ({"tag_reads": [{"epc": EPC, "lastSeenTimestamp": 1772452800}]}, NOON.isoformat()),
+        ({"sentTime": NOON.isoformat(), "tag_reads": [{"epc": EPC}]}, NOON.isoformat()),
+        ({"epc": EPC, "antennaPort": 1, "Date": "25/03/2026", "Time": "08:00"}, "2026-03-25T08:00:00"),
+        (
+            form(field_names="epc,time_stamp", field_values=f"{EPC},2/11/2026 0:00:01:500"),
+            "2026-11-02T00:00:01.500000",
+        ),
+    ],
+)
+def test_a_read_has_the_time_that_its_payload_gives(record, time):
+    assert one(record).time.isoformat() == time
+
+
+@pytest.mark.parametrize(("stamp", "cause"), [("noon", "not a time"), ("04/03/2026 08:00", "day-first")])
+def test_a_time_that_cannot_be_read_is_not_made_up(stamp, cause):
+    assert cause in one({"tag_reads": [{"epc": EPC, "timeStamp": stamp}]}).message
+
+
+@pytest.mark.parametrize(
+    "record",
+    [
+        {"TagInventoryEvent": {"EPC": "MHQle_cZTkAAA-__", "PeakRssiCdbm": -4000}},
+        {"Tag ID": EPC, "Peak RSSI": -40},
+        {"type": "TagReport", "tags": [{"epcHex": EPC, "signal": "-40"}]},
+        {"tagDirectionEvent": {"tags": [EPC], "peakRssiCdbm": -4000}},
+        {"type": "userapp", "data": {"epc": EPC, "rssi": -40}},
+        {"isHeartBeat": True, "epc": EPC, "peakRssi": -40},
+    ],
+)
+def test_any_object_with_an_epc_is_a_read(record):
+    seen = one(record | {"timestamp": NOON.isoformat()})
+    assert (parse_epc(seen.epc), seen.time, seen.rssi) == (parse_epc(EPC), NOON, -40)
+
+
+@pytest.mark.parametrize(
+    "record", [{"tagExitEvent": {"epcHex": EPC}}, {"type": "sael", "epc": EPC, "time": 1}]
+)
+def test_an_epc_that_makes_no_read_is_set_aside(record):
+    assert one(record).reason == "bad_event"

@@ -162,7 +162,8 @@ def _content_id(values: dict[str, Any], fields: _Fields) -> str:
 
 def _identity(epc: str) -> str:
     with suppress(BadEpc):
-        return str(parse_epc(epc).key or epc)
+        tag = parse_epc(epc)
+        return epc if tag.scheme in ("other", "foreign") else str(tag.key)
     return epc
 
 

@@ -1,7 +1,9 @@
-"""Impinj Speedway Connect: its form posts and its JSON, which SmartReader shares."""
+"""Impinj Speedway Connect: its form posts and its JSON, which SmartReader and Zebra's FX Connect share."""
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
+from datetime import datetime
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
 
@@ -11,7 +13,9 @@ from schemas.calendar import EPOCH
 from schemas.events import Event
 from streams.feeds import limits
 from streams.feeds.decoded import BadFeed, Decoded, DecodedEvent, Origin, ReaderStatus
-from streams.feeds.native import name_in, native_read, time_in
+from streams.feeds.epc import BadEpc, parse_epc
+from streams.feeds.native import name_in, native_read
+from streams.feeds.readers.headed import time_among
 
 FORM = re.compile(rb"\s*(?:\w+=[^&\n]*&){0,20}(?:field_(?:names|values|delim)|reader_name|mac_address)=")
 
@@ -29,15 +33,16 @@ def is_speedway_row(record: dict[str, Any]) -> bool:
     return "firstSeenTimestamp" in record or "isHeartBeat" in record or "isInventoryStatus" in record
 
 
-def speedway_event(row: dict[str, Any], envelope: dict[str, Any] | None = None) -> Event | ReaderStatus:
-    sender = (envelope or {}) | row
+def speedway_event(row: dict[str, Any], envelope: dict[str, Any], origin: Origin) -> Event | ReaderStatus:
+    sender = envelope | row
     reader, mac = name_in(sender, "readerName", "reader_name"), name_in(sender, "mac", "mac_address")
-    if _is_set(row, "isHeartBeat") or re.fullmatch(r"\*+", str(row.get("epc"))):
-        return ReaderStatus("heartbeat", reader or mac, time_in(row, "firstSeenTimestamp"))
-    if _is_set(row, "isInventoryStatus"):
+    beats = _is_set(row, "isHeartBeat") or re.fullmatch(r"\*+", str(row.get("epc")))
+    if (beats or _is_set(row, "isInventoryStatus")) and not _names_goods(row):
+        with suppress(ValueError):  # it shows that the reader is alive, even if its time cannot be read
+            return ReaderStatus("heartbeat", reader or mac, _time(row, envelope, origin) if beats else None)
         return ReaderStatus("heartbeat", reader or mac)
     return native_read(
-        time=row.get("firstSeenTimestamp") or EPOCH,  # it can be turned off: then there is no clock
+        time=_time(row, envelope, origin) or EPOCH,  # it can be turned off: then there is no clock
         reader=reader or mac,
         location=mac if reader else None,
         epc=row.get("epc"),
@@ -47,13 +52,23 @@ def speedway_event(row: dict[str, Any], envelope: dict[str, Any] | None = None) 
     )
 
 
+def _time(row: dict[str, Any], envelope: dict[str, Any], origin: Origin) -> datetime | None:
+    return time_among(row, origin.tables.dates) or time_among(envelope, origin.tables.dates)
+
+
+def _names_goods(row: dict[str, Any]) -> bool:
+    with suppress(BadEpc):
+        return parse_epc(str(row.get("epc"))).scheme != "foreign"
+    return False
+
+
 def decode_envelope(document: dict[str, Any], origin: Origin) -> Iterator[Decoded]:
     """`{"tag_reads": [...]}`."""
     rows = document["tag_reads"] or []
     if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
         raise BadFeed(f"{origin.name}: tag_reads should be an array of objects")
-    names = ("readerName", "reader_name", "mac", "mac_address")
-    envelope = {key: name[:500] for key in names if (name := name_in(document, key))}
+    scalars = [(key, value) for key, value in document.items() if isinstance(value, str | int | float)]
+    envelope = {key[:100]: str(value)[:500] for key, value in scalars[:20]}  # repeated in each row's bytes
     for number, row in enumerate(rows or [{"isHeartBeat": True}], 1):
         raw = msgspec.json.encode(envelope | {"tag_reads": [row]})
         yield _decoded(row, envelope, f"tag read {number}", raw, origin)
@@ -107,7 +122,7 @@ def _is_set(row: dict[str, Any], flag: str) -> bool:
 
 def _decoded(row: dict[str, Any], sender: dict[str, Any], where: str, raw: bytes, origin: Origin) -> Decoded:
     try:
-        event = speedway_event(row, sender)
+        event = speedway_event(row, sender, origin)
     except ValueError as error:
         return origin.reject("bad_event", str(error), where, raw)
     return event if isinstance(event, ReaderStatus) else DecodedEvent(event, where, raw)
