@@ -165,6 +165,10 @@ class Chain(Setting):
         gtins = [(gtin, each.id) for each in self.products for gtin in (each.gtin, *each.packs) if gtin]
         for gtin, first, second in clashes(gtins):
             yield f"products: GTIN {gtin} is listed twice, for {first!r} and for {second!r}"
+        aliases = [(alias, each.id) for each in self.products for alias in {each.id, *each.aliases}]
+        for alias, first, second in clashes(aliases):
+            if first != second:
+                yield f"products: {alias!r} names both {first!r} and {second!r}"
         for product in self.products:
             yield from self._faults_in_stores(product)
             for store in self._unlike_stores(product):

@@ -37,27 +37,43 @@ class Read(_Event):
     destination: _StoreName = Field(None, description=_DESTINATION)
 
 
-class Sale(_Event):
+class Coverage(Message):
+    """A sale that stands for whole days, as in a retailer's report."""
+
+    days: int = Field(1, ge=1, le=366, description="From the day of its `time`. It is spread over them.")
+    total: bool = Field(False, description="It replaces earlier ones for its days, product and store.")
+    part: str = Field("", max_length=2000, description="Totals of different parts, such as channels, add up.")
+    share: int = Field(0, ge=0, le=366, description="Its number, if it is one day's share of a longer total.")
+
+
+class _OfProduct(_Event):
+    product: Name
+    also_named: tuple[Name, ...] = Field((), max_length=10, description="Tried if `product` is not listed.")
+    in_cases: bool = Field(False, description="The quantity counts cases, of the size in its `packs`.")
+
+
+class Sale(_OfProduct):
     """Units left the store. A negative quantity is a customer's return."""
 
     type: Literal["sale"] = "sale"
-    product: Name
     quantity: int = Field(ge=-MAX_UNITS, le=MAX_UNITS)
     installation: _StoreName = Field(None, description=_STORE)
+    covers: Coverage | None = None
 
 
-class _AtInstallation(_Event):
-    product: Name
+class _AtInstallation(_OfProduct):
     quantity: Units
     installation: Name = Field(description="Its name, or one of its readers or EPCIS locations.")
     location: Name | None = Field(None, description="Used when the chain file does not list `installation`.")
+    at_store: bool = Field(False, description="An unlisted installation is part of the chain's only store.")
 
 
 class Receipt(_AtInstallation):
-    """Untagged units entered an installation."""
+    """Untagged units entered an installation. A negative quantity is a return to whoever sent them."""
 
     type: Literal["receipt"] = "receipt"
     destination: _StoreName = Field(None, description=_DESTINATION)
+    quantity: int = Field(ge=-MAX_UNITS, le=MAX_UNITS)
 
 
 class Count(_AtInstallation):

@@ -18,8 +18,12 @@ Lot = Annotated[int, Field(ge=1, le=MAX_UNITS)]
 Unmet = Literal["backlog", "lost"]  # what becomes of demand at an empty shelf
 
 
-def _listed(value: object) -> object:
+def _listed(value: object) -> Any:
     return value if isinstance(value, list | tuple) else (value,)
+
+
+def _texts(value: object) -> object:
+    return [str(each) if type(each) is int else each for each in _listed(value)]
 
 
 # One value, or one per period from period 0; the last goes on for ever.
@@ -145,6 +149,7 @@ CARRIED = Pair()  # shared by all pairs with no terms of their own, as there may
 class Product(Setting):
     id: Name
     gtin: Gtin | None = None
+    aliases: Annotated[tuple[Name, ...], BeforeValidator(_texts)] = ()  # retailers' own numbers for it
     demand: Demand | None = None
     forecast: dict[date, Amount] = {}  # a planner's mean for the periods that start on a date
     packs: dict[Gtin, Lot] = {}

@@ -10,6 +10,7 @@ from schemas.calendar import Calendar, moment_of
 from schemas.chain import Chain
 from schemas.decisions import Decision
 from slapship.console import counted, err, number_columns, out, plain, table, warn, word_column
+from streams.feeds.account import Account
 from streams.feeds.decoded import Reject
 from streams.ingest.summary import IngestSummary
 
@@ -56,6 +57,26 @@ def show_faults(summary: IngestSummary, advice: str = "set aside") -> None:
         err.print(plain(f"  {reason}: {count:,}", "bold"))
         for message, origin in summary.causes[reason].items():
             err.print(plain(f"    {origin}: {message}"), soft_wrap=True)
+
+
+def show_account(account: Account, as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(vars(account) | {"warnings": [*account.warnings.values()]}, default=vars))
+        return
+    totals = [
+        (kind, counted(each.events, "event") + (f", {counted(each.units, 'unit')}" if each.units else ""))
+        for kind, each in account.totals.items()
+    ]
+    shown = Table(box=None, show_header=False)
+    for title, rows in {
+        "Layout": [(account.layout, "")] if account.layout else [],
+        "Columns": account.columns,
+        "Left out": [(why, f"{count:,}") for why, count in account.left_out.items()],
+        "Totals": totals + ([("set aside", f"{account.set_aside:,}")] if account.set_aside else []),
+    }.items():
+        for number, cells in enumerate(rows):
+            shown.add_row(plain("" if number else title, "bold"), *map(plain, cells))
+    out.print(plain(account.name, "bold"), shown)
 
 
 def show_summary(summary: IngestSummary, as_json: bool, advice: str) -> None:

@@ -15,6 +15,14 @@ Source = Annotated[
     str | None,
     typer.Option("--source", metavar="NAME", help="Keeps equal rows from two tills or stores apart."),
 ]
+Time = Annotated[
+    str | None,
+    typer.Option(
+        "--time",
+        metavar="TIME",
+        help="The time, date or FIRST..LAST dates of rows that have none.",
+    ),
+]
 Url = Annotated[
     str | None,
     typer.Option("--url", metavar="URL", envvar="SLAPSHIP_URL", help="Where the service listens."),

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import TextIO
 
@@ -28,18 +29,18 @@ def run(
     chain_file: Path,
     files: Sequence[Path],
     until: str | None,
-    reader: str | None,
-    source: str | None,
+    given: Origin,
     rejects: Path | None,
     as_json: bool,
 ) -> None:
+    """`given` is what the options say of every file."""
     chain = load_chain(chain_file)
     through = None if until is None else period_named(until, "--until", chain.calendar)
     require_readable(files)
     core, summary, latest = Core(), IngestSummary(), []
     core.append(ChainChange(chain, 0))
     with _writing(rejects, [chain_file, *files]) if rejects else nullcontext() as kept:
-        for result in _ingest(files, chain, reader, source):
+        for result in _ingest(files, chain, given):
             summary.count(result)
             if len(result.records):
                 core.append(Batch(result.records))
@@ -55,14 +56,12 @@ def run(
     _show(core.closes(), through, chain, as_json)
 
 
-def _ingest(
-    files: Sequence[Path], chain: Chain, reader: str | None, source: str | None
-) -> Iterator[IngestResult]:
+def _ingest(files: Sequence[Path], chain: Chain, given: Origin) -> Iterator[IngestResult]:
     ingestor = Ingestor(chain)
     with progress_bar() as progress:
         for path in files:
             with reading(path, progress) as stream:
-                yield from ingestor.ingest(stream, Origin(str(path), reader, source, chain.tables))
+                yield from ingestor.ingest(stream, replace(given, name=str(path), tables=chain.tables))
 
 
 def _period_after(last_event: int, calendar: Calendar) -> int:

@@ -51,6 +51,7 @@ INSIDE = 11
 CHECKOUT = 12  # place = the store
 RECEIPT = 20  # product, place, quantity, ref; tag = the GTIN as a number if a case's GTIN named the product
 # The place of a sale or of a shipment's confirm is its store; 0 means the chain's first.
+# A TOTAL is timed at noon. Its tag tells apart the totals of one day; its parent is when a broker took it.
 SALE = 21  # product, place, quantity, ref; tag as for a receipt
 CONFIRM_SHIP = 22  # product, place, quantity; tag = the period, in two's complement
 CONFIRM_ORDER = 23
@@ -120,6 +121,14 @@ def sales_reported(records: Records) -> Records:
         SALES_REPORTED,
     )
     return reported
+
+
+def stamped(records: Records, accepted: int) -> Records:
+    """With the instant at which its totals were accepted, where their order in the log may be another."""
+    if (totals := (records["kind"] == SALE) & (records["marks"] & TOTAL > 0)).any():
+        records = records.copy()
+        records["parent"][totals] = accepted
+    return records
 
 
 def by_partition(records: Records, partitions: int) -> list[Records]:

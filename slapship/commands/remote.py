@@ -7,7 +7,7 @@ import typer
 
 from slapship.console import counted, out, progress_bar, warn
 from slapship.files import reading, require_readable
-from slapship.options import BrokerAddress, ChainFile, FeedFiles, Json, Reader, Source, Url
+from slapship.options import BrokerAddress, ChainFile, FeedFiles, Json, Reader, Source, Time, Url
 from streams.errors import InvalidInput, Unavailable
 
 
@@ -18,6 +18,7 @@ def send(
     broker: BrokerAddress = None,
     reader: Reader = None,
     source: Source = None,
+    time: Time = None,
     as_json: Json = False,
 ) -> None:
     """Feed files to a running service. A file that is sent twice counts once."""
@@ -25,16 +26,19 @@ def send(
     from slapship.display import show_summary
     from streams.chain_file import load_chain
     from streams.feeds.decoded import Origin
+    from streams.feeds.times import checked_time
     from streams.ingest.summary import IngestSummary
     from streams.ingest.upload_chunks import cut
 
     chain, summary = load_chain(chain_file), IngestSummary()
+    time = checked_time(time, "--time")
     require_readable(files)
     try:
         with connected(chain, url, broker) as client, progress_bar() as progress:
             for path in files:
+                origin = Origin(str(path), reader, source, chain.tables, time=time, chain=chain)
                 with reading(path, progress) as stream:
-                    for chunk in cut(stream, Origin(str(path), reader, source, chain.tables)):
+                    for chunk in cut(stream, origin):
                         summary.add(client.send(chunk))
     except (InvalidInput, Unavailable):
         if summary.accepted:

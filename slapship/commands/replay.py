@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from slapship.options import ChainFile, FeedFiles, Json, Reader, Source
+from slapship.options import ChainFile, FeedFiles, Json, Reader, Source, Time
 
 
 def replay(
@@ -20,6 +20,7 @@ def replay(
     ] = None,
     reader: Reader = None,
     source: Source = None,
+    time: Time = None,
     rejects: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write what was set aside here, as JSON Lines.")
     ] = None,
@@ -28,6 +29,9 @@ def replay(
     """Decide from recorded files, period by period."""
     from slapship.replaying import run
     from slapship.warming import compiling_visibly
+    from streams.feeds.decoded import Origin
+    from streams.feeds.times import checked_time
 
+    given = Origin("", reader, source, time=checked_time(time, "--time"))
     with compiling_visibly():
-        run(chain_file, files, until, reader, source, rejects, as_json)
+        run(chain_file, files, until, given, rejects, as_json)

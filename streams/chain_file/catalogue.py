@@ -98,6 +98,7 @@ class _RowReader:
             },
             "group": cells.get("group"),
             "unmet": cells.get("unmet", "").lower(),
+            "aliases": re.findall(r"[^\s;|,]+", field("aliases", code_in, cells.get("aliases", ""))),
             "packs": field("packs", self._packs, cells),
             "ends": field("ends", self._day, cells["ends"]) if "ends" in cells else None,
             **{lane: field(lane, self._lane, cells, lane) for lane in _LANES},

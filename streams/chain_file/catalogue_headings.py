@@ -31,6 +31,7 @@ _HEADINGS = {
     "distribution_lead_time": "distributionleadtime|shipleadtime|shippingleadtime|storeleadtime|distribution",
     "supply_closed": "supplyclosed",
     "distribution_closed": "distributionclosed",
+    "aliases": "aliases|alias",
     "packs": "packs",
     "pack_gtin": "packgtin|casegtin|cartongtin|caseean|casebarcode|outergtin",
     "pack_size": "packsize|casesize|casepack|casequantity|caseqty|packquantity|packqty|unitspercase"

@@ -38,6 +38,7 @@ PRODUCT = {
     "history": Stored(rows.StoreHistory.DTYPE, compressed=True),
     "tags": Stored(rows.Tag.DTYPE),
     "ids": Stored(rows.EventId.DTYPE),
+    "totals": Stored(rows.Total.DTYPE),
     "reads": Stored(rows.ItemRead.DTYPE),
     "named_reads": _ENTRIES,
     "transactions": Stored(rows.Transaction.DTYPE),

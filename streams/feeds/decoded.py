@@ -5,9 +5,11 @@ from datetime import datetime
 from hashlib import blake2b
 from typing import Literal, NamedTuple
 
+from schemas.chain import Chain
 from schemas.events import Event
 from schemas.tables import Tables
 from streams.errors import InvalidInput
+from streams.feeds.account import Account, Notice
 from streams.feeds.reasons import BAD_FEED, TOO_LARGE
 
 
@@ -47,6 +49,10 @@ class Origin:
     tables: Tables = field(default_factory=Tables)
     queued: bool = False  # a broker may have held it for hours, so its heartbeats may be stale
     may_confirm: bool = True  # False without the planner's right: it can then neither confirm nor undo one
+    time: str | None = None  # from --time or the URL, for rows that have none; a time, date or range of dates
+    chain: Chain | None = None
+    accepted: int = 0  # when a broker took it, which orders restated totals; 0 where the log's order does
+    continued: bool = False  # a file's chunk, and not its first
 
     def reject(self, reason: str, message: str, where: str, raw: bytes) -> Reject:
         return Reject(reason, message, f"{self.name}, {where}", raw, self.reader)
@@ -79,4 +85,4 @@ class ReaderStatus(NamedTuple):
         return f"{who} lost {self.lost or 'some'} reads: its buffer overflowed"
 
 
-Decoded = DecodedEvent | Reject | ReaderStatus
+Decoded = DecodedEvent | Reject | ReaderStatus | Notice | Account

@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 
 from schemas.calendar import EPOCH
+from streams.errors import InvalidInput
 
 # A clock that was never set starts from 1970 or from 2000, so what it says lies before this.
 CLOCKS_SET_SINCE = 978_307_200_000_000  # 2001-01-01, in microseconds
@@ -37,6 +38,16 @@ def parse_time(value: object) -> datetime:
         if parts := _YEAR_FIRST.fullmatch(text):
             return _from_parts(*parts.groups())
     raise ValueError(f"{str(value)[:80]!r} is not a time: expected ISO 8601, such as 2026-03-02T09:15:00Z")
+
+
+def checked_time(text: str | None, option: str) -> str | None:
+    """What is given for rows that have no time: a time, a date, or FIRST..LAST."""
+    try:
+        for each in text.split("..", 1) if text else ():
+            parse_time(each)
+    except ValueError as error:
+        raise InvalidInput(f"{option}: {error}") from None
+    return text.strip() if text else None
 
 
 def _since_1970(number: Decimal) -> datetime:

@@ -92,7 +92,7 @@ class IngestService:
     async def set_aside(self, feed: LiveFeed, reason: str, message: str) -> None:
         """A whole feed. Readers show no replies, so this is where a person learns of it."""
         origin = feed.origin
-        resendable = len(feed.data) <= KEPT_BYTES and origin.source is None  # a reject keeps no source
+        resendable = len(feed.data) <= KEPT_BYTES and not (origin.source or origin.time)  # it keeps neither
         reject = Reject(reason, message, origin.name, feed.data if resendable else b"", origin.reader)
         await self._store(np.empty(0, RECORD), [reject])
         self._metrics.set_aside([reject])

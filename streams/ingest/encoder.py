@@ -2,19 +2,37 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from datetime import datetime
 
+from schemas.calendar import moment_of
 from schemas.chain import Chain
-from schemas.events import Confirm, Count, Event, OneOff, Pack, Read, Receipt, Retract, Round, Sale, Unpack
+from schemas.events import (
+    Confirm,
+    Count,
+    Coverage,
+    Event,
+    OneOff,
+    Pack,
+    Read,
+    Receipt,
+    Retract,
+    Round,
+    Sale,
+    Unpack,
+)
 from schemas.fields import MAX_UNITS
+from schemas.installations import plain_number
 from streams import records as kinds
 from streams.feeds.decoded import Origin
 from streams.feeds.epc import BadEpc, clean_epc, parse_epc
 from streams.feeds.reasons import FORBIDDEN
+from streams.feeds.spreading import NOON, shares
 from streams.feeds.tags import Tag
 from streams.feeds.times import CLOCKS_SET_SINCE
 from streams.ingest.batch_builder import NO_READER, BatchBuilder, RecordFields
 from streams.ingest.duplicate_epcs import DuplicateEpcs
 from streams.ingest.names import Article, Catalogue, Places, Portal
+from streams.ingest.restatements import Restatements, restatement
 from streams.ingest.result import EventRejected
 from streams.records import NO_RSSI, key_of
 
@@ -29,6 +47,7 @@ class RecordEncoder:
     def __init__(self, chain: Chain) -> None:
         self.places, self.catalogue, self.calendar = Places(chain), Catalogue(chain), chain.calendar
         self._duplicates = DuplicateEpcs()
+        self.restatements = Restatements()
         self._topology = chain.topology
         self._only_store = self._topology.only_store if len(self._topology.stores) == 1 else None
         self._historic = self.calendar.start_of(0) < CLOCKS_SET_SINCE  # then such times are real
@@ -59,6 +78,9 @@ class RecordEncoder:
                 batch.add(row._replace(kind=kinds.ONE_OFF, product=product, place=store))
             case Retract():
                 batch.add(row._replace(kind=kinds.RETRACT if origin.may_confirm else kinds.READER_RETRACT))
+            case Sale(covers=Coverage() as covers):
+                for each in list(self._days(event, covers, self._stock(event, row, batch), batch, origin)):
+                    batch.add(each)
             case _:
                 batch.add(self._stock(event, row, batch))
         return "accepted"
@@ -146,14 +168,46 @@ class RecordEncoder:
     def _stock(self, event: Sale | Receipt | Count, row: RecordFields, batch: BatchBuilder) -> RecordFields:
         if not isinstance(event, Count):
             self._require_a_clock(event, row.time)
-        article = self.catalogue.article(event.product)
+        article = self.catalogue.counted_in(event)
         row = row._replace(
             tag=article.case, product=article.product, quantity=_units(event.quantity, article)
         )
         if isinstance(event, Sale):
             return row._replace(kind=kinds.SALE, place=self._store(event.installation, "sale", batch))
-        place = self.places.installation(event.installation, event.location)
-        return row._replace(place=place, kind=kinds.RECEIPT if isinstance(event, Receipt) else kinds.COUNT)
+        row = row._replace(kind=kinds.RECEIPT if isinstance(event, Receipt) else kinds.COUNT)
+        try:
+            return row._replace(place=self.places.installation(event.installation, event.location))
+        except EventRejected:
+            if not event.at_store:
+                raise
+        row = row._replace(place=self._store(event.installation, event.type, batch))
+        if isinstance(event, Count) and not self.places.store(event.installation):  # as lines of one count
+            shop = key_of(f"{plain_number(event.installation).casefold()} {article.case}")
+            return row._replace(ref=key_of(f"shops {row.time}"), tag=shop)
+        return row
+
+    def _days(
+        self, sale: Sale, covers: Coverage, row: RecordFields, batch: BatchBuilder, origin: Origin
+    ) -> Iterator[RecordFields]:
+        """The records of a sale that stands for whole days."""
+        shop = "" if not self._only_store or self.places.store(sale.installation) else sale.installation
+        part = f"{covers.part} {plain_number(shop).casefold() if shop else ''}".strip()
+        if not covers.total:
+            day = row.time, row.product, row.tag, row.place, part
+            if (was := self.restatements.earlier(origin.name, day, sale.quantity)) is not None:
+                batch.warn(restatement(sale, was))
+            if covers.days == 1 and not covers.share:
+                yield row
+                return
+        for share in shares(sale.model_copy(update={"quantity": row.quantity}), self.calendar):
+            time, marks = self.calendar.instant(share.time), kinds.SPREAD if share.number else 0
+            each = row._replace(time=time, quantity=share.quantity, marks=marks)
+            if covers.total:
+                noon = datetime.combine(moment_of(time).astimezone(self.calendar.zone), NOON)
+                tag = key_of(f"{part} {row.tag}") if part else row.tag
+                time, marks = self.calendar.instant(noon), marks | kinds.TOTAL
+                each = each._replace(time=time, tag=tag, parent=origin.accepted, marks=marks)
+            yield each
 
     def _round(self, round: Round, row: RecordFields) -> RecordFields:
         lasted = row.time - self.calendar.instant(round.since) if round.since else 0

@@ -11,6 +11,7 @@ import numpy as np
 
 from schemas.chain import Chain
 from schemas.tables import Tables
+from streams.feeds.account import Notice
 from streams.feeds.decode import Piece, pieces
 from streams.feeds.decoded import BadFeed, Decoded, DecodedEvent, Origin, ReaderStatus, Reject, reject_id
 from streams.feeds.ids import IdAssigner
@@ -35,7 +36,7 @@ class Ingestor:
     """Remembers readers' clocks and recent TIDs, so use one for each service, from one thread at a time."""
 
     def __init__(self, chain: Chain) -> None:
-        self._encoder = RecordEncoder(chain)
+        self._chain, self._encoder = chain, RecordEncoder(chain)
         self._fast_path = FastPath(self._encoder)
         self._clocks: defaultdict[int, ReaderClock] = defaultdict(ReaderClock)
 
@@ -57,10 +58,12 @@ class Ingestor:
         `arrived` turns on the rules for reader clocks, and `sent` is the sender's own stamp on the request.
         `delivery` tells sales without an id from equal ones in other feeds.
         """
-        feed: Iterable[Piece] = pieces(data, origin)
+        feed: Iterable[Piece] = pieces(data, replace(origin, chain=self._chain))
         if isinstance(data, bytes) and upload_chunks.is_chunk(data):  # of a file, so it is not live
             feed, origin = upload_chunks.unpack(data, origin)
             arrived = delivery = sent = None
+        if not origin.continued:
+            self._encoder.restatements.begin(origin.name)
         batch, ids, size = self._new_batch(sent), IdAssigner(origin, delivery), 0
         for piece in feed:
             if size >= RESULT_EVENTS:
@@ -108,9 +111,8 @@ class Ingestor:
         return BatchBuilder(self._encoder.places.readers, self._clocks, sent)
 
     def _write_payload(self, payload: Payload, batch: BatchBuilder) -> None:
-        origin = payload.origin
-        if payload.delivery is not None:
-            origin = replace(origin, name=f"{origin.name} ({payload.delivery})")
+        name = payload.origin.name + ("" if payload.delivery is None else f" ({payload.delivery})")
+        origin = replace(payload.origin, name=name, chain=self._chain, accepted=payload.accepted)
         ids = IdAssigner(origin, payload.delivery)
         try:
             for piece in list(pieces(payload.data, origin)):  # a feed that breaks off gives nothing
@@ -150,6 +152,8 @@ class Ingestor:
                 batch.counts["unknown", "rejected"] += 1
             case ReaderStatus():
                 self._write_status(decoded, batch, origin, arrived)
+            case Notice(message):
+                batch.warn(message)
 
     def _write_status(
         self, status: ReaderStatus, batch: BatchBuilder, origin: Origin, arrived: int | None

@@ -7,6 +7,8 @@ from contextlib import suppress
 from typing import NamedTuple, TypeVar
 
 from schemas.chain import Chain
+from schemas.events import Count, Receipt, Sale
+from schemas.gtin import check_digit
 from schemas.installations import Installation, plain_number
 from schemas.topology import EXPRESS, EXPRESS_NAME
 from streams.feeds.epc import gtin_of, location_of, looks_rounded
@@ -16,6 +18,9 @@ from streams.records import CHECKOUT, INSIDE, NO_RSSI, PORTAL, key_of
 Value = TypeVar("Value")
 
 _ANTENNA = re.compile(r"(?!https?://)(.+)/(\d{1,5})", re.ASCII)
+_BRACKETED = re.compile(r"[\[(]([^\])]+)[\])].*", re.S)  # a code, and then a description
+_NO_CHECK_DIGIT = re.compile(r"\d{9,13}", re.ASCII)
+_REMEMBERED = 100_000
 
 
 class Portal(NamedTuple):
@@ -139,6 +144,11 @@ class Article(NamedTuple):
 class Catalogue:
     def __init__(self, chain: Chain) -> None:
         self._ids = Names((product.id, Article(key_of(product.id))) for product in chain.products)
+        self.products = {self._ids[product.id].product: product for product in chain.products}
+        self._aliases = Names(
+            (alias.lstrip("0"), self._ids[each.id]) for each in chain.products for alias in each.aliases
+        )
+        self._found: dict[tuple[str, tuple[str, ...]], Article] = {}
         self.by_gtin: dict[str, Article] = {}
         for product in chain.products:
             item = self._ids[product.id]
@@ -147,11 +157,50 @@ class Catalogue:
             for gtin, units in product.packs.items():
                 self.by_gtin[gtin] = Article(item.product, units, int(gtin))
 
-    def article(self, name: str) -> Article:
-        """By a product's id, or by any spelling of one of its GTINs."""
-        if article := self._ids.get(name) or self.by_gtin.get(name):
+    def article(self, name: str, others: tuple[str, ...] = ()) -> Article:
+        """By a product's id or alias, or by any spelling of one of its GTINs."""
+        if article := self._ids.get(name) or self.by_gtin.get(name) or self._found.get((name, others)):
             return article
-        if article := self.by_gtin.get(gtin_of(name) or "") or self._ids.find(name):
+        names = (name, *others)
+        if article := next(filter(None, [*map(self._listed, names), *map(self._implied, names)]), None):
+            if len(self._found) < _REMEMBERED:
+                self._found[name, others] = article
             return article
         hint = "; a spreadsheet probably changed it into a number" if looks_rounded(name) else ""
-        raise EventRejected("unknown_product", f"the chain has no product {name!r}{hint}")
+        hint = hint or ("; list a retailer's own number under the product's `aliases`" if others else "")
+        shown = " or ".join(repr(each) for each in names if ":" not in each or each == name)
+        raise EventRejected("unknown_product", f"the chain has no product {shown}{hint}")
+
+    def counted_in(self, event: Sale | Receipt | Count) -> Article:
+        """The item or case that its quantity counts."""
+        article = self.article(event.product, event.also_named)
+        if not event.in_cases or article.units:
+            return article
+        product = self.products[article.product]
+        if len(sizes := set(product.packs.values())) != 1:
+            cause = f"has {len(sizes) or 'no'} sizes of case under `packs`"
+            raise EventRejected("bad_event", f"the quantity is in cases, and {product.id!r} {cause}")
+        return self.by_gtin[min(product.packs)]
+
+    def in_plain_terms(self, event: Sale | Receipt | Count) -> Sale | Receipt | Count:
+        """With a name that needs no other, and a quantity of what that names. Raises ValueError."""
+        try:
+            article = self.counted_in(event)
+        except EventRejected as fault:
+            if event.in_cases:
+                raise ValueError(str(fault)) from None
+            return event
+        plain: dict[str, object] = {"also_named": (), "in_cases": False}
+        if self._listed(event.product) != article:
+            plain["product"] = self.products[article.product].id
+            plain["quantity"] = event.quantity * (article.units or 1)
+        return event.model_copy(update=plain)
+
+    def _listed(self, name: str) -> Article | None:
+        exact = self._ids.get(name) or self.by_gtin.get(gtin_of(name) or "")
+        return exact or self._ids.find(name) or self._aliases.find(name.lstrip("0"))
+
+    def _implied(self, name: str) -> Article | None:
+        if _NO_CHECK_DIGIT.fullmatch(name):
+            return self.by_gtin.get((name + check_digit(name)).zfill(14))
+        return self._listed(code[1].strip()) if (code := _BRACKETED.fullmatch(name)) else None

@@ -20,6 +20,7 @@ class Payload(msgspec.Struct, gc=False):
     origin: Origin
     arrived: int | None = None  # given only for a live feed on the wall clock
     delivery: str | None = None  # unique to this payload; messages name it by this
+    accepted: int = 0  # as in Origin
 
 
 @dataclass

@@ -7,6 +7,7 @@ So a chunk holds what was decoded, not a slice of the bytes: a mark with the ver
 import json
 import zlib
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime
 from itertools import groupby
 from typing import Any, BinaryIO
@@ -15,6 +16,7 @@ from pydantic import TypeAdapter
 
 from schemas.events import Event
 from streams.feeds import limits
+from streams.feeds.account import Account, Notice
 from streams.feeds.decode import Piece, pieces
 from streams.feeds.decoded import BadFeed, DecodedEvent, Origin, ReaderStatus, Reject
 from streams.feeds.ids import IdAssigner
@@ -26,7 +28,8 @@ CHUNK_BYTES = 800_000  # before deflating, so that it stays under Kafka's 1 MB w
 
 _SLICE_RECORDS, _RECORD_BYTES = 750, 1000  # so that a slice fits a chunk
 _FAMILY = b"\0slapship part "
-_MARK = _FAMILY + b"1\n"
+_MARK = _FAMILY + b"2\n"
+_MARKS = (_FAMILY + b"1\n", _MARK)  # version 1 has no notices, and does not say whether it is a file's first
 _DECODERS_REASONS = (*BAD_EVENTS, TOO_LARGE, UNSUPPORTED)
 _EVENT = TypeAdapter[Event](Event)
 _TEXTS = TypeAdapter(tuple[str, str | None])
@@ -41,10 +44,12 @@ def cut(stream: BinaryIO, origin: Origin) -> Iterator[bytes]:
     entries: list[str] = []
     size = 0
     for piece in _prepared(stream, origin):
+        if isinstance(piece, Account):
+            continue
         entry = json.dumps(_entry(piece))
         if entries and size + len(entry) > CHUNK_BYTES:
             yield _packed(origin, entries)
-            entries, size = [], 0
+            entries, size, origin = [], 0, replace(origin, continued=True)
         entries.append(entry)
         size += len(entry) + 1
     yield _packed(origin, entries)
@@ -53,8 +58,9 @@ def cut(stream: BinaryIO, origin: Origin) -> Iterator[bytes]:
 def unpack(chunk: bytes, carrier: Origin) -> tuple[list[Piece], Origin]:
     """What it holds, and the file's origin. Its rights are those of the request or record that carried it."""
     try:
-        name, reader, entries = json.loads(_inflated(chunk))
+        name, reader, entries, *continued = json.loads(_inflated(chunk))
         origin = Origin(*_TEXTS.validate_python((name, reader)), may_confirm=carrier.may_confirm)
+        origin = replace(origin, accepted=carrier.accepted, continued=any(continued))
         if sum(len(entry[-1]) if entry[:1] == ["run"] else 1 for entry in entries) > limits.MAX_EVENTS:
             raise limits.too_many_events(origin)
         return [_piece(*entry) for entry in entries], origin
@@ -88,12 +94,12 @@ def _stands_alone(record: bytes) -> bool:
 
 def _packed(origin: Origin, entries: list[str]) -> bytes:
     name = origin.name.encode(errors="replace").decode()
-    text = f"[{json.dumps(name)},{json.dumps(origin.reader)},[{','.join(entries)}]]"
+    text = f"[{json.dumps(name)},{json.dumps(origin.reader)},[{','.join(entries)}],{origin.continued:d}]"
     return _MARK + zlib.compress(text.encode(), 1)
 
 
 def _inflated(chunk: bytes) -> bytes:
-    if not chunk.startswith(_MARK):
+    if not chunk.startswith(_MARKS):
         raise BadFeed("a chunk from `slapship send` has a newer format than this release reads")
     inflater = zlib.decompressobj()
     text = inflater.decompress(chunk[len(_MARK) :], limits.MAX_UNPACKED_BYTES)
@@ -102,7 +108,7 @@ def _inflated(chunk: bytes) -> bytes:
     return text
 
 
-def _entry(piece: Piece) -> tuple[Any, ...]:
+def _entry(piece: JsonSlice | DecodedEvent | Reject | ReaderStatus | Notice) -> tuple[Any, ...]:
     """Bytes travel as Latin-1, which has a character for each."""
     match piece:
         case JsonSlice(records, unit, first):
@@ -115,6 +121,8 @@ def _entry(piece: Piece) -> tuple[Any, ...]:
             return "reject", reason, message, origin, raw.decode("latin-1"), reader
         case ReaderStatus(kind, reader, time, lost):  # `queued` matters only in a live feed
             return kind, reader, time and time.isoformat(), lost
+        case Notice(message):
+            return "notice", message
 
 
 def _piece(kind: str, *fields: Any) -> Piece:
@@ -129,4 +137,6 @@ def _piece(kind: str, *fields: Any) -> Piece:
             return Reject(known, message, origin, raw.encode("latin-1"), reader)
         case "heartbeat" | "overflow" as status, str() | None as reader, time, int(lost):
             return ReaderStatus(status, reader, time and datetime.fromisoformat(time), max(lost, 0))
+        case "notice", str(message):
+            return Notice(message[:1000])
     raise ValueError(f"an entry of the kind {kind!r} is not understood")

@@ -71,7 +71,7 @@ class Ledger:
         for product, chosen in by_product(records["product"], np.arange(len(records))):
             ledger, new = self.of(product, topology), transactions.take(chosen)
             old = ledger.transactions
-            ledger.file_transactions(new)
+            ledger.file_transactions(new, self.open_from)
             if len(ledger.transactions) < len(old) + len(new):
                 offered, kept = np.append(old["kind"], new["kind"]), ledger.transactions["kind"]
                 for name, kind in (("sale", SALE), ("receipt", RECEIPT)):

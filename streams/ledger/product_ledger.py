@@ -30,10 +30,11 @@ from streams.ledger.rows import (
     StoreHistory,
     StoreTotals,
     Tag,
+    Total,
     Transaction,
 )
-from streams.ledger.rules import commitments, ids
-from streams.records import CONFIRMS, of_kind
+from streams.ledger.rules import commitments, ids, totals
+from streams.records import CONFIRMS, SALE, TOTAL, of_kind
 
 _NO_ENTRIES = Entry.table()
 
@@ -49,6 +50,7 @@ class ProductLedger:
     history: Table[StoreHistory]  # also of the open periods, which each close overwrites
     tags: Table[Tag] = field(default_factory=Tag.table)
     ids: Table[EventId] = field(default_factory=EventId.table)
+    totals: Table[Total] = field(default_factory=Total.table)  # also of the open periods
     # The journal.
     reads: Table[ItemRead] = field(default_factory=ItemRead.table)
     unsorted_reads: list[Table[ItemRead]] = field(default_factory=list)
@@ -79,7 +81,13 @@ class ProductLedger:
     def file_named_reads(self, reads: Table[Entry]) -> None:
         self.named_reads = distinct(joined(self.named_reads, reads))
 
-    def file_transactions(self, new: Table[Transaction]) -> None:
+    def file_transactions(self, new: Table[Transaction], open_from: int) -> None:
+        if new["marks"].any() and (are_totals := (new["kind"] == SALE) & (new["marks"] & TOTAL > 0)).any():
+            self.file_transactions(new.compress(~are_totals), open_from)
+            self.transactions, self.totals = totals.restated(
+                self.transactions, self.totals, new.compress(are_totals), self.ids, open_from
+            )
+            new = new[:0]
         self.transactions = ids.once_each(joined(self.transactions, new), self.ids, self.account[0])
 
     def retract(self, refs: Array, undoes_confirms: bool) -> None:
@@ -159,6 +167,8 @@ class ProductLedger:
         transactions, open_transactions = split(self.transactions, cutoffs.final_until)
         if len(self.ids) or len(reads) or len(transactions):
             self.ids = ids.remembered(self.ids, transactions, reads, self.account[0], cutoffs)
+        if len(self.totals):
+            self.totals = totals.remembered(self.totals, self.account, cutoffs)
         if len(reads):
             self.named_reads = copied(open_reads)
         if len(transactions):

@@ -54,7 +54,7 @@ class Transaction(Row):
     """A sale, receipt, count or confirm."""
 
     time: Int64  # when it takes effect
-    stated: Int64  # its own time, which is earlier for a confirm that waits for its decision
+    stated: Int64  # its own time, earlier for a confirm that waits for its decision; a new total's stamp
     ref: Key
     gtin: Key  # of the case by which it named the product, or 0
     period: Int64  # of the decision that a confirm names
@@ -81,6 +81,16 @@ class EventId(Row):
     ref: Key
     variant: UInt32  # tells apart the events that may share one id
     period: Int32  # in which it became final
+
+
+class Total(Row):
+    """The total that stands for a day's sales."""
+
+    key: Key  # of its day, store and part
+    time: Int64
+    accepted: Int64  # when a broker took it, or 0
+    quantity: Int32
+    period: Int32  # the first that was open when it came
 
 
 class Retraction(Row):

@@ -26,7 +26,7 @@ from tests.support.machine import shared, slapship
 
 def decoded(path):
     with path.open("rb") as stream:
-        return list(as_native(stream, Origin(path.name)))
+        return list(as_native(stream, Origin(path.name)))[:-1]  # the last is its account
 
 
 def test_an_items_read_gets_its_gtin_and_serial_and_the_rest_is_summed_up(tmp_path):
@@ -76,7 +76,7 @@ def test_its_output_replays_to_the_same_records(tmp_path):
         (path := tmp_path / "feed").write_bytes(data)
         origin = Origin("feed", "exit", "till 2")
         with path.open("rb") as stream:
-            again = ingest(lines(*as_native(stream, origin)))
+            again = ingest(lines(*[*as_native(stream, origin)][:-1]))
         assert not again.rejects
         assert np.sort(again.records).tolist() == np.sort(ingest(data, origin).records).tolist()
 

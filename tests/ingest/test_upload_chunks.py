@@ -84,7 +84,7 @@ def test_a_damaged_or_newer_chunk_is_only_ever_a_bad_feed(chain):
     ingestor, chance = Ingestor(load_chain(chain)), random.Random(3)
     (chunk,) = upload_chunks.cut(io.BytesIO(FEED), ORIGIN)
     mark, _, body = chunk.partition(b"\n")
-    for broken in (chunk[:-20], mark[:-1] + b"2\n" + body):
+    for broken in (chunk[:-20], mark[:-1] + b"3\n" + body):
         with pytest.raises(BadFeed):
             list(ingestor.ingest(broken, ORIGIN))
     for _ in range(500):

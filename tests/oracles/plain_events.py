@@ -40,6 +40,7 @@ class Event:
     children: tuple = ()
     quantities: tuple = ()
     observed: bool = False
+    covers: dict | None = None
 
     place: int | None = None
     until: timedelta | None = None  # a read's last repeat
@@ -56,10 +57,21 @@ def parse(native):
 
 def events_before(period, natives):
     """What the decision for `period` rests on, in order. Sending an event twice changes nothing."""
+    natives = last_totals(natives)
     events = [parse(each) for each in {str(each): each for each in natives}.values()]
     events = once_per_id(in_order(not_retracted(events)))
     events = in_order(map(not_before_its_decision, events))
     return with_repeats_joined(each for each in events if each.time < period * DAY)
+
+
+def last_totals(natives):
+    """Of the totals for one day, product and part, the one that came last."""
+    totals = {
+        (each["time"][:10], each["product"], each["covers"].get("part")): each
+        for each in natives
+        if "covers" in each
+    }
+    return [*(each for each in natives if "covers" not in each), *totals.values()]
 
 
 # 1. Time

@@ -89,7 +89,8 @@ class PlainLedger:
     # 3. New stock
 
     def receipt(self, receipt):
-        self.take_new_stock(receipt.quantity, receipt.place, from_inside=False)
+        if receipt.quantity >= 0:  # otherwise it is a return, which leaves the chain
+            self.take_new_stock(receipt.quantity, receipt.place, from_inside=False)
         self.untagged[receipt.place] += receipt.quantity
 
     def take_new_stock(self, units, place, from_inside):

@@ -1,6 +1,7 @@
 """Feeds over HTTP. Their format comes from their content, as readers label them in all sorts of ways."""
 
 import asyncio
+import re
 import secrets
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,6 +14,7 @@ from aiohttp.http import HttpProcessingError
 from schemas import Event, replies
 from streams.feeds import limits
 from streams.feeds.decoded import Origin
+from streams.feeds.times import checked_time
 from streams.gateway.context import GATEWAY
 from streams.gateway.http_errors import Refusal, json_reply
 from streams.gateway.ingest_executor import LiveFeed
@@ -22,6 +24,7 @@ from streams.ingest.summary import IngestSummary
 STORED = {200: Content("Every event is stored durably, as accepted or as set aside.", replies.Summary)}
 READER = Parameter("reader", "The reader, for a feed that does not name it.")
 SOURCE = Parameter("source", "The sender, such as a till. It keeps equal rows of two senders' tables apart.")
+TIME = Parameter("time", "The time, date or range of dates (FIRST..LAST) of rows that have none.")
 _ONCE = Parameter("Idempotency-Key", "Makes a repeated request count once, also without ids.", str, "header")
 _FEED = Content(
     "Any supported feed, perhaps gzipped. The content decides the format.", Event | list[Event], (JSON, "*/*")
@@ -30,7 +33,7 @@ _PAUSE = 60  # seconds that a sender may fall silent in the middle of a body
 _LONGEST_NAME = 500
 
 
-@operation("postEvents", STORED, READER, SOURCE, _ONCE, body=_FEED)
+@operation("postEvents", STORED, READER, SOURCE, TIME, _ONCE, body=_FEED)
 async def post(request: web.Request) -> web.Response:
     """Store events. A confirm needs the planner token."""
     gateway = request.app[GATEWAY]
@@ -38,7 +41,7 @@ async def post(request: web.Request) -> web.Response:
     return json_reply(IngestSummary(*results).to_json())
 
 
-@operation("postReaderEvents", STORED, READER._replace(location="path"), SOURCE, _ONCE, body=_FEED)
+@operation("postReaderEvents", STORED, READER._replace(location="path"), SOURCE, TIME, _ONCE, body=_FEED)
 async def post_for_reader(request: web.Request) -> web.StreamResponse:
     """Store one reader's feed."""
     return await post.handler(request)
@@ -53,8 +56,10 @@ async def feed_of(request: web.Request) -> LiveFeed:
         delivery = blake2b(key.encode(errors="surrogateescape"), digest_size=10).hexdigest()
     else:
         delivery = secrets.token_hex(10)
+    # A + that was not escaped in an offset arrives as a space.
+    time = checked_time(re.sub(r"(:\d\d) (?=\d\d)", r"\1+", request.query.get("time", "")), "time")
     tables = request.app[GATEWAY].backend.chain.tables
-    origin = Origin(f"{request.path} (request {delivery})", reader, source, tables)
+    origin = Origin(f"{request.path} (request {delivery})", reader, source, tables, time=time)
     with request.app[GATEWAY].ingestion.budget() as claim:
         return LiveFeed(await _body(request, origin, claim), origin, delivery, _sent(request))
 

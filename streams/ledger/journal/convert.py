@@ -8,7 +8,17 @@ from schemas.topology import Topology
 from streams.arrays import Array, Table, empty
 from streams.jit import kernel, leaf
 from streams.ledger.rows import Entry, ItemRead, PlaceEvent, Transaction
-from streams.records import CONFIRM_ORDER, CONFIRMS, ONE_OFF, SALE, SALES_REPORTED, Record, Records, of_kind
+from streams.records import (
+    CONFIRM_ORDER,
+    CONFIRMS,
+    ONE_OFF,
+    SALE,
+    SALES_REPORTED,
+    TOTAL,
+    Record,
+    Records,
+    of_kind,
+)
 
 ENTRY, ITEM_READ = Entry.DTYPE, ItemRead.DTYPE
 
@@ -70,6 +80,8 @@ def transactions_of(records: Records, chain: Chain) -> Table[Transaction]:
     rows["gtin"], rows["period"] = records["tag"] * ~confirms, records["tag"].astype(np.int64) * confirms
     rows["place"][(of_kind(records, (SALE, ONE_OFF)) | confirms) & (rows["place"] == 0)] = topology.ends[0]
     rows["place"][kind == CONFIRM_ORDER] = topology.main
+    totals = (kind == SALE) & (records["marks"] & TOTAL > 0)
+    rows["stated"][totals] = records["parent"][totals]
     for index in np.flatnonzero(confirms).tolist():
         rows[index].time = _takes_effect(rows[index], chain.calendar)
     return rows

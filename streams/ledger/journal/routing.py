@@ -23,9 +23,8 @@ def read_only(records: Records) -> Records:
 @leaf
 def _is_sound(record: Record, is_store: Array) -> bool:
     placed = 0 <= record.place < len(is_store) and (record.kind != kinds.CHECKOUT or is_store[record.place])
-    return (
-        placed and (record.quantity >= 0 or record.kind == kinds.SALE) and _EARLIEST < record.time < _LATEST
-    )
+    signed = record.kind in (kinds.SALE, kinds.RECEIPT)
+    return placed and (record.quantity >= 0 or signed) and _EARLIEST < record.time < _LATEST
 
 
 @leaf

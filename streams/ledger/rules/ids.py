@@ -8,7 +8,7 @@ from streams.ledger.journal.hashing import mix, number
 from streams.ledger.journal.order import sort_transactions, transaction_key
 from streams.ledger.params import Cutoffs
 from streams.ledger.rows import Account, Entry, EventId, Transaction
-from streams.records import COUNT, RECEIPT, SALE
+from streams.records import COUNT, RECEIPT, SALE, SPREAD
 
 _EVENT_ID = EventId.DTYPE
 
@@ -18,6 +18,8 @@ def _variant(each: Transaction) -> int:
     """One event may name a product by its own GTIN and by its cases', several places, or several periods."""
     place = each.place if each.kind == COUNT else 0
     subject = each.gtin + np.uint64(int64(each.period))  # at most one of them is set
+    if each.kind == SALE and each.marks & SPREAD:  # the shares of one total have its id
+        subject += np.uint64(each.time)
     return int64(mix(subject, each.kind * 256 + place) >> np.uint64(32))
 
 

@@ -146,6 +146,9 @@ def _leave_main(book: Book, place: int, units: int, timed: bool) -> int:
 @leaf
 def apply_receipt(book: Book, receipt: Transaction) -> None:
     place, lane, wanted = receipt.place, lane_of(book.params, receipt.place), int64(receipt.quantity)
+    if wanted < 0:  # a return leaves the chain, and says nothing of how goods arrive
+        add_units(book, place, wanted)
+        return
     if is_upstream(book.params, book.params.lanes[lane].last_seen, place):
         book.lanes[lane].has_receipts = True
     if book.params.places[place].is_store:

@@ -10,7 +10,7 @@ from schemas.chain import Chain
 from streams.arrays import joined
 from streams.errors import Unavailable
 from streams.feeds.decoded import Reject
-from streams.records import Records
+from streams.records import Records, stamped
 from streams.runtime.archive import Archive
 from streams.runtime.batcher import Batcher
 from streams.runtime.clock import close_on_time, now
@@ -86,7 +86,7 @@ class KafkaBackend:
 
     async def store(self, records: Records, rejects: Sequence[Reject]) -> None:
         await self._check_writable()
-        await self._batcher.store(records, rejects)
+        await self._batcher.store(stamped(records, now()), rejects)
 
     async def withdraw(self, rejects: Sequence[Reject]) -> None:
         await self._check_writable()

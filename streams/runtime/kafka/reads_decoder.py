@@ -42,10 +42,9 @@ class ReadsDecoder:
             for record in records:
                 if not (data := record.value):
                     continue
-                arrived = (
-                    record.timestamp * 1000 if live and record.timestamp and record.timestamp > 0 else None
-                )
-                payload = Payload(data, origin, arrived, f"{where}{record.offset}")
+                accepted = max(record.timestamp or 0, 0) * 1000
+                arrived = accepted if live and accepted else None
+                payload = Payload(data, origin, arrived, f"{where}{record.offset}", accepted)
                 if upload_chunks.is_chunk(data):
                     yield from self._ingest([payload])
                     continue
@@ -60,7 +59,7 @@ class ReadsDecoder:
     def _ingest(self, payloads: list[Payload]) -> Iterable[IngestResult]:
         """Small feeds, or one chunk of an upload. Halving finds the feed that cannot be ingested."""
         first = payloads[0]
-        origin = replace(first.origin, name=f"{self._topic} ({first.delivery})")
+        origin = replace(first.origin, name=f"{self._topic} ({first.delivery})", accepted=first.accepted)
         try:
             with faults_as_bad_feed(origin):
                 if upload_chunks.is_chunk(first.data):
