@@ -19,7 +19,6 @@ from streams.core.state import State
 from streams.learning.demand.forecast import Past
 from streams.learning.lanes.estimates import estimate_lanes
 from streams.learning.lanes.pool import drained
-from streams.learning.shelf import pooling
 from streams.learning.shelf.estimator import Estimates, Estimator, Stocked
 from streams.learning.shelf.rows import Shelf
 from streams.ledger.journal.hashing import by_product
@@ -81,7 +80,7 @@ class Closer:
         starts = [self._start_of(each) for each in range(period - HISTORY, period + 1)]
         cutoffs = self._cutoffs(ledger.open_from, period)
         delays = ledger.reports.close(starts, len(self._topology.places))
-        estimator = Estimator(chain, cutoffs, state.first_period, delays, pool.of_group(pooling.GROUP))
+        estimator = Estimator(chain, cutoffs, state.first_period, delays, pool)
         cells = _Cells([], [])
         closed, inputs = self._close_books(state, cutoffs, starts, cells), list[PlanningInput]()
         while chunk := list(islice(closed, max(_PAIRS_AT_ONCE // len(self._topology.stores), 1))):
@@ -154,7 +153,8 @@ class Closer:
         products = []
         for key, product, books, lead_times in chunk:
             shelves[key] = estimator.shelves(shelves.get(key), self._places)
-            products.append(Stocked(Past(product, books.history, lead_times), books.shelf, shelves[key]))
+            past = Past(product, books.history, lead_times, in_chain=max(books.stock) > 0)
+            products.append(Stocked(past, books.shelf, shelves[key]))
         return map(self._input, chunk, estimator.estimate(products))
 
     def _input(self, closed: _Closed, estimates: Estimates) -> PlanningInput:

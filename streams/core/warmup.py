@@ -6,7 +6,7 @@ from schemas.chain import Chain
 from streams.core.core import Core
 from streams.core.log import Batch, ChainChange, Close
 from streams.learning.demand.forecast import Past
-from streams.learning.lanes.pool import no_cells
+from streams.learning.lanes.pool import TallyPool
 from streams.learning.shelf.estimator import Estimator, Stocked
 from streams.ledger.params import Cutoffs
 from streams.ledger.rows import ShelfPeriod, StoreHistory
@@ -49,7 +49,7 @@ def warm_up_planning() -> None:
     history["sold"] = 1
     BaseStockPolicy(chain).warm_up()
     cutoffs = Cutoffs(0, -1, -1, *[0] * 6)
-    estimator = Estimator(chain, cutoffs, 0, SalesReports().close([0], 2), no_cells())
+    estimator = Estimator(chain, cutoffs, 0, SalesReports().close([0], 2), TallyPool([None]))
     shelves = estimator.shelves(None, np.ones(1, np.int32))
     past = Past(chain.products[0], history, ({1: 1.0}, {1: 1.0}))
     estimator.estimate([Stocked(past, ShelfPeriod.table((1, 2)), shelves)])

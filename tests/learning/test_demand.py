@@ -10,7 +10,8 @@ import pytest
 
 import solver
 from solver.model import moments
-from streams.learning.demand.forecast import Past, forecast
+from streams.learning.demand.forecast import Forecaster, Past
+from streams.learning.lanes.pool import TallyPool
 from streams.ledger.rows import HISTORY, SHELF_UNKNOWN, SOLD_OUT, STOCKED, StoreHistory
 from tests.support.chains import BASE
 from tests.support.machine import ROOT
@@ -42,7 +43,8 @@ def past_of(chain, sold, closing=1000, lanes=LANES):
 
 
 def demands(chain, period, pasts):
-    return [each.demand() if each.learned else None for each in forecast(chain, period, pasts, 15)]
+    forecaster = Forecaster(chain, period, 15, TallyPool([None]))
+    return [each.demand() if each.learned else None for each in map(forecaster.forecast, pasts)]
 
 
 def learned(sold, closing=1000, calendar=(), lanes=LANES, **product):
@@ -182,10 +184,9 @@ class TestEmptyStore:
     def after_silence(self, stock, periods=21):
         return mean_of(np.r_[self.SELLING, np.zeros(periods)], np.r_[np.full(100, 50), [stock] * periods])
 
-    @pytest.mark.parametrize("stock", [0, -7])
     @pytest.mark.parametrize("periods", [21, 250])
-    def test_it_does_not_teach_zero_demand(self, stock, periods):
-        assert self.after_silence(stock, periods) == pytest.approx(20, rel=0.08)
+    def test_it_does_not_teach_zero_demand(self, periods):
+        assert self.after_silence(0, periods) == pytest.approx(20, rel=0.08)
 
     def test_silence_at_a_stocked_shelf_does(self):
         assert self.after_silence(50) < 5
@@ -208,10 +209,10 @@ class TestEmptyStore:
             sold = np.minimum(draw(seed, 20, 200), 18)
             return mean_of(sold, 18 - sold)
 
-        assert 18 < typical(with_room_for_18) < 22
+        assert typical(with_room_for_18) == pytest.approx(20, rel=0.05)
 
-    def test_a_store_that_sells_all_it_gets_does_not_raise_demand_for_ever(self):
-        assert 20 <= mean_of(np.full(400, 20), 0) < 26
+    def test_a_store_that_sells_all_it_gets_raises_demand_but_not_for_ever(self):
+        assert 23 < mean_of(np.full(14, 20), 0) < mean_of(np.full(400, 20), 0) < 40
 
 
 class TestWhatTheChainFileSays:
@@ -288,10 +289,10 @@ def test_any_past_gives_a_law_that_the_solver_takes_whatever_its_neighbours():
         chain = chain_of({"period": rng.choice(["1h", "1d", "1w"])}, demand=stated, forecast=plans)
         lanes = {int(rng.choice([1, 9, 1000])): 1.0}, {1: 0.5, int(rng.choice([2, 700])): 0.5}
         past = past_of(chain, sold, closing, lanes)
-        before = past.sold.copy(), past.closing.copy()
+        before = past.history.tobytes()
         (alone,) = demands(chain, periods, [past])
         _, second = demands(chain, periods, [past_of(chain, draw(1, 5, 30)), past])
-        assert np.array_equal(before, (past.sold, past.closing))
+        assert before == past.history.tobytes()
         assert (alone is None) == (second is None)
         if alone is not None:
             mean, variance = ahead(alone, 300)

@@ -1,5 +1,6 @@
 """The periods around a decision, by the local clock."""
 
+from collections.abc import Iterator
 from datetime import date, timedelta
 from functools import lru_cache
 from typing import NamedTuple
@@ -8,19 +9,34 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from schemas.calendar import DAY, EPOCH, MICROSECOND, Calendar, moment_of
-from streams.arrays import Array
+from streams.arrays import Array, Flag, Float, Int64, Row, Table
 from streams.ledger.rows import HISTORY
+from streams.ledger.weeks import WEEKS, periods_in_a_week
 
+WEEKS_AHEAD = 60  # the week at hand and those that follow; the last stands for the rest
+_YEAR = 365.2425  # days
 _DAY = DAY // MICROSECOND
 _LAST_INSTANT = 250_000 * _DAY  # datetime ends in the year 9999, and long periods ahead can reach that
 
 
-class Cycle(NamedTuple):
-    slots: Array  # of each period
-    slot_count: int
-    turn: int  # periods
-    caution: float  # sales in a slot until its pattern is half believed
-    may_close: bool
+class Cycle(Row):
+    slot_count: Int64
+    turn: Int64  # periods
+    caution: Float  # sales in a slot until its pattern is half believed
+    may_close: Flag
+
+
+class Frame(NamedTuple):
+    """A timeline as the kernels read it."""
+
+    cycles: Table[Cycle]
+    slots: Array  # by cycle and period
+    weeks: Array  # of each period, where WEEKS is the one at hand
+    first_week: int  # the number of the week that is 0 in `weeks`
+    cut_off: int  # the periods of the history's first week that are before it
+    week: int  # periods
+    year: float  # weeks
+    days: float  # in a period
 
 
 class Timeline:
@@ -28,24 +44,37 @@ class Timeline:
 
     def __init__(self, calendar: Calendar, period: int, ahead: int) -> None:
         self.periods = np.arange(period - HISTORY, period + ahead)
-        self.days_per_period = calendar.period / DAY
+        self.flat = np.ones(len(self.periods))  # a shape with no pattern
         length = calendar.period // MICROSECOND
         local = _local_starts(calendar, self.periods)
         self.days = local // _DAY  # since 1970
-        self.cycles: list[Cycle] = []
-        self.turn = 1  # periods after which the patterns of hours and weekdays repeat
         per_day, rest = divmod(_DAY, length)
-        if rest or 4 * per_day > HISTORY:
-            return
-        self.turn = 7 * per_day
+        in_step = not rest and 4 * per_day <= HISTORY
+        self.turn = 7 * per_day if in_step else 1  # after which the patterns of hours and weekdays repeat
+        cycles = list(self._cycles(local % _DAY // length, per_day)) if in_step else []
+        week, days = periods_in_a_week(calendar), calendar.period / DAY
+        first_week = period // week - WEEKS
+        self.frame = Frame(
+            cycles=np.array([cycle for _, cycle in cycles], Cycle.DTYPE),  # type: ignore[arg-type]
+            slots=np.array([slots for slots, _ in cycles], np.int64).reshape(-1, len(self.periods)),
+            weeks=np.minimum(self.periods // week - first_week, WEEKS + WEEKS_AHEAD - 1),
+            first_week=first_week,
+            cut_off=(period - HISTORY) % week,
+            week=week,
+            year=_YEAR / (week * days),
+            days=days,
+        )
+
+    def _cycles(self, of_day: Array, per_day: int) -> Iterator[tuple[Array, tuple[int, int, float, bool]]]:
+        """Each period's slot, and the fields of a Cycle."""
         if per_day > 1:
-            self.cycles.append(Cycle(local % _DAY // length, per_day, per_day, 10.0, True))
+            yield of_day, (per_day, per_day, 10.0, True)
         if 2 * self.turn <= HISTORY:
-            self.cycles.append(Cycle(self.days % 7, 7, self.turn, 20.0, True))
+            yield self.days % 7, (7, self.turn, 20.0, True)
         if per_day == 1:  # pay days, in stretches of five
             dates = self.days.astype("datetime64[D]")
             of_month = (dates - dates.astype("datetime64[M]")).astype(np.int64)
-            self.cycles.append(Cycle(np.minimum(of_month // 5, 5), 6, 30, 300.0, False))
+            yield np.minimum(of_month // 5, 5), (6, 30, 300.0, False)
 
     def past_values(self, by_date: dict[date, float]) -> Array:
         """For each past period, the value of the date that it started on, or NaN."""

@@ -1,87 +1,190 @@
-"""What a product's sales say about its demand.
+"""What a store's sales say about its demand.
 
 Every period has `units` and an `exposure`: how many ordinary periods of demand it stood for. A period that
-says nothing has an exposure of 0. Exposures run on past the history, into the periods to be forecast.
+says nothing has an exposure of 0.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from streams.arrays import Array
-from streams.jit import kernel
-from streams.ledger.rows import HISTORY, NO_EVIDENCE, SHELF_UNKNOWN, SOLD_OUT, STOCKED, StoreHistory
+from streams.jit import inner, leaf
+from streams.learning.demand.tail import tail
+from streams.ledger.rows import (
+    HISTORY,
+    NO_EVIDENCE,
+    SHELF_UNKNOWN,
+    SOLD_OUT,
+    SPREAD_OVER,
+    STOCKED,
+    StoreHistory,
+)
 
-FREAK = 5.0  # no period counts for more than this many times the third best
-NOISE_MEMORY = 0.999  # per period
+# No period counts for more than the third best and this many times its lead over the mean.
+FREAK = 4.0  # at first
+OLD_FREAK = 2.0  # once it has not come again
+FREAK_PERIODS = 10.0  # in which the one gives way to the other
+NOISE_MEMORY = 0.998  # per period
 PRESUMED_DISPERSION, PRESUMED_PERIODS = 1.5, 3.0
 STATED_PERIODS = 14.0  # what the chain file's variance is worth
+RUNNING_MEMORY = 0.93  # per period, of the level by which a sell-out is judged
+RUNNING_DOUBT = 0.01  # the variance of that level, over its square
 
 
-@kernel
-def observe(history: StoreHistory, exposure: Array, units: Array, sold_out: Array) -> tuple[bool, bool, bool]:
-    """Fills `units` and the chances in `sold_out`, and lowers the exposure of periods with nothing to sell.
+class Evidence(NamedTuple):
+    """By period."""
 
-    Gives whether any period says something, whether any had a sale, and whether the last had stock.
-    """
-    begun = selling = stocked = False
+    units: Array
+    exposure: Array
+    hidden: Array  # the variance of the demand behind `units`, where the shelf ran out
+
+
+@inner
+def no_evidence(length: int) -> Evidence:
+    return Evidence(np.zeros(length), np.zeros(length), np.zeros(length))
+
+
+@leaf
+def chance_of_selling_out(history: StoreHistory, period: int) -> float:
+    return max(int(history.sold_out[period]) - STOCKED, 0) * (1 / (SOLD_OUT - STOCKED))
+
+
+@leaf
+def is_stocked(history: StoreHistory) -> bool:
+    """In the last period that says anything."""
+    period = HISTORY - 1
+    while period > 0 and history.marks[period] & NO_EVIDENCE:
+        period -= 1
+    return history.sold_out[period] != SHELF_UNKNOWN and chance_of_selling_out(history, period) < 0.5
+
+
+@leaf
+def read(history: StoreHistory, shape: Array, into: Evidence) -> None:
+    """`shape` is each period's exposure, had the shelf been stocked and its sales reported."""
+    first = 0  # until a first sale or stock, the product may not have existed
+    while first < HISTORY and history.sold[first] <= 0 and history.sold_out[first] == SHELF_UNKNOWN:
+        first += 1
+    unknown = 0
     for period in range(HISTORY):
-        known = history.sold_out[period] != SHELF_UNKNOWN
-        units[period] = max(history.sold[period], 0)
-        sold_out[period] = (history.sold_out[period] - STOCKED) / (SOLD_OUT - STOCKED) if known else 0.0
-        if history.marks[period] & NO_EVIDENCE:
-            exposure[period] = 0
+        unknown += (period >= first) & (history.sold_out[period] == SHELF_UNKNOWN)
+        counts = (period >= first) & (history.marks[period] & NO_EVIDENCE == 0)
+        sold = max(history.sold[period], 0) * (counts & (shape[period] > 0))
+        offered = 1.0 if sold > 0 else 1 - chance_of_selling_out(history, period)
+        into.units[period], into.exposure[period] = sold, shape[period] * offered * counts
+        into.hidden[period] = 0
+    if unknown:
+        _skip_empty_runs(history, into.exposure)
+
+
+@leaf
+def _skip_empty_runs(history: StoreHistory, exposure: Array) -> None:
+    """A shelf that was found empty is taken to have been so from the sale before until the sale after."""
+    for step in (1, -1):
+        empty = False
+        for period in range(0 if step > 0 else HISTORY - 1, HISTORY if step > 0 else -1, step):
+            if history.sold_out[period] != SHELF_UNKNOWN:
+                empty = history.sold_out[period] == SOLD_OUT and (step > 0 or history.sold[period] <= 0)
+            elif history.sold[period] > 0:
+                empty = False
+            elif empty:
+                exposure[period] = 0
+
+
+@leaf
+def add_lost_sales(history: StoreHistory, seen: Evidence, stated: float) -> None:
+    """Raises each period that sold out to the demand to expect of it. `stated` is a dispersion, or 0."""
+    units, exposure, sold_out, periods = seen.units, seen.exposure, 0.0, 0
+    for period in range(HISTORY):
+        sold_out += chance_of_selling_out(history, period) * (units[period] > 0)
+        periods += exposure[period] > 0
+    if sold_out < 0.01 * periods and sold_out < 0.5:
+        return
+    noise = dispersion(seen, stated) * (1 + sold_out / periods)  # as the sales hide some of it
+    sold = exposed = 0.0
+    for period in range(HISTORY):
+        if exposure[period] == 0:
             continue
-        stocked = known and sold_out[period] < 0.5
-        if units[period] == 0:
-            exposure[period] *= 1 - sold_out[period]
-        # Until a first sale or stock, the product may not have existed.
-        begun = begun or (exposure[period] > 0 and (units[period] > 0 or known))
-        exposure[period] *= begun
-    for period in range(HISTORY):
-        units[period] *= exposure[period] > 0
-        selling = selling or units[period] > 0
-    return begun, selling, stocked
+        sold, exposed = sold * RUNNING_MEMORY + units[period], exposed * RUNNING_MEMORY + exposure[period]
+        chance = chance_of_selling_out(history, period)
+        if chance > 0.02 and units[period] > 0 and not history.marks[period] & SPREAD_OVER:
+            due = (sold - units[period] + min(units[period], 1.0)) / max(exposed - exposure[period], 1.0)
+            due = max(due, sold / exposed) * exposure[period]
+            mean, variance = tail(units[period], due, max(noise, 1.0) + RUNNING_DOUBT * due)
+            lost = chance * (mean - units[period])
+            units[period], sold, seen.hidden[period] = units[period] + lost, sold + lost, chance * variance
 
 
-@kernel
-def trim_freaks(units: Array, exposure: Array, stated: float) -> None:
-    """A slip at the till must not set the levels. Sales that stay high are believed in the third period.
+@leaf
+def gather_totals(history: StoreHistory, seen: Evidence, week: int) -> None:
+    """Shares of a total vary too little, so each `week` of them becomes one long period, in its middle."""
+    end = HISTORY
+    while end > 0:
+        start = end
+        while start > max(end - week, 0) and history.marks[start - 1] & SPREAD_OVER:
+            start -= 1
+        units = exposure = 0.0
+        for period in range(start, end):
+            units += max(history.sold[period], 0) * (history.marks[period] & NO_EVIDENCE == 0)
+            exposure += seen.exposure[period]
+            seen.units[period] = seen.exposure[period] = 0
+        if exposure > 0:
+            seen.units[(start + end) // 2], seen.exposure[(start + end) // 2] = units, exposure
+        end = min(start, end - 1)
+
+
+@leaf
+def trim_freaks(seen: Evidence, stated: float) -> None:
+    """One huge sale must not set the levels. Sales that are as high three times are believed.
 
     `stated` is the most that the chain file lets one expect, or 0.
     """
-    best = second = third = 0.0
+    units, exposure = seen.units, seen.exposure
+    best = second = third = sold = exposed = 0.0
     for period in range(len(units)):
-        if units[period] > 0:
-            rate = units[period] / exposure[period]
+        sold, exposed = sold + units[period], exposed + exposure[period]
+        if units[period] > third * max(exposure[period], 0.5):
+            rate = units[period] / max(exposure[period], 0.5)
             third = max(third, min(second, rate))
             second = max(second, min(best, rate))
             best = max(best, rate)
     usual = max(third or 2 * second, stated)
-    ceiling = FREAK * usual + 3
-    if usual > 0 and best > ceiling:
-        for period in range(len(units)):
-            units[period] = min(units[period], ceiling * exposure[period])
+    lead = max(usual - max(sold - best - second, 0.0) / (exposed + 10), 0.2 * usual) + 1
+    if usual == 0 or best <= usual + OLD_FREAK * lead:
+        return
+    for period in range(len(units)):
+        weight = max(exposure[period], 0.5)
+        if units[period] > (usual + OLD_FREAK * lead) * weight:
+            young = np.exp((period + 1 - len(units)) / FREAK_PERIODS)
+            ceiling = (usual + (OLD_FREAK + young * (FREAK - OLD_FREAK)) * lead) * weight
+            # The further it is past the ceiling, the surer that it is another kind of sale.
+            trimmed = max(2 * ceiling - units[period], usual * weight + young * (ceiling - usual * weight))
+            units[period] = min(units[period], trimmed)
+            seen.hidden[period] = min(seen.hidden[period], (lead * weight) ** 2)
 
 
-@kernel
-def dispersion(units: Array, exposure: Array, stated: float) -> float:
+@leaf
+def dispersion(seen: Evidence, stated: float) -> float:
     """The noise's variance over its mean. It is judged from neighbours, so a moving level is not noise.
 
     `stated` is the chain file's, or 0.
     """
-    squares = total = pairs = last_units = last_exposure = 0.0
+    squares = total = pairs = 0.0
+    units, exposure, hidden, last = seen.units, seen.exposure, seen.hidden, -1
     for period in range(len(units)):
-        now, weight = units[period], exposure[period]
-        if weight == 0:
+        if exposure[period] == 0:
             continue
         squares, total, pairs = squares * NOISE_MEMORY, total * NOISE_MEMORY, pairs * NOISE_MEMORY
-        if last_exposure > 0 and now + last_units > 0:
+        if last >= 0 and units[period] + units[last] > 0:
             # Two periods split their sum in the ratio of their exposures. The second term keeps one
             # sale in a period that was expected to be dead from passing for wild noise.
-            scale = 0.9 * weight * last_exposure + 0.025 * (weight + last_exposure) ** 2
-            squares += (now * last_exposure - last_units * weight) ** 2 / scale
-            total += now + last_units
+            now, before = exposure[period], exposure[last]
+            scale = 0.9 * now * before + 0.025 * (now + before) ** 2
+            unseen = hidden[period] * before**2 + hidden[last] * now**2
+            squares += ((units[period] * before - units[last] * now) ** 2 + unseen) / scale
+            total += units[period] + units[last]
             pairs += 1
-        last_units, last_exposure = now, weight
+        last = period
     guess, worth = (stated, STATED_PERIODS) if stated > 0 else (PRESUMED_DISPERSION, PRESUMED_PERIODS)
     if pairs == 0:
         return guess

@@ -1,4 +1,4 @@
-"""From a level to the laws of the coming periods.
+"""From levels to the laws of the coming periods.
 
 The solver takes periods to be independent, but an error in the level stays for a whole lead time. So the
 periods' variances are widened until their sums are those of the forecast's errors over both lead times.
@@ -9,68 +9,74 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streams.arrays import Array
-from streams.jit import kernel, leaf
+from streams.arrays import Array, Table
+from streams.jit import inner, leaf
+from streams.learning.demand.level import Level
 
 _STEADY = 0.8  # a variance-to-mean ratio below which Poisson would waste stock
 _LARGEST_PMF = 5000  # units
 _LEAST_MEAN, _MOST = 1e-6, 1e15  # the second is the largest number that the solver takes
 
 
-class LevelEstimate(NamedTuple):
-    mean: float  # of an ordinary period
-    error: float  # the variance of that estimate
-    drift: float  # the variance that each period adds to it
-    noise: float  # variance over mean, around the true level
-    usual: float  # the level's slow average
+class Horizon(NamedTuple):
+    """In periods."""
+
+    to_store: int  # the distribution lead time
+    in_all: int  # both lead times
+    turn: int  # after which the cycles repeat
+    recent: int  # past periods whose demand is asked for
 
 
-def law(
-    level: LevelEstimate, exposure: Array, turn: int, to_store: int, in_all: int, may_be_pmf: bool
-) -> tuple[Array, Array, list[float] | None]:
-    """Means, variances and perhaps a pmf.
+@inner
+def laws(levels: Table[Level], shape: Array, horizon: Horizon) -> tuple[Array, Array]:
+    """Means and variances, by level and period. They are cut off where they stop changing.
 
-    `exposure` runs on for one `turn` past the periods that get a mean of their own.
+    `shape` runs on for one turn past the periods that get a mean of their own.
     """
-    mean, variance, ratio = _moments(
-        level.mean, level.error, level.drift, level.noise, exposure, turn, to_store, in_all
-    )
-    if ratio < _STEADY and may_be_pmf and 0 < mean.min() == mean.max() < _LARGEST_PMF:
-        return mean, mean * ratio, _binomial(float(mean[0]), ratio)
-    return mean, variance, None
-
-
-@kernel
-def _moments(
-    level: float,
-    error: float,
-    drift: float,
-    noise: float,
-    exposure: Array,
-    turn: int,
-    to_store: int,
-    in_all: int,
-) -> tuple[Array, Array, float]:
-    """Means and variances, cut off where they stop changing; and their ratio over both lead times."""
-    reach, level = len(exposure) - turn, max(level, _LEAST_MEAN)
-    soon = later = 0.0
-    for period in range(len(exposure)):
-        soon += exposure[period] / min(in_all, reach) if period < min(in_all, reach) else 0.0
-        later += exposure[period] if period >= reach else 0.0
-    near = noise + soon * to_store * (error + drift * to_store / 3) / level
-    whole = noise + soon * in_all * (error + drift * in_all / 3) / level
-    far = (whole * in_all - near * to_store) / (in_all - to_store)
-    # Rounding lets the solver reuse its answers, and moves a level by less than a tenth of a deviation.
-    step = 2.0 ** np.floor(np.log2(min(0.1 * np.sqrt(whole * level / in_all), 0.04 * level)))
-    level = np.rint(level / step) * step
-    near, far = _rounded_ratio(near), _rounded_ratio(far)
-    means, variances, last = np.zeros(reach + 1), np.zeros(reach + 1), 0
+    reach, to_store, in_all = len(shape) - horizon.turn, horizon.to_store, horizon.in_all
+    own, soon, later = np.empty(reach + 1), _mean(shape[: min(in_all, reach)]), _mean(shape[reach:])
+    length = reach + 1
     for period in range(reach + 1):
-        means[period] = min(level * (exposure[period] if period < reach else later / turn), _MOST)
-        variances[period] = min(means[period] * (near if period < to_store else far), _MOST)
-        if period and (means[period] != means[period - 1] or variances[period] != variances[period - 1]):
-            last = period
-    return means[: last + 1], variances[: last + 1], whole
+        own[period] = shape[period] if period < reach else later
+    means, variances = np.empty((len(levels), length)), np.empty((len(levels), length))
+    for index in range(len(levels)):
+        level, mean = levels[index], max(levels[index].mean, _LEAST_MEAN)
+        near, whole = ratio_over(level, soon, to_store), ratio_over(level, soon, in_all)
+        far = (whole * in_all - near * to_store) / (in_all - to_store)
+        if len(levels) <= 2:
+            # Rounding lets the solver reuse its answers, and moves a level by under a tenth of a deviation.
+            step = 2.0 ** np.floor(np.log2(min(0.1 * np.sqrt(whole * mean / in_all), 0.04 * mean)))
+            mean, near, far = np.rint(mean / step) * step, _rounded_ratio(near), _rounded_ratio(far)
+        for period in range(length):
+            means[index, period] = min(mean * own[period], _MOST)
+            ratio = max(near if period < to_store else far, 1.0)
+            variances[index, period] = min(means[index, period] * ratio, _MOST)
+    while length > 1 and _is_repeated(means, length - 1) and _is_repeated(variances, length - 1):
+        length -= 1
+    return means[:, :length].copy(), variances[:, :length].copy()
+
+
+@leaf
+def _is_repeated(values: Array, column: int) -> bool:
+    row = 0
+    while row < len(values) and values[row, column] == values[row, column - 1]:
+        row += 1
+    return row == len(values)
+
+
+@leaf
+def ratio_over(level: Level, shape: float, periods: int) -> float:
+    """Variance over mean, of the error in the sum of so many periods."""
+    unknown = level.error + level.drift * periods / 3
+    return level.noise + shape * periods * unknown / max(level.mean, _LEAST_MEAN)
+
+
+@leaf
+def _mean(values: Array) -> float:
+    total = 0.0
+    for value in values:
+        total += value
+    return total / len(values)
 
 
 @leaf
@@ -78,10 +84,15 @@ def _rounded_ratio(ratio: float) -> float:
     return 2.0 ** (np.rint(8 * np.log2(max(ratio, 1.0))) / 8)
 
 
-def _binomial(mean: float, ratio: float) -> list[float]:
-    """The binomial law of this mean whose variance-to-mean ratio is nearest to `ratio`, and not below it."""
-    trials = math.ceil(mean / (1 - max(round(ratio, 1), 0.1)))
-    chance, units = mean / trials, np.arange(trials)
+def binomial(means: Array, ratio: float) -> list[float] | None:
+    """For demand that is steadier than Poisson, and alike in all periods.
+
+    It is the binomial law whose variance-to-mean ratio is nearest to `ratio`, and not below it.
+    """
+    if ratio >= _STEADY or not 0 < means.min() == means.max() < _LARGEST_PMF:
+        return None
+    trials = math.ceil(means[0] / (1 - max(round(ratio, 1), 0.1)))
+    chance, units = means[0] / trials, np.arange(trials)
     logs = np.cumsum(np.log((trials - units) / (units + 1) * chance / (1 - chance)))
     logs = np.concatenate(([0.0], logs))
     pmf = np.exp(logs - logs.max())

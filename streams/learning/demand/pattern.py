@@ -1,12 +1,14 @@
 """Patterns that repeat, such as the weekdays, and the slots in them when the store is closed.
 
-`slots` names each period's slot, of `count`. One turn of the cycle is `turn` periods.
+`slots` names each period's slot, of `count`. One turn of the cycle is `turn` periods. `shape` is each
+period's demand in ordinary periods, and runs on past the history. Patterns scale it and the exposures alike.
 """
 
 import numpy as np
 
 from streams.arrays import Array, Float, Row, Table, zeros
-from streams.jit import kernel, leaf
+from streams.jit import inner, leaf
+from streams.learning.demand.evidence import Evidence
 
 PATTERN_MEMORY = 0.97  # per turn
 CLOSED_SURPRISE = 7.0  # a slot is closed if its run of zeros has a chance below exp(-this)
@@ -28,21 +30,22 @@ class Sums(Row):
 _SUMS = Sums.DTYPE
 
 
-@kernel
-def clear_closed(units: Array, exposure: Array, slots: Array, count: int, turn: int) -> None:
-    """Clears the exposure of a slot from when it stopped selling, or until it began, while others sold."""
+@inner
+def clear_closed(seen: Evidence, shape: Array, slots: Array, count: int, turn: int) -> None:
+    """Clears a slot from when it stopped selling, or until it began, while others sold."""
+    units, exposure = seen.units, seen.exposure
     quiet, opening = np.zeros(count), np.zeros(count)  # the surprise of the last and the first run of zeros
     first_sale, last_sale, judged = np.zeros(count), np.zeros(count), np.zeros(count)  # periods, plus 1
     ever = np.zeros(count)
     for period in range(len(units)):
         ever[slots[period]] += units[period]
     for end in range(len(units) % turn, len(units) + 1, turn):
-        start, selling, seen = max(end - turn, 0), 0, 0
+        start, selling, offered = max(end - turn, 0), 0, 0
         for period in range(start, end):
             selling += units[period] > 0
-            seen += exposure[period] > 0 and ever[slots[period]] > 0
+            offered += exposure[period] > 0 and ever[slots[period]] > 0
         # A turn that was mostly silent tells of a gap in supply, not of opening hours.
-        surprise = -np.log(1 - selling / (seen + 0.5)) if 4 * selling > seen else 0.0
+        surprise = -np.log(1 - selling / (offered + 0.5)) if 4 * selling > offered else 0.0
         for period in range(start, end):
             slot = slots[period]
             if units[period] > 0:
@@ -52,21 +55,21 @@ def clear_closed(units: Array, exposure: Array, slots: Array, count: int, turn: 
             elif exposure[period] > 0 and judged[slot] <= start:
                 quiet[slot] += surprise
                 judged[slot] = period + 1
-    for period in range(len(exposure)):
+    for period in range(len(shape)):
         slot = slots[period]
         stopped = quiet[slot] > CLOSED_SURPRISE and period >= last_sale[slot]
         if stopped or (opening[slot] > CLOSED_SURPRISE and period + 1 < first_sale[slot]):
-            exposure[period] = 0
+            _scale(seen, shape, period, 0.0)
 
 
-@kernel
-def apply_pattern(units: Array, exposure: Array, slots: Array, count: int, turn: int, caution: float) -> None:
-    """Scales each exposure by its slot's share of sales, drawn towards 1 as far as chance explains it.
+@inner
+def apply_pattern(seen: Evidence, shape: Array, slots: Array, count: int, turn: int, caution: float) -> None:
+    """Scales each period by its slot's share of sales, drawn towards 1 as far as chance explains it.
 
     A slot is half believed once it has seen `caution` sales, or more if the slots hardly differ.
     """
     sums: Table[Sums] = zeros(count, _SUMS)
-    cells, turns, thinning = _sum_turns(units, exposure, slots, turn, sums)
+    cells, turns, thinning = _sum_turns(seen.units, seen.exposure, slots, turn, sums)
     between = within = due = used = 0.0
     for slot in range(count):
         own = sums[slot]
@@ -87,8 +90,22 @@ def apply_pattern(units: Array, exposure: Array, slots: Array, count: int, turn:
     for slot in range(count):
         factors[slot] = (sums[slot].sold + prior) / (sums[slot].due + prior)
         total += factors[slot] * sums[slot].due
-    for period in range(len(exposure)):
-        exposure[period] *= factors[slots[period]] * due / total
+    for slot in range(count):
+        factors[slot] *= due / total
+    apply_factors(seen, shape, slots, factors)
+
+
+@leaf
+def apply_factors(seen: Evidence, shape: Array, slots: Array, factors: Array) -> None:
+    for period in range(len(shape)):
+        _scale(seen, shape, period, factors[slots[period]])
+
+
+@leaf
+def _scale(seen: Evidence, shape: Array, period: int, factor: float) -> None:
+    shape[period] *= factor
+    if period < len(seen.exposure):
+        seen.exposure[period] *= factor
 
 
 @leaf

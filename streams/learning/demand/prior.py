@@ -1,31 +1,60 @@
 """What the chain file leads one to expect of a product's demand."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from schemas.products import Demand, Product
-from streams.arrays import Array
+from streams.arrays import Array, Table
 from streams.learning.demand.calendar import Timeline
-from streams.ledger.rows import HISTORY
+from streams.learning.demand.product import Stated
+from streams.ledger.rows import HISTORY, StoreHistory
+
+
+class Written(NamedTuple):
+    """A product's `demand` in its stores."""
+
+    demands: tuple[Demand | None, ...]
+    chosen: tuple[int, ...]  # by store: which of them is its own
+
+
+class Moments(NamedTuple):
+    stated: Table[Stated]  # by store
+    listed: Array  # by period from 0: the mean of all stores together; empty if it never changes
 
 
 class Prior(NamedTuple):
-    mean: float  # of an ordinary period; 0 if the file says nothing
-    dispersion: float  # variance over mean; 0 if the file says nothing
-    exposure: Array  # each period of the timeline, in ordinary periods; the caller may change it
+    shape: Array  # each period of the timeline, in ordinary periods; the caller may change it
+    counts: Array  # the same for the past periods, with 0 for those that are not to be learned from
+    seasonal: bool  # the file leaves its course over the year to be learned
+    planned: Array | None  # by past period: a planner's forecast, or NaN
 
 
-def prior_of(product: Product, sold: Array, timeline: Timeline) -> Prior:
-    mean, dispersion = _moments(product.demand) if product.demand else (0.0, 0.0)
-    listed = product.demand and product.demand.mean
-    if listed and len(listed) > 1 and mean > 0:
-        exposure = _shape(np.array(listed) / mean, sold / mean, timeline)
-    else:
-        exposure = np.ones(len(timeline.periods))
-    if product.forecast:
-        _allow_for_plans(exposure[:HISTORY], timeline.past_values(product.forecast), sold, mean)
-    return Prior(mean, dispersion, exposure)
+@lru_cache(maxsize=16_384)
+def moments_of(written: Written) -> Moments:
+    chosen = np.array(written.chosen)
+    stated = np.array([_moments(each) if each else (0.0, 0.0) for each in written.demands], Stated.DTYPE)
+    lists = [
+        each.mean if each and each.mean else (mean,)
+        for each, mean in zip(written.demands, stated["mean"], strict=True)
+    ]
+    listed = np.zeros(max(map(len, lists)))
+    for means, stores in zip(lists, np.bincount(chosen, minlength=len(lists)), strict=True):
+        listed += stores * np.take(means, np.arange(len(listed)), mode="clip")
+    return Moments(stated[chosen], listed if np.ptp(listed) else listed[:0])
+
+
+def prior_of(product: Product, moments: Moments, history: Table[StoreHistory], timeline: Timeline) -> Prior:
+    if not (len(moments.listed) or product.forecast):
+        return Prior(timeline.flat.copy(), timeline.flat[:HISTORY], True, None)
+    sold, mean = history["sold"].sum(axis=0), moments.stated["mean"].sum()
+    shape = (
+        _shape(moments.listed / mean, sold / mean, timeline) if len(moments.listed) else timeline.flat.copy()
+    )
+    counts, planned = shape[:HISTORY].copy(), timeline.past_values(product.forecast)
+    follows_plans = _allow_for_plans(counts, planned, sold, mean)
+    return Prior(shape, counts, not (len(moments.listed) or follows_plans), planned)
 
 
 def _moments(demand: Demand) -> tuple[float, float]:
@@ -52,12 +81,15 @@ def _shape(listed: Array, sold: Array, timeline: Timeline) -> Array:
     return shape
 
 
-def _allow_for_plans(exposure: Array, planned: Array, sold: Array, mean: float) -> None:
+def _allow_for_plans(counts: Array, planned: Array, sold: Array, mean: float) -> bool:
     """A promotion says nothing about ordinary periods, so it is left out.
 
     But where a planner forecasts most periods, the errors of that forecast are the spread to be learned.
+    Gives whether that is so.
     """
     has_plan, selling = ~np.isnan(planned), sold > 0
-    exposure[has_plan] = 0
+    counts[has_plan] = 0
     if 3 * (has_plan & selling).sum() > 2 * selling.sum() and (positive := planned[planned > 0]).size:
-        exposure[has_plan] = planned[has_plan] / (mean or np.median(positive))
+        counts[has_plan] = planned[has_plan] / (mean or np.median(positive))
+        return True
+    return False

@@ -9,7 +9,8 @@ import numpy as np
 from schemas.calendar import DAY, MICROSECOND
 from schemas.chain import Chain
 from streams.arrays import Array, Table, joined
-from streams.learning.demand.forecast import Forecast, Past, forecast
+from streams.learning.demand.forecast import Forecast, Forecaster, Past
+from streams.learning.lanes.pool import TallyPool
 from streams.learning.shelf import pooling
 from streams.learning.shelf.follow import Settings, Shared, follow_shelves
 from streams.learning.shelf.marks import mark_periods
@@ -38,11 +39,13 @@ class Estimates(NamedTuple):
 
 class Estimator:
     def __init__(
-        self, chain: Chain, cutoffs: Cutoffs, first_period: int, delays: Array, cells: Array
+        self, chain: Chain, cutoffs: Cutoffs, first_period: int, delays: Array, pool: TallyPool
     ) -> None:
-        """`delays` are those of SalesReports, and `cells` the shelves' part of the tally."""
+        """`delays` are those of SalesReports."""
+        cells = pool.of_group(pooling.GROUP)
         self._chain, self._cutoffs, places = chain, cutoffs, len(delays)
         self._window = window = cutoffs.period - cutoffs.was_open_from + 1
+        self._forecaster = Forecaster(chain, cutoffs.period, window, pool)
         stores, settings = pooling.store_beliefs(cells, places), Settings.table(1)[0]
         settings.period, settings.open_from, settings.learn = (
             cutoffs.period,
@@ -84,11 +87,9 @@ class Estimator:
             mark_periods(
                 past.history, periods, shelves, shared.stores, self._unreported, period, stated, backlog
             )
-        forecasts = forecast(chain, period, [each.past for each in products], self._window)
         estimates: list[Estimates] = []
-        again = []
-        for (past, periods, shelves), demand, backlog in zip(products, forecasts, backlogs, strict=True):
-            found = ShelfEstimate.table(len(shelves))
+        for (past, periods, shelves), backlog in zip(products, backlogs, strict=True):
+            demand, found = self._forecaster.forecast(past), ShelfEstimate.table(len(shelves))
             changed = follow_shelves(
                 shelves,
                 periods,
@@ -101,16 +102,12 @@ class Estimator:
                 found,
             )
             if changed > _WORTH_A_FORECAST * len(shelves) ** 0.5 and chain.policy.learn:
-                again.append(len(estimates))
+                demand = self._forecaster.forecast(past, again=True)
             estimates.append(Estimates(demand, found))
-        if again:
-            forecasts = forecast(chain, period, [products[index].past for index in again], self._window)
-            for index, demand in zip(again, forecasts, strict=True):
-                estimates[index] = estimates[index]._replace(forecast=demand)
         return estimates
 
     def cells(self) -> tuple[Array, Array]:
-        """What the shelves have added to the tally: for good, and for as long as their periods are open."""
+        """What has been added to the tally: for good, and for as long as their periods are open."""
         shared, cutoffs = self._shared, self._cutoffs
         swept = np.array([bool(each.inside) for each in self._chain.installations])
         tags = shared.tag_sums[: len(swept)] * swept[:, None, None]
@@ -120,7 +117,7 @@ class Estimator:
             for column in columns
         )
         final = pooling.cells_of(shared.final_sums, pooling.stretch_of(cutoffs.open_from))
-        return final, joined(
+        return joined(final, self._forecaster.cells()), joined(
             pooling.cells_of(shared.open_sums, pooling.stretch_of(cutoffs.period)), *by_period
         )
 
