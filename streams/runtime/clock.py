@@ -11,7 +11,6 @@ from streams.runtime.backend import Backend
 
 logger = logging.getLogger(__name__)
 
-MOST_OLD_PERIODS = 400  # a new log that starts further back than this skips to the present
 MOST_PERIODS_AT_ONCE = 10_000  # for `close`: decisions are final, so a mistyped year must not go through
 _CATCH_UP = timedelta(seconds=5)  # after a start, for readers to send what they held back
 _NAP = 1.0  # seconds; a long sleep would miss a clock that is set or a machine that was suspended
@@ -27,20 +26,11 @@ def due_at(calendar: Calendar, period: int) -> int:
 
 
 def first_period(calendar: Calendar, instant: int) -> int:
-    """The first period that a new log decides."""
-    current = calendar.period_at(instant) if calendar.clock == "wall" else 0
-    if current > MOST_OLD_PERIODS:
-        logger.warning(
-            "calendar.start is %d periods ago, so decisions begin with period %d", current, current
-        )
-        return current
-    if current > 0:
-        logger.warning(
-            "periods 0 to %d have already started and are decided now; to load their events first, "
-            'set calendar.clock = "manual"',
-            current,
-        )
-    return 0
+    """The first period that a new log decides. Nobody could act on earlier ones, yet they would be booked."""
+    current = max(calendar.period_at(instant), 0) if calendar.clock == "wall" else 0
+    if current:
+        logger.info("calendar.start is %d periods ago, so decisions begin with period %d", current, current)
+    return current
 
 
 def check_closable(calendar: Calendar, through: int, last_decided: int | None, instant: int) -> None:

@@ -26,7 +26,7 @@ def test_positions_and_lapses_are_what_the_events_so_far_give_in_time_order(subj
             decision, expected = books.decisions[product, period], plain.position()
             assert decision.position.model_dump(include=set(expected)) == expected, (product, period)
             # An alert gives the growth since the last decision, so a lapse that is undone offsets a new one.
-            alerts = {each.kind: each.units for each in decision.alerts}
+            alerts = {each.kind: each.units for each in decision.alerts if each.kind.startswith("lapsed")}
             assert alerts == plain.lapsed() - lapsed[product], (product, period)
             lapsed[product] = plain.lapsed()
             if follow == "assumed":

@@ -58,7 +58,7 @@ def test_skipping_the_plants_portal_still_leaves_main():
 
 
 def test_an_order_lapses_with_one_alert_after_twice_the_longest_lead_time():
-    books = told(confirm(0.1, 0, order=10), receipt(2.5, "plant", 4))
+    books = told(count(-1, "store", 0), confirm(0.1, 0, order=10), receipt(3.5, "plant", 4))
     assert books.at(8)["on_order"] == 6
     assert books.at(9) == {"plant": 4}
     alerts = [(period, each.kind, each.units) for period in range(30) for each in books.decide(period).alerts]

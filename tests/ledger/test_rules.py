@@ -39,7 +39,7 @@ def test_a_debugger_stops_where_a_tag_goes_missing(tmp_path):
         "told(read(0.1, 'store', 1), read(0.2, 'store', 2), count(0.5, 'store', 1)).decide(1)\n"
     )
     lines = (RULES / "counts.py").read_text().splitlines()
-    line = next(number for number, text in enumerate(lines, 1) if "change(tag, NOT_COUNTED)" in text)
+    line = max(number for number, text in enumerate(lines, 1) if "change(tag, NOT_COUNTED)" in text)
     done = subprocess.run(
         [sys.executable, "-m", "pdb", story],
         input=f"break {RULES / 'counts.py'}:{line}\ncontinue\np tag\np book.places[place]\nquit\n",

@@ -38,7 +38,7 @@ def test_periods_close_after_the_grace_with_nothing_arriving_and_an_outage_is_ma
         assert service.metric("slapship_last_period_decided") >= missed
         assert service.metric("slapship_next_decision_timestamp_seconds") > start.timestamp() + 0.2 * missed
     assert after[: len(before)] == before
-    assert [each["period"] for each in after[::2]] == [*range(len(after) // 2)]
+    assert [each["period"] - after[0]["period"] for each in after[::2]] == [*range(len(after) // 2)]
     assert after[-2]["position"]["installations"]["store"] == 1
 
 
@@ -48,13 +48,13 @@ def test_a_period_that_has_not_started_cannot_be_closed(tmp_path, data):
         refusal = service.request("/v1/close", {"through": 2})
         assert refusal.status == 409 and 'clock = "manual"' in refusal.json()["detail"]
         service.close(1)  # though its grace has not passed
-        assert periods(service) == [0, 1]
+        assert periods(service) == [1]
 
 
-def test_a_calendar_from_long_ago_begins_at_the_present(tmp_path, data):
-    calendar = wall_clock(period=1000, grace=0, started_ago=1_000_500)
+def test_a_new_service_books_no_decision_for_periods_that_are_over(tmp_path, data):
+    calendar = wall_clock(period=1000, grace=0, started_ago=81_500)
     with Embedded(write_chain(tmp_path, calendar=calendar), data) as service:
-        assert eventually(lambda: periods(service)) == [1000]
+        assert eventually(lambda: periods(service)) == [81]
 
 
 def test_reader_health_shows_silence_and_wrong_clocks(tmp_path, data):

@@ -5,11 +5,14 @@ import io
 import json
 import lzma
 import subprocess
+import tomllib
 from dataclasses import asdict, dataclass, field
 from datetime import timedelta
 from pathlib import Path
 
-from tests.support.books import START
+import tomli_w
+
+from tests.support.books import START, count
 from tests.support.machine import SLAPSHIP
 
 HERE = Path(__file__).parent
@@ -74,13 +77,31 @@ class History:
             service.post(period.events)
             service.close(number)
 
-    def replay(self, folder, program=SLAPSHIP):
+    def replay(self, folder, program=SLAPSHIP, learn=True):
         last = len(self.periods) - 1
         feed = folder / "events.jsonl"
         feed.write_text("".join(f"{json.dumps(each)}\n" for period in self.periods for each in period.events))
         chain_file = self.write_chain(folder / "chain.toml", last)
+        if not learn:
+            _stop_learning(chain_file, feed)
         command = [*program, "replay", chain_file, feed, "--json", "--until", start_of(last)]
         return subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout.splitlines()
+
+
+def _stop_learning(chain_file, feed):
+    """Every product then needs a demand, and gets an opening count."""
+    chain = tomllib.loads(chain_file.read_text())
+    chain["policy"]["learn"] = False
+    chain["products"] = [{"demand": 4} | each for each in chain["products"]]
+    chain_file.write_text(tomli_w.dumps(chain))
+    counts = (count(-0.001, "store", 7, each["id"]) for each in chain["products"])
+    feed.write_text("".join(f"{json.dumps(each)}\n" for each in counts) + feed.read_text())
+
+
+def figures(decisions):
+    """What rests on the rules and the solver alone."""
+    kept = ("product", "period", "ship", "order", "ship_up_to", "order_up_to", "position")
+    return [{key: decision[key] for key in kept} for decision in map(json.loads, decisions)]
 
 
 def start_of(period):

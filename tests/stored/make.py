@@ -13,7 +13,7 @@ from pathlib import Path
 
 from tests.stored import surface, topics
 from tests.stored.chains import CHAINS, KILLED_AT, KILLED_HISTORY, PERIODS
-from tests.stored.history import HERE, History, Period, published, save, shown, start_of
+from tests.stored.history import HERE, History, Period, figures, published, save, shown, start_of
 from tests.stored.world import World, last_confirms
 from tests.support import kafka_client
 from tests.support.kafka import broker_address, kafka_environment
@@ -100,6 +100,11 @@ def _play_with_restart(history, service, chain_file, until):
     history.play(service.start(), chain_file, RESTARTED_AT, until)
 
 
+def make_unlearned(path, program, scratch):
+    history = History.load(path.with_name(path.name.replace("unlearned", "history")))
+    save(path, figures(history.replay(scratch, program, learn=False)))
+
+
 def make_surface(path, program, scratch):
     lines = [
         *surface.commands(program),
@@ -112,6 +117,7 @@ def make_surface(path, program, scratch):
 
 
 MAKERS = {f"history-{name}.json.xz": make_history for name in CHAINS} | {
+    **{f"unlearned-{name}.json.xz": make_unlearned for name in CHAINS},
     "folder.tar.xz": make_folder,
     "topics.json.xz": make_topics,
     "surface.txt": make_surface,

@@ -12,7 +12,8 @@ from streams.arrays import Array, Table, joined
 from streams.learning.demand.forecast import Forecast, Forecaster, Past
 from streams.learning.lanes.pool import TallyPool
 from streams.learning.shelf import pooling
-from streams.learning.shelf.follow import Settings, Shared, follow_shelves
+from streams.learning.shelf.follow import Moment, Settings, Shared, follow_shelves
+from streams.learning.shelf.gap import Gap
 from streams.learning.shelf.marks import mark_periods
 from streams.learning.shelf.reporting import find_unreported
 from streams.learning.shelf.rows import Shelf, ShelfEstimate
@@ -59,10 +60,16 @@ class Estimator:
             _turn(chain),
             stores,
         )
-        sums = np.zeros((2, places, pooling.OUTCOMES), np.int64)
-        coverage = pooling.coverage(cells, places, cutoffs.period, window)
         self._shared = Shared(
-            settings, stores, coverage, sums[0], sums[1], np.zeros((places, window, 2), np.int64)
+            settings=settings,
+            stores=stores,
+            coverage=pooling.coverage(cells, places, cutoffs.period, window),
+            final_sums=np.zeros((places, pooling.OUTCOMES), np.int64),
+            open_sums=np.zeros((places, pooling.OUTCOMES), np.int64),
+            tag_sums=np.zeros((places, window, 2), np.int64),
+            shelf=Shelf.table(1),
+            gap=Gap.table(1)[0],
+            now=Moment.table(1)[0],
         )
 
     def shelves(self, old: Table[Shelf] | None, places: Array) -> Table[Shelf]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streams.arrays import Array, Flag, Float, Int64, Row, Table, empty, zeros
+from streams.arrays import Array, Flag, Float, Int64, Row, Table
 from streams.jit import inner, int64, kernel, leaf
 from streams.learning.shelf import gap as gaps
 from streams.learning.shelf import pooling, rows
@@ -28,25 +28,12 @@ _WAITS_FOR = 90  # periods after its own backlog in which a shelf's customers ar
 _A_ROUND = 0.5  # the share of the tags to be expected that must be found; less is a sweep of some part
 _NO_LIMIT = 2**60
 
-_GAP, _SHELF = Gap.DTYPE, Shelf.DTYPE
-
 
 class Settings(Row):
     period: Int64  # to be decided
     open_from: Int64
     learn: Flag
     backlog: Flag
-
-
-class Shared(NamedTuple):
-    """Among all products of a close. Arrays are by place first."""
-
-    settings: Settings
-    stores: Table[StoreBelief]
-    coverage: Array  # and by period
-    final_sums: Array  # and by outcome
-    open_sums: Array
-    tag_sums: Array  # and by period, then FOUND and TAGGED
 
 
 class Moment(Row):
@@ -61,6 +48,21 @@ class Moment(Row):
     coverage: Float
 
 
+class Shared(NamedTuple):
+    """Among all products of a close. Arrays are by place first."""
+
+    settings: Settings
+    stores: Table[StoreBelief]
+    coverage: Array  # and by period
+    final_sums: Array  # and by outcome
+    open_sums: Array
+    tag_sums: Array  # and by period, then FOUND and TAGGED
+    # Room to work in. A row does not keep its array alive in compiled code, so a kernel cannot make these.
+    shelf: Table[Shelf]
+    gap: Gap
+    now: Moment
+
+
 class Step(NamedTuple):
     shelf: Shelf
     gap: Gap
@@ -69,9 +71,6 @@ class Step(NamedTuple):
     store: StoreBelief
     settings: Settings
     sums: Array  # by outcome
-
-
-_MOMENT = Moment.DTYPE
 
 
 @kernel
@@ -90,7 +89,7 @@ def follow_shelves(
 
     Gives by how much it has changed the histories' chances of having sold out, in all.
     """
-    working, gap, now = empty(1, _SHELF), zeros(1, _GAP)[0], zeros(1, _MOMENT)[0]
+    working, gap, now = shared.shelf, shared.gap, shared.now
     window, settings, changed = periods.shape[1], shared.settings, 0.0
     settings.backlog, sold_out = backlog, np.empty(window)
     for index in range(len(shelves)):
@@ -133,9 +132,10 @@ def _begin(step: Step, history: StoreHistory) -> None:
         has_sold |= history.sold[period] > 0
     gaps.make_sure(step.gap, 0)
     shelf.waited_in = NEVER
-    if not (seen.known or seen.supplied) or (has_sold and seen.stock < 0 and step.settings.learn):
-        shelf.doubts |= rows.UNCOUNTED
-    if has_sold and (shelf.doubts & rows.UNCOUNTED or (seen.stock < 0 and not seen.known)):
+    unbooked = not (seen.known or seen.supplied) or (
+        seen.stock < 0 and (step.settings.learn or not seen.known)
+    )
+    if has_sold and unbooked:
         shelf.doubts |= rows.UNCOUNTED
         gaps.make_even(step.gap, seen.stock - int64(_UNKNOWN_STOCK * step.now.usual) - 1, seen.stock)
 
@@ -238,6 +238,8 @@ def _apply_sales(step: Step) -> float:
             gaps.make_even(gap, books - int64(now.usual) - 1, books)
     odds = sell_out_odds(max(now.sold, 0), now.usual, now.noise) if gap.cells > 1 or gap.ended[0] else 1.0
     sold_out = weigh_sales(gap, now.sold, odds, books, shelf.empty_at)
+    if sold_out > 0.9:  # as good as a count
+        shelf.doubts &= 255 - rows.UNCOUNTED
     if sold_out > 0.5 or books < shelf.empty_at or gaps.cell_of(gap, shelf.empty_at) >= gap.cells:
         shelf.empty_at = books if sold_out > 0.5 or now.sold <= 0 else _NO_LIMIT
     return sold_out
@@ -339,6 +341,8 @@ def _describe(step: Step, history: StoreHistory, estimate: ShelfEstimate) -> Non
 def _passing_doubts(step: Step, history: StoreHistory, estimate: ShelfEstimate) -> int:
     """One that was raised stays until it has clearly passed, so that it raises one alert."""
     alerted, doubts = step.shelf.alerted, 0
+    if not (step.seen.known or step.seen.supplied):  # with no sales before, it is taken to have started empty
+        doubts |= rows.UNCOUNTED
     if estimate.unreported_periods:
         doubts |= rows.SALES_LATE | rows.SALES_STOPPED * step.store.stopped
     empty = estimate.chances[0] if estimate.lowest <= 0 and not step.shelf.waits else 0.0
