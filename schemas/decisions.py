@@ -54,7 +54,7 @@ class Arrival(Message):
     )
 
 
-class Reason(Message):
+class Cause(Message):
     """Why an estimate differs from the books."""
 
     kind: str = Field(description="Such as `sales_late`, `stock_lost`, `uncounted` or `short_delivery`.")
@@ -70,7 +70,7 @@ class Estimate(Message):
     downstream: int = Field(description="As in the position, less what is not expected to arrive.")
     total: int
     cost: float = Field(description="What the doubt about the shelf costs in a period; a count would end it.")
-    reasons: tuple[Reason, ...] = ()
+    reasons: tuple[Cause, ...] = ()
 
 
 def _is_none(value: object) -> bool:

@@ -20,7 +20,7 @@ from streams.ledger.rules.commitments import CONFIRMABLE, extended
 from streams.ledger.rules.cross_reads import lookback, overrule_cross_reads
 from streams.ledger.rules.forgetting import forget_tags
 from streams.ledger.rules.sales import shift_history
-from streams.ledger.rules.short_deliveries import missing_share
+from streams.ledger.rules.short_deliveries import judge_stage
 from streams.ledger.rules.tag_states import UNKNOWN
 from streams.ledger.rules.time_order import Events, apply_periods
 
@@ -80,7 +80,8 @@ def close_book(
     apply_periods(copy, events, cutoffs.open_from, cutoffs.period)
     for lane in range(len(book.lanes) if book.params.chain.learn else 0):
         for stage in STAGES:
-            book.lanes[lane].missing[stage] = missing_share(copy, lane, stage)
+            totals = book.lanes[lane]
+            totals.missing[stage], totals.usual_lead_time[stage] = judge_stage(copy, lane, stage)
 
     recent = lookback(entries[:read], cutoffs.final_until - book.params.chain.cross_read_window)
     return ClosedBook(final_tags, commitments, recent, account, shipments(copy, cutoffs.period))

@@ -171,9 +171,9 @@ class LaneTotals(Row):
     untagged: Int64  # likewise
     oldest_open: Int64  # no commitment is open before this period
     has_receipts: Flag  # receipts tell of arrivals past its last portal
-    missing: Annotated[
-        Array, "<f4", (2,)
-    ]  # by stage: the share that has lately not come, as of the last close
+    # By stage, as of the last close; see rule 11.
+    missing: Annotated[Array, "<f4", (2,)]  # the share that has lately not come
+    usual_lead_time: Annotated[Array, "<i2", (2,)]  # or 0
 
 
 class StoreTotals(Row):

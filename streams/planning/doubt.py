@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from schemas.decisions import Alert, Estimate, Position, Reason
+from schemas.decisions import Alert, Cause, Estimate, Position
 from streams.arrays import Table
 from streams.learning.shelf import rows
 from streams.learning.shelf.rows import ShelfEstimate
@@ -86,14 +86,12 @@ class Doubt(NamedTuple):
     def estimate(self, position: Position, names: Sequence[str], cost: float) -> Estimate:
         downstream, total = self.echelons(position)
         low, high = self._range()
-        reasons = [Reason(kind=kind, message=message) for kind, message, *_ in self._worded("doubts", names)]
+        reasons = [Cause(kind=kind, message=message) for kind, message, *_ in self._worded("doubts", names)]
         for share, what in ((self.supply_share, "ordered"), (self.distribution_share, "shipped")):
             if share < 1:
-                reasons.append(
-                    Reason(kind="short_delivery", message=f"{share:.0%} of what is {what} arrives")
-                )
+                reasons.append(Cause(kind="short_delivery", message=f"{share:.0%} of what is {what} arrives"))
         if not reasons:
-            reasons.append(Reason(kind="unchecked", message="some may have been lost since the last count"))
+            reasons.append(Cause(kind="unchecked", message="some may have been lost since the last count"))
         return Estimate(
             store=round(float(self.shelves["mean"].sum()), 1),
             low=low,

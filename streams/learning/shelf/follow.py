@@ -22,7 +22,7 @@ _STORE_WORTH = 150.0  # units of demand that the store's rate of loss counts as,
 _MEMORY = 0.997  # of that, for each period
 _UNKNOWN_STOCK = 6.0  # periods of demand that a shelf which nobody counted may hold
 _BELIEVED = (
-    4.0  # periods of overdue sales that are taken off a shelf; after those, they may really have ended
+    5.0  # periods of overdue sales that are taken off a shelf; after those, they may really have ended
 )
 _WAITS_FOR = 90  # periods after its own backlog in which a shelf's customers are taken to wait
 _A_ROUND = 0.5  # the share of the tags to be expected that must be found; less is a sweep of some part
@@ -97,6 +97,9 @@ def follow_shelves(
         shelf, history, estimate, place = working[0], histories[index], estimates[index], shelves[index].place
         gaps.load(gap, shelf)
         sold_out[:] = np.nan
+        if shelf.since > settings.period - window + 1:  # sales may be missing from before it went live
+            unreported = min(shared.stores[place].unreported, window - 2)
+            shelf.since = min(shelf.since, settings.period - unreported)
         for column in range(window):
             seen, ago = periods[index, column], window - column
             now.period, now.sold, now.marks = settings.period - ago, history.sold[-ago], history.marks[-ago]

@@ -1,6 +1,6 @@
-"""Rule 11: on a lane whose deliveries keep coming short, the rest of a delivery lapses at once.
+"""Rule 11: the rest of a delivery lapses on a lane that keeps coming short, or else joins the next one.
 
-Otherwise the next delivery would be taken for that rest, and loss would pass for an ever longer lead time.
+Otherwise each delivery would first be taken for the rest of the last, and seem to come ever later.
 """
 
 import numpy as np
@@ -10,13 +10,19 @@ from streams.arrays import Array
 from streams.jit import inner, int64, leaf
 from streams.ledger import tally
 from streams.ledger.book import Book, parent_of
-from streams.ledger.rows import UNSEEN, Commitment
+from streams.ledger.rows import STAGES, UNSEEN, Commitment
 from streams.ledger.rules.commitments import index_of
 from streams.ledger.rules.stock import add_units, untagged_at
 
 _WINDOWS = 72, 48, 24, 12  # periods; the longest that shows a steady loss gives its share
-_LEAST_SHARE, _MOST_SHARE = 0.015, 0.5  # any more is a hold-up
+_LEAST_SHARE, _HOLD_UP = 0.015, 0.6
+_MOST_SHARE = 0.35  # a supplier that sends still less is rationing, and a larger order would not help
 _LEAST_UNITS = 3
+_PUNCTUAL, _ENOUGH_PERIODS = (
+    0.4,
+    5,
+)  # what ends is that much more like what began at one lag than at any other
+_ODD_UNITS = 2  # that may lapse with no delivery, as a slow mover's whole order goes missing
 
 
 @leaf
@@ -26,63 +32,81 @@ def _waiting(commitment: Commitment, stage: int) -> int:
 
 @leaf
 def close_short(book: Book, lane: int) -> None:
-    """At a period's end. The oldest goods that are waited for have come short if most of them are here."""
+    """At a period's end. More than has just come is a hold-up, and stays as it is."""
     totals, now = book.lanes[lane], index_of(book, book.clock.period)
-    for stage in range(len(totals.missing)):
-        if not (totals.missing[stage] and book.commitments[now, lane].ended[stage]):
+    for stage in STAGES:
+        if not totals.usual_lead_time[stage]:
             continue
-        index = 0
-        while index < now and not _waiting(book.commitments[index, lane], stage):
-            index += 1
-        commitment = book.commitments[index, lane]
-        rest = _waiting(commitment, stage)
-        if 0 < 2 * rest <= commitment.begun[stage] * (1 + totals.missing[stage]):
-            _give_up(book, lane, stage, index, rest)
+        came, following, rest = (
+            book.commitments[now, lane].ended[stage],
+            now - totals.usual_lead_time[stage] + 2,
+            0,
+        )
+        for index in range(following):
+            rest += _waiting(book.commitments[index, lane], stage)
+        room = came + _ODD_UNITS if totals.missing[stage] else rest * (rest <= came and following <= now)
+        for index in range(following if rest else 0):
+            units = min(_waiting(book.commitments[index, lane], stage), room)
+            room -= units
+            _add(book, lane, stage, index, -units)
+            if totals.missing[stage]:
+                _lose(book, lane, stage, units)
+            else:
+                _add(book, lane, stage, following, units)
 
 
 @leaf
-def _give_up(book: Book, lane: int, stage: int, index: int, units: int) -> None:
-    commitment, totals, way = book.commitments[index, lane], book.lanes[lane], book.params.lanes[lane]
+def _add(book: Book, lane: int, stage: int, index: int, units: int) -> None:
+    commitment, totals = book.commitments[index, lane], book.lanes[lane]
     if lane == SUPPLY or stage != UNSEEN:  # a shipment's trip begins only when it is seen
-        tally.begin_trip(book, lane, book.account.commitments_from + index, -units)
+        tally.begin_trip(book, lane, book.account.commitments_from + index, units)
     if stage == UNSEEN:
-        commitment.open, totals.open = 0, totals.open - units
-        if way.departure_unseen:
+        commitment.open, totals.open = commitment.open + units, totals.open + units
+    else:
+        commitment.untagged, totals.untagged = commitment.untagged + units, totals.untagged + units
+
+
+@leaf
+def _lose(book: Book, lane: int, stage: int, units: int) -> None:
+    """Where a portal would have seen a shipment leave, its rest is still at main."""
+    way = book.params.lanes[lane]
+    if stage == UNSEEN:
+        if units and way.departure_unseen:
             add_units(book, book.params.chain.main, -units)
         return
-    commitment.untagged, totals.untagged = 0, totals.untagged - units
     place = parent_of(book.params, way.end)
-    while place != SUPPLIER and book.params.places[place].in_transit:
+    while units and place != SUPPLIER and book.params.places[place].in_transit:
         lost = min(max(untagged_at(book, place), 0), units)
         add_units(book, place, -lost)
         units, place = units - lost, parent_of(book.params, place)
 
 
 @inner
-def missing_share(book: Book, lane: int, stage: int) -> float:
-    """Of what has lately begun this stage, the share that never ends it.
-
-    It is 0 unless the loss is steady.
-    """
+def judge_stage(book: Book, lane: int, stage: int) -> tuple[float, int]:
+    """The share that has lately not come, if the loss is steady; and the lead time after which a rest is one."""
     rows, was_short = len(book.commitments) - 1, book.lanes[lane].missing[stage] > 0
     if not (was_short or _is_part_delivered(book, lane, stage)):
-        return 0.0
+        return 0.0, int64(0)
     begun, ended = np.empty(rows, np.int64), np.empty(rows, np.int64)
     for index in range(rows):
         begun[index], ended[index] = (
             book.commitments[index, lane].begun[stage],
             book.commitments[index, lane].ended[stage],
         )
-    lag = _best_lag(begun, ended, 2 * book.params.lanes[lane].longest)
+    lag, punctual = _best_lag(begun, ended, 2 * book.params.lanes[lane].longest)
     due, behind = np.zeros(rows - lag, np.int64), np.zeros(rows - lag, np.int64)  # both are running sums
     for index in range(rows - lag):
         due[index] = due[max(index - 1, 0)] + begun[index]
         behind[index] = behind[max(index - 1, 0)] + begun[index] - ended[index + lag]
+    peak, caught_up = behind[0], int64(0)
+    for index in range(len(behind)):
+        peak = max(peak, behind[index])
+        caught_up = max(caught_up, peak - behind[index])
     for window in _WINDOWS:
-        share = _steady_loss(due, behind, min(window, len(due)), was_short)
+        share = _steady_loss(due, behind, min(window, len(due)), caught_up, was_short)
         if share:
-            return share
-    return 0.0
+            return share, lag + 1 + (0 if punctual else 1 + caught_up * len(due) // (2 * due[-1]))
+    return 0.0, int64(lag + 1 if punctual else 0)
 
 
 @leaf
@@ -93,37 +117,39 @@ def _is_part_delivered(book: Book, lane: int, stage: int) -> bool:
         commitment = book.commitments[index, lane]
         if _waiting(commitment, stage):
             overdue = len(book.commitments) - 1 - index >= book.params.lanes[lane].longest
-            return overdue or _waiting(commitment, stage) < commitment.begun[stage]
+            return overdue or _waiting(commitment, stage) != commitment.begun[stage]
     return False
 
 
 @leaf
-def _best_lag(begun: Array, ended: Array, longest: int) -> int:
-    """The periods after which what ends is most like what began."""
-    best, least, longest = 0, np.inf, min(longest, len(begun) // 2)
+def _best_lag(begun: Array, ended: Array, longest: int) -> tuple[int, bool]:
+    """The periods after which what ends is most like what began, and whether no other lag comes near."""
+    best, least, second, longest, busy = 0, np.inf, np.inf, min(longest, len(begun) // 2), 0
     for lag in range(longest + 1):
         unlike = 0.0
         for index in range(longest, len(begun)):
             unlike += abs(ended[index] - begun[index - lag])
-        if unlike < least:
-            best, least = lag, unlike
-    return best
+        best, least, second = (
+            lag if unlike < least else best,
+            min(least, unlike),
+            min(second, max(least, unlike)),
+        )
+    for index in range(len(ended)):
+        busy += ended[index] > 0
+    return best, least < _PUNCTUAL * second and busy >= _ENOUGH_PERIODS
 
 
 @leaf
-def _steady_loss(due: Array, behind: Array, window: int, was_short: bool) -> float:
+def _steady_loss(due: Array, behind: Array, window: int, caught_up: int, was_short: bool) -> float:
     """Late goods catch up, so the least that is behind in each quarter of the window grows only by loss."""
-    quarter, start, peak, caught_up = window // 4, len(due) - window // 4 * 4, behind[0], int64(0)
+    quarter, start = window // 4, len(due) - window // 4 * 4
     if quarter < 3:
         return 0.0
-    for index in range(len(behind)):
-        peak = max(peak, behind[index])
-        caught_up = max(caught_up, peak - behind[index])
     first = last = _least(behind, start, quarter)
     for part in range(1, 4):
         least = _least(behind, start + part * quarter, quarter)
         lost, owed = behind[least] - behind[last], due[least] - due[last]
-        if lost > _MOST_SHARE * owed + 1 or not (was_short or lost >= max(_LEAST_SHARE * owed, 1)):
+        if lost > _HOLD_UP * owed + 1 or not (was_short or lost >= max(_LEAST_SHARE * owed, 1)):
             return 0.0
         last = least
     lost, owed = behind[last] - behind[first], due[last] - due[first]
