@@ -40,7 +40,7 @@ def run(
     core, summary, latest = Core(), IngestSummary(), []
     core.append(ChainChange(chain, 0))
     with _writing(rejects, [chain_file, *files]) if rejects else nullcontext() as kept:
-        for result in _ingest(files, chain, given):
+        for result in ingested(files, chain, given):
             summary.count(result)
             if len(result.records):
                 core.append(Batch(result.records))
@@ -56,7 +56,7 @@ def run(
     _show(core.closes(), through, chain, as_json)
 
 
-def _ingest(files: Sequence[Path], chain: Chain, given: Origin) -> Iterator[IngestResult]:
+def ingested(files: Sequence[Path], chain: Chain, given: Origin) -> Iterator[IngestResult]:
     ingestor = Ingestor(chain)
     with progress_bar() as progress:
         for path in files:

@@ -12,7 +12,6 @@ from schemas.products import Product
 from streams.connections import check_connections
 from streams.errors import InvalidInput
 from streams.ingest.names import Places
-from streams.runtime.clock import MOST_OLD_PERIODS
 
 _YEAR = 366 * DAY
 _STRONGEST_FLOOR = -25  # dBm; a tag must almost touch the antenna to be read more strongly
@@ -52,11 +51,11 @@ def _about_calendar(calendar: Calendar, now: int) -> Iterator[Remark]:
     if calendar.wait >= calendar.period and calendar.clock == "wall":
         yield "calendar.grace", "is a whole period or more, so a decision comes after its period is over"
     current = calendar.period_at(now) if calendar.clock == "wall" else 0
-    if 1 < current <= MOST_OLD_PERIODS:
+    if current > 1:
         yield (
             "calendar.start",
-            f"is {current} periods ago: a new service decides them at once, on the events it has by then; "
-            'to send those first, set clock = "manual"',
+            f"is {current} periods ago, so a new service decides period {current} at once; "
+            "to send opening counts first, start it with the next period",
         )
     elif current < -30:
         yield "calendar.start", f"is {-current} periods away, and nothing is decided until then"

@@ -11,27 +11,40 @@ from schemas.products import Product
 from slapship.checking.drawing import calendar_line, drawing, levels_table
 from slapship.checking.lint import Finding, lint
 from slapship.console import counted, err, out, plain, warn
+from slapship.files import require_readable
 from streams.chain_file import load_chain
 from streams.runtime.clock import now
 
 SHOWN = 20  # products
+_OPENING = "opening counts, open orders and what is on the road; name those files here to check them"
 
 
-def run(path: Path, every: bool, as_json: bool) -> None:
+def run(path: Path, opening: Sequence[Path], every: bool, as_json: bool) -> None:
     notes: list[str] = []
     chain = load_chain(path, need_products=False, notes=notes)
     products = chain.products if every or as_json else chain.products[:SHOWN]
     with err.status("Solving") if err.is_terminal else nullcontext():
         decisions = _first_decisions(chain, products)
     found = [Finding("products", note) for note in notes] + lint(chain, decisions.values(), now())
+    found += _missing(chain, opening) if opening else []
     if as_json:
         print(json.dumps(_report(chain, decisions, found)))
         return
     _show_levels(chain, products, decisions)
     for finding in found:
         warn(f"{finding.key}: {finding.message}{_which(finding.products, len(chain.products))}")
+    if not opening:
+        out.print(f"To go live on a running chain, it also needs {_OPENING}.", style="dim", soft_wrap=True)
     outcome = f"can be used, with {counted(len(found), 'warning')}" if found else "is ready to use"
     out.print(plain(f"{path} {outcome}.", "yellow" if found else "green"), soft_wrap=True)
+
+
+def _missing(chain: Chain, files: Sequence[Path]) -> list[Finding]:
+    from slapship.checking.opening import missing
+    from slapship.replaying import ingested
+
+    require_readable(files)
+    return missing(chain, ingested(files, chain, None, None, None))
 
 
 def _first_decisions(chain: Chain, products: Sequence[Product]) -> dict[str, Decision]:

@@ -1,6 +1,7 @@
 """The commands that talk to a running service."""
 
 import json
+from io import BytesIO
 from typing import Annotated
 
 import typer
@@ -19,11 +20,17 @@ def send(
     reader: Reader = None,
     source: Source = None,
     time: Time = None,
+    is_round: Annotated[
+        bool,
+        typer.Option("--round", help="These reads complete a handheld round: tags that it missed are gone."),
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Feed files to a running service. A file that is sent twice counts once."""
     from slapship.clients.client import connected
     from slapship.display import show_summary
+    from slapship.replaying import ingested
+    from slapship.rounds import round_events
     from streams.chain_file import load_chain
     from streams.feeds.decoded import Origin
     from streams.feeds.times import checked_time
@@ -33,6 +40,7 @@ def send(
     chain, summary = load_chain(chain_file), IngestSummary()
     time = checked_time(time, "--time")
     require_readable(files)
+    rounds = round_events(chain, ingested(files, chain, reader, source, time)) if is_round else None
     try:
         with connected(chain, url, broker) as client, progress_bar() as progress:
             for path in files:
@@ -40,6 +48,8 @@ def send(
                 with reading(path, progress) as stream:
                     for chunk in cut(stream, origin):
                         summary.add(client.send(chunk))
+            for chunk in cut(BytesIO(rounds), Origin("--round")) if rounds else ():
+                summary.add(client.send(chunk))
     except (InvalidInput, Unavailable):
         if summary.accepted:
             warn(f"{counted(summary.accepted, 'event')} went in before this; sending them again is harmless")
