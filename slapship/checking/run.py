@@ -42,9 +42,10 @@ def run(path: Path, opening: Sequence[Path], every: bool, as_json: bool) -> None
 def _missing(chain: Chain, files: Sequence[Path]) -> list[Finding]:
     from slapship.checking.opening import missing
     from slapship.replaying import ingested
+    from streams.feeds.decoded import Origin
 
     require_readable(files)
-    return missing(chain, ingested(files, chain, None, None, None))
+    return missing(chain, ingested(files, chain, Origin("", chain=chain)))
 
 
 def _first_decisions(chain: Chain, products: Sequence[Product]) -> dict[str, Decision]:

@@ -1,6 +1,7 @@
 """The commands that talk to a running service."""
 
 import json
+from dataclasses import replace
 from io import BytesIO
 from typing import Annotated
 
@@ -40,13 +41,13 @@ def send(
     chain, summary = load_chain(chain_file), IngestSummary()
     time = checked_time(time, "--time")
     require_readable(files)
-    rounds = round_events(chain, ingested(files, chain, reader, source, time)) if is_round else None
+    given = Origin("", reader, source, chain.tables, time=time, chain=chain)
+    rounds = round_events(chain, ingested(files, chain, given)) if is_round else None
     try:
         with connected(chain, url, broker) as client, progress_bar() as progress:
             for path in files:
-                origin = Origin(str(path), reader, source, chain.tables, time=time, chain=chain)
                 with reading(path, progress) as stream:
-                    for chunk in cut(stream, origin):
+                    for chunk in cut(stream, replace(given, name=str(path))):
                         summary.add(client.send(chunk))
             for chunk in cut(BytesIO(rounds), Origin("--round")) if rounds else ():
                 summary.add(client.send(chunk))

@@ -21,9 +21,7 @@ _ENDS = 0.002  # that demand ends
 _STORE_WORTH = 150.0  # units of demand that the store's rate of loss counts as, in a shelf's own
 _MEMORY = 0.997  # of that, for each period
 _UNKNOWN_STOCK = 6.0  # periods of demand that a shelf which nobody counted may hold
-_BELIEVED = (
-    5.0  # periods of overdue sales that are taken off a shelf; after those, they may really have ended
-)
+_BELIEVED = 5.0  # periods of overdue sales that come off a shelf; after those, demand may really have ended
 _WAITS_FOR = 90  # periods after its own backlog in which a shelf's customers are taken to wait
 _A_ROUND = 0.5  # the share of the tags to be expected that must be found; less is a sweep of some part
 _NO_LIMIT = 2**60
@@ -337,7 +335,9 @@ def _describe(step: Step, history: StoreHistory, estimate: ShelfEstimate) -> Non
     estimate.variance = gap.step**2 * max(squares - cells**2, 0.0)
     estimate.doubts = step.shelf.doubts | _passing_doubts(step, history, estimate)
     estimate.new_doubts = estimate.doubts & (255 - step.shelf.alerted)
-    estimate.doubted = estimate.doubts > 0 or max(abs(books - estimate.mean), estimate.variance) >= 0.5
+    as_booked = gaps.chance(gap, 0) if gap.lowest == 0 else 0.0
+    differs = as_booked < 0.9 and max(abs(books - estimate.mean), estimate.variance) >= 0.5
+    estimate.doubted = differs or estimate.doubts > 0
 
 
 @leaf

@@ -15,7 +15,7 @@ LOST, EXPOSED, COUNTED_LOST, COUNTED_EXPOSED, WAITED, STOPPED, FOUND_AGAIN, MISS
 FOUND, TAGGED = OUTCOMES, OUTCOMES + 1  # by period, and only while that is open
 
 _STRETCH = 32  # final periods that share a cell, to keep the tally small
-_USUAL_LOSS, _USUAL_LOSS_WORTH = 0.006, 300.0  # before any evidence; and in units of demand
+_USUAL_LOSS, _USUAL_LOSS_WORTH = 0.003, 200.0  # before any evidence; and in units of demand
 _CHAIN_WORTH = 1000.0  # units of demand that the chain's rate counts as, in a store's
 MOST_LOSS = 0.25
 _USUAL_READ_RATE, _READ_RATE_WORTH = 0.92, 8.0  # tags

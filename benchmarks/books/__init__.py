@@ -1,0 +1,1 @@
+"""What wrong books cost, and whether the stock-out risk is honest."""

@@ -1,0 +1,49 @@
+"""Closed loops in which the books go wrong, against the best fixed levels on the true stock."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from tests.support.troubled_chain import SUPPLY, Troubles, best_fixed_levels, closed_loop, steady_demand
+
+DEMAND, WARM_UP = steady_demand(3, 200, 8), 70
+
+
+def run(troubles):
+    goods, decisions = closed_loop(DEMAND, troubles)
+    alerts = Counter(alert.kind for period in decisions for each in period for alert in each.alerts)
+    return goods.cost(WARM_UP) / best_fixed_levels(DEMAND, troubles, WARM_UP), alerts, goods, decisions
+
+
+@pytest.mark.parametrize(
+    "troubles",
+    [Troubles(), Troubles(sales_late=1), Troubles(lost=True, report_every=7)],
+    ids=["calm", "a day late", "weekly"],
+)
+def test_late_sales_cost_little_and_raise_few_alerts(troubles):
+    cost, alerts, *_ = run(troubles)
+    assert cost < 1.2 and alerts.total() <= 0.005 * DEMAND.size
+
+
+@pytest.mark.parametrize("unmet", ["lost", "backlog"])
+def test_stock_that_vanishes_is_noticed_and_the_shelf_stays_served(unmet):
+    cost, alerts, goods, decisions = run(Troubles(lost=True, vanishing=0.03, policy={"unmet": unmet}))
+    assert cost < 1.45 and alerts["stock_lost"] >= 6
+    assert np.sum(goods.sold[-50:]) > 0.93 * DEMAND[-50:].sum()
+    books, estimate = np.mean(
+        [(each.position.installations["store"], each.why.estimate.store) for each in decisions[-1]], 0
+    )
+    assert abs(estimate - goods.shelf[-2].mean()) < 4 < 20 < books - estimate
+
+
+def test_a_supplier_that_sends_90_percent_is_found_out_and_is_not_thought_slow():
+    cost, alerts, goods, decisions = run(Troubles(supplied=0.9))
+    assert cost < 1.2 and alerts == {"short_delivery": DEMAND.shape[1]}
+    assert np.mean([each.position.on_order for each in decisions[-1]]) < 1.3 * SUPPLY * goods.mean
+
+
+def test_untagged_goods_that_are_lost_on_the_road_come_off_it():
+    cost, alerts, goods, decisions = run(Troubles(carried=0.9))
+    assert cost < 1.25 and alerts["short_delivery"] >= DEMAND.shape[1]
+    assert np.mean([each.position.installations["road"] for each in decisions[-1]]) < 2 * goods.mean
