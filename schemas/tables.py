@@ -12,7 +12,7 @@ Kind = Literal["read", "sale", "receipt", "count", "confirm"]
 Meaning = Literal["read", "sale", "return", "receipt", "vendor return", "count", "confirm", "skip"]
 Column = Literal[
     "type", "time", "date", "id", "reference", "source", "product", "gtin", "quantity", "installation",
-    "epc", "reader", "antenna", "rssi", "tid", "period", "ship", "order",
+    "epc", "reader", "antenna", "rssi", "tid", "period", "ship", "order", "express",
     "store", "start", "end", "zone", "returned", "received", "on_hand", "current_on_hand", "measure",
     "unit", "case_size", "status", "cancelled", "from", "to", "part", "ignore",
 ]  # fmt: skip
@@ -70,6 +70,7 @@ class TableOptions(Setting):
     days: Annotated[int, Field(ge=1, le=366)] | None = None  # that a row of sales with a bare date covers
     signs: Literal["sales", "stock"] | None = None  # whether a sale is written as 8 or as -8
     types: dict[Name, Meaning] = {}  # by a value of the type or measure column
+    units: dict[Name, Annotated[int, Field(ge=1, le=1_000_000)] | Literal["case"]] = {}  # by unit of measure
     only: dict[Name, Values] = {}  # by a column's heading, or our name for it
     skip: dict[Name, Values] = {}
     fill: Headings = ()  # columns in which an empty cell repeats the one above

@@ -77,6 +77,7 @@ def _read_sales(path: Path, chain: Chain) -> SalesHistory:
         raise InvalidInput(str(error)) from None
     summary = IngestSummary()
     summary.count_rejects(sales.rejects)
+    summary.warnings |= dict.fromkeys(sales.warnings)
     show_faults(summary, "set aside, and taken as no sale")
     return sales
 

@@ -29,10 +29,32 @@ class OccurrenceCounter(AbstractContextManager["OccurrenceCounter"]):
         if content in self._seen or len(self._seen) < _IN_MEMORY:
             count = self._seen[content] = self._seen.get(content, 0) + 1
             return count
+        return self._spilled().execute(_COUNT, (content,)).fetchone()[0]
+
+    def first(self, subject: bytes, value: int) -> int | None:
+        """The value that came first for `subject`, or None if this is the first. It must fit 64 bits."""
+        if subject in self._seen:
+            return self._seen[subject]
+        if len(self._seen) < _IN_MEMORY:
+            self._seen[subject] = value
+        elif (
+            not self._spilled().execute("INSERT OR IGNORE INTO seen VALUES (?, ?)", (subject, value)).rowcount
+        ):
+            return (
+                self._spilled().execute("SELECT times FROM seen WHERE content = ?", (subject,)).fetchone()[0]
+            )
+        return None
+
+    def contradicts(self, subject: bytes, content: bytes) -> bool:
+        """Whether `subject` came first with other content."""
+        value = int.from_bytes(content[:7])
+        return self.first(subject, value) not in (None, value)
+
+    def _spilled(self) -> sqlite3.Connection:
         if self._overflow is None:
             self._overflow = sqlite3.connect("", check_same_thread=False)  # a temporary file
             self._overflow.execute("CREATE TABLE seen (content BLOB PRIMARY KEY, times INT) WITHOUT ROWID")
-        return self._overflow.execute(_COUNT, (content,)).fetchone()[0]
+        return self._overflow
 
     def __exit__(self, *_: object) -> None:
         if self._overflow:

@@ -161,7 +161,8 @@ class Catalogue:
         """By a product's id or alias, or by any spelling of one of its GTINs."""
         if article := self._ids.get(name) or self.by_gtin.get(name) or self._found.get((name, others)):
             return article
-        names = (name, *others)
+        # Only the first may differ in letter case: another column may hold a description, such as "Tea".
+        names = (name, *(each for each in others if each in self._ids or not self._ids.find(each)))
         if article := next(filter(None, [*map(self._listed, names), *map(self._implied, names)]), None):
             if len(self._found) < _REMEMBERED:
                 self._found[name, others] = article

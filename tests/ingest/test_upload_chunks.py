@@ -9,6 +9,7 @@ from contextlib import suppress
 import pytest
 
 from streams.chain_file import load_chain
+from streams.feeds.account import Account
 from streams.feeds.decode import decode
 from streams.feeds.decoded import BadFeed, DecodedEvent, Origin
 from streams.feeds.ids import IdAssigner
@@ -75,7 +76,8 @@ def test_real_captures_and_epcis_documents_survive():
     for path in (path for path in paths if path.suffix in (".csv", ".xml", ".jsonld")):
         data = path.read_bytes()
         sent = [each for chunk in upload_chunks.cut(io.BytesIO(data), ORIGIN) for each in unpacked(chunk)]
-        assert sent == list(map(IdAssigner(ORIGIN).assign, decode(io.BytesIO(data), ORIGIN))), path
+        decoded = (each for each in decode(io.BytesIO(data), ORIGIN) if not isinstance(each, Account))
+        assert sent == list(map(IdAssigner(ORIGIN).assign, decoded)), path
         events += sum(isinstance(each, DecodedEvent) for each in sent)
     assert events > 1000
 

@@ -6,6 +6,7 @@ import random
 import openpyxl
 
 from schemas.tables import Tables
+from streams.feeds.account import Notice
 from streams.feeds.decoded import DecodedEvent, Origin, Reject
 from streams.feeds.tables import decode_table
 
@@ -46,9 +47,21 @@ demand = {{ mean = 2.5, variance = 4 }}
 """
 
 
-def decode_all(data, name="feed", source=None, reader=None, **options):
+def everything(data, name="feed", source=None, reader=None, time=None, **options):
     data = data.encode() if isinstance(data, str) else data
-    return list(decode_table(io.BytesIO(data), Origin(name, reader, source, Tables(**options))))
+    return list(decode_table(io.BytesIO(data), Origin(name, reader, source, Tables(**options), time=time)))
+
+
+def decode_all(data, *arguments, **options):
+    return [
+        each for each in everything(data, *arguments, **options) if isinstance(each, DecodedEvent | Reject)
+    ]
+
+
+def warnings(data, *arguments, **options):
+    return "\n".join(
+        each.message for each in everything(data, *arguments, **options) if isinstance(each, Notice)
+    )
 
 
 def events(data, *arguments, **options):
@@ -98,3 +111,10 @@ def mutations(data, count, seed, scraps=()):
                 [b"", rng.randbytes(1), rng.choice(scraps), data[other : other + rng.randint(1, 30)]]
             )
         yield bytes(mutant[: rng.randrange(len(data))] if rng.random() < 0.05 else mutant)
+
+
+def held(data, *arguments, **options):
+    return [
+        (each.type, each.time.day, each.product, each.installation, each.quantity)
+        for each in events(data, *arguments, **options)
+    ]

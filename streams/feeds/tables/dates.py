@@ -35,6 +35,7 @@ _UNAMBIGUOUS = [
 ]
 _COMPACT = re.compile(r"20[0-9]{6}")
 _SERIAL = re.compile(r"[3-7][0-9]{4}(?:[.,][0-9]+)?")  # a spreadsheet's days since 1900: 1982 to 2119
+_READERS_SERIAL = re.compile(r"(?:4[2-9]|5[0-4])[0-9]{3}[.,][0-9]+")  # 2014 to 2050, with a time of day
 _ROUNDED = re.compile(r"\d(?:[.,]\d{1,8})?E\+?\d+", re.I)
 _GROUPED = re.compile(r"\d{1,3}(?:[.,' ]\d{3}){3,}(?:[.,]\d+)?")  # a time since 1970, formatted as a number
 _SMALL = re.compile(r"\d{1,8}(?:[.,]\d+)?")
@@ -56,13 +57,21 @@ class Dates:
     """Reads one sheet's times. `others` gives them all with their lines, and is called if there is doubt."""
 
     def __init__(
-        self, sheet: Sheet, option: str | None, others: Callable[[], Iterable[tuple[int, str]]]
+        self,
+        sheet: Sheet,
+        option: str | None,
+        others: Callable[[], Iterable[tuple[int, str]]],
+        usual: str | None = None,
+        section: str = "tables",
     ) -> None:
+        """`usual` is the sender's order, if nothing else shows one. `section` is where to set `option`."""
+        self._usual, self._section, self.at = usual, section, sheet.at
+        self.assumed = ""  # what was taken for granted
         self._sheet, self._option, self._others = sheet, option, others
         self._order: str | None = None
 
     def read(self, cell: str, line: int, *, by_reader: bool = False) -> When:
-        """A reader's small number counts seconds since it started; anyone else's is a spreadsheet's date."""
+        """A small number is a spreadsheet's date, or else a reader's seconds since it started."""
         if len(cell) > 18 and cell[4] == "-" and cell[10] in "T ":
             with suppress(ValueError):
                 return datetime.fromisoformat(cell)
@@ -97,6 +106,9 @@ class Dates:
             return best[0]  # wherever dates have dots, the day comes first
         if len(best) == 1 or (best and unclear is None):
             return best[0]
+        if self._usual in best and unclear:
+            self.assumed = f"the date {unclear[1][0]!r} was read {self._usual}, as is usual in this layout"
+            return str(self._usual)
         raise self._ambiguous(evidence, best, unclear or (line, first))
 
     def _evidence(
@@ -130,7 +142,9 @@ class Dates:
         else:
             (line, one), (other_line, other), *_ = sorted(e.invalid for e in evidence.values() if e.invalid)
             cause = f"{one!r} here and {other!r} on line {other_line} have day and month in different orders"
-        return BadFeed(f"{self._sheet.at(line)}: {cause}; set {options} under [tables] in the chain file")
+        return BadFeed(
+            f"{self._sheet.at(line)}: {cause}; set {options} under [{self._section}] in the chain file"
+        )
 
 
 def local_date(when: When, zone: tzinfo) -> date:
@@ -186,7 +200,7 @@ def _unambiguous(text: str, by_reader: bool) -> When:
             return _with_time(date(_full_year(int(match["year"])), month, int(match["day"])), match["rest"])
     if _COMPACT.fullmatch(text):
         return date.fromisoformat(text)
-    if not by_reader and _SERIAL.fullmatch(text):
+    if (_READERS_SERIAL if by_reader else _SERIAL).fullmatch(text):
         days = float(text.replace(",", "."))
         moment = _SERIAL_ZERO + timedelta(seconds=round(days * 86_400))
         return moment if days % 1 else moment.date()

@@ -1,32 +1,32 @@
-"""Rows as events."""
+"""Lines as events."""
 
-import re
 from collections.abc import Iterator
 from datetime import datetime, time
-from functools import partial
-from typing import Any, BinaryIO, NamedTuple
+from functools import lru_cache, partial
+from typing import Any, BinaryIO
 
-from schemas.calendar import EPOCH, MICROSECOND
 from schemas.errors import explain
-from schemas.events import Confirm, Count, Event, Read, Receipt, Sale
-from schemas.tables import Kind
-from streams.feeds.decoded import Decoded, DecodedEvent, Origin, Reject
+from schemas.events import Confirm, Count, Coverage, Event, Read, Receipt, Sale
+from streams.feeds.decoded import BadFeed, Decoded, DecodedEvent, Origin, Reject
 from streams.feeds.ids import OccurrenceCounter, digest
 from streams.feeds.reasons import UNSUPPORTED
-from streams.feeds.tables.cells import code_in, name_in
+from streams.feeds.spreading import NOON
+from streams.feeds.tables.cells import name_in
 from streams.feeds.tables.dates import When
-from streams.feeds.tables.headings import Vocabulary
-from streams.feeds.tables.kinds import has_types, is_return, kind_in_row, kind_of
+from streams.feeds.tables.headings import Vocabulary, exact_heading
+from streams.feeds.tables.layouts import layout_headings
+from streams.feeds.tables.lines import ZERO, Fault, Line, Lines
+from streams.feeds.tables.row_ids import RowIds, instant, product_key
 from streams.feeds.tables.sheets import each_table, within_request_limits
+from streams.feeds.tables.spans import Span
 from streams.feeds.tables.table import SheetTable, TableEntry, field
-from streams.feeds.tables.vocabulary import EVENT_HEADINGS
+from streams.feeds.tables.vocabulary import TABLE_HEADINGS
+from streams.feeds.tables.zones import zone_named
 
-# For rows that have only a date. Noon puts a day's trade after a morning's count and before an evening's.
-NOON = time(12)
 CLOSE_OF_DAY = time.max
 
-_ZERO = re.compile(r"0(?:[.,]0+)?")
 _NOT_REPORTED = frozenset(["", "-", "n/a", "na", "nan", "none", "null"])
+_coverage = lru_cache(maxsize=1024)(Coverage)
 
 
 def decode_table(stream: BinaryIO, origin: Origin, *, request: bool = False) -> Iterator[Decoded]:
@@ -35,18 +35,20 @@ def decode_table(stream: BinaryIO, origin: Origin, *, request: bool = False) -> 
         stream = within_request_limits(stream, origin)
     with OccurrenceCounter() as occurrences:
         for table in event_tables(stream, origin):
-            yield from _RowDecoder(table, origin, occurrences).decoded()
+            yield from _LineDecoder(table, origin, occurrences).decoded()
 
 
 def event_tables(
-    stream: BinaryIO, origin: Origin, headings: dict[str, str] = EVENT_HEADINGS, *, one_series: bool = False
+    stream: BinaryIO, origin: Origin, headings: dict[str, str] = TABLE_HEADINGS, *, one_series: bool = False
 ) -> Iterator[SheetTable]:
-    vocabulary = Vocabulary(headings, origin.tables.columns, "columns")
-    read = partial(SheetTable, vocabulary=vocabulary, options=origin.tables, one_series=one_series)
-    return each_table(stream, origin, vocabulary.knows, read)
+    usual, of_layouts = Vocabulary(headings, origin.tables.columns, "columns"), layout_headings(origin.tables)
+    read = partial(SheetTable, origin=origin, headings=headings, one_series=one_series)
+    return each_table(
+        stream, origin, lambda cell: usual.knows(cell) or exact_heading(cell) in of_layouts, read
+    )
 
 
-def rejected(table: SheetTable, entry: TableEntry, error: ValueError, kind: Kind | None = None) -> Reject:
+def rejected(table: SheetTable, entry: TableEntry, error: ValueError, kind: str | None = None) -> Reject:
     reason = UNSUPPORTED if isinstance(error, _SecondCount) else "bad_event"
     return Reject(reason, explain(error), f"{table.sheet.file}, {table.where(entry)}", table.raw(entry, kind))
 
@@ -55,51 +57,200 @@ class _SecondCount(ValueError):
     """It has a reason that is never resent: alone it would decode, and overwrite the first."""
 
 
-class _RowContent(NamedTuple):
-    """What makes two rows equal, in one spelling."""
-
-    kind: Kind
-    time: object
-    product: str
-    quantity: int
-    installation: str
-
-
-class _RowDecoder:
+class _LineDecoder:
     def __init__(self, table: SheetTable, origin: Origin, occurrences: OccurrenceCounter) -> None:
-        self._table, self._origin, self._occurrences = table, origin, occurrences
-        self._kind = None if has_types(table) else kind_of(table, origin.tables)
+        self._table, self._origin, self._occurrences, self._options = (
+            table,
+            origin,
+            occurrences,
+            table.options,
+        )
+        self._lines, self._ids = Lines(table, origin), RowIds(table, origin, occurrences)
+        self._account = self._lines.account
+        at = table.columns.at
+        self._parts = [
+            *table.columns.all["part"],
+            *(at[role] for role in ("source", "reference") if role in at),
+        ]
+        self._sender = " ".join(filter(None, (table.layout, origin.source)))
+        self._last_days: dict[str, tuple[datetime, Line | None]] = {}  # by store; a line if it has only zeros
+        if table.columns.is_current and at.keys() & {"date", "time"} and not origin.time:
+            heading = table.columns.heading("quantity")
+            raise BadFeed(
+                f"{table.sheet.name}: {heading!r} is the stock when the report ran: give that with --time"
+            )
 
     def decoded(self) -> Iterator[Decoded]:
-        table = self._table
-        for entry in table.entries():
-            if entry.column is not None and self._kind == "sale" and _ZERO.fullmatch(entry.cells["quantity"]):
-                continue
-            try:
-                event = self._event(entry)
+        for line in self._lines.read():
+            if isinstance(line, Fault):
+                yield self._rejected(*line)
+            elif (line.entry.column is None or not self._is_idle(line)) and (decoded := self._decoded(line)):
+                yield decoded
+        for _, idle in self._last_days.values():  # so that the store is known to have reported that day
+            yield from filter(None, [self._decoded(idle)] if idle else [])
+        if self._table.sample_rows:
+            yield from self._lines.closed().closed()
+
+    def _is_idle(self, line: Line) -> bool:
+        """Whether it is one of the many zeros under a product or a date, which say nothing."""
+        if line.meaning != "sale" or self._options.totals:
+            return False
+        zero, store = (
+            bool(ZERO.fullmatch(line.entry.cells["quantity"])),
+            line.entry.cells.get("installation", ""),
+        )
+        try:
+            day = _at(self._table.span(line.entry).when, NOON).replace(tzinfo=None)
+        except ValueError:
+            return zero
+        last, _ = self._last_days.get(store, (datetime.min, None))
+        if day > last or (day == last and not zero):
+            self._last_days[store] = day, line if zero else None
+        return zero
+
+    def _decoded(self, line: Line) -> DecodedEvent | Reject | None:
+        try:
+            if event := self._event(line):
                 raw = event.model_dump_json(exclude_unset=True).encode()
-            except ValueError as error:
-                yield rejected(table, entry, error, self._kind)._replace(reader=self._origin.reader)
-            else:
-                yield DecodedEvent(event, table.where(entry), raw)
+                return DecodedEvent(event, self._table.where(line.entry), raw)
+        except ValueError as error:
+            return self._rejected(line.entry, error)
+        return None
 
-    def _event(self, entry: TableEntry) -> Event:
-        self._table.header.check(entry.row)
-        cells = entry.cells
-        kind = self._kind or kind_in_row(entry)
-        if kind == "read" or (cells.get("epc") and not cells.get("quantity") and kind != "confirm"):
-            return self._read(entry, kind)
-        if kind == "confirm":
-            return self._confirm(entry)
-        return self._count(entry) if kind == "count" else self._movement(entry, kind)
+    def _rejected(self, entry: TableEntry, error: ValueError) -> Reject:
+        return rejected(self._table, entry, error, self._lines.kind)._replace(reader=self._origin.reader)
 
-    def _read(self, entry: TableEntry, kind: Kind) -> Read:
+    def _event(self, line: Line) -> Event | None:
+        cells, meaning = line.entry.cells, line.meaning
+        if meaning == "read" or (cells.get("epc") and not cells.get("quantity") and meaning != "confirm"):
+            return self._read(line.entry, meaning)
+        if meaning == "confirm":
+            return self._confirm(line.entry)
+        is_current = line.role == "current_on_hand" or (self._table.columns.is_current and self._origin.time)
+        span = (
+            self._table.spans.read(self._origin.time or "", 0) if is_current else self._table.span(line.entry)
+        )
+        fields = self._product(line.entry)
+        kind, quantity, in_cases = self._lines.quantity(line)
+        if in_cases:
+            fields["in_cases"] = True
+        if kind == "count":
+            return self._count(line, span, quantity, fields)
+        if kind == "receipt":
+            return self._receipt(line, span, quantity, fields)
+        if quantity or line.meaning == "sale" or self._options.totals:
+            return self._sale(line, span, quantity, fields)
+        return None
+
+    def _product(self, entry: TableEntry) -> dict[str, Any]:
+        names, layout = self._table.names(entry), self._table.layout
+        others = _also_named(names, layout)
+        return {"product": names[0], "also_named": others} if others else {"product": names[0]}
+
+    def _sale(self, line: Line, span: Span, quantity: int, fields: dict[str, Any]) -> Sale:
+        store = self._name(line.entry, "installation")
+        self._lines.saw_store(store)
+        fields["id"] = self._ids.of(line, "sale", span.when, fields["product"], quantity, store)
+        if named := store or (self._table.layout and self._options.installation):
+            fields["installation"] = named
+        is_a_day = not isinstance(span.when, datetime) and not line.entry.cells.keys() & {
+            "id",
+            "reference",
+            "type",
+        }
+        if is_a_day or span.days > 1 or self._options.totals:
+            fields["covers"] = self._covers(line, span, fields)
+        return Sale(type="sale", time=self._time(line.entry, span.when, NOON), quantity=quantity, **fields)
+
+    def _covers(self, line: Line, span: Span, fields: dict[str, Any]) -> Coverage:
+        totals = self._options.totals
+        parts = [self._sender, "returns" * (line.meaning == "return"), *map(line.entry.row.cell, self._parts)]
+        part = " ".join(filter(None, parts)).casefold()[:1900]
+        if totals:
+            day = span.when.date() if isinstance(span.when, datetime) else span.when
+            subject = product_key(fields["product"]), fields.get("installation"), fields.get("in_cases")
+            rank = self._occurrences.count(digest("total", day, *subject, part))
+            if rank > 1 and self._table.layout:  # its user picks the columns, and may split a day by any
+                part = f"{part} {rank}"
+            elif rank > 1:
+                advice = self._table.vocabulary.advice("part")
+                where = self._table.where(line.entry)
+                self._account.warn(
+                    f"{where} replaces an earlier total for {day}; if a column tells them apart, {advice}",
+                    "part",
+                )
+        given = {"days": span.days} if span.days > 1 else {}
+        return _coverage(**given, **({"total": True} if totals else {}), **({"part": part} if part else {}))
+
+    def _receipt(self, line: Line, span: Span, quantity: int, fields: dict[str, Any]) -> Receipt:
+        fields |= self._installation(line)
+        fields["id"] = self._ids.of(
+            line, "receipt", span.when, fields["product"], quantity, fields["installation"]
+        )
+        return Receipt(
+            type="receipt", time=self._time(line.entry, span.when, NOON), quantity=quantity, **fields
+        )
+
+    def _count(self, line: Line, span: Span, quantity: int, fields: dict[str, Any]) -> Count | None:
+        fields |= self._installation(line)
+        product, installation = fields["product"], fields["installation"]
+        of_a_report = self._table.layout or self._lines.kind != "count"
+        when = span.last if of_a_report or "end" in line.entry.cells else self._counted_on(line.entry, span)
+        if quantity < 0:
+            quantity = self._account.on_hand(quantity, self._table.where(line.entry))
+        moment = self._time(line.entry, when, self._options.count_time or CLOSE_OF_DAY)
+        count = Count(type="count", time=moment, quantity=quantity, **fields)
+        what = digest("count", instant(when), product_key(product), installation.casefold())
+        first = self._occurrences.first(what, quantity)
+        if first is not None and first != quantity:
+            raise _SecondCount(
+                f"{product!r} has another count at {installation!r} for the same time: "
+                "a count is the whole stock there, so add up its rows"
+            )
+        return None if first is not None and line.role != "quantity" else count
+
+    def _counted_on(self, entry: TableEntry, span: Span) -> When:
+        """A stocktake is of the date that it gives, even under "Week"."""
+        try:
+            return self._table.when(entry) if span.days == 7 else span.last
+        except ValueError:
+            return span.last
+
+    def _installation(self, line: Line) -> dict[str, Any]:
+        """What stands beside a row's sales, or in a retailer's layout, is in the store that sold."""
+        table, entry = self._table, line.entry
+        role = (
+            {"receipt": "to", "vendor return": "from"}[line.meaning]
+            if self._lines.types.are_moves
+            else "installation"
+        )
+        beside_sales = line.role != "quantity" or self._lines.types.are_measures
+        if name := self._name(entry, role):
+            if not (table.columns.are_shops or beside_sales):
+                return {"installation": name}
+            self._lines.saw_store(name)
+            return {"installation": name, "at_store": True}
+        if self._options.installation and (table.layout or not beside_sales):
+            return {"installation": self._options.installation}
+        if (table.layout or beside_sales) and "installation" not in table.columns.at:
+            return {"installation": table.layout or "store", "at_store": True}
+        raise ValueError("installation: missing")
+
+    def _time(self, entry: TableEntry, when: When, time_of_day: time) -> datetime:
+        if not isinstance(when, datetime) or when.tzinfo or not (name := entry.cells.get("zone")):
+            return _at(when, time_of_day)
+        if not (zone := zone_named(name)):
+            self._account.warn(f"the time zone {name[:60]!r} is not known, so the chain's was used", "zone")
+        chain = self._origin.chain
+        return when if not zone or (chain and chain.calendar.zone == zone) else when.replace(tzinfo=zone)
+
+    def _read(self, entry: TableEntry, meaning: str) -> Read:
         cells, line, numbers = entry.cells, entry.row.number, self._table.numbers
-        if kind != "read" and (kind != "sale" or is_return(entry)):
+        if meaning not in ("read", "sale"):
             raise ValueError("quantity: missing")
         if not cells.get("epc"):
             raise ValueError("epc: missing")
-        fields: dict[str, Any] = {"sold": True} if kind == "sale" else {}
+        fields: dict[str, Any] = {"sold": True} if meaning == "sale" else {}
         if reader := self._name(entry, "reader") or self._origin.reader:
             fields["reader"] = reader
         if location := self._name(entry, "installation") or self._name(entry, "mac"):
@@ -113,78 +264,38 @@ class _RowDecoder:
         when = _at(self._table.when(entry, by_reader=True), NOON)
         return Read(type="read", time=when, epc=str(cells["epc"]), **fields)
 
-    def _movement(self, entry: TableEntry, kind: Kind) -> Sale | Receipt:
-        when, product, quantity = self._table.when(entry), self._table.product(entry), self._whole(entry)
-        if is_return(entry):
-            quantity = -abs(quantity)
-        installation = self._installation(entry) if kind == "receipt" else self._name(entry, "installation")
-        content = _RowContent(kind, _instant(when), _product_key(product), quantity, installation.casefold())
-        fields = {"time": _at(when, NOON), "id": self._id(entry, content), "product": product}
-        if installation:
-            fields["installation"] = installation
-        if kind == "sale":
-            return Sale(type="sale", quantity=quantity, **fields)
-        return Receipt(type="receipt", quantity=quantity, **fields)
-
-    def _count(self, entry: TableEntry) -> Count:
-        when = _at(self._table.when(entry), self._origin.tables.count_time or CLOSE_OF_DAY)
-        product, quantity = self._table.product(entry), self._whole(entry)
-        installation = self._installation(entry)
-        count = Count(type="count", time=when, product=product, quantity=quantity, installation=installation)
-        what = _instant(when), _product_key(product), installation.casefold()
-        if self._contradicts(what, (quantity,)):
-            raise _SecondCount(
-                f"{product!r} has another count at {installation!r} for the same time: "
-                "a count is the whole stock there, so add up its rows"
-            )
-        return count
-
     def _confirm(self, entry: TableEntry) -> Confirm:
-        named = {name: self._whole(entry, name) for name in ("ship", "order") if entry.cells.get(name)}
+        whole = partial(_whole, self._table, entry)
+        named: dict[str, Any] = {
+            name: whole(name) for name in ("ship", "order", "express") if entry.cells.get(name)
+        }
+        if store := self._name(entry, "installation"):
+            named["installation"] = store
         when, product = _at(self._table.when(entry), NOON), self._table.product(entry)
-        return Confirm(
-            type="confirm", time=when, product=product, period=self._whole(entry, "period"), **named
-        )
+        return Confirm(type="confirm", time=when, product=product, period=whole("period"), **named)
 
-    def _id(self, entry: TableEntry, content: _RowContent) -> str:
-        """Stored logs depend on this recipe: were it to change, a file sent again would count again."""
-        till, own = self._name(entry, "source").casefold(), field("id", code_in, entry.cells.get("id", ""))
-        if own and self._contradicts((till, own, content.kind, content.product), content):
-            raise ValueError(
-                f"id: an earlier row has {own!r} too, with another time or quantity, and an id counts once: "
-                'if it numbers receipts, head its column "reference"'
-            )
-        if own:
-            return f"{till}/{own}" if till else own
-        key = digest(self._origin.source or "", till, self._name(entry, "reference").lstrip("0"), *content)
-        return f"row-{key.hex()}-{self._occurrences.count(key)}"
+    def _name(self, entry: TableEntry, role: str) -> str:
+        return field(role, _name_in, cell) if (cell := entry.cells.get(role)) else ""
 
-    def _contradicts(self, subject: tuple[object, ...], values: tuple[object, ...]) -> bool:
-        """Whether an earlier row gave other values for `subject`, and none gave these."""
-        count = self._occurrences.count
-        return count(digest(*subject, *values)) == 1 and count(digest(*subject)) > 1
 
-    def _whole(self, entry: TableEntry, name: str = "quantity") -> int:
-        return field(name, self._table.numbers.whole, entry.cells.get(name, ""), entry.row.number)
+@lru_cache(maxsize=20_000)
+def _name_in(cell: str) -> str:
+    """A store's number may have become 100.0 in a spreadsheet."""
+    name = name_in(cell)
+    return name[:-2] if name.endswith(".0") and name[:-2].isdigit() else name
 
-    def _name(self, entry: TableEntry, name: str) -> str:
-        return field(name, name_in, cell) if (cell := entry.cells.get(name)) else ""
 
-    def _installation(self, entry: TableEntry) -> str:
-        if installation := self._name(entry, "installation") or self._origin.tables.installation:
-            return installation
-        raise ValueError("installation: missing")
+@lru_cache(maxsize=20_000)
+def _also_named(names: tuple[str, ...], layout: str) -> tuple[str, ...]:
+    return (
+        *names[1:],
+        *(f"{layout}:{name}"[:500] for name in names if layout and name.isdigit() and len(name) < 11),
+    )
+
+
+def _whole(table: SheetTable, entry: TableEntry, role: str) -> int:
+    return field(role, table.numbers.whole, entry.cells.get(role, ""), entry.row.number)
 
 
 def _at(when: When, time_of_day: time) -> datetime:
     return when if isinstance(when, datetime) else datetime.combine(when, time_of_day)
-
-
-def _instant(when: When) -> object:
-    """A date and its midnight are one, as a spreadsheet turns either into the other."""
-    moment = _at(when, time())
-    return (moment - EPOCH) // MICROSECOND if moment.tzinfo else moment.isoformat()
-
-
-def _product_key(product: str) -> str:
-    return product.lstrip("0") if product.isdigit() else product.casefold()

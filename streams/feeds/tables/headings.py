@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -12,6 +12,8 @@ from streams.feeds.tables.rows import Sheet, SheetRow
 
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[^\W_]+")
 _UNITS = frozenset(["dbm", "hex", "utc", "gmt", "local", "iso", "ms", "us", "pcs", "ea", "units", "periods"])
+MONEY = re.compile(r"[$€£¥₹]")
+_QUANTITIES = ("quantity", "returned", "received", "on_hand", "current_on_hand")
 _KEYS = ("time", "date", "product", "gtin", "id")
 _TOTAL = re.compile(
     r"(grand |sub-? ?)?(totals?|sum|summe|gesamt|totaal|totale|итого|合计|合計)( units| sales)?:?", re.I
@@ -68,8 +70,15 @@ class Header(NamedTuple):
 class Vocabulary:
     """The headings of each field, best first. Those joined by | rank the same."""
 
-    def __init__(self, usual: Mapping[str, str], mapped: Mapping[Any, Sequence[str]], option: str) -> None:
-        self._option = option
+    def __init__(
+        self,
+        usual: Mapping[str, str],
+        mapped: Mapping[Any, Sequence[str]],
+        option: str,
+        respelt: Callable[[str], str | None] | None = None,
+    ) -> None:
+        """`respelt` may give the usual heading that another stands for."""
+        self._option, self._respelt, self._given = option, respelt, mapped
         self._meanings = {
             heading: (field, rank)
             for field, headings in usual.items()
@@ -77,15 +86,22 @@ class Vocabulary:
             for heading in equals.split("|")
         }
         self._mapped = {
-            _exact(heading): (field, rank - len(headings))
-            for field, headings in mapped.items()
+            exact_heading(heading): (field, rank - len(headings))
+            for field, headings in sorted(mapped.items(), key=lambda each: each[0] not in ("ignore", "part"))
             for rank, heading in enumerate(headings)
         }
 
     def meaning(self, heading: str) -> tuple[str, int] | None:
         """The field that `heading` stands for, and its rank, which is negative if the user mapped it."""
-        mapped = self._mapped.get(_exact(heading)) if self._mapped else None
-        return mapped or self._meanings.get(normal_heading(heading))
+        mapped = self._mapped.get(exact_heading(heading)) if self._mapped else None
+        usual = self._respelt and self._meanings.get(self._respelt(heading) or "")
+        meaning = mapped or usual or self._meanings.get(normal_heading(heading))
+        if self._respelt and meaning and meaning[0] in _QUANTITIES and MONEY.search(heading):
+            return "price", len(self._meanings)
+        return meaning
+
+    def mapped(self, field: str) -> Sequence[str]:
+        return self._given.get(field, ())
 
     def knows(self, heading: str) -> bool:
         return self.meaning(heading) is not None
@@ -95,19 +111,23 @@ class Vocabulary:
         for number, cells in sheet.head:
             if is_comment(cells[0]):  # ItemTest's header is a comment, with commas whatever its rows have
                 cells = [cell.strip() for cell in re.split("[,;\t]", ",".join(cells))]
-            yield self._header(number, cells)
+            yield self.header(number, cells)
 
     def require_one_column(self, sheet: Sheet, header: Header, *fields: str) -> None:
         for field in fields:
             if field in header.ties:
                 first, second = header.heading(field), header.cells[header.ties[field]]
-                fix = "rename one" if _exact(first) == _exact(second) else self.advice(field, second)
+                fix = (
+                    "rename one"
+                    if exact_heading(first) == exact_heading(second)
+                    else self.advice(field, second)
+                )
                 raise BadFeed(f"{sheet.at(header.number)}: {first!r} or {second!r} may be the {field}: {fix}")
 
     def advice(self, field: str, heading: str = "its heading") -> str:
         return f'name the column under [tables.{self._option}] in the chain file: {field} = "{heading}"'
 
-    def _header(self, number: int, cells: list[str]) -> Header:
+    def header(self, number: int, cells: list[str]) -> Header:
         meanings = sorted(
             (meaning, at) for at, cell in enumerate(cells) if cell and (meaning := self.meaning(cell))
         )
@@ -120,7 +140,8 @@ class Vocabulary:
         return header
 
 
-def _exact(heading: str) -> str:
+@lru_cache(maxsize=1024)
+def exact_heading(heading: str) -> str:
     return "".join(words(heading[:100])) or heading
 
 

@@ -2,58 +2,50 @@
 
 import re
 
-from schemas.tables import Kind, Tables
+from schemas.tables import Kind, Meaning
+from streams.feeds.account import Account
 from streams.feeds.decoded import BadFeed
 from streams.feeds.tables.headings import normal_heading, words
-from streams.feeds.tables.table import SheetTable, TableEntry
-from streams.feeds.tables.vocabulary import DATES, KINDS, NOT_SALES, QUANTITIES, RETURNS, WEAK_QUANTITIES
+from streams.feeds.tables.measures import by_word
+from streams.feeds.tables.row_types import TYPES_ADVICE
+from streams.feeds.tables.table import SheetTable
+from streams.feeds.tables.vocabulary import DATES, KINDS, NOT_SALES
 
 _FILE_NAME = re.compile(r"(.*)\.(?:csv|tsv|tab|txt|xls[xm])(?:\.gz)?", re.I)
-_SHOPS = ("store", "storeid", "storename", "shop", "branch")
+_TYPES, _DATES = by_word(KINDS), by_word(DATES)
 
 
-def _by_word(vocabulary: dict[Kind, str]) -> dict[str, Kind]:
-    return {word: kind for kind, spellings in vocabulary.items() for word in re.split("[ |]", spellings)}
+def kind_of(table: SheetTable, account: Account, for_sales: bool) -> Meaning:
+    """By its headings, else its name, else `tables.kind`. Raises BadFeed rather than guess.
 
-
-_TYPES, _DATES = _by_word(KINDS), _by_word(DATES)
-_QUANTITIES = _by_word(WEAK_QUANTITIES) | _by_word(QUANTITIES)
-
-
-def _kind_named(cell: str) -> Kind | None:
-    """The kind that a cell of the type column names. A return is a sale."""
-    word = normal_heading(cell)
-    return "sale" if word in RETURNS else _TYPES.get(word)
-
-
-def kind_in_row(entry: TableEntry) -> Kind:
-    if kind := _kind_named(cell := entry.cells.get("type", "")):
-        return kind
-    raise ValueError(f"type: {cell[:60]!r} is not one of {', '.join(KINDS)}, return")
-
-
-def is_return(entry: TableEntry) -> bool:
-    return "type" in entry.cells and normal_heading(entry.cells["type"]) in RETURNS
-
-
-def has_types(table: SheetTable) -> bool:
-    """A column called "type" may as well hold a reader's mode or a product's category."""
-    return any(_kind_named(entry.cells.get("type", "")) for entry in table.sample())
-
-
-def kind_of(table: SheetTable, options: Tables) -> Kind:
-    """By its headings, else its name, else `tables.kind`. Raises BadFeed rather than guess."""
-    columns, heading = table.header.columns, table.header.heading
-    if "epc" in columns:
+    A table that is read `for_sales` holds them, unless its headings say otherwise.
+    """
+    columns, options = table.columns, table.options
+    if "epc" in columns.at and not for_sales:
         return "read"
-    if "quantity" not in columns and not table.value_columns:
+    if "quantity" not in columns.at and not table.value_columns:
         return "confirm"
-    has_installation = "installation" in columns or options.installation is not None
-    headed = _QUANTITIES.get(normal_heading(heading("quantity")))
-    hints = [headed or _DATES.get(normal_heading(heading("date"))), *_named(table), options.kind]
-    stated = [kind for kind in hints if kind in ("sale", "receipt", "count")]
+    headed = columns.headed or _DATES.get(normal_heading(columns.heading("date")))
+    kind = (headed or "sale") if for_sales else _stated(table, headed)
+    column = columns.at.get("type")
+    values = (
+        []
+        if column in (None, *columns.named([*options.only, *options.skip]))
+        else columns.values(column or 0)
+    )
+    if values:
+        heading, value = columns.heading("type"), values[0][:40]
+        account.warn(f"rows with {heading!r} {value!r} were taken for {kind}s; {TYPES_ADVICE.format(value)}")
+    return kind
+
+
+def _stated(table: SheetTable, headed: Meaning | None) -> Meaning:
+    options = table.options
+    has_installation = "installation" in table.columns.at or options.installation is not None or table.layout
+    hints = [headed, *([] if table.layout else _named(table)), options.kind]
+    stated = [kind for kind in hints if kind and kind not in ("read", "confirm")]
     for kind in stated:
-        if kind == "sale" or has_installation:
+        if kind in ("sale", "return") or has_installation:
             return kind
     where = table.sheet.at(table.header.number)
     if stated and stated != [options.kind]:
@@ -61,7 +53,13 @@ def kind_of(table: SheetTable, options: Tables) -> Kind:
             f"{where}: these look like {stated[0]}s, but no column names their installation: add one, or "
             'set installation = "its name" (or kind = "sale") under [tables] in the chain file'
         )
-    if not _may_be_other_than_sales(table):
+    if "type" in table.columns.at and (values := table.columns.values(table.columns.at["type"])):
+        raise BadFeed(
+            f"{where}: these rows may be sales, receipts or counts, as the {table.columns.heading('type')!r} "
+            f"{values[0][:40]!r} is not known: "
+            f"{TYPES_ADVICE.format(values[0][:40])}, or set kind under [tables]"
+        )
+    if table.layout or not _may_be_other_than_sales(table):
         return "sale"
     raise BadFeed(
         f"{where}: these rows may be sales, receipts or counts: add a type column that says which, head the "
@@ -82,11 +80,11 @@ def _named(table: SheetTable) -> list[Kind]:
 
 
 def _may_be_other_than_sales(table: SheetTable) -> bool:
-    heading = table.header.heading
+    columns = table.columns
     return (
-        normal_heading(heading("installation")) not in ("", *_SHOPS)
-        or normal_heading(heading("quantity")) == "count"
-        or "type" in table.header.columns
+        ("installation" in columns.at and not columns.are_shops)
+        or normal_heading(columns.heading("quantity")) == "count"
+        or "type" in columns.at
         or any(
             word in NOT_SALES or _TYPES.get(word) in ("receipt", "count")
             for name in _names(table)

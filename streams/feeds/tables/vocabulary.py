@@ -1,6 +1,11 @@
 """The usual headings of a table of events, as `headings.normal_heading` gives them."""
 
-from schemas.tables import Kind
+from schemas.tables import Kind, Meaning
+
+
+def word_set(words: str) -> frozenset[str]:
+    return frozenset(words.split())
+
 
 # Headings that also say what happened.
 QUANTITIES: dict[Kind, str] = {
@@ -75,3 +80,71 @@ EVENT_HEADINGS = {
 FORECAST_HEADINGS = EVENT_HEADINGS | {
     "quantity": "forecast|forecastquantity|forecastqty mean demand quantity qty units"
 }
+
+# Reports need more headings. They rank after those above, from whose columns a row's id is made.
+SHOPS = (
+    "store storeid storename shop branch storenbr storenumber storeno storenum storecode shopid shopno "
+    "shopname shopnumber branchid branchno branchcode branchname outlet outletid filiale magasin tienda"
+)
+CASES = "cases casessold soldcases qtycases quantitycases salescases cartons"
+_MORE = {
+    "type": "entrytype transtype txntype trantype documenttype doctype activity activitytype direction",
+    "date": "daily postingdate purchasedate calendardate posdate reportdate documentdate transdate txndate "
+    "daydate weekending weekendingdate weekenddate weekend weekended weekstartdate weekstartingdate "
+    "weekbeginning weekcommencing weekof we wc wk weeknumber weekno weeknbr fiscalweek yearweek wmweek "
+    "retailweek daterange reportingperiod woche kw semaine semana",
+    "start": "startdate periodstart periodstartdate fromdate datefrom begindate",
+    "end": "enddate periodend periodenddate periodending todate dateto",
+    "zone": "timezone",
+    "express": "express",
+    "reference": "documentnumber documentno docno",
+    "product": "itemnbr itemnum vendorsku sellersku suppliersku variantsku productvariantsku vendoritem "
+    "vendoritemnumber vendorstocknumber msku asin dpci tcin itemdescription itemdesc productdescription "
+    "producttitle productvariant",
+    "gtin": "upcnbr upcnumber itemupc gtinupc upcean",
+    "quantity": f"eoh {CASES}",
+    "installation": f"{SHOPS.partition('branch ')[2]} locationcode locationname locationnumber plant",
+    "returned": "returned",
+    "measure": "measure measures measurename measurenames metric metrics datatype keyfigure kpi",
+    "unit": "uom unitofmeasure unitofmeasurement unitofmeasurecode salesunit quantityunit qtyunit um unit "
+    "einheit mengeneinheit",
+    "case_size": "casepack casesize packsize unitspercase caseqty casequantity",
+    "cancelled": "cancelled canceled cancelledat canceledat cancelleddate canceleddate canceldate "
+    "iscancelled iscanceled cancellationdate void voided "
+    "isvoid isvoided voidedat voidflag deleted storno storniert",
+    "from": "from fromlocation sourcelocation",
+    "to": "to tolocation destinationlocation",
+    "part": "channel saleschannel",
+}
+TABLE_HEADINGS = {
+    role: f"{EVENT_HEADINGS.get(role, '')} {_MORE.get(role, '')}" for role in EVENT_HEADINGS | _MORE
+}
+TABLE_HEADINGS["quantity"] = TABLE_HEADINGS["quantity"].replace(" sales ", " netsalesu salesu sales ")
+
+# Values of a type column, besides those in KINDS.
+TYPES: dict[Meaning, str] = {
+    "sale": "payment invoice salesinvoice cashsale salesreceipt possale retailsale verkauf vente venta",
+    "return": f"{' '.join(RETURNS)} refunds returned customerreturn customerreturns salesreturn creditmemo "
+    "creditnote cashrefund refundreceipt retoure",
+    "receipt": "itemreceipt purchasereceipt wareneingang",
+    "vendor return": "vendorreturn vendorreturns returntovendor rtv supplierreturn returntosupplier "
+    "purchasereturn",
+    "skip": "estimate quote quotation void voided cancelled canceled",
+}
+# Words of a status.
+DID_NOT_HAPPEN = word_set(
+    "cancelled canceled cancel cancellation failed failure void voided declined rejected denied draft "
+    "expired abandoned deleted trash trashed quote restocked storniert annule annulee cancelado annullato"
+)
+HAPPENED = word_set(
+    "complete completed paid partially partial shipped shipping unshipped delivered fulfilled unfulfilled "
+    "processing processed confirmed closed open posted invoiced authorized authorised captured settled "
+    "sold ok success successful succeeded approved accepted active done received dispatched sellable "
+    "available final finished valid"
+)
+# Units of measure.
+EACH = word_set(
+    "e ea each eaches pc pcs pce piece pieces u un unit units item items st stk stuck single singles "
+    "peritem bottle bottles btl can cans jar jars"
+)
+CASE = frozenset(["cs", "ca", "cse", "case", "cases", "ctn", "carton", "cartons", "kar", "karton"])

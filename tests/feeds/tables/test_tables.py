@@ -137,8 +137,8 @@ def test_a_product_may_have_a_name_that_means_something_else_elsewhere():
 
 
 def test_one_bad_cell_of_a_wide_table_is_set_aside_alone():
-    bad, good = decode_all("date,A,B\n2026-03-02,x,5\n2026-03-03,0,0\n")
-    assert (bad.origin, bad.raw) == ("feed, line 2, column 'A'", b"date,A\n2026-03-02,x\n")
+    bad, good = decode_all("date,A,B\n2026-03-01,0,0\n2026-03-02,x,5\n")
+    assert (bad.origin, bad.raw) == ("feed, line 3, column 'A'", b"date,A\n2026-03-02,x\n")
     assert good.event.quantity == 5
 
 

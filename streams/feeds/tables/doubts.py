@@ -1,0 +1,173 @@
+"""What in a table may change its meaning. It is refused for that, or read with a warning."""
+
+from contextlib import suppress
+from datetime import datetime
+
+from schemas.calendar import DAY
+from schemas.tables import Meaning
+from streams.feeds.account import Account
+from streams.feeds.decoded import BadFeed, Origin
+from streams.feeds.tables.columns import MEASURES
+from streams.feeds.tables.dates import When
+from streams.feeds.tables.headings import MONEY, normal_heading, words
+from streams.feeds.tables.measures import may_be_money
+from streams.feeds.tables.numbers import readings_of
+from streams.feeds.tables.row_types import TYPES_ADVICE, Types
+from streams.feeds.tables.spans import a_week_apart
+from streams.feeds.tables.table import SheetTable
+from streams.feeds.tables.vocabulary import word_set
+
+_IGNORE = "or list it under [tables.columns] in the chain file: ignore = [{!r}]"
+_DIMENSIONS = word_set(
+    "customer client account retailer region country city colour color size variant channel description "
+    "desc name title category brand"
+)
+
+
+def settle(table: SheetTable, types: Types, account: Account) -> None:
+    """Before any row is read. Raises BadFeed."""
+    columns, where = table.columns, table.sheet.at(table.header.number)
+    if not types.are_measures and _is_money(table, "quantity"):
+        advice = table.vocabulary.advice("quantity")
+        raise BadFeed(
+            f"{where}: {columns.heading('quantity')!r} holds money; if another has the units, {advice}"
+        )
+    if types.are_measures:
+        _require_a_measure(table, types, where)
+    elif heading := _varying_text(table):
+        raise BadFeed(
+            f"{where}: a product repeats with another {heading!r}, so its rows may be different measures: "
+            f'{table.vocabulary.advice("measure", heading)}, or ignore = "{heading}" to add them up'
+        )
+    if _numbers_units(table):
+        account.warn(f"'Unit' was not taken for a unit of measure; map it, {_IGNORE.format('Unit')}")
+        del columns.at["unit"]
+    _find_weeks(table, account)
+
+
+def _require_a_measure(table: SheetTable, types: Types, where: str) -> None:
+    first = next(table.sample(), None)
+    if first and all(
+        types.of(each) == "skip" for entries in (table.sample, table.ahead) for each in entries()
+    ):
+        name = first.cells.get("measure", "")[:40]
+        raise BadFeed(f"{where}: no measure is known, such as {name!r}; {TYPES_ADVICE.format(name)}")
+
+
+def _numbers_units(table: SheetTable) -> bool:
+    """Whether "Unit" has a branch's number, say, or a price."""
+    columns = table.columns
+    if normal_heading(columns.heading("unit")) != "unit" or columns.is_mapped("unit"):
+        return False
+    cells = columns.values(columns.at["unit"])
+    return bool(cells) and all(map(readings_of, cells))
+
+
+def other_measures(table: SheetTable, kind: Meaning | None, account: Account) -> list[str]:
+    """The roles of the quantities that a row has besides its first."""
+    columns, kept = table.columns, []
+    for role in (role for role in MEASURES if role in columns.at):
+        heading, mapped = columns.heading(role), columns.is_mapped(role)
+        if role == "current_on_hand" and not table.given_time:
+            why = "it is the stock when the report ran; say when that was with --time"
+        elif not mapped and (
+            kind != "sale" or (role == "on_hand" and columns.at.keys() & {"reference", "id"})
+        ):
+            why = f"to use it beside these rows, {table.vocabulary.advice(role, heading)}"
+        elif _is_money(table, role):
+            why = "it holds money"
+        else:
+            kept.append(role)
+            continue
+        account.warn(f"{heading!r} was left out: {why}")
+        columns.all["ignore"].append(columns.at.pop(role))
+    return kept
+
+
+def review(table: SheetTable, origin: Origin, account: Account, stores: set[str], only_returns: bool) -> None:
+    """Once all rows are read."""
+    chain, advice = origin.chain, "under [tables] in the chain file"
+    for column in sorted({*table.columns.telling()} - table.columns.filtered):
+        heading = table.header.cells[column]
+        account.warn(
+            f"{heading!r} may change what a row means, and was not used; "
+            f"map it, filter by it, {_IGNORE.format(heading)}"
+        )
+    if len(stores) > 1 and not (chain and len(chain.topology.stores) > 1):
+        shown = ", ".join(repr(each[:40]) for each in sorted(stores)[:3]) + (
+            ", ..." if len(stores) > 3 else ""
+        )
+        account.warn(
+            f"it has several stores ({shown}), which a chain with one store adds up; to choose, set "
+            f'only = {{ store = ["{max(stores)[:40]}"] }} {advice}'
+        )
+    if only_returns and not table.options.signs:
+        account.warn(f'its sales are all negative, so returns; if they are not, set signs = "stock" {advice}')
+    if table.dates.assumed:
+        account.warn(
+            f"{table.dates.assumed}; set dates under [tables.layouts.{table.layout}] in the chain file"
+        )
+    daily = not chain or chain.calendar.period < 7 * DAY
+    if (
+        daily
+        and not table.options.days
+        and _are_weekly([each.when for each in table.spans_read() if each.days == 1], 2, table)
+    ):
+        account.warn(
+            f"its dates are a week apart; for weekly totals set days = 7 {advice}, and otherwise days = 1"
+        )
+
+
+def _find_weeks(table: SheetTable, account: Account) -> None:
+    if table.spans.days > 1 or table.options.days:
+        return
+    days = []
+    for entry in table.sample():
+        with suppress(ValueError):
+            span = table.span(entry)
+            days += [span.when] if span.days == 1 else []
+    if _are_weekly(days, 3 if table.value_columns else 4, table):
+        table.cover(7)
+        account.warn(
+            "its dates are a week apart, so each row was taken for a week's total; "
+            "set days = 7 under [tables] in the chain file, or days = 1 if not"
+        )
+
+
+def _are_weekly(days: list[When], at_least: int, table: SheetTable) -> bool:
+    """Single sales, counts and receipts may well fall on one weekday."""
+    if table.columns.at.keys() & {"reference", "id", "type"} or table.columns.headed not in (None, "sale"):
+        return False
+    return not any(isinstance(each, datetime) for each in days) and a_week_apart(days, at_least)
+
+
+def _is_money(table: SheetTable, role: str) -> bool:
+    if role not in table.columns.at:
+        return False
+    cells = table.columns.values(table.columns.at[role])
+    if may_be_money(table.columns.heading(role)) and not table.columns.is_mapped(role):
+        cents = [
+            cell
+            for cell in cells
+            if (numbers := readings_of(cell).values()) and all(each % 1 for each in numbers)
+        ]
+        if 3 * len(cents) > len(cells):
+            return True
+    return 2 * sum(bool(MONEY.search(cell)) for cell in cells) > len(cells)
+
+
+def _varying_text(table: SheetTable) -> str | None:
+    """In a table with a column per date: an unknown column that is all that tells a product's rows apart."""
+    columns = table.columns
+    known = [*columns.roles(), *columns.all["ignore"]]
+    for column in columns.unused() if table.heading_field == "date" else ():
+        heading, seen = table.header.cells[column], dict[object, str]()
+        if _DIMENSIONS.intersection(words(heading)) or column in columns.named(
+            [*table.options.only, *table.options.skip]
+        ):
+            continue
+        for row in table.sample_rows:
+            cell = row.cell(column)
+            if not readings_of(cell) and seen.setdefault(tuple(map(row.cell, known)), cell) != cell:
+                return heading
+    return None

@@ -1,0 +1,275 @@
+"""What a row means: a table is read rightly, or refused with the cause and the option that settles it."""
+
+from datetime import date, datetime
+
+import pytest
+
+from streams.feeds.decoded import BadFeed
+from tests.support.tables import TAG, decode_all, events, held, rejects, warnings
+
+
+def sold(table, **options):
+    return [each.quantity for each in events(table, **options) if each.type == "sale"]
+
+
+@pytest.mark.parametrize(
+    ("heading", "kept", "dropped"),
+    [
+        ("Order Status", "Completed", "Cancelled"),
+        ("fulfilment_status", "shipped", "CANCELED_BY_BUYER"),
+        ("State", "done", "Failed"),
+        ("Voided", "No", "Yes"),
+        ("Cancelled At", "", "2026-03-02 11:00"),
+        ("Type", "Invoice", "Estimate"),
+    ],
+)
+def test_lines_that_did_not_happen_are_left_out_and_counted(heading, kept, dropped):
+    table = f"Date,SKU,Qty,{heading}\n2026-03-02,A,2,{kept}\n2026-03-02,A,40,{dropped}\n"
+    assert sold(table) == [2]
+    assert warnings(table).startswith("feed: left out 1 ")
+
+
+def test_a_status_that_is_not_known_counts_with_a_warning_until_a_filter_settles_it():
+    table = "Date,SKU,Qty,Status\n2026-03-02,A,2,Paid\n2026-03-02,A,40,On hold\n"
+    assert (sold(table), "'On hold' were counted" in warnings(table)) == ([2, 40], True)
+    assert sold(table, skip={"status": "on hold"}) == sold(table, only={"Status": ["PAID"]}) == [2]
+    assert warnings(table, skip={"status": []}) == ""
+
+
+def test_a_column_that_may_change_the_meaning_is_not_ignored_in_silence():
+    table = "Date,SKU,Qty,Line Type,Payment Type\n2026-03-02,A,2,X,card\n"
+    assert ("'Line Type' may change" in warnings(table), "Payment" in warnings(table)) == (True, False)
+    assert warnings(table, columns={"ignore": "Line Type"}) == ""
+
+
+def test_units_of_measure():
+    table = "Date,SKU,Qty,UOM,Case Pack\n" + "".join(
+        f"2026-03-02,A,2,{unit}\n" for unit in ("EA,6", ",6", "Case,6", "CS24,", "doz,", "CS,")
+    )
+    assert [(each.quantity, each.in_cases) for each in events(table)] == [
+        *((quantity, False) for quantity in (2, 2, 12, 48, 24)),
+        (2, True),
+    ]
+    assert events("Date,SKU,Cases Sold\n2026-03-02,A,2\n")[0].in_cases
+    odd = "Date,SKU,Qty,Unit\n2026-03-02,A,2,Tray\n"
+    assert ("[tables.units]" in rejects(odd)[0].message, sold(odd, units={"tray": 30})) == (True, [60])
+
+
+@pytest.mark.parametrize(
+    "headings", ["Sales $,Sales U", "Sales,Sales Units", "POS Sales,POS Qty", "Sales (€),Net Units"]
+)
+def test_money_is_never_the_quantity(headings):
+    assert sold(f"Date,SKU,{headings}\n2026-03-02,A,40,8\n") == [8]
+
+
+@pytest.mark.parametrize(("heading", "cell"), [("Sales $", "40"), ("Sales", "$40.00"), ("Sales", "39.95")])
+def test_a_table_with_only_money_is_refused(heading, cell):
+    with pytest.raises(BadFeed, match="quantity = "):
+        decode_all(f"Date,SKU,{heading}\n2026-03-02,A,{cell}\n")
+
+
+def test_a_cell_with_a_currency_sign_is_set_aside():
+    assert "is money" in rejects("Date,SKU,Qty\n2026-03-02,A,$4\n2026-03-02,A,1\n")[0].message
+
+
+def test_a_row_may_give_a_sale_a_count_and_a_return():
+    table = (
+        "Date,Store,SKU,Units Sold,Units Returned,On Hand Qty\n2026-03-02,7,A,8,1,40\n2026-03-03,7,A,,0,-3\n"
+    )
+    assert held(table) == [
+        ("sale", 2, "A", "7", 8),
+        ("count", 2, "A", "7", 40),
+        ("sale", 2, "A", "7", -1),
+        ("count", 3, "A", "7", 0),
+    ]
+    assert "a negative on-hand counts as 0, first on line 3" in warnings(table)
+    assert sold("Date,SKU,Net Units,Returns\n2026-03-02,A,7,1\n") == [7]
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "Item,Measure,2026-03-02\nA,Sales $,28\nA,Sales Units,7\nA,On Hand Units,40\n",
+        "Item,Fact,2026-03-02\nA,Sales,28\n,Units Sold,7\n,EOH U,40\n,Units Sold LY,3\n",
+        "Date,Item,Metric,Value\n2026-03-02,A,Revenue,28\n2026-03-02,A,Qty Sold,7\n2026-03-02,A,Stock,40\n",
+        "Date,Measure,A\n2026-03-02,Sales Units,7\n2026-03-02,Inventory,40\n2026-03-02,Sales $,28\n",
+    ],
+)
+def test_a_row_for_each_measure(table):
+    assert held(table) == [("sale", 2, "A", None, 7), ("count", 2, "A", "store", 40)]
+
+
+def test_measures_that_are_not_known_are_refused_until_they_are_named():
+    table = "Item,Line,2026-03-02\nA,Stk,7\nA,Kr,28\n"
+    with pytest.raises(BadFeed, match='measure = "Line"'):
+        decode_all(table)
+    with pytest.raises(BadFeed, match=r"\[tables.types\]"):
+        decode_all(table, columns={"measure": "Line"})
+    assert sold(table, columns={"measure": "Line"}, types={"Stk": "sale"}) == [7]
+    assert sold(table, columns={"ignore": "Line"}) == sold(table.replace("Line", "Region")) == [7, 28]
+
+
+def test_a_long_table_with_unknown_headings_has_no_products_for_headings():
+    with pytest.raises(BadFeed, match="found no product column"):
+        decode_all("Date,Loc Nbr,Art Num,Mvmt\n2026-03-02,100,5512,7\n")
+
+
+def test_a_stock_ledgers_sales_are_negative():
+    ledger = "Date,Type,SKU,Location,Quantity\n" + "".join(
+        f"2026-03-02,{kind},A,store,{quantity}\n"
+        for kind, quantity in [("Purchase", 48), ("Sale", 1), ("Sale", -8), ("Sale", -6), ("RTV", 2)]
+    )
+    assert [each.quantity for each in events(ledger)] == [48, -1, 8, 6, -2]
+    assert "signs = " in warnings(ledger)
+    assert sold(ledger, signs="sales") == [1, -8, -6]
+    assert sold("Date,Type,SKU,Qty\n2026-03-02,Sale,A,-2\n") == [-2]
+    assert 'signs = "stock"' in warnings("Date,SKU,Qty\n2026-03-02,A,-8\n2026-03-03,A,-6\n")
+
+
+def test_an_unknown_type_is_no_sale_until_it_is_named():
+    table = "Date,Entry Type,SKU,Qty\n2026-03-02,Purchase,A,48\n2026-03-02,Out,A,8\n"
+    with pytest.raises(BadFeed, match=r"\[tables.types\]"):
+        decode_all(table)
+    assert sold(table, types={"purchase": "skip", "OUT": "sale"}) == [8]
+
+
+def test_a_move_is_known_by_whence_and_whither():
+    moves = ["Vendors,plant", "store,Partners/Customers", "Customers,store", "plant,Vendors", "plant,Scrap"]
+    *read, scrap = decode_all(
+        "Date,Product,From,To,Quantity\n" + "".join(f"2026-03-02,A,{m},2\n" for m in moves)
+    )
+    assert [(each.event.type, each.event.quantity, each.event.installation) for each in read] == [
+        ("receipt", 2, "plant"),
+        ("sale", 2, None),
+        ("sale", -2, None),
+        ("receipt", -2, "plant"),
+    ]
+    assert "no customer or vendor" in scrap.message
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "7,,,\n,A,,\n,,2026-03-02,4\n,,2026-03-03,3\n,Total - A,,7\n,B,,\n,,2026-03-03,1\n7 Total,,,8",
+        "7,A,2026-03-02,4\n,,2026-03-03,3\n,A Total,,7\n,B,2026-03-03,1\nGrand Total,,,8",
+        "7,A,2026-03-02,4\n7,,2026-03-03,3\n7,B,,1",
+        "7,A,2026-03-02,4\n7,A,2026-03-03,3\n7,A,Subtotal,7\n7,B,2026-03-03,1\nAll Stores,B,2026-03-03,1",
+    ],
+    ids=["headings", "pivot", "gaps", "labels"],
+)
+def test_a_grouped_report_with_subtotals(rows):
+    table = f"Store,Item,Date,Units Sold\n{rows}\n"
+    options = {"fill": ["product", "Date"]} if rows.endswith("B,,1") else {}
+    assert held(table, **options) == [
+        ("sale", 2, "A", "7", 4),
+        ("sale", 3, "A", "7", 3),
+        ("sale", 3, "B", "7", 1),
+    ]
+
+
+def test_a_stray_gap_is_not_filled_and_a_cut_off_row_is_no_heading():
+    table = "Date,SKU,Qty\n2026-03-02,A,1\n2026-03-03,A,1\n2026-03-04,,1\n2026-03-0"
+    assert [each.origin for each in rejects(table)] == ["feed, line 4", "feed, line 5"]
+    assert "fill = " in rejects(table)[0].message
+    assert len(rejects("SKU,Description,Date,Qty\nA,Apple,2026-03-02,1\n,Freight,2026-03-02,1\n")) == 1
+
+
+@pytest.mark.parametrize("label", ["Total", "TOTAL STORES", "Total for A", ""])
+def test_several_stores_are_told_and_can_be_filtered_and_their_total_is_left_out(label):
+    table = f"Date,Store,SKU,Sold\n2026-03-02,0100,A,8\n2026-03-02,Total Wine,A,30\n2026-03-02,{label},A,38\n"
+    assert sold(table) == [8, 30]
+    assert "several stores" in warnings(table)
+    assert (sold(table, only={"store": 100}), "several" in warnings(table, only={"store": 100})) == (
+        [8],
+        False,
+    )
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells"),
+    [
+        ("Week", "2026-03-01"),
+        ("Week Ending", "2026-03-07"),
+        ("W/E", "7 Mar 2026"),
+        ("Date", "Week ending 2026-03-07"),
+        ("Week", "2026-03-01 - 2026-03-07"),
+        ("Date", "Mar 1 - Mar 7 2026"),
+        ("Reporting Period", "01.03.2026-07.03.2026"),
+        ("Start Date,End Date", "2026-03-01,2026-03-07"),
+        ("From,To", "2026-03-01,2026-03-07"),
+        ("Fiscal Week", "202605"),
+        ("Week", "2026 Wk 5"),
+    ],
+)
+def test_a_week_in_any_spelling(headings, cells):
+    (sale,) = events(f"{headings},SKU,Sold\n{cells},A,70\n", weeks="nrf")
+    assert (sale.time, sale.covers.days) == (datetime(2026, 3, 1, 12), 7)
+
+
+@pytest.mark.parametrize(
+    ("table", "options"),
+    [
+        ("Week,A\n2026-03-01,70\n", {}),
+        ("SKU,W/E 2026-03-07\nA,70\n", {}),
+        ("SKU,3/1/2026 - 3/7/2026\nA,70\n", {"dates": "month-first"}),
+        ("SKU,2026-03-01,2026-03-08,2026-03-15\nA,70,1,1\n", {}),
+        ("Sales by week ending\nSKU,2026-03-07,2026-03-14,2026-03-21\nA,70,1,1\n", {}),
+        ("Date,SKU,Sold\n2026-03-01,A,70\n", {"days": 7}),
+        ("SKU,Sold\nA,70\n", {"time": "2026-03-01..2026-03-07"}),
+    ],
+)
+def test_a_week_in_any_layout(table, options):
+    sale = events(table, **options)[0]
+    assert (sale.time, sale.covers.days) == (datetime(2026, 3, 1, 12), 7)
+
+
+def test_dates_a_week_apart_are_told_unless_the_option_settles_them():
+    table = "Date,SKU,Sold\n2026-03-01,A,70\n2026-03-08,A,63\n"
+    assert ("days = 7" in warnings(table), warnings(table, days=1)) == (True, "")
+
+
+@pytest.mark.parametrize(
+    ("weeks", "week", "first"),
+    [
+        ("walmart", "202601", date(2026, 1, 31)),
+        ("walmart", "202501", date(2025, 2, 1)),
+        ("nrf", "202353", date(2024, 1, 28)),
+        ("iso", "202601", date(2025, 12, 29)),
+        (None, "2026-W10", date(2026, 3, 2)),
+        ({"starts": "sun", "holds": "07-01"}, "202602", date(2026, 7, 5)),
+    ],
+)
+def test_a_weeks_number_is_by_the_retailers_calendar(weeks, week, first):
+    assert events(f"Week,SKU,Sold\n{week},A,70\n", weeks=weeks)[0].time.date() == first
+
+
+def test_a_weeks_number_needs_a_calendar_that_has_it():
+    for table in ("Week,SKU,Sold\n202605,A,70\n", "SKU,202605\nA,70\n"):
+        with pytest.raises(BadFeed, match="weeks = "):
+            decode_all(table)
+    assert "only 52 weeks" in rejects("Week,SKU,Sold\n202553,A,70\n", weeks="iso")[0].message
+
+
+def test_a_last_day_without_sales_is_reported_as_such():
+    assert held("date,A,B\n2026-03-02,1,0\n2026-03-03,0,0\n") == [
+        ("sale", 2, "A", None, 1),
+        ("sale", 3, "A", None, 0),
+    ]
+
+
+def test_a_spreadsheets_serial_is_a_time_in_a_table_of_reads_too():
+    assert events(f"timestamp,epc\n46083.75,{TAG}\n")[0].time == datetime(2026, 3, 2, 18)
+
+
+@pytest.mark.parametrize(
+    "export", [f"SUMMARY\nREAD TIME:,00:00:04\n\nTAG,COUNT,RSSI\n{TAG},4,-41\n", f"{TAG},4,-41\n", f"{TAG}\n"]
+)
+def test_a_handhelds_export_is_of_the_time_that_is_given(export):
+    (read,) = events(export, time="2026-03-02T09:15:00")
+    assert (read.epc, read.time) == (TAG, datetime(2026, 3, 2, 9, 15))
+    with pytest.raises(BadFeed, match="--time"):
+        decode_all(export)
+
+
+def test_a_given_time_is_only_for_rows_that_have_none():
+    assert [each[1] for each in held("Date,SKU,Qty\n2026-03-02,A,1\n", time="2026-03-09")] == [2]
