@@ -7,7 +7,8 @@ REPORTS = {
     "walmart-retail-link": (
         "Sales Summary\nRequested By: planner\n"
         + "".join(f"Selection {line}: Vendor Nbr Is One Of 4711\n" for line in range(24))
-        + "Item Nbr,Prime Item Desc,Vendor Stk Nbr,UPC,Store Nbr,Daily,POS Qty,POS Sales,VNPK Qty,Item Status\n"
+        + "Item Nbr,Prime Item Desc,Vendor Stk Nbr,UPC,Store Nbr,Daily,"
+        "POS Qty,POS Sales,VNPK Qty,Item Status\n"
         "5512,RED APPLE,APPLE,0061414120002,100,2026/03/13,8,$32.00,12,A\n"
         "5512,RED APPLE,APPLE,0061414120002,100,2026/03/14,3,$12.00,12,A\n",
         [("sale", 13, "APPLE", "100", 8), ("sale", 14, "APPLE", "100", 3)],
@@ -36,7 +37,8 @@ REPORTS = {
         [("sale", 13, "APPLE", None, 2)],
     ),
     "amazon-seller-ledger": (
-        "Date\tFNSKU\tASIN\tMSKU\tTitle\tEvent Type\tReference ID\tQuantity\tFulfillment Center\tDisposition\n"
+        "Date\tFNSKU\tASIN\tMSKU\tTitle\tEvent Type\tReference ID\tQuantity\t"
+        "Fulfillment Center\tDisposition\n"
         "03/13/2026\tX01\tB00APPLE\tAPPLE\tRed apple\tShipments\t\t-4\tABE8\tSELLABLE\n"
         "03/13/2026\tX01\tB00APPLE\tAPPLE\tRed apple\tCustomerReturns\t\t1\tABE8\tSELLABLE\n"
         "03/13/2026\tX01\tB00APPLE\tAPPLE\tRed apple\tCustomerReturns\t\t1\tABE8\tDEFECTIVE\n"
@@ -49,7 +51,8 @@ REPORTS = {
         ],
     ),
     "shopify": (
-        "Name,Financial Status,Created at,Lineitem quantity,Lineitem name,Lineitem sku,Cancelled at,Device ID,Id\n"
+        "Name,Financial Status,Created at,Lineitem quantity,Lineitem name,Lineitem sku,"
+        "Cancelled at,Device ID,Id\n"
         "#1,paid,2026-03-13 10:00:00 -0600,2,Red apple,APPLE,,,71\n#1,,,1,Pear,PEAR,,,\n"
         "#2,refunded,2026-03-14 11:00:00 -0600,40,Red apple,APPLE,2026-03-14 11:20:00 -0600,,72\n"
         "#2,,2026-03-14 11:00:00 -0600,30,Pear,PEAR,,,\n",
@@ -59,7 +62,7 @@ REPORTS = {
         "Date,Time,Time Zone,Item,Qty,SKU,Net Sales,Transaction ID,Event Type,Location,Unit,Count,GTIN\n"
         "2026-03-13,09:00:00,Pacific Time (US & Canada),Red apple,2.0,APPLE,$8.00,T1,Payment,Pier,ea,2.0,\n"
         "2026-03-14,10:00:00,Pacific Time (US & Canada),Red apple,1.0,APPLE,-$4.00,T2,Refund,Pier,ea,1.0,\n"
-        "2026-03-14,11:00:00,Pacific Time (US & Canada),Red apple,-1.0,APPLE,-$4.00,T3,Refund,Pier,ea,-1.0,\n",
+        "2026-03-14,11:00:00,Pacific Time (US & Canada),Red apple,-1.0,APPLE,-$4,T3,Refund,Pier,ea,-1.0,\n",
         [
             ("sale", 13, "APPLE", "Pier", 2),
             ("sale", 14, "APPLE", "Pier", -1),
@@ -67,7 +70,8 @@ REPORTS = {
         ],
     ),
     "sap-mb51": (
-        "Material;Plant;Movement Type;Material Document;Item;Posting Date;Qty in unit of entry;Unit of Entry;Quantity\n"
+        "Material;Plant;Movement Type;Material Document;Item;Posting Date;"
+        "Qty in unit of entry;Unit of Entry;Quantity\n"
         "APPLE;plant;101;5001;1;13.03.2026;4;CS;48\nAPPLE;plant;102;5002;1;13.03.2026;1-;CS;12-\n"
         "APPLE;store;601;4901;1;14.03.2026;5-;EA;5-\n",
         [
@@ -83,7 +87,8 @@ REPORTS = {
     "business-central": (
         "Posting Date,Entry Type,Document Type,Document No.,Item No.,Location Code,Quantity,Entry No.\n"
         "2026-03-13,Purchase,Purchase Receipt,R1,APPLE,plant,48,1\n"
-        "2026-03-14,Sale,Sales Shipment,S1,APPLE,store,-8,2\n2026-03-14,Sale,Sales Return Receipt,S2,APPLE,store,1,3\n",
+        "2026-03-14,Sale,Sales Shipment,S1,APPLE,store,-8,2\n"
+        "2026-03-14,Sale,Sales Return Receipt,S2,APPLE,store,1,3\n",
         [
             ("receipt", 13, "APPLE", "plant", 48),
             ("sale", 14, "APPLE", "store", 8),

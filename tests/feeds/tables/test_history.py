@@ -51,3 +51,17 @@ def test_a_real_history():
     sales = read_sales(path)
     assert sales.products == header[1:]
     assert sales.quantities.tolist() == [[int(cell) for cell in row[1:]] for row in rows]
+
+
+def test_a_history_has_only_the_sales_of_a_report(tmp_path):
+    report = "Date,Store Nbr,SKU,POS Qty,On Hand Qty\n2026-03-02,1,A,8,250\n2026-03-02,2,A,3,9\n"
+    report += "2026-03-02,Total,A,11,259\n"
+    assert history(tmp_path, report).quantities.tolist() == [[11]]
+    by_store = history(tmp_path, report, by_store=True)
+    assert (by_store.products, by_store.stores, by_store.quantities.tolist()) == (
+        ["A", "A"],
+        ["1", "2"],
+        [[8, 3]],
+    )
+    with pytest.raises(InvalidInput, match="holds no sales; its rows are counts"):
+        history(tmp_path, "Date,Store,SKU,On Hand Qty\n2026-03-02,1,A,250\n")

@@ -121,4 +121,5 @@ def test_memory_does_not_grow_with_the_file_even_when_it_is_looked_through(monke
         finally:
             tracemalloc.stop()
 
+    peak(4000)  # pydantic keeps up to 16,384 strings that it has seen
     assert peak(4000) < 1.2 * peak(1000)
