@@ -57,7 +57,9 @@ def _add(account: Account, event: Event) -> None:
 
 
 def _shares(sale: Sale, origin: Origin) -> Iterator[dict[str, Any]]:
-    for time, quantity, number in shares(sale, origin.chain.calendar if origin.chain else None):
+    for time, quantity, number in shares(
+        sale, sale.quantity, origin.chain.calendar if origin.chain else None
+    ):
         fields = _fields(sale, origin)
         fields.update(time=_time_text(time), quantity=quantity)
         covers = fields.pop("covers", {})

@@ -18,16 +18,16 @@ class Share(NamedTuple):
     number: int  # from 1, or 0 for a sale that is whole
 
 
-def shares(sale: Sale, calendar: Calendar | None) -> Iterator[Share]:
-    """A total whose days lie in one period stays whole. The same sale always gives the same shares."""
+def shares(sale: Sale, quantity: int, calendar: Calendar | None) -> Iterator[Share]:
+    """Of `quantity`, always the same for the same sale. One whose days lie in one period stays whole."""
     days = sale.covers.days if sale.covers else 1
     if days == 1 or (calendar and _in_one_period(sale.time, days, calendar)):
-        yield Share(sale.time, sale.quantity, sale.covers.share if sale.covers else 0)
+        yield Share(sale.time, quantity, sale.covers.share if sale.covers else 0)
         return
     # The odd units fall on other days for each product, store and week, so that they favour no weekday.
     phase = crc32(f"{sale.product}{sale.installation}{sale.time.toordinal()}".encode(errors="replace")) % days
     for day in range(days):
-        before, through = ((sale.quantity * each + phase) // days for each in (day, day + 1))
+        before, through = ((quantity * each + phase) // days for each in (day, day + 1))
         yield Share(sale.time + day * DAY, through - before, day + 1)
 
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from datetime import datetime
+from functools import lru_cache
 
 from schemas.calendar import moment_of
 from schemas.chain import Chain
@@ -47,7 +48,7 @@ class RecordEncoder:
     def __init__(self, chain: Chain) -> None:
         self.places, self.catalogue, self.calendar = Places(chain), Catalogue(chain), chain.calendar
         self._duplicates = DuplicateEpcs()
-        self.restatements = Restatements()
+        self.restatements, self._day_time = Restatements(), lru_cache(1024)(self._instant_of)
         self._topology = chain.topology
         self._only_store = self._topology.only_store if len(self._topology.stores) == 1 else None
         self._historic = self.calendar.start_of(0) < CLOCKS_SET_SINCE  # then such times are real
@@ -199,15 +200,18 @@ class RecordEncoder:
             if covers.days == 1 and not covers.share:
                 yield row
                 return
-        for share in shares(sale.model_copy(update={"quantity": row.quantity}), self.calendar):
-            time, marks = self.calendar.instant(share.time), kinds.SPREAD if share.number else 0
-            each = row._replace(time=time, quantity=share.quantity, marks=marks)
-            if covers.total:
-                noon = datetime.combine(moment_of(time).astimezone(self.calendar.zone), NOON)
-                tag = key_of(f"{part} {row.tag}") if part else row.tag
-                time, marks = self.calendar.instant(noon), marks | kinds.TOTAL
-                each = each._replace(time=time, tag=tag, parent=origin.accepted, marks=marks)
+        if covers.total:
+            row = row._replace(tag=key_of(f"{part} {row.tag}") if part else row.tag, parent=origin.accepted)
+        for share in shares(sale, row.quantity, self.calendar):
+            marks = kinds.SPREAD * bool(share.number) | kinds.TOTAL * covers.total
+            each = row._replace(
+                time=self._day_time(share.time, covers.total), quantity=share.quantity, marks=marks
+            )
             yield each
+
+    def _instant_of(self, time: datetime, at_noon: bool) -> int:
+        local = moment_of(instant := self.calendar.instant(time)).astimezone(self.calendar.zone)
+        return self.calendar.instant(datetime.combine(local, NOON)) if at_noon else instant
 
     def _round(self, round: Round, row: RecordFields) -> RecordFields:
         lasted = row.time - self.calendar.instant(round.since) if round.since else 0

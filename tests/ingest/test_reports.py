@@ -12,7 +12,9 @@ from streams.ingest.ingestor import Ingestor
 from streams.ingest.summary import IngestSummary
 from streams.records import key_of
 from tests.support.books import Books, chain, gtin
+from tests.support.chains import MANUAL, installation
 
+PLACES = [installation("plant", "gate"), installation("store", "door")]
 PRODUCTS = [
     {"id": "TEA", "gtin": gtin(0), "packs": {gtin(0, 1): 12}, "aliases": [5512, "walmart-retail-link:77"]},
     {"id": "JAM", "aliases": ["B00JAM", "walmart-scintilla:77"]},
@@ -27,7 +29,7 @@ def sent(ingestor, table, name="sales.csv", **options):
 
 @pytest.fixture
 def ingestor():
-    return Ingestor(chain().model_validate(chain().model_dump(exclude_unset=True) | {"products": PRODUCTS}))
+    return Ingestor(MANUAL.but(installations=PLACES, products=PRODUCTS, policy={"learn": True}).build())
 
 
 @pytest.mark.parametrize(

@@ -24,7 +24,7 @@ TABLES = {
     "Shopify, mapped": (
         "Name,Created at,Lineitem quantity,Lineitem sku,Location,Id,Source\n"
         "#1,2026-03-02 10:00:00 -0600,2,A,Pier,71,pos\n#1,2026-03-02 10:00:00 -0600,1,B,,,\n",
-        {"columns": {"product": "Lineitem sku", "quantity": "Lineitem quantity"}},
+        {"columns": {"product": "Lineitem sku", "quantity": "Lineitem quantity"}, "kind": "sale"},
     ),
     "Retail Link, mapped": (
         "Item Nbr,UPC,Store Nbr,Daily,POS Qty\n5512,0061414112345,100,2026/03/02,8\n",
@@ -32,6 +32,40 @@ TABLES = {
     ),
 }
 # Each id, time and quantity, as that release gave them.
+RELEASED = {
+    "a column that is now known": [
+        ("row-bdbd783f8ef1e072f72ded2c-1", "2026-03-02T12:00:00", 3),
+        ("row-bdbd783f8ef1e072f72ded2c-2", "2026-03-02T12:00:00", 3),
+    ],
+    "a document number": [
+        ("row-bdbd783f8ef1e072f72ded2c-1", "2026-03-02T12:00:00", 3),
+        ("row-bdbd783f8ef1e072f72ded2c-2", "2026-03-02T12:00:00", 3),
+    ],
+    "a wrong check digit": [("row-42dc2cecd3c77cd7933607ca-1", "2026-03-02T12:00:00", 3)],
+    "stock beside sales": [("row-ddcc14ace8ef37306e1eaf1a-1", "2026-03-02T12:00:00", 3)],
+    "a status and a unit": [("row-a7fd3eb29afbfbae3bc75aaa-1", "2026-03-02T09:00:00", 3)],
+    "an id and a till": [("north/7", "2026-03-02T12:00:00", 3)],
+    "types": [
+        ("row-f8d13d26b092bd80b81206fc-1", "2026-03-02T12:00:00", 9),
+        ("row-f5b3980f800bb02978edffae-1", "2026-03-02T12:00:00", -1),
+    ],
+    "an installation by option": [("row-f8d13d26b092bd80b81206fc-1", "2026-03-02T12:00:00", 9)],
+    "weeks": [("row-f5a29221cb16142b4be82afa-1", "2026-03-02T12:00:00", 70)],
+    "wide": [
+        ("row-ac10e9b7d7283cde1c59ea83-1", "2026-03-02T12:00:00", 3),
+        ("row-fe0364fa903e1f42b63a7c77-1", "2026-03-02T12:00:00", 5),
+    ],
+    "a column per date": [
+        ("row-c4d371cd7f13b721f6a62c80-1", "2026-03-02T12:00:00", 3),
+        ("row-ceedbc0f6f771cf85bdfd57e-1", "2026-03-03T12:00:00", 5),
+    ],
+    "Square": [("row-12a39c8279ba2671c9cb523a-1", "2026-03-02T09:00:00", 2)],
+    "Shopify, mapped": [
+        ("pos/71", "2026-03-02T10:00:00-06:00", 2),
+        ("row-70b480818b6ac39c6de38dd8-1", "2026-03-02T10:00:00-06:00", 1),
+    ],
+    "Retail Link, mapped": [("row-31142ea394dcc8ca6983c727-1", "2026-03-02T12:00:00", 8)],
+}
 
 
 @pytest.mark.parametrize("totals", [False, True])

@@ -7,6 +7,7 @@ from urllib.parse import urlencode
 
 import numpy as np
 
+from streams.feeds.account import Account
 from streams.feeds.decode import decode
 from streams.feeds.decoded import Origin
 from streams.ingest.ingestor import Ingestor
@@ -158,7 +159,7 @@ FORMATS = {
 
 
 def decode_all(data, origin=ORIGIN):
-    return list(decode(data, origin))
+    return [each for each in decode(data, origin) if not isinstance(each, Account)]
 
 
 def ingest(data, origin=ORIGIN, ingestor=None, **options):

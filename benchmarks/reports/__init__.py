@@ -1,0 +1,1 @@
+"""How fast retailers' reports go through `slapship send`."""

@@ -1,0 +1,72 @@
+"""The same sales in each form that is measured: one for each product and day."""
+
+from collections.abc import Callable, Iterator
+from datetime import date, timedelta
+from typing import NamedTuple
+
+from schemas.gtin import check_digit
+
+PRODUCTS = 2000
+START = date(2026, 3, 2)
+
+
+class Sold(NamedTuple):
+    day: date
+    product: int
+    units: int
+
+
+def sales(rows: int) -> Iterator[Sold]:
+    for row in range(rows):
+        day, product = divmod(row, PRODUCTS)
+        yield Sold(START + timedelta(day), product, (7 * day + product) % 11)
+
+
+def gtin(product: int) -> str:
+    digits = f"00614141{product:05}"
+    return digits + check_digit(digits)
+
+
+def chain(totals: bool) -> str:
+    products = "".join(f'[[products]]\nid = "P{each}"\ngtin = "{gtin(each)}"\n' for each in range(PRODUCTS))
+    return (
+        f'[calendar]\nstart = {START}\nclock = "manual"\n'
+        "[supply]\nlead_time = 3\n[distribution]\nlead_time = 2\n"
+        "[costs]\nholding = 0.02\nstore_holding = 0.04\nshortage = 1.5\n"
+        f"[tables]\ntotals = {str(totals).lower()}\n"
+        f'[[installations]]\nname = "plant"\nmain = true\n[[installations]]\nname = "100"\n{products}'
+    )
+
+
+def plain_csv(rows: int) -> Iterator[str]:
+    yield "date,product,quantity\n"
+    yield from (f"{day},P{product},{units}\n" for day, product, units in sales(rows))
+
+
+def retail_link(rows: int) -> Iterator[str]:
+    yield from (f"Selection {line}\n" for line in range(26))
+    yield "Item Nbr,Prime Item Desc,UPC,Store Nbr,Daily,WM Month,POS Qty,POS Sales,VNPK Qty,Item Status\n"
+    for day, product, units in sales(rows):
+        item = f"{5000 + product},GREEN TEA {product},{gtin(product)[:-1]}"
+        yield f"{item},100,{day:%m/%d/%Y},{day:%Y/%m},{units},${4 * units}.00,12,A\n"
+
+
+def sales_and_stock(rows: int) -> Iterator[str]:
+    yield "Date,Store,SKU,Sales $,Sales U,EOH U\n"
+    yield from (
+        f"{day},100,P{product},{4 * units},{units},{40 + units}\n" for day, product, units in sales(rows)
+    )
+
+
+class Form(NamedTuple):
+    text: Callable[[int], Iterator[str]]
+    events: int = 1  # for each row
+    totals: bool = False
+
+
+FORMS = {  # the first is the one that the others are held against
+    "plain-csv": Form(plain_csv),
+    "retail-link": Form(retail_link),
+    "retail-link-totals": Form(retail_link, totals=True),
+    "sales-and-stock": Form(sales_and_stock, events=2),
+}
