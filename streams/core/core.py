@@ -13,6 +13,7 @@ from streams.core import snapshot
 from streams.core.closing import Closer
 from streams.core.compatibility import incompatibility
 from streams.core.log import Batch, ChainChange, Close, LogMessage, TallyDelta, Unreadable
+from streams.core.preview import preview
 from streams.core.state import State
 from streams.learning.lanes.pool import TallyPool, unpacked
 from streams.learning.lanes.read_rates import recent_read_rates
@@ -89,7 +90,11 @@ class Core:
         self._apply_held()
 
     def closes(self) -> Iterator[CloseResult]:
-        """Decides the periods that are due, one at each step. Later messages are held until then."""
+        """Decides the periods that are due, one at each step. Later messages are held until then.
+
+        Among several partitions, a result with no decisions comes first: it carries the preview.
+        """
+        yield from self._preview()
         while self.waiting and self._may_decide(chain := self._chain_for(self._state.next_period)):
             yield self._decide(chain)
             self._apply_held()
@@ -145,10 +150,18 @@ class Core:
         assert chain is not None
         return chain
 
+    def _preview(self) -> Iterator[CloseResult]:
+        state, before = self._state, self._state.first_period - 1
+        if not self.waiting or state.pool.latest[state.partition] is not None:
+            return
+        if (chain := self._chain_for(state.next_period)).policy.learn:
+            self._put_in_order()
+            state.pool.receive(state.partition, before, delta := preview(state, chain))
+            if len(state.pool.latest) > 1:
+                yield CloseResult(before, [], TallyDelta(state.partition, before, delta), {}, Counter())
+
     def _may_decide(self, chain: Chain) -> bool:
-        state = self._state
-        period = state.next_period
-        return not chain.policy.learn or period == state.first_period or state.pool.complete_before(period)
+        return not chain.policy.learn or self._state.pool.complete_before(self._state.next_period)
 
     def _decide(self, chain: Chain) -> CloseResult:
         state, period = self._state, self._state.next_period

@@ -1,6 +1,7 @@
 """A core to tell stories to. Times are in days from the start of period 0."""
 
 import json
+from collections import deque
 from datetime import UTC, datetime, timedelta
 
 from schemas.gtin import check_digit
@@ -108,13 +109,15 @@ class Books:
             self.append(partition, log.chain_change(chain, period, partition, len(self.cores)))
 
     def append(self, partition, message):
-        self.cores[partition].append(log.decode(log.encode(message)))
-        closes = list(self.cores[partition].closes())
-        for closed in closes:
-            self.decisions.update({(each.product, each.period): each for each in closed.decisions})
-        for share in filter(None, (closed.tally_delta for closed in closes)):
-            for other in range(len(self.cores)):
-                self.append(other, share)
+        """Each partition's deltas reach the others in the order in which it made them."""
+        queue = deque([(partition, message)])
+        while queue:
+            partition, message = queue.popleft()
+            self.cores[partition].append(log.decode(log.encode(message)))
+            for closed in self.cores[partition].closes():
+                self.decisions.update({(each.product, each.period): each for each in closed.decisions})
+                if closed.tally_delta:
+                    queue += [(other, closed.tally_delta) for other in range(len(self.cores))]
 
     def tell(self, *events):
         flat = [each for entry in events for each in (entry if isinstance(entry, list) else [entry])]
