@@ -10,7 +10,7 @@ from schemas.events import Event
 from streams.feeds.text import ENCODING_ADVICE, UNREADABLE
 from streams.feeds.times import parse_time
 
-TYPES = ("read", "sale", "receipt", "count", "confirm", "pack", "unpack", "retract")
+TYPES = ("read", "sale", "receipt", "count", "round", "one_off", "confirm", "pack", "unpack", "retract")
 
 _EVENT: TypeAdapter[Event] = TypeAdapter(Event)
 _NUMBERS = ("quantity", "period", "ship", "order", "express", "antenna", "rssi")

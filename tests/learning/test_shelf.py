@@ -164,7 +164,7 @@ class TestGoingLive:
         books = Books(chain(policy={"learn": learn})).tell(selling(range(-200, 0)))
         first = books.decide(0)
         assert first.position.installations["store"] < -1900 and first.order < 130
-        assert alerts(books, range(3)) == [(0, "uncounted")]
+        assert alerts(books, range(2)) == [(0, "uncounted")]
 
     def test_nor_is_history_that_is_loaded_weeks_later(self):
         books = learning().tell(

@@ -17,6 +17,7 @@ from streams.ledger.rows import HISTORY, NEVER, SLIP, SOLD_OUT, STOCKED, UNREPOR
 _JUMP, _JUMP_PER_LOSS = 0.0005, 0.05  # that goods go at once; more where more gets lost
 _JUMP_AT_A_ROUND = 0.05  # a round can show it, so it is looked for
 _ENDS = 0.002  # that demand ends
+_LOOK_AGAIN = 0.2  # that it has ended, from which an ample shelf may be empty after all
 
 _STORE_WORTH = 150.0  # units of demand that the store's rate of loss counts as, in a shelf's own
 _MEMORY = 0.997  # of that, for each period
@@ -96,7 +97,7 @@ def follow_shelves(
         gaps.load(gap, shelf)
         sold_out[:] = np.nan
         if shelf.since > settings.period - window + 1:  # sales may be missing from before it went live
-            unreported = min(shared.stores[place].unreported, window - 2)
+            unreported = min(shared.stores[place].unreported * shared.stores[place].has_reported, window - 2)
             shelf.since = min(shelf.since, settings.period - unreported)
         for column in range(window):
             seen, ago = periods[index, column], window - column
@@ -156,36 +157,52 @@ def _apply_late_events(step: Step) -> None:
 @inner
 def _advance(step: Step, estimate: ShelfEstimate) -> float:
     """Gives the chance that the shelf ran out, or NaN if the period's sales are not known."""
-    shelf, gap, now, before = step.shelf, step.gap, step.now, gaps.mean(step.gap)
+    gap, now, sold_out = step.gap, step.now, np.nan
     _judge_waiting(step)
-    overdue = step.settings.period - now.period <= step.store.unreported
-    unknown = now.marks & SLIP > 0 or (now.marks & UNREPORTED > 0 and (overdue or _within_delay(step)))
-    if now.marks & SLIP:
+    is_slip = now.marks & SLIP > 0
+    is_late = now.marks & UNREPORTED > 0 and (_ago(step) <= step.store.unreported or _within_delay(step))
+    if is_slip:
         gap.lowest -= now.sold
-        shelf.doubts |= rows.SLIPPED
+        step.shelf.doubts |= rows.SLIPPED
     if step.seen.counted:
-        _apply_count(step, before, estimate.unreported_periods > 0 or unknown)
+        _apply_count(step, estimate.unreported_periods > 0 or is_slip or is_late)
         estimate.unreported = 0.0
-    before, sold_out = gaps.mean(gap), np.nan
-    if not unknown:
+    elif is_slip or is_late:
+        estimate.unreported += _apply_unreported(step) * is_late
+    estimate.unreported_periods += is_late
+    before = _steady_loss(step)
+    if not (is_slip or is_late):
         sold_out = _apply_sales(step)
         estimate.lost_sales = sold_out * _unmet(now)
-    elif not step.seen.counted:
-        _apply_unreported(step)
-        estimate.unreported += 0.0 if now.marks & SLIP else gaps.mean(gap) - before
-        before = gaps.mean(gap)
-    estimate.unreported_periods += unknown and not now.marks & SLIP
     if step.settings.learn:
         _apply_found(step)
         _apply_loss(step)
-        _learn_loss(step, gaps.mean(gap) - before, now.expected)
-    gaps.tidy(gap, step.seen.stock)
+        if not estimate.unreported_periods:
+            _learn_loss(step, _steady_loss(step) - before, now.expected)
+    gaps.tidy(gap, gap.lowest if _is_ample(step) else step.seen.stock)
     return sold_out
 
 
 @leaf
+def _ago(step: Step) -> int:
+    return step.settings.period - step.now.period
+
+
+@leaf
+def _steady_loss(step: Step) -> float:
+    """The gap, less the small chance of a large one, which would pass for a rate of loss."""
+    return gaps.trimmed_mean(step.gap, 3 + step.now.usual)
+
+
+@leaf
+def _is_ample(step: Step) -> bool:
+    """Its cells would be too wide if they reached to an empty shelf."""
+    return step.shelf.waits or step.seen.stock - step.gap.lowest > rows.CELLS * max(step.now.usual / 4, 2)
+
+
+@leaf
 def _within_delay(step: Step) -> bool:
-    return step.settings.period - step.now.period <= step.store.stated_delay
+    return _ago(step) <= step.store.stated_delay
 
 
 @leaf
@@ -214,14 +231,14 @@ def _judge_waiting(step: Step) -> None:
 
 
 @leaf
-def _apply_count(step: Step, expected: float, unreported: bool) -> None:
+def _apply_count(step: Step, unreported: bool) -> None:
     shelf, shortfall = step.shelf, step.seen.shortfall
     # More than this is a mishap or a delivery that nobody booked, and no steady loss.
     steady = abs(shortfall) <= shelf.unchecked / 2 + 3
     if step.seen.supplied and steady and not (unreported or shelf.doubts & (rows.UNCOUNTED | rows.SLIPPED)):
         step.sums[pooling.COUNTED_LOST] += pooling.PARTS * shortfall
         step.sums[pooling.COUNTED_EXPOSED] += int64(pooling.PARTS * shelf.unchecked)
-        _learn_loss(step, shortfall - expected, 0.0)
+        _learn_loss(step, shortfall - _steady_loss(step), 0.0)
     gaps.make_sure(step.gap, 0)
     shelf.doubts, shelf.unchecked = 0, 0.0
 
@@ -239,6 +256,10 @@ def _apply_sales(step: Step) -> float:
             gaps.make_even(gap, books - int64(now.usual) - 1, books)
     odds = sell_out_odds(max(now.sold, 0), now.usual, now.noise) if gap.cells > 1 or gap.ended[0] else 1.0
     sold_out = weigh_sales(gap, now.sold, odds, books, shelf.empty_at)
+    if sold_out > 0.7 and books > 2 and now.sold > 0:
+        shelf.doubts |= rows.STOCK_LOST
+    elif books <= 0:
+        shelf.doubts &= 255 - rows.STOCK_LOST
     if sold_out > 0.9:  # as good as a count
         shelf.doubts &= 255 - rows.UNCOUNTED
     if sold_out > 0.5 or books < shelf.empty_at or gaps.cell_of(gap, shelf.empty_at) >= gap.cells:
@@ -256,17 +277,19 @@ def _unmet(now: Moment) -> float:
 
 
 @leaf
-def _apply_unreported(step: Step) -> None:
-    store, now = step.store, step.now
-    nth = store.unreported - (step.settings.period - now.period)  # of the silent periods, from 0
+def _apply_unreported(step: Step) -> float:
+    """Gives the sales that are to be expected."""
+    store, now, before = step.store, step.now, gaps.mean(step.gap)
+    nth = store.unreported - _ago(step)  # of the silent periods, from 0
     believed = 1.0 if now.marks & SLIP else min(max(store.usually_unreported + _BELIEVED - nth, 0.0), 1.0)
-    units = believed * now.expected
+    units = now.expected * (believed if store.has_reported else _within_delay(step))
     if _highest(step) < step.gap.lowest:
         gaps.make_sure(step.gap, step.seen.stock)
     elif not step.shelf.waits:
         gaps.cap(step.gap, gaps.reach(step.gap, step.seen.stock), 1.0)
     if units > 0:
         gaps.sell_unseen(step.gap, units, units * now.noise, _highest(step))
+    return max(gaps.mean(step.gap) - before, 0.0)
 
 
 @leaf
@@ -304,7 +327,15 @@ def _apply_loss(step: Step) -> None:
     worth = _STORE_WORTH + shelf.exposed
     rate = min((store.loss * _STORE_WORTH + max(shelf.lost, 0.0)) / worth, pooling.MOST_LOSS)
     gaps.drift(gap, rate * demand, demand / worth, step.seen.stock)
-    gaps.jump(gap, (_JUMP + _JUMP_PER_LOSS * store.loss) * (demand > 0), step.seen.stock)
+    jumps = (_JUMP + _JUMP_PER_LOSS * store.loss) * (demand > 0)
+    if not _is_ample(step):
+        gaps.jump(gap, jumps, step.seen.stock)
+    elif gaps.ended(gap) > _LOOK_AGAIN and gaps.cell_of(gap, step.seen.stock) >= gap.cells:
+        # The silence that speaks for an end of demand speaks as much for the jump that was left out.
+        empty = gaps.reach(gap, step.seen.stock)
+        gap.selling[empty] += gaps.ended(gap) * jumps / (2 * _ENDS)
+        shelf.empty_at = step.seen.stock
+        gaps.normalise(gap)
     for cell in range(gap.cells):
         gap.ended[cell] += _ENDS * gap.selling[cell]
         gap.selling[cell] *= 1 - _ENDS
@@ -330,8 +361,7 @@ def _describe(step: Step, history: StoreHistory, estimate: ShelfEstimate) -> Non
     for cell in range(gap.cells):
         likely = estimate.chances[cell] = gaps.chance(gap, last - cell)
         cells, squares = cells + likely * cell, squares + likely * cell**2
-        estimate.ended += gap.ended[cell]
-    estimate.mean = estimate.lowest + gap.step * cells
+    estimate.mean, estimate.ended = estimate.lowest + gap.step * cells, gaps.ended(gap)
     estimate.variance = gap.step**2 * max(squares - cells**2, 0.0)
     estimate.doubts = step.shelf.doubts | _passing_doubts(step, history, estimate)
     estimate.new_doubts = estimate.doubts & (255 - step.shelf.alerted)
@@ -346,15 +376,14 @@ def _passing_doubts(step: Step, history: StoreHistory, estimate: ShelfEstimate) 
     alerted, doubts = step.shelf.alerted, 0
     if not (step.seen.known or step.seen.supplied):  # with no sales before, it is taken to have started empty
         doubts |= rows.UNCOUNTED
-    if estimate.unreported_periods:
-        doubts |= rows.SALES_LATE | rows.SALES_STOPPED * step.store.stopped
+    doubts |= rows.SALES_LATE * (estimate.unreported >= 0.5) | rows.SALES_STOPPED * step.store.stopped
     empty = estimate.chances[0] if estimate.lowest <= 0 and not step.shelf.waits else 0.0
     silent = history.sold[-1 - estimate.unreported_periods] <= 0 and estimate.books > 0
-    surprise = estimate.ended + (empty if not alerted & rows.STOCK_LOST else 0.0)
-    if silent and surprise > (0.3 if alerted & rows.NOT_SELLING else 0.8):
+    explained = estimate.unreported_periods or step.shelf.doubts & rows.STOCK_LOST
+    if silent and estimate.ended + empty * (not explained) > (0.3 if alerted & rows.NOT_SELLING else 0.8):
         doubts |= rows.NOT_SELLING
-    lost = gaps.median(step.gap) - estimate.unreported
-    if not estimate.ended > 0.3 and not step.shelf.doubts & rows.NOT_FOUND:
+    if step.shelf.waits and step.store.counted_loss and not step.shelf.doubts:
+        lost = gaps.median(step.gap) - estimate.unreported
         doubts |= rows.STOCK_LOST * (lost >= (1 if alerted & rows.STOCK_LOST else 3 + step.now.usual))
     return doubts
 

@@ -72,14 +72,30 @@ def median(gap: Gap) -> int:
 
 
 @leaf
+def trimmed_mean(gap: Gap, beyond: float) -> float:
+    """With nothing counted as more than `beyond` above the median."""
+    most, total = median(gap) + beyond, 0.0
+    for cell in range(gap.cells):
+        total += chance(gap, cell) * min(gap.lowest + gap.step * cell, most)
+    return total
+
+
+@leaf
+def ended(gap: Gap) -> float:
+    total = 0.0
+    for cell in range(gap.cells):
+        total += gap.ended[cell]
+    return total
+
+
+@leaf
 def make_sure(gap: Gap, units: int) -> None:
     """The chance that demand has ended stays."""
-    ended = 0.0
+    has_ended = ended(gap)
     for cell in range(gap.cells):
-        ended += gap.ended[cell]
         gap.selling[cell] = gap.ended[cell] = 0.0
     gap.lowest, gap.step, gap.cells = units, 1, 1
-    gap.selling[0], gap.ended[0] = max(1 - ended, 0.0), ended
+    gap.selling[0], gap.ended[0] = max(1 - has_ended, 0.0), has_ended
 
 
 @leaf
@@ -99,15 +115,30 @@ def cell_of(gap: Gap, units: int) -> int:
 def reach(gap: Gap, units: int) -> int:
     """Widens the steps until a cell in use stands for `units`, and gives that cell."""
     while cell_of(gap, units) >= CELLS:
-        for cell in range(1, gap.cells):
-            selling, ended = gap.selling[cell], gap.ended[cell]
-            gap.selling[cell] = gap.ended[cell] = 0.0
-            gap.selling[(cell + 1) // 2] += selling
-            gap.ended[(cell + 1) // 2] += ended
+        _widen(gap.selling, gap.cells)
+        _widen(gap.ended, gap.cells)
         gap.step, gap.cells = 2 * gap.step, gap.cells // 2 + 1
     last = max(cell_of(gap, units), 0)
     gap.cells = max(gap.cells, last + 1)
     return last
+
+
+@leaf
+def _widen(chances: Array, cells: int) -> None:
+    """To twice the step. This and `_narrow` keep the mean."""
+    for cell in range(1, cells):
+        half, chances[cell] = chances[cell] / 2, 0.0
+        chances[cell // 2] += half
+        chances[(cell + 1) // 2] += half
+
+
+@leaf
+def _narrow(chances: Array, cells: int) -> None:
+    for cell in range(cells - 1, 0, -1):
+        quarter, chances[cell] = chances[cell] / 4, 0.0
+        chances[2 * cell - 1] += quarter
+        chances[2 * cell] += 2 * quarter
+        chances[2 * cell + 1] += quarter
 
 
 @leaf
@@ -131,7 +162,7 @@ def normalise(gap: Gap) -> None:
 
 
 @leaf
-def tidy(gap: Gap, books: int) -> None:
+def tidy(gap: Gap, highest: int) -> None:
     """Drops the cells at both ends with no chance to speak of, and narrows the steps if there is room."""
     while gap.cells > 1 and chance(gap, gap.cells - 1) < _NEGLIGIBLE:
         cap(gap, gap.cells - 2, 1.0)
@@ -143,11 +174,10 @@ def tidy(gap: Gap, books: int) -> None:
         gap.selling[cell] = gap.selling[cell + first] if kept else 0.0
         gap.ended[cell] = gap.ended[cell + first] if kept else 0.0
     gap.lowest, gap.cells = gap.lowest + first * gap.step, gap.cells - first
-    if gap.step > 1 and 3 * max(gap.cells, cell_of(gap, books)) < CELLS:
-        for cell in range(gap.cells - 1, 0, -1):
-            gap.selling[2 * cell] = gap.selling[2 * cell - 1] = gap.selling[cell] / 2
-            gap.ended[2 * cell] = gap.ended[2 * cell - 1] = gap.ended[cell] / 2
-        gap.step, gap.cells = gap.step // 2, 2 * gap.cells - 1
+    if gap.step > 1 and 3 * max(gap.cells, cell_of(gap, highest)) < CELLS:
+        _narrow(gap.selling, gap.cells)
+        _narrow(gap.ended, gap.cells)
+        gap.step, gap.cells = gap.step // 2, 2 * gap.cells
 
 
 @leaf

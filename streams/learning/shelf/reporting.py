@@ -7,6 +7,7 @@ from streams.jit import kernel, leaf
 from streams.learning.shelf.rows import StoreBelief
 from streams.ledger.sales_reports import REPORTED_PERIODS, SILENT
 
+_FIRST_REPORT = 14  # periods that a store may take
 _LATELY = 35  # periods whose delays are the usual ones
 # A store's silence is not believed if its chance is below the first, and raises an alert below the second.
 _UNLIKELY, _IMPLAUSIBLE = 0.01, 0.001
@@ -27,8 +28,10 @@ def find_unreported(delays: Array, live: int, turn: int, stores: Table[StoreBeli
         while end > first and own[end - 1] == SILENT:
             end -= 1
         usual = store.usually_unreported = max(store.stated_delay, _usual_delay(own, live))
-        if first == end:
-            store.unreported = usual
+        store.has_reported = first < end
+        if not store.has_reported:
+            store.unreported = min(max(usual, live), REPORTED_PERIODS)
+            store.stopped = live > usual + max(_FIRST_REPORT, 2 * turn)
         else:
             lasts = _chances_of_silence(own, first, end, silence)
             _flag_gaps(own, first, end, silence, unreported[place])

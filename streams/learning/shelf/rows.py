@@ -17,7 +17,6 @@ NOT_SELLING = 16  # though the books have stock
 STOCK_LOST = 32
 NOT_FOUND = 64  # by handheld rounds
 OVERSOLD = 128  # it has sold what the books did not have
-UNTIL_COUNTED = UNCOUNTED | SLIPPED | NOT_FOUND | OVERSOLD
 
 
 class Shelf(Row):
@@ -57,6 +56,7 @@ class StoreBelief(Row):
     unreported: Int32  # the last periods, whose sales have not come
     usually_unreported: Int32
     stated_delay: Int32  # periods
+    has_reported: Flag  # any sale that is remembered
     stopped: Flag
 
 
