@@ -1,14 +1,25 @@
 """What Slapship publishes."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Literal, NotRequired
 
 from pydantic import Field
+from typing_extensions import TypedDict
 
 from schemas.fields import Message
 
 Level = int | Literal["all", "none"]
-Limit = Literal["stock", "closed", "multiple", "minimum", "fixed_cost", "short_delivery", "ended", "unsolved"]
+Limit = Literal[
+    "stock",
+    "closed",
+    "multiple",
+    "minimum",
+    "fixed_cost",
+    "short_delivery",
+    "not_selling",
+    "ended",
+    "unsolved",
+]
 
 
 class Position(Message):
@@ -96,12 +107,40 @@ class Explanation(Message):
     stockout: tuple[float, ...] = Field(
         default=(),
         description="The chance that the store runs short: always for this period, then for each "
-        "further one before the one in which today's shipment has more likely than not arrived.",
+        "further one before the one in which today's shipment has more likely than not arrived. With "
+        "several stores it is their mean, weighted by demand.",
     )
     arrivals: tuple[Arrival, ...] = ()
     estimate: Estimate | None = Field(
         default=None, exclude_if=_is_none, description="Left out while the books are not in doubt."
     )
+    lost_sales: float | None = Field(
+        default=None,
+        exclude_if=_is_none,
+        description="Where shoppers leave: the sales probably lost in the last period that is reported.",
+    )
+    sales_at_risk: float | None = Field(
+        default=None,
+        exclude_if=_is_none,
+        description="Those expected to be lost in the periods of `stockout`.",
+    )
+
+
+class StoreDecision(TypedDict):
+    """One store's part of a decision. `need` and `limit` are there if what it gets differs from its need.
+
+    `stockout` is its highest chance of running short before today's shipment arrives, and `lost_sales` is as
+    in `why`. Both are left out when they round to 0.
+    """
+
+    ship: int
+    ship_up_to: Level
+    downstream: int
+    express: NotRequired[int]
+    need: NotRequired[int]
+    limit: NotRequired[Limit]
+    stockout: NotRequired[float]
+    lost_sales: NotRequired[float]
 
 
 class Decision(Message):
@@ -115,6 +154,14 @@ class Decision(Message):
     order: int
     ship_up_to: Level
     order_up_to: Level
+    express: int | None = Field(
+        default=None, exclude_if=_is_none, description="Units to send by express, besides `ship`."
+    )
+    stores: dict[str, StoreDecision] | None = Field(
+        default=None,
+        exclude_if=_is_none,
+        description="With several stores, those that carry it. `ship`, `express` and `ship_up_to` are sums.",
+    )
     position: Position
     why: Explanation | None = None
     alerts: tuple[Alert, ...] = ()

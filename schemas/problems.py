@@ -33,6 +33,7 @@ class Costs(_Part):
     store_holding: ByPeriod = 0.0
     shortage: ByPeriod = 0.0
     service_level: Annotated[float, Field(gt=0, lt=1)] | None = None
+    express: ByPeriod = 0.0
 
 
 class Move(_Part):
@@ -47,22 +48,38 @@ class Lane(_Part):
     closed_cycle: list[bool] | None = None
 
 
-class State(_Part):
-    supply: list[Count] = []
-    on_hand: Count = 0
+class StoreState(_Part):
     distribution: list[Count] = []
     store: int = 0
+    express: list[Count] = []
+
+
+class State(StoreState):
+    supply: list[Count] = []
+    on_hand: Count = 0
+    stores: dict[str, StoreState] | None = None  # by name; one that is left out is empty
+
+
+class Store(_Part):
+    name: str
+    demand: Demand
+    distribution: Lane
+    costs: Costs | None = None  # laid over the problem's
 
 
 class Problem(_Part):
     name: str | int | None = None
     periods: int | Literal["ongoing"]
-    demand: Demand
+    demand: Demand | None = None
     costs: Costs
     discount: Annotated[float, Field(gt=0, le=1)] = 1.0
     supply: Lane | None = None
-    distribution: Lane
+    distribution: Lane | None = None
+    unmet: Literal["backlog", "lost"] = "backlog"
+    express: Lane | None = None
+    stores: Annotated[list[Store], Field(min_length=1)] | None = None
     state: State | None = None
+    states: list[State] | None = None
     arrival_age: dict[Periods, Probability] | None = None
     ship_multiple: int = 1
     order_multiple: int = 1

@@ -5,6 +5,7 @@ from solver.cost import expected_cost
 from solver.exhaustive.deployment import deployment_costs
 from solver.exhaustive.exact import solve_exactly
 from solver.levels import Levels
+from solver.network import MarginalPolicy
 from solver.problem import Costs, Demand, Lane, Problem, State, Unsolvable
 
 __all__ = [
@@ -12,6 +13,7 @@ __all__ = [
     "Demand",
     "Lane",
     "Levels",
+    "MarginalPolicy",
     "Problem",
     "State",
     "Unsolvable",

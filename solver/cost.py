@@ -30,6 +30,8 @@ class Valuation(NamedTuple):
 
 def checked(problem: Problem, state: State) -> State:
     """`state` with a number for every position on both lanes."""
+    if len(state.express):
+        raise Unsolvable("state.express: the problem has no express lane")
     return State(
         whole("state.on_hand", state.on_hand, 0, lanes.MAX_UNITS),
         whole("state.store", state.store, -lanes.MAX_UNITS, lanes.MAX_UNITS),

@@ -77,6 +77,9 @@ class Model:
 
     def __init__(self, problem: Problem) -> None:
         costs, self.problem = problem.costs, problem
+        if problem.unmet != "backlog" or problem.express:
+            key = "express" if problem.express else "unmet"
+            raise Unsolvable(f"{key}: no levels are optimal with lost sales or express; use MarginalPolicy")
         season = None if problem.periods is None else whole("periods", problem.periods, 1, MAX_PERIODS)
         if not (isinstance(costs.discount, int | float) and 0 < costs.discount <= 1):
             raise Unsolvable("discount: must be above 0 and at most 1")

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -35,6 +36,7 @@ class Costs:
     shortage: ByPeriod = 0.0
     discount: float = 1.0
     service_level: float | None = None  # for `shortage`: the share of periods that end without a backlog
+    express: ByPeriod = 0.0  # on top of `ship`
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -65,6 +67,9 @@ class Problem:
     ship_multiple: int = 1
     order_multiple: int = 1
     order_minimum: int = 0
+    # Only `MarginalPolicy` takes lost sales, each of which costs `shortage` once, or a faster, dearer lane.
+    unmet: Literal["backlog", "lost"] = "backlog"
+    express: Lane | None = None
 
     @property
     def smallest_order(self) -> int:
@@ -83,10 +88,11 @@ class State:
     store: int = 0  # net of the backlog
     supply: Sequence[int] = ()
     distribution: Sequence[int] = ()
+    express: Sequence[int] = ()
 
     @property
     def downstream(self) -> int:
-        return self.store + sum(self.distribution)
+        return self.store + sum(self.distribution) + sum(self.express)
 
     @property
     def total(self) -> int:

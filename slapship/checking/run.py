@@ -50,13 +50,13 @@ def _missing(chain: Chain, files: Sequence[Path]) -> list[Finding]:
 
 def _first_decisions(chain: Chain, products: Sequence[Product]) -> dict[str, Decision]:
     """For the products that have something to go by."""
-    from streams.planning.base_stock import BaseStockPolicy
+    from streams.planning.default import DefaultPolicy
     from streams.planning.policy import PlanningInput  # numba loads only once the file is known to be good
 
     nothing = dict.fromkeys(chain.topology.names, 0)
     empty = Position(installations=nothing, on_order=0, to_ship=0, downstream=0, total=0, ages={})
     inputs = [PlanningInput(product, empty) for product in products if product.demand or product.forecast]
-    decisions = BaseStockPolicy(chain).decide(0, inputs) if inputs else []
+    decisions = DefaultPolicy(chain).decide(0, inputs) if inputs else []
     return {decision.product: decision for decision in decisions}
 
 

@@ -13,7 +13,7 @@ from slapship.simulation.draws import mean_of
 from slapship.simulation.loop import PeriodResult, closed_loop
 from slapship.simulation.world import World
 from streams.arrays import Array
-from streams.planning.base_stock import BaseStockPolicy
+from streams.planning.default import DefaultPolicy
 from streams.planning.policy import PlanningInput
 from streams.records import COUNT, PORTAL, key_of
 
@@ -56,7 +56,7 @@ class Story:
     def days(self) -> Iterator[Day]:
         totals = self.totals
 
-        class Recording(BaseStockPolicy):
+        class Recording(DefaultPolicy):
             def decide(self, period: int, inputs: Sequence[PlanningInput]) -> list[Decision]:
                 totals.lead_time = inputs[0].distribution or totals.lead_time
                 return super().decide(period, inputs)

@@ -9,7 +9,7 @@ from slapship.simulation.world import Outcome, World
 from streams.arrays import Array
 from streams.core.core import Core
 from streams.core.log import Batch, ChainChange, Close
-from streams.planning.base_stock import BaseStockPolicy
+from streams.planning.default import DefaultPolicy
 from streams.planning.policy import PlanningInput, PolicyFactory
 
 
@@ -21,7 +21,7 @@ class PeriodResult(NamedTuple):
     outcome: Outcome
 
 
-class AsWritten(BaseStockPolicy):
+class AsWritten(DefaultPolicy):
     """Plans with the chain file's demand and lead times, so that only the books make a difference."""
 
     def decide(self, period: int, inputs: Sequence[PlanningInput]) -> list[Decision]:
@@ -29,9 +29,7 @@ class AsWritten(BaseStockPolicy):
         return super().decide(period, bare)
 
 
-def closed_loop(
-    chain: Chain, world: World, policy: PolicyFactory = BaseStockPolicy
-) -> Iterator[PeriodResult]:
+def closed_loop(chain: Chain, world: World, policy: PolicyFactory = DefaultPolicy) -> Iterator[PeriodResult]:
     """Period after period. `chain` is what the core is told, which need not be the world's."""
     core, records = Core(policy=policy), world.open()
     core.append(ChainChange(chain, world.period))
@@ -48,7 +46,7 @@ def closed_loop(
 
 def all_knowing(world: World) -> Iterator[PeriodResult]:
     """As `closed_loop` with `AsWritten`, for books that know of each loss as it happens."""
-    chain, policy = world.chain, BaseStockPolicy(world.chain)
+    chain, policy = world.chain, DefaultPolicy(world.chain)
     world.open()
     while True:
         decisions = policy.decide(

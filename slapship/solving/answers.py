@@ -6,7 +6,8 @@ from typing import Any
 
 import solver
 from schemas import problems
-from slapship.solving.files import parse, to_problem
+from slapship.solving.files import parse, to_problem, to_state
+from slapship.solving.marginal import is_marginal, marginal_answer
 from solver.cost import alpha, checked, value
 from solver.model import Model
 
@@ -22,6 +23,9 @@ def answers(entries: Iterable[bytes], exact: bool) -> Iterator[AnswerJson]:
             written = None
             try:
                 written = parse(entry)
+                if is_marginal(written):
+                    waiting.append(_named(written, marginal_answer(written, exact)))
+                    continue
                 problem = to_problem(written)
             except solver.Unsolvable as error:
                 waiting.append(_named(written, {"error": str(error)}))
@@ -51,10 +55,12 @@ def _answer(
     levels: solver.Levels | solver.Unsolvable | None,
     exact: bool,
 ) -> AnswerJson:
-    state = solver.State(**written.state.__dict__) if written.state else None
     answer = _levels(levels) if isinstance(levels, solver.Levels) else {}
     try:
-        if written.arrival_age is not None:
+        state = to_state(written.state) if written.state else None
+        if written.states is not None:
+            answer["actions"] = _actions(written, problem, levels, exact)
+        elif written.arrival_age is not None:
             answer["deployment_costs"] = solver.deployment_costs(
                 problem, written.arrival_age, state or solver.State()
             )
@@ -67,6 +73,22 @@ def _answer(
     except solver.Unsolvable as error:
         answer = {"error": str(error)}
     return _named(written, answer)
+
+
+def _actions(
+    written: problems.Problem,
+    problem: solver.Problem,
+    levels: solver.Levels | solver.Unsolvable | None,
+    exact: bool,
+) -> list[AnswerJson]:
+    states = [checked(problem, to_state(state)) for state in written.states or ()]
+    if levels is None:
+        raise solver.Unsolvable("states: partial deployment takes one `state`")
+    if exact:
+        return [solver.solve_exactly(problem, state)._asdict() for state in states]
+    if isinstance(levels, solver.Unsolvable):
+        raise levels
+    return [levels.act(0, state.on_hand, state.downstream, state.total)._asdict() for state in states]
 
 
 def _levels(levels: solver.Levels) -> AnswerJson:

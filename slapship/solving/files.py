@@ -2,7 +2,7 @@
 
 import json
 import re
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from pydantic import ValidationError
 
@@ -14,6 +14,7 @@ from streams.feeds.json_split import JsonDocuments
 from streams.feeds.text import as_utf8
 
 _WRAPPED = re.compile(rb'"problem"\s*:')
+_MAINS = {"order", "order_fixed", "holding"}  # costs
 
 
 class ProblemFile:
@@ -40,19 +41,46 @@ def parse(entry: bytes) -> problems.Problem:
     return parsed.problem if parsed.name is None else parsed.problem.model_copy(update={"name": parsed.name})
 
 
-def to_problem(written: problems.Problem) -> solver.Problem:
+def to_problem(written: problems.Problem, store: problems.Store | None = None) -> solver.Problem:
+    """With `store`, that store's."""
+    source = store or written
+    if source.demand is None or source.distribution is None:
+        raise solver.Unsolvable(f"{'distribution' if source.demand else 'demand'}: missing")
     if written.supply is None and written.arrival_age is None:
         raise solver.Unsolvable("supply: missing")
+    if written.state and written.states is not None:
+        raise solver.Unsolvable("states: give state or states, not both")
     return solver.Problem(
-        solver.Demand(**written.demand.__dict__),
-        solver.Costs(**written.costs.__dict__, discount=written.discount),
+        solver.Demand(**source.demand.__dict__),
+        solver.Costs(**_costs(written.costs, store), discount=written.discount),
         _lane(written.supply) if written.supply else solver.Lane(1),
-        _lane(written.distribution),
+        _lane(source.distribution),
         None if written.periods == "ongoing" else written.periods,
         written.ship_multiple,
         written.order_multiple,
         written.order_minimum,
+        written.unmet,
+        _lane(written.express) if written.express else None,
     )
+
+
+def to_state(state: problems.State) -> solver.State:
+    """Of a problem with one store."""
+    if state.stores is not None:
+        raise solver.Unsolvable("state.stores: the problem has no `stores`")
+    return solver.State(state.on_hand, state.store, state.supply, state.distribution, state.express)
+
+
+def _costs(costs: problems.Costs, store: problems.Store | None) -> dict[str, Any]:
+    if store is None or store.costs is None:
+        return costs.__dict__
+    own = {name: getattr(store.costs, name) for name in store.costs.model_fields_set}
+    if mains := sorted(own.keys() & _MAINS):
+        raise solver.Unsolvable(
+            f"stores: {store.name}: costs.{mains[0]} is main's, so give it for the problem"
+        )
+    replaced = {"shortage": 0.0, "service_level": None} if own.keys() & {"shortage", "service_level"} else {}
+    return costs.__dict__ | replaced | own
 
 
 def _lane(lane: problems.Lane) -> solver.Lane:

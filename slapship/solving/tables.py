@@ -1,7 +1,8 @@
 """Answers for people."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import groupby
+from typing import Any
 
 from rich.table import Table
 
@@ -9,7 +10,13 @@ from slapship.console import number_columns, out, plain, table
 from slapship.solving.answers import AnswerJson
 
 _LEVELS = {"ship_up_to": "Ship up to", "order_up_to": "Order up to", "reorder_point": "Order at or below"}
-_RESULTS = {"ship": "Ship", "order": "Order", "expected_cost": "Expected cost"}
+_RESULTS = {
+    "ship": "Ship",
+    "express": "Express",
+    "order": "Order",
+    "expected_cost": "Expected cost",
+    "lower_bound": "Lower bound",
+}
 
 
 def _cell(value: object) -> str:
@@ -25,8 +32,15 @@ def show_one(answer: AnswerJson) -> None:
         out.print(f"The last {answer['cycle']} periods repeat for ever.")
     if "step" in answer:
         out.print(f"Solved on a grid of {answer['step']:,} units.")
+    if "stores" in answer:
+        out.print(_listed("Store", answer["stores"]))
+    if answer.get("actions"):
+        out.print(_listed("State", dict(enumerate(answer["actions"], 1))))
+    if "lower_bound" in answer:
+        out.print(f"No rule costs less than {_cell(answer['lower_bound'])} a period in the long run.")
     if "ship" in answer:
-        out.print(f"Ship {answer['ship']:,} and order {answer['order']:,} now.", style="bold")
+        express = f", send {answer['express']:,} by express" if "express" in answer else ""
+        out.print(f"Ship {answer['ship']:,}{express} and order {answer['order']:,} now.", style="bold")
     if "expected_cost" in answer:
         cost, early = _cell(answer["expected_cost"]), _cell(answer["alpha"])
         out.print(
@@ -37,6 +51,19 @@ def show_one(answer: AnswerJson) -> None:
         for covered, each in enumerate(costs):
             shown.add_row(str(covered), _cell(each), _cell(max(costs[0] - each, 0.0)))
         out.print(shown)
+
+
+def _listed(heading: str, rows: Mapping[Any, AnswerJson]) -> Table:
+    first = next(iter(rows.values()))
+    headings = {key: name for key, name in (_LEVELS | _RESULTS).items() if key in first}
+    shown = table(heading, *number_columns(*headings.values()))
+    for name, row in rows.items():
+        shown.add_row(plain(name), *(_cell(_today(row[key])) for key in headings))
+    return shown
+
+
+def _today(value: object) -> object:
+    return value[0] if isinstance(value, list) else value
 
 
 def _by_period(answer: AnswerJson) -> Table:
@@ -69,7 +96,7 @@ def show_many(answers: Sequence[AnswerJson], first: int) -> None:
             notes.append(f"cost by readers: {' → '.join(map(_cell, answer['deployment_costs']))}")
         shown.add_row(
             plain(answer.get("name", number)),
-            *(_cell(each[0] if isinstance(each, list) else each) for each in values),
+            *(_cell(_today(each)) for each in values),
             plain("; ".join(notes), "red" if "error" in answer else ""),
         )
     out.print(shown)

@@ -18,7 +18,7 @@ from streams.core.state import State
 from streams.learning.lanes.pool import TallyPool, unpacked
 from streams.learning.lanes.read_rates import recent_read_rates
 from streams.ledger.ledger import first_unsound
-from streams.planning.base_stock import BaseStockPolicy
+from streams.planning.default import DefaultPolicy
 from streams.planning.policy import Policy, PolicyFactory
 from streams.records import key_of
 
@@ -37,7 +37,7 @@ class CloseResult:
 
 class Core:
     def __init__(
-        self, partition: int = 0, partitions: int = 1, policy: PolicyFactory = BaseStockPolicy
+        self, partition: int = 0, partitions: int = 1, policy: PolicyFactory = DefaultPolicy
     ) -> None:
         self._new_policy = policy
         self._state = State(partition, TallyPool([None] * partitions))

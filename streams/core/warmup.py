@@ -11,7 +11,7 @@ from streams.learning.shelf.estimator import Estimator, Stocked
 from streams.ledger.params import Cutoffs
 from streams.ledger.rows import ShelfPeriod, StoreHistory
 from streams.ledger.sales_reports import SalesReports
-from streams.planning.base_stock import BaseStockPolicy
+from streams.planning.default import DefaultPolicy
 from streams.records import PACK, PACK_ITEM, PORTAL, RECORD, SALE, key_of
 
 _CHAIN = {
@@ -40,18 +40,18 @@ def warm_up_core() -> None:
     for message in (ChainChange(chain, 0), Batch(np.array([(*row, 0, 0) for row in rows], RECORD)), Close(3)):
         core.append(message)
     list(core.closes())
-    BaseStockPolicy(chain).warm_up()
+    DefaultPolicy(chain).warm_up()
 
 
 def warm_up_planning() -> None:
     """The part that does not need the ledger."""
     chain, history = Chain.model_validate(_CHAIN), StoreHistory.table(1)
     history["sold"] = 1
-    BaseStockPolicy(chain).warm_up()
+    DefaultPolicy(chain).warm_up()
     cutoffs = Cutoffs(0, -1, -1, *[0] * 6)
     estimator = Estimator(chain, cutoffs, 0, SalesReports().close([0], 2), TallyPool([None]))
     shelves = estimator.shelves(None, np.ones(1, np.int32))
     past = Past(chain.products[0], history, ({1: 1.0}, {1: 1.0}))
     estimator.estimate([Stocked(past, ShelfPeriod.table((1, 2)), shelves)])
     fixed = chain.costs.model_dump(exclude_unset=True) | {"order_fixed": 1}  # it has kernels of its own
-    BaseStockPolicy(Chain.model_validate(_CHAIN | {"costs": fixed})).warm_up()
+    DefaultPolicy(Chain.model_validate(_CHAIN | {"costs": fixed})).warm_up()

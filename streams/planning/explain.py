@@ -15,7 +15,7 @@ from solver.levels import Action
 from solver.outlook import Exposure, Outcomes, Transit, stockout_chances
 from streams.planning.calendar import HORIZON, PlanningCalendar
 from streams.planning.doubt import Doubt, cost_of_doubt
-from streams.planning.policy import PlanningInput
+from streams.planning.policy import PlanningInput, Stores
 from streams.planning.problem import ProblemKey
 
 _GROUP = 32  # decisions built at once: so few that the garbage collector never has to look at their fields
@@ -56,6 +56,9 @@ class Choice(NamedTuple):
     order_up_to: Level
     reorder_point: int | None = None
     warnings: Sequence[str] = ()
+    # From a policy that knows its own risk: further fields of `why`, and of the decision.
+    why: Fields | None = None
+    more: Fields | None = None
 
 
 class Explainer:
@@ -63,7 +66,8 @@ class Explainer:
 
     def __init__(self, chain: Chain, calendar: PlanningCalendar) -> None:
         topology, self._calendar = chain.topology, calendar
-        self._main, self._store = topology.names[topology.main], topology.names[topology.only_store]
+        self._main, self._store = topology.names[topology.main], topology.names[topology.stores[0]]
+        self._names, self._idle = topology.names, _idle_fields(chain)
         self._starts = moment_of(chain.calendar.start_of(calendar.period))
         self._arrivals: dict[tuple[Destination, Transit, int, int], Arrival] = {}
 
@@ -81,11 +85,14 @@ class Explainer:
         return decisions
 
     def _decisions(self, group: list[tuple[PlanningInput, Choice | Unsolvable | None]]) -> list[Decision]:
-        built, whys, cases = [], [], []
+        built, further, whys, cases = [], [], [], []
         for given, choice in group:
             if isinstance(choice, Choice) and max(choice.action.ship, choice.action.order) > MAX_UNITS:
                 choice = _TOO_MANY
-            if isinstance(choice, Choice):
+            if isinstance(choice, Choice) and choice.why:
+                goods = [] if "stores" in self._idle else _by_age(given.shipments, choice.action.ship)
+                fields = self._chosen(given, choice, goods)
+            elif isinstance(choice, Choice):
                 shipments = _by_age(given.shipments, choice.action.ship)
                 fields, outlook = self._chosen(given, choice, shipments), choice.outlook
                 if given.doubt:
@@ -105,9 +112,14 @@ class Explainer:
                 position=given.position,
             )
             built.append(fields)
+            further.append(choice.more if isinstance(choice, Choice) else None)
         for why, chances in zip(whys, stockout_chances(cases), strict=True):
             why["stockout"] = [int(chance * 10_000 + 0.5) / 10_000 for chance in chances]
-        return list(map(Decision.model_validate, built))
+        decisions = list(map(Decision.model_validate, built))
+        for decision, more in zip(decisions, further, strict=True):
+            if more:  # thousands of stores would take longer to validate than to decide
+                decision.__dict__.update(more)
+        return decisions
 
     def _chosen(self, given: PlanningInput, choice: Choice, shipments: list[tuple[int, int]]) -> Fields:
         action, outlook, alerts = choice.action, choice.outlook, given.alerts
@@ -129,11 +141,16 @@ class Explainer:
                 "order_need": action.order_need,
                 "order_limit": action.order_limit,
                 "reorder_point": choice.reorder_point,
-                "demand": round(outlook.exposure.demand.mean[0], 3),
                 "arrivals": arrivals,
-                "estimate": given.doubt and self._estimate(given.doubt, given.position, outlook),
+                **(choice.why or self._expectations(given, outlook)),
             },
             "alerts": alerts,
+        }
+
+    def _expectations(self, given: PlanningInput, outlook: Outlook) -> Fields:
+        return {
+            "demand": round(outlook.exposure.demand.mean[0], 3),
+            "estimate": given.doubt and self._estimate(given.doubt, given.position, outlook),
         }
 
     def _estimate(self, doubt: Doubt, position: Position, outlook: Outlook) -> Estimate:
@@ -154,6 +171,18 @@ class Explainer:
             "order_up_to": "none",
             "why": why | {"available": self.available(given)},
             "alerts": (*given.alerts, *alerts),
+            **self._idle,
+            **(
+                {"stores": self._idle_stores(given.stores)} if "stores" in self._idle and given.stores else {}
+            ),
+        }
+
+    def _idle_stores(self, stores: Stores) -> Fields:
+        express = {"express": 0} if "express" in self._idle else {}
+        pairs = zip(stores.places.tolist(), stores.downstream.tolist(), strict=True)
+        return {
+            self._names[place]: {"ship": 0, "ship_up_to": "none", "downstream": downstream, **express}
+            for place, downstream in pairs
         }
 
     def _expected(self, at: Destination, goods: list[tuple[int, int]], transit: Transit) -> list[Arrival]:
@@ -181,6 +210,13 @@ class Explainer:
         days = [day.isoformat() for day, span in spans if not span and span.start < HORIZON]
         message = f"no period starts on {', '.join(days[:3])}, so the forecast for that day is not used"
         return (Alert(kind="unused_forecast", message=message),) if days else ()
+
+
+def _idle_fields(chain: Chain) -> Fields:
+    """Those that every decision of this chain has, as they are when nothing is sent."""
+    return ({"express": 0} if chain.express else {}) | (
+        {"stores": {}} if len(chain.topology.stores) > 1 else {}
+    )
 
 
 def _outcomes_in_doubt(transit: Transit, doubt: Doubt, goods: list[tuple[int, int]]) -> list[Outcomes]:

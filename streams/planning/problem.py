@@ -78,9 +78,13 @@ class ProductTerms:
         listed = any(values and len(values) > 1 for values in (*written.demand, *written.costs))
         self._varies = listed or any(self._closed) or product.ends is not None
 
+    def written(self, calendar: PlanningCalendar) -> ProblemKey | None:
+        """By the chain file alone. None after the season."""
+        return self._dated(calendar) if self._varies else self._written
+
     def key(self, calendar: PlanningCalendar, given: PlanningInput) -> ProblemKey | None:
         """The chain file, then what was learned, then the planner's forecast. None after the season."""
-        key = self._dated(calendar) if self._varies else self._written
+        key = self.written(calendar)
         forecast = self.product.forecast
         if key and given.doubt and not given.stores:
             key = key._replace(unseen=unseen_demand(given.doubt))

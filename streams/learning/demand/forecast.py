@@ -78,7 +78,7 @@ class Forecaster:
         """The first for each product is what it tells its peers."""
         written = past.written or Written((past.product.demand,), (0,) * len(past.history))
         learned = self._learned(past, moments_of(written), again) if self._chain.policy.learn else None
-        return learned or _as_written(written, self._period if _is_listed(written) else 0, self._recent)
+        return learned or as_written(written, self._period if _is_listed(written) else 0, self._recent)
 
     def cells(self) -> Array:
         """What the products have told, for the tally."""
@@ -171,7 +171,7 @@ def _is_listed(written: Written) -> bool:
 
 
 @lru_cache(maxsize=16_384)
-def _as_written(written: Written, period: int, recent: int) -> Forecast:
+def as_written(written: Written, period: int, recent: int) -> Forecast:
     laws = [moments(_for_the_solver(each)) for each in written.demands]
     end = min(max(period + 1, *(len(means) for means, _, _ in laws)), period + _LONGEST_LIST)
     periods = np.arange(period - recent, end)

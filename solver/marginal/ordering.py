@@ -1,0 +1,298 @@
+"""The order: a unit at main costs its holding, and saves the dearest unit that would have been withheld."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.marginal.arrays import NO_LAW, ONGOING, Lane, Main, Stores, Terms, at, between
+from solver.marginal.cover import saved_sale
+from solver.marginal.demand import Accuracy, accuracy_for, law_by_moments
+from solver.marginal.grid import Curve, Grid, cumulated, deposit, mean_over, mixed, nothing, plus, shifted
+from solver.marginal.jit import kernel, part
+from solver.marginal.quantity import NONE, Future, against_never, best_quantity, crossing, pays
+from solver.marginal.steady import Pool, pool_of
+from solver.marginal.store import Needs
+from solver.marginal.timing import Opening, arrival, draws, opening, scenario
+
+_MOST_POINTS = 256  # for the units that may be withheld
+_DEEPEST = 50  # times main's holding cost: a unit that saves more is surely ordered
+# Gauss and Hermite's five points, for a mean over a normal law
+_NODES = (-2.857, -1.3556, 0.0, 1.3556, 2.857)
+_WEIGHTS = (0.01126, 0.22208, 0.53332, 0.22208, 0.01126)
+
+
+class Order(NamedTuple):
+    """In units that arrive, counted from the total position. Each may be negative, or NONE."""
+
+    rise: int  # to the level, in single units
+    target: int  # to where an order should go, with lots and the fixed cost
+    trigger: int  # an order pays if this is above 0
+
+
+@kernel
+def find_order(stores: Stores, main: Main, terms: Terms, needs: Needs, smallest: int, lot: int) -> Order:
+    """An order has at least `smallest` units, and grows by `lot`; both are whole packs."""
+    lane = Lane(main.units[:0], main.law[:0], main.arrived, main.regular, main.following, NO_LAW, main.share)
+    sent = opening(main.closed, 0, terms.order_cost, terms.holding[0], terms)
+    weights = _cover(lane, sent, terms.periods)
+    period = min(arrival(main.arrived, main.following, 0.5) + sent.gap, len(weights) - 1)
+    if sent.period > 0 or period < 1:
+        return Order(NONE, NONE, NONE)
+    pool = pool_of(stores, terms, needs, period, len(weights))
+    while (
+        pool.totals[0]["demand"] == 0 and period > 1 and weights[period - 1] > 0 and terms.periods < ONGOING
+    ):
+        period -= 1  # nothing can be shipped so late in the season
+        pool = pool_of(stores, terms, needs, period, len(weights))
+    totals = pool.totals[0]
+    if totals["demand"] == 0:
+        return Order(NONE, NONE, NONE)
+    price, later = terms.order_cost[0], at(terms.order_cost, sent.gap) * terms.discount**sent.gap
+    holding = (price - later) / sent.gap + at(terms.holding, period) * terms.discount ** (period - 1)
+    holding = max(
+        holding + totals["cheaper"] / totals["demand"], 1e-12 * totals["under"] / totals["demand"], 1e-300
+    )
+    if (
+        terms.lost
+        and not totals["by_service"]
+        and totals["shortage"] <= totals["price"] + price * totals["demand"]
+    ):
+        return Order(NONE, NONE, NONE)
+    demand = totals["demand"]  # a record does not keep its array alive
+    economic = int(math.sqrt(2 * main.order_fixed * demand / holding))
+    widest = min(max(smallest, economic), 10**12)
+    costs = _costs(
+        pool,
+        main,
+        terms,
+        weights,
+        period,
+        holding,
+        _scale(pool, main, terms, period, holding, widest),
+        widest,
+    )
+    future = _future(pool, main, terms, sent, holding)
+    return _quantities(costs, future, main, terms.pack, smallest, lot, demand, sent.gap)
+
+
+@part
+def _cover(lane: Lane, sent: Opening, periods: int) -> np.ndarray:
+    """By period, the chance that today's order is the last that can be shipped in it."""
+    edges = draws(lane)
+    weights = np.zeros(min(scenario(lane, edges, len(edges) - 2, sent, periods).stop + 1, periods))
+    for number in range(len(edges) - 1):
+        case = scenario(lane, edges, number, sent, periods)
+        for t in range(case.first + 1, min(case.stop + 1, periods)):
+            weights[t] += case.chance
+    return weights
+
+
+@part
+def _scale(pool: Pool, main: Main, terms: Terms, period: int, holding: float, lot: int) -> float:
+    """A sale that an order saves takes both lead times to make up for, where a shipment's takes one."""
+    totals = pool.totals[0]
+    if not terms.lost or totals["by_service"]:
+        return 1.0
+    mean, gap = totals["demand"], totals["gap"] / totals["demand"]
+    over, under, worth = max(totals["over"] / mean, 0.0), totals["under"] / mean, totals["worth"] / mean
+    cycles = min(totals["lead"] / mean + period, terms.periods - period - 1 - totals["lead"] / mean)
+    variance = max(at(main.variance, period), 0.0) * gap
+    saved = saved_sale(gap * (over + holding), worth, mean * gap, variance, cycles / gap, lot) / gap
+    scale = (over + holding + saved) / (over + under + 1e-300)
+    return scale if lot > terms.pack else min(scale, 1.0)
+
+
+@part
+def _withheld(pool: Pool, sums: np.ndarray, units: float) -> tuple[float, float]:
+    """What `sums` adds up to over the cheapest `units`, and its rate there."""
+    total = rate = 0.0
+    for number in range(len(sums)):
+        if units <= 0:
+            break
+        if pool.units[number] > 0:
+            rate, taken = sums[number] / pool.units[number], min(units, pool.units[number])
+            total, units = total + rate * taken, units - taken
+    return total + rate * max(units, 0.0), rate
+
+
+@part
+def _shortfall(
+    pool: Pool, main: Main, terms: Terms, weights: np.ndarray, period: int, accuracy: Accuracy
+) -> Grid:
+    """The law of what main lacks without today's order, mixed over the periods that it covers.
+
+    Where sales are lost, what main lacks on the way there loses some, and those are never asked for again.
+    """
+    totals, law = pool.totals[0], nothing()
+    passed = totals["passed"] / totals["variance"] if totals["variance"] > 0 else 1.0
+    stock, spared, variance, whole = float(main.available), 0.0, 0.0, 0.0
+    for units in main.units:
+        stock += units * main.share
+    for t in range(len(weights)):
+        whole += weights[t]
+        if weights[t] > 0:
+            mean = pool.wanted[t] - stock - spared
+            origin = math.floor(mean - pool.sold[t] + 0.5)
+            spread = max(variance + totals["stranded"], 0.0)
+            law = mixed(
+                law, shifted(law_by_moments(max(mean - origin, 0.0), spread, accuracy), origin), weights[t]
+            )
+        if terms.lost:
+            lacking, kept = pool.wanted[t] - _arrived_by(main, t) - spared, 1.0
+            for j in range(len(_NODES)):
+                loss, rate = _withheld(pool, pool.loss, lacking + _NODES[j] * math.sqrt(variance))
+                spared, kept = spared + _WEIGHTS[j] * loss, kept - _WEIGHTS[j] * rate
+            variance *= kept * kept
+        variance += passed * at(main.variance, t)
+    return mixed(nothing(), law, 1 / whole)
+
+
+@part
+def _arrived_by(main: Main, t: int) -> float:
+    """What can have been shipped through period `t`, on average."""
+    stock = float(main.available)
+    for k in range(len(main.units) * (t > 0)):
+        chance = main.arrived[main.law[k], t - 1] if t <= main.arrived.shape[1] else 1.0
+        stock += main.units[k] * main.share * chance
+    return stock
+
+
+@part
+def _costs(
+    pool: Pool,
+    main: Main,
+    terms: Terms,
+    weights: np.ndarray,
+    period: int,
+    holding: float,
+    scale: float,
+    lot: int,
+) -> Grid:
+    """The marginal cost of the order, a period."""
+    useful = 0.0
+    for t in range(len(weights)):
+        useful += weights[t] * pool.shipping[t]
+    if useful == 0:
+        return Grid(0, 1, np.zeros(1))
+    depth = dear = 0.0
+    for number in range(len(pool.units)):
+        depth += pool.units[number]
+        dear += pool.units[number] * (scale * pool.cost[number] > _DEEPEST * holding * pool.units[number])
+    depth -= max(dear - lot - 1, 0.0)
+    under = pool.totals[0]["under"] / pool.totals[0]["demand"]
+    step, tail = accuracy_for(between(main.variance, 0, period), 1, holding, under)
+    accuracy = Accuracy(max(step, int(depth / _MOST_POINTS)), tail)
+    count = int(depth / accuracy.step) + 1
+    # With k units lacking, one more saves the k-th cheapest to withhold.
+    rises, saved = np.zeros(count + 1), 0.0
+    reached, number, rate = 0.0, 0, 0.0
+    while number < len(pool.units) and reached <= depth:
+        if pool.units[number] > 0:
+            rate = scale * pool.cost[number] / pool.units[number]
+            deposit(rises, count - min(reached / accuracy.step, float(count)), rate - saved)
+            reached, saved = reached + pool.units[number], rate
+        number += 1
+    shortfall = _shortfall(pool, main, terms, weights, period, accuracy)
+    curve = plus(Grid(-count * accuracy.step, accuracy.step, rises), shortfall, tail)
+    return cumulated(Curve(holding - saved, curve))
+
+
+@part
+def _future(pool: Pool, main: Main, terms: Terms, sent: Opening, holding: float) -> Future:
+    totals = pool.totals[0]
+    mean, stock = totals["demand"], totals["stock"] + main.available
+    for units in main.units:
+        stock += units * main.share
+    first = arrival(main.arrived, main.regular, 0.5) + 1 + int(totals["lead"] / mean + 0.5)
+    first, money = min(first, terms.periods - 1), terms.discount**first
+    shortage = totals["shortage"] / mean * money
+    return Future(
+        pool.mean,
+        main.variance,
+        max(totals["deviation"] ** 2 - totals["own_variance"], 0.0),
+        stock,
+        first,
+        sent.gap + int(totals["gap"] / mean + 0.5) - 1,
+        terms.periods,
+        terms.discount,
+        terms.order_cost[0] + totals["price"] / mean,
+        holding,
+        0.0 if terms.lost else shortage,
+        shortage if terms.lost else 0.0,
+    )
+
+
+@part
+def _quantities(
+    costs: Grid, future: Future, main: Main, pack: int, smallest: int, lot: int, demand: float, gap: int
+) -> Order:
+    """Stores' costs are those of whole packs already, so a lot is weighed over its packs' first units."""
+    rise = best_quantity(costs, future, 1)
+    if rise == NONE:
+        return Order(NONE, NONE, NONE)
+    target = min(crossing(costs, lot - pack + 1), rise)
+    trigger = min(crossing(costs, smallest - pack + 1), rise)
+    if main.order_fixed > 0:
+        trigger, target = _reorder(costs, main.order_fixed, demand, gap, trigger, target, smallest)
+        target = _cut_back(future, rise, target)
+    if trigger > 0 and not _worthwhile(costs, future, max(target, smallest), main.order_fixed, smallest):
+        trigger = 0
+    return Order(rise, target, trigger)
+
+
+@part
+def _area(costs: Grid, start: int, lot: int) -> float:
+    """How much cheaper the positions within a lot are than the one that it starts from, in all."""
+    count, total = min(lot, 16), 0.0
+    for j in range(count):
+        units = int((j + 0.5) * lot / count)
+        total -= units * mean_over(costs, start, units) if units else 0.0
+    return total * lot / count
+
+
+@part
+def _reorder(
+    costs: Grid, fixed: float, demand: float, gap: int, trigger: int, target: int, smallest: int
+) -> tuple[int, int]:
+    """The (s, S) rule. The best lot spans the cheapest positions, until they save the fixed cost a cycle."""
+    small, large = smallest - 1, smallest
+    while _area(costs, crossing(costs, large), large) < fixed * demand and large < 10**12:
+        small, large = large, 2 * large
+    while large - small > max(large // 200, 1):
+        middle = (small + large) // 2
+        enough = _area(costs, crossing(costs, middle), middle) >= fixed * demand
+        small, large = (small, middle) if enough else (middle, large)
+    level, start = crossing(costs, 1), crossing(costs, large)
+    # Wherever one period's saving repays the fixed cost, there is no reason to wait.
+    low, high = start, level
+    while high - low > 1:
+        middle = (low + high) // 2
+        repays = -gap * (level - middle) * mean_over(costs, middle, level - middle) > fixed
+        low, high = (middle, high) if repays else (low, middle)
+    return min(max(start, low + (low > start)), trigger), max(
+        start + large - 1 - int(demand * gap / 2), target
+    )
+
+
+@part
+def _cut_back(future: Future, rise: int, target: int) -> int:
+    """A large order must not outlast the demand that is left."""
+    left = between(future.mean, 0, min(future.periods, len(future.mean)))
+    if future.periods == ONGOING and future.mean[-1] > 0:
+        return target
+    if future.periods == ONGOING:
+        return max(min(target, int(left - future.stock)), rise)
+    enough = rise
+    while target - enough > 1:
+        middle = (enough + target) // 2
+        enough, target = (middle, target) if against_never(future, middle - 1, 1) < 0 else (enough, middle)
+    return target if against_never(future, target - 1, 1) < 0 else enough
+
+
+@part
+def _worthwhile(costs: Grid, future: Future, units: int, fixed: float, smallest: int) -> bool:
+    """Whether the order repays its minimum and its fixed cost before demand ends."""
+    if future.periods < ONGOING and (fixed > 0 or smallest > 1):
+        return units * against_never(future, 0, units) + fixed < 0
+    return smallest == 1 or future.mean[-1] > 0 or pays(costs, future, crossing(costs, 1), 0, smallest)

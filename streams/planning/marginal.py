@@ -1,0 +1,169 @@
+"""The policy for lost sales, several stores and express: solver/marginal, with its reasons."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import solver
+from schemas.chain import Chain
+from schemas.decisions import Decision, Estimate, Level
+from solver.levels import Action
+from solver.marginal import policy
+from solver.marginal.quantity import NONE
+from streams.arrays import Array
+from streams.planning.calendar import PlanningCalendar
+from streams.planning.doubt import Doubt, cost_of_doubt
+from streams.planning.explain import Choice, Explainer, Fields
+from streams.planning.policy import PlanningInput, Stores
+from streams.planning.posing import Posed, Poser
+from streams.planning.problem import ProductTerms
+from streams.planning.written import written_stores
+
+# Why a store gets other than its need. A product gives the last of these that holds for any of its stores.
+_LIMITS: tuple[Any, ...] = (None, "closed", "short_delivery", "multiple", "not_selling", "stock")
+_CLOSED, _SHORT_DELIVERY, _MULTIPLE, _NOT_SELLING, _STOCK = range(1, 6)
+_GUESSED = (
+    "it has sold nothing yet, so its demand is a guess from other products; give it a demand to be sure"
+)
+
+
+class _Outcome(NamedTuple):
+    """By store."""
+
+    sent: policy.Shipments
+    risks: policy.Risks
+    levels: list[Level]
+    need: Array
+    limits: Array  # in _LIMITS
+
+
+class MarginalPlanner:
+    def __init__(self, chain: Chain) -> None:
+        self._chain, self._poser = chain, Poser(chain)
+        self._names = np.array(chain.topology.names, object)
+        self._several = len(chain.topology.stores) > 1
+        self._terms: dict[str, ProductTerms] = {}
+
+    def warm_up(self) -> None:
+        policy.warm_up()
+
+    def decide(self, period: int, inputs: Sequence[PlanningInput]) -> list[Decision]:
+        calendar = PlanningCalendar(self._chain.calendar, period)
+        explainer = Explainer(self._chain, calendar)
+        return explainer.decisions(
+            inputs, (self._choice(calendar, given, explainer.available(given)) for given in inputs)
+        )
+
+    def _choice(
+        self, calendar: PlanningCalendar, given: PlanningInput, available: int
+    ) -> Choice | solver.Unsolvable | None:
+        product, terms = given.product, self._terms.get(given.product.id)
+        if terms is None or terms.product is not product:
+            terms = self._terms[product.id] = ProductTerms(self._chain, product)
+        try:
+            if (key := terms.written(calendar)) is None:
+                return None
+            stores = given.stores or written_stores(
+                self._chain, self._poser.assortment, given, calendar.period
+            )
+            return self._chosen(given, stores, self._poser.pose(calendar, key, given, stores, available))
+        except solver.Unsolvable as error:
+            return error
+
+    def _chosen(self, given: PlanningInput, stores: Stores, posed: Posed) -> Choice:
+        outcome, position = _outcome(stores, posed, given.doubt is not None), given.position
+        ordered = policy.order(posed.stores, posed.main, posed.basis.terms, outcome.sent.needs)
+        estimate = given.doubt and self._estimate(given, given.doubt, stores, posed, outcome.risks)
+        total, limit = (estimate or position).total, int(outcome.limits.max())
+        ship, rise = int(outcome.sent.ship.sum()), ordered.rise
+        if limit == _CLOSED and not (outcome.limits == _CLOSED).all():
+            limit = 0
+        more: Fields = {"express": int(outcome.sent.express.sum())} if self._chain.express else {}
+        if self._several:
+            more["stores"] = self._by_store(stores, outcome, posed.basis.terms.lost)
+        return Choice(
+            Action(
+                ship, ordered.units, int(outcome.need.sum()), max(rise or 0, 0), _LIMITS[limit], ordered.limit
+            ),
+            posed.basis.outlook,
+            ship_up_to=policy.summed(outcome.levels),
+            order_up_to="none" if rise is None else total + rise,
+            reorder_point=None if ordered.trigger is None else total + ordered.trigger,
+            warnings=[*posed.basis.warnings, *[_GUESSED] * stores.forecast.guessed],
+            why=_why(stores, posed, outcome.risks) | {"estimate": estimate},
+            more=more,
+        )
+
+    def _estimate(
+        self, given: PlanningInput, doubt: Doubt, stores: Stores, posed: Posed, risks: policy.Risks
+    ) -> Estimate:
+        """The cost is that of one store with the stores' summed deviations, and their mean costs."""
+        shelves, terms = stores.shelves, posed.stores
+        countable = np.maximum(shelves["variance"] - shelves["unreported"] * stores.forecast.noise, 0.0)
+        spread = terms.variance[:, 0] * (risks.periods + 1)
+        known, doubted = float(np.sqrt(spread).sum()), float(np.sqrt(spread + countable).sum())
+        holding, shortage = float(terms.store_holding[:, 0].mean()), float(terms.shortage[:, 0].mean())
+        cost = cost_of_doubt(max(doubted**2 - known**2, 0.0), known**2, holding, shortage)
+        return doubt.estimate(given.position, self._names[stores.places].tolist(), cost)
+
+    def _by_store(self, stores: Stores, outcome: _Outcome, lost: bool) -> Fields:
+        sent = outcome.sent
+        rows: list[Fields] = [
+            {"ship": ship, "ship_up_to": level, "downstream": downstream}
+            for ship, level, downstream in zip(
+                sent.ship.tolist(), outcome.levels, stores.downstream.tolist(), strict=True
+            )
+        ]
+        if self._chain.express:
+            for row, units in zip(rows, sent.express.tolist(), strict=True):
+                row["express"] = units
+        limited = np.flatnonzero(outcome.limits)
+        for i, need, limit in zip(
+            limited.tolist(), outcome.need[limited].tolist(), outcome.limits[limited].tolist(), strict=True
+        ):
+            rows[i].update(need=need, limit=_LIMITS[limit])
+        _add_unless_zero(rows, "stockout", outcome.risks.stockout.max(axis=1).round(2))
+        if lost:
+            _add_unless_zero(rows, "lost_sales", stores.shelves["lost_sales"].round(1))
+        return dict(zip(self._names[stores.places].tolist(), rows, strict=True))
+
+
+def _add_unless_zero(rows: list[Fields], key: str, values: Array) -> None:
+    for row, value in zip(rows, values.tolist(), strict=True):
+        if value:
+            row[key] = value
+
+
+def _outcome(stores: Stores, posed: Posed, doubted: bool) -> _Outcome:
+    terms, available = posed.basis.terms, posed.main.available
+    sent = policy.shipments(posed.stores, terms, available)
+    needs, given = sent.needs, sent.ship + sent.express
+    position = np.rint(needs.position).astype(np.int64) if doubted else stores.downstream
+    levels: list[Level] = (position + needs.rise).tolist()
+    need, limits = np.maximum(needs.rise, 0), np.zeros(len(given), np.int64)
+    for i in (needs.takes_all | (needs.rise == NONE)).nonzero()[0].tolist():
+        levels[i], need[i] = "all" if needs.takes_all[i] else "none", given[i]
+    if (differs := given != need).any():
+        cause = _MULTIPLE if terms.pack > 1 else _SHORT_DELIVERY
+        limits[differs] = cause
+        limits[differs & (need > posed.stores.most)] = _NOT_SELLING
+        limits[differs & (given < needs.ship + needs.express)] = _STOCK
+    if posed.stores.closed.size:
+        limits[np.broadcast_to(posed.stores.closed[:, 0], len(given))] = _CLOSED
+    return _Outcome(sent, policy.risks(posed.stores, terms, sent), levels, need, limits)
+
+
+def _why(stores: Stores, posed: Posed, risks: policy.Risks) -> Fields:
+    mean, chances = posed.stores.mean, risks.stockout[0]
+    if len(mean) > 1:
+        weights = (mean.sum(axis=1) + 1e-12)[:, None] * (np.arange(len(chances)) < risks.periods[:, None])
+        chances = (weights * risks.stockout).sum(axis=0) / weights.sum(axis=0)
+    why = {
+        "demand": round(float(mean[:, 0].sum()), 3),
+        "stockout": [int(min(chance, 1.0) * 10_000 + 0.5) / 10_000 for chance in chances.tolist()],
+    }
+    if posed.basis.terms.lost:
+        why["lost_sales"] = round(float(stores.shelves["lost_sales"].sum()), 2)
+        why["sales_at_risk"] = round(float(risks.lost.sum()), 2)
+    return why
