@@ -14,21 +14,28 @@ _BY_UNITS = (
         "arrived too soon to have been sent since going live; confirm what else is under way, or count",
     ),
 )
+_WITH_BRANCHES = {"lapsed_shipment": "for stores did not leave or did not get there, and no longer count"}
 
 
 def book_alerts(books: StockPosition) -> tuple[Alert, ...]:
-    if max(books.alerts) <= 0 and not books.newly_short:
+    newly_short, shares = books.lanes["newly_short"].nonzero()[0].tolist(), books.lanes["share"]
+    if max(books.alerts) <= 0 and not newly_short:
         return ()
+    wording = _WITH_BRANCHES if books.shape.branches else {}
     alerts = [
-        Alert(kind=kind, message=f"{units} {'unit' if units == 1 else 'units'} {what}", units=units)
+        Alert(
+            kind=kind,
+            message=f"{units} {'unit' if units == 1 else 'units'} {wording.get(kind, what)}",
+            units=units,
+        )
         for kind, total, what in _BY_UNITS
         if (units := getattr(books.alerts, total)) > 0
     ]
     if books.alerts.too_late > 0:
         message = "an event came too late to be applied; a count of the installation puts the stock right"
         alerts.append(Alert(kind="too_late", message=message))
-    for is_supply in sorted({lane == SUPPLY for lane in books.newly_short}):
-        share = min(books.shares[lane] for lane in books.newly_short if (lane == SUPPLY) == is_supply)
+    for is_supply in sorted({lane == SUPPLY for lane in newly_short}):
+        share = min(shares[lane] for lane in newly_short if (lane == SUPPLY) == is_supply)
         sent, whom = ("ordered", "supplier") if is_supply else ("shipped", "dock and the carrier")
         message = f"receipts run {1 - share:.0%} below what was {sent}, which is allowed for; ask the {whom}"
         alerts.append(Alert(kind="short_delivery", message=message))

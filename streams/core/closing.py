@@ -2,33 +2,34 @@
 
 from collections.abc import Iterator
 from functools import lru_cache, partial
-from itertools import islice
 from math import ceil
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from schemas.calendar import MICROSECOND
 from schemas.chain import Chain
-from schemas.decisions import Position
 from schemas.products import Product
 from schemas.topology import SUPPLY, LeadTime
 from streams.arrays import Array, Table
+from streams.assortment import Assortment
 from streams.core.alerts import book_alerts
 from streams.core.state import State
 from streams.learning.demand.forecast import Past
+from streams.learning.demand.prior import Written
 from streams.learning.lanes.estimates import estimate_lanes
 from streams.learning.lanes.pool import drained
 from streams.learning.shelf.estimator import Estimates, Estimator, Stocked
 from streams.learning.shelf.rows import Shelf
 from streams.ledger.journal.hashing import by_product
+from streams.ledger.layout import Layout
 from streams.ledger.ledger import Ledger
 from streams.ledger.params import Cutoffs, LaneEstimates, Params
-from streams.ledger.position import Ages, StockPosition, by_age
-from streams.ledger.product_ledger import ProductLedger
+from streams.ledger.position import Positions, StockPosition
+from streams.ledger.product_ledger import Closing
 from streams.ledger.rows import HISTORY, Entry
-from streams.ledger.tally import new_tally
-from streams.planning.arrivals import laws_by_age
+from streams.ledger.tally import Tally
+from streams.planning.arrivals import LaneLaws
 from streams.planning.doubt import Doubt
 from streams.planning.policy import PlanningInput, Stores, UnderWay, is_exact
 from streams.records import key_of
@@ -39,7 +40,7 @@ _PAIRS_AT_ONCE = 4096  # whose histories are held for learning
 class _Group(NamedTuple):
     """Products whose goods travel alike: all that keep the chain's lanes, or all with the same own ones."""
 
-    lead_times: tuple[LeadTime, ...]  # by lane, as the chain file gives them
+    lead_times: list[LeadTime]  # by lane, as the chain file gives them
     products: dict[int, Product | None]  # by key; None has a ledger, but is not in the chain file now
 
 
@@ -47,7 +48,7 @@ class _Closed(NamedTuple):
     key: int
     product: Product
     position: StockPosition
-    lead_times: tuple[LeadTime, LeadTime]  # supply and distribution, as learned
+    lanes: LaneLaws  # as learned
 
 
 class _Cells(NamedTuple):
@@ -61,18 +62,28 @@ class Closer:
     def __init__(self, chain: Chain, partition: int, partitions: int) -> None:
         self._chain, self._partition, self._partitions = chain, partition, partitions
         self._topology = chain.topology
-        self._distribution = self._topology.lane_to(self._topology.only_store)
-        self._final_tally, self._open_tally = new_tally(self._topology), new_tally(self._topology)
-        self._places = np.array(self._topology.stores, np.int32)
-        self._store_names = [self._topology.names[place] for place in self._topology.stores]
+        self._layout, self._positions = Layout(chain), Positions(chain.topology)
+        self._assortment, self._names = Assortment(chain), np.array(chain.topology.names, object)
+        self._tallies = Tally(self._topology), Tally(self._topology)
         self._start_of = lru_cache(2 * HISTORY)(chain.calendar.start_of)
         usual = chain.supply.lead_time or {1: 1.0}, chain.distribution.lead_time or {1: 1.0}
-        self._groups = {0: _Group(usual, {})}
+        self._groups = {0: _Group(self._lead_times(*usual), {})}
         for product in chain.products:
-            terms = chain.terms(product)
-            own = terms.supply.lead_time, terms.distribution.lead_time
+            supply, distribution = (
+                (lane and lane.lead_time) for lane in (product.supply, product.distribution)
+            )
+            own = supply or usual[0], distribution or usual[1]
             key = 0 if own == usual else key_of(repr(own))  # stored with the group's tally
-            self._groups.setdefault(key, _Group(own, {})).products[key_of(product.id)] = product
+            if key not in self._groups:
+                self._groups[key] = _Group(self._lead_times(*own), {})
+            self._groups[key].products[key_of(product.id)] = product
+
+    def _lead_times(self, supply: LeadTime, distribution: LeadTime) -> list[LeadTime]:
+        """By lane. A store's own comes before `distribution`."""
+        chain, stores = self._chain, self._topology.stores
+        own = (chain.installations[store].distribution for store in stores)
+        express = [chain.express.lead_time or {}] * len(stores) if chain.express else []
+        return [supply, *((lane and lane.lead_time) or distribution for lane in own), *express]
 
     def close(self, state: State) -> tuple[list[PlanningInput], bytes]:
         """Each product's input, by id, and how this partition's tally has changed."""
@@ -83,8 +94,10 @@ class Closer:
         estimator = Estimator(chain, cutoffs, state.first_period, delays, pool)
         cells = _Cells([], [])
         closed, inputs = self._close_books(state, cutoffs, starts, cells), list[PlanningInput]()
-        while chunk := list(islice(closed, max(_PAIRS_AT_ONCE // len(self._topology.stores), 1))):
+        for chunk in _chunks(closed):
             inputs += self._inputs(chunk, estimator, state.shelves)
+            for each in chunk:
+                ledger.of(each.key).rest()
         ledger.finalise(cutoffs)
         if chain.policy.learn:
             for part, shelves in zip(cells, estimator.cells(), strict=True):
@@ -97,23 +110,29 @@ class Closer:
     ) -> Iterator[_Closed]:
         """Of the products that are in the chain file. It adds what the books have tallied to `cells`."""
         chain, topology, ledger, period = self._chain, self._topology, state.ledger, cutoffs.period
-        params_of = partial(Params.of, chain, state.first_period, period, starts)
+        params_of = partial(self._layout.params, state.first_period, period, starts)
         carried = self._close_containers(ledger, cutoffs, params_of(LaneEstimates([])))
-        rounds = ledger.rounds(starts)
+        rounds, nowhere = ledger.rounds(starts), np.empty(0, np.int64)
         for key, group in self._groups_in(ledger):
             estimates = LaneEstimates.as_written(group.lead_times)
             if chain.policy.learn:
                 estimates = estimate_lanes(chain, state.pool.of_group(key), group.lead_times, period)
-            scratch = ProductLedger.new(topology, period).book(params_of(estimates), self._open_tally)
-            lead_times = estimates.lanes[SUPPLY].lead_time, estimates.lanes[self._distribution].lead_time
+            closing = Closing(cutoffs, self._layout, params_of(estimates), rounds, self._tallies)
+            learned = [each.lead_time for each in estimates.lanes]
+            lanes = LaneLaws(learned + group.lead_times[len(learned) :], len(topology.stores))
             for product_key, product in group.products.items():
-                own = ledger.of(product_key, topology)
-                position = own.close(cutoffs, carried.get(product_key), rounds, self._final_tally, scratch)
+                own, carriers = (
+                    ledger.of(product_key),
+                    self._assortment.of(product).places if product else nowhere,
+                )
+                own.sort_transactions(ledger.open_from, cutoffs.first_store, ledger.repeats)
+                position = own.close(closing, carriers, carried.get(product_key))
                 if product:
-                    yield _Closed(product_key, product, position, lead_times)
-            if chain.policy.learn:
-                cells.final.append(drained(self._final_tally, key, period - HISTORY))
-                cells.open.append(drained(self._open_tally, key, period - HISTORY))
+                    yield _Closed(product_key, product, position, lanes)
+                else:
+                    own.rest()
+            for part, tally in zip(cells, self._tallies, strict=True) if chain.policy.learn else ():
+                part.append(drained(tally, key, period - HISTORY))
 
     def _cutoffs(self, was_open_from: int, period: int) -> Cutoffs:
         calendar, policy = self._chain.calendar, self._chain.policy
@@ -129,6 +148,7 @@ class Closer:
             final_until=self._start_of(open_from),
             ids_until=self._start_of(ids_from),
             retired_until=self._start_of(open_from) - policy.retire // MICROSECOND,
+            first_store=self._topology.ends[0],
         )
 
     def _close_containers(self, ledger: Ledger, cutoffs: Cutoffs, params: Params) -> dict[int, Table[Entry]]:
@@ -138,7 +158,7 @@ class Closer:
         ours = np.flatnonzero(products % np.uint64(self._partitions) == self._partition)
         carried = {key: entries.take(chosen) for key, chosen in by_product(products, ours)}
         for key in carried:
-            ledger.of(key, self._topology)
+            ledger.of(key)
         return carried
 
     def _groups_in(self, ledger: Ledger) -> Iterator[tuple[int, _Group]]:
@@ -151,54 +171,73 @@ class Closer:
         self, chunk: list[_Closed], estimator: Estimator, shelves: dict[int, Table[Shelf]]
     ) -> Iterator[PlanningInput]:
         products = []
-        for key, product, books, lead_times in chunk:
-            shelves[key] = estimator.shelves(shelves.get(key), self._places)
-            past = Past(product, books.history, lead_times, in_chain=max(books.stock) > 0)
+        for key, product, books, lanes in chunk:
+            shelves[key] = estimator.shelves(shelves.get(key), books.shape.carriers.astype(np.int32))
+            stocked, written = bool(books.stock.max() > 0), self._written(product)
+            past = Past(product, books.history, lanes.slowest, in_chain=stocked, written=written)
             products.append(Stocked(past, books.shelf, shelves[key]))
         return map(self._input, chunk, estimator.estimate(products))
 
-    def _input(self, closed: _Closed, estimates: Estimates) -> PlanningInput:
-        books, names, lane = closed.position, self._topology.names, self._distribution
-        under_way, tag_ages = by_age(books, self._topology)
-        position = Position(
-            installations=dict(zip(names, books.stock, strict=True)),
-            on_order=books.committed[SUPPLY],
-            to_ship=books.committed[lane],
-            downstream=books.committed[lane]
-            + sum([books.stock[place] for place in self._topology.lanes[lane]]),
-            total=books.committed[SUPPLY] + sum(books.stock),
-            ages={names[place]: ages for place, ages in tag_ages.items()},
+    def _written(self, product: Product) -> Written | None:
+        carriers = self._assortment.of(product)
+        return (
+            Written(carriers.demands, tuple(carriers.demand.tolist())) if len(carriers.demands) > 1 else None
         )
-        forecast, shelves = estimates
-        doubt, alerts = Doubt.of(shelves, books.shares[SUPPLY], books.shares[lane]), book_alerts(books)
+
+    def _input(self, closed: _Closed, estimates: Estimates) -> PlanningInput:
+        books, (forecast, shelves) = closed.position, estimates
+        exact, shares = is_exact(self._chain, closed.product), books.lanes["share"]
+        share = float(shares[1] if len(shelves) == 1 else books.stores["share"].mean())
+        doubt, alerts = Doubt.of(shelves, float(shares[SUPPLY]), share), book_alerts(books)
         if doubt:
-            alerts += tuple(doubt.alerts(self._store_names))
-        supply, distribution = closed.lead_times if self._chain.policy.learn else (None, None)
+            alerts += tuple(doubt.alerts(self._names[books.shape.carriers].tolist()))
+        supply, distribution = closed.lanes.slowest if self._chain.policy.learn else (None, None)
         return PlanningInput(
             closed.product,
-            position,
+            self._positions.of(books),
             demand=forecast.demand() if forecast.learned else None,
             supply=supply,
             distribution=distribution,
             alerts=alerts,
-            orders=under_way[SUPPLY],
-            shipments=under_way[lane],
+            orders=books.ages(SUPPLY),
+            shipments=books.ages(SUPPLY + 1) if len(shelves) == 1 else {},
             doubt=doubt,
-            stores=None
-            if is_exact(self._chain, closed.product)
-            else self._stores(closed, estimates, position, under_way[lane]),
+            stores=None if exact else self._stores(closed, estimates),
         )
 
-    def _stores(self, closed: _Closed, estimates: Estimates, position: Position, ages: Ages) -> Stores:
-        laws = laws_by_age(tuple(closed.lead_times[1].items()))
-        rows = [(0, units, age, min(age, len(laws) - 1)) for age, units in sorted(ages.items(), reverse=True)]
+    def _stores(self, closed: _Closed, estimates: Estimates) -> Stores:
+        books, lanes, indices = closed.position, closed.lanes, self._assortment.of(closed.product).indices
         return Stores(
-            places=self._places,
-            downstream=np.array([position.downstream]),
+            places=books.shape.carriers.astype(np.int32),
+            downstream=books.stores["downstream"].copy(),
             shelves=estimates.shelves,
             forecast=estimates.forecast,
-            share=np.array([closed.position.shares[self._distribution]]),
-            law=np.zeros(1, np.int32),
-            under_way=cast(Table[UnderWay], np.array(rows, UnderWay.DTYPE)),
-            laws=laws,
+            share=books.stores["share"].copy(),
+            law=lanes.rows(indices),
+            under_way=_under_way(books, lanes, indices),
+            laws=lanes.laws,
         )
+
+
+def _chunks(closed: Iterator[_Closed]) -> Iterator[list[_Closed]]:
+    chunk, pairs = [], 0
+    for each in closed:
+        chunk.append(each)
+        pairs += len(each.position.shape.stores)
+        if pairs >= _PAIRS_AT_ONCE:
+            yield chunk
+            chunk, pairs = [], 0
+    if chunk:
+        yield chunk
+
+
+def _under_way(books: StockPosition, lanes: LaneLaws, indices: Array) -> Table[UnderWay]:
+    """`indices` are the carriers' among the chain's stores."""
+    shape, sent = books.shape, books.shipments
+    express, stores = np.divmod(sent["lane"] - 1, len(shape.stores))
+    ours = np.flatnonzero((express >= 0) & (express <= shape.express) & (stores < shape.carried))
+    ours = ours[np.lexsort((-sent["age"][ours], stores[ours]))]
+    rows = UnderWay.table(len(ours))
+    rows["store"], rows["units"], rows["age"] = stores[ours], sent["units"][ours], sent["age"][ours]
+    rows["law"] = lanes.rows(indices[rows["store"]], rows["age"], express[ours])
+    return rows

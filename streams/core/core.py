@@ -5,19 +5,21 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from schemas.chain import Chain
 from schemas.decisions import Decision
-from schemas.topology import SUPPLY, Topology
-from streams.arrays import joined
+from streams.arrays import Array, joined
 from streams.core import snapshot
 from streams.core.closing import Closer
-from streams.core.compatibility import incompatibility
+from streams.core.compatibility import continued, incompatibility
 from streams.core.log import Batch, ChainChange, Close, LogMessage, TallyDelta, Unreadable
 from streams.core.preview import preview
 from streams.core.state import State
 from streams.learning.lanes.pool import TallyPool, unpacked
 from streams.learning.lanes.read_rates import recent_read_rates
 from streams.ledger.ledger import first_unsound
+from streams.ledger.tally import renumbering
 from streams.planning.default import DefaultPolicy
 from streams.planning.policy import Policy, PolicyFactory
 from streams.records import key_of
@@ -42,7 +44,6 @@ class Core:
         self._new_policy = policy
         self._state = State(partition, TallyPool([None] * partitions))
         self._unfiled = 0
-        self._repeats: Counter[str] = Counter()
         self._in_force: tuple[Closer, Policy] | None = None
         # By product and period: decisions that went out before a crash. They stand, whatever this code says.
         self.published: dict[tuple[str, int], Decision] = {}
@@ -55,6 +56,8 @@ class Core:
 
     def snapshot(self) -> Iterator[bytes]:
         self._put_in_order()
+        if chain := self._state.chain:
+            self._state.ledger.sort_transactions(chain.topology)
         return snapshot.write(self._state)
 
     @property
@@ -77,8 +80,7 @@ class Core:
     @property
     def tag_count(self) -> int:
         """The tags of the final periods, and the passages of the open ones."""
-        products = self._state.ledger.products.values()
-        return sum(len(each.tags) + len(each.reads) + sum(map(len, each.unsorted_reads)) for each in products)
+        return sum(each.tag_count for each in self._state.ledger.products.values())
 
     def append(self, message: LogMessage) -> None:
         """Takes the log's next message, or raises Unreadable with nothing changed. It decides nothing."""
@@ -104,11 +106,11 @@ class Core:
             self._apply(self._state.held.popleft())
 
     def _check(self, message: LogMessage) -> None:
-        chain = self._state.chain
+        chain = self.chain
         if isinstance(message, Batch):
             if (index := first_unsound(message.records, chain)) is not None:
                 raise Unreadable(f"record {index} of a batch is not an event of this chain")
-        elif isinstance(message, ChainChange) and chain and (reason := incompatibility(chain, message.chain)):
+        elif isinstance(message, ChainChange) and chain and (reason := _cannot_follow(chain, message.chain)):
             raise Unreadable(f"the log holds a chain that its books cannot follow: {reason}")
         elif isinstance(message, TallyDelta):
             if not 0 <= message.partition < len(self._state.pool.latest):
@@ -128,6 +130,10 @@ class Core:
         elif isinstance(message, Close):
             state.through = message.through if state.through is None else max(state.through, message.through)
         elif isinstance(message, ChainChange) and state.chain:
+            if (
+                message.chain.topology.names != state.chain.topology.names
+            ):  # the next batch may name its places
+                message = ChainChange(message.chain, min(message.period, state.next_period))
             state.upcoming = [*(each for each in state.upcoming if each.period < message.period), message]
         elif isinstance(message, ChainChange):
             state.chain, state.first_period, state.next_period = message.chain, message.period, message.period
@@ -137,7 +143,7 @@ class Core:
         state = self._state
         if state.chain and state.unfiled:
             records, state.unfiled, self._unfiled = joined(*state.unfiled), [], 0
-            self._repeats += state.ledger.file(records, state.chain)
+            state.ledger.file(records, state.chain, self._chain_for(state.next_period).topology)
 
     def _put_in_order(self) -> None:
         self._file()
@@ -161,32 +167,47 @@ class Core:
                 yield CloseResult(before, [], TallyDelta(state.partition, before, delta), {}, Counter())
 
     def _may_decide(self, chain: Chain) -> bool:
-        return not chain.policy.learn or self._state.pool.complete_before(self._state.next_period)
+        state = self._state
+        period = state.next_period
+        renumbers = period != state.first_period and self._renumbering(chain) is not None
+        return not (chain.policy.learn or renumbers) or state.pool.complete_before(period)
+
+    def _renumbering(self, chain: Chain) -> Array | None:
+        """Of the tally's subjects, if they change when `chain` takes over."""
+        old = self._state.chain
+        if old is None or old is chain:
+            return None
+        subjects = renumbering(old.topology, chain.topology)
+        return None if (subjects == np.arange(len(subjects))).all() else subjects
 
     def _decide(self, chain: Chain) -> CloseResult:
         state, period = self._state, self._state.next_period
         self._put_in_order()
         if self._in_force is None or chain is not state.chain:
             self._in_force = Closer(chain, state.partition, len(state.pool.latest)), self._new_policy(chain)
+        state.pool.add_pending(period)
+        if (subjects := self._renumbering(chain)) is not None:
+            state.pool.renumber(subjects)
         state.chain, state.upcoming = chain, [each for each in state.upcoming if each.period > period]
         closer, policy = self._in_force
-        state.pool.add_pending(period)
         inputs, delta = closer.close(state)
         decisions = [
             self.published.pop((each.product, period), each) for each in policy.decide(period, inputs)
         ]
         if chain.policy.follow == "assumed":
-            self._commit(decisions, chain.topology)
+            self._commit(decisions)
         state.next_period += 1
         state.pool.receive(state.partition, period, delta)
         for_others = TallyDelta(state.partition, period, delta) if len(state.pool.latest) > 1 else None
         rates = recent_read_rates(chain.topology, state.pool.cells, period) if chain.policy.learn else {}
-        repeats, self._repeats = self._repeats, Counter()
+        repeats, state.ledger.repeats = +state.ledger.repeats, Counter()
         return CloseResult(period, decisions, for_others, rates, repeats)
 
-    def _commit(self, decisions: list[Decision], topology: Topology) -> None:
-        distribution = topology.lane_to(topology.only_store)
+    def _commit(self, decisions: list[Decision]) -> None:
         for decision in decisions:
-            for lane, units in ((SUPPLY, decision.order), (distribution, decision.ship)):
-                if units:
-                    self._state.ledger.of(key_of(decision.product), topology).commit(lane, units)
+            self._state.ledger.of(key_of(decision.product)).commit(decision.order, [decision.ship])
+
+
+def _cannot_follow(old: Chain, new: Chain) -> str | None:
+    moved = continued(old, new) is not new
+    return incompatibility(old, new) or ("its installations have changed places" if moved else None)

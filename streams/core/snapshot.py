@@ -8,6 +8,8 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 from streams.core import log, snapshot_v1
 from streams.core.frames import FrameReader, Stored, framed
 from streams.core.state import State
@@ -19,6 +21,7 @@ from streams.ledger.position import AlertTotals
 from streams.ledger.product_ledger import ProductLedger
 from streams.ledger.rules.containers import Containers
 from streams.ledger.sales_reports import ReportDelays, SalesReports
+from streams.ledger.shape import Shape
 
 VERSION = 2
 
@@ -37,7 +40,9 @@ PRODUCT = {
     "commitments": Stored(rows.Commitment.DTYPE, compressed=True),
     "history": Stored(rows.StoreHistory.DTYPE, compressed=True),
     "tags": Stored(rows.Tag.DTYPE),
-    "ids": Stored(rows.EventId.DTYPE),
+    "ids": Stored(np.dtype("<u8")),
+    "id_runs": Stored(rows.IdRun.DTYPE),
+    "decided": Stored(np.dtype("<i4")),
     "totals": Stored(rows.Total.DTYPE),
     "reads": Stored(rows.ItemRead.DTYPE),
     "named_reads": _ENTRIES,
@@ -61,7 +66,7 @@ def _bodies(state: State) -> Iterator[bytes]:
         "early": [period for period, _ in state.pool.pending],
         "queues": [len(queue) for queue in queues],
         "open_from": ledger.open_from,
-        "products": [(key, product.alerted) for key, product in ledger.products.items()],
+        "products": [(key, product.alerted, [*product.at_rest]) for key, product in ledger.products.items()],
         "shelves": [*state.shelves],
     }
     yield json.dumps(head).encode()
@@ -72,6 +77,8 @@ def _bodies(state: State) -> Iterator[bytes]:
     yield from _tables(ledger.containers, CONTAINERS)
     yield from _tables(ledger.reports, REPORTS)
     for product in ledger.products.values():
+        yield product.shape.tobytes()
+        yield from product.at_rest.values()
         yield from _tables(product, PRODUCT)
     yield from map(SHELVES.body, state.shelves.values())
 
@@ -118,8 +125,14 @@ def _read_ledger(frames: FrameReader, head: dict[str, Any]) -> Ledger:
     ledger = Ledger(head["open_from"], **frames.tables(LEDGER))
     ledger.containers = Containers(**frames.tables(CONTAINERS))
     ledger.reports = SalesReports(**frames.tables(REPORTS))
-    for key, alerted in head["products"]:
+    for key, alerted, names in head["products"]:
+        shape, at_rest = (
+            Shape.from_bytes(bytes(frames.body())),
+            {name: bytes(frames.body()) for name in names},
+        )
         tables = frames.tables(PRODUCT)
-        tables["commitments"] = tables["commitments"].reshape(-1, len(tables["lanes"]))
-        ledger.products[key] = ProductLedger(**tables, alerted=AlertTotals(*alerted))
+        tables["commitments"] = tables["commitments"].reshape(-1, shape.lane_count)
+        ledger.products[key] = ProductLedger(
+            **tables, shape=shape, at_rest=at_rest, alerted=AlertTotals(*alerted)
+        )
     return ledger

@@ -11,10 +11,12 @@ from streams.learning.lanes.pool import Cell
 from streams.learning.shelf.rows import Shelf
 from streams.ledger import rows
 from streams.ledger.journal.convert import transactions_of
-from streams.ledger.ledger import Ledger
+from streams.ledger.ledger import Ledger, store_flags
 from streams.ledger.position import AlertTotals
 from streams.ledger.product_ledger import ProductLedger
 from streams.ledger.rules.containers import Containers
+from streams.ledger.rules.ids import VARIANTS
+from streams.ledger.shape import Shapes
 from streams.records import READS, Record, of_kind
 
 
@@ -83,13 +85,16 @@ def read(frames: FrameReader, head: dict[str, Any], chain: Chain | None) -> tupl
 
 def _product(old: dict[str, Array], chain: Chain) -> ProductLedger:
     account, others = old["account"], old["others"]
-    places, lanes = rows.PlaceStock.table(len(chain.installations)), rows.LaneTotals.table(2)
+    shape, count = Shapes(chain.topology).whole, len(chain.installations)
+    places, lanes = rows.PlaceStock.table(len(shape.places)), rows.LaneTotals.table(2)
+    places["counted"] = places["touched"] = rows.LONG_AGO
     for name in ("tagged", "counted", "touched"):
-        places[name] = account[name][0, : len(places)]
-    places["units"] = places["tagged"] + account["untagged"][0, : len(places)]
+        places[name][:count] = account[name][0, :count]
+    places["units"][:count] = places["tagged"][:count] + account["untagged"][0, :count]
     for name in ("open", "oldest_open", "has_receipts"):
         lanes[name] = account[name][0]
-    lanes["untagged"] = account["loose"][0]
+    lanes["untagged"], lanes["oldest_untagged"] = account["loose"][0], account["commitments_from"][0]
+    periods, counts = np.unique(old["ids"]["period"], return_counts=True)
     read_in, is_read = (
         account["portal_units"],
         of_kind(others, READS),
@@ -111,10 +116,17 @@ def _product(old: dict[str, Array], chain: Chain) -> ProductLedger:
         commitments=_upgraded(old["commitments"].reshape(-1, 2), rows.Commitment),
         history=_upgraded(old["history"], rows.StoreHistory, sold_out=_sold_out(old["history"])),
         tags=_upgraded(old["tags"], rows.Tag),
-        ids=_upgraded(old["ids"], rows.EventId),
+        ids=old["ids"]["ref"] + old["ids"]["variant"] % np.uint64(VARIANTS),
+        id_runs=_upgraded(periods, rows.IdRun, period=periods, count=counts),
+        shape=shape,
         reads=_upgraded(old["reads"], rows.ItemRead),
         named_reads=_upgraded(others[is_read], rows.Entry),
-        transactions=transactions_of(np.asarray(_upgraded(timed_as_sent, Record)), chain),
+        transactions=transactions_of(
+            np.asarray(_upgraded(timed_as_sent, Record)),
+            chain.calendar,
+            chain.topology,
+            store_flags(chain.topology),
+        ),
         lookback=_upgraded(old["lookback"], rows.Entry),
         alerted=AlertTotals(*old["alerted"].item()),
     )

@@ -48,7 +48,7 @@ def warm_up_planning() -> None:
     chain, history = Chain.model_validate(_CHAIN), StoreHistory.table(1)
     history["sold"] = 1
     DefaultPolicy(chain).warm_up()
-    cutoffs = Cutoffs(0, -1, -1, *[0] * 6)
+    cutoffs = Cutoffs(0, -1, -1, *[0] * 7)
     estimator = Estimator(chain, cutoffs, 0, SalesReports().close([0], 2), TallyPool([None]))
     shelves = estimator.shelves(None, np.ones(1, np.int32))
     past = Past(chain.products[0], history, ({1: 1.0}, {1: 1.0}))

@@ -1,8 +1,8 @@
 """A product's book as the rules see it, and the questions that all of them ask of it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from schemas.topology import SUPPLIER, SUPPLY
+from schemas.topology import EXPRESS, SUPPLIER, SUPPLY
 from streams.arrays import Array, Int64, Row, Table
 from streams.jit import leaf
 from streams.ledger.params import Params
@@ -26,6 +26,13 @@ class Clock(Row):
     period: Int64
 
 
+class TagGroups(NamedTuple):
+    """So that work on one store's tags does not go through those of all stores."""
+
+    starts: Array  # by group, and one more: where its members start
+    members: Array  # rows of `Book.tags`
+
+
 class Book(NamedTuple):
     account: Account
     places: Table[PlaceStock]
@@ -33,11 +40,12 @@ class Book(NamedTuple):
     stores: Table[StoreTotals]
     commitments: Table[Commitment]  # by period from `account.commitments_from`, and by lane
     tags: Table[Tag]
+    groups: TagGroups
     history: Table[StoreHistory]
     shelf: Table[ShelfPeriod]  # by store, and by period from the last that was final before this close
     clock: Clock
     params: Params
-    tally: Array  # for learning; no rule reads it
+    tally: Table[Any]  # for learning; no rule reads it
 
 
 @leaf
@@ -71,8 +79,61 @@ def is_past_main(params: Params, place: int) -> bool:
 
 @leaf
 def store_index(lane: int) -> int:
-    """The row in `stores` and `history` of the store at a distribution lane's end."""
+    """The row in `stores` and `history` of the store at a regular lane's end."""
     return lane - 1
+
+
+@leaf
+def store_lanes(book: Book) -> int:
+    """How many there are: they follow the supply lane, the regular ones first."""
+    return len(book.stores) * (1 + book.params.chain.express)
+
+
+@leaf
+def trunk_of(params: Params) -> int:
+    """Of a chain that branches."""
+    return len(params.lanes) - 1
+
+
+@leaf
+def is_trunk(params: Params, lane: int) -> bool:
+    return params.chain.branches and lane == trunk_of(params)
+
+
+@leaf
+def store_of(book: Book, lane: int) -> StoreTotals:
+    return book.stores[store_index(lane_of(book.params, book.params.lanes[lane].end))]
+
+
+@leaf
+def express_lane(book: Book, store: int) -> int:
+    """Or its regular one, in a chain without express."""
+    return lane_of(book.params, store) + len(book.stores) * book.params.chain.express
+
+
+@leaf
+def lane_at(book: Book, place: int, destination: int) -> int:
+    """The lane that goods with this destination are on there."""
+    if destination <= 0 or not book.params.places[place].shared:
+        return lane_of(book.params, place)
+    return express_lane(book, destination) if place == EXPRESS else lane_of(book.params, destination)
+
+
+@leaf
+def lane_of_tag(book: Book, tag: Tag) -> int:
+    return lane_at(book, tag.place, tag.destination)
+
+
+@leaf
+def tags_near(book: Book, place: int) -> range:
+    """Numbers for `near` of all tags that are there, and of some others. A store has those of its lanes."""
+    group = book.params.places[place].group % len(book.places)
+    return range(book.groups.starts[group], book.groups.starts[group + 1])
+
+
+@leaf
+def near(book: Book, number: int) -> Tag:
+    return book.tags[book.groups.members[number]]
 
 
 @leaf

@@ -3,9 +3,11 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
+from schemas.calendar import Calendar
 from schemas.chain import Chain
 from schemas.installations import MAX_INSTALLATIONS
 from schemas.topology import Topology
@@ -19,17 +21,18 @@ from streams.ledger.product_ledger import ProductLedger
 from streams.ledger.rows import PlaceEvent, Retraction, Transaction
 from streams.ledger.rules.containers import Containers
 from streams.ledger.sales_reports import SalesReports
+from streams.ledger.shape import BEYOND
 from streams.records import (
     CONFIRMS,
-    RECEIPT,
     RETRACT,
     ROUND,
-    SALE,
     SALES_REPORTED,
     Records,
     of_kind,
     sales_reported,
 )
+
+_MOST_UNSORTED = 4096  # transactions of a product, besides a few for each of its stores
 
 
 @dataclass
@@ -40,18 +43,19 @@ class Ledger:
     retractions: Table[Retraction] = field(default_factory=Retraction.table)
     place_events: Table[PlaceEvent] = field(default_factory=PlaceEvent.table)  # of the open periods
     reports: SalesReports = field(default_factory=SalesReports)
+    repeats: Counter[str] = field(default_factory=Counter)  # events that were dropped for their id, by type
 
-    def of(self, product: int, topology: Topology) -> ProductLedger:
+    def of(self, product: int) -> ProductLedger:
         if product not in self.products:
-            self.products[product] = ProductLedger.new(topology, self.open_from)
+            self.products[product] = ProductLedger.new(self.open_from)
         return self.products[product]
 
-    def file(self, records: Records, chain: Chain) -> Counter[str]:
-        """Gives the number of repeats that were dropped, by type of event."""
-        topology, grid, records = chain.topology, Grid.of(chain), routing.read_only(records)
-        routes, products = routing.route(records, _store_flags(chain))
+    def file(self, records: Records, chain: Chain, topology: Topology) -> None:
+        """`chain` is in force. `topology` is that of the next close, which may have more places."""
+        grid, records = Grid.of(chain), routing.read_only(records)
+        routes, products = routing.route(records, store_flags(topology))
         self.reports.file(place_events_of(sales_reported(records), topology))
-        self._retract(records.compress(routes == routing.RETRACTIONS))
+        self._retract(records.compress(routes == routing.RETRACTIONS), topology)
         if len(self.retractions):
             routes[self._are_retracted(records)] = routing.RETRACTIONS
         if len(found := records.compress(routes == routing.PLACE_EVENTS)):
@@ -60,23 +64,27 @@ class Ledger:
         if len(chosen := np.flatnonzero(routes == routing.CONTAINERS)):
             self.containers.file(entries_of(records, chosen), grid)
         for product, chosen in by_product(products, np.flatnonzero(routes == routing.ITEM_READS)):
-            self.of(product, topology).unsorted_reads.append(item_reads_of(records, chosen, grid))
+            self.of(product).unsorted_reads.append(item_reads_of(records, chosen, grid))
         for product, chosen in by_product(products, np.flatnonzero(routes == routing.NAMED_READS)):
-            self.of(product, topology).file_named_reads(entries_of(records, chosen))
-        return self._file_transactions(records.compress(routes == routing.TRANSACTIONS), chain)
+            self.of(product).file_named_reads(entries_of(records, chosen))
+        self._file_transactions(records.compress(routes == routing.TRANSACTIONS), chain.calendar, topology)
 
-    def _file_transactions(self, records: Records, chain: Chain) -> Counter[str]:
-        topology, transactions = chain.topology, transactions_of(records, chain)
-        repeats: Counter[str] = Counter()
+    def _file_transactions(self, records: Records, calendar: Calendar, topology: Topology) -> None:
+        """Sorting them unpacks a journal, so it is put off unless many are waiting."""
+        transactions = transactions_of(records, calendar, topology, store_flags(topology))
         for product, chosen in by_product(records["product"], np.arange(len(records))):
-            ledger, new = self.of(product, topology), transactions.take(chosen)
-            old = ledger.transactions
-            ledger.file_transactions(new, self.open_from)
-            if len(ledger.transactions) < len(old) + len(new):
-                offered, kept = np.append(old["kind"], new["kind"]), ledger.transactions["kind"]
-                for name, kind in (("sale", SALE), ("receipt", RECEIPT)):
-                    repeats[name] += int((offered == kind).sum() - (kept == kind).sum())
-        return +repeats
+            ledger = self.of(product)
+            ledger.unsorted_transactions.append(transactions.take(chosen))
+            if sum(map(len, ledger.unsorted_transactions)) > _MOST_UNSORTED + 4 * len(ledger.shape.stores):
+                self._sort_transactions(ledger, topology)
+
+    def _sort_transactions(self, product: ProductLedger, topology: Topology) -> None:
+        product.sort_transactions(self.open_from, topology.ends[0], self.repeats)
+        product.rest()
+
+    def sort_transactions(self, topology: Topology) -> None:
+        for product in self.products.values():
+            self._sort_transactions(product, topology)
 
     def sort_reads(self, chain: Chain) -> None:
         """It copies the journals, so it is put off until a close or a snapshot."""
@@ -102,7 +110,7 @@ class Ledger:
         oldest = cutoffs.ids_from - (cutoffs.open_from - cutoffs.ids_from)
         self.retractions = self.retractions.compress(self.retractions["period"] >= oldest)
 
-    def _retract(self, records: Records) -> None:
+    def _retract(self, records: Records, topology: Topology) -> None:
         """Rule 4: a retraction undoes the events with its id, whichever comes first."""
         for undoes_confirms in (True, False) if len(records) else ():
             known = self.retractions["ref"][self.retractions["undoes_confirms"] >= undoes_confirms]
@@ -115,7 +123,9 @@ class Ledger:
             self.containers.events = self.containers.events[~np.isin(self.containers.events["ref"], refs)]
             self.place_events = self.place_events[~np.isin(self.place_events["ref"], refs)]
             for product in self.products.values():
+                product.sort_transactions(self.open_from, topology.ends[0], self.repeats)
                 product.retract(refs, undoes_confirms)
+                product.rest()
 
     def _are_retracted(self, records: Records) -> Array:
         refs, retracted = self.retractions["ref"], np.isin(records["ref"], self.retractions["ref"])
@@ -126,12 +136,13 @@ class Ledger:
 
 def first_unsound(records: Records, chain: Chain | None) -> int | None:
     """The index of the first record that is no event of `chain`. Before there is one, any place will do."""
-    routes, _ = routing.route(routing.read_only(records), _store_flags(chain))
+    routes, _ = routing.route(routing.read_only(records), store_flags(chain.topology if chain else None))
     return int(routes.argmax()) if len(routes) and routes.max() == routing.UNSOUND else None
 
 
-def _store_flags(chain: Chain | None) -> Array:
-    if chain is None:
-        return np.ones(MAX_INSTALLATIONS, np.bool_)
-    topology = chain.topology
-    return np.array([place in topology.stores for place in topology.places])
+@lru_cache(maxsize=4)
+def store_flags(topology: Topology | None) -> Array:
+    """By place, with those BEYOND."""
+    flags = np.zeros((len(topology.places) if topology else MAX_INSTALLATIONS) + len(BEYOND), np.bool_)
+    flags[list(topology.ends) if topology else slice(MAX_INSTALLATIONS)] = True
+    return flags

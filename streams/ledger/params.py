@@ -4,13 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, NamedTuple, Self
 
-import numpy as np
-
-from schemas.calendar import MICROSECOND
 from schemas.chain import Chain
-from schemas.products import MAX_LEAD_TIME
-from schemas.topology import SUPPLIER, SUPPLY, LeadTime
-from streams.arrays import Array, Flag, Float, Int64, Row, Table
+from schemas.topology import SUPPLY, LeadTime
+from streams.arrays import Array, Flag, Float, Int32, Int64, Row, Table
 from streams.ledger.rows import HISTORY
 
 
@@ -47,30 +43,39 @@ class LaneEstimates:
 
 
 class PlaceParams(Row):
-    parent: Int64
-    lane: Int64  # main is on the supply lane, and a store on its own
+    """Places and lanes are numbered as in the book's Shape."""
+
+    parent: Int32
+    lane: Int32  # main is on the supply lane, a store on its regular one, and a shared place on the trunk
+    group: Int32  # the place under which `Book.groups` has its tags
+    stay_subject: Int32  # in the tally
+    portal_subject: Int32
     in_transit: Flag  # it is neither main nor a store
     is_store: Flag
+    shared: Flag  # it leads to several stores
     has_portal: Flag
     # As in Stay. An `overdue` of 0 writes nothing off.
-    usual: Int64
-    overdue: Int64
-    overdue_stalled: Int64
-    stalled: Annotated[Array, "u1", (HISTORY,)]  # by period
+    usual: Int32
+    overdue: Int32
+    overdue_stalled: Int32
+    stay: Int32  # its row in `Params.stalled`
     unread_items: Float
     unread_bulk: Float
 
 
 class LaneParams(Row):
-    end: Int64  # main, or a store
+    end: Int32  # main, or a store
+    subject: Int32  # in the tally
+    last_seen: Int32  # if it infers arrivals, its last portal; otherwise, or if it has none, where it starts
     infers_arrivals: Flag  # its end has no portal, so goods arrive by their age
-    last_seen: Int64  # then its last portal; otherwise, or if it has none, where it starts
     departure_unseen: Flag  # no portal sees its goods leave main
-    shortest: Int64  # lead time
-    longest: Int64
-    arrived: Annotated[Array, "<f8", (MAX_LEAD_TIME + 1,)]  # P(lead time <= n)
+    shared: Flag  # its first place is
+    is_express: Flag
+    shortest: Int32  # lead time
+    longest: Int32
+    law: Int32  # where its part of `Params.arrived` starts
     # As in LaneEstimate.
-    expiry: Int64
+    expiry: Int32
     missed_odds: Float
     never_read: Float
     never_read_arriving: Float
@@ -78,7 +83,10 @@ class LaneParams(Row):
 
 class ChainParams(Row):
     main: Int64
+    branches: Flag  # as in Shape
+    express: Flag
     learn: Flag
+    tally_slots: Int64
     first_period: Int64  # that was decided
     cross_read_window: Int64  # microseconds
     origin: Int64  # the period with which the history, the tally and `starts` begin
@@ -91,42 +99,8 @@ class Params(NamedTuple):
     chain: ChainParams
     places: Table[PlaceParams]
     lanes: Table[LaneParams]
-
-    @classmethod
-    def of(
-        cls, chain: Chain, first: int, period: int, starts: Sequence[int], estimates: LaneEstimates
-    ) -> Self:
-        """`first` is the first period that was decided. `starts` ends with the start of `period`."""
-        topology, whole = chain.topology, ChainParams.table(1)[0]
-        whole.main, whole.learn, whole.first_period = topology.main, chain.policy.learn, first
-        whole.cross_read_window = chain.policy.settle // MICROSECOND
-        whole.origin, whole.starts = period - HISTORY, np.array(starts)
-        places, lanes = PlaceParams.table(len(topology.places)), LaneParams.table(len(topology.lanes))
-        for place in topology.places:
-            row = places[place]
-            row.parent, row.lane = topology.parents[place], topology.lane_of(place)
-            row.is_store, row.has_portal = place in topology.stores, bool(chain.installations[place].readers)
-            row.in_transit = place != topology.main and not row.is_store
-            if stay := estimates.stays.get(place):
-                row.usual, row.overdue, row.overdue_stalled = stay.usual, stay.overdue, stay.overdue_stalled
-                row.unread_items, row.unread_bulk = stay.unread_items, stay.unread_bulk
-                row.stalled[np.maximum(stay.stalled - whole.origin, 0)] = True
-        for lane, estimate in enumerate(estimates.lanes):
-            _describe_lane(lanes[lane], chain, lane, estimate)
-        return cls(whole, places, lanes)
-
-
-def _describe_lane(row: LaneParams, chain: Chain, lane: int, estimate: LaneEstimate) -> None:
-    last, start = last_portal(chain, lane), SUPPLIER if lane == SUPPLY else chain.main
-    row.end, row.infers_arrivals = chain.topology.lanes[lane][-1], last is not None
-    row.last_seen = start if last is None else last
-    first, *further = chain.topology.lanes[lane]
-    row.departure_unseen = lane != SUPPLY and not (further and chain.installations[first].readers)
-    row.shortest = min(estimate.lead_time)
-    chances = np.bincount([*estimate.lead_time], [*estimate.lead_time.values()])
-    row.arrived[: len(chances)] = np.round(np.cumsum(chances) / chances.sum(), 12)
-    row.longest, row.expiry, row.missed_odds = len(chances) - 1, estimate.expiry, estimate.missed_odds
-    row.never_read, row.never_read_arriving = estimate.never_read, estimate.never_read_arriving
+    stalled: Array  # by stay and period: a shipment that came then has not moved on
+    arrived: Array  # for each lane, by n: P(lead time <= n)
 
 
 class Cutoffs(NamedTuple):
@@ -141,6 +115,7 @@ class Cutoffs(NamedTuple):
     final_until: int  # the start of `open_from`
     ids_until: int  # the start of `ids_from`
     retired_until: int  # finished tags that were last read before this time may be forgotten
+    first_store: int  # the place of the store that the chain has had longest
 
 
 def last_portal(chain: Chain, lane: int) -> int | None:

@@ -4,16 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schemas.topology import SUPPLY, Topology
-from streams.arrays import Int64, Row, Table, zeros
+from schemas.decisions import Position
+from schemas.topology import EXPRESS, EXPRESS_NAME, SUPPLY, Topology
+from streams.arrays import Array, Flag, Float, Int32, Int64, Row, Table, zeros
 from streams.jit import inner, int64, leaf
-from streams.ledger.book import Book
+from streams.ledger.book import Book, lane_of, lane_of_tag, store_lanes
 from streams.ledger.journal.hashing import number
 from streams.ledger.rows import ShelfPeriod, StoreHistory
+from streams.ledger.rules.commitments import index_of
 from streams.ledger.rules.inferred_arrivals import age_from
 from streams.ledger.rules.tag_states import SEEN
+from streams.ledger.shape import ABSENT, Shape
 
-TAGGED, COMMITTED, UNTAGGED = range(3)
+TAGGED, COMMITTED, UNTAGGED, FOUND = range(4)  # the last were found on the way, so they are of no known age
 
 Ages = dict[int, int]  # units, by periods since they were sent
 
@@ -28,81 +31,192 @@ class AlertTotals(NamedTuple):
 
 
 class Shipment(Row):
-    """Units under way that are alike."""
+    """Units under way that are alike. Tags at a shared place are on the trunk, unless they are bound."""
 
-    kind: Int64
-    lane: Int64
-    place: Int64  # known only for tags
-    age: Int64
+    kind: Int32
+    lane: Int32  # as the book's Shape numbers them
+    place: Int32  # likewise; ABSENT but for tags
+    age: Int32
     units: Int64
 
 
-_SHIPMENT = Shipment.DTYPE
+class Standing(Row):
+    """A lane at a period's start."""
+
+    committed: Int64  # `on_order`, `to_ship`, or what a store is owed
+    downstream: Int64  # on a store's regular lane: its echelon, with what comes by express
+    share: Float  # of what is sent, the share that arrives
+    newly_short: Flag  # that has fallen below 1 at this close
+
+
+_SHIPMENT, _STANDING = Shipment.DTYPE, Standing.DTYPE
 
 
 @leaf
-def _fill(row: Shipment, kind: int, lane: int, age: int, units: int) -> None:
-    row.kind, row.lane, row.age = kind, lane, age
-    row.units += units
+def _put(rows: Table[Shipment], filled: int, kind: int, lane: int, age: int, units: int) -> int:
+    if units > 0:
+        row = rows[filled]
+        row.kind, row.lane, row.place, row.age, row.units = kind, lane, ABSENT, age, units
+    return filled + (units > 0)
 
 
 @inner
-def shipments(book: Book, period: int) -> Table[Shipment]:
-    """What is under way when `period` starts."""
+def _tagged(book: Book, period: int, room: int) -> tuple[Table[Shipment], int]:
     places, tags = book.params.places, book.tags
     keys, chosen, count = np.empty(len(tags), np.uint64), np.empty(len(tags), np.int64), 0
     for index in range(len(tags)):
         tag = tags[index]
         if tag.state == SEEN and places[tag.place].in_transit:
-            keys[count] = (period - age_from(tag, places[tag.place].lane)) * len(places) + tag.place
-            chosen[count] = index
-            count += 1
+            lane = lane_of_tag(book, tag)
+            keys[count] = ((period - age_from(tag, lane)) << 32) + (lane << 16) + tag.place - EXPRESS
+            chosen[count], count = index, count + 1
     numbers, filled = number(keys[:count])
-    rows: Table[Shipment] = zeros(filled + 2 * len(book.commitments) * len(book.lanes), _SHIPMENT)
+    rows: Table[Shipment] = zeros(filled + room, _SHIPMENT)
     for index in range(count):
         tag, row = tags[chosen[index]], rows[numbers[index]]
-        row.place = tag.place
-        _fill(row, TAGGED, places[tag.place].lane, int64(keys[index]) // len(places), tag.units)
-    for index in range(len(book.commitments)):
-        age = period - (book.account.commitments_from + index)
-        for lane in range(len(book.lanes)):
-            committed = book.commitments[index, lane].open
-            if committed:  # a shipment that no portal would see leave is taken to have left
-                left = lane == SUPPLY or book.params.lanes[lane].departure_unseen
-                _fill(rows[filled], COMMITTED, lane, age * left, committed)
-                filled += 1
-            untagged = book.commitments[index, lane].untagged
-            if untagged:
-                _fill(rows[filled], UNTAGGED, lane, age, untagged)
-                filled += 1
-    return rows[:filled]
+        row.kind, row.lane, row.place, row.age = (
+            TAGGED,
+            lane_of_tag(book, tag),
+            tag.place,
+            int64(keys[index]) >> 32,
+        )
+        row.units += tag.units
+    return rows, filled
+
+
+@leaf
+def _oldest(book: Book, lane: int) -> int:
+    totals, none = book.lanes[lane], len(book.commitments)
+    committed = index_of(book, totals.oldest_open) if totals.open else none
+    return min(committed, index_of(book, totals.oldest_untagged) if totals.untagged else none)
+
+
+@inner
+def under_way(book: Book, period: int) -> tuple[Table[Shipment], Table[Standing]]:
+    """When `period` starts."""
+    params, lanes, room = book.params, 1 + store_lanes(book), 0
+    standings: Table[Standing] = zeros(len(book.lanes), _STANDING)
+    untagged = np.zeros(len(book.lanes), np.int64)  # by lane: on its way, and not yet in a row
+    for lane in range(len(book.lanes)):
+        room += 2 * (len(book.commitments) - _oldest(book, lane)) + 1
+        standings[lane].committed, untagged[lane] = book.lanes[lane].open, book.lanes[lane].bound
+    for place in range(len(book.places)):
+        if params.places[place].in_transit:
+            untagged[lane_of(params, place)] += book.places[place].units
+    for lane in range(SUPPLY + 1, lanes):
+        end = params.lanes[lane].end
+        in_store = 0 if params.lanes[lane].is_express else book.places[end].units
+        standings[lane_of(params, end)].downstream += book.lanes[lane].open + untagged[lane] + in_store
+    rows, filled = _tagged(book, period, room)
+    for index in range(filled):
+        row = rows[index]
+        if not params.places[row.place].shared:
+            untagged[row.lane] -= row.units
+        elif row.lane < lanes:
+            standings[lane_of(params, params.lanes[row.lane].end)].downstream += row.units
+    for lane in range(lanes):
+        # A shipment that no portal would tell apart as it leaves is taken to have left.
+        left = lane == SUPPLY or params.lanes[lane].departure_unseen or params.lanes[lane].shared
+        for index in range(len(book.commitments) - 1, _oldest(book, lane) - 1, -1):
+            commitment, age = book.commitments[index, lane], period - (book.account.commitments_from + index)
+            filled = _put(rows, filled, COMMITTED, lane, age * left, commitment.open)
+            # A count may have found fewer than were sent; the youngest are still there.
+            units = max(min(commitment.untagged, untagged[lane]), 0)
+            filled, untagged[lane] = _put(rows, filled, UNTAGGED, lane, age, units), untagged[lane] - units
+        filled = _put(rows, filled, FOUND, lane, 1, untagged[lane])
+    return rows[:filled], standings
 
 
 class StockPosition(NamedTuple):
-    stock: list[int]  # by place
-    committed: list[int]  # by lane: `on_order`, then each store's `to_ship`
+    shape: Shape  # what the rows of all these stand for. The stores that carry the product come first.
+    stock: Array  # by place
+    lanes: Table[Standing]
     shipments: Table[Shipment]
     alerts: AlertTotals  # since the last close
-    history: Table[StoreHistory]
-    shelf: Table[ShelfPeriod]
-    shares: list[float]  # by lane: of what is sent, the share that arrives
-    newly_short: list[int]  # the lanes on which that has fallen below 1 at this close
+    history: Table[StoreHistory]  # by store that carries it
+    shelf: Table[ShelfPeriod]  # likewise, and by period
+
+    @property
+    def stores(self) -> Table[Standing]:
+        """The regular lanes of the stores that carry it."""
+        return self.lanes[1 : 1 + self.shape.carried]
+
+    def ages(self, lane: int) -> Ages:
+        """All that is under way or committed on one lane."""
+        ages: Ages = {}
+        for _, on, _, age, units in sorted(
+            self.shipments.tolist() if len(self.shipments) < 64 else self._on(lane)
+        ):
+            if on == lane:
+                ages[age] = ages.get(age, 0) + units
+        return ages
+
+    def _on(self, lane: int) -> list[tuple[int, ...]]:
+        return self.shipments.compress(self.shipments["lane"] == lane).tolist()
 
 
-def by_age(position: StockPosition, topology: Topology) -> tuple[list[Ages], dict[int, Ages]]:
-    """All that is under way or committed, by lane; and the tagged units past main, by place."""
-    under_way: list[Ages] = [{} for _ in topology.lanes]
-    tag_ages: dict[int, Ages] = {}
-    unexplained = [sum([position.stock[place] for place in path[:-1]]) for path in topology.lanes]
-    for kind, lane, place, age, units in sorted(position.shipments.tolist()):
-        if kind == TAGGED and lane != SUPPLY:
-            tag_ages.setdefault(place, {})[age] = units
-        elif kind == UNTAGGED:  # a count may have found fewer than were sent; the youngest are still there
-            units = min(units, unexplained[lane])
-        if units > 0:
-            under_way[lane][age] = under_way[lane].get(age, 0) + units
-            unexplained[lane] -= units * (kind != COMMITTED)
-    for ages, units in zip(under_way, unexplained, strict=True):
-        if units > 0:  # found on the way, so of no known age
-            ages[1] = ages.get(1, 0) + units
-    return under_way, tag_ages
+class Positions:
+    """Writes books' positions down as a decision has them."""
+
+    def __init__(self, topology: Topology) -> None:
+        self._names = np.array([*topology.names, EXPRESS_NAME, ""], object)
+        self._is_line, self._line = len(topology.ends) == 1, [*topology.names, EXPRESS_NAME]
+        self._past_main = [*topology.after_main, EXPRESS]
+        self._express, self._supply = topology.has_express, list(topology.lanes[SUPPLY])
+        self._former = np.zeros(len(self._names), np.bool_)
+        self._former[list(topology.former)] = True
+
+    def of(self, books: StockPosition) -> Position:
+        return self._of_line(books) if self._is_line else self._of_tree(books)
+
+    def _of_line(self, books: StockPosition) -> Position:
+        stock, (on_order, *to_ship) = books.stock.tolist(), books.lanes["committed"].tolist()
+        ages: dict[str, Ages] = {}
+        for kind, lane, place, age, units in sorted(books.shipments.tolist()):
+            if kind == TAGGED and lane != SUPPLY:
+                ages.setdefault(self._line[place + (place < 0)], {})[age] = units
+        return Position(
+            installations=dict(
+                zip(self._line, stock if self._express or stock[EXPRESS] else stock[:EXPRESS], strict=False)
+            ),
+            on_order=on_order,
+            to_ship=sum(to_ship),
+            downstream=sum(to_ship) + sum([stock[place] for place in self._past_main]),
+            total=on_order + sum(stock),
+            ages=ages,
+        )
+
+    def _of_tree(self, books: StockPosition) -> Position:
+        """The stock of a store that does not carry the product is shown, but serves no other's demand."""
+        shape, stock, (on_order, to_ship) = (
+            books.shape,
+            books.stock,
+            books.lanes["committed"][[0, -1]].tolist(),
+        )
+        idle = np.zeros(len(self._names), np.bool_)
+        idle[shape.stores[shape.carried :]] = True
+        counted = ~(idle[shape.owners] | self._former[shape.places])
+        counted[EXPRESS:] = self._express or stock[EXPRESS] != 0, False
+        shown, total = counted | ((stock != 0) & ~self._former[shape.places]), int(stock[counted].sum())
+        before = int(stock[np.searchsorted(shape.places[:EXPRESS], self._supply)].sum())
+        return Position(
+            installations=dict(
+                zip(self._names[shape.places[shown]].tolist(), stock[shown].tolist(), strict=True)
+            ),
+            on_order=on_order,
+            to_ship=to_ship,
+            downstream=to_ship + total - before,
+            total=on_order + total,
+            ages=self._tag_ages(books),
+        )
+
+    def _tag_ages(self, books: StockPosition) -> dict[str, Ages]:
+        tags = books.shipments.compress(
+            (books.shipments["kind"] == TAGGED) & (books.shipments["lane"] != SUPPLY)
+        )
+        places = books.shape.places[tags["place"]].astype(np.int64) % len(self._names)
+        keys, which = np.unique((places << 32) + tags["age"], return_inverse=True)
+        ages: dict[str, Ages] = {}
+        for key, units in zip(keys.tolist(), np.bincount(which, tags["units"]).tolist(), strict=True):
+            ages.setdefault(self._names[key >> 32], {})[key & 0xFFFFFFFF] = int(units)
+        return ages

@@ -1,32 +1,32 @@
 """One product: its final book, and the journal of the periods that are still open."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from operator import sub
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from schemas.topology import Topology
 from streams.arrays import Array, Table, copied, joined
-from streams.ledger.book import Book, Clock
-from streams.ledger.close import close_book
+from streams.ledger import packed
+from streams.ledger.close import FinalBook, close_book
 from streams.ledger.journal.convert import expanded, spliced
 from streams.ledger.journal.dedup import Grid, compact_runs, merge_repeats
 from streams.ledger.journal.order import count_before, distinct, ordered, split
+from streams.ledger.layout import Layout
 from streams.ledger.params import Cutoffs, Params
 from streams.ledger.position import AlertTotals, StockPosition
+from streams.ledger.reshaping import Shaped, reshaped
 from streams.ledger.rows import (
     LONG_AGO,
     MOST_UNITS,
-    NEVER,
     Account,
     Commitment,
     Entry,
-    EventId,
+    IdRun,
     ItemRead,
     LaneTotals,
     PlaceStock,
-    ShelfPeriod,
     StoreHistory,
     StoreTotals,
     Tag,
@@ -34,41 +34,82 @@ from streams.ledger.rows import (
     Transaction,
 )
 from streams.ledger.rules import commitments, ids, totals
-from streams.records import CONFIRMS, SALE, TOTAL, of_kind
+from streams.ledger.shape import ABSENT, Shape
+from streams.ledger.tally import Tally
+from streams.records import CONFIRMS, RECEIPT, SALE, TOTAL, of_kind
 
 _NO_ENTRIES = Entry.table()
+PACKABLE = (*Shaped._fields, "transactions", "totals")
+_STORES_WORTH_PACKING = 8  # with fewer, the calls cost more time than the room is worth
+_FEW = 16
+_MOST_COUNTS = (
+    32  # that an event, a tag or a commitment can add to a tally, besides the portals that it missed
+)
+
+
+class Closing(NamedTuple):
+    """What one close has for all products whose goods travel alike."""
+
+    cutoffs: Cutoffs
+    layout: Layout
+    params: Params  # for the whole shape
+    rounds: Table[Transaction]
+    tallies: tuple[Tally, Tally]  # for the periods that become final, and for those that stay open
 
 
 @dataclass
 class ProductLedger:
-    # The final book; see Book.
+    # The final book; see Book. It gets its rows at its first close.
     account: Table[Account]  # one row
-    places: Table[PlaceStock]
-    lanes: Table[LaneTotals]
-    stores: Table[StoreTotals]
-    commitments: Table[Commitment]
-    history: Table[StoreHistory]  # also of the open periods, which each close overwrites
+    shape: Shape = field(default_factory=Shape.none)
+    places: Table[PlaceStock] = field(default_factory=PlaceStock.table)
+    lanes: Table[LaneTotals] = field(default_factory=LaneTotals.table)
+    stores: Table[StoreTotals] = field(default_factory=StoreTotals.table)
+    commitments: Table[Commitment] = field(default_factory=lambda: Commitment.table((0, 1)))
+    history: Table[StoreHistory] = field(default_factory=StoreHistory.table)  # with the open periods
     tags: Table[Tag] = field(default_factory=Tag.table)
-    ids: Table[EventId] = field(default_factory=EventId.table)
+    ids: Array = field(default_factory=lambda: np.empty(0, np.uint64))  # of final events, oldest first
+    id_runs: Table[IdRun] = field(default_factory=IdRun.table)
     totals: Table[Total] = field(default_factory=Total.table)  # also of the open periods
-    # The journal.
+    decided: Array = field(default_factory=lambda: np.empty(0, np.int32))  # by lane, since the last close
+    # The journal. Its places are the topology's.
     reads: Table[ItemRead] = field(default_factory=ItemRead.table)
     unsorted_reads: list[Table[ItemRead]] = field(default_factory=list)
     named_reads: Table[Entry] = field(default_factory=lambda: _NO_ENTRIES)  # they have an id
     transactions: Table[Transaction] = field(default_factory=Transaction.table)
+    unsorted_transactions: list[Table[Transaction]] = field(default_factory=list)
     lookback: Table[Entry] = field(default_factory=lambda: _NO_ENTRIES)
     alerted: AlertTotals = field(default_factory=AlertTotals)  # as of the last close
+    at_rest: dict[str, bytes] = field(
+        default_factory=dict
+    )  # PACKABLE tables, whose attributes are then empty
+    layout: Layout | None = None  # that its shape was fitted to
 
     @classmethod
-    def new(cls, topology: Topology, open_from: int) -> Self:
-        account, places = Account.table(1), PlaceStock.table(len(topology.places))
-        lanes, history = LaneTotals.table(len(topology.lanes)), StoreHistory.table(len(topology.stores))
-        places["counted"] = places["touched"] = LONG_AGO
+    def new(cls, open_from: int) -> Self:
+        account = Account.table(1)
         account["forgot_tags_until"] = account["forgot_ids_until"] = LONG_AGO
-        account["commitments_from"] = lanes["oldest_open"] = open_from - commitments.CONFIRMABLE
-        stores = StoreTotals.table(len(topology.stores))
-        stores["last_swept"] = stores["swept_before"] = NEVER
-        return cls(account, places, lanes, stores, Commitment.table((0, len(lanes))), history)
+        account["commitments_from"] = open_from - commitments.CONFIRMABLE
+        return cls(account)
+
+    @property
+    def tag_count(self) -> int:
+        """The tags of the final periods, and the passages of the open ones."""
+        tags = packed.rows_in(self.at_rest["tags"]) if "tags" in self.at_rest else len(self.tags)
+        return tags + len(self.reads) + sum(map(len, self.unsorted_reads))
+
+    def rest(self) -> None:
+        """Packs its tables. Call it once the history of its last close is no longer written to."""
+        for name in PACKABLE if len(self.shape.stores) >= _STORES_WORTH_PACKING else ():
+            if name not in self.at_rest:
+                table = getattr(self, name)
+                self.at_rest[name] = packed.packed(table)
+                setattr(self, name, np.empty(0, table.dtype))
+
+    def _wake(self, *names: str) -> None:
+        for name in names if self.at_rest else ():
+            if name in self.at_rest:
+                setattr(self, name, packed.unpacked(self.at_rest.pop(name), getattr(self, name).dtype))
 
     def sort_reads(self, grid: Grid) -> None:
         if not self.unsorted_reads:
@@ -81,69 +122,115 @@ class ProductLedger:
     def file_named_reads(self, reads: Table[Entry]) -> None:
         self.named_reads = distinct(joined(self.named_reads, reads))
 
-    def file_transactions(self, new: Table[Transaction], open_from: int) -> None:
+    def sort_transactions(self, open_from: int, first_store: int, repeats: Counter[str]) -> None:
+        """Adds to `repeats` those that it drops, by type of event."""
+        if not self.unsorted_transactions:
+            return
+        self._wake("transactions")
+        new, self.unsorted_transactions = joined(*self.unsorted_transactions), []
         if new["marks"].any() and (are_totals := (new["kind"] == SALE) & (new["marks"] & TOTAL > 0)).any():
-            self.file_transactions(new.compress(~are_totals), open_from)
+            self._add_once(new.compress(~are_totals), first_store, repeats)
+            self._wake("totals")
             self.transactions, self.totals = totals.restated(
                 self.transactions, self.totals, new.compress(are_totals), self.ids, open_from
             )
             new = new[:0]
-        self.transactions = ids.once_each(joined(self.transactions, new), self.ids, self.account[0])
+        self._add_once(new, first_store, repeats)
+
+    def _add_once(self, new: Table[Transaction], first_store: int, repeats: Counter[str]) -> None:
+        if len(new) > _FEW:  # or each pass of the sort would copy the old ones too
+            new = ids.in_order(new)
+        old, offered = self.transactions, joined(self.transactions, new)
+        self.transactions = ids.once_each(offered, self.ids, self.account[0], first_store)
+        if len(self.transactions) < len(offered):
+            kinds, kept = np.append(old["kind"], new["kind"]), self.transactions["kind"]
+            for name, kind in (("sale", SALE), ("receipt", RECEIPT)):
+                repeats[name] += int((kinds == kind).sum() - (kept == kind).sum())
 
     def retract(self, refs: Array, undoes_confirms: bool) -> None:
+        """`refs` are in order, and the transactions sorted."""
         if len(self.named_reads):
             self.named_reads = self.named_reads[~np.isin(self.named_reads["ref"], refs)]
+        self._wake("transactions")
         if len(rows := self.transactions):
             self.transactions = rows[
                 ~np.isin(rows["ref"], refs) | (of_kind(rows, CONFIRMS) & (not undoes_confirms))
             ]
         if len(self.ids):
-            self.account["too_late"] += np.isin(refs, self.ids["ref"]).sum()
+            self.account["too_late"] += ids.are_final(refs, self.ids).sum()
 
-    def commit(self, lane: int, units: int) -> None:
-        """Counts a quantity of the decision that follows the last close as carried out."""
-        self.commitments["decided"][-1, lane] = min(units, MOST_UNITS)
+    def commit(self, order: int, ship: Any, express: Any = 0) -> None:
+        """Counts the decision that follows the last close as carried out. Shipments are by store."""
+        shape, stores = self.shape, len(self.shape.stores)
+        if shape.lane_count == 2:
+            self.decided = np.array([min(order, MOST_UNITS), min(ship[0], MOST_UNITS)], np.int32)
+            return
+        decided = np.zeros(shape.lane_count, np.int64)
+        decided[1 : 1 + shape.carried] = ship
+        if shape.express:
+            decided[1 + stores : 1 + stores + shape.carried] = express
+        if shape.branches:
+            decided[-1] = decided.sum()
+        decided[0] = order
+        self.decided = np.minimum(decided, MOST_UNITS).astype(np.int32)
 
-    def book(self, params: Params, tally: Array, periods: int = 0) -> Book:
-        return Book(
-            account=self.account[0],
-            places=self.places,
-            lanes=self.lanes,
-            stores=self.stores,
-            commitments=self.commitments,
-            tags=self.tags,
-            history=self.history,
-            shelf=ShelfPeriod.table((len(self.stores), periods)),
-            clock=Clock.table(1)[0],
-            params=params,
-            tally=tally,
-        )
-
-    def close(
-        self,
-        cutoffs: Cutoffs,
-        carried: Table[Entry] | None,
-        rounds: Table[Transaction],
-        tally: Array,
-        scratch: Book,
-    ) -> StockPosition:
-        """`carried` is what containers did to this product. `tally` is for the periods that become final."""
-        book = self.book(scratch.params, tally, cutoffs.period - cutoffs.was_open_from + 1)
-        entries, transactions = self._entries(cutoffs, scratch.params, carried), self.transactions
-        if len(rounds):
+    def close(self, closing: Closing, carriers: Array, carried: Table[Entry] | None) -> StockPosition:
+        """`carriers` are the stores that carry this product, and `carried` what containers did to it."""
+        cutoffs, layout, params, rounds, tallies = closing
+        self._wake(*PACKABLE)
+        if len(self.decided):
+            np.asarray(self.commitments["decided"])[-1], self.decided = self.decided, self.decided[:0]
+        entries, transactions = self._entries(cutoffs, params, carried), self.transactions
+        rows = self._fit(layout, carriers, entries)
+        if rows is not None:
+            params, rounds = (
+                layout.narrowed(params, self.shape, rows),
+                rounds[rows[rounds["place"]] != ABSENT],
+            )
+        if len(rounds) or rows is not None:
             transactions = joined(transactions, rounds)
-        was_short = self.lanes["missing"].tolist()
-        closed = close_book(book, entries, transactions, cutoffs, scratch)
+        if rows is not None:
+            _renumber(rows, entries, transactions)
+        if params.chain.learn:
+            events = (_MOST_COUNTS + layout.depth) * (len(entries) + len(transactions) + len(self.tags))
+            periods = max(len(self.commitments) + 1, cutoffs.period - cutoffs.was_open_from + 1)
+            for tally in tallies:
+                tally.make_room(events + _MOST_COUNTS * periods * len(self.lanes))
+        book = FinalBook(
+            self.account, self.places, self.lanes, self.stores, self.commitments, self.history, self.tags
+        )
+        closed = close_book(
+            book, (entries, transactions), cutoffs, params, (tallies[0].table, tallies[1].table)
+        )
         self.tags, self.commitments, self.lookback = closed.tags, closed.commitments, closed.lookback
+        if rows is not None:
+            _renumber(self.shape.places, self.lookback)
         self._drop_final(cutoffs)
         alerts = AlertTotals(*[closed.account[name].item() for name in AlertTotals._fields])
         new_alerts, self.alerted = AlertTotals(*map(sub, alerts, self.alerted)), alerts
-        stock, committed = scratch.places["units"].tolist(), scratch.lanes["open"].tolist()
-        shares = [(1 - first) * (1 - second) for first, second in self.lanes["missing"].tolist()]
-        newly_short = [lane for lane, share in enumerate(shares) if share < 1 and not any(was_short[lane])]
+        history, shelf = self.history[: self.shape.carried], closed.shelf[: self.shape.carried]
         return StockPosition(
-            stock, committed, closed.shipments, new_alerts, self.history, book.shelf, shares, newly_short
+            self.shape, closed.stock, closed.standings, closed.shipments, new_alerts, history, shelf
         )
+
+    def _fit(self, layout: Layout, carriers: Array, entries: Table[Entry]) -> Array | None:
+        """Gives the book the rows that it needs. Returns them as Shape.rows, unless it has them all."""
+        if self.layout is not layout:
+            self._reshape(layout, layout.shapes.of(carriers, self.shape.places))
+        if self.shape is layout.whole:
+            return None
+        met = [table[name] for table in (entries, self.transactions) for name in ("place", "destination")]
+        rows = self.shape.rows(layout.size)
+        if any((rows[places] == ABSENT).any() for places in met):
+            self._reshape(layout, layout.shapes.of(carriers, np.concatenate([self.shape.places, *met])))
+            rows = self.shape.rows(layout.size)
+        return rows
+
+    def _reshape(self, layout: Layout, shape: Shape) -> None:
+        if shape.tobytes() != self.shape.tobytes():
+            book = Shaped(*(getattr(self, name) for name in Shaped._fields))
+            vars(self).update(reshaped(book, self.shape, shape, layout.size)._asdict())
+        self.shape, self.layout = shape, layout
 
     def _entries(self, cutoffs: Cutoffs, params: Params, carried: Table[Entry] | None) -> Table[Entry]:
         """All before the period that is decided. The reads of the one that has just ended are compacted."""
@@ -166,10 +253,16 @@ class ProductLedger:
         reads, open_reads = split(self.named_reads, cutoffs.final_until)
         transactions, open_transactions = split(self.transactions, cutoffs.final_until)
         if len(self.ids) or len(reads) or len(transactions):
-            self.ids = ids.remembered(self.ids, transactions, reads, self.account[0], cutoffs)
+            old = self.ids, self.id_runs
+            self.ids, self.id_runs = ids.remembered(old, transactions, reads, self.account[0], cutoffs)
         if len(self.totals):
             self.totals = totals.remembered(self.totals, self.account, cutoffs)
         if len(reads):
             self.named_reads = copied(open_reads)
         if len(transactions):
             self.transactions = copied(open_transactions)
+
+
+def _renumber(numbers: Array, *tables: Table[Any]) -> None:
+    for table in tables:
+        table["place"], table["destination"] = numbers[table["place"]], numbers[table["destination"]]

@@ -61,7 +61,7 @@ class Transaction(Row):
     quantity: Int32
     place: Int16  # for a confirm, where its goods go
     kind: Byte
-    destination: Int16
+    destination: Int16  # of a receipt; at a store, that store
     marks: Byte  # its record's
 
 
@@ -75,12 +75,11 @@ class PlaceEvent(Row):
     kind: Byte
 
 
-class EventId(Row):
-    """The id of an event that is final."""
+class IdRun(Row):
+    """The ids of the events that became final in one period."""
 
-    ref: Key
-    variant: UInt32  # tells apart the events that may share one id
-    period: Int32  # in which it became final
+    period: Int32
+    count: Int32
 
 
 class Total(Row):
@@ -108,10 +107,14 @@ class Tag(Row):
     entered: Int32  # the period in which it came to `place`
     age_from: Int32  # the period from which its age counts; past main, that in which it left main
     sent: Int32  # the period from which its lane's lead time counts, or NEVER
-    place: Int16
+    place: Int16  # its row in the book
+    destination: Int16  # likewise: the store that it is meant for until it is on its branch; 0; or ADRIFT
     state: Byte  # see rules/tag_states.py
     by_portal: Flag  # the portal of `place` read it, and nothing has seen it since
     carried: Flag  # its last read was its container's
+
+
+ADRIFT = -1  # it has come back from a store's branch, so it is no shipment from main
 
 
 class Node(Row):
@@ -126,6 +129,7 @@ class Node(Row):
     emptied: Int64
     units: Int32
     place: Int16  # of its last read
+    destination: Int16  # from its pack, until it is read in a store
     located: Flag  # it was read since it was last emptied, so `place` holds
     role: Byte  # one of the following
 
@@ -139,7 +143,7 @@ LOT = 3  # untagged units
 class Commitment(Row):
     """One period's order or shipment, on one lane."""
 
-    decided: Int32  # counts from the period's start
+    decided: Int32  # counts from the period's start; then what is confirmed, less what has lapsed
     open: Int32
     moved: Int32
     unmatched: Int32  # moved in this period with no commitment open
@@ -169,7 +173,9 @@ class LaneTotals(Row):
 
     open: Int64  # the sum of its commitments: `on_order`, or `to_ship`
     untagged: Int64  # likewise
+    bound: Int64  # of those untagged units, the ones at shared places
     oldest_open: Int64  # no commitment is open before this period
+    oldest_untagged: Int64  # likewise
     has_receipts: Flag  # receipts tell of arrivals past its last portal
     # By stage, as of the last close; see rule 11.
     missing: Annotated[Array, "<f4", (2,)]  # the share that has lately not come

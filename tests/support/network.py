@@ -1,6 +1,10 @@
 """A small tree: plant > road > a, b and depot > c. Each installation has a door of its own name."""
 
-from tests.support.books import gtin
+from functools import partial
+
+from schemas import Decision
+from streams.core.compatibility import continued
+from tests.support.books import START, Books, gtin
 from tests.support.chains import MANUAL, installation
 
 
@@ -23,3 +27,47 @@ NETWORK = MANUAL.but(
 
 def with_stores(*stores, **tables):
     return NETWORK.but(installations=[*TRUNK, *stores], **tables).build()
+
+
+class Watcher:
+    """A policy that ships nothing, and keeps what it was given."""
+
+    def __init__(self, chain, given):
+        self._names, self._given = chain.topology.names, given
+
+    def decide(self, period, inputs):
+        for each in inputs:
+            self._given[each.product.id, period] = each, self._names
+        return [self._nothing(period, each) for each in inputs]
+
+    def _nothing(self, period, given):
+        levels = {
+            "ship_up_to": "none",
+            "order_up_to": "none",
+            "position": given.position,
+            "alerts": given.alerts,
+        }
+        return Decision(product=given.product.id, period=period, starts=START, ship=0, order=0, **levels)
+
+
+class NetworkBooks(Books):
+    """Books whose shipments are all confirmed, so that they need no policy."""
+
+    def __init__(self, chain=None, partitions=1):
+        self.given = {}
+        super().__init__(chain or NETWORK.build(), partitions)
+
+    def append(self, partition, message):
+        self.cores[partition]._new_policy = partial(Watcher, given=self.given)
+        super().append(partition, message)
+
+    def change(self, chain, period):
+        self.adopt(continued(self.cores[0].chain, chain), period)
+        return self
+
+    def downstream(self, period, product="P0"):
+        """By store, where it is not zero."""
+        self.decide(period, product)
+        given, names = self.given[product, period]
+        pairs = zip(given.stores.places, given.stores.downstream.tolist(), strict=True)
+        return {names[place]: units for place, units in pairs if units}

@@ -8,10 +8,9 @@ import numpy as np
 from streams.arrays import Array, Table, joined
 from streams.learning.demand.calendar import Frame
 from streams.learning.demand.peers import FIRST_SLOT, Figure, Peers, no_peers, peers_of
-from streams.learning.lanes.pool import CELL, TallyPool, no_cells
+from streams.learning.lanes.pool import CELL, TallyPool, named_group, no_cells
 from streams.ledger.rows import HISTORY
 from streams.ledger.weeks import WEEKS
-from streams.records import key_of
 
 _RING = 256  # a week's subject is its number modulo this; the other figures' subjects follow
 _FIELDS = len(Figure.__annotations__)
@@ -19,7 +18,7 @@ _FIELDS = len(Figure.__annotations__)
 
 def key_of_group(group: str | None) -> int:
     """In the tally. None is the whole catalogue."""
-    return key_of("demand" if group is None else f"demand of {group}")
+    return named_group("demand" if group is None else f"demand of {group}")
 
 
 class Pooled:

@@ -2,11 +2,14 @@
 
 import zlib
 from dataclasses import dataclass, field
+from typing import Annotated
 
 import numpy as np
 
 from streams.arrays import Array, Int16, Int32, Int64, Key, Row, joined
 from streams.ledger.rows import HISTORY
+from streams.ledger.tally import NO_SUBJECT, Tally
+from streams.records import key_of
 
 
 class Cell(Row):
@@ -14,26 +17,30 @@ class Cell(Row):
 
     group: Key  # of the products with the same lanes
     period: Int32
-    subject: Int16
+    subject: Annotated[int, "<u2"]
     outcome: Int16
     units: Int64
 
 
 CELL = Cell.DTYPE
+_NAMED = 2**64 - 2**40  # and above; the hash of a lane group is all but surely below
+
+
+def named_group(name: str) -> int:
+    """The key of cells that are not about lanes, so that their subjects are never renumbered."""
+    return _NAMED | key_of(name)
 
 
 def no_cells() -> Array:
     return np.empty(0, CELL)
 
 
-def drained(tally: Array, group: int, origin: int) -> Array:
-    """The cells of `tally`, which is left blank."""
-    flat = tally.reshape(-1)
-    filled = np.flatnonzero(flat != 0)
-    cells = np.empty(len(filled), CELL)
-    cells["subject"], periods, cells["outcome"] = np.unravel_index(filled, tally.shape)
-    cells["group"], cells["period"], cells["units"] = group, origin + periods, flat[filled]
-    flat[filled] = 0
+def drained(tally: Tally, group: int, origin: int) -> Array:
+    """The cells of `tally`, which is left blank. One may come more than once."""
+    subjects, periods, outcomes, units = tally.drain()
+    cells = np.empty(len(units), CELL)
+    cells["group"], cells["period"], cells["subject"] = group, origin + periods, subjects
+    cells["outcome"], cells["units"] = outcomes, units
     return cells
 
 
@@ -43,7 +50,7 @@ def added(*parts: Array) -> Array:
     if not len(cells):
         return cells
     within = (
-        (cells["subject"].astype(np.int64) << 48) + (cells["period"].astype(np.int64) << 8) + cells["outcome"]
+        (cells["subject"].astype(np.int64) << 44) + (cells["period"].astype(np.int64) << 8) + cells["outcome"]
     )
     order = np.lexsort((within, cells["group"]))
     within, groups = within[order], cells["group"][order]
@@ -90,6 +97,15 @@ class TallyPool:
         self.pending = [(made, delta) for made, delta in self.pending if made >= period]
         cells = added(self.cells, *due)
         self.cells = cells.compress(cells["period"] >= period - HISTORY)
+
+    def renumber(self, subjects: Array) -> None:
+        """When the topology changes, and no delta is pending."""
+        for name in ("cells", "own_open"):
+            cells = getattr(self, name)
+            ours = (cells["group"] < _NAMED) & (cells["subject"] < len(subjects))
+            moved, numbers = cells[ours], subjects[cells["subject"][ours]]
+            moved["subject"] = numbers.astype(np.uint16)
+            setattr(self, name, added(cells[~ours], moved[numbers != NO_SUBJECT]))
 
     def of_group(self, group: int) -> Array:
         groups, key = self.cells["group"], np.uint64(group)

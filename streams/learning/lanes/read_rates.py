@@ -16,11 +16,12 @@ _RECENT, _ENOUGH_TAGS = 7, 20  # periods and tags behind a read rate that is rep
 def miss_rates(chain: Chain, cells: Array) -> list[float]:
     """By place: the chance that a tag enters it unread."""
     topology, rates = chain.topology, []
+    cells = _of_installations(topology, cells)
     totals = _totals(topology, cells) - _in_outages(topology, cells)
-    others = totals[[place not in topology.stores for place in topology.places]].sum(axis=0)
+    others = totals[[not topology.is_store(place) for place in topology.places]].sum(axis=0)
     for place, installation in enumerate(chain.installations):
         missed = max(totals[place, MISSED] + totals[place, SURPLUS], 0)
-        read, is_store = totals[place, READ] + totals[place, READ_BETWEEN_COUNTS], place in topology.stores
+        read, is_store = totals[place, READ] + totals[place, READ_BETWEEN_COUNTS], topology.is_store(place)
         if installation.read_rate is not None:
             prior, worth = 1 - installation.read_rate, _STATED_AT_STORE if is_store else _STATED
         elif is_store:
@@ -43,9 +44,15 @@ def recent_read_rates(topology: Topology, cells: Array, period: int) -> dict[str
     }
 
 
+def _of_installations(topology: Topology, cells: Array) -> Array:
+    """The cells of their portals."""
+    first = first_portal(topology)
+    return cells.compress((cells["subject"] >= first) & (cells["subject"] < first + len(topology.places)))
+
+
 def _totals(topology: Topology, cells: Array) -> Array:
     """By place and outcome."""
-    cells = cells.compress(cells["subject"] >= first_portal(topology))
+    cells = _of_installations(topology, cells)
     index = (cells["subject"].astype(np.int64) - first_portal(topology)) * PORTAL_OUTCOMES + cells["outcome"]
     return np.bincount(index, cells["units"], PORTAL_OUTCOMES * len(topology.places)).reshape(
         -1, PORTAL_OUTCOMES

@@ -3,11 +3,10 @@
 import numpy as np
 
 from streams.arrays import Array, Table
-from streams.learning.lanes.pool import CELL
+from streams.learning.lanes.pool import CELL, named_group
 from streams.learning.shelf.rows import StoreBelief
-from streams.records import key_of
 
-GROUP = key_of("shelves")  # in the tally; its subjects are places
+GROUP = named_group("shelves")  # in the tally; its subjects are places
 PARTS = 16  # of a unit, in which the first four outcomes are counted
 
 OUTCOMES = 8

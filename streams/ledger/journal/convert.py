@@ -3,7 +3,6 @@
 import numpy as np
 
 from schemas.calendar import MICROSECOND, Calendar
-from schemas.chain import Chain
 from schemas.topology import Topology
 from streams.arrays import Array, Table, empty
 from streams.jit import kernel, leaf
@@ -12,6 +11,7 @@ from streams.records import (
     CONFIRM_ORDER,
     CONFIRMS,
     ONE_OFF,
+    RECEIPT,
     SALE,
     SALES_REPORTED,
     TOTAL,
@@ -70,9 +70,11 @@ def spliced(reads: Table[ItemRead], first: int, end: int, entries: Table[Entry])
     return result
 
 
-def transactions_of(records: Records, chain: Chain) -> Table[Transaction]:
+def transactions_of(
+    records: Records, calendar: Calendar, topology: Topology, is_store: Array
+) -> Table[Transaction]:
     """A confirm's record has its period where others have a GTIN."""
-    topology, kind, confirms = chain.topology, records["kind"], of_kind(records, CONFIRMS)
+    kind, confirms = records["kind"], of_kind(records, CONFIRMS)
     rows = Transaction.table(len(records))
     rows["time"] = rows["stated"] = records["time"]
     for name in ("ref", "quantity", "place", "kind", "destination", "marks"):
@@ -82,8 +84,10 @@ def transactions_of(records: Records, chain: Chain) -> Table[Transaction]:
     rows["place"][kind == CONFIRM_ORDER] = topology.main
     totals = (kind == SALE) & (records["marks"] & TOTAL > 0)
     rows["stated"][totals] = records["parent"][totals]
+    arrived = (kind == RECEIPT) & is_store[rows["place"]]
+    rows["destination"][arrived] = rows["place"][arrived]
     for index in np.flatnonzero(confirms).tolist():
-        rows[index].time = _takes_effect(rows[index], chain.calendar)
+        rows[index].time = _takes_effect(rows[index], calendar)
     return rows
 
 

@@ -41,7 +41,10 @@ class Grid(NamedTuple):
 def _absorb(entry: Entry, repeat: Entry) -> None:
     entry.time, entry.until = min(entry.time, repeat.time), max(entry.until, repeat.until)
     entry.rssi, entry.quantity = max(entry.rssi, repeat.rssi), max(entry.quantity, repeat.quantity)
-    entry.product = max(entry.product, repeat.product)
+    entry.product, entry.destination = (
+        max(entry.product, repeat.product),
+        max(entry.destination, repeat.destination),
+    )
 
 
 @kernel

@@ -46,13 +46,32 @@ def merge_sort(row: type[R], key: Callable[[R], Any]) -> Callable[[Table[R]], Ta
 @leaf
 def _entry_key(entry: Entry) -> tuple[int, ...]:
     when = entry.time, entry.kind, entry.place, entry.until
-    return (*when, entry.ref, entry.tag, entry.parent, entry.product, entry.quantity, entry.rssi)
+    return (
+        *when,
+        entry.ref,
+        entry.tag,
+        entry.parent,
+        entry.product,
+        entry.quantity,
+        entry.rssi,
+        entry.destination,
+    )
 
 
 @leaf
 def transaction_key(each: Transaction) -> tuple[Any, ...]:
     period = np.uint64(int64(each.period))  # as the log stores it
-    return each.time, each.kind, each.place, each.stated, each.ref, each.gtin, period, each.quantity
+    return (
+        each.time,
+        each.kind,
+        each.place,
+        each.stated,
+        each.ref,
+        each.gtin,
+        period,
+        each.quantity,
+        each.destination,
+    )
 
 
 _sort_entries = merge_sort(Entry, _entry_key)

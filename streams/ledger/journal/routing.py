@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from schemas.topology import EXPRESS
 from streams import records as kinds
 from streams.arrays import Array
 from streams.jit import kernel, leaf
@@ -9,6 +10,7 @@ from streams.records import Record, Records
 
 ITEM_READS, NAMED_READS, TRANSACTIONS, CONTAINERS, PLACE_EVENTS, RETRACTIONS, UNSOUND = range(7)
 
+_IN_STORE = kinds.SALE, kinds.ONE_OFF, kinds.CONFIRM_SHIP, kinds.CONFIRM_EXPRESS
 # The years 1000 and 9000, so that the calendar can place any record.
 _EARLIEST, _LATEST = -30_610_224_000 * 10**6, 221_845_392_000 * 10**6
 
@@ -22,7 +24,12 @@ def read_only(records: Records) -> Records:
 
 @leaf
 def _is_sound(record: Record, is_store: Array) -> bool:
-    placed = 0 <= record.place < len(is_store) and (record.kind != kinds.CHECKOUT or is_store[record.place])
+    if not (0 <= record.place < len(is_store) + EXPRESS or record.place == EXPRESS):
+        return False
+    if record.destination and not (0 < record.destination < len(is_store) and is_store[record.destination]):
+        return False
+    in_store = record.kind == kinds.CHECKOUT or (record.kind in _IN_STORE and record.place != 0)
+    placed = not in_store or is_store[record.place]
     signed = record.kind in (kinds.SALE, kinds.RECEIPT)
     return placed and (record.quantity >= 0 or signed) and _EARLIEST < record.time < _LATEST
 
@@ -44,7 +51,7 @@ def _route(record: Record) -> int:
 
 @kernel
 def route(records: Records, is_store: Array) -> tuple[Array, Array]:
-    """Each record's route and product. `is_store` has a flag for each place."""
+    """Each record's route and product. `is_store` has a flag for each place, EXPRESS and SUPPLIER."""
     routes, products = np.empty(len(records), np.uint8), np.empty(len(records), np.uint64)
     for index in range(len(records)):
         record = records[index]

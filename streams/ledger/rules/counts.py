@@ -5,7 +5,7 @@ import numpy as np
 from streams.arrays import Table
 from streams.jit import inner, int64, leaf
 from streams.ledger import tally
-from streams.ledger.book import Book, lane_of, shelf_now, start_of, store_index
+from streams.ledger.book import Book, express_lane, lane_of, near, shelf_now, start_of, store_index, tags_near
 from streams.ledger.rows import LONG_AGO, Transaction
 from streams.ledger.rules.forgetting import longest_unseen_first
 from streams.ledger.rules.inferred_arrivals import infer_arrivals
@@ -49,6 +49,8 @@ def apply_count_line(book: Book, transactions: Table[Transaction], index: int, l
     second_half = 2 * last.time >= start_of(params, period) + start_of(params, period + 1)
     if second_half and not late and not params.places[last.place].in_transit:
         infer_arrivals(book, lane_of(params, last.place))
+        if params.chain.express and params.places[last.place].is_store:
+            infer_arrivals(book, express_lane(book, last.place))
     if params.places[last.place].is_store:
         record_count(book, last.place, found)
     _set_stock(book, last.place, found)
@@ -65,8 +67,8 @@ def apply_round(book: Book, round: Transaction, late: bool) -> None:
         return
     untagged = stock.units - stock.tagged
     began = now - round.quantity * 10**6 if round.quantity else start_of(book.params, book.clock.period)
-    for index in range(len(book.tags)):
-        tag = book.tags[index]
+    for number in tags_near(book, place):
+        tag = near(book, number)
         if tag.place == place and can(tag, NOT_COUNTED) and tag.seen < began:
             change(tag, NOT_COUNTED)
             stock.tagged -= tag.units
@@ -107,11 +109,12 @@ def _set_stock(book: Book, place: int, found: int) -> None:
 @inner
 def _mark_missing(book: Book, place: int, short: int) -> int:
     """The longest unseen tags go missing. Gives the units of those whose reads went on after the count."""
-    here = np.zeros(len(book.tags), np.uint8)
-    for index in range(len(book.tags)):
-        here[index] = book.tags[index].place == place and can(book.tags[index], NOT_COUNTED)
+    here, count = np.empty(len(tags_near(book, place)), np.int64), 0
+    for number in tags_near(book, place):
+        if near(book, number).place == place and can(near(book, number), NOT_COUNTED):
+            here[count], count = book.groups.members[number], count + 1
     back = int64(0)
-    for index in longest_unseen_first(book.tags, here):
+    for index in longest_unseen_first(book.tags, here[:count]):
         tag = book.tags[index]
         units = min(short, tag.units)
         short -= units

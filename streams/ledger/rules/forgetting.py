@@ -7,7 +7,6 @@ from streams.jit import inner, leaf
 from streams.ledger.book import Book
 from streams.ledger.journal.order import merge_sort
 from streams.ledger.rows import LONG_AGO, Account, Tag
-from streams.ledger.rules.stock import untagged_at
 from streams.ledger.rules.tag_states import RETIRED, UNKNOWN, can, change, in_stock
 
 # Sales do not say which tags went, so some old ones are still on the shelf. Of the tags past their
@@ -32,14 +31,11 @@ _sort = merge_sort(_LastRead, _oldest_first)
 
 @inner
 def longest_unseen_first(tags: Table[Tag], chosen: Array) -> Array:
-    """The indices of the chosen tags."""
-    rows: Table[_LastRead] = empty(len(tags), _LAST_READ)
-    count = 0
-    for index in range(len(tags)):
-        if chosen[index]:
-            rows[count].seen, rows[count].key, rows[count].index = tags[index].seen, tags[index].key, index
-            count += 1
-    return _sort(rows[:count])["index"]
+    """The `chosen` indices, in that order."""
+    rows: Table[_LastRead] = empty(len(chosen), _LAST_READ)
+    for at in range(len(chosen)):
+        rows[at].seen, rows[at].key, rows[at].index = tags[chosen[at]].seen, tags[chosen[at]].key, chosen[at]
+    return _sort(rows)["index"]
 
 
 @leaf
@@ -50,8 +46,9 @@ def was_forgotten(account: Account, tag: Tag) -> bool:
 @inner
 def forget_tags(book: Book, cutoff: int) -> Table[Tag]:
     """Forgets finished tags that are unseen since `cutoff`. Gives a copy of those that stay."""
-    tags, finished = book.tags, np.zeros(len(book.tags), np.uint8)
-    leaving = _mark_finished(book, cutoff, finished) - _KEPT
+    tags, finished = book.tags, np.empty(len(book.tags), np.int64)
+    finished = finished[: _list_finished(book, cutoff, finished)]
+    leaving = len(finished) - _KEPT
     for place in range(len(book.places)):
         if book.params.places[place].is_store:
             leaving -= _KEPT_PER_UNIT * max(book.places[place].units, 0)
@@ -72,17 +69,17 @@ def forget_tags(book: Book, cutoff: int) -> Table[Tag]:
 
 
 @leaf
-def _mark_finished(book: Book, cutoff: int, finished: Array) -> int:
+def _list_finished(book: Book, cutoff: int, finished: Array) -> int:
     """Those in a store, out of stock, or gone from main with no reader to say which. Gives how many."""
     main, count = book.params.chain.main, 0
-    departed = -untagged_at(book, main)
+    departed = book.places[main].tagged - book.places[main].units
     for index in range(len(book.tags)):
         tag = book.tags[index]
         if tag.seen < cutoff and can(tag, RETIRED):
             gone = tag.place == main and in_stock(tag) and tag.units <= departed
             departed -= tag.units * gone
             if gone or not in_stock(tag) or book.params.places[tag.place].is_store:
-                finished[index] = True
+                finished[count] = index
                 count += 1
     return count
 

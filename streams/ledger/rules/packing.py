@@ -108,6 +108,14 @@ def _emit_take_out(tree: ContainerTree, cause: Entry, node: Node, units: int, ki
 
 
 @leaf
+def _destination(tree: ContainerTree, at: int) -> int:
+    """Its own, or that of the innermost container around it that has one."""
+    while not tree.nodes[at].destination and tree.links[at].parent != NO_NODE:
+        at = tree.links[at].parent
+    return tree.nodes[at].destination
+
+
+@leaf
 def _read_all(tree: ContainerTree, cause: Entry, top: int, read: _Effect) -> None:
     """Reads `top` and all that it holds, depth first."""
     links, at = tree.links, top
@@ -118,9 +126,16 @@ def _read_all(tree: ContainerTree, cause: Entry, top: int, read: _Effect) -> Non
             if node.product and node.role != CONTAINER:
                 marks = read.marks | (CARRIED if at != top else 0)
                 _emit(tree, cause, node, node.units, _Effect(read.kind, read.place, marks))
+                if (
+                    not cause.destination
+                    and tree.params.chain.branches
+                    and tree.produced[0] <= len(tree.output)
+                ):
+                    tree.output[tree.produced[0] - 1].destination = _destination(tree, at)
             latest = not node.located if read.marks & IF_NEW else cause.until >= node.seen
             if latest and not read.marks & OVERRULED:
                 node.place, node.located = read.place, True
+                node.destination *= not tree.params.places[read.place].is_store
                 node.seen = max(node.seen, cause.until if cause.kind in kinds.READS else cause.time - 1)
         if inside and links[at].first_child != NO_NODE:
             at = links[at].first_child
@@ -145,7 +160,7 @@ def _put_in(tree: ContainerTree, entry: Entry, child: int, parent: int) -> None:
             ancestor = tree.links[ancestor].parent
     _detach(tree, child, entry.time)
     _attach(tree.links, child, parent)
-    node.parent = container.key
+    node.parent, node.destination = container.key, entry.destination or node.destination
     if not container.located:
         return
     # A container that goes round may have come back unread, so a place past main must be a fresh one.
@@ -208,6 +223,7 @@ def _begin_packing(tree: ContainerTree, entry: Entry, parent: int) -> None:
         _emit_take_out(tree, entry, node, 0, kinds.OPEN_CASE)
         tree.opened[parent] = entry.time
     node.role, node.filled = CONTAINER, max(node.filled, entry.time)
+    node.destination = entry.destination or node.destination
 
 
 @leaf
@@ -215,6 +231,7 @@ def _empty(tree: ContainerTree, entry: Entry, parent: int) -> None:
     container = tree.nodes[parent]
     if entry.time < container.emptied:
         return
+    container.destination = 0
     if container.role == SEALED and container.product:
         _emit_take_out(tree, entry, container, MOST_UNITS, kinds.TAKE_FROM_LOT)
     child = tree.links[parent].first_child

@@ -5,13 +5,13 @@ Otherwise each delivery would first be taken for the rest of the last, and seem 
 
 import numpy as np
 
-from schemas.topology import SUPPLIER, SUPPLY
+from schemas.topology import EXPRESS
 from streams.arrays import Array
 from streams.jit import inner, int64, leaf
 from streams.ledger import tally
 from streams.ledger.book import Book, parent_of
-from streams.ledger.rows import STAGES, UNSEEN, Commitment
-from streams.ledger.rules.commitments import index_of
+from streams.ledger.rows import STAGES, UNSEEN, Commitment, LaneTotals
+from streams.ledger.rules.commitments import begins_when_decided, index_of
 from streams.ledger.rules.stock import add_units, untagged_at
 
 _WINDOWS = 72, 48, 24, 12  # periods; the longest that shows a steady loss gives its share
@@ -31,12 +31,18 @@ def _waiting(commitment: Commitment, stage: int) -> int:
 
 
 @leaf
-def close_short(book: Book, lane: int) -> None:
-    """At a period's end. More than has just come is a hold-up, and stays as it is."""
+def close_short(book: Book, lane: int) -> int:
+    """At a period's end. More than has just come is a hold-up, and stays as it is.
+
+    Gives the committed units that it has given up on.
+    """
     totals, now = book.lanes[lane], index_of(book, book.clock.period)
+    before, shared = totals.open, book.params.lanes[lane].shared
     for stage in STAGES:
         if not totals.usual_lead_time[stage]:
             continue
+        if shared and stage == UNSEEN and not totals.missing[stage]:
+            continue  # another store may have got the rest, so it must be left to lapse
         came, following, rest = (
             book.commitments[now, lane].ended[stage],
             now - totals.usual_lead_time[stage] + 2,
@@ -53,15 +59,17 @@ def close_short(book: Book, lane: int) -> None:
                 _lose(book, lane, stage, units)
             else:
                 _add(book, lane, stage, following, units)
+    return before - totals.open
 
 
 @leaf
 def _add(book: Book, lane: int, stage: int, index: int, units: int) -> None:
     commitment, totals = book.commitments[index, lane], book.lanes[lane]
-    if lane == SUPPLY or stage != UNSEEN:  # a shipment's trip begins only when it is seen
+    if begins_when_decided(book, lane) or stage != UNSEEN:
         tally.begin_trip(book, lane, book.account.commitments_from + index, units)
     if stage == UNSEEN:
         commitment.open, totals.open = commitment.open + units, totals.open + units
+        commitment.decided += units
     else:
         commitment.untagged, totals.untagged = commitment.untagged + units, totals.untagged + units
 
@@ -70,20 +78,30 @@ def _add(book: Book, lane: int, stage: int, index: int, units: int) -> None:
 def _lose(book: Book, lane: int, stage: int, units: int) -> None:
     """Where a portal would have seen a shipment leave, its rest is still at main."""
     way = book.params.lanes[lane]
-    if stage == UNSEEN:
-        if units and way.departure_unseen:
-            add_units(book, book.params.chain.main, -units)
-        return
-    place = parent_of(book.params, way.end)
-    while units and place != SUPPLIER and book.params.places[place].in_transit:
+    place = int64(EXPRESS) if way.is_express else parent_of(book.params, way.end)
+    while units and (stage != UNSEEN or way.shared) and book.params.places[place].in_transit:
         lost = min(max(untagged_at(book, place), 0), units)
         add_units(book, place, -lost)
         units, place = units - lost, parent_of(book.params, place)
+    if units and stage == UNSEEN and way.departure_unseen:
+        add_units(book, book.params.chain.main, -units)
+
+
+@leaf
+def judge_deliveries(book: Book, lane: int, final: LaneTotals) -> tuple[float, bool]:
+    """Notes in `final` what has lately not come. Gives the share that arrives, and whether that is news."""
+    share, was_short = 1.0, False
+    for stage in STAGES:
+        was_short |= final.missing[stage] > 0
+        if book.params.chain.learn:
+            final.missing[stage], final.usual_lead_time[stage] = _judge_stage(book, lane, stage)
+        share *= 1 - float(final.missing[stage])
+    return share, share < 1 and not was_short
 
 
 @inner
-def judge_stage(book: Book, lane: int, stage: int) -> tuple[float, int]:
-    """The share that has lately not come, if the loss is steady; and the lead time after which a rest is one."""
+def _judge_stage(book: Book, lane: int, stage: int) -> tuple[float, int]:
+    """The share that has lately not come, if that is steady; and the lead time after which a rest is one."""
     rows, was_short = len(book.commitments) - 1, book.lanes[lane].missing[stage] > 0
     if not (was_short or _is_part_delivered(book, lane, stage)):
         return 0.0, int64(0)
@@ -113,7 +131,8 @@ def judge_stage(book: Book, lane: int, stage: int) -> tuple[float, int]:
 def _is_part_delivered(book: Book, lane: int, stage: int) -> bool:
     if not (book.lanes[lane].open if stage == UNSEEN else book.lanes[lane].untagged):
         return False
-    for index in range(len(book.commitments)):
+    oldest = book.lanes[lane].oldest_open if stage == UNSEEN else book.lanes[lane].oldest_untagged
+    for index in range(index_of(book, oldest), len(book.commitments)):
         commitment = book.commitments[index, lane]
         if _waiting(commitment, stage):
             overdue = len(book.commitments) - 1 - index >= book.params.lanes[lane].longest

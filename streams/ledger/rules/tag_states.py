@@ -13,6 +13,7 @@ MISSING = 3  # it is not where it was last read
 WRITTEN_OFF = 4
 CREDITED = 5  # written off, with a share of it credited to the store
 SOLD = 6
+PASSED_ON = 7  # taken to have gone from a shared place to some store that has no portal
 
 # What can happen to a tag, and the rule that says when.
 READ = 0  # 2, tags.py
@@ -24,6 +25,7 @@ OVERDUE = 5  # 9, write_offs.py
 MAYBE_DELIVERED = 6  # 9, write_offs.py
 LEFT_UNREAD = 7  # 9, write_offs.py
 RETIRED = 8  # 10, forgetting.py
+STOOD_IN = 9  # 12, branches.py
 
 _ONCE_KNOWN = {READ: SEEN, EMPTIED: MISSING, RETIRED: UNKNOWN}
 TRANSITIONS = {
@@ -35,17 +37,19 @@ TRANSITIONS = {
         DUE: INFERRED,
         OVERDUE: WRITTEN_OFF,
         LEFT_UNREAD: MISSING,
+        STOOD_IN: PASSED_ON,
     },
     INFERRED: {**_ONCE_KNOWN, NOT_COUNTED: MISSING},
     MISSING: _ONCE_KNOWN,
     WRITTEN_OFF: {**_ONCE_KNOWN, MAYBE_DELIVERED: CREDITED},
     CREDITED: _ONCE_KNOWN,
     SOLD: _ONCE_KNOWN,
+    PASSED_ON: _ONCE_KNOWN,
 }
 
 _IMPOSSIBLE = 255
 _NEXT = np.array(
-    [[TRANSITIONS[state].get(event, _IMPOSSIBLE) for event in range(RETIRED + 1)] for state in TRANSITIONS],
+    [[TRANSITIONS[state].get(event, _IMPOSSIBLE) for event in range(STOOD_IN + 1)] for state in TRANSITIONS],
     np.uint8,
 )
 

@@ -1,27 +1,50 @@
 """Rule 2: a tag is at the installation of its latest passage."""
 
-from schemas.topology import SUPPLY
+from schemas.topology import EXPRESS, SUPPLY
 from streams.jit import int64, leaf
 from streams.ledger import tally
 from streams.ledger.book import (
     Book,
     is_past_main,
+    is_trunk,
     is_upstream,
+    lane_at,
     lane_of,
+    lane_of_tag,
     parent_of,
     shelf_now,
     start_of,
     store_index,
 )
-from streams.ledger.rows import CARRIED, IF_NEW, LONG_AGO, MOST_UNITS, NEVER, REPLACES_CASE, Entry, Tag
+from streams.ledger.rows import (
+    ADRIFT,
+    CARRIED,
+    IF_NEW,
+    LONG_AGO,
+    MOST_UNITS,
+    NEVER,
+    REPLACES_CASE,
+    Entry,
+    Tag,
+)
 from streams.ledger.rules.commitments import send_untagged
 from streams.ledger.rules.forgetting import was_forgotten
 from streams.ledger.rules.sales import record_sold
-from streams.ledger.rules.stock import Goods, add_tagged, add_units, claim_inferred, cross_lanes, draw
+from streams.ledger.rules.stock import (
+    STRAYED,
+    Goods,
+    add_tagged,
+    add_units,
+    claim_inferred,
+    cross_lanes,
+    draw,
+    lane_into,
+)
 from streams.ledger.rules.tag_states import (
     CHECKED_OUT,
     CREDITED,
     EMPTIED,
+    PASSED_ON,
     READ,
     SOLD,
     UNKNOWN,
@@ -43,6 +66,7 @@ def apply_read(book: Book, tag: Tag, read: Entry) -> None:
             return  # an old feed, sent again
         _admit(book, tag, read)
     elif read.marks & IF_NEW:
+        _bind(book, tag, read.destination)
         return
     elif tag.state == SOLD and (carried or book.params.places[read.place].is_store):
         tag.seen = max(tag.seen, read.until)
@@ -51,6 +75,7 @@ def apply_read(book: Book, tag: Tag, read: Entry) -> None:
         _judge_portals(book, tag, read)
         if read.place != tag.place or not in_stock(tag):
             _move(book, tag, read)
+        _bind(book, tag, read.destination)
     change(tag, READ)
     tag.seen, tag.carried = max(tag.seen, read.until), carried
     if read.kind == INSIDE and book.params.places[read.place].is_store:
@@ -95,25 +120,49 @@ def _admit(book: Book, tag: Tag, read: Entry) -> None:
         add_units(book, place, -wanted)  # it is on the books already, as an untagged unit
         wanted = 0
     while wanted > 0:
-        goods = draw(book, place, _came_from(book, read), wanted)
-        sent = _cross_lanes(book, goods, place, timed)
+        drawn = draw(book, place, _came_from(book, read), lane_at(book, place, read.destination), wanted)
+        goods = Goods(drawn.units, drawn.source, drawn.lane, drawn.sent, drawn.traced, book.clock.period)
+        lane = lane_into(book, goods, place, read.destination)
+        sent = _cross_lanes(book, goods, place, lane, timed)
         if wanted == tag.units:
             tag.sent = sent
         elif here.in_transit:  # a case that holds parts of two commitments travels as one
-            tally.begin_trip(book, here.lane, sent, -goods.units)
-            tally.begin_trip(book, here.lane, tag.sent, goods.units)
+            tally.begin_trip(book, lane, sent, -goods.units)
+            tally.begin_trip(book, lane, tag.sent, goods.units)
         wanted -= goods.units
-        if wanted == 0 and timed and goods.traced:
+        if wanted == 0 and timed and goods.traced and not book.params.lanes[lane].is_express:
             tally.missed_portals(book, goods.source, here.parent)
-    _enter(book, tag, read)
+    _enter(book, tag, read, read.destination)
+
+
+@leaf
+def _goods_of(book: Book, tag: Tag, units: int) -> Goods:
+    lane = lane_of_tag(book, tag)
+    left = STRAYED if tag.destination == ADRIFT else tag.age_from if lane != SUPPLY else book.clock.period
+    return Goods(units, int64(tag.place), lane, int64(tag.sent), True, int64(left))
+
+
+@leaf
+def _destination(book: Book, tag: Tag, read: Entry) -> int:
+    """A tag keeps its destination until it is on a branch, or back at main."""
+    was, here = book.params.places[tag.place], book.params.places[read.place]
+    if read.destination:
+        return read.destination
+    if here.lane == SUPPLY:
+        return tag.destination * (was.lane == SUPPLY)
+    return tag.destination if was.lane == SUPPLY or was.shared else ADRIFT
 
 
 @leaf
 def _move(book: Book, tag: Tag, read: Entry) -> None:
     """A known tag is read somewhere else, or comes back into stock."""
     params, source, place, units = book.params, int64(tag.place), read.place, int64(tag.units)
+    here, was_on, destination = params.places[place], lane_of_tag(book, tag), _destination(book, tag, read)
+    taken = in_stock(tag) or tag.state == PASSED_ON
     if in_stock(tag):
         add_tagged(book, source, -units)
+    elif tag.state == PASSED_ON:  # if it is no store's by age, the tag that is will stand in for it
+        add_units(book, source, -units)
     elif tag.state in (WRITTEN_OFF, CREDITED):
         take_back(book, tag, read)
     if source == place:
@@ -121,39 +170,59 @@ def _move(book: Book, tag: Tag, read: Entry) -> None:
         return
     # A tag that passed the store's portal unread stays on the tally as never seen again: that share is
     # what tells misses from loss. Checkout readers see them all in the end, so there it is just loss.
-    here = params.places[place]
-    if not (here.is_store and here.has_portal and read.kind == INSIDE):
-        tally.end_stay(book, tag, units, timed=is_upstream(params, source, place))
-    if here.lane != SUPPLY and not is_past_main(params, source):
+    if not (here.is_store and here.has_portal and read.kind == INSIDE) and tag.state != PASSED_ON:
+        onward = is_upstream(params, source, place) or (source == EXPRESS and here.is_store)
+        tally.end_stay(book, tag, units, timed=onward)
+    if here.lane != SUPPLY and (was_on == SUPPLY or is_trunk(params, was_on)):
         claimed = claim_inferred(book, place, units)
-        if claimed:  # these have crossed the lane already
-            add_units(book, params.lanes[here.lane].last_seen, claimed)
-            units -= claimed
+        if claimed and (was_on == SUPPLY or taken):  # these have crossed the lane already
+            add_units(book, params.lanes[here.lane].last_seen if was_on == SUPPLY else source, claimed)
+        units -= claimed
+    if here.lane != SUPPLY and was_on == SUPPLY:
         tag.age_from = book.clock.period
-    tag.sent = _cross_lanes(book, Goods(units, source, int64(tag.sent), True), place, read.kind == PORTAL)
-    _enter(book, tag, read)
+    goods = _goods_of(book, tag, units)
+    tag.sent = _cross_lanes(
+        book, goods, place, lane_into(book, goods, place, destination), read.kind == PORTAL
+    )
+    _enter(book, tag, read, destination)
 
 
 @leaf
-def _cross_lanes(book: Book, goods: Goods, place: int, timed: bool) -> int:
+def _bind(book: Book, tag: Tag, destination: int) -> None:
+    """A tag that stays where it is learns which store it is meant for."""
+    here = book.params.places[tag.place]
+    if not destination or destination == tag.destination or not in_stock(tag):
+        return
+    if here.shared:
+        lane = lane_at(book, tag.place, destination)
+        tag.sent = cross_lanes(book, _goods_of(book, tag, int64(tag.units)), tag.place, lane, False)
+    if here.shared or here.lane == SUPPLY:
+        tag.destination = destination
+
+
+@leaf
+def _cross_lanes(book: Book, goods: Goods, place: int, lane: int, timed: bool) -> int:
     """A tag that the portals after main missed cannot be timed: later ones have used up its commitment."""
     missed, passed = False, parent_of(book.params, place)
+    if book.params.lanes[lane].is_express and place != EXPRESS:
+        passed = int64(EXPRESS)
     while is_past_main(book.params, passed) and not is_past_main(book.params, goods.source):
         missed |= book.params.places[passed].has_portal
         passed = parent_of(book.params, passed)
-    sent = cross_lanes(book, goods, place, timed and not missed)
+    sent = cross_lanes(book, goods, place, lane, timed and not missed)
     if not missed:
         return sent
-    tally.begin_trip(book, lane_of(book.params, place), sent, -goods.units)
+    tally.begin_trip(book, lane, sent, -goods.units)
     return NEVER
 
 
 @leaf
-def _enter(book: Book, tag: Tag, read: Entry) -> None:
+def _enter(book: Book, tag: Tag, read: Entry, destination: int) -> None:
+    here = book.params.places[read.place]
     tag.place, tag.entered, tag.by_portal = read.place, book.clock.period, read.kind == PORTAL
+    tag.destination = destination if here.shared or here.lane == SUPPLY else 0
     add_tagged(book, tag.place, tag.units)
     tally.begin_stay(book, tag)
-    here = book.params.places[tag.place]
     if here.is_store and tag.by_portal:
         store = book.stores[store_index(here.lane)]
         store.portal_units += tag.units
@@ -164,7 +233,8 @@ def _enter(book: Book, tag: Tag, read: Entry) -> None:
 def _judge_portals(book: Book, tag: Tag, read: Entry) -> None:
     """A portal is judged only by tags that show up later, so that lost goods do not count against it."""
     last = _came_from(book, read)
-    if tag.place == last or is_upstream(book.params, tag.place, last):
+    by_express = tag.place == EXPRESS and book.params.places[read.place].is_store
+    if tag.place == last or by_express or is_upstream(book.params, tag.place, last):
         if tag.by_portal:
             tally.at_portal(book, tag.place, tally.READ, 1)
         tag.by_portal = False
@@ -183,7 +253,7 @@ def take_out(book: Book, tag: Tag, entry: Entry) -> None:
         if entry.kind != OPEN_CASE:
             add_units(book, tag.place, units)
             if here.in_transit:
-                send_untagged(book, here.lane, tag.sent, units)
+                send_untagged(book, lane_of_tag(book, tag), tag.place, tag.sent, units)
     tally.end_stay(book, tag, units, timed=False)
     tag.units -= units
     if tag.units == 0:

@@ -5,8 +5,9 @@ from typing import NamedTuple
 from schemas.topology import SUPPLY
 from streams.arrays import Array, Table
 from streams.jit import inner, int64, leaf
-from streams.ledger.book import Book, start_of
+from streams.ledger.book import Book, start_of, store_lanes
 from streams.ledger.rows import APPLIED, HISTORY, OVERRULED, Entry, Tag, Transaction
+from streams.ledger.rules.branches import settle_trunk
 from streams.ledger.rules.commitments import apply_confirm, lapse, open_decided
 from streams.ledger.rules.counts import apply_count_line, apply_round, judge_quantity
 from streams.ledger.rules.inferred_arrivals import infer_arrivals
@@ -15,7 +16,7 @@ from streams.ledger.rules.short_deliveries import close_short
 from streams.ledger.rules.stock import apply_receipt
 from streams.ledger.rules.tag_states import UNKNOWN
 from streams.ledger.rules.tags import apply_read, take_out
-from streams.ledger.rules.write_offs import write_off
+from streams.ledger.rules.write_offs import credit_unread, write_off
 from streams.records import CHECKOUT, COUNT, ONE_OFF, READS, RECEIPT, ROUND, SALE
 
 
@@ -51,7 +52,7 @@ def apply_periods(book: Book, events: Events, first: int, end: int) -> None:
         book.clock.time, book.clock.period = ends, period
         if not late:
             _end_period(book)
-        for lane in range(SUPPLY + 1, len(book.lanes)):
+        for lane in range(SUPPLY + 1, 1 + len(book.stores)):
             record_stock(book, lane)
 
 
@@ -110,16 +111,21 @@ def _apply_transaction(book: Book, transactions: Table[Transaction], index: int,
 
 @leaf
 def _begin_period(book: Book) -> None:
-    for lane in range(SUPPLY + 1, len(book.lanes)):
+    for lane in range(SUPPLY + 1, 1 + len(book.stores)):
         clear_period(book, lane)
     open_decided(book)
 
 
 @leaf
 def _end_period(book: Book) -> None:
-    for lane in range(len(book.lanes)):
+    lanes, given_up = 1 + store_lanes(book), int64(0)
+    for lane in range(lanes):
         infer_arrivals(book, lane)
     write_off(book)
-    for lane in range(len(book.lanes)):
-        close_short(book, lane)
-        lapse(book, lane)
+    for lane in range(lanes):
+        units = close_short(book, lane) + lapse(book, lane)
+        if units and lane != SUPPLY:
+            given_up += units
+            credit_unread(book, lane, units)
+    if book.params.chain.branches:
+        settle_trunk(book, given_up)

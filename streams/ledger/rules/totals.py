@@ -10,7 +10,8 @@ import numpy as np
 
 from streams.arrays import Array, Table, joined
 from streams.ledger.params import Cutoffs
-from streams.ledger.rows import MOST_UNITS, Account, EventId, Total, Transaction
+from streams.ledger.rows import MOST_UNITS, Account, Total, Transaction
+from streams.ledger.rules.ids import are_final
 from streams.records import SALE, TOTAL
 
 _BY_TIME, _BY_PLACE = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xC2B2AE3D27D4EB4F)
@@ -20,7 +21,7 @@ def restated(
     journal: Table[Transaction],
     totals: Table[Total],
     new: Table[Transaction],
-    ids: Table[EventId],
+    ids: Array,
     period: int,
 ) -> tuple[Table[Transaction], Table[Total]]:
     """The journal, out of order, and the totals, once the `new` ones have come in the order of the log."""
@@ -31,7 +32,8 @@ def restated(
 
     # The same row may have counted before, as a plain sale: it is known by its id.
     plain = replaced & ~was_total | np.isin(_keys(journal, "ref"), _keys(new, "ref")) & (journal["ref"] > 0)
-    counted = np.isin(new["ref"], ids["ref"]) & ~np.isin(_keys(new, "ref"), _keys(journal, "ref"))
+    refs, which = np.unique(new["ref"], return_inverse=True)
+    counted = are_final(refs, ids)[which] & ~np.isin(_keys(new, "ref"), _keys(journal, "ref"))
     booked = _looked_up(keys, totals["key"][stood], totals["quantity"][stood], new["quantity"] * counted)
     booked -= _looked_up(keys, in_journal[was_total], journal["quantity"][was_total], 0 * booked)
 
