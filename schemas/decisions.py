@@ -130,7 +130,8 @@ class StoreDecision(TypedDict):
     """One store's part of a decision. `need` and `limit` are there if what it gets differs from its need.
 
     `stockout` is its highest chance of running short before today's shipment arrives, and `lost_sales` is as
-    in `why`. Both are left out when they round to 0.
+    in `why`. Both are left out when they round to 0. A shelf in doubt has its `estimate`, the kind of its
+    gravest reason as `doubt`, and its part of the estimate's cost as `doubt_cost`.
     """
 
     ship: int
@@ -141,6 +142,9 @@ class StoreDecision(TypedDict):
     limit: NotRequired[Limit]
     stockout: NotRequired[float]
     lost_sales: NotRequired[float]
+    estimate: NotRequired[float]
+    doubt: NotRequired[str]
+    doubt_cost: NotRequired[float]
 
 
 class Decision(Message):

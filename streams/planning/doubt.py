@@ -1,14 +1,15 @@
 """How a product's true stock may differ from its books, and why, for the policy and for people."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 from math import sqrt
 from statistics import NormalDist
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from schemas.decisions import Alert, Cause, Estimate, Position
-from streams.arrays import Table
+from schemas.decisions import Alert, Cause, Estimate, Position, StoreDecision
+from streams.arrays import Array, Table
 from streams.learning.shelf import rows
 from streams.learning.shelf.rows import ShelfEstimate
 
@@ -60,6 +61,12 @@ _WORDS = {
 }
 
 
+@cache
+def _gravest(doubts: int) -> str:
+    doubts = doubts & ~rows.SALES_LATE or doubts
+    return next((kind for doubt, (kind, *_) in _WORDS.items() if doubts & doubt), "unchecked")
+
+
 class Doubt(NamedTuple):
     shelves: Table[ShelfEstimate]  # by store
     supply_share: float = 1.0  # of what is ordered, the share that arrives
@@ -101,6 +108,14 @@ class Doubt(NamedTuple):
             cost=round(cost, 4),
             reasons=tuple(reasons),
         )
+
+    def describe(self, stores: Sequence[StoreDecision], cost: float, weights: Array) -> None:
+        """Adds each doubted shelf to its store's part of a decision. They share `cost` by `weights`."""
+        chosen = np.flatnonzero(self.shelves["doubted"])
+        costs = cost * weights[chosen] / (weights.sum() or 1)
+        columns = self.shelves["mean"][chosen].round(1), self.shelves["doubts"][chosen], costs.round(4)
+        for index, mean, doubts, own in zip(*(each.tolist() for each in (chosen, *columns)), strict=True):
+            stores[index].update({"estimate": mean, "doubt": _gravest(doubts), "doubt_cost": own})
 
     def _range(self) -> tuple[int, int]:
         shelves = self.shelves

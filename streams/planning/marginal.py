@@ -82,6 +82,9 @@ class MarginalPlanner:
         more: Fields = {"express": int(outcome.sent.express.sum())} if self._chain.express else {}
         if self._several:
             more["stores"] = self._by_store(stores, outcome, posed.basis.terms.lost)
+            if given.doubt and estimate:
+                known, doubted = _deviations(stores, posed, outcome.risks)
+                given.doubt.describe([*more["stores"].values()], estimate.cost, doubted - known)
         return Choice(
             Action(
                 ship, ordered.units, int(outcome.need.sum()), max(rise or 0, 0), _LIMITS[limit], ordered.limit
@@ -99,10 +102,8 @@ class MarginalPlanner:
         self, given: PlanningInput, doubt: Doubt, stores: Stores, posed: Posed, risks: policy.Risks
     ) -> Estimate:
         """The cost is that of one store with the stores' summed deviations, and their mean costs."""
-        shelves, terms = stores.shelves, posed.stores
-        countable = np.maximum(shelves["variance"] - shelves["unreported"] * stores.forecast.noise, 0.0)
-        spread = terms.variance[:, 0] * (risks.periods + 1)
-        known, doubted = float(np.sqrt(spread).sum()), float(np.sqrt(spread + countable).sum())
+        terms = posed.stores
+        known, doubted = (float(each.sum()) for each in _deviations(stores, posed, risks))
         holding, shortage = float(terms.store_holding[:, 0].mean()), float(terms.shortage[:, 0].mean())
         cost = cost_of_doubt(max(doubted**2 - known**2, 0.0), known**2, holding, shortage)
         return doubt.estimate(given.position, self._names[stores.places].tolist(), cost)
@@ -127,6 +128,14 @@ class MarginalPlanner:
         if lost:
             _add_unless_zero(rows, "lost_sales", stores.shelves["lost_sales"].round(1))
         return dict(zip(self._names[stores.places].tolist(), rows, strict=True))
+
+
+def _deviations(stores: Stores, posed: Posed, risks: policy.Risks) -> tuple[Array, Array]:
+    """By store: of the demand over a lead time, and of that with the doubt that a count would end."""
+    shelves = stores.shelves
+    countable = np.maximum(shelves["variance"] - shelves["unreported"] * stores.forecast.noise, 0.0)
+    spread = posed.stores.variance[:, 0] * (risks.periods + 1)
+    return np.sqrt(spread), np.sqrt(spread + countable)
 
 
 def _add_unless_zero(rows: list[Fields], key: str, values: Array) -> None:

@@ -73,6 +73,7 @@ class Archive:
         self._database = Database(path, [_SCHEMA, _VERSION_2, confirms.WITH_STORES])
         self._keep = keep
         self._unpruned: Counter[str] = Counter()  # bytes added since each reason was last pruned
+        self.confirm_changes: Counter[int] = Counter()  # since this start, by product key; 0 for retractions
         self.identity = self.marks().get("identity") or secrets.randbits(48) + 1  # scopes `arrival`
         if "identity" not in self.marks():
             self.set_marks({"identity": self.identity})
@@ -178,12 +179,16 @@ class Archive:
         if len(records := confirms.among(records)):
             with self._database.writing() as sql:
                 confirms.add(sql, records)
+            self.confirm_changes.update(set(records["product"].tolist()))
 
-    def confirms(self, *, product: str | None = None, first: int | None = None) -> list[Confirmed]:
+    def confirms(
+        self, *, product: str | None = None, first: int | None = None, period: int | None = None
+    ) -> list[Confirmed]:
         """The one that the ledger follows, for each product, period, kind and store."""
         key = None if product is None else confirms.signed(key_of(product))
+        where = _where(("product = ?", key), ("period >= ?", first), ("period = ?", period))
         with self._database.reading() as sql:
-            return confirms.in_force(sql, *_where(("product = ?", key), ("period >= ?", first)))
+            return confirms.in_force(sql, *where)
 
     def add_capture(self, name: str, job: bytes) -> None:
         with self._database.writing() as sql:
