@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from schemas.chain import Chain
-from schemas.decisions import Decision
+from schemas.decisions import Decision, StoreDecision
 from streams.arrays import Array, joined
 from streams.core import snapshot
 from streams.core.closing import Closer
@@ -26,6 +26,7 @@ from streams.records import key_of
 
 # Filing costs a call per product, so records wait until there are this many for each, and in all.
 _RECORDS_PER_PRODUCT, _FEWEST_TO_FILE = 64, 65_536
+_NOTHING = StoreDecision(ship=0, ship_up_to="none", downstream=0)
 
 
 @dataclass(frozen=True)
@@ -195,7 +196,7 @@ class Core:
             self.published.pop((each.product, period), each) for each in policy.decide(period, inputs)
         ]
         if chain.policy.follow == "assumed":
-            self._commit(decisions)
+            self._commit(decisions, chain)
         state.next_period += 1
         state.pool.receive(state.partition, period, delta)
         for_others = TallyDelta(state.partition, period, delta) if len(state.pool.latest) > 1 else None
@@ -203,9 +204,16 @@ class Core:
         repeats, state.ledger.repeats = +state.ledger.repeats, Counter()
         return CloseResult(period, decisions, for_others, rates, repeats)
 
-    def _commit(self, decisions: list[Decision]) -> None:
+    def _commit(self, decisions: list[Decision], chain: Chain) -> None:
+        names = chain.topology.names
         for decision in decisions:
-            self._state.ledger.of(key_of(decision.product)).commit(decision.order, [decision.ship])
+            own = self._state.ledger.of(key_of(decision.product))
+            if decision.stores is None:
+                own.commit(decision.order, [decision.ship], [decision.express or 0])
+            else:
+                parts = [decision.stores.get(names[place], _NOTHING) for place in own.shape.carriers.tolist()]
+                express = [part.get("express", 0) for part in parts] if decision.express else [0]
+                own.commit(decision.order, [part["ship"] for part in parts], express)
 
 
 def _cannot_follow(old: Chain, new: Chain) -> str | None:

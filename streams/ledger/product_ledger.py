@@ -159,7 +159,7 @@ class ProductLedger:
         if len(self.ids):
             self.account["too_late"] += ids.are_final(refs, self.ids).sum()
 
-    def commit(self, order: int, ship: Any, express: Any = 0) -> None:
+    def commit(self, order: int, ship: list[int], express: list[int]) -> None:
         """Counts the decision that follows the last close as carried out. Shipments are by store."""
         shape, stores = self.shape, len(self.shape.stores)
         if shape.lane_count == 2:
