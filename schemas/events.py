@@ -119,6 +119,8 @@ class Confirm(_Event):
 class Quantity(Message):
     product: Name
     quantity: Units
+    also_named: tuple[Name, ...] = Field((), max_length=10, description="Tried if `product` is not listed.")
+    in_cases: bool = Field(False, description="The quantity counts cases, of the size in its `packs`.")
 
 
 class Pack(_Event):

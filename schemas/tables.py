@@ -88,6 +88,17 @@ class Layout(TableOptions):
     dated_by: Headings = ()  # labels above the header, of the date of rows that have none
 
 
+EdiMeaning = Literal["sale", "return", "receipt", "vendor return", "count", "skip"]
+
+
+class Edi(Setting):
+    """What a sender's interchanges leave to an agreement."""
+
+    codes: dict[Name, EdiMeaning] = {}  # by the code of an activity or quantity
+    units: dict[Name, Annotated[int, Field(ge=1, le=1_000_000)]] = {}  # by unit of measure
+    days: int = Field(1, ge=1, le=366)  # that a report with one date covers; they end on that date
+
+
 class Tables(TableOptions):
     catalogue: dict[Name, Headings] = {}  # as `columns`, for the product catalogue
     stores: dict[Name, Headings] = {}  # for the table of stores
@@ -95,6 +106,7 @@ class Tables(TableOptions):
     encoding: str | None = None  # of text that is not Unicode
     sheet: Name | None = None
     layouts: dict[Name, Layout] = {}
+    edi: Edi = Edi()
 
     @field_validator("encoding")
     @classmethod

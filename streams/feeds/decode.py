@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from streams.feeds import epcis, limits, tables
+from streams.feeds import edi, epcis, limits, tables
 from streams.feeds.decoded import Decoded, Origin, ReaderStatus
 from streams.feeds.json_record import decode_record
 from streams.feeds.json_split import JsonSlice, has_object_line, split_json
@@ -45,7 +45,8 @@ def _pieces(data: bytes | BinaryIO, origin: Origin) -> Iterator[Piece]:
     code_page, whole = origin.tables.encoding, len(head) < HEAD
     if isinstance(data, bytes) and _PLAIN_JSON.match(data) and data.isascii():
         return _split_request(stream, origin)
-    head = text_of(head, code_page).encode()
+    text = text_of(head, code_page)
+    head = text.encode()
     if whole and not head.strip():
         return iter(())
     if _JSON.match(head) or (head.lstrip()[:1] != b"<" and has_object_line(head, whole)):
@@ -53,6 +54,8 @@ def _pieces(data: bytes | BinaryIO, origin: Origin) -> Iterator[Piece]:
         return split(as_utf8(stream, code_page), origin)
     if head.lstrip().startswith(b"<"):
         return epcis.decode_xml(stream, origin)
+    if edi.is_edi(text):
+        return edi.decode_edi(as_utf8(stream, code_page), origin)
     if speedway.FORM.match(head):
         form = as_utf8(stream, code_page).read(limits.MAX_DOCUMENT_BYTES + 1)
         if len(form) > limits.MAX_DOCUMENT_BYTES:

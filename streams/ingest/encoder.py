@@ -292,7 +292,7 @@ class RecordEncoder:
         contents: Counter[int] = Counter()
         for each in event.quantities:
             try:
-                article = self.catalogue.article(each.product)
+                article = self.catalogue.counted_in(each)
                 total = contents[article.product] + _units(each.quantity, article)
                 contents[article.product] = _units(total, _CONTAINER)
             except EventRejected as fault:

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import NamedTuple, TypeVar
 
 from schemas.chain import Chain
-from schemas.events import Count, Receipt, Sale
+from schemas.events import Count, Quantity, Receipt, Sale
 from schemas.gtin import check_digit
 from schemas.installations import Installation, plain_number
 from schemas.topology import EXPRESS, EXPRESS_NAME
@@ -172,7 +172,7 @@ class Catalogue:
         shown = " or ".join(repr(each) for each in names if ":" not in each or each == name)
         raise EventRejected("unknown_product", f"the chain has no product {shown}{hint}")
 
-    def counted_in(self, event: Sale | Receipt | Count) -> Article:
+    def counted_in(self, event: Sale | Receipt | Count | Quantity) -> Article:
         """The item or case that its quantity counts."""
         article = self.article(event.product, event.also_named)
         if not event.in_cases or article.units:

@@ -25,6 +25,9 @@ def restated(
     period: int,
 ) -> tuple[Table[Transaction], Table[Total]]:
     """The journal, out of order, and the totals, once the `new` ones have come in the order of the log."""
+    known = (np.isin(new["ref"], journal["ref"]) | _have_final_ids(new, ids)) & (new["ref"] > 0)
+    if known.any() and not known.all():  # a plain sale becomes a total even if a later total then replaces it
+        journal, totals = restated(journal, totals, new.compress(known), ids, period)
     new, accepted = _winners(new, totals)
     keys, in_journal = _keys(new), _keys(journal)
     replaced = (journal["kind"] == SALE) & np.isin(in_journal, keys)
@@ -32,8 +35,7 @@ def restated(
 
     # The same row may have counted before, as a plain sale: it is known by its id.
     plain = replaced & ~was_total | np.isin(_keys(journal, "ref"), _keys(new, "ref")) & (journal["ref"] > 0)
-    refs, which = np.unique(new["ref"], return_inverse=True)
-    counted = are_final(refs, ids)[which] & ~np.isin(_keys(new, "ref"), _keys(journal, "ref"))
+    counted = _have_final_ids(new, ids) & ~np.isin(_keys(new, "ref"), _keys(journal, "ref"))
     booked = _looked_up(keys, totals["key"][stood], totals["quantity"][stood], new["quantity"] * counted)
     booked -= _looked_up(keys, in_journal[was_total], journal["quantity"][was_total], 0 * booked)
 
@@ -55,6 +57,11 @@ def remembered(totals: Table[Total], account: Table[Account], cutoffs: Cutoffs) 
         return totals
     account["forgot_ids_until"] = cutoffs.ids_until
     return totals.compress(~old)
+
+
+def _have_final_ids(rows: Table[Transaction], ids: Array) -> Array:
+    refs, which = np.unique(rows["ref"], return_inverse=True)
+    return are_final(refs, ids)[which]
 
 
 def _winners(new: Table[Transaction], totals: Table[Total]) -> tuple[Table[Transaction], list[int]]:
