@@ -1,6 +1,6 @@
 """Closing a period: from the ledger, through learning, to what the policy needs of each product."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 from math import ceil
 from typing import NamedTuple
@@ -85,25 +85,23 @@ class Closer:
         express = [chain.express.lead_time or {}] * len(stores) if chain.express else []
         return [supply, *((lane and lane.lead_time) or distribution for lane in own), *express]
 
-    def close(self, state: State) -> tuple[list[PlanningInput], bytes]:
-        """Each product's input, by id, and how this partition's tally has changed."""
+    def close(self, state: State, decide: Callable[[list[PlanningInput]], object]) -> bytes:
+        """Gives how this partition's tally has changed. Inputs are large, so `decide` gets few at once."""
         chain, ledger, pool, period = self._chain, state.ledger, state.pool, state.next_period
         starts = [self._start_of(each) for each in range(period - HISTORY, period + 1)]
         cutoffs = self._cutoffs(ledger.open_from, period)
         delays = ledger.reports.close(starts, len(self._topology.places))
         estimator = Estimator(chain, cutoffs, state.first_period, delays, pool)
         cells = _Cells([], [])
-        closed, inputs = self._close_books(state, cutoffs, starts, cells), list[PlanningInput]()
-        for chunk in _chunks(closed):
-            inputs += self._inputs(chunk, estimator, state.shelves)
+        for chunk in _chunks(self._close_books(state, cutoffs, starts, cells)):
+            decide([*self._inputs(chunk, estimator, state.shelves)])
             for each in chunk:
                 ledger.of(each.key).rest()
         ledger.finalise(cutoffs)
         if chain.policy.learn:
             for part, shelves in zip(cells, estimator.cells(), strict=True):
                 part.append(shelves)
-        inputs.sort(key=lambda each: each.product.id)
-        return inputs, pool.own_delta(*cells)
+        return pool.own_delta(*cells)
 
     def _close_books(
         self, state: State, cutoffs: Cutoffs, starts: list[int], cells: _Cells

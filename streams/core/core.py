@@ -4,6 +4,7 @@ import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 
@@ -190,11 +191,10 @@ class Core:
         if (subjects := self._renumbering(chain)) is not None:
             state.pool.renumber(subjects)
         state.chain, state.upcoming = chain, [each for each in state.upcoming if each.period > period]
-        closer, policy = self._in_force
-        inputs, delta = closer.close(state)
-        decisions = [
-            self.published.pop((each.product, period), each) for each in policy.decide(period, inputs)
-        ]
+        (closer, policy), made = self._in_force, list[Decision]()
+        delta = closer.close(state, lambda inputs: made.extend(policy.decide(period, inputs)))
+        made.sort(key=attrgetter("product"))
+        decisions = [self.published.pop((each.product, period), each) for each in made]
         if chain.policy.follow == "assumed":
             self._commit(decisions, chain)
         state.next_period += 1

@@ -32,7 +32,7 @@ def preview(state: State, chain: Chain) -> bytes:
     ledger = deepcopy(ledger)
     ledger.products = _Copies(state.ledger.products)
     trial = replace(state, ledger=ledger, shelves={}, pool=TallyPool([None] * partitions))
-    _, delta = Closer(chain, state.partition, partitions).close(trial)
+    delta = Closer(chain, state.partition, partitions).close(trial, decide=lambda _: None)
     cells, groups = unpacked(delta), {None, *(product.group for product in chain.products)}
     cells = cells.compress(np.isin(cells["group"], np.array([*map(key_of_group, groups)], np.uint64)))
     cells["period"] -= 1  # they are for this close, and not for the next

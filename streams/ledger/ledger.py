@@ -32,7 +32,7 @@ from streams.records import (
     sales_reported,
 )
 
-_MOST_UNSORTED = 4096  # transactions of a product, besides a few for each of its stores
+_MOST_UNSORTED = 4096  # transactions of a product, besides a third of those that are sorted
 
 
 @dataclass
@@ -75,7 +75,10 @@ class Ledger:
         for product, chosen in by_product(records["product"], np.arange(len(records))):
             ledger = self.of(product)
             ledger.unsorted_transactions.append(transactions.take(chosen))
-            if sum(map(len, ledger.unsorted_transactions)) > _MOST_UNSORTED + 4 * len(ledger.shape.stores):
+            if (
+                sum(map(len, ledger.unsorted_transactions))
+                > _MOST_UNSORTED + ledger.rows_of("transactions") // 3
+            ):
                 self._sort_transactions(ledger, topology)
 
     def _sort_transactions(self, product: ProductLedger, topology: Topology) -> None:

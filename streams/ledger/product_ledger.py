@@ -41,6 +41,7 @@ from streams.records import CONFIRMS, RECEIPT, SALE, TOTAL, of_kind
 _NO_ENTRIES = Entry.table()
 PACKABLE = (*Shaped._fields, "transactions", "totals")
 _STORES_WORTH_PACKING = 8  # with fewer, the calls cost more time than the room is worth
+_ROWS_WORTH_PACKING = 4096  # in the journal of any book, such as one that waits for its first close
 _FEW = 16
 _MOST_COUNTS = (
     32  # that an event, a tag or a commitment can add to a tally, besides the portals that it missed
@@ -95,12 +96,16 @@ class ProductLedger:
     @property
     def tag_count(self) -> int:
         """The tags of the final periods, and the passages of the open ones."""
-        tags = packed.rows_in(self.at_rest["tags"]) if "tags" in self.at_rest else len(self.tags)
-        return tags + len(self.reads) + sum(map(len, self.unsorted_reads))
+        return self.rows_of("tags") + len(self.reads) + sum(map(len, self.unsorted_reads))
+
+    def rows_of(self, name: str) -> int:
+        """Of a PACKABLE table, without unpacking it."""
+        return packed.rows_in(self.at_rest[name]) if name in self.at_rest else len(getattr(self, name))
 
     def rest(self) -> None:
         """Packs its tables. Call it once the history of its last close is no longer written to."""
-        for name in PACKABLE if len(self.shape.stores) >= _STORES_WORTH_PACKING else ():
+        many = len(self.shape.stores) >= _STORES_WORTH_PACKING
+        for name in PACKABLE if many else ["transactions"] * (len(self.transactions) >= _ROWS_WORTH_PACKING):
             if name not in self.at_rest:
                 table = getattr(self, name)
                 self.at_rest[name] = packed.packed(table)

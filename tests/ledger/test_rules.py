@@ -47,5 +47,5 @@ def test_a_debugger_stops_where_a_tag_goes_missing(tmp_path):
         capture_output=True,
         text=True,
     )
-    assert re.search(r"Tag\(key=\d+, .*units=1, .*place=4, state=1", done.stdout), done.stdout + done.stderr
+    assert re.search(r"Tag\(key=\d+, .*units=1, .*place=4, .*state=1", done.stdout), done.stdout + done.stderr
     assert "PlaceStock(units=2, tagged=1," in done.stdout
