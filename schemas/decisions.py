@@ -1,6 +1,7 @@
 """What Slapship publishes."""
 
 from datetime import datetime
+from operator import not_
 from typing import Literal, NotRequired
 
 from pydantic import Field
@@ -84,6 +85,23 @@ class Estimate(Message):
     reasons: tuple[Cause, ...] = ()
 
 
+class Sales(Message):
+    """The latest sales, and the forecast. A product's decisions together give its whole course."""
+
+    since: int = Field(description="The period of the first of `sold`. It goes back to cover late sales.")
+    sold: tuple[int, ...] = Field(description="Units by period, as far as they are reported.")
+    out_of_stock: tuple[float, ...] = Field(
+        default=(),
+        exclude_if=not_,
+        description="For the same periods, the chance that shoppers met an empty shelf; with several "
+        "stores, their mean. Left out if all are 0.",
+    )
+    forecast: tuple[float, ...] = Field(
+        description="Mean demand from this period on, for up to 14, without a planner's forecast."
+    )
+    dispersion: float = Field(description="A period's variance over its mean.")
+
+
 def _is_none(value: object) -> bool:
     return value is None
 
@@ -124,6 +142,7 @@ class Explanation(Message):
         exclude_if=_is_none,
         description="Those expected to be lost in the periods of `stockout`.",
     )
+    sales: Sales | None = Field(default=None, exclude_if=_is_none, description="Left out without learning.")
 
 
 class StoreDecision(TypedDict):
@@ -132,6 +151,9 @@ class StoreDecision(TypedDict):
     `stockout` is its highest chance of running short before today's shipment arrives, and `lost_sales` is as
     in `why`. Both are left out when they round to 0. A shelf in doubt has its `estimate`, the kind of its
     gravest reason as `doubt`, and its part of the estimate's cost as `doubt_cost`.
+
+    `forecast` is the mean and variance of its demand in this period. `sold` and `out_of_stock` are as in
+    `why.sales`, and are left out if it has reported the same periods, with no sale and no empty shelf.
     """
 
     ship: int
@@ -142,6 +164,9 @@ class StoreDecision(TypedDict):
     limit: NotRequired[Limit]
     stockout: NotRequired[float]
     lost_sales: NotRequired[float]
+    forecast: NotRequired[list[float]]
+    sold: NotRequired[list[int]]
+    out_of_stock: NotRequired[list[float]]
     estimate: NotRequired[float]
     doubt: NotRequired[str]
     doubt_cost: NotRequired[float]

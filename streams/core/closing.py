@@ -16,11 +16,12 @@ from streams.assortment import Assortment
 from streams.core.alerts import book_alerts
 from streams.core.state import State
 from streams.learning.demand.forecast import Past
+from streams.learning.demand.latest import Latest
 from streams.learning.demand.prior import Written
+from streams.learning.demand.weeks import WeekKeeper
 from streams.learning.lanes.estimates import estimate_lanes
 from streams.learning.lanes.pool import drained
 from streams.learning.shelf.estimator import Estimates, Estimator, Stocked
-from streams.learning.shelf.rows import Shelf
 from streams.ledger.journal.hashing import by_product
 from streams.ledger.layout import Layout
 from streams.ledger.ledger import Ledger
@@ -92,9 +93,9 @@ class Closer:
         cutoffs = self._cutoffs(ledger.open_from, period)
         delays = ledger.reports.close(starts, len(self._topology.places))
         estimator = Estimator(chain, cutoffs, state.first_period, delays, pool)
-        cells = _Cells([], [])
-        for chunk in _chunks(self._close_books(state, cutoffs, starts, cells)):
-            decide([*self._inputs(chunk, estimator, state.shelves)])
+        cells, weeks = _Cells([], []), WeekKeeper(chain.calendar, period, state.weeks)
+        for chunk in _chunks(self._close_books(state, cutoffs, starts, cells, weeks)):
+            decide([*self._inputs(chunk, estimator, state, weeks)])
             for each in chunk:
                 ledger.of(each.key).rest()
         ledger.finalise(cutoffs)
@@ -104,7 +105,7 @@ class Closer:
         return pool.own_delta(*cells)
 
     def _close_books(
-        self, state: State, cutoffs: Cutoffs, starts: list[int], cells: _Cells
+        self, state: State, cutoffs: Cutoffs, starts: list[int], cells: _Cells, weeks: WeekKeeper
     ) -> Iterator[_Closed]:
         """Of the products that are in the chain file. It adds what the books have tallied to `cells`."""
         chain, topology, ledger, period = self._chain, self._topology, state.ledger, cutoffs.period
@@ -124,6 +125,8 @@ class Closer:
                     self._assortment.of(product).places if product else nowhere,
                 )
                 own.sort_transactions(ledger.open_from, cutoffs.first_store, ledger.repeats)
+                if chain.policy.learn:
+                    weeks.take_late(product_key, own.transactions, carriers)
                 position = own.close(closing, carriers, carried.get(product_key))
                 if product:
                     yield _Closed(product_key, product, position, lanes)
@@ -166,15 +169,22 @@ class Closer:
             yield key, group if key else group._replace(products=group.products | unlisted)
 
     def _inputs(
-        self, chunk: list[_Closed], estimator: Estimator, shelves: dict[int, Table[Shelf]]
+        self, chunk: list[_Closed], estimator: Estimator, state: State, weeks: WeekKeeper
     ) -> Iterator[PlanningInput]:
-        products = []
+        products, shelves, known = [], state.shelves, [each.key in state.shelves for each in chunk]
         for key, product, books, lanes in chunk:
             shelves[key] = estimator.shelves(shelves.get(key), books.shape.carriers.astype(np.int32))
             stocked, written = bool(books.stock.max() > 0), self._written(product)
-            past = Past(product, books.history, lanes.slowest, in_chain=stocked, written=written)
+            past = Past(
+                product, books.history, lanes.slowest, weeks.of(key), in_chain=stocked, written=written
+            )
             products.append(Stocked(past, books.shelf, shelves[key]))
-        return map(self._input, chunk, estimator.estimate(products))
+        for closed, estimates, is_known in zip(chunk, estimator.estimate(products), known, strict=True):
+            history, latest = closed.position.history, None
+            if self._chain.policy.learn:
+                weeks.take_oldest(closed.key, history)
+                latest = estimator.teller.latest(history, estimates.forecast, first=not is_known)
+            yield self._input(closed, estimates, latest)
 
     def _written(self, product: Product) -> Written | None:
         carriers = self._assortment.of(product)
@@ -182,7 +192,7 @@ class Closer:
             Written(carriers.demands, tuple(carriers.demand.tolist())) if len(carriers.demands) > 1 else None
         )
 
-    def _input(self, closed: _Closed, estimates: Estimates) -> PlanningInput:
+    def _input(self, closed: _Closed, estimates: Estimates, latest: Latest | None) -> PlanningInput:
         books, (forecast, shelves) = closed.position, estimates
         exact, shares = is_exact(self._chain, closed.product), books.lanes["share"]
         share = float(shares[1] if len(shelves) == 1 else books.stores["share"].mean())
@@ -200,6 +210,7 @@ class Closer:
             orders=books.ages(SUPPLY),
             shipments=books.ages(SUPPLY + 1) if len(shelves) == 1 else {},
             doubt=doubt,
+            latest=latest,
             stores=None if exact else self._stores(closed, estimates),
         )
 

@@ -31,7 +31,7 @@ def preview(state: State, chain: Chain) -> bytes:
     ledger.products = {}
     ledger = deepcopy(ledger)
     ledger.products = _Copies(state.ledger.products)
-    trial = replace(state, ledger=ledger, shelves={}, pool=TallyPool([None] * partitions))
+    trial = replace(state, ledger=ledger, shelves={}, weeks={}, pool=TallyPool([None] * partitions))
     delta = Closer(chain, state.partition, partitions).close(trial, decide=lambda _: None)
     cells, groups = unpacked(delta), {None, *(product.group for product in chain.products)}
     cells = cells.compress(np.isin(cells["group"], np.array([*map(key_of_group, groups)], np.uint64)))

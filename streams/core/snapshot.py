@@ -13,6 +13,7 @@ import numpy as np
 from streams.core import log, snapshot_v1
 from streams.core.frames import FrameReader, Stored, framed
 from streams.core.state import State
+from streams.learning.demand.weeks import OldWeeks
 from streams.learning.lanes.pool import CELL, TallyPool
 from streams.learning.shelf.rows import Shelf
 from streams.ledger import rows
@@ -31,6 +32,7 @@ POOL = dict.fromkeys(("cells", "own_open"), Stored(CELL, compressed=True))
 LEDGER = {"retractions": Stored(rows.Retraction.DTYPE), "place_events": Stored(rows.PlaceEvent.DTYPE)}
 REPORTS = {"delays": Stored(ReportDelays.DTYPE, compressed=True), "waiting": Stored(rows.PlaceEvent.DTYPE)}
 SHELVES = Stored(Shelf.DTYPE, compressed=True)
+WEEKS = Stored(OldWeeks.DTYPE, compressed=True)
 CONTAINERS = {"nodes": Stored(rows.Node.DTYPE), "reads": _ENTRIES, "events": _ENTRIES, "lookback": _ENTRIES}
 PRODUCT = {
     "account": Stored(rows.Account.DTYPE),
@@ -68,6 +70,7 @@ def _bodies(state: State) -> Iterator[bytes]:
         "open_from": ledger.open_from,
         "products": [(key, product.alerted, [*product.at_rest]) for key, product in ledger.products.items()],
         "shelves": [*state.shelves],
+        "weeks": [*state.weeks],
     }
     yield json.dumps(head).encode()
     yield from (log.encode(message) for queue in queues for message in queue)
@@ -81,6 +84,7 @@ def _bodies(state: State) -> Iterator[bytes]:
         yield from product.at_rest.values()
         yield from _tables(product, PRODUCT)
     yield from map(SHELVES.body, state.shelves.values())
+    yield from map(WEEKS.body, state.weeks.values())
 
 
 def _tables(owner: object, layout: Mapping[str, Stored]) -> Iterator[bytes]:
@@ -116,6 +120,7 @@ def read(chunks: Iterable[bytes]) -> State:
         upcoming=upcoming,
         ledger=ledger,
         shelves=shelves,
+        weeks=frames.tables(dict.fromkeys(head.get("weeks", ()), WEEKS)),
         unfiled=[batch.records for batch in unfiled],
         held=deque(held),
     )

@@ -13,6 +13,7 @@ from schemas.products import Product
 from solver import Unsolvable
 from solver.levels import Action
 from solver.outlook import Exposure, Outcomes, Transit, stockout_chances
+from streams.learning.demand.latest import Latest
 from streams.planning.calendar import HORIZON, PlanningCalendar
 from streams.planning.doubt import Doubt, cost_of_doubt
 from streams.planning.policy import PlanningInput, Stores
@@ -111,6 +112,8 @@ class Explainer:
                 starts=self._starts,
                 position=given.position,
             )
+            if given.latest:
+                _add_sales(fields, choice.more if isinstance(choice, Choice) else None, given.latest)
             built.append(fields)
             further.append(choice.more if isinstance(choice, Choice) else None)
         for why, chances in zip(whys, stockout_chances(cases), strict=True):
@@ -210,6 +213,12 @@ class Explainer:
         days = [day.isoformat() for day, span in spans if not span and span.start < HORIZON]
         message = f"no period starts on {', '.join(days[:3])}, so the forecast for that day is not used"
         return (Alert(kind="unused_forecast", message=message),) if days else ()
+
+
+def _add_sales(fields: Fields, more: Fields | None, latest: Latest) -> None:
+    fields["why"]["sales"] = latest.product
+    for store, sales in zip((more or fields).get("stores", {}).values(), latest.stores, strict=False):
+        store.update(sales)
 
 
 def _idle_fields(chain: Chain) -> Fields:

@@ -11,6 +11,7 @@ from schemas.products import Product
 from schemas.topology import LeadTime
 from streams.arrays import Array, Int32, Int64, Row, Table
 from streams.learning.demand.forecast import Forecast
+from streams.learning.demand.latest import Latest
 from streams.learning.shelf.rows import ShelfEstimate
 from streams.planning.doubt import Doubt
 
@@ -50,6 +51,7 @@ class PlanningInput(NamedTuple):
     shipments: Mapping[int, int] = MappingProxyType({})  # units for the store, by age; 0 if still at main
     doubt: Doubt | None = None  # None while the books can be believed
     stores: Stores | None = None  # only for a product that the exact solver cannot serve
+    latest: Latest | None = None  # for the decision to pass on
 
 
 def is_exact(chain: Chain, product: Product) -> bool:

@@ -44,7 +44,7 @@ def past_of(chain, sold, closing=1000, lanes=LANES):
 
 def demands(chain, period, pasts):
     forecaster = Forecaster(chain, period, 15, TallyPool([None]))
-    return [each.demand() if each.learned else None for each in map(forecaster.forecast, pasts)]
+    return [each.demand() if each.learned else None for each in forecaster.forecasts(pasts)]
 
 
 def learned(sold, closing=1000, calendar=(), lanes=LANES, **product):

@@ -53,8 +53,8 @@ def test_partitions_and_crashes_change_no_forecast():
 def test_the_warm_up_compiles_every_step():
     script = """
 from streams.core.warmup import warm_up_core as warm_up
-from streams.learning.demand import forecast, peers
+from streams.learning.demand import batch, peers
 warm_up()
-assert all(len(step.signatures) == 1 for step in (forecast._forecast, peers.no_peers, peers.peers_of))
+assert all(len(step.signatures) == 1 for step in (batch.foresee_all, peers.no_peers, peers.peers_of))
 """
     subprocess.run([sys.executable, "-c", script], check=True)

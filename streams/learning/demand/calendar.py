@@ -10,8 +10,8 @@ import numpy as np
 
 from schemas.calendar import DAY, EPOCH, MICROSECOND, Calendar, moment_of
 from streams.arrays import Array, Flag, Float, Int64, Row, Table
+from streams.learning.demand.weeks import WEEKS, periods_in_a_week
 from streams.ledger.rows import HISTORY
-from streams.ledger.weeks import WEEKS, periods_in_a_week
 
 WEEKS_AHEAD = 60  # the week at hand and those that follow; the last stands for the rest
 _YEAR = 365.2425  # days

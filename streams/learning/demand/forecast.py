@@ -4,9 +4,10 @@ A forecast rests on the product's past, the chain and the tally alone, so it is 
 """
 
 import math
-from collections.abc import Sequence
-from functools import lru_cache
-from typing import NamedTuple
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,18 +16,16 @@ from schemas.chain import Chain
 from schemas.products import Demand, Product
 from schemas.topology import LeadTime
 from solver.model import moments
-from streams.arrays import Array, Table
-from streams.jit import kernel
-from streams.learning.demand.calendar import Frame, Timeline
-from streams.learning.demand.law import Horizon, binomial, laws, ratio_over
+from streams.arrays import Array, Table, joined
+from streams.learning.demand.batch import Batch, Foreseen, foresee_all
+from streams.learning.demand.calendar import Timeline
+from streams.learning.demand.law import Horizon, binomial
 from streams.learning.demand.level import Level
-from streams.learning.demand.peers import Figure, Peers
 from streams.learning.demand.pooling import Pooled
 from streams.learning.demand.prior import Moments, Written, moments_of, prior_of
-from streams.learning.demand.product import Sales, foresee
+from streams.learning.demand.weeks import NO_WEEKS, OldWeeks
 from streams.learning.lanes.pool import TallyPool
 from streams.ledger.rows import HISTORY, StoreHistory
-from streams.ledger.weeks import WEEKS
 
 _LONGEST_PATTERN = 200  # periods ahead; from there on, the average stands for it
 _LONGEST_LIST = 3660  # periods ahead
@@ -38,7 +37,7 @@ class Past(NamedTuple):
     product: Product
     history: Table[StoreHistory]  # by store
     lead_times: tuple[LeadTime, LeadTime]  # supply, distribution
-    old_weeks: Array = np.zeros((2, WEEKS), np.int32)  # see ledger/weeks.py
+    old_weeks: Table[OldWeeks] = NO_WEEKS
     in_chain: bool = False  # some of it is in stock
     written: Written | None = None  # unless each store has the product's `demand`
 
@@ -74,35 +73,53 @@ class Forecaster:
             timeline = Timeline(chain.calendar, period, 0)
             self._horizon, self._pooled = Horizon(1, 2, timeline.turn, recent), Pooled(pool, timeline.frame)
 
-    def forecast(self, past: Past, again: bool = False) -> Forecast:
+    def forecasts(self, pasts: Sequence[Past], again: bool = False) -> list[Forecast]:
         """The first for each product is what it tells its peers."""
-        written = past.written or Written((past.product.demand,), (0,) * len(past.history))
-        learned = self._learned(past, moments_of(written), again) if self._chain.policy.learn else None
-        return learned or as_written(written, self._period if _is_listed(written) else 0, self._recent)
+        written = [
+            past.written or Written((past.product.demand,), (0,) * len(past.history)) for past in pasts
+        ]
+        learned: dict[int, Forecast | None] = {}
+        if self._chain.policy.learn:
+            stated = list(map(moments_of, written))
+            for chosen in self._batches(pasts, stated):
+                batch = [pasts[index] for index in chosen], [stated[index] for index in chosen]
+                learned.update(zip(chosen, self._learned(*batch, again), strict=True))
+        return [
+            learned.get(index) or as_written(each, self._period if _is_listed(each) else 0, self._recent)
+            for index, each in enumerate(written)
+        ]
 
     def cells(self) -> Array:
         """What the products have told, for the tally."""
         return self._pooled.cells(self._period + 1)
 
-    def _learned(self, past: Past, stated: Moments, again: bool) -> Forecast | None:
-        product, horizon = past.product, self._horizon_of(past.lead_times)
-        timeline = self._timeline(horizon, len(stated.listed))
-        prior = prior_of(product, stated, past.history, timeline)
-        may_guess = product.demand is None and (past.in_chain or product.group is not None)
-        sales = Sales(past.history, past.old_weeks, stated.stated, prior.counts, prior.seasonal, may_guess)
-        figures = self._pooled.blank() if again else self._pooled.figures(product.group)
-        levels, mean, variance, past_means, noise, ratio, guessed = _forecast(
-            sales, prior.shape, timeline.frame, self._pooled.peers(product.group), figures, horizon
+    def _batches(self, pasts: Sequence[Past], stated: list[Moments]) -> Iterable[list[int]]:
+        """The indices of products that have their peers, their horizon and their prior in common."""
+        batches = defaultdict(list)
+        for index, past in enumerate(pasts):
+            alone = len(stated[index].listed) or past.product.forecast
+            batches[index if alone else (past.product.group, self._horizon_of(past.lead_times))].append(index)
+        return batches.values()
+
+    def _learned(self, pasts: list[Past], stated: list[Moments], again: bool) -> Iterator[Forecast | None]:
+        first, pooled, horizon = pasts[0], self._pooled, self._horizon_of(pasts[0].lead_times)
+        timeline, group = self._timeline(horizon, len(stated[0].listed)), first.product.group
+        prior = prior_of(first.product, stated[0], first.history, timeline)
+        batch = Batch(
+            history=joined(*[past.history for past in pasts]),
+            stated=joined(*[each.stated for each in stated]),
+            stores=np.array([len(past.history) for past in pasts]),
+            old=joined(*[past.old_weeks for past in pasts]),
+            may_guess=np.array([_may_guess(past) for past in pasts]),
+            shape=prior.shape,
+            counts=prior.counts,
+            seasonal=prior.seasonal,
         )
-        if not len(levels) or _pmf_holds(past, stated, levels, prior.shape):
-            return None
-        if prior.planned is not None:
-            _follow_plans(past_means, prior.planned[HISTORY - self._recent :], levels["mean"])
-        pmf = binomial(mean[0], ratio) if len(past.history) == 1 and not product.forecast else None
-        variance = mean * ratio if pmf else variance
-        return Forecast(
-            mean[:-1], variance[:-1], variance[-1], pmf, True, past_means[0], past_means[1], noise, guessed
-        )
+        figures = pooled.blank() if again else pooled.figures(group)
+        found = foresee_all(batch, timeline.frame, pooled.peers(group), figures, horizon)
+        if prior.planned is not None and found.products["periods"][0]:
+            _follow_plans(found, prior.planned[HISTORY - self._recent :])
+        return map(partial(_forecast, found), pasts, stated, found.products.tolist())
 
     def _horizon_of(self, lead_times: tuple[LeadTime, LeadTime]) -> Horizon:
         if lead_times is not self._lead_times:
@@ -120,50 +137,44 @@ class Forecaster:
         return self._timelines[reach]
 
 
-@kernel
-def _forecast(
-    sales: Sales, shape: Array, frame: Frame, peers: Peers, figures: Table[Figure], horizon: Horizon
-) -> tuple[Table[Level], Array, Array, Array, Array, float, bool]:
-    """Levels, means and variances, whose last rows are the sum's; `recent` and `usual`; the stores' noise.
+def _may_guess(past: Past) -> bool:
+    return past.product.demand is None and (past.in_chain or past.product.group is not None)
 
-    Last come the sum's variance over its mean, and whether it is a guess.
-    """
-    levels, stores = foresee(sales, shape, frame, peers, figures), len(sales.history)
-    means, variances = laws(levels, shape[HISTORY:], horizon)
-    past_means, noise = np.empty((2, stores, horizon.recent)), np.empty(stores)
-    if not len(levels):
-        return levels, means, variances, past_means, noise, 1.0, False
-    for store in range(stores):
-        level, noise[store] = levels[store], levels[store].noise
-        for period in range(horizon.recent):
-            due = shape[HISTORY - horizon.recent + period]
-            past_means[0, store, period] = due * level.mean
-            past_means[1, store, period] = due * max(level.mean, level.usual)
-    ratio = ratio_over(levels[stores], shape[HISTORY], horizon.in_all)
-    return levels, means, variances, past_means, noise, ratio, levels[stores].guessed
+
+def _forecast(found: Foreseen, past: Past, stated: Moments, summary: tuple[Any, ...]) -> Forecast | None:
+    """`summary` has the fields of a Summary."""
+    first, periods, ratio, guessed, flat = summary
+    end, alone = first + len(past.history), len(past.history) == 1
+    if not periods or (alone and flat and _pmf_holds(past, stated, found.levels, first)):
+        return None
+    mean, variance = found.means[first:end, :periods], found.variances[first:end, :periods]
+    total = found.variances[end, :periods]
+    pmf = binomial(mean[0], ratio) if alone and not past.product.forecast else None
+    if pmf:
+        variance, total = mean * ratio, mean[0] * ratio
+    recent, usual, noise = found.recent[first:end], found.usual[first:end], found.noise[first:end]
+    return Forecast(mean, variance, total, pmf, True, recent, usual, noise, guessed)
 
 
 def _typical(lead_time: LeadTime) -> int:
     return max(round(sum(periods * chance for periods, chance in lead_time.items())), 1)
 
 
-def _follow_plans(past_means: Array, planned: Array, levels: Array) -> None:
-    """A planner's forecast is for all stores together. `levels` ends with their sum."""
-    has_plan = ~np.isnan(planned)
-    past_means[:, :, has_plan] = levels[:-1, None] / levels[-1] * planned[has_plan]
+def _follow_plans(found: Foreseen, planned: Array) -> None:
+    """For a batch of one product. A planner's forecast is for all its stores together."""
+    has_plan, levels = ~np.isnan(planned), found.levels["mean"]
+    for means in (found.recent, found.usual):
+        means[:, has_plan] = levels[:, None] / levels[-1] * planned[has_plan]
 
 
-def _pmf_holds(past: Past, stated: Moments, levels: Table[Level], shape: Array) -> bool:
+def _pmf_holds(past: Past, stated: Moments, levels: Table[Level], row: int) -> bool:
     """A pmf has a shape that we cannot learn, so it stands until the sales speak against it."""
     demand = past.written.demands[past.written.chosen[0]] if past.written else past.product.demand
-    if demand is None or demand.pmf is None or len(past.history) > 1:
+    if demand is None or demand.pmf is None:
         return False
-    mean, dispersion = stated.stated.tolist()[0]
-    return (
-        abs(levels["mean"][0] - mean) <= 1.5 * math.sqrt(levels["error"][0])
-        and dispersion / 1.5 <= levels["noise"][0] <= 1.5 * max(dispersion, 1)
-        and bool((shape[HISTORY:] == 1).all())
-    )
+    (mean, dispersion) = stated.stated.tolist()[0]
+    near = abs(levels["mean"][row] - mean) <= 1.5 * math.sqrt(levels["error"][row])
+    return near and dispersion / 1.5 <= levels["noise"][row] <= 1.5 * max(dispersion, 1)
 
 
 def _is_listed(written: Written) -> bool:

@@ -28,8 +28,8 @@ class Horizon(NamedTuple):
 
 
 @inner
-def laws(levels: Table[Level], shape: Array, horizon: Horizon) -> tuple[Array, Array]:
-    """Means and variances, by level and period. They are cut off where they stop changing.
+def fill_laws(levels: Table[Level], shape: Array, horizon: Horizon, means: Array, variances: Array) -> int:
+    """By level and period. Gives the periods after which they stop changing.
 
     `shape` runs on for one turn past the periods that get a mean of their own.
     """
@@ -38,7 +38,6 @@ def laws(levels: Table[Level], shape: Array, horizon: Horizon) -> tuple[Array, A
     length = reach + 1
     for period in range(reach + 1):
         own[period] = shape[period] if period < reach else later
-    means, variances = np.empty((len(levels), length)), np.empty((len(levels), length))
     for index in range(len(levels)):
         level, mean = levels[index], max(levels[index].mean, _LEAST_MEAN)
         near, whole = ratio_over(level, soon, to_store), ratio_over(level, soon, in_all)
@@ -53,7 +52,7 @@ def laws(levels: Table[Level], shape: Array, horizon: Horizon) -> tuple[Array, A
             variances[index, period] = min(means[index, period] * ratio, _MOST)
     while length > 1 and _is_repeated(means, length - 1) and _is_repeated(variances, length - 1):
         length -= 1
-    return means[:, :length].copy(), variances[:, :length].copy()
+    return length
 
 
 @leaf

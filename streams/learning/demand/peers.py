@@ -14,7 +14,7 @@ from streams.learning.demand.calendar import WEEKS_AHEAD
 from streams.learning.demand.level import FILTERS, ODDS
 from streams.learning.demand.ratios import WEEK_MEMORY, Ratios, no_ratios, settled
 from streams.learning.demand.season import season
-from streams.ledger.weeks import WEEKS
+from streams.learning.demand.weeks import WEEKS
 
 UNIT = 1024  # whole numbers count in parts of this many
 FEWEST = 4  # products whose differences can tell chance from a pattern

@@ -8,9 +8,9 @@ import numpy as np
 from streams.arrays import Array, Table, joined
 from streams.learning.demand.calendar import Frame
 from streams.learning.demand.peers import FIRST_SLOT, Figure, Peers, no_peers, peers_of
+from streams.learning.demand.weeks import WEEKS
 from streams.learning.lanes.pool import CELL, TallyPool, named_group, no_cells
 from streams.ledger.rows import HISTORY
-from streams.ledger.weeks import WEEKS
 
 _RING = 256  # a week's subject is its number modulo this; the other figures' subjects follow
 _FIELDS = len(Figure.__annotations__)

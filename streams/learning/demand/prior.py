@@ -25,7 +25,7 @@ class Moments(NamedTuple):
 
 
 class Prior(NamedTuple):
-    shape: Array  # each period of the timeline, in ordinary periods; the caller may change it
+    shape: Array  # each period of the timeline, in ordinary periods
     counts: Array  # the same for the past periods, with 0 for those that are not to be learned from
     seasonal: bool  # the file leaves its course over the year to be learned
     planned: Array | None  # by past period: a planner's forecast, or NaN
@@ -47,7 +47,7 @@ def moments_of(written: Written) -> Moments:
 
 def prior_of(product: Product, moments: Moments, history: Table[StoreHistory], timeline: Timeline) -> Prior:
     if not (len(moments.listed) or product.forecast):
-        return Prior(timeline.flat.copy(), timeline.flat[:HISTORY], True, None)
+        return Prior(timeline.flat, timeline.flat[:HISTORY], True, None)
     sold, mean = history["sold"].sum(axis=0), moments.stated["mean"].sum()
     shape = (
         _shape(moments.listed / mean, sold / mean, timeline) if len(moments.listed) else timeline.flat.copy()

@@ -15,13 +15,14 @@ from streams.learning.demand.evidence import Evidence, no_evidence
 from streams.learning.demand.level import FILTERS, Filter, Level, Pace, begin, borrow, follow, weigh
 from streams.learning.demand.peers import FIRST_ODDS, LEVELS, OF_PRODUCTS, OF_STORES, Figure, Peers, add
 from streams.learning.demand.shape import apply_cycles, by_week, own_weeks, scale_weeks
+from streams.learning.demand.weeks import OldWeeks
 from streams.ledger.rows import HISTORY, SPREAD_OVER, StoreHistory
 
 PRODUCT_STEP, STORE_STEP = 0.04, 0.2  # see Pace
 SHORTEST_PERIOD = 1 / 8  # days; in shorter ones the level may drift as fast as in this
 PRESUMED_SPREAD, LEAST_SPREAD = 0.3, 0.05  # the variance of the stores' levels, over their mean squared
 
-_FILTER, _LEVEL = Filter.DTYPE, Level.DTYPE
+_FILTER = Filter.DTYPE
 
 
 class Stated(Row):
@@ -35,7 +36,7 @@ class Sales(NamedTuple):
     """All that is known of one product."""
 
     history: Table[StoreHistory]  # by store
-    old: Array  # see ledger/weeks.py
+    old: OldWeeks
     stated: Table[Stated]  # by store
     counts: Array  # by past period: its exposure before any pattern, or 0 if it is not to be learned from
     seasonal: bool  # the chain file does not give its course over the year
@@ -50,8 +51,10 @@ class Sum(NamedTuple):
 
 
 @inner
-def foresee(sales: Sales, shape: Array, frame: Frame, peers: Peers, figures: Table[Figure]) -> Table[Level]:
-    """The level of each store and last that of their sum; or none, if there is nothing to go by.
+def foresee(
+    sales: Sales, shape: Array, frame: Frame, peers: Peers, figures: Table[Figure], levels: Table[Level]
+) -> bool:
+    """Fills in the level of each store, and last that of their sum. False if there is nothing to go by.
 
     Scales `shape` by the product's patterns, and adds to its group's `figures`.
     """
@@ -62,14 +65,11 @@ def foresee(sales: Sales, shape: Array, frame: Frame, peers: Peers, figures: Tab
     weeks, common = peers.weeks if sales.seasonal else np.ones(len(peers.weeks)), 0.0
     _add_up(sales, _exposures(sales, patterns, frame, weeks), frame.week, store, whole)
     if sales.seasonal:
-        own, loading = own_weeks(
-            by_week(whole.seen, sales.old, stores, frame, weeks), frame.year, peers, figures
-        )
+        own, loading = own_weeks(by_week(whole.seen, sales.old, frame, weeks), frame.year, peers, figures)
         scale_weeks(whole.seen.exposure, frame, own / weeks)
         weeks, common = own, loading**2 * peers.error * frame.week
-    levels: Table[Level] = zeros(stores + 1, _LEVEL)
     if not _follow_sum(sales, whole, frame, peers, figures, levels[stores]):
-        return levels[:0]
+        return False
     if stores == 1:
         levels[0] = levels[1]
     else:
@@ -79,7 +79,7 @@ def foresee(sales: Sales, shape: Array, frame: Frame, peers: Peers, figures: Tab
     scale_weeks(patterns, frame, weeks)
     for period in range(len(shape)):
         shape[period] *= patterns[period]
-    return levels
+    return True
 
 
 @inner

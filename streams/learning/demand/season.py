@@ -9,7 +9,7 @@ from streams.arrays import Array
 from streams.jit import inner, leaf
 from streams.learning.demand.evidence import Evidence
 from streams.learning.demand.ratios import LEAST_FACTOR, Ratios, borne_out, no_ratios, settled
-from streams.ledger.weeks import WEEKS
+from streams.learning.demand.weeks import WEEKS
 
 WEEK_NOISE = 0.05  # the variance of a week's ratio, however much is sold
 MOST_RATIO = 6.0  # that one week counts for, beyond its noise

@@ -10,8 +10,8 @@ from streams.learning.demand.pattern import apply_factors, apply_pattern, clear_
 from streams.learning.demand.peers import FIRST_SLOT, FIRST_WEEK, Figure, Peers, add
 from streams.learning.demand.ratios import Ratios, borne_out
 from streams.learning.demand.season import WEEK_NOISE, load, ratios_to, season, usual_levels
+from streams.learning.demand.weeks import WEEKS, OldWeeks
 from streams.ledger.rows import HISTORY
-from streams.ledger.weeks import OLD_BLIND, OLD_SOLD, WEEKS
 
 LOADING_WORTH = 5.0  # the precision of presuming that a product follows its peers in full
 MOST_LOADING = 2.0
@@ -57,7 +57,7 @@ def scale_weeks(values: Array, frame: Frame, factors: Array) -> None:
 
 
 @inner
-def by_week(seen: Evidence, old: Array, stores: int, frame: Frame, removed: Array) -> Evidence:
+def by_week(seen: Evidence, old: OldWeeks, frame: Frame, removed: Array) -> Evidence:
     """The weeks that have ended, with the factors `removed` taken out of their exposures."""
     weeks, open_then = no_evidence(WEEKS), 0.0
     for period in range(HISTORY):
@@ -73,10 +73,10 @@ def by_week(seen: Evidence, old: Array, stores: int, frame: Frame, removed: Arra
     begun = False
     for week in range(min(oldest + 1, WEEKS)):
         at, periods = (frame.first_week + week) % WEEKS, frame.week if week < oldest else frame.cut_off
-        begun |= periods > 0 and old[OLD_SOLD, at] > 0
-        if begun and periods > old[OLD_BLIND, at] / stores:
-            weeks.units[week] += max(old[OLD_SOLD, at], 0)
-            weeks.exposure[week] += (periods - old[OLD_BLIND, at] / stores) * (open_then or 1.0)
+        begun |= periods > 0 and old.sold[at] > 0
+        if begun and periods > old.blind[at]:
+            weeks.units[week] += max(old.sold[at], 0)
+            weeks.exposure[week] += (periods - old.blind[at]) * (open_then or 1.0)
     return weeks
 
 

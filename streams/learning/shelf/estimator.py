@@ -10,6 +10,7 @@ from schemas.calendar import DAY, MICROSECOND
 from schemas.chain import Chain
 from streams.arrays import Array, Table, joined
 from streams.learning.demand.forecast import Forecast, Forecaster, Past
+from streams.learning.demand.latest import Teller
 from streams.learning.lanes.pool import TallyPool
 from streams.learning.shelf import pooling
 from streams.learning.shelf.follow import Moment, Settings, Shared, follow_shelves
@@ -60,6 +61,7 @@ class Estimator:
             _turn(chain),
             stores,
         )
+        self.teller = Teller(cutoffs.period, delays, stores["stated_delay"], len(chain.topology.stores) > 1)
         self._shared = Shared(
             settings=settings,
             stores=stores,
@@ -95,8 +97,9 @@ class Estimator:
                 past.history, periods, shelves, shared.stores, self._unreported, period, stated, backlog
             )
         estimates: list[Estimates] = []
-        for (past, periods, shelves), backlog in zip(products, backlogs, strict=True):
-            demand, found = self._forecaster.forecast(past), ShelfEstimate.table(len(shelves))
+        forecasts, stale = self._forecaster.forecasts([each.past for each in products]), []
+        for (past, periods, shelves), backlog, demand in zip(products, backlogs, forecasts, strict=True):
+            found = ShelfEstimate.table(len(shelves))
             changed = follow_shelves(
                 shelves,
                 periods,
@@ -109,8 +112,11 @@ class Estimator:
                 found,
             )
             if changed > _WORTH_A_FORECAST * len(shelves) ** 0.5 and chain.policy.learn:
-                demand = self._forecaster.forecast(past, again=True)
+                stale.append(len(estimates))
             estimates.append(Estimates(demand, found))
+        again = self._forecaster.forecasts([products[index].past for index in stale], again=True)
+        for index, demand in zip(stale, again, strict=True):
+            estimates[index] = Estimates(demand, estimates[index].shelves)
         return estimates
 
     def cells(self) -> tuple[Array, Array]:
