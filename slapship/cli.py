@@ -20,6 +20,7 @@ from slapship.commands.solve import solve
 from slapship.commands.studies import backtest, value
 from slapship.console import complain
 from streams.errors import InvalidInput, Unavailable
+from streams.outside import service_links
 
 COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start here": (demo, init, check),
@@ -52,6 +53,8 @@ for _panel, _commands in COMMANDS.items():
 
 
 def main() -> None:
+    for name in service_links(os.environ):
+        del os.environ[name]
     try:
         app()
     except InvalidInput as error:

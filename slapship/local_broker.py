@@ -17,12 +17,12 @@ from streams.errors import InvalidInput, Unavailable
 VERSION = "4.4.0"
 HOST = "127.0.0.1"
 
-_POM = f"""<project xmlns="http://maven.apache.org/POM/4.0.0">
+_POM = """<project xmlns="http://maven.apache.org/POM/4.0.0">
   <modelVersion>4.0.0</modelVersion>
   <groupId>slapship</groupId><artifactId>broker</artifactId><version>1</version><packaging>pom</packaging>
   <dependencies>
     <dependency>
-      <groupId>org.apache.kafka</groupId><artifactId>kafka_2.13</artifactId><version>{VERSION}</version>
+      <groupId>org.apache.kafka</groupId><artifactId>kafka_2.13</artifactId><version>{version}</version>
     </dependency>
     <dependency>
       <groupId>org.slf4j</groupId><artifactId>slf4j-simple</artifactId><version>1.7.36</version>
@@ -46,24 +46,24 @@ _STARTED = b"Kafka Server started"
 _START_SECONDS = 180
 
 
-def jar_folder() -> Path:
+def jar_folder(version: str = VERSION) -> Path:
     cache = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    return Path(cache) / "slapship" / f"kafka-{VERSION}"
+    return Path(cache) / "slapship" / f"kafka-{version}"
 
 
-def fetch_jars() -> Path:
+def fetch_jars(version: str = VERSION) -> Path:
     """Kafka's jars, which Maven fetches once. The folder appears whole or not at all."""
-    jars = jar_folder()
+    jars = jar_folder(version)
     if jars.is_dir():
         return jars
     maven = _program("mvn", "Maven")
     jars.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=jars.parent) as scratch:
-        Path(scratch, "pom.xml").write_text(_POM)
+        Path(scratch, "pom.xml").write_text(_POM.format(version=version))
         command = [maven, "-B", "-q", _COPY_JARS, "-DincludeScope=runtime", "-DoutputDirectory=jars"]
         done = subprocess.run(command, cwd=scratch, capture_output=True, text=True, errors="replace")
         if done.returncode:
-            raise Unavailable(f"Maven could not fetch Kafka {VERSION}:\n{_ending(done.stdout + done.stderr)}")
+            raise Unavailable(f"Maven could not fetch Kafka {version}:\n{_ending(done.stdout + done.stderr)}")
         try:
             Path(scratch, "jars").rename(jars)
         except OSError:
@@ -91,7 +91,9 @@ class LocalBroker:
         port: int,
         properties: Mapping[str, object] | None = None,
         cluster_id: str | None = None,
+        jars: Path | None = None,
     ) -> None:
+        self._jars = jars
         self.folder = folder.absolute()
         self.port = port
         self.address = f"{HOST}:{port}"
@@ -127,7 +129,7 @@ class LocalBroker:
         self.wait_until_ready()
 
     def launch(self) -> None:
-        java = [_program("java", "Java 17 or later"), *_QUICK_JVM, "-cp", str(fetch_jars() / "*")]
+        java = [_program("java", "Java 17 or later"), *_QUICK_JVM, "-cp", f"{self._jars or fetch_jars()}/*"]
         self._claim_port()
         config = self._write_config()
         if not (self.folder / "data" / "meta.properties").exists():

@@ -11,7 +11,7 @@ MAY_IMPORT = {
 }
 # Within `streams`, a package imports only from earlier steps, and from itself.
 STEPS = [
-    ["errors", "arrays", "jit"],
+    ["errors", "arrays", "jit", "outside"],
     ["records", "assortment"],
     ["feeds"],
     ["chain_file", "connections"],

@@ -14,6 +14,7 @@ from schemas.connections import Connection
 from streams.errors import InvalidInput, Unavailable
 from streams.feeds.decoded import BadFeed, Origin
 from streams.feeds.limits import MB
+from streams.outside import trusting
 
 Deliver = Callable[[bytes, Origin, str], Awaitable[object]]
 
@@ -146,7 +147,7 @@ def password(connection: Connection) -> str | None:
 
 def tls(connection: Connection) -> ssl.SSLContext:
     try:
-        context = ssl.create_default_context(cafile=connection.ca_file)
+        context = trusting(connection.ca_file)
     except (OSError, ValueError) as error:
         cause = f"ca_file {connection.ca_file!r} cannot be used: {error}"
         raise InvalidInput(f"connection {connection.label!r}: {cause}") from None

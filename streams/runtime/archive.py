@@ -208,7 +208,7 @@ class Archive:
         sql.execute("INSERT INTO decisions VALUES (NULL, ?, ?, ?, ?, ?)", row)
         sql.execute(
             "INSERT INTO latest (period, product) VALUES (?, ?)"
-            " ON CONFLICT DO UPDATE SET period = max(period, excluded.period)",
+            " ON CONFLICT (product) DO UPDATE SET period = max(period, excluded.period)",
             key,
         )
         return None

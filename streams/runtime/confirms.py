@@ -44,7 +44,8 @@ def among(records: Records) -> Records:
 def add(sql: sqlite3.Connection, records: Records) -> None:
     retracts = records["kind"] == RETRACT
     sql.executemany(
-        "INSERT INTO retractions VALUES (?, ?) ON CONFLICT DO UPDATE SET time = max(time, excluded.time)",
+        "INSERT INTO retractions VALUES (?, ?)"
+        " ON CONFLICT (ref) DO UPDATE SET time = max(time, excluded.time)",
         _rows(records[retracts], "ref", "time"),
     )
     sql.executemany(

@@ -10,6 +10,8 @@ from typing import Any
 
 from streams.errors import InvalidInput, Unavailable
 
+OLDEST_SQLITE = (3, 26, 0)  # that of RHEL 8
+
 _APPLICATION = 0x534C4150  # "SLAP"
 _DAMAGE = {sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CONSTRAINT}
 _CHECKED_BYTES = 64 * 2**20  # past this a full check would hold up the start; rows have their checksums
@@ -35,6 +37,11 @@ class Database:
     """
 
     def __init__(self, path: Path, migrations: Sequence[str]) -> None:
+        if sqlite3.sqlite_version_info < OLDEST_SQLITE:
+            raise InvalidInput(
+                f"{path}: needs SQLite {'.'.join(map(str, OLDEST_SQLITE))} or later, "
+                f"and this Python has {sqlite3.sqlite_version}"
+            )
         self.path = path
         self._write_lock, self._read_lock = threading.Lock(), threading.Lock()
         with self._named_faults():
@@ -76,7 +83,7 @@ class Database:
 
     def _migrate(self, migrations: Sequence[str]) -> None:
         application, found, tables = self._writer.execute(
-            "SELECT *, (SELECT count(*) FROM sqlite_schema) FROM pragma_application_id, pragma_user_version"
+            "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_application_id, pragma_user_version"
         ).fetchone()
         if tables and application != _APPLICATION:
             raise InvalidInput(f"{self.path}: this database is not Slapship's")

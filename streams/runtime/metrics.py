@@ -85,7 +85,7 @@ class Metrics:
             "portal_read_ratio", "The share of passing tags that is read.", "installation"
         )
         self._tags = gauge("tags", "Tags and open passages in memory.")
-        self._snapshot = gauge("snapshot_size_bytes", "The size of the last snapshot saved.")
+        self._snapshot = gauge("snapshot_size_bytes", "The size of the last snapshot saved or restored.")
         self._lag = gauge("consumer_lag_messages", "Messages that wait to be applied.", "topic")
         started = Gauge(
             "slapship_start_timestamp_seconds", "When this process began.", registry=self.registry

@@ -131,6 +131,7 @@ class Runner:
                 logger.error("%s is damaged: %s", snapshot.name, error)
             else:
                 self._snapshot_seconds = time.monotonic() - began
+                self._metrics.saved(self._partition, self._snapshot_bytes)
                 return core, snapshot.checkpoint
         return None
 

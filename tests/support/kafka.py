@@ -8,19 +8,22 @@ import tempfile
 import uuid
 from pathlib import Path
 
-from slapship.local_broker import LocalBroker, fetch_jars
+from slapship.local_broker import VERSION, LocalBroker, fetch_jars
 from streams.errors import Unavailable
 from tests.support.machine import free_port, missing, program
 
 
-def local_broker(folder, properties=None, port=None, cluster_id=None):
-    """A broker of a test's own, to break. It is not started."""
+def kafka_jars():
     program("java")
     try:
-        fetch_jars()
+        return fetch_jars(os.environ.get("SLAPSHIP_TEST_KAFKA", VERSION))
     except Unavailable as error:
         missing(str(error))
-    return LocalBroker(folder, port or free_port(), properties, cluster_id)
+
+
+def local_broker(folder, properties=None, port=None, cluster_id=None, jars=None):
+    """A broker of a test's own, to break. It is not started."""
+    return LocalBroker(folder, port or free_port(), properties, cluster_id, jars or kafka_jars())
 
 
 @functools.cache

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, OffsetAndMetadata, TopicPartition, errors
 from kafka.admin import OffsetSpec
 
-from streams.runtime.kafka.connect import Loss, Outage, open_client, translated
+from streams.runtime.kafka.connect import Loss, Outage, abandon, open_client, translated
 from streams.runtime.kafka.settings import KafkaSettings
 from streams.runtime.supervised_thread import SupervisedThread
 
@@ -94,14 +94,20 @@ class Cluster:
         return self._offsets(topic, partitions, OffsetSpec.EARLIEST)
 
     def ends(self, topic: str, partitions: Iterable[int] | None = None) -> Offsets:
-        """Where the next record will go, or where a transaction that is still open begins."""
+        """Where the next record will go. All that Kafka has acknowledged lies before it."""
         return self._offsets(topic, partitions, OffsetSpec.LATEST)
 
-    def _offsets(self, topic: str, partitions: Iterable[int] | None, which: Any) -> Offsets:
+    def stable_ends(self, topic: str) -> Offsets:
+        """As `ends`, or where an open transaction begins. It holds up every later record, whoever sent it."""
+        return self._offsets(topic, None, OffsetSpec.LATEST, "read_committed")
+
+    def _offsets(
+        self, topic: str, partitions: Iterable[int] | None, which: Any, isolation: str = "read_uncommitted"
+    ) -> Offsets:
         partitions = range(self.partition_count(topic)) if partitions is None else partitions
         asked = {TopicPartition(self.settings.name(topic), partition): which for partition in partitions}
         with self.admin() as admin:
-            answers = admin.list_partition_offsets(asked, isolation_level="read_committed")
+            answers = admin.list_partition_offsets(asked, isolation_level=isolation)
         return {each.partition: answer.offset for each, answer in answers.items()}
 
     def committed(self, group: str, topic: str) -> Offsets:
@@ -129,9 +135,9 @@ class Cluster:
         group = self.settings.name(group)
         with self.admin() as admin:
             described = dict(admin.describe_groups([group])[group])
-            fault = described["error"]
-            if fault and "GroupIdNotFound" not in fault:
-                forbidden = "Authorization" in fault
+            fault = described["error"]  # as text, which names its class
+            if fault and errors.GroupIdNotFoundError.__name__ not in fault:
+                forbidden = errors.GroupAuthorizationFailedError.__name__ in fault
                 raise errors.GroupAuthorizationFailedError(fault) if forbidden else errors.KafkaError(fault)
             return described
 
@@ -161,10 +167,7 @@ class Cluster:
     def _disconnect_producer(self) -> None:
         producer, self._producer = self._producer, None
         if producer:
-            # Its own close() would first try to deliver what we have already given up on.
-            producer._sender.force_close()
-            producer._unregister_cleanup()
-            producer._closed = True
+            abandon(producer)
 
 
 class Reader(AbstractContextManager["Reader"]):

@@ -19,6 +19,7 @@ _FORBIDDEN = (
     errors.SaslAuthenticationFailedError,
     errors.UnsupportedSaslMechanismError,
     errors.IllegalSaslStateError,
+    errors.InvalidConfigurationError,
     errors.InvalidReplicationFactorError,
     errors.InvalidTopicError,
     errors.PolicyViolationError,
@@ -76,6 +77,15 @@ def open_client(kind: Any, settings: KafkaSettings, **options: Any) -> Any:
         with ThreadPoolExecutor(1) as thread:  # this one may have an event loop already
             raise thread.submit(asyncio.run, _diagnosis(settings, address, error)).result() from error
     return client
+
+
+def abandon(producer: Any) -> None:
+    """Its own close() would first wait to deliver what we have already given up on."""
+    with suppress(AttributeError):  # these parts are private; without them, its sends still expire
+        producer._sender.force_close()
+        producer._closed = True
+    with suppress(errors.KafkaError):
+        producer.close(0)
 
 
 def _reachable_address(settings: KafkaSettings) -> tuple[str, int]:

@@ -95,7 +95,7 @@ class Forwarder(KafkaThread):
             if await self._round(consumer):
                 moved = time.monotonic()
             if began - looked > _LOOK_EVERY:
-                ends, looked = self.cluster.ends(READS), began
+                ends, looked = self.cluster.stable_ends(READS), began
                 if len(ends) != count:
                     return
                 if self._coordinator.state.pending and self._done:

@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, SecretStr, ValidationError, field_validator
 
 from streams.errors import InvalidInput
+from streams.outside import service_links, trusting
 from streams.runtime.checkpoint import SNAPSHOT_EVERY
 
 ENVIRONMENT = "SLAPSHIP_KAFKA_"
@@ -53,13 +54,12 @@ class KafkaSettings(BaseModel):
 
     @classmethod
     def read(cls, brokers: str, environment: Mapping[str, str] = os.environ) -> Self:
+        foreign = service_links(environment)
         given = {
             name.removeprefix(ENVIRONMENT).lower(): value
             for name, value in environment.items()
-            if name.startswith(ENVIRONMENT) and value
+            if name.startswith(ENVIRONMENT) and value and name not in foreign
         }
-        # Kubernetes sets such variables for a service named slapship-kafka.
-        given = {name: value for name, value in given.items() if not re.match("port(_|$)|service_", name)}
         try:
             settings = cls.model_validate(given | {"brokers": _addresses(brokers)})
         except ValidationError as error:
@@ -87,7 +87,7 @@ class KafkaSettings(BaseModel):
             return None
         setting, path = "CA_FILE", self.ca_file
         try:
-            context = ssl.create_default_context(cafile=self.ca_file)
+            context = trusting(self.ca_file)
             if self.cert_file or self.key_file:
                 setting, path = "CERT_FILE", self.cert_file
                 password = self.key_password.get_secret_value() if self.key_password else ""

@@ -1,13 +1,12 @@
 """Our topics, and making sure that they exist as we need them."""
 
 import logging
-from typing import NamedTuple
 
-from kafka import errors
 from kafka.admin import ConfigResource
 
 from streams.errors import InvalidInput
 from streams.runtime.kafka.cluster import MAX_RECORD_BYTES, Cluster
+from streams.runtime.kafka.creating import Configs, as_text, create_topic
 from streams.runtime.kafka.settings import ENVIRONMENT
 
 READS, DECISIONS, POSITIONS, REJECTS = "reads", "decisions", "positions", "rejects"
@@ -21,17 +20,11 @@ _DAY = 86_400_000  # milliseconds
 
 logger = logging.getLogger(__name__)
 
-
-class _Configs(NamedTuple):
-    required: dict[str, object]  # also set on a topic that somebody else made
-    initial: dict[str, object]  # an operator may have other ideas
-
-
 # Compaction would drop all but the last record of each key.
 _NOT_COMPACTED: dict[str, object] = {"cleanup.policy": "delete"}
 _COMPACTED: dict[str, object] = {"cleanup.policy": "compact"}
 _LARGE_RECORDS: dict[str, object] = {"max.message.bytes": MAX_RECORD_BYTES}
-_PRUNED_BY_US = _Configs(
+_PRUNED_BY_US = Configs(
     _NOT_COMPACTED | {"retention.ms": -1, "retention.bytes": -1},
     _LARGE_RECORDS | {"segment.bytes": 64 * 2**20},
 )
@@ -39,16 +32,16 @@ _TOPICS = {
     LOG: _PRUNED_BY_US,
     SNAPSHOTS: _PRUNED_BY_US,
     MANIFESTS: _PRUNED_BY_US,
-    CONTROL: _Configs(_COMPACTED, _LARGE_RECORDS | {"segment.ms": 600_000}),
+    CONTROL: Configs(_COMPACTED, _LARGE_RECORDS | {"segment.ms": 600_000}),
     # The broker's clock, as a producer's may be as wrong as a reader's.
-    READS: _Configs(
+    READS: Configs(
         _NOT_COMPACTED,
         _LARGE_RECORDS | {"message.timestamp.type": "LogAppendTime", "retention.ms": 14 * _DAY},
     ),
-    DECISIONS: _Configs(_NOT_COMPACTED, {"retention.ms": 400 * _DAY}),
-    CONFIRMS: _Configs(_NOT_COMPACTED, {"retention.ms": 400 * _DAY}),
-    POSITIONS: _Configs(_COMPACTED, {"segment.ms": _DAY}),
-    REJECTS: _Configs(_NOT_COMPACTED, _LARGE_RECORDS | {"retention.ms": 30 * _DAY}),
+    DECISIONS: Configs(_NOT_COMPACTED, {"retention.ms": 400 * _DAY}),
+    CONFIRMS: Configs(_NOT_COMPACTED, {"retention.ms": 400 * _DAY}),
+    POSITIONS: Configs(_COMPACTED, {"segment.ms": _DAY}),
+    REJECTS: Configs(_NOT_COMPACTED, _LARGE_RECORDS | {"retention.ms": 30 * _DAY}),
 }
 
 
@@ -84,27 +77,16 @@ def check_partitions(cluster: Cluster, stored: int, actual: int) -> None:
 def _create(cluster: Cluster, partitions: dict[str, int]) -> None:
     if not partitions:
         return
+    settings = cluster.settings
     with cluster.admin() as admin:
-        replicas = cluster.settings.replication or min(len(admin.describe_cluster()["brokers"]), 3)
-        durable = {"min.insync.replicas": 2} if replicas >= 3 else {}
-        plans = {
-            cluster.settings.name(topic): {
-                "num_partitions": count,
-                "replication_factor": replicas,
-                "configs": _as_text(_TOPICS[topic].required | _TOPICS[topic].initial | durable),
-            }
-            for topic, count in partitions.items()
-        }
-        for result in admin.create_topics(plans, raise_errors=False)["topics"]:
-            error = errors.for_code(result["error_code"])
-            if error not in (errors.NoError, errors.TopicAlreadyExistsError):
-                raise error(f"cannot create {result['name']}: {result['error_message']}")
-        admin.wait_for_topics(list(plans), timeout_ms=cluster.settings.timeout * 1000)
+        for topic, count in partitions.items():
+            create_topic(admin, settings.name(topic), count, settings.replication, _TOPICS[topic])
+        admin.wait_for_topics([*map(settings.name, partitions)], timeout_ms=settings.timeout * 1000)
 
 
 def _fix_configs(cluster: Cluster, topics: list[str]) -> None:
     """A broker that creates topics on first use gives them its own defaults."""
-    wanted = {cluster.settings.name(topic): _as_text(_TOPICS[topic].required) for topic in topics}
+    wanted = {cluster.settings.name(topic): as_text(_TOPICS[topic].required) for topic in topics}
     if not wanted:
         return
     with cluster.admin() as admin:
@@ -121,7 +103,3 @@ def _fix_configs(cluster: Cluster, topics: list[str]) -> None:
                 if outcome != "OK":
                     raise InvalidInput(f"{name} needs {change}, and Kafka does not let us set it: {outcome}")
                 logger.warning("Set %s on %s.", change, name)
-
-
-def _as_text(configs: dict[str, object]) -> dict[str, str]:
-    return {key: str(value) for key, value in configs.items()}

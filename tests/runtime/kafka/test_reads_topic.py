@@ -96,9 +96,29 @@ def test_an_aborted_transaction_does_not_count_and_its_markers_hold_nothing_up(k
         producer.send(kafka.settings.name("reads"), lines(sale(0, quantity, "P1"))).get(30)
         getattr(producer, f"{end}_transaction")()
     producer.close()
-    eventually(lambda: kafka.cluster.ends("reads") == {0: 6})
+    eventually(lambda: kafka.cluster.stable_ends("reads") == {0: 6})
 
     assert stock_of_p1(kafka, 1)["store"] == -20
+
+
+@pytest.mark.parametrize(("end", "stock"), [("commit", -21), ("abort", -20)])
+def test_a_close_waits_for_what_lies_behind_an_open_transaction(kafka, caplog, monkeypatch, end, stock):
+    monkeypatch.setattr("streams.runtime.kafka.control.topic._COMPLAIN_AFTER", 0.3)
+    producer = KafkaProducer(bootstrap_servers=kafka.broker, transactional_id=kafka.settings.prefix)
+    producer.init_transactions()
+    producer.begin_transaction()
+    producer.send(kafka.settings.name("reads"), lines(sale(0, 1, "P1"))).get(30)
+    kafka.produce([sale(0, 20, "P1")])
+
+    with by_hand.forwarding(kafka):
+        kafka.ask_to_close(1)
+        eventually(lambda: by_hand.carried_out(kafka) or "open transaction" in caplog.text)
+        assert not by_hand.carried_out(kafka)
+        getattr(producer, f"{end}_transaction")()
+        eventually(lambda: by_hand.carried_out(kafka))
+    producer.close()
+
+    assert stock_of_p1(kafka, 1)["store"] == stock
 
 
 def test_a_header_names_the_reader(kafka):

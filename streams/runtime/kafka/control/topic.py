@@ -14,7 +14,7 @@ from streams.core.compatibility import continued, incompatibility
 from streams.errors import InvalidInput
 from streams.runtime.clock import first_period, now
 from streams.runtime.kafka import topics
-from streams.runtime.kafka.cluster import Cluster, ProducerRecord, Reader
+from streams.runtime.kafka.cluster import Cluster, Offsets, ProducerRecord, Reader
 from streams.runtime.kafka.connect import Loss, Outage
 from streams.runtime.kafka.control.state import (
     VERSION,
@@ -35,6 +35,7 @@ from streams.runtime.kafka.topics import CONTROL, FORWARDERS, LOG, READS, WORKER
 
 _NO_WORKER_SECONDS = 3  # how long a close waits for a worker to appear
 _PROBE_EVERY = 0.5  # seconds
+_COMPLAIN_AFTER, _COMPLAIN_EVERY = 2, 60  # seconds that a close has waited
 
 logger = logging.getLogger(__name__)
 
@@ -64,6 +65,7 @@ class ControlTopic:
         self._reader: Reader | None = None
         self._next = 0
         self._probed = self._worker_seen = 0.0
+        self._complain_at: dict[int, float] = {}  # by the number of the step that waits
 
     @property
     def partitions(self) -> int:
@@ -132,6 +134,7 @@ class ControlTopic:
         for number, step in state.pending:
             needed = state.offsets(step.reads) if isinstance(step, CloseStep) else {}
             if any(forwarded.get(partition, 0) < offset for partition, offset in needed.items()):
+                self._say_if_held_up(number, needed)
                 break
             self.cluster.send(self._copies(number, step))  # one at a time, so that none can be overtaken
             last = number
@@ -139,6 +142,21 @@ class ControlTopic:
             superseded = [chain_step for number, chain_step in state.chain_steps if number <= last][:-1]
             self._post(Done(last, state.through, TopicOffsets(state.setup.reads.topic_id, forwarded)))
             self.cluster.send(ProducerRecord(CONTROL, None, each.key().encode(), 0) for each in superseded)
+
+    def _say_if_held_up(self, number: int, needed: Offsets) -> None:
+        moment = time.monotonic()
+        self._complain_at = {number: self._complain_at.get(number, moment + _COMPLAIN_AFTER)}
+        if moment < self._complain_at[number]:
+            return
+        stable = self.cluster.stable_ends(READS)
+        held = sorted(partition for partition, offset in needed.items() if stable.get(partition, 0) < offset)
+        self._complain_at[number] = moment + (_COMPLAIN_EVERY if held else _COMPLAIN_AFTER)
+        if held:
+            logger.warning(
+                "The close waits for a producer to end its open transaction on %s, partitions %s.",
+                self._name(READS),
+                held,
+            )
 
     def _copies(self, number: int, step: Step) -> Iterable[ProducerRecord]:
         for partition in range(self.partitions):
