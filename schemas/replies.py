@@ -74,3 +74,5 @@ class Connection(TypedDict):
     up: bool
     detail: str
     failures: int
+    losses: int
+    warning: str

@@ -63,6 +63,8 @@ async def serve_until_signalled(chain: Chain, settings: Settings, mount: Mount |
 async def running(chain: Chain, settings: Settings, mount: Mount | None = None) -> AsyncIterator[Service]:
     """It listens on entry, and stores events while its state loads. `mount` may add routes to a gateway."""
     access, tls = Access(settings, os.environ), _tls(settings)
+    if settings.no_connections:
+        chain = chain.model_copy(update={"connections": ()})
     if settings.has_gateway:
         check_connections(chain)
     async with AsyncExitStack() as stack:  # which undoes these steps last to first

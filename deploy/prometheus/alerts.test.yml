@@ -156,6 +156,29 @@ tests:
               summary: 18 records were set aside as unknown_reader in 15 minutes.
               action: See "Set aside" on the planner's page. Mend the chain file or the sender, then take them in again.
 
+  - name: a broker drops messages, and a reader's buffer overflows
+    interval: 5m
+    input_series:
+      - { series: 'slapship_connection_losses_total{connection="docks"}', values: 0x12 1x100 }
+      - { series: 'slapship_reader_lost_reads_total{reader="gate"}', values: 0x60 40x52 }
+    alert_rule_test:
+      - { alertname: SlapshipReadsLost, eval_time: 1h, exp_alerts: [] }
+      - alertname: SlapshipReadsLost
+        eval_time: 70m
+        exp_alerts:
+          - exp_labels: { severity: warning, connection: docks }
+            exp_annotations:
+              summary: Reads from docks may have been lost.
+              action: The log gives the cause. Mend it, and send a count.
+      - { alertname: SlapshipReadsLost, eval_time: 4h, exp_alerts: [] }
+      - alertname: SlapshipReadsLost
+        eval_time: 320m
+        exp_alerts:
+          - exp_labels: { severity: warning, reader: gate }
+            exp_annotations:
+              summary: Reads from gate may have been lost.
+              action: The log gives the cause. Mend it, and send a count.
+
   - name: an order lapses, while other alerts are no lapse
     interval: 5m
     input_series:

@@ -54,6 +54,17 @@ groups:
             {{- else }}The connection {{ $labels.connection }} is down.{{ end }}
           action: Check its power, network and antennas. If goods passed unread, send a count.
 
+      - alert: SlapshipReadsLost
+        expr: |
+          sum by (connection) (increase(slapship_connection_losses_total[1h])) > 0
+          or sum by (connection) (slapship_connection_losses_total > 0
+            unless slapship_connection_losses_total offset 1h)
+          or sum by (reader) (increase(slapship_reader_lost_reads_total[1h])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: Reads from {{ $labels.connection }}{{ $labels.reader }} may have been lost.
+          action: The log gives the cause. Mend it, and send a count.
+
       - alert: SlapshipReaderClockWrong
         expr: |
           max by (reader) (slapship_reader_clock_wrong) == 1

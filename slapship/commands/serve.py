@@ -51,6 +51,9 @@ def serve(
         str,
         _operation("stall-after", "/healthz fails when one step takes longer.", metavar="DURATION"),
     ] = "5m",
+    no_connections: Annotated[
+        bool, _operation("no-connections", "Leave the chain file's connections to another gateway.")
+    ] = False,
     log_format: Annotated[
         Literal["plain", "json"], _operation("log-format", "Of the log on standard error.")
     ] = "plain",
@@ -75,6 +78,7 @@ def serve(
         tls_certificate=tls_certificate,
         tls_key=tls_key,
         no_auth=no_auth,
+        no_connections=no_connections,
         host_names=tuple(host_names or ()),
     )
     serving.run(chain_file, settings, as_json or log_format == "json")

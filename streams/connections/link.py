@@ -6,9 +6,9 @@ import os
 import ssl
 from collections import deque
 from collections.abc import Awaitable, Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from secrets import token_hex
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from schemas.connections import Connection
 from streams.errors import InvalidInput, Unavailable
@@ -115,6 +115,8 @@ class Status(NamedTuple):
     up: bool
     detail: str  # for people; never holds a secret
     failures: int  # since the service started
+    losses: int = 0  # signs, since then, that messages never reached us
+    warning: str = ""  # the latest
 
 
 class LinkDown(Exception):
@@ -127,6 +129,8 @@ class Link:
     origin: Origin
     outbox: Outbox
     connected: Callable[[], None]
+    warn: Callable[[str, bool], None]  # in words, and whether it is a sign of lost messages
+    memory: dict[str, Any] = field(default_factory=dict)  # what its kind keeps across reconnects
 
     @property
     def silence(self) -> float:

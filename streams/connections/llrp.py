@@ -28,6 +28,10 @@ class _Client(LLRPClient):
     def _dispatch(self, msg: LLRPMessage) -> None:
         if self.heard:
             self.heard(msg)
+        if isinstance(msg, messages.ADD_ROSPEC_RESPONSE):
+            # An earlier client may have set the reader to hold its reports until it is told this.
+            # Any sooner, llrpkit would throw away those that were held.
+            self.send(messages.ENABLE_EVENTS_AND_REPORTS())
         super()._dispatch(msg)
 
 

@@ -21,6 +21,7 @@ Report = Callable[[Status], object]
 FIRST_PAUSE, LONGEST_PAUSE = 0.5, 60.0  # seconds between attempts
 
 _STEADY = 30.0  # seconds that a link must last for its back-off to start afresh
+_REPEAT_AFTER = 60.0  # seconds before the same warning is logged again
 _FAREWELL = 3.0  # seconds in which to store what was received, when the service stops
 
 log = logging.getLogger(__name__)
@@ -56,14 +57,15 @@ async def run_connections(
                 tasks.create_task(_expect(connection, watch, last_heard))
             else:
                 origin = Origin(f"connection {connection.label}", connection.reader, tables=chain.tables)
-                tasks.create_task(_serve(Link(connection, origin, Outbox(deliver), watch.up), watch))
+                link = Link(connection, origin, Outbox(deliver), watch.up, watch.warn)
+                tasks.create_task(_serve(link, watch))
 
 
 class _Watch:
     def __init__(self, connection: Connection, report: Report) -> None:
         self._report = report
         self.status = Status(connection.label, connection.kind, False, "not heard from yet", 0)
-        self.since = time.monotonic()
+        self.since = self._warned = time.monotonic()
         report(self.status)
 
     def up(self) -> None:
@@ -75,6 +77,13 @@ class _Watch:
         if self.status.detail != cause:
             log.warning("connection %r is down: %s", self.status.name, cause)
         self._change(self.status._replace(up=False, detail=cause, failures=self.status.failures + 1))
+
+    def warn(self, warning: str, is_loss: bool) -> None:
+        if warning != self.status.warning or time.monotonic() > self._warned + _REPEAT_AFTER:
+            log.warning("connection %r: %s", self.status.name, warning)
+            self._warned = time.monotonic()
+        self.status = self.status._replace(warning=warning, losses=self.status.losses + is_loss)
+        self._report(self.status)
 
     def _change(self, status: Status) -> None:
         self.status, self.since = status, time.monotonic()

@@ -78,11 +78,12 @@ class ReaderStatus(NamedTuple):
     time: datetime | None = None  # by the reader's clock
     lost: int = 0  # reads that an overflow dropped
     queued: bool = False  # it waits in the reader's buffer among the reads, so `time` may be stale
+    trouble: str = ""  # why it may not be reading, such as "has stopped its inventory"
 
     def loss(self, reader: str | None) -> str:
-        """An overflow in words."""
+        """An overflow, or its trouble, in words."""
         who = f"the reader {reader[:80]!r}" if reader else "a reader"
-        return f"{who} lost {self.lost or 'some'} reads: its buffer overflowed"
+        return f"{who} " + (self.trouble or f"lost {self.lost or 'some'} reads: its buffer overflowed")
 
 
 Decoded = DecodedEvent | Reject | ReaderStatus | Notice | Account

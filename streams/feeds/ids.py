@@ -10,7 +10,8 @@ from schemas.events import Receipt, Sale
 from streams.feeds.decoded import Decoded, DecodedEvent, Origin
 
 _IN_MEMORY = 200_000  # distinct rows, about 20 MB
-_COUNT = "INSERT INTO seen VALUES (?, 1) ON CONFLICT DO UPDATE SET times = times + 1 RETURNING times"
+_COUNT = "INSERT INTO seen VALUES (?, 1) ON CONFLICT (content) DO UPDATE SET times = times + 1"
+_TIMES = "SELECT times FROM seen WHERE content = ?"
 
 
 def digest(*values: object) -> bytes:
@@ -29,7 +30,8 @@ class OccurrenceCounter(AbstractContextManager["OccurrenceCounter"]):
         if content in self._seen or len(self._seen) < _IN_MEMORY:
             count = self._seen[content] = self._seen.get(content, 0) + 1
             return count
-        return self._spilled().execute(_COUNT, (content,)).fetchone()[0]
+        self._spilled().execute(_COUNT, (content,))
+        return self._spilled().execute(_TIMES, (content,)).fetchone()[0]
 
     def first(self, subject: bytes, value: int) -> int | None:
         """The value that came first for `subject`, or None if this is the first. It must fit 64 bits."""
@@ -40,9 +42,7 @@ class OccurrenceCounter(AbstractContextManager["OccurrenceCounter"]):
         elif (
             not self._spilled().execute("INSERT OR IGNORE INTO seen VALUES (?, ?)", (subject, value)).rowcount
         ):
-            return (
-                self._spilled().execute("SELECT times FROM seen WHERE content = ?", (subject,)).fetchone()[0]
-            )
+            return self._spilled().execute(_TIMES, (subject,)).fetchone()[0]
         return None
 
     def contradicts(self, subject: bytes, content: bytes) -> bool:

@@ -164,7 +164,7 @@ class Ingestor:
         if reader is not None:
             stamp = calendar.instant(status.time) if status.time and status.kind == "heartbeat" else None
             batch.heard(reader, arrived, stamp, status.lost, status.queued or origin.queued)
-        if status.kind == "overflow":
+        if status.kind == "overflow" or status.trouble:
             name = status.reader or origin.reader if reader is None else places.readers[reader]
             batch.warnings.append(status.loss(name))
 

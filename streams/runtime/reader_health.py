@@ -112,4 +112,5 @@ _READER_FIGURES: _Figures = (
 _CONNECTION_FIGURES: _Figures = (
     ("up", "1 while the connection works.", lambda each: +each.up),
     ("failures_total", "Times that it broke, fell silent or could not be made.", lambda each: each.failures),
+    ("losses_total", "Signs that messages were lost on their way to it.", lambda each: each.losses),
 )

@@ -23,6 +23,7 @@ class Settings:
     tls_key: Path | None = None
     no_auth: bool = False  # listen beyond loopback without a credential
     host_names: tuple[str, ...] = ()  # names, besides localhost, by which browsers may reach an open service
+    no_connections: bool = False  # leave the chain file's connections to another gateway
 
     @property
     def has_gateway(self) -> bool:

@@ -13,6 +13,7 @@ import aiomqtt
 import pytest
 from aiohttp import web
 from llrpkit.emulator import EmulatedTag, LLRPEmulator
+from llrpkit.protocol import messages
 from llrpkit.reader import Reader
 from pydantic import ValidationError
 
@@ -159,7 +160,7 @@ async def test_a_sale_without_an_id_that_mqtt_sends_again_counts_once(tmp_path):
 async def test_mqtt_pauses_rather_than_fill_memory(tmp_path, monkeypatch):
     monkeypatch.setattr("streams.connections.link.CAPACITY", 3000)
     with Mosquitto(tmp_path) as broker:
-        async with RunningConnection(**subscription(broker)) as service:
+        async with RunningConnection(**subscription(broker, silence="1s")) as service:
             await service.up()
             service.available = False
             await publish(broker, "rfid/gate/tags", *(lines(item(serial)) for serial in range(15)))
@@ -213,6 +214,31 @@ async def test_mqtt_logs_in_over_tls(tmp_path, certificate):
         async with RunningConnection(**login, username="other", ca_file=str(certificate)) as service:
             await service.down("Not authorized")
         async with RunningConnection(**login, username="slapship", ca_file=str(certificate)) as service:
+            await service.up()
+
+
+@asynchronous
+async def test_an_authority_that_states_no_key_usage_is_trusted_on_any_python(tmp_path, monkeypatch):
+    def openssl(command):
+        subprocess.run([program("openssl"), *command.split()], cwd=tmp_path, check=True, capture_output=True)
+
+    def as_from_python_3_13(**options):
+        context = default(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    default, key = ssl.create_default_context, "-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes"
+    monkeypatch.setattr(ssl, "create_default_context", as_from_python_3_13)
+    (tmp_path / "names").write_text("subjectAltName=IP:127.0.0.1")
+    openssl(f"req -x509 {key} -subj /CN=ours -keyout ca.key -out ca.pem")
+    openssl(f"req {key} -subj /CN=broker -keyout broker.key -out broker.csr")
+    openssl(
+        "x509 -req -in broker.csr -CA ca.pem -CAkey ca.key -CAcreateserial -extfile names -out broker.pem"
+    )
+    files = (f"certfile {tmp_path}/broker.pem", f"keyfile {tmp_path}/broker.key", "allow_anonymous true")
+    with Mosquitto(tmp_path, *files) as broker:
+        secure = subscription(broker, url=broker.url.replace("mqtt", "mqtts"), ca_file=f"{tmp_path}/ca.pem")
+        async with RunningConnection(**secure) as service:
             await service.up()
 
 
@@ -312,6 +338,29 @@ async def test_an_llrp_reader_that_refuses_a_second_client_is_reported_and_retri
             await service.down("another client controls it")
             await other.close()
             await eventually_async(service.serials)
+
+
+class HoldingReader(LLRPEmulator):
+    """As one on which an earlier client has set HoldEventsAndReportsUponReconnect."""
+
+    holds = True
+
+    async def _handle_message(self, message):
+        if isinstance(message, messages.ENABLE_EVENTS_AND_REPORTS):
+            self.holds = False
+        else:
+            await super()._handle_message(message)
+
+    async def _send(self, message, **options):
+        if not (self.holds and isinstance(message, messages.RO_ACCESS_REPORT)):
+            await super()._send(message, **options)
+
+
+@asynchronous
+async def test_an_llrp_reader_that_holds_its_reports_is_told_to_send_them():
+    tags = [EmulatedTag(bytes.fromhex(sgtin96(APPLE, 1)), antennas=(1,))]
+    async with HoldingReader(tags=tags) as reader, llrp(reader.port) as service:
+        await eventually_async(service.serials)
 
 
 @asynchronous

@@ -71,7 +71,7 @@ def test_a_damaged_impinj_read_is_set_aside(tag):
     ("record", "status"),
     [
         (
-            {"hostname": "a", "inventoryStatusEvent": {"status": "idle"}},
+            {"hostname": "a", "inventoryStatusEvent": {"status": "running"}},
             ReaderStatus("heartbeat", "a", queued=True),
         ),
         (
@@ -241,3 +241,14 @@ def test_any_object_with_an_epc_is_a_read(record):
 )
 def test_an_epc_that_makes_no_read_is_set_aside(record):
     assert one(record).reason == "bad_event"
+
+
+@pytest.mark.parametrize(
+    ("record", "warning"),
+    [
+        ({"inventoryStatusEvent": {"status": "idle"}}, "has stopped its inventory, and reads nothing"),
+        ({"antennaDisconnectedEvent": {"antennaPort": 2}}, "has lost antenna 2"),
+    ],
+)
+def test_an_r700_that_cannot_read_is_warned_of(record, warning):
+    assert ingest(lines(record | {"hostname": "gate"})).warnings == [f"the reader 'gate' {warning}"]

@@ -3,7 +3,7 @@
 import asyncio
 import socket
 import subprocess
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager, closing, suppress
 
 from aiohttp import web
 
@@ -12,13 +12,13 @@ from tests.support.waiting import eventually
 
 
 class Mosquitto:
-    """It keeps its clients' sessions over a restart."""
+    """If `persistent`, it keeps its clients' sessions over a restart."""
 
-    def __init__(self, folder, *settings):
+    def __init__(self, folder, *settings, queue=100_000, persistent=True):
         self.port, self.config = free_port(), folder / "mosquitto.conf"
         self.url = f"mqtt://127.0.0.1:{self.port}"
-        base = (f"listener {self.port} 127.0.0.1", "user root", "max_queued_messages 100000")
-        keep = ("persistence true", f"persistence_location {folder}/")
+        base = (f"listener {self.port} 127.0.0.1", "user root", f"max_queued_messages {queue}")
+        keep = ("persistence true", f"persistence_location {folder}/") if persistent else ()
         self.config.write_text("\n".join((*base, *keep, *(settings or ["allow_anonymous true"]), "")))
 
     def __enter__(self):
@@ -34,6 +34,28 @@ class Mosquitto:
     def __exit__(self, *_):
         self.process.terminate()
         self.process.wait()
+
+
+@asynccontextmanager
+async def without_mqtt_5(broker):
+    """Yields the URL of a way to `broker` that refuses version 5, as an older broker does."""
+
+    async def copy(source, target):
+        with suppress(OSError), closing(target):
+            while data := await source.read(65536):
+                target.write(data)
+
+    async def serve(reader, writer):
+        if b"MQTT\x05" in (hello := await reader.read(65536)):
+            writer.write(bytes([0x20, 2, 0, 1]))
+            writer.close()
+            return
+        answers, onward = await asyncio.open_connection("127.0.0.1", broker.port)
+        onward.write(hello)
+        await asyncio.gather(copy(reader, onward), copy(answers, writer))
+
+    with closing(await asyncio.start_server(serve, "127.0.0.1", port := free_port())):
+        yield f"mqtt://127.0.0.1:{port}"
 
 
 @asynccontextmanager

@@ -6,7 +6,7 @@ const card = (title, content) =>
   html("section", { class: "card scrolls", "aria-label": title, tabindex: 0, "data-key": title }, html("h2", {}, title), content);
 
 export function showReaders({ readers, connections, read_rates, started, hears_all }) {
-  const troubled = readers.filter((each) => each.faults.length).length + connections.filter((each) => !each.up).length;
+  const troubled = readers.filter((each) => each.faults.length).length + connections.filter((each) => !each.up || each.losses).length;
   $("readers-badge").hidden = !troubled;
   $("readers-badge").textContent = number(troubled);
   $("readers-note").textContent = hears_all
@@ -40,7 +40,7 @@ function connectionTable(connections) {
     html("bdi", { class: "strong" }, each.name),
     each.up ? chip("good", "Up") : chip("bad", "Down"),
     each.kind,
-    html("bdi", {}, each.detail),
+    html("bdi", {}, each.losses ? `${each.detail}; ${each.warning}` : each.detail),
     number(each.failures),
   ]));
 }

@@ -26,7 +26,19 @@ def impinj_event(record: dict[str, Any]) -> Event | ReaderStatus:
     if record.get("overflowEvent") is not None:
         lost = _object_in(record, "overflowEvent").get("eventsPurged")
         return ReaderStatus("overflow", reader, lost=lost if type(lost) is int and 0 <= lost < 2**32 else 0)
-    return ReaderStatus("heartbeat", reader, time_in(record, "timestamp"), queued=True)
+    return ReaderStatus(
+        "heartbeat", reader, time_in(record, "timestamp"), queued=True, trouble=_trouble(record)
+    )
+
+
+def _trouble(record: dict[str, Any]) -> str:
+    if isinstance(antenna := record.get("antennaDisconnectedEvent"), dict):
+        port = antenna.get("antennaPort")
+        return f"has lost antenna {port}" if type(port) is int else "has lost an antenna"
+    inventory = record.get("inventoryStatusEvent")
+    if isinstance(inventory, dict) and "idle" in (inventory.get("status"), inventory.get("inventoryStatus")):
+        return "has stopped its inventory, and reads nothing"
+    return ""
 
 
 def _object_in(record: dict[str, Any], key: str) -> dict[str, Any]:
