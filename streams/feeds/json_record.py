@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +11,9 @@ import msgspec
 from schemas.events import Event
 from streams.feeds import epcis, limits
 from streams.feeds.decoded import BadFeed, Decoded, DecodedEvent, Origin, ReaderStatus
+from streams.feeds.epcis.event import is_event
+from streams.feeds.json_parts import LongList
+from streams.feeds.json_sizes import fits_an_event
 from streams.feeds.json_split import JsonSlice
 from streams.feeds.native import TYPES, is_native, native_event
 from streams.feeds.readers.headed import headed_read, tags_in
@@ -30,13 +34,40 @@ def decode_record(piece: JsonSlice, index: int, origin: Origin) -> Iterator[Deco
     if not raw:
         return
     alone = piece.unit == "object" and piece.first == 1
+    if not fits_an_event(raw):
+        parts = _parts(raw, replace(origin, name=f"{origin.name}, {where}"))
+        del raw
+        for first, part in parts:
+            yield from _decode_text(part, where, origin, alone, first)
+    else:
+        yield from _decode_text(raw, where, origin, alone)
+
+
+def _parts(raw: bytes, origin: Origin) -> Iterator[tuple[int, bytes]]:
+    """Only a document of many events may be larger than an event."""
+    with suppress(ValueError):
+        listed = LongList(_NOT_A_NUMBER.sub(b":null", raw, limits.MAX_VALUES), origin)
+        if _is_document(_parse(listed.frame, origin), origin):
+            return listed.parts()
+    raise limits.event_too_large(origin)
+
+
+def _is_document(frame: Any, origin: Origin) -> bool:
+    try:
+        return isinstance(frame, list) or not (_single_event(frame, origin) or is_event(frame))
+    except _UnknownFormat:
+        return _may_be_reads(frame)
+
+
+def _decode_text(raw: bytes, where: str, origin: Origin, alone: bool, first: int = 1) -> Iterator[Decoded]:
+    """`first` is the number of the first event that it lists."""
     try:
         value = _parse(raw, origin)
         if isinstance(value, list):  # such as a line in a log of webhook bodies
-            for number, item in enumerate(value, 1):
+            for number, item in enumerate(value, first):
                 yield from _decode(item, msgspec.json.encode(item), f"{where}, item {number}", origin, False)
         else:
-            yield from _decode(value, raw, where, origin, alone)
+            yield from _decode(value, raw, where, origin, alone, first)
     except msgspec.DecodeError as error:
         cause = str(error).removeprefix("JSON is malformed: ")
         yield origin.reject("bad_event", f"not valid JSON: {cause}", where, raw)
@@ -62,7 +93,7 @@ def _loads(raw: bytes) -> Any:
     except msgspec.DecodeError:
         if not _NOT_A_NUMBER.search(raw):
             raise
-        return msgspec.json.decode(_NOT_A_NUMBER.sub(b":null", raw))
+        return msgspec.json.decode(_NOT_A_NUMBER.sub(b":null", raw, limits.MAX_VALUES))
 
 
 def _too_deep(value: Any) -> bool:
@@ -73,7 +104,9 @@ def _too_deep(value: Any) -> bool:
     return bool(level)
 
 
-def _decode(record: Any, raw: bytes, where: str, origin: Origin, alone: bool) -> Iterator[Decoded]:
+def _decode(
+    record: Any, raw: bytes, where: str, origin: Origin, alone: bool, first: int = 1
+) -> Iterator[Decoded]:
     try:
         event = _single_event(record, origin)
     except _UnknownFormat as error:
@@ -90,7 +123,8 @@ def _decode(record: Any, raw: bytes, where: str, origin: Origin, alone: bool) ->
         yield event if isinstance(event, ReaderStatus) else DecodedEvent(event, where, raw)
         return
     decode = decode_envelope if "tag_reads" in record else epcis.decode_json
-    for decoded in decode(record, origin if alone else replace(origin, name=f"{origin.name}, {where}")):
+    named = origin if alone else replace(origin, name=f"{origin.name}, {where}")
+    for decoded in decode(record, named, first):
         if isinstance(decoded, DecodedEvent) and not alone:
             yield decoded._replace(where=f"{where}, {decoded.where}")
         else:

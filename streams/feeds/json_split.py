@@ -10,14 +10,17 @@ import msgspec
 
 from streams.feeds import limits
 from streams.feeds.decoded import BadFeed, Origin
+from streams.feeds.json_sizes import nesting_end
 
 BLOCK = 2 * limits.MB
 MAX_SLICE = 16_384
 
 _TAIL, _TRIES = 2**16, 8  # the last bytes of a block in which to look for an item's end, and how often
+_SCANNED = limits.MB // 2  # an unfinished value of more bytes is not tried again
 _ITEMS = msgspec.json.Decoder(list[msgspec.Raw])
 _VALUE = msgspec.json.Decoder(msgspec.Raw)
 _SCANNER = json.JSONDecoder(parse_int=str)
+_POSITION = re.compile(r"(?:JSON is malformed: )?(.*?)(?: \(byte (\d+)\))?$")  # in msgspec's errors
 _NOT_BLANK = re.compile(rb"[^ \t\r\n]")
 _LINE_END = re.compile(rb"[\r\n]")
 _ITEM_END = re.compile(rb"\}\s*,(?=\s*\{)")
@@ -75,16 +78,22 @@ def _is_lines(head: bytes, whole: bool) -> bool:
 
 
 def _lines(block: bytes, stream: BinaryIO, origin: Origin) -> Iterator[JsonSlice]:
-    number = 1
+    number, size = 1, 0
+    begun: list[bytes] = []  # of a line that has not ended
     while block:
-        more = stream.read(max(BLOCK, len(block) // 2))
-        cut = (block.rfind(b"\n") + 1 or block.rfind(b"\r", 0, -1) + 1) if more else len(block)
-        lines = block[:cut].splitlines()
-        yield JsonSlice(lines, "line", number)
-        number += len(lines)
-        if len(block) - cut > limits.MAX_DOCUMENT_BYTES:
+        more = stream.read(BLOCK)
+        if more and block.endswith(b"\r"):  # a \n may follow
+            block, more = block[:-1], b"\r" + more
+        cut = max(block.rfind(b"\n"), block.rfind(b"\r")) + 1 if more else len(block)
+        if cut:
+            lines = block[:cut].splitlines()
+            lines[0], begun, size = b"".join((*begun, lines[0])), [], 0
+            yield JsonSlice(lines, "line", number)
+            number += len(lines)
+        begun.append(block[cut:])
+        if (size := size + len(block) - cut) > limits.MAX_DOCUMENT_BYTES:
             raise limits.too_large(origin, f"line {number}", limits.MAX_DOCUMENT_BYTES)
-        block = block[cut:] + more
+        block = more
 
 
 class JsonDocuments:
@@ -147,12 +156,52 @@ class JsonDocuments:
                 raise limits.too_deep(self._origin) from None
             except json.JSONDecodeError as error:
                 cut_short = error.pos > len(self._text) - 16 or error.msg.startswith("Unterminated")
+                if cut_short and self._is_long() and self.peek() in b"[{":
+                    return self._long_value()
                 if not (cut_short and self._fill()):
                     raise self._broken(error.msg.removesuffix(" at"), error.pos) from None
             else:
                 if end < len(self._text) - 16 or not self._fill():  # a number may go on in the next block
                     start, self._at = self._at, end
                     return self._buffer[start:end]
+
+    def _is_long(self) -> bool:
+        return len(self._buffer) - self._at > _SCANNED
+
+    def _long_value(self) -> bytes:
+        """The scanner would build all that it holds."""
+        blocks = [self._buffer[self._at :]]
+        self._lines_before += self._buffer.count(b"\n", 0, self._at)
+        length = nesting_end(self._gathered(blocks), self._origin)
+        beyond = sum(map(len, blocks)) - length if length else 0
+        last, end = blocks.pop(), -beyond or None
+        self._buffer, self._at, self._text, self._fresh = b"".join((*blocks, last[:end])), 0, None, True
+        blocks.clear()
+        self._check_syntax()
+        self._lines_before += self._buffer.count(b"\n")
+        value, self._buffer = self._buffer, last[len(last) - beyond :]
+        return value
+
+    def _gathered(self, blocks: list[bytes]) -> Iterator[bytes]:
+        """The block in `blocks` and all that follow, which are added to it."""
+        size = len(blocks[0])
+        yield blocks[0]
+        while block := self._stream.read(BLOCK):
+            if size >= limits.MAX_DOCUMENT_BYTES:
+                raise limits.too_large(self._origin, "one JSON object", limits.MAX_DOCUMENT_BYTES)
+            blocks.append(block)
+            size += len(block)
+            yield block
+
+    def _check_syntax(self) -> None:
+        """Of the buffer. As for the scanner, Python's words for a missing number pass."""
+        try:
+            _VALUE.decode(self._buffer.replace(b"NaN", b"100").replace(b"Infinity", b"10000000"))
+        except RecursionError:
+            raise limits.too_deep(self._origin) from None
+        except ValueError as error:
+            cause, byte = _POSITION.findall(str(error))[0]
+            raise self._broken(cause, int(byte or len(self._buffer))) from None
 
     def peek(self) -> bytes:
         """Moves to the next byte that is not blank, and returns it; empty at the end."""
@@ -165,10 +214,10 @@ class JsonDocuments:
 
     def _fill(self) -> bool:
         held = len(self._buffer) - self._at
-        if not (more := self._stream.read(max(BLOCK, min(3 * held, limits.MAX_DOCUMENT_BYTES - held)))):
+        if not (more := self._stream.read(BLOCK)):
             return False
-        if held >= limits.MAX_DOCUMENT_BYTES:
-            raise limits.too_large(self._origin, "one JSON object", limits.MAX_DOCUMENT_BYTES)
+        if held >= limits.MAX_EVENT_BYTES:
+            raise limits.event_too_large(self._origin)
         self._lines_before += self._buffer.count(b"\n", 0, self._at)
         self._buffer, self._at, self._text, self._fresh = self._buffer[self._at :] + more, 0, None, True
         return True

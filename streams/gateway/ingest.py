@@ -56,6 +56,9 @@ class IngestService:
             try:
                 results = await self.executor.decode(feed, claim)
             except BadFeed as error:
+                error.__traceback__ = error.__context__ = error.__cause__ = (
+                    None  # they hold what was unpacked
+                )
                 await self.set_aside(feed, error.reason, error.cause(feed.origin))
                 raise
             faults = faults_in(results)

@@ -18,7 +18,7 @@ from streams.runtime.backend import Backend
 Result = TypeVar("Result")
 
 _TIME_SLICE = 0.05  # seconds that one feed has the ingestor before others get it
-_UNPACKED_AT_ONCE = 3  # a small gzip may grow to the limit of a request while it is decoded
+_UNPACKED_AT_ONCE = 2  # a small gzip may grow to the limit of a request while it is decoded
 _SMALL_BYTES = 256 * 2**10  # of JSON: a few milliseconds' work, which a change of thread would make dearer
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from streams.feeds.decoded import Reject
 from streams.feeds.times import CLOCKS_SET_SINCE
 from streams.ingest.reader_clocks import SECOND, ReaderClock
-from streams.ingest.result import IngestResult, ReaderStats
+from streams.ingest.result import IngestResult, ReaderStats, size_of
 from streams.records import RECORD, Records
 
 DROPPED = 0  # the kind of a foreign or weak read, which only shows that its reader works
@@ -46,9 +46,15 @@ class BatchBuilder:
         self.rejects: list[Reject] = []
         self.counts: Counter[tuple[str, str]] = Counter()
         self.warnings: list[str] = []
+        self.size = 0  # the bytes of all that was added one by one
 
     def add(self, row: RecordFields, reader: int = NO_READER, arrived: int | None = None) -> None:
         self._rows.append((row, reader, arrived or NOT_LIVE))
+        self.size += RECORD.itemsize
+
+    def set_aside(self, reject: Reject) -> None:
+        self.rejects.append(reject)
+        self.size += size_of(reject)
 
     def add_reads(self, records: Records, readers: Instants, arrivals: Instants) -> None:
         self._blocks.append((records, readers, arrivals))

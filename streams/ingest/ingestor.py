@@ -5,12 +5,15 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import chain as joined
+from itertools import islice
 from typing import BinaryIO
 
 import numpy as np
 
 from schemas.chain import Chain
 from schemas.tables import Tables
+from streams.feeds import limits
 from streams.feeds.account import Notice
 from streams.feeds.decode import Piece, pieces
 from streams.feeds.decoded import BadFeed, Decoded, DecodedEvent, Origin, ReaderStatus, Reject, reject_id
@@ -29,7 +32,12 @@ logger = logging.getLogger(__name__)
 
 RESULT_EVENTS = 16_384  # after this many, a result is handed over
 
+_RESULT_BYTES = 8 * limits.MB  # or after this much; until then its records take six times as much
 _BULK = 4  # fewer records are quicker one by one
+
+
+class TooMuchAtOnce(BadFeed):
+    """These feeds cannot share one result, or this one needs `Ingestor.ingest`."""
 
 
 class Ingestor:
@@ -64,16 +72,30 @@ class Ingestor:
             arrived = delivery = sent = None
         if not origin.continued:
             self._encoder.restatements.begin(origin.name)
-        batch, ids, size = self._new_batch(sent), IdAssigner(origin, delivery), 0
+        size = 0
+        for result in self._results(feed, origin, arrived, IdAssigner(origin, delivery), sent):
+            if (size := size + result.size) > limits.MAX_DECODED_BYTES and isinstance(data, bytes):
+                raise limits.decodes_to_too_much(origin)
+            yield result
+
+    def _results(
+        self, feed: Iterable[Piece], origin: Origin, arrived: int | None, ids: IdAssigner, sent: int | None
+    ) -> Iterator[IngestResult]:
+        batch, events = self._new_batch(sent), 0
         for piece in feed:
-            if size >= RESULT_EVENTS:
+            if events >= RESULT_EVENTS:
                 yield batch.finish()
-                batch, size = self._new_batch(sent), 0
-            size += self._write_piece(piece, batch, origin, arrived, ids)
+                batch, events = self._new_batch(sent), 0
+            events += len(piece.records) if isinstance(piece, JsonSlice) else 1
+            for decoded in self._unusual(piece, batch, origin, arrived):
+                if batch.size > _RESULT_BYTES:
+                    yield batch.finish()
+                    batch = self._new_batch(sent)
+                self._write(ids.assign(decoded), batch, origin, arrived)
         yield batch.finish()
 
     def ingest_many(self, payloads: Sequence[Payload]) -> IngestResult:
-        """Many small feeds at once. One that cannot be read at all becomes a reject."""
+        """Many small feeds at once. One that cannot be read at all becomes a reject. Raises TooMuchAtOnce."""
         batch = self._new_batch()
         readers = dict.fromkeys([each.origin.reader for each in payloads])
         for reader in readers:
@@ -113,30 +135,35 @@ class Ingestor:
     def _write_payload(self, payload: Payload, batch: BatchBuilder) -> None:
         name = payload.origin.name + ("" if payload.delivery is None else f" ({payload.delivery})")
         origin = replace(payload.origin, name=name, chain=self._chain, accepted=payload.accepted)
-        ids = IdAssigner(origin, payload.delivery)
+        ids, feed, written = IdAssigner(origin, payload.delivery), pieces(payload.data, origin), None
         try:
-            for piece in list(pieces(payload.data, origin)):  # a feed that breaks off gives nothing
-                self._write_piece(piece, batch, origin, payload.arrived, ids)
+            ahead = list(islice(feed, RESULT_EVENTS))  # a feed that breaks off must give nothing
+            written = batch.counts.total()
+            for piece in joined(ahead, feed):
+                if batch.counts.total() > limits.MAX_EVENTS:
+                    raise TooMuchAtOnce(name)
+                for decoded in self._unusual(piece, batch, origin, payload.arrived):
+                    self._write(ids.assign(decoded), batch, origin, payload.arrived)
+                    if batch.size > _RESULT_BYTES:
+                        raise TooMuchAtOnce(name)
         except BadFeed as error:
+            if isinstance(error, TooMuchAtOnce) or written not in (None, batch.counts.total()):
+                raise TooMuchAtOnce(name) from None
             reject = Reject(error.reason, error.cause(origin), origin.name, payload.data, origin.reader)
             self._write(reject, batch, origin, None)
 
-    def _write_piece(
-        self, piece: Piece, batch: BatchBuilder, origin: Origin, arrived: int | None, ids: IdAssigner
-    ) -> int:
-        """Returns the number of records that it held."""
+    def _unusual(
+        self, piece: Piece, batch: BatchBuilder, origin: Origin, arrived: int | None
+    ) -> Iterable[Decoded]:
+        """Writes the usual reads in it, and gives all else."""
         if not isinstance(piece, JsonSlice):
-            self._write(ids.assign(piece), batch, origin, arrived)
-            return 1
+            return (piece,)
         size = len(piece.records)
         rest: Iterable[int] = range(size)
         if size >= _BULK:
             arrivals = np.full(size, arrived or NOT_LIVE)
             rest = self._fast_path.write(piece.records, batch, origin.reader, arrivals)
-        for index in rest:
-            for decoded in decode_record(piece, index, origin):
-                self._write(ids.assign(decoded), batch, origin, arrived)
-        return size
+        return (decoded for index in rest for decoded in decode_record(piece, index, origin))
 
     def _write(self, decoded: Decoded, batch: BatchBuilder, origin: Origin, arrived: int | None) -> None:
         match decoded:
@@ -145,10 +172,10 @@ class Ingestor:
                     outcome = self._encoder.write(event, batch, origin, arrived)
                 except EventRejected as fault:
                     outcome, raw = "rejected", raw or event.model_dump_json(exclude_none=True).encode()
-                    batch.rejects.append(origin.reject(fault.reason, str(fault), where, raw))
+                    batch.set_aside(origin.reject(fault.reason, str(fault), where, raw))
                 batch.counts[event.type, outcome] += 1
             case Reject():
-                batch.rejects.append(decoded)
+                batch.set_aside(decoded)
                 batch.counts["unknown", "rejected"] += 1
             case ReaderStatus():
                 self._write_status(decoded, batch, origin, arrived)

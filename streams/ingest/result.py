@@ -56,7 +56,11 @@ class IngestResult:
     @property
     def size(self) -> int:
         """About how many bytes it holds."""
-        return self.records.nbytes + sum(len(each.raw) + _REJECT_BYTES for each in self.rejects)
+        return self.records.nbytes + sum(map(size_of, self.rejects))
+
+
+def size_of(reject: Reject) -> int:
+    return len(reject.raw) + _REJECT_BYTES
 
 
 def faults_in(results: list[IngestResult]) -> list[Reject]:

@@ -21,6 +21,7 @@ from streams.feeds.decode import Piece, pieces
 from streams.feeds.decoded import BadFeed, DecodedEvent, Origin, ReaderStatus, Reject
 from streams.feeds.ids import IdAssigner
 from streams.feeds.json_record import decode_record
+from streams.feeds.json_sizes import values_in
 from streams.feeds.json_split import JsonSlice
 from streams.feeds.reasons import BAD_EVENTS, TOO_LARGE, UNSUPPORTED
 
@@ -105,6 +106,8 @@ def _inflated(chunk: bytes) -> bytes:
     text = inflater.decompress(chunk[len(_MARK) :], limits.MAX_UNPACKED_BYTES)
     if inflater.unconsumed_tail:
         raise limits.too_large(Origin("slapship send"), "a chunk", limits.MAX_UNPACKED_BYTES)
+    if values_in(text) > 2 * limits.MAX_VALUES + 100:  # an event travels decoded, and as it came
+        raise limits.event_too_large(Origin("slapship send"))
     return text
 
 

@@ -92,7 +92,7 @@ def test_one_bad_item_never_stops_the_rest():
         (event("sale", product="A", quantity=1.5), "quantity: should be a valid integer"),
         (event("sale", product="A", quantity=True), "quantity: expected a number"),
         (event("count", product="A", installation="x", quantity=-1), "quantity: should be greater"),
-        (event("confirm", product="A", period=0), "needs ship, order or both"),
+        (event("confirm", product="A", period=0), "needs ship, order or express"),
         (event("pack", parent="x", quantities=[{"product": "A"}]), "quantities.0.quantity: missing"),
         (hex_read(time="soon"), "time: 'soon' is not a time"),
     ],

@@ -130,6 +130,13 @@ def test_the_limit_also_holds_without_a_length_and_after_gunzip(service, monkeyp
     assert stock(service, 1)["store"] == 0
 
 
+@pytest.mark.parametrize("path", ["/v1/events", "/capture"])
+def test_one_event_of_countless_values_is_refused(service, path):
+    reply = service.request(path, gzip.compress(b'{"type":"ObjectEvent","a":[' + b"{}," * 10**6 + b"{}]}"))
+    assert reply.status == 413
+    assert b"one event is larger than the limit of 16 MB or 500,000 values" in reply.body
+
+
 def test_decisions_come_in_pages_by_period_then_product(service):
     service.close(4)
     first = service.request("/v1/decisions?limit=3")

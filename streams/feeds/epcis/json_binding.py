@@ -16,9 +16,9 @@ def is_epcis(document: dict[str, Any]) -> bool:
     return wrapped or is_event(document) or type_of(document).lower() in _DOCUMENTS
 
 
-def decode_json(document: dict[str, Any], origin: Origin) -> Iterator[Decoded]:
+def decode_json(document: dict[str, Any], origin: Origin, first: int = 1) -> Iterator[Decoded]:
     """The effects of a document, a query document or a bare event. Raises BadFeed if it lists no events."""
-    for number, record in enumerate(_events(document, origin), 1):
+    for number, record in enumerate(_events(document, origin), first):
         yield from decode_event(record, f"event {number}", origin)
 
 

@@ -13,9 +13,10 @@ from streams.feeds.epcis.steps import decode_event
 from streams.feeds.text import as_utf8
 from streams.feeds.unwrap import unwrap
 
-MAX_ELEMENTS = limits.MAX_EVENTS  # in one event
+MAX_ELEMENTS = limits.MAX_VALUES  # in one event
 
 _BLOCK = limits.MB // 4
+_ATTRIBUTE_BYTES = 32  # so that an event has no more attributes than it may have elements
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.:-]{1,40})["']""")
 _OURS = re.compile(r"(?:urn:epcglobal:epcis(?:-query)?:xsd:\d )?([^ ]*)")
 _MARKS = frozenset(["EPCISBody", "EventList", "QueryResults", *TYPES])  # that a document is EPCIS
@@ -74,15 +75,18 @@ class _Document:
     def events_in(self, block: bytes) -> list[tuple[str, dict[str, Any]]]:
         """The events that end in `block`, each with where it is. An empty block ends the document."""
         self._finished = []
-        self._unfinished_bytes += len(block)
-        if self._unfinished_bytes > limits.MAX_DOCUMENT_BYTES:
-            raise limits.too_large(self._origin, "one XML event", limits.MAX_DOCUMENT_BYTES)
+        self._hold(len(block) + _ATTRIBUTE_BYTES * block.count(b"="))
         try:
             self._parser.Parse(block, not block)
         except expat.ExpatError as error:
             cause = expat.ErrorString(error.code) if block or not self.root else "it ends too soon"
             raise BadFeed(f"{self._origin.name}, line {error.lineno}: not valid XML: {cause}") from None
         return self._finished
+
+    def _hold(self, size: int) -> None:
+        self._unfinished_bytes += size
+        if self._unfinished_bytes > limits.MAX_EVENT_BYTES:
+            raise limits.too_large(self._origin, "one XML event", limits.MAX_EVENT_BYTES)
 
     def _refuse_doctype(self, *_: object) -> None:
         where = f"{self._origin.name}, line {self._parser.CurrentLineNumber}"
@@ -93,6 +97,7 @@ class _Document:
             raise limits.too_deep(self._origin)
         element = _Element(ours[1] if (ours := _OURS.fullmatch(name)) else name, attributes, [], [])
         if self._open:
+            self._hold(sum(each.rfind(" ") + 1 for each in (element.name, *attributes)))  # their namespaces
             self._open[-1].children.append(element)
             self._open.append(element)
             self._elements += 1

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime
+from itertools import chain, pairwise
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
 
@@ -19,6 +20,8 @@ from streams.feeds.readers.headed import time_among
 
 FORM = re.compile(rb"\s*(?:\w+=[^&\n]*&){0,20}(?:field_(?:names|values|delim)|reader_name|mac_address)=")
 
+_NEXT_POST = re.compile(r"[\r\n](?=reader_name=)")
+_POST_BYTES = 4 * limits.MB  # some 40,000 reads
 _JSON_NAMES = {
     "antenna_port": "antennaPort",
     "first_seen_timestamp": "firstSeenTimestamp",
@@ -62,22 +65,27 @@ def _names_goods(row: dict[str, Any]) -> bool:
     return False
 
 
-def decode_envelope(document: dict[str, Any], origin: Origin) -> Iterator[Decoded]:
+def decode_envelope(document: dict[str, Any], origin: Origin, first: int = 1) -> Iterator[Decoded]:
     """`{"tag_reads": [...]}`."""
     rows = document["tag_reads"] or []
     if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
         raise BadFeed(f"{origin.name}: tag_reads should be an array of objects")
     scalars = [(key, value) for key, value in document.items() if isinstance(value, str | int | float)]
     envelope = {key[:100]: str(value)[:500] for key, value in scalars[:20]}  # repeated in each row's bytes
-    for number, row in enumerate(rows or [{"isHeartBeat": True}], 1):
+    for number, row in enumerate(rows or [{"isHeartBeat": True}], first):
         raw = msgspec.json.encode(envelope | {"tag_reads": [row]})
         yield _decoded(row, envelope, f"tag read {number}", raw, origin)
 
 
 def decode_form(text: str, origin: Origin) -> Iterator[Decoded]:
     """One post, or a log with one on each line."""
-    for post in re.split(r"[\r\n]+(?=reader_name=)", text.strip()):
+    text = text.strip()
+    starts = (each.end() for each in _NEXT_POST.finditer(text))
+    for start, end in pairwise(chain([0], starts, [len(text)])):
+        if end - start > _POST_BYTES:
+            raise limits.too_large(origin, "one form post", _POST_BYTES)
         try:
+            post = text[start:end].rstrip("\r\n")
             form = dict(parse_qsl(post, keep_blank_values=True, max_num_fields=100))
         except ValueError:
             raise BadFeed(f"{origin.name}: not a Speedway Connect form: it has too many fields") from None

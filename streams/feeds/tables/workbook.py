@@ -1,5 +1,6 @@
 """Rows of an xlsx workbook."""
 
+import re
 import shutil
 import warnings
 import zipfile
@@ -19,6 +20,9 @@ MAX_GROWTH = 100  # workbooks unpack to about ten times their size
 MAX_TEXTS = 128 * MB  # the table of shared texts is held whole
 MAX_PART = 16 * MB  # so are a row, the styles and the other parts
 MAX_ROWS = 1 << 20  # Excel's own limit
+
+_ELEMENT_BYTES = MAX_PART // limits.MAX_VALUES  # the least that an element counts for
+_UNREAD = re.compile("calcChain|pivotCache")  # parts that may have an element for each cell
 
 
 def workbook_sheets(stream: BinaryIO, origin: Origin) -> Iterator[Sheet]:
@@ -59,17 +63,22 @@ def check_sizes(file: IO[bytes], origin: Origin, most: int) -> None:
         if sum(part.file_size for part in parts) > allowed:
             raise limits.too_large(origin, "the unpacked workbook", allowed)
         for part in parts:
-            if part.file_size > MAX_PART and "/media/" not in part.filename:
-                _check_large_part(archive, part, origin)
+            if "/media/" not in part.filename:
+                _check_part(archive, part, origin)
 
 
-def _check_large_part(archive: zipfile.ZipFile, part: zipfile.ZipInfo, origin: Origin) -> None:
+def _check_part(archive: zipfile.ZipFile, part: zipfile.ZipInfo, origin: Origin) -> None:
+    """openpyxl holds all elements of a row or a text, and all of any other part."""
     texts = "sharedstrings" in part.filename.lower()
     if texts and part.file_size > MAX_TEXTS:
         raise limits.too_large(origin, "the workbook's text", MAX_TEXTS)
+    ending = b"si>" if texts else b"row>" if "/worksheets/" in part.filename else None
+    size, weight = 0, 0 if _UNREAD.search(part.filename) else _ELEMENT_BYTES
     with archive.open(part) as content:
-        while len(block := content.read(MAX_PART // 2)) == MAX_PART // 2:
-            if not (b"si>" in block if texts else "/worksheets/" in part.filename and b"row>" in block):
+        while block := content.read(MAX_PART // 64):
+            elements = block.count(b"<") - block.count(b"</")
+            size = 0 if ending and ending in block else size + max(len(block), weight * elements)
+            if size > MAX_PART:
                 raise limits.too_large(origin, f"a row or part in {part.filename[:80]!r}", MAX_PART)
 
 

@@ -9,9 +9,8 @@ import numpy as np
 
 from schemas.chain import Chain
 from streams.feeds.decoded import BadFeed, Origin, Reject
-from streams.feeds.reasons import BAD_FEED
 from streams.ingest import upload_chunks
-from streams.ingest.ingestor import Ingestor, faults_as_bad_feed
+from streams.ingest.ingestor import Ingestor, TooMuchAtOnce, faults_as_bad_feed
 from streams.ingest.result import IngestResult, Payload
 from streams.records import RECORD
 from streams.runtime.kafka.serde import READER, RESENT, SOURCE, header
@@ -64,15 +63,24 @@ class ReadsDecoder:
             with faults_as_bad_feed(origin):
                 if upload_chunks.is_chunk(first.data):
                     return list(self._ingestor.ingest(first.data, origin))
-                return [self._ingestor.ingest_many(payloads)]
+                return self._ingest_feeds(payloads, origin)
         except BadFeed as error:
             if len(payloads) == 1:
-                reject = Reject(BAD_FEED, error.cause(origin), origin.name, first.data, origin.reader)
+                reject = Reject(error.reason, error.cause(origin), origin.name, first.data, origin.reader)
                 return [
                     IngestResult(np.empty(0, RECORD), [reject], Counter({("unknown", "rejected"): 1}), {}, [])
                 ]
         half = len(payloads) // 2
         return (result for some in (payloads[:half], payloads[half:]) for result in self._ingest(some))
+
+    def _ingest_feeds(self, payloads: list[Payload], origin: Origin) -> list[IngestResult]:
+        try:
+            return [self._ingestor.ingest_many(payloads)]
+        except TooMuchAtOnce:
+            if len(payloads) > 1:
+                raise
+        (only,) = payloads
+        return list(self._ingestor.ingest(only.data, origin, arrived=only.arrived, delivery=only.delivery))
 
 
 def _with_headers(payload: Payload, headers: Any) -> Payload:

@@ -119,7 +119,7 @@ def test_deep_nesting_is_refused(start):
 
 
 def test_one_event_has_limits_but_a_file_has_none(monkeypatch):
-    monkeypatch.setattr(limits, "MAX_DOCUMENT_BYTES", 4 * xml_binding._BLOCK)
+    monkeypatch.setattr(limits, "MAX_EVENT_BYTES", 4 * xml_binding._BLOCK)
     monkeypatch.setattr(xml_binding, "MAX_ELEMENTS", 100)
     with pytest.raises(TooLarge, match="more than 100 elements"):
         decoded(as_xml(event(epcList=[apple(serial) for serial in range(101)])))

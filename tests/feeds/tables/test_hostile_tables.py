@@ -72,6 +72,11 @@ def test_one_endless_row_is_refused(monkeypatch):
         decode_all(with_part(SHEET, part(SHEET).replace(b"</row>", b"<c/>" * 8000 + b"</row>", 1)))
 
 
+def test_a_row_of_countless_empty_cells_is_refused():
+    with pytest.raises(TooLarge, match="a row or part"):
+        decode_all(with_part(SHEET, part(SHEET).replace(b"</row>", b"<c/>" * 700_000 + b"</row>", 1)))
+
+
 def test_a_workbook_expands_no_entities():
     sheet = b'<!DOCTYPE w [<!ENTITY e "7">]>' + part(SHEET).replace(b"<v>3</v>", b"<v>&e;</v>")
     with pytest.raises(BadFeed, match="EntitiesForbidden"):

@@ -1,0 +1,1 @@
+"""The memory that small requests which unpack to much can take."""
