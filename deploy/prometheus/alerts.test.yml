@@ -195,6 +195,77 @@ tests:
               action: Find it under "Alerts" on the planner's page. If the goods are still coming, confirm it again.
       - { alertname: SlapshipCommitmentLapsed, eval_time: 8h, exp_alerts: [] }
 
+  - name: a store has reported no sale of any product for too long
+    interval: 5m
+    input_series:
+      - { series: 'slapship_decision_alerts_total{kind="sales_stopped"}', values: 0x12 1x100 }
+    alert_rule_test:
+      - { alertname: SlapshipSalesStopped, eval_time: 1h, exp_alerts: [] }
+      - alertname: SlapshipSalesStopped
+        eval_time: 70m
+        exp_alerts:
+          - exp_labels: { severity: warning, kind: sales_stopped }
+            exp_annotations:
+              summary: A store has stopped reporting sales.
+              action: Check the sales feed. If it is sound, count the shelves.
+
+  - name: a sale, count or receipt looks like a slip
+    interval: 5m
+    input_series:
+      - { series: 'slapship_decision_alerts_total{kind="implausible"}', values: 0x12 1x100 }
+    alert_rule_test:
+      - { alertname: SlapshipImplausibleEvent, eval_time: 1h, exp_alerts: [] }
+      - alertname: SlapshipImplausibleEvent
+        eval_time: 70m
+        exp_alerts:
+          - exp_labels: { severity: warning, kind: implausible }
+            exp_annotations:
+              summary: A sale, count or receipt is too large to be true.
+              action: Find it under "Alerts" on the planner's page. Retract it, or mark a real sale as a one-off.
+
+  - name: receipts have begun to run below what was sent
+    interval: 5m
+    input_series:
+      - { series: 'slapship_decision_alerts_total{kind="short_delivery"}', values: 0x12 1x100 }
+    alert_rule_test:
+      - { alertname: SlapshipShortDeliveries, eval_time: 1h, exp_alerts: [] }
+      - alertname: SlapshipShortDeliveries
+        eval_time: 70m
+        exp_alerts:
+          - exp_labels: { severity: warning, kind: short_delivery }
+            exp_annotations:
+              summary: Less arrives than was ordered or shipped.
+              action: Decisions allow for it. Ask the supplier, or the dock and the carrier.
+
+  - name: a product has no levels or doubtful ones, or a forecast is not used
+    interval: 5m
+    input_series:
+      - { series: 'slapship_decision_alerts_total{kind="unsolved"}', values: 0x12 1x100 }
+    alert_rule_test:
+      - { alertname: SlapshipProductMisstated, eval_time: 1h, exp_alerts: [] }
+      - alertname: SlapshipProductMisstated
+        eval_time: 70m
+        exp_alerts:
+          - exp_labels: { severity: warning, kind: unsolved }
+            exp_annotations:
+              summary: A product's numbers in the chain file need a look (unsolved).
+              action: Read its alert on the planner's page, and mend the chain file. An unsolved product gets no goods.
+
+  - name: over 1% of the products have had one kind of doubt about their books
+    interval: 5m
+    input_series:
+      - { series: 'slapship_decision_alerts_total{kind="uncounted"}', values: 0x5 1x6 9x100 }
+      - { series: 'slapship_products{partition="0"}', values: 400x113 }
+    alert_rule_test:
+      - { alertname: SlapshipBooksInDoubt, eval_time: 1h, exp_alerts: [] }
+      - alertname: SlapshipBooksInDoubt
+        eval_time: 70m
+        exp_alerts:
+          - exp_labels: { severity: warning, kind: uncounted }
+            exp_annotations:
+              summary: The books of many products are in doubt (uncounted).
+              action: Count the shelves that the planner's page lists first, and look for a feed or portal that has failed.
+
   - name: products at risk add up across workers
     interval: 5m
     input_series:

@@ -108,6 +108,43 @@ groups:
             and no longer counts.
           action: Find it under "Alerts" on the planner's page. If the goods are still coming, confirm it again.
 
+      - alert: SlapshipSalesStopped
+        expr: sum by (kind) (increase(slapship_decision_alerts_total{kind="sales_stopped"}[6h])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: A store has stopped reporting sales.
+          action: Check the sales feed. If it is sound, count the shelves.
+
+      - alert: SlapshipImplausibleEvent
+        expr: sum by (kind) (increase(slapship_decision_alerts_total{kind="implausible"}[6h])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: A sale, count or receipt is too large to be true.
+          action: Find it under "Alerts" on the planner's page. Retract it, or mark a real sale as a one-off.
+
+      - alert: SlapshipShortDeliveries
+        expr: sum by (kind) (increase(slapship_decision_alerts_total{kind="short_delivery"}[6h])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: Less arrives than was ordered or shipped.
+          action: Decisions allow for it. Ask the supplier, or the dock and the carrier.
+
+      - alert: SlapshipProductMisstated
+        expr: sum by (kind) (increase(slapship_decision_alerts_total{kind=~"unsolved|doubtful_levels|unused_forecast"}[6h])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: A product's numbers in the chain file need a look ({{ $labels.kind }}).
+          action: Read its alert on the planner's page, and mend the chain file. An unsolved product gets no goods.
+
+      - alert: SlapshipBooksInDoubt
+        expr: |
+          sum by (kind) (increase(slapship_decision_alerts_total{kind=~"uncounted|not_selling|not_found|stock_lost|oversold|written_off|arrived_early|too_late"}[6h]))
+            > 0.01 * scalar(sum(max by (partition) (slapship_products)))
+        labels: { severity: warning }
+        annotations:
+          summary: The books of many products are in doubt ({{ $labels.kind }}).
+          action: Count the shelves that the planner's page lists first, and look for a feed or portal that has failed.
+
       - alert: SlapshipStockOutRisk
         expr: |
           sum(max by (partition) (slapship_products_at_risk{chance="0.5"}))

@@ -8,13 +8,16 @@ import time
 from collections import Counter as Counts
 from collections import defaultdict
 from collections.abc import Sequence
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 
 from schemas.chain import Chain
 from schemas.decisions import Decision
+from schemas.topology import SUPPLY, Topology
 from streams.feeds.decoded import Reject
+from streams.feeds.native import TYPES
 from streams.feeds.reasons import FORBIDDEN, SECOND_TRIES, TOO_LARGE, UNSUPPORTED
 from streams.ingest.result import IngestResult
 from streams.runtime.clock import due_at
@@ -27,8 +30,12 @@ _SECONDS = (0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10, 30, 120, 600)
 _CHANCES = (0.1, 0.5, 0.9)
 # These start at 0, since Prometheus cannot see a counter rise to its first value.
 _REASONS = (*SECOND_TRIES, UNSUPPORTED, TOO_LARGE, FORBIDDEN, "poison", "lost_records")
-_ALERTS = ("lapsed_order", "lapsed_shipment", "written_off", "unsolved", "doubtful_levels")
-_EVENTS = ("read", "sale", "receipt", "count", "confirm", "pack", "unpack")
+ALERT_KINDS = (  # docs/monitoring.md says what to do about each
+    *("lapsed_order", "lapsed_shipment", "short_delivery", "sales_stopped", "implausible"),
+    *("uncounted", "not_selling", "not_found", "stock_lost", "oversold"),
+    *("written_off", "arrived_early", "too_late", "unsolved", "doubtful_levels", "unused_forecast"),
+)
+_STORES, _WAY = "(stores)", "(on the way)"
 
 
 class Metrics:
@@ -63,11 +70,11 @@ class Metrics:
             buckets=_SECONDS,
             registry=self.registry,
         )
-        for kind in _EVENTS:
+        for kind in TYPES:
             self._events.labels(kind, "accepted")
         for reason in _REASONS:
             self._rejects.labels(reason)
-        for kind in _ALERTS:
+        for kind in ALERT_KINDS:
             self._alerts.labels(kind)
 
     def _declare_gauges(self) -> None:
@@ -134,18 +141,22 @@ class Metrics:
             self._alerts.labels(kind).inc(count)
         for kind, count in closed.repeats.items() if fresh else ():
             self._repeats.labels(kind).inc(count)
-        for installation, rate in closed.read_rates.items():
-            self._set(self._read_rates, rate, partition, installation)
+        labels, by_rate = _labels(self._chain.topology), sorted(closed.read_rates.items(), key=itemgetter(1))
+        for label, rate in {labels.get(name, name): rate for name, rate in reversed(by_rate)}.items():
+            self._set(self._read_rates, rate, partition, label)  # the lowest of those that share it
         self.latest_decisions(partition, closed.decisions)
         self.loaded(partition, closed.period + 1, tags)
 
     def latest_decisions(self, partition: int, decisions: Sequence[Decision]) -> None:
         """A partition's latest decisions, whenever they were made."""
         positions = [decision.position for decision in decisions]
-        for name in (installation.name for installation in self._chain.installations):
-            self._set(
-                self._units, sum(each.installations.get(name, 0) for each in positions), partition, name
-            )
+        labels = _labels(self._chain.topology)
+        units = dict.fromkeys(labels.values(), 0)
+        for position in positions:
+            for name in position.installations.keys() & labels.keys():
+                units[labels[name]] += position.installations[name]
+        for label, total in units.items():
+            self._set(self._units, total, partition, label)
         self._set(self._on_order, sum(each.on_order for each in positions), partition)
         self._set(self._to_ship, sum(each.to_ship for each in positions), partition)
         self._set(self._products, len(decisions), partition)
@@ -172,6 +183,16 @@ class Metrics:
         with self._lock:
             gauge.labels(partition, *labels).set(value)
             self._held[partition].add((gauge, (partition, *labels)))
+
+
+def _labels(topology: Topology) -> dict[str, str]:
+    """By installation. Several stores share labels, as there may be thousands."""
+    labels = {name: name for name in topology.names}
+    if len(topology.ends) > 1:
+        for place in set(topology.places) - set(topology.lanes[SUPPLY]):
+            labels[topology.names[place]] = _WAY
+        labels |= {topology.names[place]: _STORES for place in topology.ends}
+    return labels
 
 
 def _risk(decision: Decision) -> float:

@@ -16,7 +16,10 @@ from tests.support.waiting import eventually
 
 pytestmark = pytest.mark.timeout(600)
 
-BY_LUCK = ("SlapshipStockOutRisk", "SlapshipReadRateFalling", "SlapshipCommitmentLapsed")  # of the simulation
+BY_LUCK = (  # of the simulation
+    *("SlapshipStockOutRisk", "SlapshipReadRateFalling", "SlapshipCommitmentLapsed"),
+    *("SlapshipBooksInDoubt", "SlapshipShortDeliveries", "SlapshipSalesStopped"),
+)
 SILENT_CONNECTION = '[[connections]]\nkind = "webhook"\nreader = "yard"\nsilence = "0.1s"\n'
 
 

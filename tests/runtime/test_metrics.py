@@ -2,13 +2,18 @@
 
 import re
 import subprocess
+from types import SimpleNamespace
 
 from prometheus_client import CollectorRegistry
 
 from streams.chain_file import load_chain
-from streams.runtime.metrics import Metrics
+from streams.core import alerts
+from streams.planning import doubt
+from streams.runtime.metrics import ALERT_KINDS, Metrics
+from tests.deploy.queries import RULES
 from tests.support.books import read, sale
 from tests.support.machine import ROOT, program
+from tests.support.running_network import network
 from tests.support.service import Embedded
 from tests.support.small_chain import tag, write_chain
 
@@ -59,6 +64,33 @@ def test_stock_shows_again_after_a_restart(chain, data):
         assert service.metric("slapship_installation_units", installation="store") == 1
         assert service.metric("slapship_last_period_decided") == 3
         assert service.metric("slapship_decisions_total") == 0
+        assert service.metric("slapship_snapshot_size_bytes") > 0
+
+
+def test_several_stores_share_their_labels():
+    chain, registry = network("a", "b", "c").build(), CollectorRegistry()
+    stock = {"plant": 1, "road": 2, "depot": 4, "a": 8, "c": 16}
+    position = SimpleNamespace(installations=stock, on_order=0, to_ship=0)
+    decisions = [SimpleNamespace(position=position, why=None)] * 2
+    closed = SimpleNamespace(decisions=decisions, period=1, read_rates={"a": 0.9, "b": 0.5, "c": 0.7})
+    Metrics(registry, chain).closed(0, closed, [], 0, 0)
+
+    def by_installation(name):
+        samples = (each for family in registry.collect() for each in family.samples if each.name == name)
+        return {each.labels["installation"]: each.value for each in samples if each.value}
+
+    assert by_installation("slapship_installation_units") == {"plant": 2, "(on the way)": 12, "(stores)": 48}
+    assert by_installation("slapship_portal_read_ratio") == {"(stores)": 0.5}
+
+
+def test_every_kind_of_alert_in_decisions_is_counted_from_zero_watched_and_explained():
+    source = "".join(path.read_text() for path in (ROOT / "streams").rglob("*.py"))
+    raised = {*re.findall(r'Alert\(\s*kind="(\w+)"', source), *(each[0] for each in alerts._BY_UNITS)}
+    raised |= {kind for kind, _, advice in doubt._WORDS.values() if advice}
+    assert raised == set(ALERT_KINDS)
+    watched = "|".join(re.findall(r'decision_alerts_total\{kind=~?"(.*?)"', RULES.read_text()))
+    advice = (ROOT / "docs/monitoring.md").read_text()
+    assert [kind for kind in raised if not (re.fullmatch(watched, kind) and f"`{kind}`" in advice)] == []
 
 
 def test_a_partition_that_moves_away_takes_its_figures_along(chain):
