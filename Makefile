@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo quick test lint broker install
+.PHONY: demo quick test oldest lint broker install
 
 demo: install
 	@$(BIN)/slapship demo
@@ -15,6 +15,17 @@ quick: .venv/dev
 
 test: .venv/dev
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
+
+# The lowest versions that pyproject.toml allows, and the oldest Kafka. docs/deploy.md adds an old SQLite.
+OLDEST ?= .venv/oldest
+oldest: $(OLDEST)/lowest.txt
+	SLAPSHIP_TEST_KAFKA=3.6.2 $(OLDEST)/bin/pytest $(ARGS)
+
+$(OLDEST)/lowest.txt: pyproject.toml
+	$(PYTHON) -m venv $(OLDEST)
+	sed -n 's/^    "\([a-z0-9-]*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml > $@.new
+	$(OLDEST)/bin/pip install --quiet --disable-pip-version-check -c $@.new -e '.[dev]'
+	@mv $@.new $@
 
 lint: .venv/dev
 	$(BIN)/ruff check .
