@@ -1,7 +1,9 @@
 """The same sales in each form that is measured: one for each product and day."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import date, timedelta
+from itertools import groupby
+from operator import attrgetter
 from typing import NamedTuple
 
 from schemas.gtin import check_digit
@@ -58,6 +60,23 @@ def sales_and_stock(rows: int) -> Iterator[str]:
     )
 
 
+def _activity(sold: Iterable[Sold], day: date) -> Iterator[str]:
+    yield f"XQ*H*{day:%Y%m%d}"
+    for _, product, units in sold:
+        yield from (f"LIN**UP*{gtin(product)[2:]}", "ZA*QS", f"SDQ*EA*92*100*{units}")
+
+
+def x12_852(rows: int) -> Iterator[str]:
+    """A message a day, and three segments for each figure."""
+    blank, count = " " * 10, 0
+    yield f"ISA*00*{blank}*00*{blank}*ZZ*{'SHOPS':15}*ZZ*{'MAKER':15}*260310*0200*U*00401*000000001*0*P*>~"
+    yield "GS*PD*SHOPS*MAKER*20260310*0200*1*X*004010~"
+    for count, (day, sold) in enumerate(groupby(sales(rows), attrgetter("day")), 1):
+        body = list(_activity(sold, day))
+        yield "~\n".join([f"ST*852*{count:04}", *body, f"SE*{len(body) + 2}*{count:04}", ""])
+    yield f"GE*{count}*1~IEA*1*000000001~"
+
+
 class Form(NamedTuple):
     text: Callable[[int], Iterator[str]]
     events: int = 1  # for each row
@@ -69,4 +88,5 @@ FORMS = {  # the first is the one that the others are held against
     "retail-link": Form(retail_link),
     "retail-link-totals": Form(retail_link, totals=True),
     "sales-and-stock": Form(sales_and_stock, events=2),
+    "852": Form(x12_852),
 }
