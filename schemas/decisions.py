@@ -45,12 +45,31 @@ class ProductPosition(Position):
     starts: datetime
 
 
+def _is_none(value: object) -> bool:
+    return value is None
+
+
 class Alert(Message):
     """Something about a product that a person should look at."""
 
     kind: str = Field(description="Such as `lapsed_order`, `lapsed_shipment`, `written_off` or `unsolved`.")
     message: str
     units: int = 0
+    leg: str | None = Field(
+        default=None,
+        exclude_if=_is_none,
+        description="Of a `slow_lane`: an installation on the way, a store for the way to it, or `supply`.",
+    )
+    state: Literal["slow", "stopped", "closed"] | None = Field(default=None, exclude_if=_is_none)
+    delay: float | None = Field(
+        default=None, exclude_if=_is_none, description="The periods that it should add to the first goods."
+    )
+    since: int | None = Field(
+        default=None, exclude_if=_is_none, description="The period in which goods were first overdue."
+    )
+    until: int | None = Field(
+        default=None, exclude_if=_is_none, description="The period in which a closed leg opens."
+    )
 
 
 class Arrival(Message):
@@ -100,10 +119,6 @@ class Sales(Message):
         description="Mean demand from this period on, for up to 14, without a planner's forecast."
     )
     dispersion: float = Field(description="A period's variance over its mean.")
-
-
-def _is_none(value: object) -> bool:
-    return value is None
 
 
 class Explanation(Message):

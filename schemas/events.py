@@ -98,6 +98,14 @@ class OneOff(_Event):
     installation: Name | None = Field(None, description="The store, if there are several.")
 
 
+class Stoppage(_Event):
+    """Nothing comes out of a leg from `time` until `until`. It is a one-off, and sets no later level."""
+
+    type: Literal["stoppage"] = "stoppage"
+    leg: Name = Field(description="An installation on the way, a store for the way to it, or `supply`.")
+    until: datetime = Field(description="When goods move again.")
+
+
 class Confirm(_Event):
     """What was really shipped or ordered for a period's decision; 0 cancels."""
 
@@ -151,6 +159,6 @@ class Retract(_Event):
 
 
 Event = Annotated[
-    Read | Sale | Receipt | Count | Round | OneOff | Confirm | Pack | Unpack | Retract,
+    Read | Sale | Receipt | Count | Round | OneOff | Stoppage | Confirm | Pack | Unpack | Retract,
     Field(discriminator="type"),
 ]

@@ -9,7 +9,7 @@ from typing import Self
 
 SUPPLIER = -1  # the root of the tree; it holds no stock of ours
 EXPRESS = -2  # the place of goods that have left by express. As an index it is the last but one.
-EXPRESS_NAME = "express"
+EXPRESS_NAME, SUPPLY_NAME = "express", "supply"
 # The lane to main. The lane to each store follows, in the order of `Topology.stores`; then each express lane.
 SUPPLY = 0
 

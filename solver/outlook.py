@@ -38,6 +38,14 @@ def _window(arrived: list[float]) -> tuple[int, int]:
     return min((run for run in enumerate(ends) if run[1] < len(arrived)), key=lambda run: run[1] - run[0])
 
 
+def wait_of(mass: list[float]) -> Wait:
+    """`mass` is a running sum by period. Goods that have none are overdue."""
+    if not any(mass):
+        return Wait([1.0], 0, None, None)
+    arrived = [each / mass[-1] for each in mass]
+    return Wait(arrived, bisect_left(arrived, 0.5 - 1e-9), *_window(arrived))
+
+
 class Transit:
     """When goods arrive, given that they have not yet."""
 
@@ -52,9 +60,7 @@ class Transit:
             age = min(max(age, 0), self._longest)
         if age not in self._waits:
             mass = list(accumulate(self._leads.get(lead, 0.0) for lead in range(age + 1, self._longest + 1)))
-            arrived = [each / mass[-1] for each in mass] or [1.0]
-            window = _window(arrived) if mass else (None, None)
-            self._waits[age] = Wait(arrived, bisect_left(arrived, 0.5 - 1e-9), *window)
+            self._waits[age] = wait_of(mass)
         return self._waits[age]
 
     def outcomes(self, store: int, goods: Iterable[tuple[int, int]]) -> list[Outcomes]:

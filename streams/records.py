@@ -63,13 +63,14 @@ UNPACK_UNITS = 32  # parent, product, quantity
 TAKE_FROM_LOT = 33  # never in the log. tag, quantity: these units stay where they are, untagged
 COUNT = 40  # product, place, quantity; tag as for a receipt (those of one ref add up)
 ROUND = 41  # place, ref; quantity = the seconds for which it had gone on, or 0 for all of its period
+STOPPAGE = 42  # place, ref; quantity = the seconds for which it lasts. A lane's end stands for the lane.
 RETRACT = 50  # ref
 READER_RETRACT = 51  # ref; sent without the planner's right, so it leaves confirms alone
 SALES_REPORTED = 60  # place: some product, perhaps of another partition, has a sale at this time
 
 PACKS = PACK, PACK_CONTAINER, PACK_ITEM, PACK_UNITS, PACKED_UNITS
 READS = PORTAL, INSIDE, CHECKOUT
-PLACE_EVENTS = ROUND, SALES_REPORTED
+PLACE_EVENTS = ROUND, STOPPAGE, SALES_REPORTED
 CONFIRMS = CONFIRM_SHIP, CONFIRM_ORDER, CONFIRM_EXPRESS
 TRANSACTIONS = RECEIPT, SALE, *CONFIRMS, ONE_OFF, COUNT
 UNPACKS = UNPACK, UNPACK_TAG, UNPACK_UNITS

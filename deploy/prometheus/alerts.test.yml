@@ -223,6 +223,23 @@ tests:
               summary: A sale, count or receipt is too large to be true.
               action: Find it under "Alerts" on the planner's page. Retract it, or mark a real sale as a one-off.
 
+  - name: goods are held up at one leg, and then move again
+    interval: 5m
+    input_series:
+      - { series: 'slapship_held_up_units{leg="port", partition="0"}', values: 0x12 30x12 0x12 }
+      - { series: 'slapship_held_up_units{leg="port", partition="1"}', values: 0x12 12x12 0x12 }
+      - { series: 'slapship_held_up_units{leg="supply", partition="0"}', values: 0x40 }
+    alert_rule_test:
+      - { alertname: SlapshipSlowLane, eval_time: 1h, exp_alerts: [] }
+      - alertname: SlapshipSlowLane
+        eval_time: 80m
+        exp_alerts:
+          - exp_labels: { severity: warning, leg: port }
+            exp_annotations:
+              summary: 42 units are held up at port.
+              action: Ask the carrier or the supplier, and check the next portal. If you get a date, send a stoppage.
+      - { alertname: SlapshipSlowLane, eval_time: 140m, exp_alerts: [] }
+
   - name: receipts have begun to run below what was sent
     interval: 5m
     input_series:

@@ -122,6 +122,14 @@ groups:
           summary: A sale, count or receipt is too large to be true.
           action: Find it under "Alerts" on the planner's page. Retract it, or mark a real sale as a one-off.
 
+      - alert: SlapshipSlowLane
+        expr: sum by (leg) (max by (leg, partition) (slapship_held_up_units)) > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $value | printf "%.0f" }} units are held up at {{ $labels.leg }}.'
+          action: Ask the carrier or the supplier, and check the next portal. If you get a date, send a stoppage.
+
       - alert: SlapshipShortDeliveries
         expr: sum by (kind) (increase(slapship_decision_alerts_total{kind="short_delivery"}[6h])) > 0
         labels: { severity: warning }

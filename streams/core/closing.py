@@ -15,11 +15,13 @@ from streams.arrays import Array, Table
 from streams.assortment import Assortment
 from streams.core.alerts import book_alerts
 from streams.core.state import State
+from streams.core.under_way import HeldUp, transit, under_way
 from streams.learning.demand.forecast import Past
 from streams.learning.demand.latest import Latest
 from streams.learning.demand.prior import Written
 from streams.learning.demand.weeks import WeekKeeper
-from streams.learning.lanes.estimates import estimate_lanes
+from streams.learning.lanes.estimates import Lanes
+from streams.learning.lanes.learner import LaneLearner
 from streams.learning.lanes.pool import drained
 from streams.learning.shelf.estimator import Estimates, Estimator, Stocked
 from streams.ledger.journal.hashing import by_product
@@ -32,7 +34,7 @@ from streams.ledger.rows import HISTORY, Entry
 from streams.ledger.tally import Tally
 from streams.planning.arrivals import LaneLaws
 from streams.planning.doubt import Doubt
-from streams.planning.policy import PlanningInput, Stores, UnderWay, is_exact
+from streams.planning.policy import PlanningInput, Stores, is_exact
 from streams.records import key_of
 
 _PAIRS_AT_ONCE = 4096  # whose histories are held for learning
@@ -50,6 +52,7 @@ class _Closed(NamedTuple):
     product: Product
     position: StockPosition
     lanes: LaneLaws  # as learned
+    held_up: HeldUp
 
 
 class _Cells(NamedTuple):
@@ -78,6 +81,7 @@ class Closer:
             if key not in self._groups:
                 self._groups[key] = _Group(self._lead_times(*own), {})
             self._groups[key].products[key_of(product.id)] = product
+        self._learner = LaneLearner(chain, {key: group.lead_times for key, group in self._groups.items()})
 
     def _lead_times(self, supply: LeadTime, distribution: LeadTime) -> list[LeadTime]:
         """By lane. A store's own comes before `distribution`."""
@@ -94,7 +98,8 @@ class Closer:
         delays = ledger.reports.close(starts, len(self._topology.places))
         estimator = Estimator(chain, cutoffs, state.first_period, delays, pool)
         cells, weeks = _Cells([], []), WeekKeeper(chain.calendar, period, state.weeks)
-        for chunk in _chunks(self._close_books(state, cutoffs, starts, cells, weeks)):
+        lanes = self._learner.learn(pool, ledger.stoppages(chain.calendar), period)
+        for chunk in _chunks(self._close_books(state, cutoffs, starts, lanes, cells, weeks)):
             decide([*self._inputs(chunk, estimator, state, weeks)])
             for each in chunk:
                 ledger.of(each.key).rest()
@@ -105,7 +110,13 @@ class Closer:
         return pool.own_delta(*cells)
 
     def _close_books(
-        self, state: State, cutoffs: Cutoffs, starts: list[int], cells: _Cells, weeks: WeekKeeper
+        self,
+        state: State,
+        cutoffs: Cutoffs,
+        starts: list[int],
+        learned: dict[int, Lanes],
+        cells: _Cells,
+        weeks: WeekKeeper,
     ) -> Iterator[_Closed]:
         """Of the products that are in the chain file. It adds what the books have tallied to `cells`."""
         chain, topology, ledger, period = self._chain, self._topology, state.ledger, cutoffs.period
@@ -113,12 +124,9 @@ class Closer:
         carried = self._close_containers(ledger, cutoffs, params_of(LaneEstimates([])))
         rounds, nowhere = ledger.rounds(starts), np.empty(0, np.int64)
         for key, group in self._groups_in(ledger):
-            estimates = LaneEstimates.as_written(group.lead_times)
-            if chain.policy.learn:
-                estimates = estimate_lanes(chain, state.pool.of_group(key), group.lead_times, period)
-            closing = Closing(cutoffs, self._layout, params_of(estimates), rounds, self._tallies)
-            learned = [each.lead_time for each in estimates.lanes]
-            lanes = LaneLaws(learned + group.lead_times[len(learned) :], len(topology.stores))
+            closing = Closing(cutoffs, self._layout, params_of(learned[key].estimates), rounds, self._tallies)
+            lanes = LaneLaws(learned[key].ways, len(topology.stores))
+            held_up = HeldUp(lanes)
             for product_key, product in group.products.items():
                 own, carriers = (
                     ledger.of(product_key),
@@ -129,7 +137,7 @@ class Closer:
                     weeks.take_late(product_key, own.transactions, carriers)
                 position = own.close(closing, carriers, carried.get(product_key))
                 if product:
-                    yield _Closed(product_key, product, position, lanes)
+                    yield _Closed(product_key, product, position, lanes, held_up)
                 else:
                     own.rest()
             for part, tally in zip(cells, self._tallies, strict=True) if chain.policy.learn else ():
@@ -172,7 +180,7 @@ class Closer:
         self, chunk: list[_Closed], estimator: Estimator, state: State, weeks: WeekKeeper
     ) -> Iterator[PlanningInput]:
         products, shelves, known = [], state.shelves, [each.key in state.shelves for each in chunk]
-        for key, product, books, lanes in chunk:
+        for key, product, books, lanes, _ in chunk:
             shelves[key] = estimator.shelves(shelves.get(key), books.shape.carriers.astype(np.int32))
             stocked, written = bool(books.stock.max() > 0), self._written(product)
             past = Past(
@@ -197,9 +205,12 @@ class Closer:
         exact, shares = is_exact(self._chain, closed.product), books.lanes["share"]
         share = float(shares[1] if len(shelves) == 1 else books.stores["share"].mean())
         doubt, alerts = Doubt.of(shelves, float(shares[SUPPLY]), share), book_alerts(books)
+        alerts += closed.held_up.alerts(books, self._assortment.of(closed.product).indices)
         if doubt:
             alerts += tuple(doubt.alerts(self._names[books.shape.carriers].tolist()))
-        supply, distribution = closed.lanes.slowest if self._chain.policy.learn else (None, None)
+        supply, distribution = (
+            closed.lanes.slowest if self._chain.policy.learn or closed.lanes.held else (None, None)
+        )
         return PlanningInput(
             closed.product,
             self._positions.of(books),
@@ -209,6 +220,8 @@ class Closer:
             alerts=alerts,
             orders=books.ages(SUPPLY),
             shipments=books.ages(SUPPLY + 1) if len(shelves) == 1 else {},
+            to_main=transit(books, closed.lanes, SUPPLY),
+            to_store=transit(books, closed.lanes, SUPPLY + 1) if len(self._topology.stores) == 1 else None,
             doubt=doubt,
             latest=latest,
             stores=None if exact else self._stores(closed, estimates),
@@ -223,7 +236,8 @@ class Closer:
             forecast=estimates.forecast,
             share=books.stores["share"].copy(),
             law=lanes.rows(indices),
-            under_way=_under_way(books, lanes, indices),
+            following=lanes.rows(indices, -1),
+            under_way=under_way(books, lanes, indices),
             laws=lanes.laws,
         )
 
@@ -238,15 +252,3 @@ def _chunks(closed: Iterator[_Closed]) -> Iterator[list[_Closed]]:
             chunk, pairs = [], 0
     if chunk:
         yield chunk
-
-
-def _under_way(books: StockPosition, lanes: LaneLaws, indices: Array) -> Table[UnderWay]:
-    """`indices` are the carriers' among the chain's stores."""
-    shape, sent = books.shape, books.shipments
-    express, stores = np.divmod(sent["lane"] - 1, len(shape.stores))
-    ours = np.flatnonzero((express >= 0) & (express <= shape.express) & (stores < shape.carried))
-    ours = ours[np.lexsort((-sent["age"][ours], stores[ours]))]
-    rows = UnderWay.table(len(ours))
-    rows["store"], rows["units"], rows["age"] = stores[ours], sent["units"][ours], sent["age"][ours]
-    rows["law"] = lanes.rows(indices[rows["store"]], rows["age"], express[ours])
-    return rows

@@ -200,7 +200,7 @@ class Core:
         state.next_period += 1
         state.pool.receive(state.partition, period, delta)
         for_others = TallyDelta(state.partition, period, delta) if len(state.pool.latest) > 1 else None
-        rates = recent_read_rates(chain.topology, state.pool.cells, period) if chain.policy.learn else {}
+        rates = recent_read_rates(chain.topology, state.pool, period) if chain.policy.learn else {}
         repeats, state.ledger.repeats = +state.ledger.repeats, Counter()
         return CloseResult(period, decisions, for_others, rates, repeats)
 

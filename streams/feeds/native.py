@@ -10,7 +10,19 @@ from schemas.events import Event
 from streams.feeds.text import ENCODING_ADVICE, UNREADABLE
 from streams.feeds.times import parse_time
 
-TYPES = ("read", "sale", "receipt", "count", "round", "one_off", "confirm", "pack", "unpack", "retract")
+TYPES = (
+    "read",
+    "sale",
+    "receipt",
+    "count",
+    "round",
+    "one_off",
+    "stoppage",
+    "confirm",
+    "pack",
+    "unpack",
+    "retract",
+)
 
 _EVENT: TypeAdapter[Event] = TypeAdapter(Event)
 _NUMBERS = ("quantity", "period", "ship", "order", "express", "antenna", "rssi")
@@ -36,11 +48,12 @@ def native_event(record: dict[str, Any]) -> Event:
     for name in _NAMES:  # two such ids would pass for one
         if isinstance(fields.get(name), str) and UNREADABLE in fields[name]:
             raise ValueError(f"{name}: {fields[name][:60]!r} {ENCODING_ADVICE}")
-    if "time" in fields:
+    for name in ("time", "until") if fields["type"] == "stoppage" else ("time",):
         try:
-            fields["time"] = parse_time(fields["time"])
+            if name in fields:
+                fields[name] = parse_time(fields[name])
         except ValueError as error:
-            raise ValueError(f"time: {error}") from None
+            raise ValueError(f"{name}: {error}") from None
     try:
         return _EVENT.validate_python(fields)
     except ValidationError as error:

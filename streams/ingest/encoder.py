@@ -19,10 +19,12 @@ from schemas.events import (
     Retract,
     Round,
     Sale,
+    Stoppage,
     Unpack,
 )
 from schemas.fields import MAX_UNITS
 from schemas.installations import plain_number
+from schemas.topology import SUPPLY_NAME
 from streams import records as kinds
 from streams.feeds.decoded import Origin
 from streams.feeds.epc import BadEpc, clean_epc, parse_epc
@@ -41,7 +43,7 @@ MAX_RSSI = 200  # dBm either way; what lies beyond is in another unit
 LATEST = 7_289_654_400_000_000  # 2201-01-01, past the last year in which a calendar can start
 
 _CONTAINER = Article(0)
-_LONGEST_ROUND = 30 * 86_400 * 10**6
+_LONGEST_ROUND, _LONGEST_STOPPAGE = (days * 86_400 * 10**6 for days in (30, 366))
 
 
 class RecordEncoder:
@@ -55,7 +57,7 @@ class RecordEncoder:
 
     def write(self, event: Event, batch: BatchBuilder, origin: Origin, arrived: int | None) -> str:
         """Returns the outcome. Raises EventRejected, perhaps after writing the part that can be used."""
-        if isinstance(event, Confirm | OneOff) and not origin.may_confirm:
+        if isinstance(event, Confirm | OneOff | Stoppage) and not origin.may_confirm:
             raise EventRejected(FORBIDDEN, f"a {event.type} needs the planner's credential")
         time = self.calendar.instant(event.time)
         if time >= LATEST and not (arrived and isinstance(event, Read) and not event.sold):
@@ -73,6 +75,8 @@ class RecordEncoder:
                     batch.add(each)
             case Round():
                 batch.add(self._round(event, row))
+            case Stoppage():
+                batch.add(self._stoppage(event, row))
             case OneOff():
                 product = self.catalogue.article(event.product).product
                 store = self._store(event.installation, "one-off", batch)
@@ -219,6 +223,17 @@ class RecordEncoder:
             raise EventRejected("bad_time", "since: a round must begin before its time, by less than 30 days")
         place = self.places.installation(round.installation, None)
         return row._replace(kind=kinds.ROUND, place=place, quantity=-(-lasted // 10**6))
+
+    def _stoppage(self, stoppage: Stoppage, row: RecordFields) -> RecordFields:
+        lasts = self.calendar.instant(stoppage.until) - row.time
+        if not 0 < lasts <= _LONGEST_STOPPAGE:
+            raise EventRejected("bad_time", "until: a stoppage must end after its time, and within 366 days")
+        leg, topology = stoppage.leg, self._topology
+        is_supply = leg.casefold() == SUPPLY_NAME and leg not in topology.names
+        place = topology.main if is_supply else self.places.installation(leg, None)
+        if place < 0:
+            raise EventRejected("bad_event", "leg: to close the express lane, list its `closed` days")
+        return row._replace(kind=kinds.STOPPAGE, place=place, quantity=-(-lasts // 10**6))
 
     def _confirmed(self, confirm: Confirm, row: RecordFields, batch: BatchBuilder) -> Iterator[RecordFields]:
         article = self.catalogue.article(confirm.product)

@@ -1,6 +1,6 @@
 """The ledger of one partition: it files each record in its product's journal, or in the containers'."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -18,7 +18,7 @@ from streams.ledger.journal.dedup import Grid, item_reads_of
 from streams.ledger.journal.hashing import by_product
 from streams.ledger.params import Cutoffs
 from streams.ledger.product_ledger import ProductLedger
-from streams.ledger.rows import PlaceEvent, Retraction, Transaction
+from streams.ledger.rows import HISTORY, PlaceEvent, Retraction, Transaction
 from streams.ledger.rules.containers import Containers
 from streams.ledger.sales_reports import SalesReports
 from streams.ledger.shape import BEYOND
@@ -27,6 +27,7 @@ from streams.records import (
     RETRACT,
     ROUND,
     SALES_REPORTED,
+    STOPPAGE,
     Records,
     of_kind,
     sales_reported,
@@ -41,7 +42,9 @@ class Ledger:
     products: dict[int, ProductLedger] = field(default_factory=dict)  # by key
     containers: Containers = field(default_factory=Containers)
     retractions: Table[Retraction] = field(default_factory=Retraction.table)
-    place_events: Table[PlaceEvent] = field(default_factory=PlaceEvent.table)  # of the open periods
+    place_events: Table[PlaceEvent] = field(
+        default_factory=PlaceEvent.table
+    )  # of the open periods; stoppages stay longer
     reports: SalesReports = field(default_factory=SalesReports)
     repeats: Counter[str] = field(default_factory=Counter)  # events that were dropped for their id, by type
 
@@ -106,10 +109,22 @@ class Ledger:
         rows["place"], rows["kind"] = last["place"], ROUND
         return rows
 
+    def stoppages(self, calendar: Calendar) -> dict[int, list[tuple[int, int]]]:
+        """By place: the period in which each begins, and that in which goods move again."""
+        events, spans = self.place_events.compress(self.place_events["kind"] == STOPPAGE), defaultdict(list)
+        for place, *times in sorted(
+            {*zip(*(each.tolist() for each in (events["place"], events["time"], _ends(events))), strict=True)}
+        ):
+            first, end = map(calendar.period_at, times)
+            spans[place].append((first, max(end, first + 1)))
+        return dict(spans)
+
     def finalise(self, cutoffs: Cutoffs) -> None:
         """Once every product has been closed. A retraction is remembered for twice as long as an id."""
         self.open_from = cutoffs.open_from
-        self.place_events = self.place_events.compress(self.place_events["time"] >= cutoffs.final_until)
+        events, remembered = self.place_events, cutoffs.now - HISTORY * (cutoffs.now - cutoffs.last_start)
+        lasting = (events["kind"] == STOPPAGE) & (_ends(events) >= remembered)
+        self.place_events = events.compress(lasting | (events["time"] >= cutoffs.final_until))
         oldest = cutoffs.ids_from - (cutoffs.open_from - cutoffs.ids_from)
         self.retractions = self.retractions.compress(self.retractions["period"] >= oldest)
 
@@ -124,7 +139,8 @@ class Ledger:
             added["ref"], added["period"], added["undoes_confirms"] = refs, self.open_from, undoes_confirms
             self.retractions = joined(self.retractions, added)
             self.containers.events = self.containers.events[~np.isin(self.containers.events["ref"], refs)]
-            self.place_events = self.place_events[~np.isin(self.place_events["ref"], refs)]
+            stands = (self.place_events["kind"] == STOPPAGE) & (not undoes_confirms)
+            self.place_events = self.place_events[stands | ~np.isin(self.place_events["ref"], refs)]
             for product in self.products.values():
                 product.sort_transactions(self.open_from, topology.ends[0], self.repeats)
                 product.retract(refs, undoes_confirms)
@@ -132,9 +148,13 @@ class Ledger:
 
     def _are_retracted(self, records: Records) -> Array:
         refs, retracted = self.retractions["ref"], np.isin(records["ref"], self.retractions["ref"])
-        confirms = retracted & of_kind(records, CONFIRMS)
+        confirms = retracted & of_kind(records, (*CONFIRMS, STOPPAGE))
         retracted[confirms] = np.isin(records["ref"][confirms], refs[self.retractions["undoes_confirms"]])
         return retracted
+
+
+def _ends(stoppages: Table[PlaceEvent]) -> Array:
+    return np.asarray(stoppages["time"] + stoppages["seconds"].astype(np.int64) * 10**6)
 
 
 def first_unsound(records: Records, chain: Chain | None) -> int | None:

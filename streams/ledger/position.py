@@ -10,7 +10,7 @@ from streams.arrays import Array, Flag, Float, Int32, Int64, Row, Table, zeros
 from streams.jit import inner, int64, leaf
 from streams.ledger.book import Book, lane_of, lane_of_tag, store_lanes
 from streams.ledger.journal.hashing import number
-from streams.ledger.rows import ShelfPeriod, StoreHistory
+from streams.ledger.rows import NEVER, ShelfPeriod, StoreHistory
 from streams.ledger.rules.commitments import index_of
 from streams.ledger.rules.inferred_arrivals import age_from
 from streams.ledger.rules.tag_states import SEEN
@@ -38,6 +38,7 @@ class Shipment(Row):
     place: Int32  # likewise; ABSENT but for tags
     age: Int32
     units: Int64
+    waited: Int32  # of tags: the periods since the last of them entered their place
 
 
 class Standing(Row):
@@ -80,7 +81,8 @@ def _tagged(book: Book, period: int, room: int) -> tuple[Table[Shipment], int]:
             tag.place,
             int64(keys[index]) >> 32,
         )
-        row.units += tag.units
+        waited = period - tag.entered if tag.entered != NEVER else 0
+        row.waited, row.units = min(row.waited, waited) if row.units else waited, row.units + tag.units
     return rows, filled
 
 
@@ -144,7 +146,7 @@ class StockPosition(NamedTuple):
     def ages(self, lane: int) -> Ages:
         """All that is under way or committed on one lane."""
         ages: Ages = {}
-        for _, on, _, age, units in sorted(
+        for _, on, _, age, units, _ in sorted(
             self.shipments.tolist() if len(self.shipments) < 64 else self._on(lane)
         ):
             if on == lane:
@@ -172,7 +174,7 @@ class Positions:
     def _of_line(self, books: StockPosition) -> Position:
         stock, (on_order, *to_ship) = books.stock.tolist(), books.lanes["committed"].tolist()
         ages: dict[str, Ages] = {}
-        for kind, lane, place, age, units in sorted(books.shipments.tolist()):
+        for kind, lane, place, age, units, _ in sorted(books.shipments.tolist()):
             if kind == TAGGED and lane != SUPPLY:
                 ages.setdefault(self._line[place + (place < 0)], {})[age] = units
         return Position(

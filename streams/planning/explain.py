@@ -11,6 +11,7 @@ from schemas.decisions import Alert, Arrival, Decision, Estimate, Level, Positio
 from schemas.fields import MAX_UNITS
 from schemas.products import Product
 from solver import Unsolvable
+from solver.demand import DemandKey
 from solver.levels import Action
 from solver.outlook import Exposure, Outcomes, Transit, stockout_chances
 from streams.learning.demand.latest import Latest
@@ -38,6 +39,7 @@ class Outlook(NamedTuple):
     periods: int | None  # left in the season
     holding: float  # in the store, today
     shortage: float
+    demand: DemandKey
 
     @classmethod
     def of(cls, key: ProblemKey) -> Self:
@@ -45,7 +47,18 @@ class Outlook(NamedTuple):
         exposure = Exposure(key.demand, distribution.exposed_periods)
         holding, level = key.costs.store_holding[0], key.service_level
         shortage = holding * level / (1 - level) if level else key.costs.shortage[0]
-        return cls(exposure, _transit(key.supply), distribution, key.periods, holding, shortage)
+        return cls(exposure, _transit(key.supply), distribution, key.periods, holding, shortage, key.demand)
+
+    def knowing(self, given: PlanningInput) -> Self:
+        """With what is known of this product's goods under way."""
+        supply, to_store, exposure = (
+            given.to_main or self.supply,
+            given.to_store or self.distribution,
+            self.exposure,
+        )
+        if to_store.exposed_periods > self.distribution.exposed_periods and not given.stores:
+            exposure = Exposure(self.demand, to_store.exposed_periods)
+        return self._replace(exposure=exposure, supply=supply, distribution=to_store)
 
 
 class Choice(NamedTuple):
@@ -90,6 +103,8 @@ class Explainer:
         for given, choice in group:
             if isinstance(choice, Choice) and max(choice.action.ship, choice.action.order) > MAX_UNITS:
                 choice = _TOO_MANY
+            if isinstance(choice, Choice) and (given.to_main or given.to_store):
+                choice = choice._replace(outlook=choice.outlook.knowing(given))
             if isinstance(choice, Choice) and choice.why:
                 goods = [] if "stores" in self._idle else _by_age(given.shipments, choice.action.ship)
                 fields = self._chosen(given, choice, goods)

@@ -9,6 +9,7 @@ from schemas.chain import Chain
 from schemas.decisions import Alert, Decision, Position
 from schemas.products import Product
 from schemas.topology import LeadTime
+from solver.outlook import Transit
 from streams.arrays import Array, Int32, Int64, Row, Table
 from streams.learning.demand.forecast import Forecast
 from streams.learning.demand.latest import Latest
@@ -34,6 +35,7 @@ class Stores(NamedTuple):
     forecast: Forecast
     share: Array  # of what is sent to it, the share that arrives
     law: Array  # of a shipment that is sent today: its row in `laws`
+    following: Array  # likewise of the next period's, counted from then
     under_way: Table[UnderWay]  # by store, the oldest first
     laws: Array  # by law and period from today: the chance of having arrived by its end. The last is 1.
 
@@ -49,6 +51,8 @@ class PlanningInput(NamedTuple):
     alerts: tuple[Alert, ...] = ()
     orders: Mapping[int, int] = MappingProxyType({})  # units before main, by the age of their order
     shipments: Mapping[int, int] = MappingProxyType({})  # units for the store, by age; 0 if still at main
+    to_main: Transit | None = None  # where more is known of those goods than their age
+    to_store: Transit | None = None
     doubt: Doubt | None = None  # None while the books can be believed
     stores: Stores | None = None  # only for a product that the exact solver cannot serve
     latest: Latest | None = None  # for the decision to pass on

@@ -93,7 +93,7 @@ class Poser:
             under_way["law"].astype(np.int64),
             laws,
             law,
-            law,
+            stores.following.astype(np.int64),
             express,
             _closed(calendar, carriers, basis.reach),
             np.ascontiguousarray(stores.share, float),

@@ -36,6 +36,7 @@ def written_stores(chain: Chain, assortment: Assortment, given: PlanningInput, p
         forecast=as_written(Written(carriers.demands, tuple(carriers.demand.tolist())), period, 0),
         share=np.ones(len(stock)),
         law=first,
+        following=first,
         under_way=cast(Table[UnderWay], np.array(goods, UnderWay.DTYPE)),
         laws=table([row for each in laws for row in each.tolist()]),
     )

@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Any
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 
 from schemas.chain import Chain
-from schemas.decisions import Decision
-from schemas.topology import SUPPLY, Topology
+from schemas.decisions import Alert, Decision
+from schemas.topology import SUPPLY, SUPPLY_NAME, Topology
 from streams.feeds.decoded import Reject
 from streams.feeds.native import TYPES
 from streams.feeds.reasons import FORBIDDEN, SECOND_TRIES, TOO_LARGE, UNSUPPORTED
@@ -31,7 +31,7 @@ _CHANCES = (0.1, 0.5, 0.9)
 # These start at 0, since Prometheus cannot see a counter rise to its first value.
 _REASONS = (*SECOND_TRIES, UNSUPPORTED, TOO_LARGE, FORBIDDEN, "poison", "lost_records")
 ALERT_KINDS = (  # docs/monitoring.md says what to do about each
-    *("lapsed_order", "lapsed_shipment", "short_delivery", "sales_stopped", "implausible"),
+    *("lapsed_order", "lapsed_shipment", "short_delivery", "slow_lane", "sales_stopped", "implausible"),
     *("uncounted", "not_selling", "not_found", "stock_lost", "oversold"),
     *("written_off", "arrived_early", "too_late", "unsolved", "doubtful_levels", "unused_forecast"),
 )
@@ -91,6 +91,8 @@ class Metrics:
         self._read_rates = gauge(
             "portal_read_ratio", "The share of passing tags that is read.", "installation"
         )
+        self._delays = gauge("leg_delay_periods", "What a leg is expected to add to the goods in it.", "leg")
+        self._held_up = gauge("held_up_units", "Units that wait behind a leg, at the last decision.", "leg")
         self._tags = gauge("tags", "Tags and open passages in memory.")
         self._snapshot = gauge("snapshot_size_bytes", "The size of the last snapshot saved or restored.")
         self._lag = gauge("consumer_lag_messages", "Messages that wait to be applied.", "topic")
@@ -163,6 +165,18 @@ class Metrics:
         risks = [_risk(decision) for decision in decisions]
         for chance in _CHANCES:
             self._set(self._at_risk, sum(risk >= chance for risk in risks), partition, chance)
+        self._legs(partition, [alert for each in decisions for alert in each.alerts if alert.leg], labels)
+
+    def _legs(self, partition: int, alerts: list[Alert], labels: dict[str, str]) -> None:
+        """A leg that several stores share keeps its name."""
+        topology, by_leg = self._chain.topology, defaultdict(list)
+        shared = {topology.names[place] for place in topology.shared}
+        for alert in alerts:
+            leg = alert.leg or ""
+            by_leg[leg if leg in shared else labels.get(leg, leg)].append(alert)
+        for leg in {SUPPLY_NAME, *shared, *labels.values()} - {topology.names[topology.main]}:
+            self._set(self._delays, max((each.delay or 0 for each in by_leg[leg]), default=0), partition, leg)
+            self._set(self._held_up, sum(each.units for each in by_leg[leg]), partition, leg)
 
     def saved(self, partition: int, size: int) -> None:
         """A snapshot of `size` bytes is durable."""

@@ -7,7 +7,8 @@ from slapship.simulation.conditions import Conditions
 from slapship.simulation.events import native_events
 from slapship.simulation.world import World
 from streams.learning.lanes.pool import CELL
-from streams.learning.lanes.trips import Trips, lead_time, since_last_change
+from streams.learning.lanes.trips import chances_of, lead_time_of, normal_chances, trips_of
+from streams.ledger.rows import HISTORY
 from streams.ledger.tally import BEGUN, ENDED
 from tests.support.books import Books
 from tests.support.machine import shared
@@ -27,8 +28,16 @@ def tally(shipments, last):
     return np.array(rows, CELL)
 
 
+def trips(cells, last, longest, may_change=True):
+    return trips_of(cells, last, longest, np.zeros(HISTORY, bool), may_change=may_change)
+
+
+def lead_time(trips, written):
+    return lead_time_of(normal_chances(trips, chances_of(written), trips))
+
+
 def learned(shipments, last, written):
-    return lead_time(Trips.of(since_last_change(tally(shipments, last), last), last, max(written)), written)
+    return lead_time(trips(tally(shipments, last), last, max(written)), written)
 
 
 def distance(one, other):
@@ -57,7 +66,7 @@ def test_one_late_or_lost_truck_is_no_tail(lead):
 def test_a_split_shipment_shares_its_weight():
     cells = tally([(period, 20, 2, 15) for period in range(60)], 70)
     rest = np.array([(0, period, 0, ENDED + 4, 5) for period in range(60)], CELL)
-    found = lead_time(Trips.of(np.concatenate([cells, rest]), 70, 2), {2: 1.0})
+    found = lead_time(trips(np.concatenate([cells, rest]), 70, 2), {2: 1.0})
     assert distance(found, {2: 0.75, 5: 0.25}) < 0.005
 
 
@@ -90,7 +99,7 @@ def test_luck_is_not_taken_for_a_change():
     for _ in range(40):
         leads = np.ceil(rng.lognormal(1, 0.9, 200)).astype(int).clip(1, 100)
         cells = tally([(period, 10, lead, 10) for period, lead in enumerate(leads)], 199)
-        assert len(since_last_change(cells, 199)) == len(cells)
+        assert (trips(cells, 199, 3).ended == trips(cells, 199, 3, may_change=False).ended).all()
 
 
 @pytest.mark.parametrize(

@@ -107,6 +107,9 @@ class TallyPool:
             moved["subject"] = numbers.astype(np.uint16)
             setattr(self, name, added(cells[~ours], moved[numbers != NO_SUBJECT]))
 
+    def of_lanes(self) -> Array:
+        return self.cells[: np.searchsorted(self.cells["group"], np.uint64(_NAMED))]
+
     def of_group(self, group: int) -> Array:
         groups, key = self.cells["group"], np.uint64(group)
         return self.cells[np.searchsorted(groups, key) : np.searchsorted(groups, key, "right")]

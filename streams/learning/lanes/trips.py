@@ -3,154 +3,251 @@
 All units that set out in one period are one shipment: they share its weight, however many they are.
 """
 
-from dataclasses import dataclass
+from typing import Annotated, Any
 
 import numpy as np
 
 from schemas.topology import LeadTime
-from streams.arrays import Array
+from streams.arrays import Array, Float, Int64, Row, Table
+from streams.jit import inner, int64, kernel, leaf
+from streams.learning.lanes.pool import Cell
+from streams.learning.lanes.spells import DURATIONS, LAST, NO_CHANCE
 from streams.ledger.rows import HISTORY
 from streams.ledger.tally import BEGUN, ENDED, LONGEST_TRIP
 
 _HALF_LIFE = 180  # periods, of a shipment's weight
-_AGES = np.arange(HISTORY)
-_WEIGHTS = 0.5 ** (_AGES / _HALF_LIFE)
+_WEIGHTS = 0.5 ** (np.arange(HISTORY) / _HALF_LIFE)  # by age
 _PRIOR_SHIPMENTS = 3.0  # what the chain file's lead time is worth at first
 _PRIOR_HALF_LIFE = 8  # shipments; a prior that lingered would keep a false tail, and the tail sets the level
 _PRIOR_UNITS = 20  # what a guess at the share that is never seen again is worth
-_NEGLIGIBLE = 0.002  # of a lead time's two tails
-_DURATIONS = LONGEST_TRIP + 1
+NEGLIGIBLE = 0.002  # of a lead time's two tails
 _ENOUGH = 8  # shipments, to conclude anything from
-_NO_CHANCE = 3.5  # units that do not go missing together by chance
 _CHANGED, _NOTICEABLY = 5.0, 0.15  # standard errors, and the logarithm of a ratio of lead times
+_LOG_LEAD_TIMES = np.log1p(np.arange(DURATIONS))
 
 
-@dataclass(frozen=True)
-class Trips:
-    """The arrays by age have one shipment in each place."""
+class Trips(Row):
+    """Shipments' weights go by the number of period ends that they saw under way."""
 
-    ended: Array  # shipments' weights, by the number of period ends that they saw under way
-    sent: Array  # units, by age
-    waiting: Array
-    longest_wait: int  # a shipment that is older than this will not come
-    over: Array  # by age: nothing more is expected of it
-    stalled: Array  # by age: it is missing as a whole, so it is no matter of single tags
-
-    @classmethod
-    def of(cls, cells: Array, last: int, longest: int) -> "Trips":
-        """`cells` are one subject's, up to the end of period `last`. `longest` is the chain file's trip."""
-        ages = last - cells["period"]
-        known = (ages >= 0) & (ages < HISTORY)
-        begun, done = known & (cells["outcome"] == BEGUN), known & (cells["outcome"] != BEGUN)
-        sent = np.bincount(ages[begun], cells["units"][begun], HISTORY)
-        ages, units, durations = (
-            ages[done],
-            np.maximum(cells["units"][done], 0),
-            cells["outcome"][done] - ENDED,
-        )
-        arrived = np.bincount(ages, units, HISTORY)
-        sent = np.maximum(sent, arrived)
-        ended = np.bincount(durations, units * _WEIGHTS[ages] / np.maximum(sent[ages], 1), _DURATIONS)
-        longest_wait = min(2 * max(longest, quantile(ended, 0.95) + 1), LONGEST_TRIP)
-        over = (longest_wait <= _AGES) | ((2 * arrived >= sent) & (quantile(ended, 1 - _NEGLIGIBLE) < _AGES))
-        over &= sent > 0
-        usual = sent * (arrived[over].sum() + _PRIOR_UNITS) / (sent[over].sum() + _PRIOR_UNITS)
-        stalled = (2 * arrived < usual) & (usual - arrived >= _NO_CHANCE)
-        return cls(ended, sent, sent - arrived, longest_wait, over, stalled)
-
-    @property
-    def open(self) -> Array:
-        """Shipments' weights that are still under way, by age."""
-        return _WEIGHTS * self.waiting / np.maximum(self.sent, 1)
-
-    def survival(self, prior: Array | float = 0.0) -> Array:
-        """The chance of not having arrived, by duration. `prior` adds the weights of imagined trips."""
-        ended = self.ended + prior
-        open_ = np.bincount(np.minimum(_AGES, LONGEST_TRIP), self.open)
-        at_risk = np.cumsum((ended + open_)[::-1])[::-1]
-        return np.cumprod(1 - ended / np.maximum(at_risk, 1e-300))
-
-    def loss(self, prior: float = 0.0, *, singly: bool = False) -> float:
-        """The share of units that is never seen again; if `singly`, from shipments that did come."""
-        weights = _WEIGHTS * (self.over & ~self.stalled if singly else self.over)
-        never_came, finished = (weights * self.waiting).sum(), (weights * self.sent).sum()
-        return float((never_came + _PRIOR_UNITS * prior) / (finished + _PRIOR_UNITS))
+    ended: Annotated[Array, "<f8", (DURATIONS,)]
+    open: Annotated[Array, "<f8", (DURATIONS,)]
+    straggling: Annotated[Array, "<f8", (DURATIONS,)]  # units, of shipments that are mostly still under way
+    stalled: Annotated[Array, "u1", (HISTORY,)]  # by age: it is missing as a whole, not tag by tag
+    longest_wait: Int64  # a shipment that is older than this will not come
+    over: Int64  # shipments of which nothing more is expected
+    over_and_stalled: Int64
+    # Their units, weighed: of all of them, and of those that did come.
+    sent: Float
+    gone: Float
+    sent_singly: Float
+    gone_singly: Float
 
 
+def trips_of(cells: Any, last: int, longest: int, left_out: Array, *, may_change: bool = False) -> Trips:
+    """`cells` are one subject's, up to the end of period `last`. `longest` is the chain file's trip.
+
+    `left_out` flags periods, oldest first. With `may_change`, so are those before a clear change.
+    """
+    trips = Trips.table(1)[0]
+    _fill(trips, cells, last, longest, left_out, may_change)
+    return trips
+
+
+@kernel
+def _fill(
+    trips: Trips, cells: Table[Cell], last: int, longest: int, left_out: Array, may_change: bool
+) -> None:
+    sent, arrived, times = np.zeros(HISTORY), np.zeros(HISTORY), np.zeros(HISTORY)  # by age
+    for index in range(len(cells)):
+        cell, age = cells[index], last - cells[index].period
+        if 0 <= age < HISTORY and not left_out[LAST - age]:
+            if cell.outcome == BEGUN:
+                sent[age] += cell.units
+            elif cell.units > 0:
+                arrived[age] += cell.units
+                times[age] += cell.units * _LOG_LEAD_TIMES[cell.outcome - ENDED]
+    ages = _since_last_change(cells, last, arrived, times) if may_change else HISTORY
+    for age in range(ages):
+        sent[age] = max(sent[age], arrived[age])
+    for index in range(len(cells)):
+        cell, age = cells[index], last - cells[index].period
+        if 0 <= age < ages and arrived[age] and cell.outcome != BEGUN and cell.units > 0:
+            trips.ended[cell.outcome - ENDED] += cell.units * _WEIGHTS[age] / sent[age]
+    trips.longest_wait = min(2 * max(longest, quantile(trips.ended, 0.95) + 1), LONGEST_TRIP)
+    _sum_up(trips, sent[:ages], arrived)
+
+
+@leaf
+def _sum_up(trips: Trips, sent: Array, arrived: Array) -> None:
+    slowest, came, due = quantile(trips.ended, 1 - NEGLIGIBLE), float(_PRIOR_UNITS), float(_PRIOR_UNITS)
+    for age in range(len(sent)):
+        if _is_over(trips, age, sent[age], arrived[age], slowest):
+            came, due = came + arrived[age], due + sent[age]
+    for age in range(len(sent)):
+        usual, waiting, weight = sent[age] * came / due, sent[age] - arrived[age], _WEIGHTS[age]
+        trips.stalled[age] = 2 * arrived[age] < usual and usual - arrived[age] >= NO_CHANCE
+        trips.open[min(age, LONGEST_TRIP)] += weight * waiting / max(sent[age], 1)
+        if age < trips.longest_wait and 2 * waiting > sent[age]:
+            trips.straggling[age] = waiting
+        if _is_over(trips, age, sent[age], arrived[age], slowest):
+            trips.over, trips.over_and_stalled = trips.over + 1, trips.over_and_stalled + trips.stalled[age]
+            trips.sent, trips.gone = trips.sent + weight * sent[age], trips.gone + weight * waiting
+            if not trips.stalled[age]:
+                trips.sent_singly += weight * sent[age]
+                trips.gone_singly += weight * waiting
+
+
+@leaf
+def _is_over(trips: Trips, age: int, sent: float, arrived: float, slowest: int) -> bool:
+    return sent > 0 and (age >= trips.longest_wait or (2 * arrived >= sent and age > slowest))
+
+
+@leaf
+def total(weights: Array) -> float:
+    running = 0.0
+    for index in range(len(weights)):
+        running += weights[index]
+    return running
+
+
+@leaf
 def quantile(weights: Array, share: float) -> int:
-    running = weights.cumsum()
-    return int(running.searchsorted(share * running[-1] * (1 - 1e-12)))
+    wanted, running = share * total(weights) * (1 - 1e-12), 0.0
+    for index in range(len(weights)):
+        running += weights[index]
+        if running >= wanted:
+            return index
+    return len(weights) - 1
 
 
-def since_last_change(cells: Array, last: int) -> Array:
-    """One lane's cells, less those from before its lead time clearly changed, as with a new carrier."""
-    done = cells.compress((cells["outcome"] != BEGUN) & (cells["units"] > 0) & (cells["period"] <= last))
-    ages, durations = last - done["period"], done["outcome"] - ENDED
-    arrived = np.bincount(ages, done["units"], 1)
-    # Of the youngest shipments, only the quick ones have come.
-    shipments = np.flatnonzero(arrived)
-    shipments = shipments[shipments > quantile(np.bincount(durations, done["units"] / arrived[ages], 1), 0.9)]
-    if len(shipments) < 2 * _ENOUGH:
-        return cells
-    times = np.bincount(ages, done["units"] * np.log1p(durations))[shipments] / arrived[shipments]
-    newer = _newer_of_two_kinds(times)
-    return cells.compress(last - cells["period"] < shipments[newer]) if newer else cells
+@leaf
+def loss(trips: Trips, prior: float, singly: bool) -> float:
+    """The share of units that is never seen again; if `singly`, from shipments that did come."""
+    gone, sent = (trips.gone_singly, trips.sent_singly) if singly else (trips.gone, trips.sent)
+    return (gone + _PRIOR_UNITS * prior) / (sent + _PRIOR_UNITS)
 
 
+@inner
+def _since_last_change(cells: Table[Cell], last: int, arrived: Array, times: Array) -> int:
+    """The ages that are younger than a clear change of the lead time, as with a new carrier."""
+    took = np.zeros(DURATIONS)
+    for index in range(len(cells)):
+        cell, age = cells[index], last - cells[index].period
+        if 0 <= age < HISTORY and arrived[age] and cell.outcome != BEGUN and cell.units > 0:
+            took[cell.outcome - ENDED] += cell.units / arrived[age]
+    ages, count = np.empty(HISTORY, np.int64), 0
+    for age in range(quantile(took, 0.9) + 1, HISTORY):  # of the youngest, only the quick ones have come
+        if arrived[age]:
+            ages[count], times[count], count = age, times[age] / arrived[age], count + 1
+    newer = _newer_of_two_kinds(times[:count]) if count >= 2 * _ENOUGH else 0
+    return ages[newer] if newer else HISTORY
+
+
+@leaf
 def _newer_of_two_kinds(times: Array) -> int:
     """How many of `times`, from the first on, differ clearly from the rest; or 0."""
-    size, centred = len(times), times - times.mean()
-    splits = np.arange(_ENOUGH, size - _ENOUGH + 1)
-    explained = centred.cumsum()[splits - 1] ** 2 * size / (splits * (size - splits))
-    best = int(explained.argmax())
-    spread = ((centred**2).sum() - explained[best]) / size + 1e-6
+    size, mean = len(times), total(times) / len(times)
+    running = squares = steps = explained = apart = 0.0
+    split = int64(0)
+    for index in range(size):
+        newer, running = index + 1, running + times[index] - mean
+        squares += (times[index] - mean) ** 2
+        steps += (times[index] - times[max(index - 1, 0)]) ** 2
+        if _ENOUGH <= newer <= size - _ENOUGH:
+            difference = running * size / (newer * (size - newer))
+            if running * difference > explained:
+                split, explained, apart = newer, running * difference, abs(difference)
+    spread = (squares - explained) / size + 1e-6
     # Shipments that queue behind each other are not independent, and so prove less.
-    alike = min(max(1 - (np.diff(times) ** 2).mean() / (2 * spread), 0), 0.98)
-    clear = explained[best] > _CHANGED**2 * spread * (1 + alike) / (1 - alike)
-    split = int(splits[best])
-    return split if clear and abs(times[:split].mean() - times[split:].mean()) > _NOTICEABLY else 0
+    alike = min(max(1 - steps / (size - 1) / (2 * spread), 0), 0.98)
+    clear = explained > _CHANGED**2 * spread * (1 + alike) / (1 - alike)
+    return split if clear and apart > _NOTICEABLY else 0
 
 
-def lead_time(trips: Trips, written: LeadTime) -> LeadTime:
-    """The lead time of the goods that do arrive. A trip that ends in the period it began has lead time 1."""
-    if max(written) >= LONGEST_TRIP or trips.loss() > 0.9:
-        return written
-    worth = _PRIOR_SHIPMENTS * 0.5 ** (trips.ended.sum() / _PRIOR_HALF_LIFE)
-    survival = trips.survival(
-        worth * np.bincount([each - 1 for each in written], list(written.values()), _DURATIONS)
+def chances_of(lead_time: LeadTime) -> Array:
+    """By duration. A trip that ends in the period in which it began has lead time 1."""
+    return np.bincount(
+        [min(each - 1, LONGEST_TRIP) for each in lead_time], list(lead_time.values()), DURATIONS
     )
-    chances = -np.diff(survival, prepend=1.0)
-    _add_stragglers(chances, survival[-1], trips)
-    if (shipments := trips.ended.sum()) >= _ENOUGH:
+
+
+def lead_time_of(chances: Array) -> LeadTime:
+    """Whole thousandths leave the solver the same problem from one period to the next more often."""
+    shares = _thousandths(chances)
+    (durations,) = shares.nonzero()
+    return dict(zip((durations + 1).tolist(), (shares[durations] / 1000).tolist(), strict=True))
+
+
+@kernel
+def _thousandths(chances: Array) -> Array:
+    first, last = quantile(chances, NEGLIGIBLE), quantile(chances, 1 - NEGLIGIBLE)
+    shares, whole, running, given = np.zeros(last + 1), total(chances[first : last + 1]), 0.0, 0.0
+    for index in range(first, last + 1):
+        running += chances[index]
+        shares[index] = np.rint(1000 * running / whole) - given
+        given += shares[index]
+    return shares
+
+
+@kernel
+def normal_chances(trips: Trips, written: Array, all_alike: Trips) -> Array:
+    """By duration, of the goods that do arrive. `all_alike` sums the lanes that are `written` the same."""
+    if loss(trips, 0.0, False) > 0.9:
+        return written.copy()
+    shipments, prior, chances = total(trips.ended), written.copy(), np.empty(DURATIONS)
+    others = total(all_alike.ended) - shipments
+    if others > 1e-6:  # a store with little history borrows from them
+        _kaplan_meier(all_alike, written, _worth(others), prior)
+    unexplained = _kaplan_meier(trips, prior, _worth(shipments) / total(prior), chances)
+    _add_stragglers(chances, unexplained, trips)
+    if shipments + others >= _ENOUGH:
         # One mishap is no tail. In full it would raise every level by days of demand, for weeks.
-        slowest = max(quantile(chances, 1 - 1.1 / shipments) + 1, max(written) - 1)
-        chances = np.bincount(np.minimum(np.arange(_DURATIONS), slowest), chances)
-    first, last = quantile(chances, _NEGLIGIBLE), quantile(chances, 1 - _NEGLIGIBLE)
-    # Whole thousandths leave the solver the same problem from one period to the next more often.
-    running = chances[first : last + 1].cumsum()
-    shares = np.diff(np.round(1000 * running / running[-1]), prepend=0)
-    return {first + 1 + index: share / 1000 for index, share in enumerate(shares.tolist()) if share}
+        slowest = max(
+            quantile(chances, 1 - 1.1 / max(shipments, _ENOUGH)) + 1, quantile(prior, 1 - NEGLIGIBLE)
+        )
+        for duration in range(slowest + 1, DURATIONS):
+            chances[slowest], chances[duration] = chances[slowest] + chances[duration], 0.0
+    return chances
 
 
+@leaf
+def _worth(shipments: float) -> float:
+    return _PRIOR_SHIPMENTS * 0.5 ** (shipments / _PRIOR_HALF_LIFE)
+
+
+@leaf
+def _kaplan_meier(trips: Trips, prior: Array, worth: float, chances: Array) -> float:
+    """Gives the chance that is left over. `prior` are imagined trips, each with this `worth`."""
+    at_risk, survival = 0.0, 1.0
+    for duration in range(LONGEST_TRIP, -1, -1):
+        ended = trips.ended[duration] + worth * prior[duration]
+        at_risk += ended + trips.open[duration]
+        chances[duration] = ended / max(at_risk, 1e-300)
+    for duration in range(DURATIONS):
+        chances[duration], survival = survival * chances[duration], survival * (1 - chances[duration])
+    return survival
+
+
+@leaf
 def _add_stragglers(chances: Array, unexplained: float, trips: Trips) -> None:
     """A shipment that has outlasted every arrival comes a period later at best, unless it is lost."""
-    longest = quantile(chances, 1 - _NEGLIGIBLE)
-    ages = longest + np.flatnonzero((2 * trips.waiting > trips.sent)[longest : trips.longest_wait])
-    if not len(ages):
-        return
-    finished = np.count_nonzero(trips.over) + 1
-    whole = np.count_nonzero(trips.over & trips.stalled) / finished
-    lost = np.maximum(trips.loss(singly=True) ** trips.waiting[ages], whole)
-    weights = trips.open
-    chances[ages + 1] += unexplained * weights[ages] / weights[longest:].sum() / (1 + lost * finished)
+    longest, finished = quantile(chances, 1 - NEGLIGIBLE), trips.over + 1
+    beyond = total(trips.open[longest:])
+    for age in range(longest, trips.longest_wait):
+        if trips.straggling[age]:
+            lost = max(loss(trips, 0.0, True) ** trips.straggling[age], trips.over_and_stalled / finished)
+            chances[age + 1] += unexplained * trips.open[age] / beyond / (1 + lost * finished)
 
 
-def overdue_after(trips: Trips) -> int:
-    """The periods unseen after which a single tag is twice as likely gone as on its way."""
-    loss = trips.loss(singly=True)
+@kernel
+def usual_and_overdue(trips: Trips) -> tuple[int, int]:
+    """The median, and the periods unseen after which a single tag is twice as likely gone as on its way."""
+    usual, gone, chances = quantile(trips.ended, 0.5), loss(trips, 0.0, True), np.zeros(DURATIONS)
     # Where nothing gets lost, a tag that is later than any before it is just late.
-    if np.count_nonzero(trips.over) < _ENOUGH or loss <= 2 * _NEGLIGIBLE:
-        return trips.longest_wait
-    survival = trips.survival()
-    gone = np.flatnonzero(survival - survival[-1] <= loss / 2)
-    return min(max(int(gone[0]), quantile(trips.ended, 0.9)) + 1, trips.longest_wait)
+    if trips.over < _ENOUGH or gone <= 2 * NEGLIGIBLE:
+        return usual, trips.longest_wait
+    _kaplan_meier(trips, chances, 0.0, chances)
+    periods, coming = LONGEST_TRIP, 0.0
+    while periods and coming + chances[periods] <= gone / 2:
+        periods, coming = periods - 1, coming + chances[periods]
+    return usual, min(max(periods, quantile(trips.ended, 0.9)) + 1, trips.longest_wait)
