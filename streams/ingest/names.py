@@ -202,6 +202,8 @@ class Catalogue:
         return exact or self._ids.find(name) or self._aliases.find(name.lstrip("0"))
 
     def _implied(self, name: str) -> Article | None:
+        if name.endswith(".0") and name[:-2].isdigit():  # a spreadsheet has made it a number
+            return self._listed(name[:-2])
         if _NO_CHECK_DIGIT.fullmatch(name):
             return self.by_gtin.get((name + check_digit(name)).zfill(14))
         return self._listed(code[1].strip()) if (code := _BRACKETED.fullmatch(name)) else None

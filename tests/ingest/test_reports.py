@@ -10,9 +10,11 @@ from streams.feeds.decoded import Origin
 from streams.ingest import upload_chunks
 from streams.ingest.ingestor import Ingestor
 from streams.ingest.summary import IngestSummary
-from streams.records import key_of
+from streams.records import COUNT, SALE, key_of
 from tests.support.books import Books, chain, gtin
 from tests.support.chains import MANUAL, installation
+from tests.support.edi import UPC, x12
+from tests.support.network import store, with_stores
 
 PLACES = [installation("plant", "gate"), installation("store", "door")]
 PRODUCTS = [
@@ -39,6 +41,7 @@ def ingestor():
         ("Date,UPC,SKU,Qty", f"{gtin(9)},JAM", "JAM", 3),
         ("Date,Item No,Product,Qty", "991,[TEA] Green tea", "TEA", 3),
         ("Date,Item No,Qty", "005512", "TEA", 3),
+        ("Date,Item No,Qty", "5512.0", "TEA", 3),
         ("Date,ASIN,Qty", "b00jam", "JAM", 3),
         ("Daily,Item Nbr,POS Qty", "77", "TEA", 3),
         ("bus_dt,wm_item_nbr,ty_qty", "77", "JAM", 3),
@@ -89,6 +92,28 @@ def test_restated_totals_replace_by_day_store_and_part():
     assert booked(shops(1), shops(2), totals=True) == -8
     day = "bus_dt,store_nbr,wm_item_nbr,svc_chnl_nm,ty_qty\n2026-03-02,1,P0,{}\n".format
     assert booked(day("BIS,5"), day("PICKUP,2"), day("BIS,6"), totals=True) == -8
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date,Store,SKU,Sales U,EOH U\n2026-03-02,0100,P0,8,40\n2026-03-02,205,P0,3,20\n"
+        "2026-03-02,Total,P0,11,60\n",
+        x12(f"XQ*H*20260302~LIN**UP*{UPC}~ZA*QS~SDQ*EA*92*100*8*0205*3~ZA*QA~SDQ*EA*92*100*40*205*20"),
+    ],
+    ids=["table", "852"],
+)
+def test_each_store_gets_its_own_figures_and_an_only_store_says_that_it_took_them_all(text):
+    def booked_in(chain):
+        (result,) = Ingestor(chain).ingest(text.encode(), Origin("feed"))
+        rows = result.records[["kind", "place", "quantity"]].tolist()
+        names = chain.topology.names
+        return {(kind, names[place], units) for kind, place, units in rows}, " ".join(result.warnings)
+
+    expected = {(SALE, "a", 8), (SALE, "b", 3), (COUNT, "a", 40), (COUNT, "b", 20)}
+    booked, warnings = booked_in(with_stores(store("a", numbers=[100]), store("b", numbers=[205])))
+    assert (booked, "store" in warnings) == (expected, False)
+    assert "205' were booked at 'a'" in booked_in(with_stores(store("a", numbers=[100])))[1]
 
 
 def test_equal_rows_of_two_retailers_both_count():

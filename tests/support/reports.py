@@ -36,6 +36,11 @@ REPORTS = {
         "111-3\t2026-03-14T16:00:00+00:00\tShipped\tAPPLE\tB00APPLE\tCancelled\t7\t\n",
         [("sale", 13, "APPLE", None, 2)],
     ),
+    "amazon-seller-business": (
+        "Date,(Parent) ASIN,(Child) ASIN,SKU,Units Ordered,Units Ordered - B2B,Ordered Product Sales\n"
+        "2026-03-13,B00FRUIT,B00APPLE,APPLE,8,1,$32.00\n",
+        [("sale", 13, "APPLE", None, 8)],
+    ),
     "amazon-seller-ledger": (
         "Date\tFNSKU\tASIN\tMSKU\tTitle\tEvent Type\tReference ID\tQuantity\t"
         "Fulfillment Center\tDisposition\n"

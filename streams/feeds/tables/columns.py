@@ -5,10 +5,11 @@ from collections.abc import Iterable
 
 from schemas.tables import Meaning
 from streams.feeds.tables.dates import is_date
-from streams.feeds.tables.headings import Header, Vocabulary, exact_heading, normal_heading, words
+from streams.feeds.tables.headings import Header, Vocabulary, exact_heading, is_total, normal_heading, words
 from streams.feeds.tables.measures import measure_of
 from streams.feeds.tables.rows import SheetRow
-from streams.feeds.tables.vocabulary import DID_NOT_HAPPEN, SHOPS, word_set
+from streams.feeds.tables.spans import is_span, names_weeks
+from streams.feeds.tables.vocabulary import CASE, DID_NOT_HAPPEN, KINDS, RETURNS, SHOPS, word_set
 
 MEASURES: dict[str, Meaning] = {
     "on_hand": "count",
@@ -19,8 +20,10 @@ MEASURES: dict[str, Meaning] = {
 
 _TELLING = word_set(
     "type uom measure metric store branch direction debit refunds refunded returns cancelled canceled "
-    "cases cartons sold scenario"
+    "cases cartons sold scenario return refund reason movement trans txn dr"
 )
+_YEAR = word_set("year yr fy jahr annee")
+_TELLING_VALUES = CASE.union(RETURNS, KINDS["receipt"].split(), ["purchase", "forecast"]) - {"ca", "delivery"}
 _OF_SOMETHING_ELSE = word_set(
     "product item customer payment tender card tax discount price amount name description desc descr "
     "address city state zip ly last"
@@ -47,6 +50,7 @@ class Columns:
         self.are_shops = "store" in self.at or normal_heading(self.heading("installation")) in SHOPS.split()
         self._rename("store", "installation")
         self._find_range()
+        self._find_year()
         self.headed: Meaning | None = None  # what the quantity's heading says of it
         self.is_current = False  # the quantity is the stock when the report ran
         self._find_measures()
@@ -85,11 +89,27 @@ class Columns:
         return [at for at, cell in enumerate(self._header.cells) if cell and at not in used]
 
     def telling(self) -> list[int]:
-        """Unused columns whose headings suggest that they change what a row means."""
+        """Unused columns whose headings or values suggest that they change what a row means."""
         known = {"store", "branch"} if "installation" in self.at else set()
         split = {at: set(words(self._header.cells[at][:100])) - known for at in self.unused()}
         telling = [at for at, each in split.items() if each & _TELLING and not each & _OF_SOMETHING_ELSE]
+        telling += [at for at in split if self._mixes_kinds(at)] + self.with_totals()
         return [at for at in telling if self.values(at) and at not in self.all["price"]]
+
+    def with_totals(self) -> list[int]:
+        """Unused columns that call some rows a total."""
+        return [at for at in self.unused() if len({*map(is_total, self.values(at))}) > 1]
+
+    def _mixes_kinds(self, column: int) -> bool:
+        values = {*map(normal_heading, self.values(column))}
+        return len(values) > 1 and not values.isdisjoint(_TELLING_VALUES)
+
+    def _find_year(self) -> None:
+        """For weeks that are numbered from 1 in each."""
+        if names_weeks(self.heading("date")) and not any(map(is_span, self.values(self.at["date"]))):
+            for column in self.unused():
+                if _YEAR.intersection(words(self._header.cells[column][:100])):
+                    self.at.setdefault("year", column)
 
     def _rename(self, role: str, new: str) -> None:
         if role in self.at:

@@ -1,5 +1,6 @@
 """What in a table may change its meaning. It is refused for that, or read with a warning."""
 
+import re
 from contextlib import suppress
 from datetime import datetime
 
@@ -13,11 +14,12 @@ from streams.feeds.tables.headings import MONEY, normal_heading, words
 from streams.feeds.tables.measures import may_be_money
 from streams.feeds.tables.numbers import readings_of
 from streams.feeds.tables.row_types import TYPES_ADVICE, Types
-from streams.feeds.tables.spans import a_week_apart
+from streams.feeds.tables.spans import a_month_apart, a_week_apart
 from streams.feeds.tables.table import SheetTable
 from streams.feeds.tables.vocabulary import word_set
 
 _IGNORE = "or list it under [tables.columns] in the chain file: ignore = [{!r}]"
+_CENTS = re.compile(r".*\d[.,]\d\d")
 _DIMENSIONS = word_set(
     "customer client account retailer region country city colour color size variant channel description "
     "desc name title category brand"
@@ -38,6 +40,11 @@ def settle(table: SheetTable, types: Types, account: Account) -> None:
         raise BadFeed(
             f"{where}: a product repeats with another {heading!r}, so its rows may be different measures: "
             f'{table.vocabulary.advice("measure", heading)}, or ignore = "{heading}" to add them up'
+        )
+    if not types.are_measures and _has_cents(table):
+        account.warn(
+            f"{columns.heading('quantity')!r} has two decimals, as money does, and was taken for units; "
+            f"{table.vocabulary.advice('quantity')}"
         )
     if _numbers_units(table):
         account.warn(f"'Unit' was not taken for a unit of measure; map it, {_IGNORE.format('Unit')}")
@@ -108,14 +115,17 @@ def review(table: SheetTable, origin: Origin, account: Account, stores: set[str]
             f"{table.dates.assumed}; set dates under [tables.layouts.{table.layout}] in the chain file"
         )
     daily = not chain or chain.calendar.period < 7 * DAY
-    if (
-        daily
-        and not table.options.days
-        and _are_weekly([each.when for each in table.spans_read() if each.days == 1], 2, table)
-    ):
-        account.warn(
-            f"its dates are a week apart; for weekly totals set days = 7 {advice}, and otherwise days = 1"
-        )
+    days = [each.when for each in table.spans_read() if each.days == 1]
+    if daily and not table.options.days and _may_be_totals(days, table):
+        if a_week_apart(days, 2):
+            account.warn(
+                f"its dates are a week apart; for weekly totals set days = 7 {advice}, and otherwise days = 1"
+            )
+        elif a_month_apart(days):
+            account.warn(
+                "its dates are a month apart; for monthly totals add a start date and an end date to each "
+                f"row, and otherwise set days = 1 {advice}"
+            )
 
 
 def _find_weeks(table: SheetTable, account: Account) -> None:
@@ -126,7 +136,7 @@ def _find_weeks(table: SheetTable, account: Account) -> None:
         with suppress(ValueError):
             span = table.span(entry)
             days += [span.when] if span.days == 1 else []
-    if _are_weekly(days, 3 if table.value_columns else 4, table):
+    if _may_be_totals(days, table) and a_week_apart(days, 3 if table.value_columns else 4):
         table.cover(7)
         account.warn(
             "its dates are a week apart, so each row was taken for a week's total; "
@@ -134,11 +144,11 @@ def _find_weeks(table: SheetTable, account: Account) -> None:
         )
 
 
-def _are_weekly(days: list[When], at_least: int, table: SheetTable) -> bool:
+def _may_be_totals(days: list[When], table: SheetTable) -> bool:
     """Single sales, counts and receipts may well fall on one weekday."""
     if table.columns.at.keys() & {"reference", "id", "type"} or table.columns.headed not in (None, "sale"):
         return False
-    return not any(isinstance(each, datetime) for each in days) and a_week_apart(days, at_least)
+    return not any(isinstance(each, datetime) for each in days)
 
 
 def _is_money(table: SheetTable, role: str) -> bool:
@@ -154,6 +164,14 @@ def _is_money(table: SheetTable, role: str) -> bool:
         if 3 * len(cents) > len(cells):
             return True
     return 2 * sum(bool(MONEY.search(cell)) for cell in cells) > len(cells)
+
+
+def _has_cents(table: SheetTable) -> bool:
+    columns = table.columns
+    if not may_be_money(columns.heading("quantity")) or columns.is_mapped("quantity"):
+        return False
+    cells = columns.values(columns.at["quantity"])
+    return bool(cells) and all(map(_CENTS.fullmatch, cells))
 
 
 def _varying_text(table: SheetTable) -> str | None:

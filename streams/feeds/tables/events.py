@@ -164,7 +164,8 @@ class _LineDecoder:
 
     def _covers(self, line: Line, span: Span, fields: dict[str, Any]) -> Coverage:
         totals = self._options.totals
-        parts = [self._sender, "returns" * (line.meaning == "return"), *map(line.entry.row.cell, self._parts)]
+        cells = [line.entry.row.cell(column).removesuffix(".0") for column in self._parts]
+        parts = [self._sender, "returns" * (line.meaning == "return"), *cells]
         part = " ".join(filter(None, parts)).casefold()[:1900]
         if totals:
             day = span.when.date() if isinstance(span.when, datetime) else span.when

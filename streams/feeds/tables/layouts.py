@@ -32,7 +32,10 @@ def layout_headings(tables: Tables) -> set[str]:
 
 def recognise(sheet: Sheet, tables: Tables) -> Recognised:
     """The chain file's own layouts come first."""
-    rows = [{exact_heading(cell) for cell in row.cells[:300] if cell[:1].isalpha()} for row in sheet.head]
+    rows = [
+        {exact_heading(cell) for cell in row.cells[:300] if cell.lstrip("(")[:1].isalpha()}
+        for row in sheet.head
+    ]
     general = {key: getattr(tables, key) for key in TableOptions.model_fields}
     for name in tables.layouts | known_layouts():
         known, own = _given(known_layouts().get(name)), _given(tables.layouts.get(name))
@@ -60,7 +63,7 @@ def labelled(sheet: Sheet, labels: tuple[str, ...]) -> str | None:
 
 
 def _locales_order(sheet: Sheet) -> str | None:
-    if locale := _LOCALE.search(" ".join(sheet.head[0].cells)):
+    if locale := _LOCALE.search(" ".join(cell for row in sheet.head[:3] for cell in row.cells)):
         return "month-first" if locale[2].upper() == "US" else "day-first"
     return None
 

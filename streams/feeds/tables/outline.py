@@ -35,6 +35,8 @@ class Outline:
         self._product = [at[role] for role in ("gtin", "product") if role in at]
         self._when = [at[role] for role in ("date", "time") if role in at]
         self._keys = [*self._product, *self._when, *(at[role] for role in ("installation",) if role in at)]
+        self._labels = columns.with_totals()  # of a region, say, or of a brand that is called Total
+        self._keys += self._labels
         self._names = [*columns.names, *columns.all["other"]]  # a line with only a description is no repeat
         self._quantities = [*table.value_columns, *(at[role] for role in table.measures if role in at)]
         self._of_an_order = [
@@ -142,7 +144,7 @@ class Outline:
         """A product or a store may well be called "Total Care"."""
         for column in self._watched:
             cell, others = row.cell(column), [row.cell(each) for each in self._keys if each != column]
-            is_product = column in self._product and any(others)
+            is_product = column in (*self._product, *self._labels) and any(others)
             if is_total(cell) or _EVERY.fullmatch(cell):
                 if not is_product or self._sums_those_above(row, column):
                     return True

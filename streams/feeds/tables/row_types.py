@@ -67,7 +67,9 @@ class Types:
         )
 
     def _named(self, cell: str) -> Meaning | None:
-        return self._given.get(exact_heading(cell)) or self._usual.get(normal_heading(cell))
+        return self._given.get(exact_heading(cell.removesuffix(".0"))) or self._usual.get(
+            normal_heading(cell)
+        )
 
     def _measured(self, cell: str) -> Meaning:
         """Of several that may be the units sold, only the best counts."""

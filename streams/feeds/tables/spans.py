@@ -117,9 +117,17 @@ def names_an_end(text: str) -> bool:
 
 
 def a_week_apart(days: Iterable[When], at_least: int) -> bool:
-    ordered = sorted({_day(each) for each in days})
-    gaps = {(later - earlier).days for earlier, later in pairwise(ordered)}
-    return len(ordered) >= at_least and gaps == {7}
+    return len(gaps := _gaps(days)) >= at_least - 1 and {*gaps} == {7}
+
+
+def a_month_apart(days: Iterable[When]) -> bool:
+    return len(gaps := _gaps(days)) > 1 and all(
+        28 <= gap <= 35 for gap in gaps
+    )  # a retailer's has 4 or 5 weeks
+
+
+def _gaps(days: Iterable[When]) -> list[int]:
+    return [(later - earlier).days for earlier, later in pairwise(sorted({*map(_day, days)}))]
 
 
 def _numbered(cell: str) -> re.Match[str] | None:

@@ -5,8 +5,9 @@ import io
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from functools import lru_cache
+from string import ascii_letters
 from typing import NamedTuple, TypeVar
 
 from schemas.calendar import DAY
@@ -37,6 +38,7 @@ T = TypeVar("T")
 _NUMERIC_FIELDS = ("quantity", "rssi", "ship", "order", "price")
 _TIME_OF_DAY = re.compile(r"\d\d?[:h]\d\d|\d\d?\.\d\d(?:\.\d\d)?$")
 _DAY_FRACTION = re.compile(r"0[.,]\d{3,}")
+_SERIAL_DAY = re.compile(r"[3-6]\d{4}", re.ASCII)
 _REMEMBERED = 20_000  # dates and products, which a report repeats
 
 
@@ -116,7 +118,7 @@ class SheetTable:
 
     def span(self, entry: TableEntry) -> Span:
         cells, line = entry.cells, entry.row.number
-        key = cells.get("date"), cells.get("time"), cells.get("end")
+        key = cells.get("date"), cells.get("time"), cells.get("end"), cells.get("year")
         if span := self._spans.get(key):
             return span
         text, end = _time_in(cells), cells.get("end")
@@ -244,9 +246,13 @@ def product_in(gtin: str, name: str) -> str:
 
 def _time_in(cells: dict[str, str]) -> str:
     day, clock = cells.get("date", ""), cells.get("time", "")
+    if day and "year" in cells:
+        return f"{cells['year']} week {day.lstrip(ascii_letters + ' ')}"
     if day and _DAY_FRACTION.fullmatch(clock):
         seconds = min(round(float(clock.replace(",", ".")) * 86_400), 86_399)
         clock = f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
     if day and _TIME_OF_DAY.match(clock):
+        if _SERIAL_DAY.fullmatch(day):
+            day = f"{date(1899, 12, 30) + int(day) * DAY}"
         return f"{re.sub('[T ]00:00(:00)?$', '', day)} {clock}"
     return clock or day

@@ -19,7 +19,7 @@ _REGIONS = ("", "Europe/", "America/", "Australia/", "Asia/", "Pacific/", "Afric
 
 @lru_cache(maxsize=64)
 def zone_named(name: str) -> ZoneInfo | None:
-    plain = name.partition("(")[0].strip()[:60]
+    plain = " ".join(name.partition("(")[0].split())[:60]
     keys = [
         _DISPLAYED.get(plain.casefold(), plain),
         *(each + plain.title().replace(" ", "_") for each in _REGIONS),

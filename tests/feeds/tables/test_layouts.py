@@ -108,6 +108,12 @@ def test_a_report_without_dates_is_of_the_range_above_its_header():
     )
 
 
+def test_a_report_that_a_spreadsheet_has_made_numbers_of():
+    moved = "Material,Plant,MvT,Posting Date,Quantity\nAPPLE,store,601.0,2026-03-14,-2.0\n"
+    assert held(moved) == [("sale", 14, "APPLE", "store", 2)]
+    assert held("Date,Time,SKU,Qty\n46094,09:00:00,APPLE,2\n") == [("sale", 13, "APPLE", None, 2)]
+
+
 def test_a_rows_own_time_zone_holds():
     assert events(REPORTS["square"][0])[0].time == datetime(2026, 3, 13, 16, tzinfo=UTC)
     assert "'Olympus' is not known" in warnings(

@@ -42,6 +42,45 @@ def test_a_column_that_may_change_the_meaning_is_not_ignored_in_silence():
     assert warnings(table, columns={"ignore": "Line Type"}) == ""
 
 
+@pytest.mark.parametrize(
+    ("heading", "cells"),
+    [
+        ("Return Flag", "NY"),
+        ("Pack", ("Each", "Case")),
+        ("Why", ("Sale", "Purchase")),
+        ("Dr/Cr", ("Cr", "Dr")),
+    ],
+)
+def test_a_column_may_tell_by_its_heading_or_by_its_values(heading, cells):
+    table = f"Date,SKU,Qty,{heading}\n" + "".join(f"2026-03-02,A,2,{cell}\n" for cell in cells)
+    assert f"{heading!r} may change" in warnings(table)
+
+
+def test_a_total_under_an_unknown_heading_is_left_out_if_it_sums_the_rows_above():
+    table = "Date,Area,SKU,Qty\n2026-03-02,N,A,8\n2026-03-02,S,A,3\n2026-03-02,Total,A,{}\n".format
+    assert (sold(table(11)), sold(table(5))) == ([8, 3], [8, 3, 5])
+    assert "'Area' may change" in warnings(table(5))
+
+
+def test_sales_with_two_decimals_may_be_money():
+    table = "Date,SKU,Sales\n2026-03-02,A,40.00\n"
+    assert ("as money does" in warnings(table), warnings(table, columns={"quantity": "Sales"})) == (True, "")
+
+
+def test_dates_a_month_apart_are_told():
+    table = "Date,SKU,Qty\n2026-01-31,A,9\n2026-02-28,A,9\n2026-03-31,A,9\n"
+    assert ("a month apart" in warnings(table), warnings(table, days=1)) == (True, "")
+
+
+@pytest.mark.parametrize("header", ["Year,Week", "Fiscal Year,Fiscal Week"])
+def test_a_weeks_year_may_have_a_column_of_its_own(header):
+    table = f"{header},SKU,Qty\n2025,5,A,7\n2026,5,A,7\n2026,W06,A,7\n"
+    firsts = [each.time.date() for each in events(table, weeks="iso")]
+    assert firsts == [date(2025, 1, 27), date(2026, 1, 26), date(2026, 2, 2)]
+    with pytest.raises(BadFeed, match="set weeks"):
+        events(table)
+
+
 def test_units_of_measure():
     table = "Date,SKU,Qty,UOM,Case Pack\n" + "".join(
         f"2026-03-02,A,2,{unit}\n" for unit in ("EA,6", ",6", "Case,6", "CS24,", "doz,", "CS,")
