@@ -2,7 +2,7 @@
 
 from schemas.chain import Chain
 from schemas.decisions import Decision, Position, ProductPosition
-from schemas.events import Confirm, Count, Event, Pack, Read, Receipt, Retract, Sale, Unpack
+from schemas.events import Confirm, Count, Event, Pack, Read, Receipt, Removal, Retract, Sale, Unpack
 
 __all__ = [
     "Chain",
@@ -15,6 +15,7 @@ __all__ = [
     "ProductPosition",
     "Read",
     "Receipt",
+    "Removal",
     "Retract",
     "Sale",
     "Unpack",

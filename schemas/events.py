@@ -18,9 +18,15 @@ _STORE = "The store: its name, number or one of its readers. It is needed if the
 _DESTINATION = "The store that the goods are meant for: its name, number or one of its readers."
 
 
+_STEP = "The business step, which the chain file may tie to an installation."
+
+Cause = Literal["lost", "unsellable", "scrapped", "used"]
+
+
 class _Event(Message):
     time: datetime = Field(description="ISO 8601; without an offset it is in the chain's time zone.")
     id: Name | None = Field(None, description="Events of one type and product with one id count once.")
+    digest: Name | None = Field(None, description="Of an EPCIS event's content; a retract may match by it.")
 
 
 class Read(_Event):
@@ -34,6 +40,9 @@ class Read(_Event):
     tid: str | None = None
     location: Name | None = Field(None, description="Used when the chain file does not list `reader`.")
     sold: bool = Field(False, description="The tag was sold, as at a checkout reader.")
+    inside: bool = Field(False, description="The tag was there already, as at an `inside` reader.")
+    sellable: bool = Field(False, description="The tag is stock again, if it was sold or removed.")
+    step: _StoreName = Field(None, description=_STEP)
     destination: _StoreName = Field(None, description=_DESTINATION)
 
 
@@ -59,6 +68,7 @@ class Sale(_OfProduct):
     quantity: int = Field(ge=-MAX_UNITS, le=MAX_UNITS)
     installation: _StoreName = Field(None, description=_STORE)
     covers: Coverage | None = None
+    location: _StoreName = Field(None, description="Used when `installation` names no store.")
 
 
 class _AtInstallation(_OfProduct):
@@ -66,12 +76,14 @@ class _AtInstallation(_OfProduct):
     installation: Name = Field(description="Its name, or one of its readers or EPCIS locations.")
     location: Name | None = Field(None, description="Used when the chain file does not list `installation`.")
     at_store: bool = Field(False, description="An unlisted installation is part of the chain's only store.")
+    step: _StoreName = Field(None, description=_STEP)
 
 
 class Receipt(_AtInstallation):
     """Untagged units entered an installation. A negative quantity is a return to whoever sent them."""
 
     type: Literal["receipt"] = "receipt"
+    secondary: bool = Field(False, description="It does not count beside an equal receipt in its period.")
     destination: _StoreName = Field(None, description=_DESTINATION)
     quantity: int = Field(ge=-MAX_UNITS, le=MAX_UNITS)
 
@@ -80,6 +92,28 @@ class Count(_AtInstallation):
     """An installation held this many units."""
 
     type: Literal["count"] = "count"
+    zone: _StoreName = Field(None, description="The part that was counted. The zones of one period add up.")
+    with_tags: bool = Field(False, description="The tags that are read there at this time count as well.")
+
+
+class Removal(_Event):
+    """A tag with all that it holds, or untagged units, stopped being stock without being sold."""
+
+    type: Literal["removal"] = "removal"
+    cause: Cause = "lost"
+    epc: Name | None = None
+    product: Name | None = None
+    quantity: int = Field(0, ge=-MAX_UNITS, le=MAX_UNITS, description="Negative: they are sellable again.")
+    installation: Name | None = Field(None, description="Its name, or one of its readers. A tag needs none.")
+    location: Name | None = Field(None, description="Used when the chain file does not list `installation`.")
+
+    @model_validator(mode="after")
+    def _names_goods(self) -> Self:
+        if bool(self.epc) == bool(self.product and "quantity" in self.model_fields_set):
+            raise ValueError("a removal needs an epc, or a product and a quantity")
+        if self.quantity < 0 and self.cause != "unsellable":
+            raise ValueError("quantity: only that of unsellable units can be negative")
+        return self
 
 
 class Round(_Event):
@@ -139,6 +173,7 @@ class Pack(_Event):
     children: tuple[Name, ...] = ()
     quantities: tuple[Quantity, ...] = ()
     observed: bool = Field(False, description="The quantities are what it holds, not an addition to that.")
+    partial: bool = Field(False, description="These were seen in it, and it may hold more.")
     destination: _StoreName = Field(None, description=_DESTINATION)
 
 
@@ -156,9 +191,10 @@ class Retract(_Event):
 
     type: Literal["retract"] = "retract"
     id: Name
+    product: Name | None = Field(None, description="Whose decision says so, if `digest` finds no event.")
 
 
 Event = Annotated[
-    Read | Sale | Receipt | Count | Round | OneOff | Stoppage | Confirm | Pack | Unpack | Retract,
+    Read | Sale | Receipt | Count | Removal | Round | OneOff | Stoppage | Confirm | Pack | Unpack | Retract,
     Field(discriminator="type"),
 ]

@@ -153,6 +153,7 @@ class Product(Setting):
     demand: Demand | None = None
     forecast: dict[date, Amount] = {}  # a planner's mean for the periods that start on a date
     packs: dict[Gtin, Lot] = {}
+    count_tags: Literal["items", "cases", "both"] | None = None  # where no pack says what a case holds
     costs: Costs | None = None
     supply: Lane | None = None
     distribution: Lane | None = None

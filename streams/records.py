@@ -29,6 +29,13 @@ class Record(Row):
     marks: Byte  # any of the following
 
 
+# One bit, whose meaning goes by the kind.
+PARTIAL = 32  # a pack of what was seen in its parent, which may hold more. A case's PACK has its product
+SELLABLE = 32  # a read that makes a sold or removed tag stock again
+SECONDARY = 32  # a receipt that does not count beside an equal one
+WITH_TAGS = 32  # a count to which the tags that are read at its time and place are added
+PLACED = 32  # a tag's removal that has a place
+COMING_OUT = 64  # a partial pack that an unpack implies: it only names units that had no tag
 TOTAL = 64  # a sale that is the total for its period, product and store; the last replaces the others
 SPREAD = 128  # a sale that is one period's share of a longer total
 
@@ -44,6 +51,9 @@ PACK_UNITS = 4  # parent, product, quantity
 PACKED_UNITS = 5  # as PACK_UNITS, but observed: the quantity replaces what the parent held of the product
 OPEN_CASE = 6  # never in the log. tag: this case's `packs` units give way to its contents
 REPLACE_LOT = 7  # never in the log. As TAKE_FROM_LOT, ahead of the reads at its time
+NAME_UNITS = 8  # never in the log. tag, place: if it is new, it takes untagged units there, ahead of reads
+# A removal of units is as a receipt. A tag's has it as parent, with product and quantity as in its read.
+USE_UP = 9
 # A read has tag, place and rssi. An item's has product too, and quantity 0.
 # A case's has product, and quantity = its `packs` units. Any other container's has neither.
 PORTAL = 10
@@ -57,22 +67,28 @@ CONFIRM_SHIP = 22  # product, place, quantity; tag = the period, in two's comple
 CONFIRM_ORDER = 23
 ONE_OFF = 24  # product, place, ref: that period's sales are true, but will not come again
 CONFIRM_EXPRESS = 25
+LOSE = 26  # the other removals
+SET_APART = 27
+SCRAP = 28
+RESTORE = 29  # of units that were set apart
 UNPACK = 30  # parent: everything comes out
 UNPACK_TAG = 31  # parent, tag; for an item also product
 UNPACK_UNITS = 32  # parent, product, quantity
 TAKE_FROM_LOT = 33  # never in the log. tag, quantity: these units stay where they are, untagged
-COUNT = 40  # product, place, quantity; tag as for a receipt (those of one ref add up)
+COUNT = 40  # product, place, quantity; tag as for a receipt (those of one ref add up); parent = its zone
 ROUND = 41  # place, ref; quantity = the seconds for which it had gone on, or 0 for all of its period
 STOPPAGE = 42  # place, ref; quantity = the seconds for which it lasts. A lane's end stands for the lane.
-RETRACT = 50  # ref
+RETRACT = 50  # ref; perhaps tag = a digest, and parent = the product to alert
 READER_RETRACT = 51  # ref; sent without the planner's right, so it leaves confirms alone
 SALES_REPORTED = 60  # place: some product, perhaps of another partition, has a sale at this time
+DIGEST = 52  # ref, tag: the digest of the events with this id
 
 PACKS = PACK, PACK_CONTAINER, PACK_ITEM, PACK_UNITS, PACKED_UNITS
 READS = PORTAL, INSIDE, CHECKOUT
 PLACE_EVENTS = ROUND, STOPPAGE, SALES_REPORTED
 CONFIRMS = CONFIRM_SHIP, CONFIRM_ORDER, CONFIRM_EXPRESS
-TRANSACTIONS = RECEIPT, SALE, *CONFIRMS, ONE_OFF, COUNT
+REMOVALS = USE_UP, LOSE, SET_APART, SCRAP, RESTORE
+TRANSACTIONS = RECEIPT, SALE, *CONFIRMS, ONE_OFF, COUNT, *REMOVALS
 UNPACKS = UNPACK, UNPACK_TAG, UNPACK_UNITS
 RETRACTS = RETRACT, READER_RETRACT
 
@@ -140,7 +156,8 @@ def by_partition(records: Records, partitions: int) -> list[Records]:
     if partitions == 1:
         return [records]
     records = joined(records, sales_reported(records))
-    case = (records["kind"] == PACK_CONTAINER) | (of_kind(records, READS) & (records["quantity"] != 0))
+    of_a_tag = of_kind(records, READS) | (of_kind(records, REMOVALS) & (records["parent"] != 0))
+    case = of_kind(records, (PACK, PACK_CONTAINER)) | (of_a_tag & (records["quantity"] != 0))
     everywhere = case | (records["product"] == 0)
     home = records["product"] % np.uint64(partitions)
     return [records.compress(everywhere | (home == partition)) for partition in range(partitions)]

@@ -1,6 +1,7 @@
 """What a close found in a product's books that a person should look at."""
 
 from schemas.decisions import Alert
+from schemas.products import Product
 from schemas.topology import SUPPLY
 from streams.ledger.position import StockPosition
 
@@ -17,7 +18,7 @@ _BY_UNITS = (
 _WITH_BRANCHES = {"lapsed_shipment": "for stores did not leave or did not get there, and no longer count"}
 
 
-def book_alerts(books: StockPosition) -> tuple[Alert, ...]:
+def book_alerts(books: StockPosition, product: Product) -> tuple[Alert, ...]:
     newly_short, shares = books.lanes["newly_short"].nonzero()[0].tolist(), books.lanes["share"]
     if max(books.alerts) <= 0 and not newly_short:
         return ()
@@ -34,6 +35,15 @@ def book_alerts(books: StockPosition) -> tuple[Alert, ...]:
     if books.alerts.too_late > 0:
         message = "an event came too late to be applied; a count of the installation puts the stock right"
         alerts.append(Alert(kind="too_late", message=message))
+    if books.alerts.unmatched_retractions > 0:
+        message = "an error declaration matches no event of the open periods, so it has retracted nothing"
+        alerts.append(Alert(kind="unmatched_retraction", message=message))
+    if (units := books.alerts.cases_beside_items) > 0 and not product.count_tags:
+        message = (
+            f"{units} units may count twice: cases were read together with items, and no pack says what they "
+            'hold; send packs, or set the product\'s count_tags to "items", "cases" or "both"'
+        )
+        alerts.append(Alert(kind="may_count_twice", message=message, units=units))
     for is_supply in sorted({lane == SUPPLY for lane in newly_short}):
         share = min(shares[lane] for lane in newly_short if (lane == SUPPLY) == is_supply)
         sent, whom = ("ordered", "supplier") if is_supply else ("shipped", "dock and the carrier")

@@ -121,6 +121,9 @@ class Closer:
         """Of the products that are in the chain file. It adds what the books have tallied to `cells`."""
         chain, topology, ledger, period = self._chain, self._topology, state.ledger, cutoffs.period
         params_of = partial(self._layout.params, state.first_period, period, starts)
+        for key in ledger.retract_by_digest(cutoffs, topology):
+            if key % self._partitions == self._partition:
+                ledger.of(key).account["unmatched_retractions"] += 1
         carried = self._close_containers(ledger, cutoffs, params_of(LaneEstimates([])))
         rounds, nowhere = ledger.rounds(starts), np.empty(0, np.int64)
         for key, group in self._groups_in(ledger):
@@ -204,7 +207,7 @@ class Closer:
         books, (forecast, shelves) = closed.position, estimates
         exact, shares = is_exact(self._chain, closed.product), books.lanes["share"]
         share = float(shares[1] if len(shelves) == 1 else books.stores["share"].mean())
-        doubt, alerts = Doubt.of(shelves, float(shares[SUPPLY]), share), book_alerts(books)
+        doubt, alerts = Doubt.of(shelves, float(shares[SUPPLY]), share), book_alerts(books, closed.product)
         alerts += closed.held_up.alerts(books, self._assortment.of(closed.product).indices)
         if doubt:
             alerts += tuple(doubt.alerts(self._names[books.shape.carriers].tolist()))

@@ -21,6 +21,7 @@ from streams.ledger.ledger import Ledger
 from streams.ledger.position import AlertTotals
 from streams.ledger.product_ledger import ProductLedger
 from streams.ledger.rules.containers import Containers
+from streams.ledger.rules.declarations import Declarations
 from streams.ledger.sales_reports import ReportDelays, SalesReports
 from streams.ledger.shape import Shape
 
@@ -31,6 +32,7 @@ _ENTRIES = Stored(rows.Entry.DTYPE)
 POOL = dict.fromkeys(("cells", "own_open"), Stored(CELL, compressed=True))
 LEDGER = {"retractions": Stored(rows.Retraction.DTYPE), "place_events": Stored(rows.PlaceEvent.DTYPE)}
 REPORTS = {"delays": Stored(ReportDelays.DTYPE, compressed=True), "waiting": Stored(rows.PlaceEvent.DTYPE)}
+DECLARATIONS = dict.fromkeys(("told", "waiting"), Stored(rows.Digest.DTYPE))
 SHELVES = Stored(Shelf.DTYPE, compressed=True)
 WEEKS = Stored(OldWeeks.DTYPE, compressed=True)
 CONTAINERS = {"nodes": Stored(rows.Node.DTYPE), "reads": _ENTRIES, "events": _ENTRIES, "lookback": _ENTRIES}
@@ -79,6 +81,7 @@ def _bodies(state: State) -> Iterator[bytes]:
     yield from _tables(ledger, LEDGER)
     yield from _tables(ledger.containers, CONTAINERS)
     yield from _tables(ledger.reports, REPORTS)
+    yield from _tables(ledger.declarations, DECLARATIONS)
     for product in ledger.products.values():
         yield product.shape.tobytes()
         yield from product.at_rest.values()
@@ -130,6 +133,7 @@ def _read_ledger(frames: FrameReader, head: dict[str, Any]) -> Ledger:
     ledger = Ledger(head["open_from"], **frames.tables(LEDGER))
     ledger.containers = Containers(**frames.tables(CONTAINERS))
     ledger.reports = SalesReports(**frames.tables(REPORTS))
+    ledger.declarations = Declarations(**frames.tables(DECLARATIONS))
     for key, alerted, names in head["products"]:
         shape, at_rest = (
             Shape.from_bytes(bytes(frames.body())),

@@ -6,7 +6,7 @@ from hashlib import blake2b
 
 import msgspec
 
-from schemas.events import Receipt, Sale
+from schemas.events import Receipt, Removal, Sale
 from streams.feeds.decoded import Decoded, DecodedEvent, Origin
 
 _IN_MEMORY = 200_000  # distinct rows, about 20 MB
@@ -72,10 +72,10 @@ class IdAssigner:
         if not isinstance(decoded, DecodedEvent):
             return decoded
         event, where, raw = decoded
-        if not isinstance(event, Sale | Receipt) or event.id is not None:
+        if not isinstance(event, Sale | Receipt | Removal) or event.id is not None:
             return decoded
         time = event.time.timestamp() if event.time.tzinfo else event.time.isoformat()
-        installation = event.installation if isinstance(event, Receipt) else None
+        installation = event.installation if isinstance(event, Receipt | Removal) else None
         content = digest(self._source, self._delivery, time, event.product, event.quantity, installation)
         name = f"{content.hex()}-{self._occurrences.count(content)}"
         if self._delivery is None and raw.startswith(b"{") and raw.endswith(b"}"):

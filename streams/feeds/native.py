@@ -15,6 +15,7 @@ TYPES = (
     "sale",
     "receipt",
     "count",
+    "removal",
     "round",
     "one_off",
     "stoppage",

@@ -47,6 +47,7 @@ class BatchBuilder:
         self.counts: Counter[tuple[str, str]] = Counter()
         self.warnings: list[str] = []
         self.size = 0  # the bytes of all that was added one by one
+        self.last_digest = "", ""  # the id and digest of the EPCIS event that is being written
 
     def add(self, row: RecordFields, reader: int = NO_READER, arrived: int | None = None) -> None:
         self._rows.append((row, reader, arrived or NOT_LIVE))

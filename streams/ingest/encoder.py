@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import datetime
 from functools import lru_cache
 
@@ -16,6 +17,7 @@ from schemas.events import (
     Pack,
     Read,
     Receipt,
+    Removal,
     Retract,
     Round,
     Sale,
@@ -27,10 +29,11 @@ from schemas.installations import plain_number
 from schemas.topology import SUPPLY_NAME
 from streams import records as kinds
 from streams.feeds.decoded import Origin
-from streams.feeds.epc import BadEpc, clean_epc, parse_epc
+from streams.feeds.epc import BadEpc, clean_epc, licence_plate, parse_epc
+from streams.feeds.epcis.vocabulary import LEAVING
 from streams.feeds.reasons import FORBIDDEN
 from streams.feeds.spreading import NOON, shares
-from streams.feeds.tags import Tag
+from streams.feeds.tags import Tag, other
 from streams.feeds.times import CLOCKS_SET_SINCE
 from streams.ingest.batch_builder import NO_READER, BatchBuilder, RecordFields
 from streams.ingest.duplicate_epcs import DuplicateEpcs
@@ -43,6 +46,8 @@ MAX_RSSI = 200  # dBm either way; what lies beyond is in another unit
 LATEST = 7_289_654_400_000_000  # 2201-01-01, past the last year in which a calendar can start
 
 _CONTAINER = Article(0)
+_REMOVALS = {"used": kinds.USE_UP, "lost": kinds.LOSE, "unsellable": kinds.SET_APART, "scrapped": kinds.SCRAP}
+_REMEMBERED_IDS = 100_000
 _LONGEST_ROUND, _LONGEST_STOPPAGE = (days * 86_400 * 10**6 for days in (30, 366))
 
 
@@ -51,6 +56,8 @@ class RecordEncoder:
         self.places, self.catalogue, self.calendar = Places(chain), Catalogue(chain), chain.calendar
         self._duplicates = DuplicateEpcs()
         self.restatements, self._day_time = Restatements(), lru_cache(1024)(self._instant_of)
+        self._digests: dict[int, str] = {}  # of recent ids
+        self._any_product = key_of(chain.products[0].id) if chain.products else 0
         self._topology = chain.topology
         self._only_store = self._topology.only_store if len(self._topology.stores) == 1 else None
         self._historic = self.calendar.start_of(0) < CLOCKS_SET_SINCE  # then such times are real
@@ -65,7 +72,11 @@ class RecordEncoder:
         row = RecordFields(time, ref=key_of(event.id) if event.id else 0)
         if isinstance(event, Read | Receipt | Pack) and event.destination:
             row = row._replace(destination=self._destination(event.destination, batch))
+        if event.digest and event.id and not isinstance(event, Retract):
+            self._note_digest(event.id, event.digest, row, batch)
         match event:
+            case Removal():
+                return self._removal(event, row, batch)
             case Read():
                 return self._read(event, row, batch, origin.reader, arrived)
             case Pack() | Unpack():
@@ -82,6 +93,8 @@ class RecordEncoder:
                 store = self._store(event.installation, "one-off", batch)
                 batch.add(row._replace(kind=kinds.ONE_OFF, product=product, place=store))
             case Retract():
+                if event.digest:
+                    row = row._replace(tag=key_of(event.digest), parent=self._to_alert(event.product))
                 batch.add(row._replace(kind=kinds.RETRACT if origin.may_confirm else kinds.READER_RETRACT))
             case Sale(covers=Coverage() as covers):
                 for each in list(self._days(event, covers, self._stock(event, row, batch), batch, origin)):
@@ -95,6 +108,37 @@ class RecordEncoder:
         if tid.strip("0") and (other := self._duplicates.other_tid(tag, tid)):  # zeros stand for "not read"
             shared = f"tags share the EPC {clean_epc(epc)}, so they count as one"
             batch.warn(f"{shared}: it was read with the TIDs {other} and {tid}")
+
+    def _note_digest(self, name: str, digest: str, row: RecordFields, batch: BatchBuilder) -> None:
+        """Once for all the parts of an EPCIS event."""
+        if batch.last_digest == (name, digest):
+            return
+        batch.last_digest = name, digest
+        batch.add(RecordFields(row.time, key_of(digest), ref=row.ref, kind=kinds.DIGEST))
+        if len(self._digests) > _REMEMBERED_IDS:
+            self._digests.clear()
+        if self._digests.setdefault(row.ref, digest) != digest:
+            batch.warn(f"different events have the id {name[:80]!r}: only the earliest's quantities count")
+
+    def _to_alert(self, product: str | None) -> int:
+        with suppress(EventRejected):
+            return self.catalogue.article(product or "").product
+        return self._any_product
+
+    def _tied(self, step: str | None, names: tuple[str | None, ...], batch: BatchBuilder) -> str | None:
+        """The chain file's entry for this step, if it has one."""
+        if not step or (entry := self.places.tied(step, names)):
+            return step and entry
+        for name in filter(None, names if step in LEAVING else ()):
+            with suppress(EventRejected):
+                if self.places.installation(name, None) == self._topology.main:
+                    main = self._topology.names[self._topology.main]
+                    batch.warn(
+                        f"{step} at {name[:200]} counts as reaching {main!r}. If it leaves {main!r}, add "
+                        f'"{step}@{name[:200]}" to the readers of the next installation; if not, to its own'
+                    )
+                break
+        return None
 
     def _store(self, name: str | None, what: str, batch: BatchBuilder) -> int:
         """Where a sale or a shipment belongs. A chain with one store takes them all."""
@@ -116,7 +160,7 @@ class RecordEncoder:
         """Goods have moved whatever their destination is, so an unknown one is no reason for a reject."""
         if self._only_store:
             return 0
-        if not (store := self.places.store(name)):
+        if not (store := self.places.store(name)) and self.places.reader((name,)) is None:
             batch.warn(f"the destination {name[:80]!r} is no store of the chain, and was left out")
         return store
 
@@ -130,17 +174,17 @@ class RecordEncoder:
     def _read(
         self, read: Read, row: RecordFields, batch: BatchBuilder, reader: str | None, arrived: int | None
     ) -> str:
-        tag, names = _tag(read.epc), (read.reader, read.location, reader)
+        tag, fault = _container_or_tag(read.epc)
+        if tag.scheme == "foreign" and read.digest and not read.sold:  # no stray: a sender has named it
+            tag = other(tag.uri)
         try:
-            portal = (
-                self._till(names, read.antenna, batch)
-                if read.sold
-                else self.places.portal(names, read.antenna)
-            )
+            portal = self._portal(read, reader, batch)
         except EventRejected:
             if tag.scheme == "foreign":
                 return "foreign"
             raise
+        if self.only_sells(tag):
+            return self._item_in_a_case(tag, portal, row, batch)
         rssi = _hundredths(read.rssi)
         if tag.scheme == "foreign" or NO_RSSI < rssi < portal.floor:
             if arrived or row.time >= CLOCKS_SET_SINCE:
@@ -155,10 +199,59 @@ class RecordEncoder:
         row = RecordFields(
             row.time, tag.key, product, 0, row.ref, units, rssi, portal.place, portal.kind, row.destination
         )
+        if read.sellable:  # only a read with an id keeps its marks
+            row = row._replace(marks=kinds.SELLABLE, ref=row.ref or tag.key)
         batch.add(row, portal.reader, arrived)
+        if fault and not read.inside:  # kept all the same, as it may be a container's label
+            raise fault
         if article is None:  # kept all the same, as it may be a case whose contents a pack event gives
             raise _unknown(tag)
         return "accepted"
+
+    def _portal(self, read: Read, reader: str | None, batch: BatchBuilder) -> Portal:
+        names = read.reader, read.location, reader
+        if read.sold:
+            return self._till(names, read.antenna, batch)
+        tied = self._tied(read.step, names, batch)
+        return (self.places.inside if read.inside else self.places.portal)((tied, *names), read.antenna)
+
+    def only_sells(self, tag: Tag) -> bool:
+        """Whether it is an item of a product whose cases count."""
+        return tag.gtin in self.catalogue.uncounted and not self.catalogue.by_gtin[tag.gtin].units
+
+    def _item_in_a_case(self, tag: Tag, portal: Portal, row: RecordFields, batch: BatchBuilder) -> str:
+        """Its key serves as the id, so that it is sold once."""
+        if portal.kind == kinds.CHECKOUT:
+            product = self.catalogue.article(tag.gtin or "").product
+            batch.add(RecordFields(row.time, 0, product, 0, tag.key, 1, place=portal.place, kind=kinds.SALE))
+        return "accepted"
+
+    def _removal(self, removal: Removal, row: RecordFields, batch: BatchBuilder) -> str:
+        row = row._replace(kind=kinds.RESTORE if removal.quantity < 0 else _REMOVALS[removal.cause])
+        try:
+            batch.add(self._removed_tag(removal, row) if removal.epc else self._removed_units(removal, row))
+        except EventRejected as fault:
+            if removal.cause != "used" or fault.reason != "unknown_product":  # else it is a raw material
+                raise
+        return "accepted"
+
+    def _removed_units(self, removal: Removal, row: RecordFields) -> RecordFields:
+        article = self.catalogue.article(removal.product or "")
+        place = self.places.installation(removal.installation or "", removal.location)
+        units = _units(abs(removal.quantity), article)
+        return row._replace(tag=article.case, product=article.product, quantity=units, place=place)
+
+    def _removed_tag(self, removal: Removal, row: RecordFields) -> RecordFields:
+        tag = _tag(removal.epc or "")
+        product, units, _ = self.article_of(tag) or _CONTAINER
+        with suppress(EventRejected):
+            place = self.places.installation(removal.installation or "", removal.location)
+            row = row._replace(place=place, marks=kinds.PLACED)
+        if row.marks and self.only_sells(tag):
+            return row._replace(
+                product=self.catalogue.article(tag.gtin or "").product, ref=tag.key, quantity=1
+            )
+        return row._replace(parent=tag.key or other(tag.uri).key, product=product, quantity=units)
 
     def _require_a_clock(self, event: Read | Sale | Receipt, time: int) -> None:
         if time < CLOCKS_SET_SINCE and not self._historic:
@@ -168,7 +261,8 @@ class RecordEncoder:
 
     def article_of(self, tag: Tag) -> Article | None:
         """None for a GTIN that the chain does not list."""
-        return self.catalogue.by_gtin.get(tag.gtin) if tag.gtin else _CONTAINER
+        counts = tag.gtin and tag.gtin not in self.catalogue.uncounted
+        return self.catalogue.by_gtin.get(tag.gtin or "") if counts else _CONTAINER
 
     def _stock(self, event: Sale | Receipt | Count, row: RecordFields, batch: BatchBuilder) -> RecordFields:
         if not isinstance(event, Count):
@@ -178,10 +272,15 @@ class RecordEncoder:
             tag=article.case, product=article.product, quantity=_units(event.quantity, article)
         )
         if isinstance(event, Sale):
-            return row._replace(kind=kinds.SALE, place=self._store(event.installation, "sale", batch))
-        row = row._replace(kind=kinds.RECEIPT if isinstance(event, Receipt) else kinds.COUNT)
+            return row._replace(kind=kinds.SALE, place=self._store(self._seller(event), "sale", batch))
+        if isinstance(event, Receipt):
+            row = row._replace(kind=kinds.RECEIPT, marks=kinds.SECONDARY * event.secondary)
+        else:
+            zone = key_of(event.zone or "") if event.zone or event.with_tags else 0
+            row = row._replace(kind=kinds.COUNT, parent=zone, marks=kinds.WITH_TAGS * event.with_tags)
+        name = self._tied(event.step, (event.installation, event.location), batch) or event.installation
         try:
-            return row._replace(place=self.places.installation(event.installation, event.location))
+            return row._replace(place=self.places.installation(name, event.location))
         except EventRejected:
             if not event.at_store:
                 raise
@@ -217,6 +316,12 @@ class RecordEncoder:
         local = moment_of(instant := self.calendar.instant(time)).astimezone(self.calendar.zone)
         return self.calendar.instant(datetime.combine(local, NOON)) if at_noon else instant
 
+    def _seller(self, sale: Sale) -> str | None:
+        """With one store, the till that an EPCIS event names need not be listed."""
+        if sale.digest and self._only_store:
+            return None
+        return sale.location if self.places.store(sale.location) else sale.installation
+
     def _round(self, round: Round, row: RecordFields) -> RecordFields:
         lasted = row.time - self.calendar.instant(round.since) if round.since else 0
         if round.since and not 0 < lasted < _LONGEST_ROUND:
@@ -251,56 +356,66 @@ class RecordEncoder:
 
     def _packing(self, event: Pack | Unpack, row: RecordFields, batch: BatchBuilder) -> None:
         """One unknown child must not keep the rest of a pallet from moving, so the rest is written."""
-        row = row._replace(parent=self._parent(event.parent))
-        faults: list[EventRejected] = []
+        parent, case = self._parent(event.parent, batch)
+        row, faults = row._replace(parent=parent), list[EventRejected]()
+        children = list(self._children(event, row, faults))
+        sighting = row._replace(
+            kind=kinds.PACK, marks=kinds.PARTIAL, product=case.product, quantity=case.units
+        )
         if isinstance(event, Pack):
-            batch.add(row._replace(kind=kinds.PACK))
-            kind = kinds.PACKED_UNITS if event.observed else kinds.PACK_UNITS
+            # Items that do not count cannot replace their case's units.
+            partial = event.partial or any(self.only_sells(tag) for tag in _tags(event.children[:1]))
+            row = row._replace(marks=kinds.PARTIAL * partial)
+            batch.add(sighting if partial else row._replace(kind=kinds.PACK))
+            kind = kinds.PACKED_UNITS if event.observed or partial else kinds.PACK_UNITS
+            for child in children:
+                batch.add(child._replace(marks=row.marks))
         else:
             kind = kinds.UNPACK_UNITS
             if not event.children and not event.quantities:
                 batch.add(row._replace(kind=kinds.UNPACK))
-        for child in self._children(event, row, faults):
-            batch.add(child)
+            elif case.product:
+                batch.add(sighting)
+            for child in children:
+                if child.product:
+                    batch.add(child._replace(marks=kinds.PARTIAL | kinds.COMING_OUT))
+                item = child.product if child.kind == kinds.PACK_ITEM else 0
+                batch.add(row._replace(kind=kinds.UNPACK_TAG, tag=child.tag, product=item))
         for product, units in self._contents(event, faults).items():
             batch.add(row._replace(kind=kind, product=product, quantity=units))
         if faults:
             more = f" (and {len(faults) - 1} more)" if len(faults) > 1 else ""
             raise EventRejected(faults[0].reason, f"{faults[0]}{more}; the rest of the {event.type} counts")
 
-    def _parent(self, epc: str) -> int:
-        tag = _tag(epc)
+    def _parent(self, epc: str, batch: BatchBuilder) -> tuple[int, Article]:
+        tag, _ = _container_or_tag(epc)
         if tag.scheme == "foreign":
-            cause = "is a foreign tag; a container needs an SSCC, GRAI, SGTIN, GID or USDOD tag"
-            raise EventRejected("bad_parent", f"the parent {epc!r} {cause}")
+            batch.warn(f"the parent {epc[:80]!r} is a foreign tag: EPCIS events move it, but readers do not")
+            tag = other(tag.uri)
         article = self.article_of(tag)
         if article and article.product and not article.units:
             cause = f"is one item; if it is a case, list GTIN {tag.gtin} under its product's `packs`"
             raise EventRejected("bad_parent", f"the parent {epc!r} {cause}")
-        return tag.key
+        return tag.key, article or _CONTAINER
 
     def _children(
         self, event: Pack | Unpack, row: RecordFields, faults: list[EventRejected]
     ) -> Iterator[RecordFields]:
         for epc in event.children:
             try:
-                tag = _tag(epc)
+                tag, doubt = _container_or_tag(epc)
+                tag = other(tag.uri) if tag.scheme == "foreign" else tag
+                faults += [doubt] if doubt else []
                 if tag.key == row.parent:
                     raise EventRejected("bad_parent", f"{epc!r} cannot hold itself")
             except EventRejected as fault:
                 faults.append(fault)
                 continue
-            if tag.scheme == "foreign":
-                continue
             if (article := self.article_of(tag)) is None:
                 faults.append(_unknown(tag))
             product, units, _ = article or _CONTAINER
-            item = bool(product and not units)
-            if isinstance(event, Unpack):
-                yield row._replace(kind=kinds.UNPACK_TAG, tag=tag.key, product=product if item else 0)
-            else:
-                kind = kinds.PACK_ITEM if item else kinds.PACK_CONTAINER
-                yield row._replace(kind=kind, tag=tag.key, product=product, quantity=units)
+            kind = kinds.PACK_ITEM if product and not units else kinds.PACK_CONTAINER
+            yield row._replace(kind=kind, tag=tag.key, product=product, quantity=units)
 
     def _contents(self, event: Pack | Unpack, faults: list[EventRejected]) -> Counter[int]:
         """Units by product: two lots of one product would otherwise pass for a repeat."""
@@ -320,6 +435,22 @@ def _tag(epc: str) -> Tag:
         return parse_epc(epc)
     except BadEpc as error:
         raise EventRejected("bad_epc", str(error)) from None
+
+
+def _container_or_tag(epc: str) -> tuple[Tag, EventRejected | None]:
+    """Text that is no EPC may be a warehouse's own label, or a mistake. So it comes with its fault."""
+    try:
+        return _tag(epc), None
+    except EventRejected as fault:
+        if not (plate := licence_plate(epc)):
+            raise
+        return plate, EventRejected(fault.reason, f"{fault}; if it is a container, its contents still move")
+
+
+def _tags(epcs: tuple[str, ...]) -> Iterator[Tag]:
+    for epc in epcs:
+        with suppress(BadEpc):
+            yield parse_epc(epc)
 
 
 def _unknown(tag: Tag) -> EventRejected:

@@ -67,6 +67,10 @@ class _JsonRead(msgspec.Struct, gc=False):
     # A record with one of these fails to decode here.
     id: None = None
     sold: None = None
+    inside: None = None
+    sellable: None = None
+    step: None = None
+    digest: None = None
     destination: None = None
     host_name: None = msgspec.field(default=None, name="hostName")
 
@@ -123,6 +127,7 @@ class FastPath:
         gtins = [
             (int(gtin[:13]), key_of(gtin), article.product, article.units)
             for gtin, article in sorted(encoder.catalogue.by_gtin.items())
+            if gtin not in encoder.catalogue.uncounted
         ]
         self._encoder, self._gtins = encoder, cast(Table[GtinRow], np.array(gtins, GtinRow.DTYPE))
         self._portal_caches: dict[str | None, _PortalCache] = {}
@@ -166,7 +171,7 @@ class FastPath:
             text = impinj_hex(epc) if encoding == BASE64 else epc
             if text and len(text) <= _LONGEST_NAME and CLOCKS_SET_SINCE <= instant < LATEST:
                 tag = parse_epc(text)
-                if article := self._encoder.article_of(tag):
+                if (article := self._encoder.article_of(tag)) and not self._encoder.only_sells(tag):
                     return instant, tag.key, article.product, article.units
         return 0, 0, 0, 0
 

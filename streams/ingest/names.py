@@ -12,12 +12,13 @@ from schemas.gtin import check_digit
 from schemas.installations import Installation, plain_number
 from schemas.topology import EXPRESS, EXPRESS_NAME
 from streams.feeds.epc import gtin_of, location_of, looks_rounded
+from streams.ingest.batch_builder import NO_READER
 from streams.ingest.result import EventRejected
 from streams.records import CHECKOUT, INSIDE, NO_RSSI, PORTAL, key_of
 
 Value = TypeVar("Value")
 
-_ANTENNA = re.compile(r"(?!https?://)(.+)/(\d{1,5})", re.ASCII)
+_ANTENNA = re.compile(r"(?!(?:.*@)?https?://)(.+)/(\d{1,5})", re.ASCII)
 _BRACKETED = re.compile(r"[\[(]([^\])]+)[\])].*", re.S)  # a code, and then a description
 _NO_CHECK_DIGIT = re.compile(r"\d{9,13}", re.ASCII)
 _REMEMBERED = 100_000
@@ -45,6 +46,8 @@ class Names(dict[str, Value]):
 
 
 def _loosely(name: str) -> str:
+    if "@" in name:  # a step that is tied to a location
+        return "@".join(map(_loosely, name.split("@")))
     return (location_of(name) if name[:4].lower() in ("urn:", "http") else name).strip().casefold()
 
 
@@ -66,6 +69,24 @@ class Places:
         self._installations = Names((each.name, place) for place, each in listed)
         self._store_numbers = {plain_number(name): place for place, each in listed for name in each.numbers}
         self._topology = chain.topology
+        self._tied_steps = {name.partition("@")[0].casefold() for name in self.readers if "@" in name}
+
+    def tied(self, step: str, names: tuple[str | None, ...]) -> str | None:
+        """The entry that ties `step` to an installation: at one of these locations, or else at any."""
+        if step.casefold() not in self._tied_steps:
+            return None
+        entries = (f"{step}@{name}" for name in (*names, "*") if name)
+        return next((entry for entry in entries if self._antennas.find(entry)), None)
+
+    def inside(self, names: tuple[str | None, ...], antenna: int | None) -> Portal:
+        """For a read of what was there already. The installation's own name will do."""
+        try:
+            return self.portal(names, antenna)._replace(kind=INSIDE)
+        except EventRejected:
+            for name in filter(None, names):
+                with suppress(EventRejected):
+                    return Portal(NO_READER, self.installation(name, None), INSIDE, NO_RSSI)
+            raise
 
     def portal(self, names: tuple[str | None, ...], antenna: int | None) -> Portal:
         """The portal of the first of `names` that the chain lists."""
@@ -150,12 +171,16 @@ class Catalogue:
         )
         self._found: dict[tuple[str, tuple[str, ...]], Article] = {}
         self.by_gtin: dict[str, Article] = {}
+        self.uncounted: set[str] = set()  # GTINs whose tags are no stock, by `count_tags`
         for product in chain.products:
             item = self._ids[product.id]
             if product.gtin:
                 self.by_gtin[product.gtin] = item
             for gtin, units in product.packs.items():
                 self.by_gtin[gtin] = Article(item.product, units, int(gtin))
+            self.uncounted.update(
+                {"items": product.packs, "cases": [product.gtin or ""]}.get(product.count_tags or "", ())
+            )
 
     def article(self, name: str, others: tuple[str, ...] = ()) -> Article:
         """By a product's id or alias, or by any spelling of one of its GTINs."""

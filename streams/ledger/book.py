@@ -24,6 +24,10 @@ class Clock(Row):
 
     time: Int64
     period: Int64
+    # Units that a transformation has used up, when and where.
+    used: Int64
+    used_at: Int64
+    used_in: Int64
 
 
 class TagGroups(NamedTuple):

@@ -19,6 +19,7 @@ from streams.ledger.rows import (
     Account,
     Commitment,
     Entry,
+    Events,
     LaneTotals,
     PlaceStock,
     ShelfPeriod,
@@ -33,7 +34,7 @@ from streams.ledger.rules.forgetting import forget_tags
 from streams.ledger.rules.sales import shift_history
 from streams.ledger.rules.short_deliveries import judge_deliveries
 from streams.ledger.rules.tag_states import UNKNOWN
-from streams.ledger.rules.time_order import Events, apply_periods
+from streams.ledger.rules.time_order import apply_periods
 from streams.ledger.tally import Count
 
 _TAG, _CLOCK, _SHELF = Tag.DTYPE, Clock.DTYPE, ShelfPeriod.DTYPE

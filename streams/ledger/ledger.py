@@ -20,10 +20,14 @@ from streams.ledger.params import Cutoffs
 from streams.ledger.product_ledger import ProductLedger
 from streams.ledger.rows import HISTORY, PlaceEvent, Retraction, Transaction
 from streams.ledger.rules.containers import Containers
+from streams.ledger.rules.declarations import Declarations
 from streams.ledger.sales_reports import SalesReports
 from streams.ledger.shape import BEYOND
 from streams.records import (
     CONFIRMS,
+    DIGEST,
+    READER_RETRACT,
+    RECORD,
     RETRACT,
     ROUND,
     SALES_REPORTED,
@@ -45,6 +49,7 @@ class Ledger:
     place_events: Table[PlaceEvent] = field(
         default_factory=PlaceEvent.table
     )  # of the open periods; stoppages stay longer
+    declarations: Declarations = field(default_factory=Declarations)
     reports: SalesReports = field(default_factory=SalesReports)
     repeats: Counter[str] = field(default_factory=Counter)  # events that were dropped for their id, by type
 
@@ -58,7 +63,9 @@ class Ledger:
         grid, records = Grid.of(chain), routing.read_only(records)
         routes, products = routing.route(records, store_flags(topology))
         self.reports.file(place_events_of(sales_reported(records), topology))
-        self._retract(records.compress(routes == routing.RETRACTIONS), topology)
+        if len(found := records.compress(routes == routing.RETRACTIONS)):
+            self.declarations.file(found[found["tag"] != 0], self.retractions["ref"])
+            self._retract(found[found["kind"] != DIGEST], topology)
         if len(self.retractions):
             routes[self._are_retracted(records)] = routing.RETRACTIONS
         if len(found := records.compress(routes == routing.PLACE_EVENTS)):
@@ -118,6 +125,14 @@ class Ledger:
             first, end = map(calendar.period_at, times)
             spans[place].append((first, max(end, first + 1)))
         return dict(spans)
+
+    def retract_by_digest(self, cutoffs: Cutoffs, topology: Topology) -> list[int]:
+        """Before a close. Gives the product of each retraction that has found no event."""
+        refs, products = self.declarations.match(self.retractions["ref"], cutoffs)
+        retractions = np.zeros(len(refs), RECORD)
+        retractions["ref"], retractions["kind"] = np.array(refs, np.uint64), READER_RETRACT
+        self._retract(retractions, topology)
+        return products
 
     def finalise(self, cutoffs: Cutoffs) -> None:
         """Once every product has been closed. A retraction is remembered for twice as long as an id."""

@@ -28,6 +28,8 @@ class AlertTotals(NamedTuple):
     too_late: int = 0  # events; the others are units
     arrived_early: int = 0
     implausible: int = 0
+    unmatched_retractions: int = 0  # events
+    cases_beside_items: int = 0
 
 
 class Shipment(Row):

@@ -34,6 +34,7 @@ from streams.ledger.rows import (
     Transaction,
 )
 from streams.ledger.rules import commitments, ids, totals
+from streams.ledger.rules.containers import cases_beside_items
 from streams.ledger.shape import ABSENT, Shape
 from streams.ledger.tally import Tally
 from streams.records import CONFIRMS, RECEIPT, SALE, TOTAL, of_kind
@@ -186,6 +187,8 @@ class ProductLedger:
         if len(self.decided):
             np.asarray(self.commitments["decided"])[-1], self.decided = self.decided, self.decided[:0]
         entries, transactions = self._entries(cutoffs, params, carried), self.transactions
+        if carried is not None:
+            self.account["cases_beside_items"] += cases_beside_items(entries, cutoffs, params)
         rows = self._fit(layout, carriers, entries)
         if rows is not None:
             params, rounds = (

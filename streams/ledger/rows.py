@@ -3,9 +3,9 @@
 Times are microseconds since 1970. Amounts are units, unless a comment says otherwise.
 """
 
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
-from streams.arrays import Array, Byte, Flag, Float, Int16, Int32, Int64, Key, Row, UInt32
+from streams.arrays import Array, Byte, Flag, Float, Int16, Int32, Int64, Key, Row, Table, UInt32
 
 LONG_AGO = -(2**62)  # as a time
 NEVER = -(2**31)  # as a period
@@ -28,7 +28,7 @@ class Entry(Row):
     destination: Int16
     until: Int64  # the time of its last repeat
     rival_rssi: Int16  # of the read that overruled it
-    marks: Byte  # any of the following
+    marks: Byte  # its record's, or any of the following
 
 
 OVERRULED = 1  # a cross-read
@@ -58,6 +58,7 @@ class Transaction(Row):
     ref: Key
     gtin: Key  # of the case by which it named the product, or 0
     period: Int64  # of the decision that a confirm names
+    zone: Key  # of a count, or 0
     quantity: Int32
     place: Int16  # for a confirm, where its goods go
     kind: Byte
@@ -73,6 +74,23 @@ class PlaceEvent(Row):
     seconds: Int32  # how long it lasted
     place: Int16
     kind: Byte
+
+
+class Events(NamedTuple):
+    """Each table is in order."""
+
+    entries: Table[Entry]
+    tag_indices: Array  # by entry: its tag's row in `book.tags`
+    transactions: Table[Transaction]
+
+
+class Digest(Row):
+    """What an id stood for."""
+
+    time: Int64
+    ref: Key
+    digest: Key
+    product: Key  # to alert if a retraction finds no event; 0 once that is done
 
 
 class IdRun(Row):
@@ -166,6 +184,7 @@ class PlaceStock(Row):
     tagged: Int64  # last read here. Sales name no tags, so this may be more than `units`.
     counted: Int64  # time of the last count
     touched: Int64  # time of the last change
+    set_apart: Int64  # untagged units that were found unsellable, and are not scrapped yet
 
 
 class LaneTotals(Row):
@@ -242,6 +261,8 @@ class Account(Row):
     too_late: Int64  # events
     arrived_early: Int64
     implausible: Int64  # in counts and receipts
+    unmatched_retractions: Int64
+    cases_beside_items: Int64
     most_handled: Int64  # in one count or receipt that was plausible
     # What it has forgotten.
     forgot_ids_until: Int64

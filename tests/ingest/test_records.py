@@ -93,7 +93,7 @@ def test_a_read_finds_its_portal(fields, fallback, expected):
         (SALE | {"product": "6.14141E+11"}, "unknown_product", "spreadsheet"),
         (SALE | {"product": APPLE_CASE, "quantity": 10**9}, "bad_event", "limit"),
         (event("count", product="APPLE", quantity=1, installation="moon"), "unknown_installation", "'moon'"),
-        (event("pack", parent=FOREIGN), "bad_parent", "foreign"),
+        (event("pack", parent="urn:epc:id:sscc:1.2"), "bad_epc", "company.reference"),
         (event("pack", parent=sgtin96(APPLE, 1)), "bad_parent", "packs"),
     ],
 )
@@ -194,14 +194,14 @@ def test_a_pack_lists_items_cases_containers_and_units():
         (kinds.PACK, 0, 0),
         (kinds.PACK_ITEM, key_of(PEAR), 0),
         (kinds.PACK_CONTAINER, APPLES, 12),
-        (kinds.PACK_CONTAINER, 0, 0),
+        *[(kinds.PACK_CONTAINER, 0, 0)] * 2,
         (kinds.PACK_UNITS, APPLES, 22),
     ]
     assert (set(result.records["parent"].tolist()), result.rejects) == ({PARENT}, [])
 
 
 def test_a_bad_child_does_not_keep_the_rest_of_a_pallet_from_moving():
-    result = ingest(lines(event("pack", parent=PALLET, children=["343", PALLET, sgtin96(APPLE, 1)])))
+    result = ingest(lines(event("pack", parent=PALLET, children=["3.4E+23", PALLET, sgtin96(APPLE, 1)])))
     assert result.records["kind"].tolist() == [kinds.PACK, kinds.PACK_ITEM]
     assert "(and 1 more); the rest of the pack counts" in result.rejects[0].message
 
@@ -215,11 +215,12 @@ def test_a_bad_child_does_not_keep_the_rest_of_a_pallet_from_moving():
             [(kinds.UNPACK_TAG, APPLES), (kinds.UNPACK_TAG, 0)],
         ),
         ({"quantities": [{"product": "APPLE", "quantity": 1}]}, [(kinds.UNPACK_UNITS, APPLES)]),
-        ({"children": [FOREIGN]}, []),
+        ({"children": [FOREIGN]}, [(kinds.UNPACK_TAG, 0)]),
     ],
 )
 def test_an_unpack_empties_the_parent_only_if_it_names_nothing(fields, expected):
-    assert rows(ingest(lines(event("unpack", parent=PALLET, **fields))), "kind", "product") == expected
+    written = rows(ingest(lines(event("unpack", parent=PALLET, **fields))), "kind", "product")
+    assert [each for each in written if each[0] in kinds.UNPACKS] == expected
 
 
 def refs(data, origin=ORIGIN, **options):

@@ -14,6 +14,7 @@ from datetime import timedelta
 
 from tests.oracles.plain_events import DAY, MAIN, Event, in_order, overrule_cross_reads
 
+MOMENT = timedelta(microseconds=1)
 CASE_UNITS = 12  # the `packs` of tests.support.books
 
 
@@ -30,9 +31,16 @@ class Package:
     place: int | None = None
     seen: timedelta | None = None
     first_trip: bool = True
+    packed: timedelta | None = None
+    put_back: timedelta | None = None  # when it was packed into what held it already
+    filled: timedelta | None = None  # by the latest pack since it was last emptied
+    refilled: timedelta | None = None
 
     def with_all_it_holds(self):
         return [self, *(each for child in self.contents for each in child.with_all_it_holds())]
+
+    def holders(self):
+        return [self.parent, *self.parent.holders()] if self.parent else []
 
     def lots_of(self, product):
         return [each for each in self.contents if each.is_lot and each.product == product]
@@ -64,9 +72,25 @@ def events_of_goods(events):
     """Cross-reads are judged twice: among a container's own reads, then among all that reached each tag."""
     events = in_order(with_cases_packed_when_first_read(list(events)))
     overrule_cross_reads(each for each in events if each.type == "read" and not is_item(each.epc))
-    goods = in_order(Containers().follow(events))
+    goods = in_order(with_repacks_last(list(Containers().follow(events))))
     overrule_cross_reads(goods)
     return goods
+
+
+def with_repacks_last(goods):
+    """What is packed while other units of its product are unpacked can take those."""
+    freed = {
+        (each.product, each.time)
+        for each in goods
+        if each.type == "unpack" and each.quantity and not each.just_packed
+    }
+    for each in goods:
+        waits = each.just_packed and each.type != "release" and (each.product, each.time) in freed
+        yield (
+            replace(each, time=each.time + MOMENT, until=max(each.until, each.time + MOMENT))
+            if waits
+            else each
+        )
 
 
 def empties(event):
@@ -106,14 +130,17 @@ class Containers:
                 each.place, each.seen = read.place, read.until
             if each.units:
                 carried = each is not top
-                yield replace(read, epc=each.epc, product=each.product, quantity=each.units, carried=carried)
+                goods = {"epc": each.epc, "product": each.product, "quantity": each.units}
+                yield replace(read, carried=carried, just_packed=each.packed == read.time, **goods)
 
     def pack(self, pack):
         parent = self.package(pack.parent)
         replaces = parent.units > 0 and parent.place is not None
         if replaces:
             yield about(parent, "discard", pack.time, parent.units)
-        parent.units = 0
+        if parent.filled is not None and parent.filled < pack.time:
+            parent.refilled = pack.time
+        parent.units, parent.filled = 0, pack.time
         children = [self.package(epc) for epc in pack.children]
         for line in pack.quantities:
             product, units = line["product"], line["quantity"]
@@ -124,7 +151,9 @@ class Containers:
                 yield from take_units(parent, product, held, "release", pack.time)
             children.append(Package(f"lot of {product} in {parent.epc}, {pack.time}", product, units, True))
         for child in children:
+            child.put_back = pack.time if child.parent is parent else child.put_back
             child.put_in(parent)
+            child.packed = pack.time
             if replaces or is_still_there(parent, pack.time):
                 yield from place_with(parent, child, pack.time, replaces)
 
@@ -133,13 +162,24 @@ class Containers:
         if empties(unpack):
             yield from empty(parent, unpack.time)
         for child in map(self.package, unpack.children):
-            if child.parent is parent:
+            if child.parent is parent and child.put_back != unpack.time:
                 child.take_out()
+            elif parent not in child.holders() and any(lot.units for lot in parent.lots_of(child.product)):
+                yield from turns_up_in(parent, child, unpack.time)
         for line in unpack.quantities:
             yield from take_units(parent, line["product"], line["quantity"], "unpack", unpack.time)
 
 
+def turns_up_in(parent, child, time):
+    """A tag that comes out of a container which was not known to hold it is some of its untagged units."""
+    yield from take_units(parent, child.product, package_of(child.epc).units, "release", time)
+    if parent.place is not None:
+        yield from place_with(parent, child, time, False)
+    child.take_out()
+
+
 def about(package, what, time, units, **more):
+    more["just_packed"] = package.packed == time
     return Event(what, time, epc=package.epc, product=package.product, quantity=units, until=time, **more)
 
 
@@ -159,8 +199,9 @@ def place_with(parent, child, time, replaces):
 
 
 def take_units(parent, product, units, what, time):
-    """The lot that went in last comes out first."""
-    for lot in reversed(parent.lots_of(product)):
+    """The lot that went in last comes out first, unless it went in at this very time."""
+    latest_first = parent.lots_of(product)[::-1]
+    for lot in sorted(latest_first, key=lambda lot: lot.packed == time):
         taken = min(units, lot.units)
         lot.units, units = lot.units - taken, units - taken
         yield about(lot, what, time, taken)
@@ -168,8 +209,11 @@ def take_units(parent, product, units, what, time):
 
 def empty(parent, time):
     """Lots, and the `packs` units of a case, stay behind untagged. An emptied case is no stock."""
-    for each in [parent, *(child for child in parent.contents if child.is_lot)]:
+    refilled = parent.refilled == time
+    leaving = [child for child in parent.contents if not (refilled and child.packed == time)]
+    for each in [parent, *(child for child in leaving if child.is_lot)]:
         yield about(each, "unpack", time, each.units)
-    for child in list(parent.contents):
+    for child in leaving:
         child.take_out()
-    parent.units, parent.place, parent.first_trip = 0, None, False
+    if not refilled:
+        parent.units, parent.place, parent.first_trip, parent.filled = 0, None, False, None

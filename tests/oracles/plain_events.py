@@ -46,6 +46,7 @@ class Event:
     until: timedelta | None = None  # a read's last repeat
     lost_to: float | None = None  # the RSSI that overruled a read
     carried: bool = False  # it was the tag's container that was read
+    just_packed: bool = False  # the tag went into a container at this very time
     replaces_case: bool = False  # the tag is part of what a case in stock turned out to hold
 
 

@@ -10,7 +10,13 @@ APPLES = "urn:epc:idpat:sgtin:0614141.012345.*"
 PALLET = "urn:epc:id:sscc:0614141.1234567890"
 GATE, DOOR = "urn:epc:id:sgln:0614141.00001.1", "urn:epc:id:sgln:0614141.00002.1"
 
-_ENTRIES = {"epcList": "epc", "childEPCs": "epc", "outputEPCList": "epc"}
+_ENTRIES = {
+    "epcList": "epc",
+    "childEPCs": "epc",
+    "outputEPCList": "epc",
+    "inputEPCList": "epc",
+    "destinationList": "destination",
+}
 _WRAPPED_IN_1_2 = {
     "quantityList": "extension",
     "childQuantityList": "extension",
@@ -65,6 +71,8 @@ def event_xml(said, version=2):
 
 
 def _element(name, value):
+    if name == "destination":
+        return f'<{name} type="{value["type"]}">{value[name]}</{name}>'
     if isinstance(value, list):
         inner = "".join(_element(_ENTRIES.get(name, "quantityElement"), each) for each in value)
     elif isinstance(value, dict):

@@ -47,6 +47,11 @@ class EpcisEvent:
     parent: str
     epcs: tuple[str, ...]
     amounts: tuple[Amount, ...]
+    digest: str  # of its content
+    lasting: tuple[str, ...]  # the persistent dispositions that it sets
+    destination: str
+    input_epcs: tuple[str, ...]
+    input_amounts: tuple[Amount, ...]
 
 
 def type_of(record: dict[str, Any]) -> str:
@@ -80,8 +85,25 @@ def read_event(record: Any) -> EpcisEvent:
         "epcs": tuple(dict.fromkeys(_text(tags, epc) for epc in fields.listed(tags))),
         "amounts": tuple(_amount(quantities, element) for element in elements),
     }
-    name = fields.text("eventID") or _content_id(values, fields)
-    return EpcisEvent(id=name, declared_wrong=fields.get("errordeclaration") is not None, **values)
+    digest, declaration = _content_id(values, fields), fields.get("errordeclaration")
+    persistent = fields.get("persistentdisposition")
+    return EpcisEvent(
+        id=_global_id(fields.text("eventID"), digest),
+        digest=digest,
+        declared_wrong=bool(declaration) and any(_leaves(declaration)),
+        lasting=tuple(map(_term, _leaves(persistent.get("set")))) if isinstance(persistent, dict) else (),
+        destination=_destination(fields),
+        input_epcs=tuple(_leaves(fields.listed("inputEPCList"))),
+        input_amounts=tuple(
+            _amount("inputQuantityList", each) for each in fields.listed("inputQuantityList")
+        ),
+        **values,
+    )
+
+
+def _global_id(name: str, digest: str) -> str:
+    """A blank node or a fragment names an event only within its document."""
+    return digest + name[:100] if name.startswith(("_:", "#")) else name or digest
 
 
 class _Fields(dict[str, Any]):
@@ -98,6 +120,14 @@ class _Fields(dict[str, Any]):
     def location_id(self, name: str) -> str:
         value = self.get(name.lower())
         return _text(name, value.get("id", value.get("@id")) if isinstance(value, dict) else value)
+
+
+def _destination(fields: _Fields) -> str:
+    """Where the goods are going; failing that, to whom."""
+    entries = [_Fields(each) for each in fields.listed("destinationList") if isinstance(each, dict)]
+    by_type = {_term(str(each.get("type"))): each.get("destination") for each in entries}
+    named = filter(None, map(by_type.get, ("location", "possessing_party", "owning_party")))
+    return next(_leaves(list(named)), "")
 
 
 def _text(name: str, value: Any) -> str:

@@ -31,7 +31,7 @@ class _Element(NamedTuple):
 
 
 def decode_xml(stream: BinaryIO, origin: Origin) -> Iterator[Decoded]:
-    """The effects of the events in a document. Raises BadFeed if it is no EPCIS, or has a DOCTYPE."""
+    """The effects of the events in a document. Raises BadFeed if it is no EPCIS, or declares entities."""
     head, stream = unwrap(stream, origin)
     text, document = as_utf8(stream, _encoding(head, origin)), _Document(origin)
     block = text.read(_BLOCK).lstrip()  # XML allows nothing before its declaration
@@ -67,7 +67,8 @@ class _Document:
         self._events = self._elements = self._line = self._unfinished_bytes = 0
         self._parser = expat.ParserCreate("utf-8", " ", intern=None)
         self._parser.buffer_text = True
-        self._parser.StartDoctypeDeclHandler = self._refuse_doctype  # only there can entities be declared
+        self._parser.StartDoctypeDeclHandler = self._start_doctype
+        self._parser.EndDoctypeDeclHandler = lambda: setattr(self._parser, "DefaultHandlerExpand", None)
         self._parser.StartElementHandler = self._start
         self._parser.CharacterDataHandler = self._characters
         self._parser.EndElementHandler = self._end
@@ -88,9 +89,15 @@ class _Document:
         if self._unfinished_bytes > limits.MAX_EVENT_BYTES:
             raise limits.too_large(self._origin, "one XML event", limits.MAX_EVENT_BYTES)
 
-    def _refuse_doctype(self, *_: object) -> None:
-        where = f"{self._origin.name}, line {self._parser.CurrentLineNumber}"
-        raise BadFeed(f"{where}: a DOCTYPE is refused, as it can declare entities; EPCIS needs none")
+    def _start_doctype(self, _name: str, system: str | None, *_: object) -> None:
+        """Only there can entities be declared. GS1's own examples have an empty one."""
+        self._refuse_declaration(system or "")
+        self._parser.DefaultHandlerExpand = self._refuse_declaration
+
+    def _refuse_declaration(self, text: str) -> None:
+        if text.strip("[]> \t\r\n"):
+            where = f"{self._origin.name}, line {self._parser.CurrentLineNumber}"
+            raise BadFeed(f"{where}: a DOCTYPE is refused unless it is empty, as it can declare entities")
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
         if len(self._outside) + len(self._open) >= limits.MAX_DEPTH:
@@ -145,6 +152,8 @@ def _fields(element: _Element) -> dict[str, Any]:
             fields |= _fields(child)
         elif " " in child.name:
             fields.setdefault(child.name.replace(" ", ":"), []).append(_value(child))
+        elif child.name == "set":  # a persistent disposition may have several
+            fields.setdefault("set", []).append(_value(child))
         else:
             fields[child.name] = _value(child)
     return fields

@@ -10,6 +10,7 @@ from streams.ledger.rows import Entry, ItemRead, PlaceEvent, Transaction
 from streams.records import (
     CONFIRM_ORDER,
     CONFIRMS,
+    COUNT,
     ONE_OFF,
     RECEIPT,
     SALE,
@@ -39,7 +40,7 @@ def entries_of(records: Records, chosen: Array) -> Table[Entry]:
         record, entry = records[chosen[index]], entries[index]
         _fill(entry, record, record.time)
         entry.product, entry.parent, entry.ref = record.product, record.parent, record.ref
-        entry.quantity = record.quantity
+        entry.quantity, entry.marks = record.quantity, record.marks
     return entries
 
 
@@ -79,6 +80,7 @@ def transactions_of(
     rows["time"] = rows["stated"] = records["time"]
     for name in ("ref", "quantity", "place", "kind", "destination", "marks"):
         rows[name] = records[name]
+    rows["zone"] = records["parent"] * (kind == COUNT)
     rows["gtin"], rows["period"] = records["tag"] * ~confirms, records["tag"].astype(np.int64) * confirms
     rows["place"][(of_kind(records, (SALE, ONE_OFF)) | confirms) & (rows["place"] == 0)] = topology.ends[0]
     rows["place"][kind == CONFIRM_ORDER] = topology.main

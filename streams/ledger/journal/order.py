@@ -60,7 +60,7 @@ def _entry_key(entry: Entry) -> tuple[int, ...]:
 
 @leaf
 def transaction_key(each: Transaction) -> tuple[Any, ...]:
-    period = np.uint64(int64(each.period))  # as the log stores it
+    period = np.uint64(int64(each.period)) + each.zone  # as the log stores it
     return (
         each.time,
         each.kind,

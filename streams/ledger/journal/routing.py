@@ -42,11 +42,17 @@ def _route(record: Record) -> int:
         return NAMED_READS if record.ref else ITEM_READS
     if record.kind in kinds.PACKS or record.kind in kinds.UNPACKS:
         return CONTAINERS if record.parent else UNSOUND
+    if record.kind in kinds.REMOVALS and record.parent:
+        return CONTAINERS
     if record.kind in kinds.TRANSACTIONS:
         return TRANSACTIONS if record.product else UNSOUND
     if record.kind in kinds.PLACE_EVENTS:
         return PLACE_EVENTS
-    return RETRACTIONS if record.kind in kinds.RETRACTS and record.ref else UNSOUND
+    return (
+        RETRACTIONS
+        if (record.kind in kinds.RETRACTS or record.kind == kinds.DIGEST) and record.ref
+        else UNSOUND
+    )
 
 
 @kernel

@@ -6,11 +6,12 @@ from streams.arrays import Table
 from streams.jit import inner, int64, leaf
 from streams.ledger import tally
 from streams.ledger.book import Book, express_lane, lane_of, near, shelf_now, start_of, store_index, tags_near
-from streams.ledger.rows import LONG_AGO, Transaction
+from streams.ledger.rows import LONG_AGO, Events, Transaction
 from streams.ledger.rules.forgetting import longest_unseen_first
 from streams.ledger.rules.inferred_arrivals import infer_arrivals
 from streams.ledger.rules.sales import record_count
 from streams.ledger.rules.tag_states import NOT_COUNTED, can, change
+from streams.ledger.rules.zones import found_in_zones, more_zones_follow
 from streams.records import COUNT
 
 # A count or receipt looks like a slip from a barcode's seven digits on, unless the product has had such
@@ -30,20 +31,36 @@ def judge_quantity(book: Book, units: int) -> None:
 
 @leaf
 def _same_count(line: Transaction, other: Transaction) -> bool:
-    return other.kind == COUNT and (other.time, other.place, other.ref) == (line.time, line.place, line.ref)
+    same = (other.time, other.place, other.ref) == (line.time, line.place, line.ref)
+    return same and other.kind == COUNT and not other.zone
 
 
 @leaf
-def apply_count_line(book: Book, transactions: Table[Transaction], index: int, late: bool) -> None:
-    """One count may have a line for loose units and one for each kind of case: its last line applies all."""
+def _found_in_lines(transactions: Table[Transaction], index: int) -> int:
     last = transactions[index]
-    if index + 1 < len(transactions) and _same_count(last, transactions[index + 1]):
-        return
     found = int64(last.quantity)
     while index > 0 and _same_count(last, transactions[index - 1]):
         index -= 1
         if transactions[index].gtin != transactions[index + 1].gtin:
             found += transactions[index].quantity
+    return found
+
+
+@leaf
+def apply_count_line(book: Book, events: Events, index: int, late: bool) -> None:
+    """One count may have a line for loose units and one for each kind of case: its last line applies all."""
+    transactions, last = events.transactions, events.transactions[index]
+    if not last.zone:
+        if index + 1 < len(transactions) and _same_count(last, transactions[index + 1]):
+            return
+        found = _found_in_lines(transactions, index)
+    elif more_zones_follow(book, transactions, index):
+        return
+    elif late and start_of(book.params, book.clock.period) <= book.places[last.place].counted:
+        book.account.too_late += last.time > book.places[last.place].counted  # the other zones are final
+        return
+    else:
+        found = found_in_zones(book, events, index)
     # Goods known only by age are taken to arrive in the middle of their period (rule 8).
     params, period = book.params, book.clock.period
     second_half = 2 * last.time >= start_of(params, period) + start_of(params, period + 1)

@@ -17,8 +17,8 @@ _ID_RUN = IdRun.DTYPE
 
 @leaf
 def _id_of(each: Transaction, first_store: int) -> Key:
-    """One ref may name a product by its own GTIN and by its cases', several places, or several periods."""
-    subject = each.gtin + np.uint64(int64(each.period))  # at most one of them is set
+    """One ref may name a product by its own GTIN and by its cases', or several places, zones or periods."""
+    subject = each.gtin + np.uint64(int64(each.period)) + each.zone  # at most one of them is set
     if each.kind == SALE and each.marks & SPREAD:  # the shares of one total have its id
         subject += np.uint64(each.time)
     variant = int64(mix(subject, each.kind * 256) >> np.uint64(32))

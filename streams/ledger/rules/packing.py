@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from streams import records as kinds
-from streams.arrays import Array, Int32, Row, Table
+from streams.arrays import Array, Int32, Int64, Row, Table
 from streams.jit import int64, kernel, leaf
 from streams.ledger.book import is_past_main
 from streams.ledger.params import Params
@@ -36,10 +36,18 @@ class Links(Row):
     previous: Int32
 
 
+class Instants(Row):
+    """What events at one time must know of each other: when these last happened to a node."""
+
+    opened: Int64  # its contents replaced its `packs` units
+    refilled: Int64  # it was packed while it held something
+    put_back: Int64  # it was packed into what held it already
+
+
 class ContainerTree(NamedTuple):
     nodes: Table[Node]
     links: Table[Links]
-    opened: Array  # by node: the time at which its contents replaced its `packs` units
+    instants: Table[Instants]
     output: Table[Entry]  # for the products' journals
     produced: Array  # one number: how many entries, which may be more than `output` has room for
     params: Params
@@ -116,6 +124,11 @@ def _destination(tree: ContainerTree, at: int) -> int:
 
 
 @leaf
+def _is_goods(node: Node) -> bool:
+    return node.product != 0 and (node.role == ITEM or (node.role != CONTAINER and node.units > 0))
+
+
+@leaf
 def _read_all(tree: ContainerTree, cause: Entry, top: int, read: _Effect) -> None:
     """Reads `top` and all that it holds, depth first."""
     links, at = tree.links, top
@@ -123,7 +136,7 @@ def _read_all(tree: ContainerTree, cause: Entry, top: int, read: _Effect) -> Non
         node = tree.nodes[at]
         inside = at == top or node.packed <= cause.time
         if inside:
-            if node.product and node.role != CONTAINER:
+            if _is_goods(node):
                 marks = read.marks | (CARRIED if at != top else 0)
                 _emit(tree, cause, node, node.units, _Effect(read.kind, read.place, marks))
                 if (
@@ -133,7 +146,7 @@ def _read_all(tree: ContainerTree, cause: Entry, top: int, read: _Effect) -> Non
                 ):
                     tree.output[tree.produced[0] - 1].destination = _destination(tree, at)
             latest = not node.located if read.marks & IF_NEW else cause.until >= node.seen
-            if latest and not read.marks & OVERRULED:
+            if latest and not read.marks & OVERRULED and read.kind not in kinds.REMOVALS:
                 node.place, node.located = read.place, True
                 node.destination *= not tree.params.places[read.place].is_store
                 node.seen = max(node.seen, cause.until if cause.kind in kinds.READS else cause.time - 1)
@@ -152,6 +165,8 @@ def _put_in(tree: ContainerTree, entry: Entry, child: int, parent: int) -> None:
     node, container = tree.nodes[child], tree.nodes[parent]
     if child == parent or entry.time < max(node.packed, container.emptied):
         return
+    if tree.links[child].parent == parent and node.packed < entry.time and not entry.marks & kinds.PARTIAL:
+        tree.instants[child].put_back = entry.time
     ancestor = parent
     while tree.links[ancestor].parent != NO_NODE:
         if tree.links[ancestor].parent == child:  # it cannot be in what it holds: the later word stands
@@ -165,7 +180,7 @@ def _put_in(tree: ContainerTree, entry: Entry, child: int, parent: int) -> None:
         return
     # A container that goes round may have come back unread, so a place past main must be a fresh one.
     fresh = container.emptied == LONG_AGO and entry.time - container.seen <= _DAY
-    replaces = tree.opened[parent] == entry.time
+    replaces = tree.instants[parent].opened == entry.time
     if fresh or replaces or not is_past_main(tree.params, container.place):
         marks = 0 if container.seen >= entry.time else IF_NEW | (REPLACES_CASE if replaces else 0)
         _read_all(tree, entry, child, _Effect(int64(kinds.INSIDE), int64(container.place), int64(marks)))
@@ -173,11 +188,24 @@ def _put_in(tree: ContainerTree, entry: Entry, child: int, parent: int) -> None:
 
 @leaf
 def _take_units(tree: ContainerTree, entry: Entry, parent: int, wanted: int, kind: int) -> int:
-    """Takes `wanted` units of the entry's product out of its lots. Gives how many there were."""
+    """Takes `wanted` of its units of the entry's product that have no tag. Gives how many there were."""
+    case = tree.nodes[parent]
+    own = case.units if case.role == SEALED and case.product == entry.product else 0
+    held = own + _take_lots(tree, entry, parent, 0, kind, entry.time)
+    wanted -= _take_lots(tree, entry, parent, wanted, kind, entry.time - 1)  # before what has just gone in
+    if wanted > 0 and own:
+        _emit_take_out(tree, entry, case, min(wanted, own), kind)
+        case.units = max(own - wanted, 0)
+    _take_lots(tree, entry, parent, max(wanted - own, 0), kind, entry.time)
+    return held
+
+
+@leaf
+def _take_lots(tree: ContainerTree, entry: Entry, parent: int, wanted: int, kind: int, packed_by: int) -> int:
     child, held = tree.links[parent].first_child, 0
     while child != NO_NODE:
         lot, following = tree.nodes[child], tree.links[child].next
-        if lot.role == LOT and lot.product == entry.product and lot.packed <= entry.time:
+        if lot.role == LOT and lot.product == entry.product and lot.packed <= packed_by:
             held += lot.units
             units = min(wanted, lot.units)
             if units:
@@ -190,59 +218,88 @@ def _take_units(tree: ContainerTree, entry: Entry, parent: int, wanted: int, kin
 
 
 @leaf
-def _pack(tree: ContainerTree, entry: Entry, child: int, parent: int) -> None:
-    node = tree.nodes[child]
-    if entry.kind == kinds.PACK_CONTAINER:
-        _recognise_case(node, entry)
-    elif entry.kind == kinds.PACK_ITEM:
-        node.role, node.product, node.units = ITEM, entry.product, 0
-    else:
-        if node.role == LOT:
-            return  # this very pack was applied before
-        if entry.kind == kinds.PACKED_UNITS:
-            held = _take_units(tree, entry, parent, 0, kinds.REPLACE_LOT)
-            if held == entry.quantity:
-                return
+def _pack_units(tree: ContainerTree, entry: Entry, child: int, parent: int) -> None:
+    node, units = tree.nodes[child], int64(entry.quantity)
+    if node.role == LOT:
+        return  # this very pack was applied before
+    if entry.kind == kinds.PACKED_UNITS:
+        held = _take_units(tree, entry, parent, 0, kinds.REPLACE_LOT)
+        if entry.marks & kinds.PARTIAL or held == units:
+            units -= held
+        else:
             _take_units(tree, entry, parent, held, kinds.REPLACE_LOT)
-        if entry.quantity == 0:
-            return
-        node.role, node.product, node.units = LOT, entry.product, entry.quantity
-    _put_in(tree, entry, child, parent)
+    if units > 0:
+        node.role, node.product, node.units = LOT, entry.product, units
+        _put_in(tree, entry, child, parent)
 
 
 @leaf
-def _recognise_case(node: Node, entry: Entry) -> None:
-    if entry.product and node.role == SEALED:
+def _sight(tree: ContainerTree, entry: Entry, child: int, parent: int) -> None:
+    """A tag that turns up in a container is first taken to be some of its units that had none."""
+    holder, container = tree.links[child].parent, tree.nodes[parent]
+    while holder != NO_NODE and holder != parent:
+        holder = tree.links[holder].parent
+    if holder == parent or entry.time < max(tree.nodes[child].packed, container.emptied):
+        return
+    named = _take_units(tree, entry, parent, max(entry.quantity, 1), kinds.REPLACE_LOT) > 0
+    if named and container.located:
+        _read_all(tree, entry, child, _Effect(int64(kinds.NAME_UNITS), int64(container.place), int64(IF_NEW)))
+    if named or not entry.marks & kinds.COMING_OUT:
+        _put_in(tree, entry, child, parent)
+
+
+@leaf
+def _recognise(node: Node, entry: Entry) -> None:
+    """An item's entry has a product and no quantity, and a case's has both."""
+    if entry.product and not entry.quantity:
+        node.role, node.product, node.units = ITEM, entry.product, 0
+    elif entry.product and node.role == SEALED and not node.product:
         node.product, node.units = entry.product, entry.quantity
 
 
 @leaf
 def _begin_packing(tree: ContainerTree, entry: Entry, parent: int) -> None:
-    node = tree.nodes[parent]
+    node, instants = tree.nodes[parent], tree.instants[parent]
+    node.destination = entry.destination or node.destination
+    if entry.marks & kinds.PARTIAL:
+        _recognise(node, entry)
+        node.role = node.role if entry.product else CONTAINER
+        node.filled = node.filled if node.filled > node.emptied else max(node.filled, entry.time)
+        return
     if node.role == SEALED and node.product and node.located and node.seen < entry.time:
         _emit_take_out(tree, entry, node, 0, kinds.OPEN_CASE)
-        tree.opened[parent] = entry.time
+        instants.opened = entry.time
+    if node.emptied < node.filled < entry.time:
+        instants.refilled = entry.time
     node.role, node.filled = CONTAINER, max(node.filled, entry.time)
-    node.destination = entry.destination or node.destination
 
 
 @leaf
 def _empty(tree: ContainerTree, entry: Entry, parent: int) -> None:
-    container = tree.nodes[parent]
+    """One that is emptied and filled again at one time keeps what it was filled with."""
+    container, refilled = tree.nodes[parent], tree.instants[parent].refilled == entry.time
     if entry.time < container.emptied:
         return
-    container.destination = 0
     if container.role == SEALED and container.product:
         _emit_take_out(tree, entry, container, MOST_UNITS, kinds.TAKE_FROM_LOT)
     child = tree.links[parent].first_child
     while child != NO_NODE:
         node, following = tree.nodes[child], tree.links[child].next
-        if node.packed <= entry.time:
+        if node.packed < entry.time or (node.packed == entry.time and not refilled):
             if node.role == LOT:
                 _emit_take_out(tree, entry, node, node.units, kinds.TAKE_FROM_LOT)
             _detach(tree, child, entry.time)
         child = following
-    container.role, container.emptied, container.located = CONTAINER, entry.time, False
+    if not refilled:
+        container.role, container.emptied, container.located = CONTAINER, entry.time, False
+        container.destination = 0
+
+
+@leaf
+def _take_tag(tree: ContainerTree, entry: Entry, child: int, parent: int) -> None:
+    inside = tree.links[child].parent == parent and tree.nodes[child].packed <= entry.time
+    if inside and tree.instants[child].put_back != entry.time:
+        _detach(tree, child, entry.time)
 
 
 @kernel
@@ -252,16 +309,28 @@ def apply_entries(tree: ContainerTree, entries: Table[Entry], tags: Array, paren
         entry, tag, parent = entries[index], tags[index], parents[index]
         if entry.marks & APPLIED:
             continue
+        as_told = _Effect(int64(entry.kind), int64(entry.place), int64(entry.marks))
         if entry.kind in kinds.READS:
-            _recognise_case(tree.nodes[tag], entry)
-            _read_all(tree, entry, tag, _Effect(int64(entry.kind), int64(entry.place), int64(entry.marks)))
+            _recognise(tree.nodes[tag], entry)
+            _read_all(tree, entry, tag, as_told)
+        elif entry.kind in kinds.REMOVALS:
+            _recognise(tree.nodes[parent], entry)
+            if tree.nodes[parent].packed <= entry.time:
+                _detach(tree, parent, entry.time)
+            _read_all(tree, entry, parent, as_told)
         elif entry.kind == kinds.PACK:
             _begin_packing(tree, entry, parent)
+        elif entry.kind in (kinds.PACK_UNITS, kinds.PACKED_UNITS):
+            _pack_units(tree, entry, tag, parent)
         elif entry.kind in kinds.PACKS:
-            _pack(tree, entry, tag, parent)
+            _recognise(tree.nodes[tag], entry)
+            if entry.marks & kinds.PARTIAL:
+                _sight(tree, entry, tag, parent)
+            else:
+                _put_in(tree, entry, tag, parent)
         elif entry.kind == kinds.UNPACK:
             _empty(tree, entry, parent)
         elif entry.kind == kinds.UNPACK_UNITS:
             _take_units(tree, entry, parent, entry.quantity, kinds.TAKE_FROM_LOT)
-        elif tree.links[tag].parent == parent and tree.nodes[tag].packed <= entry.time:
-            _detach(tree, tag, entry.time)
+        else:
+            _take_tag(tree, entry, tag, parent)

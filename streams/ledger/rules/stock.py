@@ -110,6 +110,11 @@ def _found(units: int) -> Goods:
 @leaf
 def draw(book: Book, place: int, nearest: int, lane: int, wanted: int) -> Goods:
     """Takes some of the units for new stock at `place` on `lane`, looking upstream from `nearest`."""
+    clock = book.clock
+    if clock.used and clock.used_at == clock.time and clock.used_in == place:
+        units = min(wanted, clock.used)
+        clock.used -= units
+        return _found(units)
     units = claim_inferred(book, place, wanted)
     if units:
         return _found(units)

@@ -14,6 +14,7 @@ WRITTEN_OFF = 4
 CREDITED = 5  # written off, with a share of it credited to the store
 SOLD = 6
 PASSED_ON = 7  # taken to have gone from a shared place to some store that has no portal
+DISCARDED = 8  # lost, unsellable, scrapped or used up
 
 # What can happen to a tag, and the rule that says when.
 READ = 0  # 2, tags.py
@@ -26,8 +27,9 @@ MAYBE_DELIVERED = 6  # 9, write_offs.py
 LEFT_UNREAD = 7  # 9, write_offs.py
 RETIRED = 8  # 10, forgetting.py
 STOOD_IN = 9  # 12, branches.py
+REMOVED = 10  # 13, removals.py
 
-_ONCE_KNOWN = {READ: SEEN, EMPTIED: MISSING, RETIRED: UNKNOWN}
+_ONCE_KNOWN = {READ: SEEN, REMOVED: DISCARDED, EMPTIED: MISSING, RETIRED: UNKNOWN}
 TRANSITIONS = {
     UNKNOWN: {READ: SEEN},
     SEEN: {
@@ -45,11 +47,12 @@ TRANSITIONS = {
     CREDITED: _ONCE_KNOWN,
     SOLD: _ONCE_KNOWN,
     PASSED_ON: _ONCE_KNOWN,
+    DISCARDED: {**_ONCE_KNOWN, EMPTIED: DISCARDED},
 }
 
 _IMPOSSIBLE = 255
 _NEXT = np.array(
-    [[TRANSITIONS[state].get(event, _IMPOSSIBLE) for event in range(STOOD_IN + 1)] for state in TRANSITIONS],
+    [[TRANSITIONS[state].get(event, _IMPOSSIBLE) for event in range(REMOVED + 1)] for state in TRANSITIONS],
     np.uint8,
 )
 

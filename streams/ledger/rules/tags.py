@@ -43,6 +43,7 @@ from streams.ledger.rules.stock import (
 from streams.ledger.rules.tag_states import (
     CHECKED_OUT,
     CREDITED,
+    DISCARDED,
     EMPTIED,
     PASSED_ON,
     READ,
@@ -54,7 +55,7 @@ from streams.ledger.rules.tag_states import (
     in_stock,
 )
 from streams.ledger.rules.write_offs import take_back
-from streams.records import CHECKOUT, INSIDE, OPEN_CASE, PORTAL
+from streams.records import CHECKOUT, INSIDE, OPEN_CASE, PORTAL, SELLABLE
 
 
 @leaf
@@ -68,10 +69,12 @@ def apply_read(book: Book, tag: Tag, read: Entry) -> None:
     elif read.marks & IF_NEW:
         _bind(book, tag, read.destination)
         return
-    elif tag.state == SOLD and (carried or book.params.places[read.place].is_store):
+    elif _stays_out(book, tag, read):
         tag.seen = max(tag.seen, read.until)
         return
     else:
+        if tag.state == SOLD and book.params.places[read.place].is_store:  # a customer's return
+            record_sold(book, read.place, -tag.units)
         _judge_portals(book, tag, read)
         if read.place != tag.place or not in_stock(tag):
             _move(book, tag, read)
@@ -85,6 +88,15 @@ def apply_read(book: Book, tag: Tag, read: Entry) -> None:
         add_tagged(book, read.place, -tag.units)
         record_sold(book, read.place, tag.units)
         book.stores[store_index(lane_of(book.params, read.place))].has_checkouts = True
+
+
+@leaf
+def _stays_out(book: Book, tag: Tag, read: Entry) -> bool:
+    sellable = read.kind in (PORTAL, INSIDE) and read.marks & SELLABLE != 0
+    if tag.state == DISCARDED:
+        return tag.units == 0 or not (sellable or (read.kind == CHECKOUT and not read.marks & CARRIED))
+    in_a_store = book.params.places[read.place].is_store
+    return tag.state == SOLD and (read.marks & CARRIED != 0 or (in_a_store and not sellable))
 
 
 @leaf

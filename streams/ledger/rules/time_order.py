@@ -1,38 +1,41 @@
 """Rule 1: events take effect in the order of their times, period by period, whatever order they came in."""
 
-from typing import NamedTuple
-
 from schemas.topology import SUPPLY
-from streams.arrays import Array, Table
+from streams.arrays import Table
 from streams.jit import inner, int64, leaf
 from streams.ledger.book import Book, start_of, store_lanes
-from streams.ledger.rows import APPLIED, HISTORY, OVERRULED, Entry, Tag, Transaction
+from streams.ledger.rows import APPLIED, HISTORY, OVERRULED, Entry, Events, Tag, Transaction
 from streams.ledger.rules.branches import settle_trunk
 from streams.ledger.rules.commitments import apply_confirm, lapse, open_decided
 from streams.ledger.rules.counts import apply_count_line, apply_round, judge_quantity
 from streams.ledger.rules.inferred_arrivals import infer_arrivals
+from streams.ledger.rules.removals import apply_removal, remove_tag
 from streams.ledger.rules.sales import apply_one_off, apply_sale, clear_period, record_stock
 from streams.ledger.rules.short_deliveries import close_short
 from streams.ledger.rules.stock import apply_receipt
 from streams.ledger.rules.tag_states import UNKNOWN
 from streams.ledger.rules.tags import apply_read, take_out
 from streams.ledger.rules.write_offs import credit_unread, write_off
-from streams.records import CHECKOUT, COUNT, ONE_OFF, READS, RECEIPT, ROUND, SALE
-
-
-class Events(NamedTuple):
-    """Each table is in order."""
-
-    entries: Table[Entry]
-    tag_indices: Array  # by entry: its tag's row in `book.tags`
-    transactions: Table[Transaction]
+from streams.records import (
+    CHECKOUT,
+    COUNT,
+    NAME_UNITS,
+    ONE_OFF,
+    PLACED,
+    READS,
+    RECEIPT,
+    REMOVALS,
+    ROUND,
+    SALE,
+    SECONDARY,
+)
 
 
 @inner
 def apply_periods(book: Book, events: Events, first: int, end: int) -> None:
     """Applies the periods from `first` up to `end`. Events before them are late: their periods are final."""
     entries, transactions = events.entries, events.transactions
-    entry = transaction = int64(0)
+    entry = transaction = book.clock.used = int64(0)
     for period in range(first - 1, end):
         late, ends = period < first, start_of(book.params, period + 1)
         book.clock.period = period
@@ -42,7 +45,7 @@ def apply_periods(book: Book, events: Events, first: int, end: int) -> None:
             entry_is_due = entry < len(entries) and entries[entry].time < ends
             if transaction < len(transactions) and transactions[transaction].time < ends:
                 if not (entry_is_due and _comes_first(entries[entry], transactions[transaction])):
-                    _apply_transaction(book, transactions, transaction, late)
+                    _apply_transaction(book, events, transaction, late)
                     transaction += 1
                     continue
             elif not entry_is_due:
@@ -76,7 +79,12 @@ def _apply_entry(book: Book, tag: Tag, entry: Entry, late: bool) -> None:
     _set_clock(book, entry.time, late)
     if entry.marks & (APPLIED | OVERRULED):
         return
-    if entry.kind not in READS:
+    if entry.kind in REMOVALS:
+        if not (late and tag.state != UNKNOWN and entry.time < tag.seen):
+            if entry.marks & PLACED:
+                apply_read(book, tag, entry)
+            remove_tag(book, tag, entry)
+    elif entry.kind not in READS and entry.kind != NAME_UNITS:
         take_out(book, tag, entry)
     elif not (late and _is_outdated(tag, entry)):
         apply_read(book, tag, entry)
@@ -90,17 +98,32 @@ def _is_outdated(tag: Tag, read: Entry) -> bool:
 
 
 @leaf
-def _apply_transaction(book: Book, transactions: Table[Transaction], index: int, late: bool) -> None:
-    transaction = transactions[index]
+def _is_told_otherwise(book: Book, transactions: Table[Transaction], receipt: Transaction) -> bool:
+    begins, ends = start_of(book.params, book.clock.period), start_of(book.params, book.clock.period + 1)
+    for index in range(len(transactions) if receipt.marks & SECONDARY else 0):
+        other = transactions[index]
+        equal = (other.kind, other.place, other.quantity) == (RECEIPT, receipt.place, receipt.quantity)
+        equal &= other.destination == receipt.destination or not (other.destination and receipt.destination)
+        if equal and begins <= other.time < ends and not other.marks & SECONDARY:
+            return True
+    return False
+
+
+@leaf
+def _apply_transaction(book: Book, events: Events, index: int, late: bool) -> None:
+    transaction = events.transactions[index]
     _set_clock(book, transaction.time, late)
     if transaction.kind in (RECEIPT, COUNT):
         judge_quantity(book, transaction.quantity)
     if transaction.kind == SALE:
         apply_sale(book, transaction)
     elif transaction.kind == RECEIPT:
-        apply_receipt(book, transaction)
+        if not _is_told_otherwise(book, events.transactions, transaction):
+            apply_receipt(book, transaction)
+    elif transaction.kind in REMOVALS:
+        apply_removal(book, transaction)
     elif transaction.kind == COUNT:
-        apply_count_line(book, transactions, index, late)
+        apply_count_line(book, events, index, late)
     elif transaction.kind == ROUND:
         apply_round(book, transaction, late)
     elif transaction.kind == ONE_OFF:

@@ -45,6 +45,8 @@ ENVELOPES = {
     "default namespace": XML.replace("xmlns:e=", "xmlns=").replace("e:EPCIS", "EPCIS"),
     "indented": '\n<?xml version="1.0"?>\n' + re.sub("(<[^>]*>)", r"\n  \1<!-- x -->", XML),
     "UTF-16": f'<?xml version="1.0" encoding="UTF-16"?>{XML}'.encode("utf-16"),
+    "empty DOCTYPE": f"<!DOCTYPE project>{XML}",
+    "empty subset": f'<?xml version="1.0"?>\n<!DOCTYPE e [ ]>\n<!-- x -->{XML}',
     "declared wrongly": f'<?xml version="1.0" encoding="UTF-16"?>{XML}',
     "code page": f'<?xml version="1.0" encoding="IBM850"?>{XML}'.encode("cp850"),
     "gzip": gzip.compress(XML.encode()),
@@ -89,6 +91,8 @@ def test_what_is_kept_for_a_resend_decodes_to_the_same_again():
         (XML[:-30], "line 2: not valid XML: it ends too soon"),
         (XML.replace("</action>", "</akt>"), "line 2: not valid XML: mismatched tag"),
         (XML.replace("Köln", "&city;"), "undefined entity"),
+        (f'<!DOCTYPE e SYSTEM "e.dtd">{XML}', "a DOCTYPE is refused"),
+        (f"<!DOCTYPE e [%p;]>{XML}", "a DOCTYPE is refused"),
         ("<html><body>502</body></html>", "its root element is <html>"),
         (f'<?xml version="1.0" encoding="klingon"?>{XML}', "'klingon' is not known"),
         ('{"type": "EPCISDocument", "epcisBody": {}}', "epcisBody.eventList: missing"),
@@ -159,13 +163,13 @@ def test_any_value_in_any_field_spoils_only_its_own_event(value):
 
 
 SHIPPED_AND_RECEIVED, RECEIVED_PALLET = {"read": 3}, {"pack": 1, "read": 1, "unsupported": 1}
-CORRECTED = {"retract": 1, "read": 1, "unsupported": 1}  # what is not supported is weighed in kilograms
+CORRECTED = {"retract": 1, "removal": 1, "read": 1, "unsupported": 1}  # the last is in kilograms
 GS1_EXAMPLES = {
     "1.2-xml/AggregationEvent.xml": RECEIVED_PALLET,
     "1.2-xml/AssociationEvent.xml": {"retract": 1},
     "1.2-xml/ObjectEvent.xml": SHIPPED_AND_RECEIVED,
     "1.2-xml/TransactionEvent.xml": {},
-    "1.2-xml/TransformationEvent.xml": {"read": 4},
+    "1.2-xml/TransformationEvent.xml": {"removal": 4, "read": 4},
     "2.0-json/AssociationEvent-a.jsonld": {},
     "2.0-json/EPCISQueryDocument.jsonld": SHIPPED_AND_RECEIVED,
     "2.0-json/ErrorDeclarationAndCorrectiveEvent.jsonld": CORRECTED,
@@ -176,7 +180,7 @@ GS1_EXAMPLES = {
     "2.0-json/Example_9.6.2-ObjectEvent.jsonld": {"unsupported": 1},
     "2.0-json/Example_9.6.3-AggregationEvent.jsonld": RECEIVED_PALLET,
     "2.0-json/Example_9.6.3-AggregationEventWithDigitalLink.jsonld": RECEIVED_PALLET,
-    "2.0-json/Example_9.6.4-TransformationEvent.jsonld": {"read": 4},
+    "2.0-json/Example_9.6.4-TransformationEvent.jsonld": {"removal": 4, "read": 4},
     "2.0-json/PersistentDisposition-example.jsonld": {"read": 20},
     "2.0-json/SensorDataExample1.jsonld": {"read": 1},
     "2.0-json/object_event_all_possible_fields.jsonld": {"retract": 1},

@@ -41,8 +41,10 @@ def _short(items):
     if items.type == "read":
         return "sold" if items.sold else "read", items.epc
     if items.type in ("pack", "unpack"):
-        kind = "holds" if getattr(items, "observed", False) else items.type
+        kind = "holds" if getattr(items, "partial", False) else items.type
         return kind, *items.children, *(each.quantity for each in items.quantities)
+    if items.type == "removal":
+        return items.cause, items.epc or items.quantity
     return items.type if items.type == "retract" else (items.type, items.quantity)
 
 
@@ -76,6 +78,7 @@ def test_the_read_point_is_the_reader_and_the_location_stands_in():
         "urn:epcglobal:cbv:bizstep:departing",
         "https://ref.gs1.org/cbv/BizStep-receiving",
         "arriving",
+        "consigning",
         "commissioning",
         None,
     ],
@@ -104,10 +107,8 @@ def test_retail_selling_sells_tags_and_quantities():
 @pytest.mark.parametrize("step", ["cycle_counting", "stock_taking"])
 def test_a_count_adds_up_tags_and_quantities(step):
     assert effects(event(step, quantityList=[units(0)])) == [("count", 0)]
-    assert effects(event(step, epcList=[ONE, TWO, f"{LINK}/21/2"], quantityList=[units(3)]))[-1] == (
-        "count",
-        5,
-    )
+    count = decoded(as_json(event(step, epcList=[ONE, TWO], quantityList=[units(3)])))[0][-1]
+    assert (count.quantity, count.with_tags) == (3, True)
 
 
 def test_a_count_that_cannot_be_complete_sets_no_stock():
@@ -150,16 +151,72 @@ def test_a_transformation_makes_its_outputs():
     assert effects(made) == [("read", ONE), ("receipt", 3)]
 
 
-@pytest.mark.parametrize("kind", ["TransactionEvent", "AssociationEvent"])
-def test_paperwork_moves_nothing(kind):
-    assert effects(event("shipping", kind, action="ADD", epcList=[ONE], parentID=PALLET)) == []
+def test_paperwork_moves_nothing():
+    order = partial(event, kind="TransactionEvent", action="ADD", epcList=[ONE])
+    papers = order("picking"), order(), order("shipping", at=None), order("shipping", action="DELETE")
+    assert effects(*papers, order("shipping", kind="AssociationEvent", parentID=PALLET)) == []
+    assert effects(order("shipping")) == [("read", ONE)]
+
+
+@pytest.mark.parametrize(
+    ("said", "cause"),
+    [
+        ({"step": "destroying", "disposition": "damaged"}, "scrapped"),
+        ({"step": "decommissioning"}, "scrapped"),
+        ({"action": "DELETE"}, "scrapped"),
+        ({"step": "sampling"}, "lost"),
+        ({"step": "decommissioning", "disposition": "stolen"}, "lost"),
+        ({"step": "holding", "disposition": "recalled"}, "unsellable"),
+        ({"step": "storing", "disposition": "expired"}, "unsellable"),
+        ({"persistentDisposition": {"set": "urn:epcglobal:cbv:disp:damaged"}}, "unsellable"),
+    ],
+)
+def test_goods_that_cannot_be_sold_are_removed(said, cause):
+    assert effects(event(epcList=[ONE], quantityList=[units(2)], **said)) == [(cause, ONE), (cause, 2)]
+
+
+def test_the_end_of_a_carrier_is_not_that_of_its_load():
+    tote = "urn:epc:id:grai:0614141.12345.400"
+    retired = event("decommissioning", action="DELETE", epcList=[PALLET])
+    assert effects(retired, event("inspecting", disposition="damaged", epcList=[tote])) == []
+    assert effects(event(disposition="stolen", epcList=[tote])) == [("lost", tote)]
+    assert effects(event("destroying", epcList=[PALLET])) == [("scrapped", PALLET)]
+
+
+@pytest.mark.parametrize("said", [{"step": "reserving"}, {"step": "encoding"}, {"disposition": "encoded"}])
+def test_an_identifier_that_is_on_no_goods_yet_is_no_stock(said):
+    assert effects(event(action="ADD", epcList=[ONE], **said)) == []
+
+
+@pytest.mark.parametrize("said", [{"step": "dispensing"}, {"step": "shipping", "disposition": "retail_sold"}])
+def test_goods_are_sold_by_their_step_or_by_their_disposition(said):
+    assert effects(event(epcList=[ONE], quantityList=[units(2)], **said)) == [("sold", ONE), ("sale", 2)]
+
+
+def test_a_sale_out_of_a_container_sells_only_what_comes_out():
+    sale = aggregation("retail_selling", action="DELETE", childEPCs=[ONE])
+    assert effects(sale) == [("read", PALLET), ("unpack", ONE), ("sold", ONE)]
+
+
+def test_the_destination_is_a_location_before_a_party():
+    ends = [("owning_party", "urn:epc:id:pgln:0614141.00000"), ("urn:epcglobal:cbv:sdt:location", DOOR)]
+    bound = {"destinationList": [{"type": kind, "destination": name} for kind, name in ends]}
+    said = event("shipping", epcList=[ONE], quantityList=[units(1)], **bound)
+    for feed in (as_json, as_xml):
+        events, _ = decoded(feed(said, aggregation(action="ADD", childEPCs=[TWO], **bound)))
+        assert [each.destination for each in events] == [DOOR] * 4
+
+
+@pytest.mark.parametrize("empty", [{}, "", {"declarationTime": "", "correctiveEventIDs": []}])
+def test_an_empty_error_declaration_declares_nothing(empty):
+    assert effects(event("receiving", quantityList=[units(4)], errorDeclaration=empty)) == [("receipt", 4)]
 
 
 @pytest.mark.parametrize(
     "said",
     [
-        event("destroying", action="DELETE", epcList=[ONE]),
-        event("inspecting", disposition="stolen", quantityList=[units(1)]),
+        event("stock_taking", disposition="damaged", quantityList=[units(1)]),
+        event("dispensing", disposition="partially_dispensed", quantityList=[units(1)]),
         event("void_shipping", epcList=[ONE]),
         event("receiving", disposition="returned", quantityList=[units(1)]),
         event("https://example.com/moved", quantityList=[units(1)]),
@@ -247,7 +304,7 @@ def test_a_week_of_epcis_gives_the_right_stock(tmp_path):
         on(4, "unpacking", action="DELETE", at=DOOR, **pallet),
         on(5, "retail_selling", at=DOOR, epcList=[ONE], quantityList=[units(2)]),
     ]
-    chain = CHAIN.replace('["gate"]', f'[]\ninside = ["{GATE}"]').replace('"door"', f'"{DOOR}"')
+    chain = CHAIN.replace('"gate"', f'"{GATE}"').replace('"door"', f'"{DOOR}"')
     feeds = {
         "chain.toml": chain.encode(),
         "a.xml": as_xml(*week, version=1),

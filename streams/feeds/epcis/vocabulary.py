@@ -1,0 +1,30 @@
+"""What the business steps and dispositions of GS1's Core Business Vocabulary (CBV) mean for stock."""
+
+from schemas.events import Cause
+
+# Steps.
+COUNTING = frozenset(["cycle_counting", "stock_taking"])
+SELLING = frozenset(["retail_selling", "dispensing"])
+MAKING = frozenset(["commissioning", "creating_class_instance"])
+# A quantity has no identity, so only one step of each movement may count. GS1 has senders use either
+# `receiving` or `arriving` and `accepting`, and `shipping`, `consigning` or steps that end in `departing`.
+ENTERING = frozenset(["receiving", "arriving"])
+LEAVING = frozenset(["shipping", "departing", "consigning"])
+MOVING = ENTERING | LEAVING
+AT_A_DOOR = MOVING | {"accepting", "unloading", "staging_outbound", "loading", "transporting"}
+IN_PLACE = COUNTING | {"packing", "unpacking", "repackaging"}  # of goods that were there already
+
+# Dispositions.
+SOLD = frozenset(["retail_sold", "dispensed"])
+SELLABLE = frozenset(["sellable_accessible", "sellable_not_accessible", "available", "conformant"])
+OF_THE_LOAD = frozenset(["expired", "recalled", "stolen"])  # said of a tote, these mean what it holds
+
+# Steps and dispositions, which share no word.
+NO_GOODS_YET = frozenset(["reserving", "encoding", "reserved", "encoded"])
+_UNSELLABLE = "damaged expired recalled non_sellable_other no_pedigree_match non_conformant unavailable"
+_ENDINGS: dict[Cause, str] = {
+    "scrapped": "destroying destroyed disposed decommissioning inactive",
+    "lost": "sampling stolen",
+    "unsellable": _UNSELLABLE,
+}
+CAUSES = {word: cause for cause, words in _ENDINGS.items() for word in words.split()}
