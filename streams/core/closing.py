@@ -14,6 +14,7 @@ from schemas.topology import SUPPLY, LeadTime
 from streams.arrays import Array, Table
 from streams.assortment import Assortment
 from streams.core.alerts import book_alerts
+from streams.core.positions import Positions
 from streams.core.state import State
 from streams.core.under_way import HeldUp, transit, under_way
 from streams.learning.demand.forecast import Past
@@ -28,7 +29,7 @@ from streams.ledger.journal.hashing import by_product
 from streams.ledger.layout import Layout
 from streams.ledger.ledger import Ledger
 from streams.ledger.params import Cutoffs, LaneEstimates, Params
-from streams.ledger.position import Positions, StockPosition
+from streams.ledger.position import StockPosition
 from streams.ledger.product_ledger import Closing
 from streams.ledger.rows import HISTORY, Entry
 from streams.ledger.tally import Tally

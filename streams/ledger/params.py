@@ -4,8 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, NamedTuple, Self
 
-from schemas.chain import Chain
-from schemas.topology import SUPPLY, LeadTime
+from schemas.topology import LeadTime
 from streams.arrays import Array, Flag, Float, Int32, Int64, Row, Table
 from streams.ledger.rows import HISTORY
 
@@ -116,12 +115,3 @@ class Cutoffs(NamedTuple):
     ids_until: int  # the start of `ids_from`
     retired_until: int  # finished tags that were last read before this time may be forgotten
     first_store: int  # the place of the store that the chain has had longest
-
-
-def last_portal(chain: Chain, lane: int) -> int | None:
-    """The place past which a lane's goods are known by age alone, if any. Main knows what it ships."""
-    path = chain.topology.lanes[lane]
-    seen = [place for place in path if chain.installations[place].readers]
-    if seen:
-        return None if seen[-1] == path[-1] else seen[-1]
-    return None if lane == SUPPLY else chain.main

@@ -6,7 +6,6 @@ from schemas.chain import Chain
 from schemas.topology import EXPRESS, SUPPLY, SUPPLY_NAME
 from streams.learning.lanes.legs import LegName
 from streams.learning.lanes.read_rates import Portals
-from streams.ledger.params import last_portal
 from streams.ledger.tally import first_stay
 
 
@@ -18,7 +17,7 @@ class Paths:
         regular, stores = self.topology.lanes, self.topology.stores * self.topology.has_express
         self.places = [*regular, *((EXPRESS, store) for store in stores)]  # by lane
         # By lane: the last place at which its goods are seen.
-        last = (last_portal(chain, lane) for lane in range(len(regular)))
+        last = (_last_portal(chain, lane) for lane in range(len(regular)))
         self.watched_until = [path[-1] if at is None else at for at, path in zip(last, regular, strict=True)]
         self.watched_until += stores
         # By place on the way.
@@ -46,3 +45,12 @@ class Paths:
 
     def stay_subject(self, place: int) -> int:
         return first_stay(self.topology) + (len(self.topology.places) if place == EXPRESS else place)
+
+
+def _last_portal(chain: Chain, lane: int) -> int | None:
+    """The place past which a lane's goods are known by age alone, if any. Main knows what it ships."""
+    path = chain.topology.lanes[lane]
+    seen = [place for place in path if chain.installations[place].readers]
+    if seen:
+        return None if seen[-1] == path[-1] else seen[-1]
+    return None if lane == SUPPLY else chain.main

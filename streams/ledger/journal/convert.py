@@ -24,6 +24,7 @@ from streams.records import (
 ENTRY, ITEM_READ = Entry.DTYPE, ItemRead.DTYPE
 
 _FURTHEST_CONFIRM = 10_000  # periods ahead; any further is never reached in a calendar's years
+_NEVER = 2**62  # as a time
 
 
 @leaf
@@ -88,8 +89,7 @@ def transactions_of(
     rows["stated"][totals] = records["parent"][totals]
     arrived = (kind == RECEIPT) & is_store[rows["place"]]
     rows["destination"][arrived] = rows["place"][arrived]
-    for index in np.flatnonzero(confirms).tolist():
-        rows[index].time = _takes_effect(rows[index], calendar)
+    _wait_for_decisions(rows, np.flatnonzero(confirms), calendar)
     return rows
 
 
@@ -102,10 +102,21 @@ def place_events_of(records: Records, topology: Topology) -> Table[PlaceEvent]:
     return rows
 
 
+def _wait_for_decisions(rows: Table[Transaction], confirms: Array, calendar: Calendar) -> None:
+    """There may be a confirm for each pair, so the earliest of a period's answers for the others."""
+    confirms = confirms[np.lexsort((rows["stated"][confirms], rows["period"][confirms]))]
+    for alike in np.split(confirms, 1 + np.flatnonzero(np.diff(rows["period"][confirms]))):
+        for first, index in enumerate(alike):
+            rows["time"][index] = time = _takes_effect(rows[index], calendar)
+            if time != _NEVER:
+                rows["time"][alike[first:]] = np.maximum(rows["stated"][alike[first:]], time)
+                break
+
+
 def _takes_effect(confirm: Transaction, calendar: Calendar) -> int:
     """A confirm that is timed before its period waits until that period has been decided."""
     ahead = confirm.period - calendar.period_at(confirm.stated)
     if ahead <= 0:
         return confirm.stated
     reachable = ahead < _FURTHEST_CONFIRM and ahead * (calendar.period // MICROSECOND) < 10**17
-    return calendar.start_of(confirm.period) if reachable else 2**62
+    return calendar.start_of(confirm.period) if reachable else _NEVER
