@@ -19,6 +19,7 @@ from schemas.installations import (
     clashes,
     layout_faults,
     parents_of,
+    too_many,
 )
 from schemas.products import CARRIED, ClosedDay, Costs, Demand, Lane, Product, StoreCosts, Unmet
 from schemas.tables import Tables
@@ -147,7 +148,7 @@ class Chain(Setting):
     @classmethod
     def _not_too_many(cls, entries: Any) -> Any:
         if isinstance(entries, list | tuple) and len(entries) > MAX_INSTALLATIONS:
-            raise ValueError(f"a chain can have at most {MAX_INSTALLATIONS:,}, not {len(entries):,}")
+            raise ValueError(too_many(len(entries)))
         return entries
 
     @model_validator(mode="after")

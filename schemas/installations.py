@@ -56,6 +56,10 @@ class Express(Lane):
     readers: tuple[Name, ...] = ()  # a read means "has left by express"
 
 
+def too_many(installations: int) -> str:
+    return f"a chain can have at most {MAX_INSTALLATIONS:,}, not {installations:,}"
+
+
 def parents_of(installations: Sequence[Installation]) -> list[int]:
     """By place: where its goods come from."""
     places = {each.name: place for place, each in enumerate(installations)}

@@ -2,6 +2,8 @@
 
 import math
 from datetime import date
+from functools import lru_cache
+from sys import intern
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
@@ -146,6 +148,14 @@ class Pair(Setting):
 CARRIED = Pair()  # shared by all pairs with no terms of their own, as there may be a million
 
 
+_pair_written = lru_cache(maxsize=2**16)(Pair.model_validate_json)
+
+
+def _shared(pair: Pair) -> Pair:
+    """One object for all that are written alike, as each takes a kilobyte."""
+    return pair if pair is CARRIED else _pair_written(pair.model_dump_json(exclude_unset=True))
+
+
 class Product(Setting):
     id: Name
     gtin: Gtin | None = None
@@ -175,6 +185,11 @@ class Product(Setting):
         if isinstance(stores, dict):
             return {name: CARRIED if pair == {} else pair for name, pair in stores.items()}
         return stores
+
+    @field_validator("stores")
+    @classmethod
+    def _shared_terms(cls, stores: dict[str, Pair] | None) -> dict[str, Pair] | None:
+        return stores and {intern(name): _shared(pair) for name, pair in stores.items()}
 
     @model_validator(mode="before")
     @classmethod

@@ -11,7 +11,7 @@ from pydantic import BaseModel, Field, ValidationError
 from schemas.calendar import Calendar
 from schemas.chain import Chain
 from schemas.errors import Fault, KeyPath, did_you_mean, faults, summary
-from schemas.installations import Installation
+from schemas.installations import MAX_INSTALLATIONS, Installation, too_many
 from schemas.products import Lane
 from schemas.tables import Tables
 from streams.chain_file import toml
@@ -29,6 +29,7 @@ Model = TypeVar("Model", Chain, "_BeforeStores")
 
 _FILE_KEYS = ("products", "forecast", "stores", "assortment")
 _COLUMNS = {"catalogue": FIELDS, "stores": tuple(STORE_HEADINGS), "assortment": tuple(ASSORTMENT_HEADINGS)}
+_INSTALLATION = re.compile(r"^\[\[installations]]", re.M)
 _CODE_PAGE = re.compile(rb"""^(?:tables\.)?encoding *= *["']([\w-]+)["']""", re.M | re.I)
 
 
@@ -90,6 +91,8 @@ class _File:
 
     def settings(self) -> tuple[dict[str, Any], dict[str, str]]:
         """What the file sets, and the names of the tables that it refers to."""
+        if (count := len(_INSTALLATION.findall(self._text))) > MAX_INSTALLATIONS:  # parsing would take long
+            raise InvalidInput(f"{self._path}: installations: {too_many(count)}")
         try:
             settings = toml.parse(self._text)
             names = _pop_file_names(settings)

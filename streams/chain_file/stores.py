@@ -144,12 +144,13 @@ def with_assortment(path: Path, products: list[Product], chain: Chain, notes: li
     carried: dict[str, dict[str, Pair]] = defaultdict(dict)
     product_named = cache(lambda cell: id_of(code_in(cell), ids))
     stores_named = cache(lambda cell: _stores_named(code_in(cell), names, chain))
+    pair_with = cache(lambda **demand: _validated(Pair, {"demand": demand}))
 
     def add(line: _Line) -> None:
         if "store" not in line.cells or "product" not in line.cells:
             raise ValueError("it needs a store and a product")
         demand = line.reals("mean", "variance") if len(line.cells) > 2 else None
-        pair = _validated(Pair, {"demand": demand}) if demand else CARRIED
+        pair = pair_with(**demand) if demand else CARRIED
         pairs = carried[product_named(line.cells["product"])]
         for name in stores_named(line.cells["store"]):
             if pairs.setdefault(name, pair) is not pair and pairs[name] != pair:

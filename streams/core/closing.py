@@ -183,19 +183,22 @@ class Closer:
     def _inputs(
         self, chunk: list[_Closed], estimator: Estimator, state: State, weeks: WeekKeeper
     ) -> Iterator[PlanningInput]:
-        products, shelves, known = [], state.shelves, [each.key in state.shelves for each in chunk]
+        products, shelves = [], {each.key: state.shelves.get(each.key) for each in chunk}
         for key, product, books, lanes, _ in chunk:
-            shelves[key] = estimator.shelves(shelves.get(key), books.shape.carriers.astype(np.int32))
+            own = estimator.shelves(shelves[key], books.shape.carriers.astype(np.int32))
             stocked, written = bool(books.stock.max() > 0), self._written(product)
             past = Past(
                 product, books.history, lanes.slowest, weeks.of(key), in_chain=stocked, written=written
             )
-            products.append(Stocked(past, books.shelf, shelves[key]))
-        for closed, estimates, is_known in zip(chunk, estimator.estimate(products), known, strict=True):
+            products.append(Stocked(past, books.shelf, own))
+        for closed, estimates, after in zip(chunk, estimator.estimate(products), products, strict=True):
+            state.shelves[closed.key] = after.shelves
             history, latest = closed.position.history, None
             if self._chain.policy.learn:
                 weeks.take_oldest(closed.key, history)
-                latest = estimator.teller.latest(history, estimates.forecast, first=not is_known)
+                latest = estimator.teller.latest(
+                    history, estimates.forecast, first=shelves[closed.key] is None
+                )
             yield self._input(closed, estimates, latest)
 
     def _written(self, product: Product) -> Written | None:

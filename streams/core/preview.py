@@ -10,6 +10,7 @@ import numpy as np
 
 from schemas.chain import Chain
 from streams.core.closing import Closer
+from streams.core.shelves import Shelves
 from streams.core.state import State
 from streams.learning.demand.pooling import key_of_group
 from streams.learning.lanes.pool import TallyPool, no_cells, packed, unpacked
@@ -31,7 +32,7 @@ def preview(state: State, chain: Chain) -> bytes:
     ledger.products = {}
     ledger = deepcopy(ledger)
     ledger.products = _Copies(state.ledger.products)
-    trial = replace(state, ledger=ledger, shelves={}, weeks={}, pool=TallyPool([None] * partitions))
+    trial = replace(state, ledger=ledger, shelves=Shelves(), weeks={}, pool=TallyPool([None] * partitions))
     delta = Closer(chain, state.partition, partitions).close(trial, decide=lambda _: None)
     cells, groups = unpacked(delta), {None, *(product.group for product in chain.products)}
     cells = cells.compress(np.isin(cells["group"], np.array([*map(key_of_group, groups)], np.uint64)))

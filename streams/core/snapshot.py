@@ -12,6 +12,7 @@ import numpy as np
 
 from streams.core import log, snapshot_v1
 from streams.core.frames import FrameReader, Stored, framed
+from streams.core.shelves import Shelves
 from streams.core.state import State
 from streams.learning.demand.weeks import OldWeeks
 from streams.learning.lanes.pool import CELL, TallyPool
@@ -107,12 +108,14 @@ def read(chunks: Iterable[bytes]) -> State:
     in_force, upcoming, unfiled, held = queues
     chain = in_force[0].chain if in_force else None
     pending = [(period, bytes(frames.body())) for period in head["early"]]
+    shelves = Shelves()
     if frames.version == 1:
         pool, ledger = snapshot_v1.read(frames, head, chain)
-        shelves = snapshot_v1.shelves(ledger, chain)
+        shelves.update(snapshot_v1.shelves(ledger, chain))
     else:
         pool, ledger = frames.tables(POOL), _read_ledger(frames, head)
-        shelves = frames.tables(dict.fromkeys(head["shelves"], SHELVES))
+        for key in head["shelves"]:
+            shelves.update(frames.tables({key: SHELVES}))
     return State(
         head["partition"],
         TallyPool(head["heard"], pending=pending, **pool),

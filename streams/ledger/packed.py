@@ -14,6 +14,8 @@ import numpy as np
 from streams.arrays import Array, Table
 from streams.jit import int64, kernel
 
+FEWEST_STORES = 8  # worth packing for; with fewer, the calls cost more time than the room is worth
+
 _HEAD = struct.Struct("<II")  # the table's rows, and its columns or 0
 _BLOCK = 32  # numbers
 _WIDTH_BITS, _LARGEST_BASE, _WIDE_BASE = 6, 511, -512  # a head's base of _WIDE_BASE means "see what follows"

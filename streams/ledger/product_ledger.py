@@ -41,7 +41,6 @@ from streams.records import CONFIRMS, RECEIPT, SALE, TOTAL, of_kind
 
 _NO_ENTRIES = Entry.table()
 PACKABLE = (*Shaped._fields, "transactions", "totals")
-_STORES_WORTH_PACKING = 8  # with fewer, the calls cost more time than the room is worth
 _ROWS_WORTH_PACKING = 4096  # in the journal of any book, such as one that waits for its first close
 _FEW = 16
 _MOST_COUNTS = (
@@ -105,7 +104,7 @@ class ProductLedger:
 
     def rest(self) -> None:
         """Packs its tables. Call it once the history of its last close is no longer written to."""
-        many = len(self.shape.stores) >= _STORES_WORTH_PACKING
+        many = len(self.shape.stores) >= packed.FEWEST_STORES
         for name in PACKABLE if many else ["transactions"] * (len(self.transactions) >= _ROWS_WORTH_PACKING):
             if name not in self.at_rest:
                 table = getattr(self, name)

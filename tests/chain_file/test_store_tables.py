@@ -1,5 +1,6 @@
 import pytest
 
+from schemas import Chain
 from streams.chain_file import load_chain
 from streams.errors import InvalidInput
 from tests.support.chains import MANUAL, installation
@@ -67,3 +68,16 @@ def test_the_assortment_names_stores_by_name_or_number(load):
 def test_a_fault_is_named_with_its_place_and_cause(load, tables, message):
     with pytest.raises(InvalidInput, match=message):
         load(**tables)
+
+
+def test_pairs_that_are_written_alike_share_their_terms_also_in_the_log(load):
+    chain = load(assortment=ASSORTMENT.replace("tea,", "tea,9"))
+    for each in (chain, Chain.model_validate_json(chain.dump())):
+        north, other = each.products[0].stores.values()
+        assert north is other and north.demand.mean == (9,)
+
+
+def test_too_many_stores_are_refused_before_the_file_is_parsed(tmp_path):
+    (tmp_path / "chain.toml").write_text("[[installations]]\nno TOML\n" * 10_001)
+    with pytest.raises(InvalidInput, match="installations: a chain can have at most 10,000, not 10,001"):
+        load_chain(tmp_path / "chain.toml")

@@ -1,11 +1,15 @@
 import itertools
+import random
+from functools import partial
 
 import numpy as np
 import pytest
 
 from streams.core.log import Batch
-from streams.records import READER_RETRACT, RECORD, key_of
-from tests.support.books import confirm, count, event, read, reads, receipt, sale, told
+from streams.ledger.journal.convert import transactions_of
+from streams.ledger.ledger import store_flags
+from streams.records import CONFIRM_SHIP, READER_RETRACT, RECORD, key_of
+from tests.support.books import chain, confirm, count, event, read, reads, receipt, sale, told
 
 ASSUMED = {"follow": "assumed"}
 
@@ -94,3 +98,14 @@ def test_a_readers_retraction_leaves_a_confirm_and_only_the_planners_undoes_it(o
         sent.add(step)
         expected = {"on_order": 40} if "events" in sent and "planner" not in sent else {}
         assert books.crash().at(period) == expected | ({"store": -3} if sent == {"events"} else {})
+
+
+def test_confirms_that_come_together_wait_for_their_periods_as_each_would_alone():
+    built, rng = chain(), random.Random(1)
+    records = np.zeros(200, RECORD)
+    records["kind"], records["tag"] = CONFIRM_SHIP, rng.choices([0, 3, 10_002, 20_000], k=len(records))
+    records["time"] = [built.calendar.start_of(rng.randint(-2, 6)) + rng.randint(0, 1) for _ in records]
+    times = partial(
+        transactions_of, calendar=built.calendar, topology=built.topology, is_store=store_flags(None)
+    )
+    assert times(records)["time"].tolist() == [times(each)["time"].item() for each in records.reshape(-1, 1)]

@@ -38,9 +38,9 @@ _TOPICS = {
         _NOT_COMPACTED,
         _LARGE_RECORDS | {"message.timestamp.type": "LogAppendTime", "retention.ms": 14 * _DAY},
     ),
-    DECISIONS: Configs(_NOT_COMPACTED, {"retention.ms": 400 * _DAY}),
+    DECISIONS: Configs(_NOT_COMPACTED, _LARGE_RECORDS | {"retention.ms": 400 * _DAY}),
     CONFIRMS: Configs(_NOT_COMPACTED, {"retention.ms": 400 * _DAY}),
-    POSITIONS: Configs(_COMPACTED, {"segment.ms": _DAY}),
+    POSITIONS: Configs(_COMPACTED, _LARGE_RECORDS | {"segment.ms": _DAY}),
     REJECTS: Configs(_NOT_COMPACTED, _LARGE_RECORDS | {"retention.ms": 30 * _DAY}),
 }
 
