@@ -1,6 +1,5 @@
 """One event, written down as the log's records."""
 
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime
@@ -24,12 +23,11 @@ from schemas.events import (
     Stoppage,
     Unpack,
 )
-from schemas.fields import MAX_UNITS
 from schemas.installations import plain_number
 from schemas.topology import SUPPLY_NAME
 from streams import records as kinds
 from streams.feeds.decoded import Origin
-from streams.feeds.epc import BadEpc, clean_epc, licence_plate, parse_epc
+from streams.feeds.epc import clean_epc
 from streams.feeds.epcis.vocabulary import LEAVING
 from streams.feeds.reasons import FORBIDDEN
 from streams.feeds.spreading import NOON, shares
@@ -37,7 +35,9 @@ from streams.feeds.tags import Tag, other
 from streams.feeds.times import CLOCKS_SET_SINCE
 from streams.ingest.batch_builder import NO_READER, BatchBuilder, RecordFields
 from streams.ingest.duplicate_epcs import DuplicateEpcs
-from streams.ingest.names import Article, Catalogue, Places, Portal
+from streams.ingest.goods import container_or_tag, parsed_tag, units_of, unknown_gtin
+from streams.ingest.names import CONTAINER, Catalogue, Places, Portal
+from streams.ingest.packs import PackEncoder
 from streams.ingest.restatements import Restatements, restatement
 from streams.ingest.result import EventRejected
 from streams.records import NO_RSSI, key_of
@@ -45,7 +45,6 @@ from streams.records import NO_RSSI, key_of
 MAX_RSSI = 200  # dBm either way; what lies beyond is in another unit
 LATEST = 7_289_654_400_000_000  # 2201-01-01, past the last year in which a calendar can start
 
-_CONTAINER = Article(0)
 _REMOVALS = {"used": kinds.USE_UP, "lost": kinds.LOSE, "unsellable": kinds.SET_APART, "scrapped": kinds.SCRAP}
 _REMEMBERED_IDS = 100_000
 _LONGEST_ROUND, _LONGEST_STOPPAGE = (days * 86_400 * 10**6 for days in (30, 366))
@@ -54,7 +53,7 @@ _LONGEST_ROUND, _LONGEST_STOPPAGE = (days * 86_400 * 10**6 for days in (30, 366)
 class RecordEncoder:
     def __init__(self, chain: Chain) -> None:
         self.places, self.catalogue, self.calendar = Places(chain), Catalogue(chain), chain.calendar
-        self._duplicates = DuplicateEpcs()
+        self._duplicates, self._packs = DuplicateEpcs(), PackEncoder(self.catalogue)
         self.restatements, self._day_time = Restatements(), lru_cache(1024)(self._instant_of)
         self._digests: dict[int, str] = {}  # of recent ids
         self._any_product = key_of(chain.products[0].id) if chain.products else 0
@@ -80,7 +79,7 @@ class RecordEncoder:
             case Read():
                 return self._read(event, row, batch, origin.reader, arrived)
             case Pack() | Unpack():
-                self._packing(event, row, batch)
+                self._packs.write(event, row, batch)
             case Confirm():
                 for each in list(self._confirmed(event, row, batch)):  # all of it, or none
                     batch.add(each)
@@ -174,7 +173,7 @@ class RecordEncoder:
     def _read(
         self, read: Read, row: RecordFields, batch: BatchBuilder, reader: str | None, arrived: int | None
     ) -> str:
-        tag, fault = _container_or_tag(read.epc)
+        tag, fault = container_or_tag(read.epc)
         if tag.scheme == "foreign" and read.digest and not read.sold:  # no stray: a sender has named it
             tag = other(tag.uri)
         try:
@@ -183,7 +182,7 @@ class RecordEncoder:
             if tag.scheme == "foreign":
                 return "foreign"
             raise
-        if self.only_sells(tag):
+        if self.catalogue.only_sells(tag):
             return self._item_in_a_case(tag, portal, row, batch)
         rssi = _hundredths(read.rssi)
         if tag.scheme == "foreign" or NO_RSSI < rssi < portal.floor:
@@ -194,8 +193,8 @@ class RecordEncoder:
             self._require_a_clock(read, row.time)
         if read.tid:
             self.check_tid(tag.key, read.epc, read.tid, batch)
-        article = self.article_of(tag)
-        product, units, _ = article or _CONTAINER
+        article = self.catalogue.article_of(tag)
+        product, units, _ = article or CONTAINER
         row = RecordFields(
             row.time, tag.key, product, 0, row.ref, units, rssi, portal.place, portal.kind, row.destination
         )
@@ -205,7 +204,7 @@ class RecordEncoder:
         if fault and not read.inside:  # kept all the same, as it may be a container's label
             raise fault
         if article is None:  # kept all the same, as it may be a case whose contents a pack event gives
-            raise _unknown(tag)
+            raise unknown_gtin(tag)
         return "accepted"
 
     def _portal(self, read: Read, reader: str | None, batch: BatchBuilder) -> Portal:
@@ -214,10 +213,6 @@ class RecordEncoder:
             return self._till(names, read.antenna, batch)
         tied = self._tied(read.step, names, batch)
         return (self.places.inside if read.inside else self.places.portal)((tied, *names), read.antenna)
-
-    def only_sells(self, tag: Tag) -> bool:
-        """Whether it is an item of a product whose cases count."""
-        return tag.gtin in self.catalogue.uncounted and not self.catalogue.by_gtin[tag.gtin].units
 
     def _item_in_a_case(self, tag: Tag, portal: Portal, row: RecordFields, batch: BatchBuilder) -> str:
         """Its key serves as the id, so that it is sold once."""
@@ -238,16 +233,16 @@ class RecordEncoder:
     def _removed_units(self, removal: Removal, row: RecordFields) -> RecordFields:
         article = self.catalogue.article(removal.product or "")
         place = self.places.installation(removal.installation or "", removal.location)
-        units = _units(abs(removal.quantity), article)
+        units = units_of(abs(removal.quantity), article)
         return row._replace(tag=article.case, product=article.product, quantity=units, place=place)
 
     def _removed_tag(self, removal: Removal, row: RecordFields) -> RecordFields:
-        tag = _tag(removal.epc or "")
-        product, units, _ = self.article_of(tag) or _CONTAINER
+        tag = parsed_tag(removal.epc or "")
+        product, units, _ = self.catalogue.article_of(tag) or CONTAINER
         with suppress(EventRejected):
             place = self.places.installation(removal.installation or "", removal.location)
             row = row._replace(place=place, marks=kinds.PLACED)
-        if row.marks and self.only_sells(tag):
+        if row.marks and self.catalogue.only_sells(tag):
             return row._replace(
                 product=self.catalogue.article(tag.gtin or "").product, ref=tag.key, quantity=1
             )
@@ -259,17 +254,12 @@ class RecordEncoder:
             stamp = event.time.isoformat(timespec="seconds")
             raise EventRejected("bad_clock", f"the {whose}'s clock was not set: it gives the time as {stamp}")
 
-    def article_of(self, tag: Tag) -> Article | None:
-        """None for a GTIN that the chain does not list."""
-        counts = tag.gtin and tag.gtin not in self.catalogue.uncounted
-        return self.catalogue.by_gtin.get(tag.gtin or "") if counts else _CONTAINER
-
     def _stock(self, event: Sale | Receipt | Count, row: RecordFields, batch: BatchBuilder) -> RecordFields:
         if not isinstance(event, Count):
             self._require_a_clock(event, row.time)
         article = self.catalogue.counted_in(event)
         row = row._replace(
-            tag=article.case, product=article.product, quantity=_units(event.quantity, article)
+            tag=article.case, product=article.product, quantity=units_of(event.quantity, article)
         )
         if isinstance(event, Sale):
             return row._replace(kind=kinds.SALE, place=self._store(self._seller(event), "sale", batch))
@@ -350,120 +340,9 @@ class RecordEncoder:
             if quantity is not None:
                 store = self._store(confirm.installation, "shipment", batch)
                 store *= store != self._topology.ends[0]  # as in earlier logs, so that a repeat is known
-                yield row._replace(kind=kind, place=store, quantity=_units(quantity, article))
+                yield row._replace(kind=kind, place=store, quantity=units_of(quantity, article))
         if confirm.order is not None:
-            yield row._replace(kind=kinds.CONFIRM_ORDER, quantity=_units(confirm.order, article))
-
-    def _packing(self, event: Pack | Unpack, row: RecordFields, batch: BatchBuilder) -> None:
-        """One unknown child must not keep the rest of a pallet from moving, so the rest is written."""
-        parent, case = self._parent(event.parent, batch)
-        row, faults = row._replace(parent=parent), list[EventRejected]()
-        children = list(self._children(event, row, faults))
-        sighting = row._replace(
-            kind=kinds.PACK, marks=kinds.PARTIAL, product=case.product, quantity=case.units
-        )
-        if isinstance(event, Pack):
-            # Items that do not count cannot replace their case's units.
-            partial = event.partial or any(self.only_sells(tag) for tag in _tags(event.children[:1]))
-            row = row._replace(marks=kinds.PARTIAL * partial)
-            batch.add(sighting if partial else row._replace(kind=kinds.PACK))
-            kind = kinds.PACKED_UNITS if event.observed or partial else kinds.PACK_UNITS
-            for child in children:
-                batch.add(child._replace(marks=row.marks))
-        else:
-            kind = kinds.UNPACK_UNITS
-            if not event.children and not event.quantities:
-                batch.add(row._replace(kind=kinds.UNPACK))
-            elif case.product:
-                batch.add(sighting)
-            for child in children:
-                if child.product:
-                    batch.add(child._replace(marks=kinds.PARTIAL | kinds.COMING_OUT))
-                item = child.product if child.kind == kinds.PACK_ITEM else 0
-                batch.add(row._replace(kind=kinds.UNPACK_TAG, tag=child.tag, product=item))
-        for product, units in self._contents(event, faults).items():
-            batch.add(row._replace(kind=kind, product=product, quantity=units))
-        if faults:
-            more = f" (and {len(faults) - 1} more)" if len(faults) > 1 else ""
-            raise EventRejected(faults[0].reason, f"{faults[0]}{more}; the rest of the {event.type} counts")
-
-    def _parent(self, epc: str, batch: BatchBuilder) -> tuple[int, Article]:
-        tag, _ = _container_or_tag(epc)
-        if tag.scheme == "foreign":
-            batch.warn(f"the parent {epc[:80]!r} is a foreign tag: EPCIS events move it, but readers do not")
-            tag = other(tag.uri)
-        article = self.article_of(tag)
-        if article and article.product and not article.units:
-            cause = f"is one item; if it is a case, list GTIN {tag.gtin} under its product's `packs`"
-            raise EventRejected("bad_parent", f"the parent {epc!r} {cause}")
-        return tag.key, article or _CONTAINER
-
-    def _children(
-        self, event: Pack | Unpack, row: RecordFields, faults: list[EventRejected]
-    ) -> Iterator[RecordFields]:
-        for epc in event.children:
-            try:
-                tag, doubt = _container_or_tag(epc)
-                tag = other(tag.uri) if tag.scheme == "foreign" else tag
-                faults += [doubt] if doubt else []
-                if tag.key == row.parent:
-                    raise EventRejected("bad_parent", f"{epc!r} cannot hold itself")
-            except EventRejected as fault:
-                faults.append(fault)
-                continue
-            if (article := self.article_of(tag)) is None:
-                faults.append(_unknown(tag))
-            product, units, _ = article or _CONTAINER
-            kind = kinds.PACK_ITEM if product and not units else kinds.PACK_CONTAINER
-            yield row._replace(kind=kind, tag=tag.key, product=product, quantity=units)
-
-    def _contents(self, event: Pack | Unpack, faults: list[EventRejected]) -> Counter[int]:
-        """Units by product: two lots of one product would otherwise pass for a repeat."""
-        contents: Counter[int] = Counter()
-        for each in event.quantities:
-            try:
-                article = self.catalogue.counted_in(each)
-                total = contents[article.product] + _units(each.quantity, article)
-                contents[article.product] = _units(total, _CONTAINER)
-            except EventRejected as fault:
-                faults.append(fault)
-        return contents
-
-
-def _tag(epc: str) -> Tag:
-    try:
-        return parse_epc(epc)
-    except BadEpc as error:
-        raise EventRejected("bad_epc", str(error)) from None
-
-
-def _container_or_tag(epc: str) -> tuple[Tag, EventRejected | None]:
-    """Text that is no EPC may be a warehouse's own label, or a mistake. So it comes with its fault."""
-    try:
-        return _tag(epc), None
-    except EventRejected as fault:
-        if not (plate := licence_plate(epc)):
-            raise
-        return plate, EventRejected(fault.reason, f"{fault}; if it is a container, its contents still move")
-
-
-def _tags(epcs: tuple[str, ...]) -> Iterator[Tag]:
-    for epc in epcs:
-        with suppress(BadEpc):
-            yield parse_epc(epc)
-
-
-def _unknown(tag: Tag) -> EventRejected:
-    return EventRejected("unknown_product", f"the chain has no product with the GTIN {tag.gtin}")
-
-
-def _units(quantity: int, article: Article) -> int:
-    units = quantity * (article.units or 1)
-    if abs(units) > MAX_UNITS:
-        raise EventRejected(
-            "bad_event", f"quantity: {units:,} units are more than the limit of {MAX_UNITS:,}"
-        )
-    return units
+            yield row._replace(kind=kinds.CONFIRM_ORDER, quantity=units_of(confirm.order, article))
 
 
 def _hundredths(rssi: float | None) -> int:

@@ -170,8 +170,8 @@ class FastPath:
             instant = self._encoder.calendar.instant(parse_time(time)) if isinstance(time, str) else time
             text = impinj_hex(epc) if encoding == BASE64 else epc
             if text and len(text) <= _LONGEST_NAME and CLOCKS_SET_SINCE <= instant < LATEST:
-                tag = parse_epc(text)
-                if (article := self._encoder.article_of(tag)) and not self._encoder.only_sells(tag):
+                tag, catalogue = parse_epc(text), self._encoder.catalogue
+                if (article := catalogue.article_of(tag)) and not catalogue.only_sells(tag):
                     return instant, tag.key, article.product, article.units
         return 0, 0, 0, 0
 

@@ -12,6 +12,7 @@ from schemas.gtin import check_digit
 from schemas.installations import Installation, plain_number
 from schemas.topology import EXPRESS, EXPRESS_NAME
 from streams.feeds.epc import gtin_of, location_of, looks_rounded
+from streams.feeds.tags import Tag
 from streams.ingest.batch_builder import NO_READER
 from streams.ingest.result import EventRejected
 from streams.records import CHECKOUT, INSIDE, NO_RSSI, PORTAL, key_of
@@ -162,6 +163,9 @@ class Article(NamedTuple):
     case: int = 0  # a case's GTIN as a number
 
 
+CONTAINER = Article(0)
+
+
 class Catalogue:
     def __init__(self, chain: Chain) -> None:
         self._ids = Names((product.id, Article(key_of(product.id))) for product in chain.products)
@@ -196,6 +200,15 @@ class Catalogue:
         hint = hint or ("; list a retailer's own number under the product's `aliases`" if others else "")
         shown = " or ".join(repr(each) for each in names if ":" not in each or each == name)
         raise EventRejected("unknown_product", f"the chain has no product {shown}{hint}")
+
+    def only_sells(self, tag: Tag) -> bool:
+        """Whether it is an item of a product whose cases count."""
+        return tag.gtin in self.uncounted and not self.by_gtin[tag.gtin].units
+
+    def article_of(self, tag: Tag) -> Article | None:
+        """None for a GTIN that the chain does not list."""
+        counts = tag.gtin and tag.gtin not in self.uncounted
+        return self.by_gtin.get(tag.gtin or "") if counts else CONTAINER
 
     def counted_in(self, event: Sale | Receipt | Count | Quantity) -> Article:
         """The item or case that its quantity counts."""

@@ -268,7 +268,9 @@ def test_a_table_of_several_stores_warns_of_each_other_one_also_when_uploaded():
     for feed in (table, *upload_chunks.cut(io.BytesIO(table), ORIGIN)):
         result = ingest(feed)
         assert len(result.records) == 4
-        assert [warning.split("'")[1] for warning in result.warnings] == ["north", "south"]
+        *each_store, advice = result.warnings
+    assert [warning.split("'")[1] for warning in each_store] == ["north", "south"]
+    assert "only = { store" in advice
 
 
 def test_without_the_right_to_confirm_each_way_in_gives_a_readers_retraction_and_no_confirm():
