@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from schemas.connections import Connection
 from streams.errors import InvalidInput, Unavailable
 from streams.feeds.decoded import BadFeed, Origin
-from streams.feeds.limits import MB
+from streams.feeds.limits import MAX_VALUES, MB
 from streams.outside import trusting
 
 Deliver = Callable[[bytes, Origin, str], Awaitable[object]]
@@ -78,7 +78,8 @@ class Outbox:
         groups: dict[tuple[str, str | None] | int, list[Received]] = {}
         size = 0
         for index, message in enumerate(self._waiting):
-            key = (message.origin.name, message.origin.reader) if message.lines else index
+            shares = message.lines and len(message.data) <= MAX_VALUES  # a refusal must take no other along
+            key = (message.origin.name, message.origin.reader) if shares else index
             groups.setdefault(key, []).append(message)
             size += len(message.data) + _OVERHEAD
             if size >= _BATCH:

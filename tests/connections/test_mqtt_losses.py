@@ -69,6 +69,20 @@ async def test_a_backlog_larger_than_the_outbox_arrives_once_and_in_one_connecti
 
 
 @asynchronous
+async def test_too_large_an_event_is_refused_and_takes_no_other_message_along(tmp_path, caplog):
+    huge = b'{"type":"read","a":[' + b"{}," * 300_000 + b"{}]}"
+    with Mosquitto(tmp_path) as broker:
+        async with RunningConnection(**subscription(broker)) as service:
+            await service.up()
+            service.available = False  # so that they wait together
+            await publish(broker, "rfid/gate/tags", lines(item(1)), lines(item(2)), huge, lines(item(3)))
+            await eventually_async(lambda: service.refusals > 2)
+            service.available = True
+            await eventually_async(lambda: service.serials() == {1, 2, 3})
+            await eventually_async(lambda: "one event is larger than the limit" in caplog.text)
+
+
+@asynchronous
 async def test_what_the_broker_drops_is_reported(tmp_path):
     with Mosquitto(tmp_path, "allow_anonymous true", "sys_interval 1", queue=5) as broker:
         await subscribe_and_stop(**subscription(broker))

@@ -58,7 +58,7 @@ class Subscription:
         if not self._is_feed(message):
             acknowledge()
             return
-        topic, data, link = message.topic, message.payload, self._link
+        topic, data, link = message.topic, bytes(message.payload), self._link
         origin = replace(link.origin, name=f"MQTT topic {topic}", reader=self._reader(topic), queued=True)
         counted = not _ONE_LINE.fullmatch(data) or _COUNTED.search(data)
         delivery = self._delivery(message) if counted and message.qos else None
@@ -66,7 +66,7 @@ class Subscription:
 
     def _is_feed(self, message: MQTTMessage) -> bool:
         if message.topic == _DROPPED:
-            self._note_drops(message.payload)
+            self._note_drops(bytes(message.payload))
             return False
         # A retained message is a copy of an old one, and would come again with every reconnect.
         if message.retain or not self._is_ours(message):
@@ -77,16 +77,16 @@ class Subscription:
 
     def _is_ours(self, message: MQTTMessage) -> bool:
         """The session keeps the filters of earlier chain files, and the broker sends a copy for each."""
-        hashes = [number >> _SERIAL_BITS for number in _numbers(message)] or [None]
+        hashes: list[int | None] = [number >> _SERIAL_BITS for number in _numbers(message)] or [None]
         matches = topic_matches_sub(self._plain, message.topic)
         if not matches or hashes != [self._hash]:
             self._end_other_filters(message.topic)
         if not matches:
             self._link.warn(f"messages to an earlier topic, outside {self._filter!r}, are dropped", True)
-        last, self._last = self._last, (message.topic, message.payload, hashes[0])
-        is_copy = last is not None and last[:2] == self._last[:2] and last[2] != hashes[0]
-        if is_copy:
-            self._last = last
+        last, this = self._last, (message.topic, bytes(message.payload), hashes[0])
+        is_copy = last is not None and last[:2] == this[:2] and last[2] != this[2]
+        if not is_copy:
+            self._last = this
         return matches and not is_copy
 
     def _end_other_filters(self, topic: str) -> None:
