@@ -28,6 +28,7 @@ TYPES = (
 _EVENT: TypeAdapter[Event] = TypeAdapter(Event)
 _NUMBERS = ("quantity", "period", "ship", "order", "express", "antenna", "rssi")
 _NAMES = ("id", "product", "reader", "installation", "location")
+_MOST_FAULTS = 50_000  # pydantic words all of them or none, at 1 kB each
 _NO_VALUE = ("n/a", "na", "nan", "none", "null", "-")
 
 
@@ -58,6 +59,8 @@ def native_event(record: dict[str, Any]) -> Event:
     try:
         return _EVENT.validate_python(fields)
     except ValidationError as error:
+        if error.error_count() > _MOST_FAULTS:
+            raise ValueError(f"{error.error_count():,} of its values are not valid") from None
         raise ValueError("; ".join(map(_explained, error.errors()[:3]))) from None
 
 
