@@ -7,6 +7,8 @@ from typing_extensions import TypedDict  # pydantic needs this one before Python
 
 Time = Annotated[str, Field(json_schema_extra={"format": "date-time"})]
 ErrorBehaviour = Literal["rollback", "proceed"]
+UploadState = Literal["undoable", "too_old", "undone"]
+ActionKind = Literal["confirm", "retract", "upload", "undo", "close", "chain", "import"]
 
 
 class Problem(TypedDict):
@@ -30,6 +32,34 @@ class Summary(TypedDict):
     set_aside: int
     reasons: dict[str, Reason]
     warnings: list[str]
+    upload: NotRequired[Annotated[str, Field(description="Its id, if the request had a `name`.")]]
+
+
+class Total(TypedDict):
+    events: int
+    units: int
+
+
+class Upload(TypedDict):
+    id: str
+    time: Time
+    sender: str
+    name: str
+    accepted: int
+    set_aside: int
+    totals: Annotated[dict[str, Total], Field(description="By kind, such as `sale`, `return` or `count`.")]
+    first: Annotated[Time | None, Field(description="The time of its earliest event.")]
+    last: Time | None
+    state: UploadState
+    note: Annotated[str, Field(description="Its state, for people.")]
+
+
+class Action(TypedDict):
+    time: Time
+    who: str
+    kind: ActionKind
+    what: Annotated[str, Field(description="For people.")]
+    product: str | None
 
 
 class Closed(TypedDict):

@@ -13,6 +13,7 @@ from slapship.commands.check import check
 from slapship.commands.decode import decode
 from slapship.commands.demo import demo
 from slapship.commands.init import init
+from slapship.commands.operations import actions, export, import_, undo, uploads
 from slapship.commands.remote import close, rejects, send, tail
 from slapship.commands.replay import replay
 from slapship.commands.serve import serve
@@ -26,6 +27,7 @@ COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start here": (demo, init, check),
     "Files": (replay, decode, solve),
     "Live service": (serve, send, close, tail, rejects, broker),
+    "Operations": (uploads, undo, actions, export, import_),
     "What it is worth": (backtest, value),
 }
 
@@ -49,7 +51,7 @@ def _options(
 
 for _panel, _commands in COMMANDS.items():
     for _command in _commands:
-        app.command(rich_help_panel=_panel)(_command)
+        app.command(_command.__name__.rstrip("_"), rich_help_panel=_panel)(_command)
 
 
 def main() -> None:

@@ -3,9 +3,11 @@
 import json
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from datetime import datetime
 
-from rich.table import Table
+from rich.table import Column, Table
 
+from schemas import replies
 from schemas.calendar import Calendar, moment_of
 from schemas.chain import Chain
 from schemas.decisions import Decision
@@ -61,7 +63,7 @@ def show_faults(summary: IngestSummary, advice: str = "set aside") -> None:
 
 def show_account(account: Account, as_json: bool) -> None:
     if as_json:
-        print(json.dumps(vars(account) | {"warnings": [*account.warnings.values()]}, default=vars))
+        print(account.to_json())
         return
     totals = [
         (kind, counted(each.events, "event") + (f", {counted(each.units, 'unit')}" if each.units else ""))
@@ -107,3 +109,29 @@ def show_rejects(rejects: Iterable[tuple[int, Reject]], calendar: Calendar) -> N
     more = f", for {len(counts) - _MOST_CAUSES:,} more causes too" if len(counts) > _MOST_CAUSES else ""
     total = counted(counts.total(), "record")
     out.print(f"{total} set aside{more}. --json lists each; --resend tries them again.", soft_wrap=True)
+
+
+def show_uploads(uploads: Sequence[replies.Upload], calendar: Calendar) -> None:
+    shown = table(Column("Id", no_wrap=True), *map(word_column, ("Sent", "File", "Totals", "State")))
+    for each in uploads:
+        totals = [
+            counted(total["events"], kind)
+            + (f" of {counted(total['units'], 'unit')}" if total["units"] else "")
+            for kind, total in each["totals"].items()
+        ]
+        totals += [f"{each['set_aside']:,} set aside"] * bool(each["set_aside"])
+        sent, state = f"{_local(each['time'], calendar)} by {each['sender']}", each["state"].replace("_", " ")
+        shown.add_row(*map(plain, (each["id"], sent, each["name"], ", ".join(totals), state)))
+    out.print(shown if uploads else "Nothing has been uploaded.")
+
+
+def show_actions(actions: Sequence[replies.Action], calendar: Calendar) -> None:
+    shown = table(*map(word_column, ("Time", "Who", "What")))
+    for each in actions:
+        what = f"confirmed {each['product']}, {each['what']}" if each["kind"] == "confirm" else each["what"]
+        shown.add_row(*map(plain, (_local(each["time"], calendar), each["who"], what)))
+    out.print(shown if actions else "Nothing has been done.")
+
+
+def _local(time: str, calendar: Calendar) -> str:
+    return f"{datetime.fromisoformat(time).astimezone(calendar.zone):%Y-%m-%d %H:%M}"

@@ -6,6 +6,7 @@ import os
 import signal
 import sys
 import threading
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
@@ -57,6 +58,7 @@ def _serve(chain_file: Path, settings: Settings) -> None:
             f"--role {settings.role}: needs --broker; without one, a single process does it all"
         )
     chain = load_chain(chain_file)
+    settings = replace(settings, chain_written=chain_file.stat().st_mtime_ns // 1000)
     from slapship.page import mount
     from streams.service import serve_until_signalled
 

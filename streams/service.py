@@ -24,7 +24,7 @@ from streams.gateway.routes import application
 from streams.runtime import clock
 from streams.runtime.archive import Archive
 from streams.runtime.backend import Backend
-from streams.runtime.folder import held
+from streams.runtime.folder import ARCHIVE, UNFINISHED, held
 from streams.runtime.metrics import Metrics
 from streams.runtime.settings import Settings
 
@@ -89,7 +89,9 @@ async def running(chain: Chain, settings: Settings, mount: Mount | None = None) 
 
 def _gateway(chain: Chain, settings: Settings, access: Access, stack: AsyncExitStack) -> Gateway:
     folder = stack.enter_context(held(settings.data if settings.has_gateway else None))
-    name = "topics.sqlite" if settings.broker else "archive.sqlite"
+    if (folder / UNFINISHED).exists():
+        raise InvalidInput(f"{folder}: an import into it has not finished; run `slapship import` again")
+    name = "topics.sqlite" if settings.broker else ARCHIVE
     archive = Archive(folder / name, settings.keep)
     stack.callback(archive.disconnect)
     registry = CollectorRegistry()

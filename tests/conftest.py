@@ -10,7 +10,13 @@ from tests.support.on_kafka import OnKafka
 from tests.support.service import Embedded
 from tests.support.small_chain import write_chain
 
-_SLOW = ("tests/runtime/kafka/", "tests/stored/", "tests/deploy/", "tests/test_tutorial.py")
+_SLOW = (
+    "tests/runtime/kafka/",
+    "tests/stored/",
+    "tests/deploy/",
+    "tests/test_tutorial.py",
+    "tests/test_operations.py",
+)
 
 
 def pytest_sessionstart(session):

@@ -1,23 +1,40 @@
-"""What `send`, `close`, `tail` and `rejects` need of a running service, over HTTP or through its broker."""
+"""What the commands need of a running service, over HTTP or through its broker."""
 
 import logging
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Protocol
+from typing import IO, Protocol
 
+from schemas import replies
 from schemas.chain import Chain
 from slapship.console import warn
 from streams.errors import InvalidInput
 from streams.feeds.decoded import Reject
 from streams.ingest.summary import IngestSummary
+from streams.runtime.uploads import Upload
 
 
 class Client(Protocol):
     """Blocking. Each method raises Unavailable or InvalidInput, with a message for people."""
 
-    def send(self, chunk: bytes) -> IngestSummary:
+    def send(self, chunk: bytes, upload: Upload | None = None) -> IngestSummary:
         """Return once one of `upload_chunks.cut`'s chunks is durable. Repeating it is harmless."""
+
+    def uploads(self, limit: int) -> list[replies.Upload]:
+        """Newest first."""
+
+    def undo(self, upload: int, partly: bool) -> replies.Upload:
+        """Repeating it is harmless."""
+
+    def actions(self, product: str | None, limit: int) -> list[replies.Action]:
+        """Newest first."""
+
+    def export(self, file: IO[bytes]) -> None:
+        """It fills `file` from its start."""
+
+    def closed(self) -> int:
+        """The last period that is decided, or -1."""
 
     def close(self, through: int, timeout: float | None) -> bool:
         """True once every period up to `through` is decided; False if that waits for a worker to start."""

@@ -9,16 +9,19 @@ import ssl
 import time
 from collections.abc import Iterator
 from datetime import datetime
-from http.client import HTTPConnection, HTTPException, HTTPSConnection
-from typing import Any, NamedTuple
-from urllib.parse import unquote, urlencode, urlsplit
+from http.client import HTTPConnection, HTTPException, HTTPResponse, HTTPSConnection, IncompleteRead
+from typing import IO, Any, NamedTuple, cast
+from urllib.parse import quote, unquote, urlencode, urlsplit
 
 import msgspec
 
+from schemas import replies
 from schemas.calendar import Calendar, moment_of
+from slapship.clients.user import user_name
 from streams.errors import InvalidInput, Unavailable
 from streams.feeds.decoded import Reject
 from streams.ingest.summary import IngestSummary, reject_from_json
+from streams.runtime.uploads import Upload, id_of
 
 logger = logging.getLogger(__name__)
 
@@ -58,13 +61,31 @@ class HttpClient:
         self._base = re.sub(r"(/v1/events)?/*$", "", parts.path)
         self._name = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{self._base}"
         self._headers = _authorization(parts.username, parts.password)
+        self._headers["From"] = quote(unquote(parts.username or "") or user_name(), errors="replace")
         self._patience = _FIRST_PATIENCE
 
     def disconnect(self) -> None:
         self._connection.close()
 
-    def send(self, chunk: bytes) -> IngestSummary:
-        return IngestSummary.from_json(self._json("POST", "/v1/events", chunk))
+    def send(self, chunk: bytes, upload: Upload | None = None) -> IngestSummary:
+        query = _query(name=upload.name, upload=id_of(upload.key), part=upload.part) if upload else ""
+        return IngestSummary.from_json(self._json("POST", "/v1/events" + query, chunk))
+
+    def uploads(self, limit: int) -> list[replies.Upload]:
+        return self._list("/v1/uploads" + _query(limit=limit))
+
+    def undo(self, upload: int, partly: bool) -> replies.Upload:
+        path = f"/v1/uploads/{id_of(upload)}/undo" + _query(partly="true" * partly)
+        return cast(replies.Upload, self._json("POST", path, b""))
+
+    def actions(self, product: str | None, limit: int) -> list[replies.Action]:
+        return self._list("/v1/actions" + _query(product=product, limit=limit))
+
+    def export(self, file: IO[bytes]) -> None:
+        self._ask("POST", "/v1/export", b"", None, into=file)
+
+    def closed(self) -> int:
+        return max((each["period"] for each in self._list("/v1/positions?limit=100")), default=-1)
 
     def close(self, through: int, timeout: float | None) -> bool:
         starts = moment_of(self._calendar.start_of(through)).isoformat()
@@ -91,7 +112,7 @@ class HttpClient:
             time.sleep(_POLL)
 
     def rejects(self, reason: str | None) -> Iterator[tuple[int, Reject]]:
-        path: str | None = "/v1/rejects" + _filter(reason)
+        path: str | None = "/v1/rejects" + _query(reason=reason)
         while path:
             reply = self._ask("GET", path)
             for entry in self._decoded(json.loads, reply):
@@ -99,7 +120,14 @@ class HttpClient:
             path = reply.next
 
     def resend(self, reason: str | None) -> IngestSummary:
-        return IngestSummary.from_json(self._json("POST", "/v1/rejects/resend" + _filter(reason), b"", None))
+        return IngestSummary.from_json(
+            self._json("POST", "/v1/rejects/resend" + _query(reason=reason), b"", None)
+        )
+
+    def _list(self, path: str) -> list[Any]:
+        if not isinstance(entries := self._decoded(json.loads, self._ask("GET", path)), list):
+            raise self._stranger()
+        return entries
 
     def _json(self, method: str, path: str, body: bytes, timeout: float | None = _REPLY_SECONDS) -> Any:
         reply = self._decoded(json.loads, self._ask(method, path, body, timeout))
@@ -123,18 +151,21 @@ class HttpClient:
         body: bytes | None = None,
         timeout: float | None = _REPLY_SECONDS,
         retry: bool = True,
+        into: IO[bytes] | None = None,
     ) -> _Reply:
         began, pause = time.monotonic(), 0.05
         while True:
             try:
-                return self._ask_once(method, path, body, timeout)
+                return self._ask_once(method, path, body, timeout, into)
             except Unavailable:
                 if not retry or time.monotonic() - began >= min(self._patience, timeout or self._patience):
                     raise
             time.sleep(pause)
             pause = min(2 * pause, 1.0)
 
-    def _ask_once(self, method: str, path: str, body: bytes | None, timeout: float | None) -> _Reply:
+    def _ask_once(
+        self, method: str, path: str, body: bytes | None, timeout: float | None, into: IO[bytes] | None
+    ) -> _Reply:
         connection = self._connection
         try:
             if connection.sock is None:
@@ -143,7 +174,7 @@ class HttpClient:
             connection.sock.settimeout(timeout)
             connection.request(method, self._base + path, body, self._headers)
             response = connection.getresponse()
-            content = response.read()
+            content = _saved(response, into) if into and response.status == 200 else response.read()
         except (OSError, HTTPException) as error:
             connection.close()
             raise self._unreached(error) from None
@@ -175,9 +206,22 @@ class HttpClient:
             return InvalidInput(
                 f"{self._name}: the credential is missing or wrong; set {' or '.join(_TOKENS)}"
             )
-        if status in (404, 405):
+        if status in (404, 405) and not str(detail).startswith("there is no upload"):
             return self._stranger()
         return (Unavailable if status in _PASSING else InvalidInput)(f"{self._name}: {detail}")
+
+
+def _saved(response: HTTPResponse, file: IO[bytes]) -> bytes:
+    file.seek(0)
+    file.truncate()
+    while block := response.read(2**20):
+        try:
+            file.write(block)
+        except OSError as error:  # which would pass for the network's
+            raise InvalidInput(f"the export cannot be saved: {error.strerror}") from None
+    if response.length:
+        raise IncompleteRead(b"", response.length)
+    return b""
 
 
 def _authorization(user: str | None, password: str | None) -> dict[str, str]:
@@ -188,5 +232,6 @@ def _authorization(user: str | None, password: str | None) -> dict[str, str]:
     return {"Authorization": f"Basic {base64.b64encode(pair).decode()}"} if token else {}
 
 
-def _filter(reason: str | None) -> str:
-    return f"?{urlencode({'reason': reason}, errors='replace')}" if reason else ""
+def _query(**values: object) -> str:
+    given = {name: value for name, value in values.items() if value}
+    return f"?{urlencode(given, errors='replace')}" if given else ""

@@ -1,24 +1,29 @@
-"""`send`, `close`, `tail` and `rejects` through the broker. None of them needs a service to be running."""
+"""The commands through the broker. They need no gateway."""
 
 import logging
 import time
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from itertools import cycle
-from typing import Any, TypeVar
+from typing import IO, Any, TypeVar
 
+from schemas import replies
 from schemas.chain import Chain
+from slapship.clients.user import user_name
 from streams.errors import InvalidInput, Unavailable
 from streams.feeds.decoded import Origin, Reject
 from streams.ingest.ingestor import Ingestor
 from streams.ingest.summary import IngestSummary
-from streams.runtime.clock import check_closable, now
+from streams.runtime import uploads
+from streams.runtime.actions import Action, of_confirms
+from streams.runtime.clock import check_closable, leap, now
 from streams.runtime.kafka import serde
 from streams.runtime.kafka.cluster import Cluster, Offsets, ProducerRecord, Reader
 from streams.runtime.kafka.connect import Loss, Outage, Unreachable, quieten_libraries
 from streams.runtime.kafka.control.topic import ControlTopic, ask_to_close, with_local_parts
 from streams.runtime.kafka.settings import KafkaSettings
-from streams.runtime.kafka.topics import DECISIONS, READS, REJECTS
+from streams.runtime.kafka.topics import DECISIONS, READS
+from streams.runtime.uploads import Upload
 
 Result = TypeVar("Result")
 
@@ -47,11 +52,56 @@ class KafkaClient:
         self._control.disconnect()
         self._cluster.disconnect()
 
-    def send(self, chunk: bytes) -> IngestSummary:
+    def send(self, chunk: bytes, upload: Upload | None = None) -> IngestSummary:
         """The summary tells what the worker will make of it, by the same ingestor and chain."""
-        summary = IngestSummary(*self._ingestor.ingest(chunk, Origin("slapship send")))
-        self._retried(self._cluster.send, [ProducerRecord(READS, chunk, None, next(self._partitions))])
-        return summary
+        results = list(self._ingestor.ingest(chunk, Origin("slapship send")))
+        if upload:
+            self._note(uploads.of_part(upload, results, user_name(), now(), self._control.state.through))
+        headers = serde.text_headers(**{serde.UPLOAD: uploads.id_of(upload.key)} if upload else {})
+        self._retried(
+            self._cluster.send, [ProducerRecord(READS, chunk, None, next(self._partitions), headers)]
+        )
+        for result in results if upload else ():
+            self._note(of_confirms(result.records, self._chain, user_name(), now()))
+        return IngestSummary(*results)
+
+    def uploads(self, limit: int) -> list[replies.Upload]:
+        own = self._actions(lambda action: action.upload)
+        return uploads.listed(own, self._chain.calendar, self.closed())[:limit]
+
+    def undo(self, upload: int, partly: bool) -> replies.Upload:
+        own, calendar = self._actions(lambda action: action.upload == upload), self._chain.calendar
+        action = uploads.undoing(upload, own, calendar, self.closed(), partly, user_name(), now())
+        outgoing = serde.undo_records(upload, uploads.rejects_in(own), self._control.partitions)
+        self._retried(self._cluster.send, outgoing)
+        self._note([action])
+        return uploads.listed([*own, action], calendar, self.closed())[0]
+
+    def actions(self, product: str | None, limit: int) -> list[replies.Action]:
+        shown = self._actions(lambda action: action.kind != "part" and product in (None, action.product))
+        return [each.to_json() for each in shown[::-1][:limit]]
+
+    def closed(self) -> int:
+        self._retried(self._control.catch_up)
+        return self._control.state.through
+
+    def export(self, file: IO[bytes]) -> None:
+        from streams.runtime.kafka.exporting import export_from_topics  # which loads the solver
+
+        self._retried(export_from_topics, self._settings, file)
+
+    def _actions(self, is_wanted: Callable[[Action], object]) -> list[Action]:
+        def read() -> list[Action]:
+            once: dict[str, Action] = {}
+            for action in filter(is_wanted, serde.stored_actions(self._cluster)):
+                once.setdefault(action.id, action)
+            return [*once.values()]
+
+        return self._retried(read)
+
+    def _note(self, actions: list[Action]) -> None:
+        if actions:
+            self._retried(self._cluster.send, [*serde.action_records(actions)])
 
     def close(self, through: int, timeout: float | None) -> bool:
         control = self._control
@@ -59,6 +109,7 @@ class KafkaClient:
         if control.state.chain_step is None:
             self._retried(control.set_chain, self._own)
         self._check_closable(through)
+        self._note(leap(self._own.calendar, through, control.state.through, user_name()))
         self._retried(ask_to_close, self._cluster, control.state, through)
         began = time.monotonic()
         while not control.state.has_decided(through):
@@ -115,17 +166,7 @@ class KafkaClient:
                     yield from _bodies(iter(reader.poll(0.25)), offsets)
 
     def rejects(self, reason: str | None) -> Iterator[tuple[int, Reject]]:
-        standing = self._retried(self._standing_rejects, reason)
-        return iter(sorted(standing.values(), key=lambda each: each[0]))
-
-    def _standing_rejects(self, reason: str | None) -> dict[Any, tuple[int, Reject]]:
-        standing: dict[Any, tuple[int, Reject]] = {}
-        for record in self._cluster.read(REJECTS, self._cluster.starts(REJECTS)):
-            key = record.key or (record.partition, record.offset)
-            standing.pop(key, None)
-            if record.value is not None and reason in (None, (reject := serde.read_reject(record)).reason):
-                standing[key] = (record.timestamp * 1000, reject)
-        return standing
+        return iter(self._retried(serde.standing_rejects, self._cluster, reason))
 
     def resend(self, reason: str | None) -> IngestSummary:
         """Those that the chain still cannot use stay where they are."""

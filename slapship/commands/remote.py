@@ -1,16 +1,24 @@
 """The commands that talk to a running service."""
 
 import json
+import sys
+from collections.abc import Iterable
 from dataclasses import replace
+from datetime import timedelta
 from io import BytesIO
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from slapship.console import counted, out, progress_bar, warn
+from slapship.console import counted, err, out, progress_bar, warn
 from slapship.files import reading, require_readable
 from slapship.options import BrokerAddress, ChainFile, FeedFiles, Json, Reader, Source, Time, Url
 from streams.errors import InvalidInput, Unavailable
+
+if TYPE_CHECKING:
+    from schemas.calendar import Calendar
+
+_FAR_AHEAD = timedelta(days=21)  # less than a mistyped month
 
 
 def send(
@@ -37,20 +45,28 @@ def send(
     from streams.feeds.times import checked_time
     from streams.ingest.summary import IngestSummary
     from streams.ingest.upload_chunks import cut
+    from streams.runtime.uploads import Upload
 
     chain, summary = load_chain(chain_file), IngestSummary()
     time = checked_time(time, "--time")
     require_readable(files)
     given = Origin("", reader, source, chain.tables, time=time, chain=chain)
     rounds = round_events(chain, ingested(files, chain, given)) if is_round else None
+    sent: list[Upload] = []
+
+    def send_all(chunks: Iterable[bytes]) -> None:
+        for chunk in chunks:
+            summary.add(client.send(chunk, sent[-1]))
+            sent[-1] = sent[-1]._replace(part=sent[-1].part + 1)
+
     try:
         with connected(chain, url, broker) as client, progress_bar() as progress:
             for path in files:
+                if not (is_round and sent):  # a round must not outlast the undoing of any of its reads
+                    sent.append(Upload.new(", ".join(map(str, files)) if is_round else str(path)))
                 with reading(path, progress) as stream:
-                    for chunk in cut(stream, replace(given, name=str(path))):
-                        summary.add(client.send(chunk))
-            for chunk in cut(BytesIO(rounds), Origin("--round")) if rounds else ():
-                summary.add(client.send(chunk))
+                    send_all(cut(stream, replace(given, name=str(path))))
+            send_all(cut(BytesIO(rounds), Origin("--round")) if rounds else ())
     except (InvalidInput, Unavailable):
         if summary.accepted:
             warn(f"{counted(summary.accepted, 'event')} went in before this; sending them again is harmless")
@@ -86,6 +102,8 @@ def close(
     chain = load_chain(chain_file)
     period = period_named(through, "--through", chain.calendar)
     with connected(chain, url, broker) as client:
+        if chain.calendar.clock == "manual" and sys.stdin and sys.stdin.isatty() and err.is_terminal:
+            _ask_if_far_ahead(chain.calendar, period, client.closed())
         decided = period < 0 or client.close(period, timeout)
     if as_json:
         print(json.dumps({"through": period, "decided": decided}))
@@ -95,6 +113,14 @@ def close(
         warn(f"no worker is running; the close through period {period} is stored until one starts")
     elif not as_json:
         out.print(f"Decided through period {period} ({chain.calendar.date_of(period):%a %Y-%m-%d}).")
+
+
+def _ask_if_far_ahead(calendar: "Calendar", period: int, closed: int) -> None:
+    if period > closed + 1 and (period - closed) * calendar.period > _FAR_AHEAD:
+        first, last = (f"{calendar.date_of(each):%a %Y-%m-%d}" for each in (closed + 1, period))
+        question = f"This decides {period - closed:,} periods, from {first} through {last}, for good. Go on?"
+        if not typer.confirm(question, err=True):
+            raise InvalidInput("nothing was closed")
 
 
 def tail(

@@ -10,11 +10,11 @@ import numpy as np
 
 from schemas.chain import Chain
 from schemas.decisions import Decision, StoreDecision
-from streams.arrays import Array, joined
+from streams.arrays import Array
 from streams.core import snapshot
 from streams.core.closing import Closer
 from streams.core.compatibility import continued, incompatibility
-from streams.core.log import Batch, ChainChange, Close, LogMessage, TallyDelta, Unreadable
+from streams.core.log import Batch, ChainChange, Close, LogMessage, TallyDelta, Undo, Unreadable
 from streams.core.preview import preview
 from streams.core.state import State
 from streams.learning.lanes.pool import TallyPool, unpacked
@@ -27,6 +27,7 @@ from streams.records import key_of
 
 # Filing costs a call per product, so records wait until there are this many for each, and in all.
 _RECORDS_PER_PRODUCT, _FEWEST_TO_FILE = 64, 65_536
+_UNDONE_FOR = 1000  # uploads that are remembered, as a broker may deliver their batches again
 _NOTHING = StoreDecision(ship=0, ship_up_to="none", downstream=0)
 
 
@@ -57,10 +58,14 @@ class Core:
         return core
 
     def snapshot(self) -> Iterator[bytes]:
+        return snapshot.write(self.state())
+
+    def state(self) -> State:
+        """With its journals in order. It is the core's own, and holds until the next message."""
         self._put_in_order()
         if chain := self._state.chain:
             self._state.ledger.sort_transactions(chain.topology)
-        return snapshot.write(self._state)
+        return self._state
 
     @property
     def chain(self) -> Chain | None:
@@ -72,6 +77,11 @@ class Core:
     @property
     def next_period(self) -> int | None:
         return self._state.next_period if self._state.chain else None
+
+    @property
+    def through(self) -> int:
+        """The last period that is due, or -1."""
+        return -1 if self._state.through is None else self._state.through
 
     @property
     def waiting(self) -> bool:
@@ -99,7 +109,7 @@ class Core:
         Among several partitions, a result with no decisions comes first: it carries the preview.
         """
         yield from self._preview()
-        while self.waiting and self._may_decide(chain := self._chain_for(self._state.next_period)):
+        while self.waiting and self._may_decide(chain := self._state.upcoming_chain()):
             yield self._decide(chain)
             self._apply_held()
 
@@ -124,11 +134,15 @@ class Core:
 
     def _apply(self, message: LogMessage) -> None:
         state = self._state
+        if isinstance(message, Batch) and message.upload and message.upload in state.uploads.undone:
+            return
         if isinstance(message, Batch):
-            state.unfiled.append(message.records)
+            state.unfiled.append(message)
             self._unfiled += len(message.records)
             if self._unfiled >= max(_FEWEST_TO_FILE, _RECORDS_PER_PRODUCT * len(state.ledger.products)):
                 self._file()
+        elif isinstance(message, Undo):
+            self._undo(message.upload)
         elif isinstance(message, Close):
             state.through = message.through if state.through is None else max(state.through, message.through)
         elif isinstance(message, ChainChange) and state.chain:
@@ -144,27 +158,32 @@ class Core:
     def _file(self) -> None:
         state = self._state
         if state.chain and state.unfiled:
-            records, state.unfiled, self._unfiled = joined(*state.unfiled), [], 0
-            state.ledger.file(records, state.chain, self._chain_for(state.next_period).topology)
+            batches, state.unfiled, self._unfiled = state.unfiled, [], 0
+            following = state.upcoming_chain()
+            records = state.uploads.keep(batches, state.ledger, following, state.next_period)
+            state.ledger.file(records, state.chain, following.topology)
+
+    def _undo(self, upload: int) -> None:
+        state = self._state
+        state.unfiled = [batch for batch in state.unfiled if batch.upload != upload]
+        state.uploads.undone = [*state.uploads.undone[-_UNDONE_FOR:], upload]
+        if state.chain:
+            state.uploads.undo(upload, state.ledger, state.upcoming_chain(), state.next_period)
 
     def _put_in_order(self) -> None:
         self._file()
         if self._state.chain:
             self._state.ledger.sort_reads(self._state.chain)
 
-    def _chain_for(self, period: int) -> Chain:
-        due = [each.chain for each in self._state.upcoming if each.period <= period]
-        chain = due[-1] if due else self._state.chain
-        assert chain is not None
-        return chain
-
     def _preview(self) -> Iterator[CloseResult]:
         state, before = self._state, self._state.first_period - 1
         if not self.waiting or state.pool.latest[state.partition] is not None:
             return
-        if (chain := self._chain_for(state.next_period)).policy.learn:
+        if (chain := state.upcoming_chain()).policy.learn:
             self._put_in_order()
-            state.pool.receive(state.partition, before, delta := preview(state, chain))
+            with state.uploads.reads_filed(state.ledger, chain, state.next_period):
+                delta = preview(state, chain)
+            state.pool.receive(state.partition, before, delta)
             if len(state.pool.latest) > 1:
                 yield CloseResult(before, [], TallyDelta(state.partition, before, delta), {}, Counter())
 
@@ -192,7 +211,9 @@ class Core:
             state.pool.renumber(subjects)
         state.chain, state.upcoming = chain, [each for each in state.upcoming if each.period > period]
         (closer, policy), made = self._in_force, list[Decision]()
-        delta = closer.close(state, lambda inputs: made.extend(policy.decide(period, inputs)))
+        with state.uploads.reads_filed(state.ledger, chain, period):
+            delta = closer.close(state, lambda inputs: made.extend(policy.decide(period, inputs)))
+        state.uploads.drop_final(chain.calendar.start_of(state.ledger.open_from))
         made.sort(key=attrgetter("product"))
         decisions = [self.published.pop((each.product, period), each) for each in made]
         if chain.policy.follow == "assumed":

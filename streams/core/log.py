@@ -14,13 +14,16 @@ import numpy as np
 from schemas.chain import Chain
 from streams.records import RECORD, Records, partition_of
 
-VERSION = 3  # of a batch. The other messages have not changed since version 1, and keep that number.
+VERSION = (
+    3  # of a batch or an undo. The other messages have not changed since version 1, and keep that number.
+)
 MAX_RECORDS = 16_384  # keeps a message below Kafka's default limit of 1 MB
 
 _HEAD = struct.Struct("<BB6x")  # padded so that records are aligned
 _PERIOD = struct.Struct("<q")
+_UPLOAD = struct.Struct("<Q")
 _DELTA_HEAD = struct.Struct("<qq")
-_BATCH, _CLOSE, _CHAIN_CHANGE, _TALLY_DELTA = 1, 2, 3, 4
+_BATCH, _CLOSE, _CHAIN_CHANGE, _TALLY_DELTA, _UPLOADED, _UNDO = 1, 2, 3, 4, 5, 6
 # Of versions 1 and 2.
 _OLD_FIELDS = "time:i8 tag:u8 product:u8 parent:u8 ref:u8 quantity:i4 rssi:i2 place:u1 kind:u1"
 _OLD_RECORD = np.dtype([tuple(field.split(":")) for field in _OLD_FIELDS.split()]).newbyteorder("<")
@@ -39,6 +42,14 @@ class Batch:
     """Accepted events. Applying one twice changes nothing."""
 
     records: Records
+    upload: int = 0  # the key of the upload that they belong to, if any
+
+
+@dataclass(frozen=True)
+class Undo:
+    """Take out an upload's events, also those that are still to come. A repeat changes nothing."""
+
+    upload: int
 
 
 @dataclass(frozen=True)
@@ -68,12 +79,12 @@ class TallyDelta:
     tally: bytes
 
 
-LogMessage = Batch | Close | ChainChange | TallyDelta
+LogMessage = Batch | Undo | Close | ChainChange | TallyDelta
 
 
-def batches(records: Records) -> Iterator[Batch]:
+def batches(records: Records, upload: int = 0) -> Iterator[Batch]:
     for first in range(0, len(records), MAX_RECORDS):
-        yield Batch(records[first : first + MAX_RECORDS])
+        yield Batch(records[first : first + MAX_RECORDS], upload)
 
 
 def chain_change(chain: Chain, period: int, partition: int = 0, partitions: int = 1) -> ChainChange:
@@ -86,8 +97,15 @@ def chain_change(chain: Chain, period: int, partition: int = 0, partitions: int 
 
 def encode(message: LogMessage) -> bytes:
     match message:
-        case Batch(records):
-            return _HEAD.pack(VERSION, _BATCH) + records.tobytes()
+        case Batch(records, upload):
+            head = (
+                _HEAD.pack(VERSION, _UPLOADED) + _UPLOAD.pack(upload)
+                if upload
+                else _HEAD.pack(VERSION, _BATCH)
+            )
+            return head + records.tobytes()
+        case Undo(upload):
+            return _HEAD.pack(VERSION, _UNDO) + _UPLOAD.pack(upload)
         case Close(through):
             return _HEAD.pack(1, _CLOSE) + _PERIOD.pack(through)
         case ChainChange(chain, period):
@@ -120,6 +138,10 @@ def _decode_body(version: int, kind: int, body: memoryview) -> LogMessage:
         return Batch(
             np.frombuffer(body, RECORD) if version > 2 else _upgraded(np.frombuffer(body, _OLD_RECORD))
         )
+    if kind == _UPLOADED:
+        return Batch(np.frombuffer(body[_UPLOAD.size :], RECORD), *_UPLOAD.unpack_from(body))
+    if kind == _UNDO:
+        return Undo(*_UPLOAD.unpack(body))
     if kind == _CLOSE:
         return Close(*_PERIOD.unpack(body))
     if kind == _CHAIN_CHANGE:

@@ -14,6 +14,7 @@ from streams.core import log, snapshot_v1
 from streams.core.frames import FrameReader, Stored, framed
 from streams.core.shelves import Shelves
 from streams.core.state import State
+from streams.core.uploads import Kept, Uploads
 from streams.learning.demand.weeks import OldWeeks
 from streams.learning.lanes.pool import CELL, TallyPool
 from streams.learning.shelf.rows import Shelf
@@ -62,7 +63,7 @@ def write(state: State) -> Iterator[bytes]:
 
 def _bodies(state: State) -> Iterator[bytes]:
     ledger, in_force = state.ledger, [log.ChainChange(state.chain, state.first_period)] if state.chain else []
-    queues = in_force, state.upcoming, [log.Batch(records) for records in state.unfiled], state.held
+    queues = in_force, state.upcoming, state.unfiled, state.held
     head = {
         "partition": state.partition,
         "next_period": state.next_period,
@@ -70,6 +71,8 @@ def _bodies(state: State) -> Iterator[bytes]:
         "heard": state.pool.latest,
         "early": [period for period, _ in state.pool.pending],
         "queues": [len(queue) for queue in queues],
+        "kept": [each[:-1] for each in state.uploads.kept],
+        "undone": state.uploads.undone,
         "open_from": ledger.open_from,
         "products": [(key, product.alerted, [*product.at_rest]) for key, product in ledger.products.items()],
         "shelves": [*state.shelves],
@@ -78,6 +81,7 @@ def _bodies(state: State) -> Iterator[bytes]:
     yield json.dumps(head).encode()
     yield from (log.encode(message) for queue in queues for message in queue)
     yield from (delta for _, delta in state.pool.pending)
+    yield from (each.body for each in state.uploads.kept)
     yield from _tables(state.pool, POOL)
     yield from _tables(ledger, LEDGER)
     yield from _tables(ledger.containers, CONTAINERS)
@@ -109,6 +113,8 @@ def read(chunks: Iterable[bytes]) -> State:
     chain = in_force[0].chain if in_force else None
     pending = [(period, bytes(frames.body())) for period in head["early"]]
     shelves = Shelves()
+    kept = [Kept._make([*fields, bytes(frames.body())]) for fields in head.get("kept", ())]
+    uploads = Uploads(kept, head.get("undone", []))
     if frames.version == 1:
         pool, ledger = snapshot_v1.read(frames, head, chain)
         shelves.update(snapshot_v1.shelves(ledger, chain))
@@ -127,7 +133,8 @@ def read(chunks: Iterable[bytes]) -> State:
         ledger=ledger,
         shelves=shelves,
         weeks=frames.tables(dict.fromkeys(head.get("weeks", ()), WEEKS)),
-        unfiled=[batch.records for batch in unfiled],
+        uploads=uploads,
+        unfiled=unfiled,
         held=deque(held),
     )
 

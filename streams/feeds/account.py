@@ -1,5 +1,6 @@
 """How a feed was understood, for its sender to hold against the retailer's own figures."""
 
+import json
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -52,6 +53,9 @@ class Account:
         parts = ", ".join(f"{rows:,} {why}" for why, rows in self.left_out.items())
         left_out = [f"left out {parts}"] if parts else []
         return [f"{self.name}: {message}" for message in (*left_out, *self.warnings.values())]
+
+    def to_json(self) -> str:
+        return json.dumps(vars(self) | {"warnings": [*self.warnings.values()]}, default=vars)
 
     def closed(self) -> Iterator["Notice | Account"]:
         yield from map(Notice, self.messages())

@@ -5,12 +5,14 @@ import hmac
 import ipaddress
 from collections.abc import Mapping
 from enum import Flag, auto
+from urllib.parse import unquote
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from streams.errors import InvalidInput
 from streams.gateway.http_errors import Refusal
+from streams.runtime.actions import printable
 from streams.runtime.settings import Settings
 
 
@@ -56,12 +58,21 @@ class Access:
         matches = [rights for token, rights in self._rights.items() if hmac.compare_digest(token, offered)]
         return matches[0] if matches else Right.NONE
 
+    def who(self, request: web.Request) -> str:
+        """The name is the sender's own word, as a credential is shared. The rest is what the service saw."""
+        name = unquote(request.headers.get("From", "")) or _basic(request.headers.get("Authorization", ""))[0]
+        rights = self.rights_of(request)
+        credential = "no" if self.is_open else "the planner's" if Right.PLAN in rights else "a reader's"
+        if any(token in name.encode(errors="replace") for token in self._rights):
+            name = ""
+        return f"{printable(name.strip()) or 'someone'} ({credential} credential, from {request.remote})"
+
     @web.middleware
     async def guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         if self.is_open and self.on_loopback:
             self._refuse_foreign_host(request)
         if request.method not in _SAFE_METHODS:
-            _refuse_cross_site(request)
+            refuse_cross_site(request)
         rights, match = self.rights_of(request), request.match_info
         needed = Right.PLAN if match.http_exception else request.app[NEEDS][match.route]  # a 404 has no route
         if needed in rights:
@@ -96,13 +107,20 @@ def _offered(authorization: str) -> bytes:
     scheme, _, value = authorization.strip().partition(" ")
     if scheme.lower() == "bearer":
         return value.strip().encode(errors="surrogateescape")
+    return _basic(authorization)[1]
+
+
+def _basic(authorization: str) -> tuple[str, bytes]:
+    """The user and the password."""
+    scheme, _, value = authorization.strip().partition(" ")
     try:
-        return base64.b64decode(value).partition(b":")[2] if scheme.lower() == "basic" else b""
+        user, _, password = (base64.b64decode(value) if scheme.lower() == "basic" else b"").partition(b":")
     except ValueError:
-        return b""
+        return "", b""
+    return user.decode(errors="replace"), password
 
 
-def _refuse_cross_site(request: web.Request) -> None:
+def refuse_cross_site(request: web.Request) -> None:
     """Only browsers send these headers. They leave out Sec-Fetch-Site over plain HTTP to other machines."""
     site, origin = request.headers.get("Sec-Fetch-Site"), request.headers.get("Origin")
     if site is not None:

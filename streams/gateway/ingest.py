@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from streams.arrays import joined
 from streams.errors import Unavailable
 from streams.feeds.decoded import BadFeed, Origin, Reject
 from streams.feeds.reasons import FORBIDDEN
@@ -18,6 +19,8 @@ from streams.gateway.ingest_executor import IngestExecutor, LiveFeed
 from streams.ingest.result import IngestResult, faults_in
 from streams.ingest.summary import IngestSummary
 from streams.records import RECORD, Records
+from streams.runtime import clock, uploads
+from streams.runtime.actions import of_confirms, printable
 from streams.runtime.archive import Archive
 from streams.runtime.backend import Backend
 from streams.runtime.metrics import Metrics
@@ -28,6 +31,8 @@ BUDGET_BYTES = 256 * 2**20  # for all that waits to be stored; the largest reque
 KEPT_BYTES = 512 * 2**10  # of a whole feed that is set aside; it must fit a Kafka record
 _REQUEST_BYTES = 64 * 2**10  # what a waiting request costs besides its body
 _PAGE = 1000  # rejects that are resent at once
+_NOTED = "confirm", "retract"
+_LEAST_UPLOAD = 100  # events, of JSON or XML
 _NO_CONFIRM = "a confirm needs the planner's credential; nothing in this request was stored"
 
 
@@ -66,7 +71,7 @@ class IngestService:
                 raise Refusal(403, _NO_CONFIRM)
             if faults and all_or_nothing:
                 raise RolledBack(faults)
-            await self._store_results(results)
+            await self._store_feed(feed, results)
         return results
 
     async def deliver(self, data: bytes, origin: Origin, delivery: str, may_confirm: bool) -> None:
@@ -131,21 +136,36 @@ class IngestService:
             await self._backend.withdraw([rejects[number] for number in mended])
             await asyncio.to_thread(self._archive.remove_rejects, mended)
 
-    async def _store_results(self, results: list[IngestResult]) -> None:
+    async def _store_feed(self, feed: LiveFeed, results: list[IngestResult]) -> None:
+        """An upload is listed first, so that none is stored that cannot be undone."""
+        backend, who = self._backend, feed.who or printable(feed.origin.name)
+        if upload := feed.upload or _unnamed_upload(feed, results):
+            parts = await asyncio.to_thread(
+                uploads.of_part, upload, results, who, clock.now(), backend.closed
+            )
+            with self._noting_refusal():
+                await backend.note(parts)
+        await self._store_results(results, upload.key if upload else 0)
+        if feed.origin.may_confirm and any(kind in _NOTED for each in results for kind, _ in each.counts):
+            records = joined(*(each.records for each in results))
+            if noted := await asyncio.to_thread(of_confirms, records, backend.chain, who, clock.now()):
+                await backend.note(noted)
+
+    async def _store_results(self, results: list[IngestResult], upload: int = 0) -> None:
         arrays = [result.records for result in results]
         rejects = [reject for result in results for reject in result.rejects]
-        await self._store(arrays[0] if len(arrays) == 1 else np.concatenate(arrays), rejects)
+        await self._store(arrays[0] if len(arrays) == 1 else np.concatenate(arrays), rejects, upload)
         for result in results:
             self._metrics.ingested(result)
         if any(result.warnings for result in results):
             for warning in IngestSummary(*results).to_json()["warnings"]:
                 logger.warning("%s", warning)
 
-    async def _store(self, records: Records, rejects: list[Reject]) -> None:
+    async def _store(self, records: Records, rejects: list[Reject], upload: int = 0) -> None:
         if not (len(records) or rejects):
             return
         with self._noting_refusal():
-            await self._backend.store(records, rejects)
+            await self._backend.store(records, rejects, upload)
         if self._failing:
             logger.info("events are stored again")
         self._failing = False
@@ -160,3 +180,14 @@ class IngestService:
                 logger.error("events cannot be stored, and are refused until they can: %s", error)
             self._failing = True
             raise
+
+
+def _unnamed_upload(feed: LiveFeed, results: list[IngestResult]) -> uploads.Upload | None:
+    """A report that was posted without a name. What readers and tills send as they go is none."""
+    counts = [(kind, number) for each in results for (kind, _), number in each.counts.items()]
+    if not feed.gets_reply or feed.origin.reader or any(kind in ("read", "heartbeat") for kind, _ in counts):
+        return None
+    least = _LEAST_UPLOAD if feed.data[:100].lstrip()[:1] in b"[{<" else 1
+    if sum(number for kind, number in counts if kind != "unknown") < least:
+        return None
+    return uploads.Upload(uploads.key_of_request(feed.delivery, feed.data), "a request with no name")

@@ -14,6 +14,7 @@ from streams.ingest.ingestor import Ingestor, faults_as_bad_feed
 from streams.ingest.result import IngestResult
 from streams.runtime import clock
 from streams.runtime.backend import Backend
+from streams.runtime.uploads import Upload
 
 Result = TypeVar("Result")
 
@@ -28,6 +29,8 @@ class LiveFeed(NamedTuple):
     delivery: str  # tells its sales that have no id from equal ones in other feeds
     sent: int | None = None  # by the sender's clock
     gets_reply: bool = True  # so that it can be refused
+    who: str = ""  # its sender; by default its origin
+    upload: Upload | None = None
 
 
 class IngestExecutor:
@@ -35,7 +38,7 @@ class IngestExecutor:
         self._backend = backend
         self._thread = ThreadPoolExecutor(1, "ingest")
         self._lock = threading.Lock()
-        self._unpacking = asyncio.Semaphore(_UNPACKED_AT_ONCE)
+        self.unpacking = asyncio.Semaphore(_UNPACKED_AT_ONCE)
         self._chain: Chain | None = None
         self.is_warming = False
 
@@ -61,7 +64,7 @@ class IngestExecutor:
         arrived = clock.now() if self._backend.chain.calendar.clock == "wall" else None
         small = len(feed.data) <= _SMALL_BYTES and feed.data[:1] in b"[{"
         pending, results, done = self._results(feed, arrived), list[IngestResult](), False
-        async with nullcontext() if small else self._unpacking:
+        async with nullcontext() if small else self.unpacking:
             while not done:
                 more, done = await self.run(lambda _: _time_slice(pending), small and not results)
                 claim(sum(result.size for result in more))

@@ -52,6 +52,7 @@ class IngestResult:
     counts: Counter[tuple[str, str]]  # (event type, "accepted" | "foreign" | "weak" | "rejected")
     readers: dict[str, ReaderStats]  # only readers that the chain lists, without the antenna
     warnings: list[str]
+    upload: int = 0  # the key of the upload that a broker's record says it is a part of
 
     @property
     def size(self) -> int:

@@ -1,7 +1,7 @@
 """The ledger of one partition: it files each record in its product's journal, or in the containers'."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -16,6 +16,13 @@ from streams.ledger.journal import routing
 from streams.ledger.journal.convert import entries_of, place_events_of, transactions_of
 from streams.ledger.journal.dedup import Grid, item_reads_of
 from streams.ledger.journal.hashing import by_product
+from streams.ledger.journal.records import (
+    of_digests,
+    of_place_events,
+    of_retractions,
+    of_rows,
+    of_transactions,
+)
 from streams.ledger.params import Cutoffs
 from streams.ledger.product_ledger import ProductLedger
 from streams.ledger.rows import HISTORY, PlaceEvent, Retraction, Transaction
@@ -104,6 +111,24 @@ class Ledger:
         grid = Grid.of(chain)
         for product in self.products.values():
             product.sort_reads(grid)
+
+    def events(self, topology: Topology, now: int) -> Iterator[Records]:
+        """The journals as records, but for reads with no id. The latest retractions are timed `now`."""
+        self.sort_transactions(topology)
+        yield of_retractions(self.retractions.compress(self.retractions["period"] >= self.open_from), now)
+        yield of_digests(self.declarations.told)
+        yield of_rows(self.containers.events)
+        yield of_place_events(joined(self.place_events, self.reports.waiting))
+        for key, product in self.products.items():
+            yield joined(of_rows(product.named_reads, key), of_transactions(product.stated(), key))
+
+    def clear_events(self, topology: Topology) -> None:
+        """Takes out all that `events` gives, but retractions and events of places, which may outlast it."""
+        self.sort_transactions(topology)
+        self.containers.events = self.containers.events[:0]
+        self.reports.waiting, self.declarations.told = self.reports.waiting[:0], self.declarations.told[:0]
+        for product in self.products.values():
+            product.clear_events()
 
     def rounds(self, starts: Sequence[int]) -> Table[Transaction]:
         """Of each installation's rounds in one period, the last: the others are its first parts."""

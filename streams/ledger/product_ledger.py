@@ -134,12 +134,13 @@ class ProductLedger:
         self._wake("transactions")
         new, self.unsorted_transactions = joined(*self.unsorted_transactions), []
         if new["marks"].any() and (are_totals := (new["kind"] == SALE) & (new["marks"] & TOTAL > 0)).any():
-            self._add_once(new.compress(~are_totals), first_store, repeats)
+            later = totals.after_their_totals(new, are_totals)
+            self._add_once(new.compress(~are_totals & ~later), first_store, repeats)
             self._wake("totals")
             self.transactions, self.totals = totals.restated(
                 self.transactions, self.totals, new.compress(are_totals), self.ids, open_from
             )
-            new = new[:0]
+            new = new.compress(later)
         self._add_once(new, first_store, repeats)
 
     def _add_once(self, new: Table[Transaction], first_store: int, repeats: Counter[str]) -> None:
@@ -163,6 +164,24 @@ class ProductLedger:
             ]
         if len(self.ids):
             self.account["too_late"] += ids.are_final(refs, self.ids).sum()
+
+    def final_tags(self) -> Table[Tag]:
+        return packed.unpacked(self.at_rest["tags"], Tag.DTYPE) if "tags" in self.at_rest else self.tags
+
+    def stated(self) -> Table[Transaction]:
+        """Its transactions as they were sent. They must be sorted."""
+        self._wake("transactions", "totals")
+        rows = totals.as_stated(self.transactions, self.totals)
+        self.rest()
+        return rows
+
+    def clear_events(self) -> None:
+        """Empties the journal of all but reads with no id. The transactions must be sorted."""
+        self._wake("transactions", "totals")
+        if len(self.totals):
+            self.totals = totals.without(self.transactions, self.totals)
+        self.transactions, self.named_reads = Transaction.table(), _NO_ENTRIES
+        self.rest()
 
     def commit(self, order: int, ship: list[int], express: list[int]) -> None:
         """Counts the decision that follows the last close as carried out. Shipments are by store."""

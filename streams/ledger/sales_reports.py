@@ -25,6 +25,17 @@ class SalesReports:
     def file(self, reported: Table[PlaceEvent]) -> None:
         self.waiting = joined(self.waiting, reported)
 
+    def recount(self, places: Array, ages: Array, closes: int, stand: bool) -> None:
+        """Sales that came `closes` before the last close `stand` after all, or are taken back.
+
+        Their `ages` are in periods before the one that the last close decided.
+        """
+        known = (ages > 0) & (ages <= REPORTED_PERIODS) & (places < len(self.delays)) & (closes >= 0)
+        delays, cells = self.delays["periods"], (places[known], REPORTED_PERIODS - ages[known])
+        delay = np.maximum(ages[known] - 1 - closes, 0)
+        was = delays[cells]
+        delays[cells] = np.minimum(was, delay) if stand else np.where(was == delay, SILENT, was)
+
     def close(self, starts: Sequence[int], places: int) -> Array:
         """By place and period, through the one that has ended. `starts` ends with the start of the next."""
         delays = np.full((max(places, len(self.delays)), REPORTED_PERIODS), SILENT, np.uint8)

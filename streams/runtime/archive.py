@@ -6,17 +6,19 @@ Every method blocks on the disk, so call it off the event loop.
 import logging
 import secrets
 import sqlite3
+import time
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 import msgspec
 
+from streams.core.log import Batch
 from streams.feeds.decoded import Reject, reject_id
 from streams.records import Records, key_of
-from streams.runtime import confirms
+from streams.runtime import actions, confirms
 from streams.runtime.confirms import Confirmed
 from streams.runtime.database import Damaged, Database, checksum
 from streams.runtime.settings import KEEP_DECISIONS
@@ -70,7 +72,8 @@ heading_of = msgspec.json.Decoder(Heading).decode
 
 class Archive:
     def __init__(self, path: Path, keep: timedelta = KEEP_DECISIONS) -> None:
-        self._database = Database(path, [_SCHEMA, _VERSION_2, confirms.WITH_STORES])
+        self._database = Database(path, [_SCHEMA, _VERSION_2, confirms.WITH_STORES, actions.SCHEMA])
+        self.actions = actions.ActionTable(self._database)
         self._keep = keep
         self._unpruned: Counter[str] = Counter()  # bytes added since each reason was last pruned
         self.confirm_changes: Counter[int] = Counter()  # since this start, by product key; 0 for retractions
@@ -93,13 +96,13 @@ class Archive:
             _mark(sql, marks)
 
     def add_decisions(
-        self, bodies: Iterable[bytes], marks: Mapping[str, int] | None = None
+        self, bodies: Iterable[bytes], marks: Mapping[str, int] | None = None, expire: bool = True
     ) -> list[Published]:
         """Keep the first version of each. Returns the kept ones that a repeat disagreed with."""
         headed = [(heading_of(body), body) for body in bodies]
         with self._database.writing() as sql:
             firsts = [(self._add(sql, heading, body), body) for heading, body in headed]
-            if headed:
+            if headed and expire:
                 self._expire(sql, max(heading.starts for heading, _ in headed))
             _mark(sql, marks or {})
         return [first for first, body in firsts if first and first.body != body]
@@ -174,11 +177,20 @@ class Archive:
         with self._database.writing() as sql:
             sql.executemany("DELETE FROM rejects WHERE number = ?", ((number,) for number in numbers))
 
-    def add_confirms(self, records: Records) -> None:
+    def withdraw_rejects(self, ids: Iterable[str]) -> None:
+        with self._database.writing() as sql:
+            sql.executemany("DELETE FROM rejects WHERE id = ?", ((name,) for name in ids))
+
+    def add_actions(self, added: Sequence[actions.Action]) -> None:
+        """Repeats change nothing."""
+        self.actions.add(added, time.time_ns() // 1000)
+        self.confirm_changes.update(0 for each in added if each.kind == "undo")
+
+    def add_confirms(self, records: Records, upload: int = 0) -> None:
         """Keeps the confirms among `records`, and the retractions. Order and repeats change nothing."""
         if len(records := confirms.among(records)):
             with self._database.writing() as sql:
-                confirms.add(sql, records)
+                confirms.add(sql, records, upload)
             self.confirm_changes.update(set(records["product"].tolist()))
 
     def confirms(
@@ -189,6 +201,10 @@ class Archive:
         where = _where(("product = ?", key), ("period >= ?", first), ("period = ?", period))
         with self._database.reading() as sql:
             return confirms.in_force(sql, *where)
+
+    def confirm_batches(self) -> Iterator[Batch]:
+        """What `add_confirms` needs to make the same copy."""
+        return confirms.as_batches(self._database)
 
     def add_capture(self, name: str, job: bytes) -> None:
         with self._database.writing() as sql:
@@ -214,9 +230,14 @@ class Archive:
         return None
 
     def _expire(self, sql: sqlite3.Connection, newest: datetime) -> None:
-        """Age goes by the decisions' own dates, so it also holds on a manual clock."""
+        """Age goes by the decisions' own dates, so it also holds on a manual clock.
+
+        A close that went far ahead may have been mistyped. It counts once `keep` has really passed.
+        """
+        keep, now = self._keep.total_seconds(), time.time()
+        leaps = sum(each.leap for each in self.actions.of_kind("close") if each.time / 1e6 > now - keep)
         oldest_kept = "SELECT period FROM decisions WHERE starts >= ? ORDER BY period LIMIT 1"
-        since = newest.timestamp() - self._keep.total_seconds()
+        since = newest.timestamp() - keep - leaps
         (period,) = sql.execute(oldest_kept, (since,)).fetchone()
         if sql.execute("DELETE FROM decisions WHERE period < ?", (period,)).rowcount:
             sql.execute("DELETE FROM latest WHERE period < ?", (period,))

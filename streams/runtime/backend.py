@@ -1,11 +1,15 @@
 """What the gateway needs from whatever carries the log: SQLite or Kafka."""
 
-from collections.abc import Sequence
-from typing import Protocol
+from collections.abc import Callable, Sequence
+from typing import IO, Protocol, TypeVar
 
 from schemas.chain import Chain
+from streams.core.state import State
 from streams.feeds.decoded import Reject
 from streams.records import Records
+from streams.runtime.actions import Action
+
+Found = TypeVar("Found")
 
 
 class Backend(Protocol):
@@ -22,6 +26,10 @@ class Backend(Protocol):
     def is_filling_archive(self) -> bool:
         """What was published before this start is still loading: an old decision may look the latest."""
 
+    @property
+    def closed(self) -> int:
+        """The last period whose close has been asked for, or -1."""
+
     async def start(self) -> None:
         """Do only what is quick. Raises InvalidInput if the settings or the stored state cannot be used."""
 
@@ -34,8 +42,14 @@ class Backend(Protocol):
     async def settle_chain(self) -> None:
         """Waits until `chain` has the log's places, as records must. Raises Unavailable."""
 
-    async def store(self, records: Records, rejects: Sequence[Reject]) -> None:
+    async def store(self, records: Records, rejects: Sequence[Reject], upload: int = 0) -> None:
         """Return once both are durable. Raises Unavailable within a bounded time if they cannot be."""
+
+    async def note(self, actions: Sequence[Action]) -> None:
+        """Return once they are durable, and in the archive."""
+
+    async def undo(self, upload: int, rejects: Sequence[str]) -> None:
+        """Return once no later close can count that upload, and the rejects with these ids are gone."""
 
     async def withdraw(self, rejects: Sequence[Reject]) -> None:
         """These rejects have been ingested after all. The gateway then removes them from the archive."""
@@ -47,6 +61,12 @@ class Backend(Protocol):
         Raises Unavailable. It may be cancelled, repeated and called by several at once. On a wall clock
         the gateway calls it after each grace.
         """
+
+    async def export(self, file: IO[bytes]) -> None:
+        """With all that was accepted before the call. Raises Unavailable."""
+
+    async def inspect(self, look: Callable[[State], Found], product: int | None) -> list[Found]:
+        """What `look` finds in the partition of the product with that key, or else in each."""
 
     def why_unhealthy(self) -> str | None:
         """A fault that a restart may cure, such as a stalled core. An outage elsewhere is not one."""

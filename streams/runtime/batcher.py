@@ -10,19 +10,20 @@ from contextlib import suppress
 from itertools import accumulate
 from typing import NamedTuple, TypeVar
 
+from streams.core.log import Batch
 from streams.errors import InvalidInput, Unavailable
 from streams.feeds.decoded import Reject
 from streams.records import Records
 from streams.runtime.archive import Archive
 
 Result = TypeVar("Result")
-Write = Callable[[list[Records], list[Reject]], None]
+Write = Callable[[list[Batch], list[Reject]], None]
 
 GROUP_BYTES = 64 * 2**20  # unless one request alone is larger
 
 
 class _Request(NamedTuple):
-    records: Records
+    batch: Batch
     rejects: Sequence[Reject]
     size: int
 
@@ -38,11 +39,11 @@ class Batcher:
         self._gathered = asyncio.Event()
         self._writing: asyncio.Task[None] | None = None
 
-    async def store(self, records: Records, rejects: Sequence[Reject]) -> None:
+    async def store(self, records: Records, rejects: Sequence[Reject], upload: int = 0) -> None:
         """Once cancelled, it is written only if its write had begun."""
         stored = asyncio.get_running_loop().create_future()
         size = records.nbytes + sum(len(each.raw) for each in rejects)
-        self._waiting[stored] = _Request(records, rejects, size)
+        self._waiting[stored] = _Request(Batch(records, upload), rejects, size)
         if len(self._waiting) >= self._senders:
             self._gathered.set()
         if self._writing is None or self._writing.done():
@@ -89,7 +90,7 @@ class Batcher:
         return len(group)
 
     def _commit(self, group: list[_Request]) -> None:
-        self._write([each.records for each in group], [reject for each in group for reject in each.rejects])
+        self._write([each.batch for each in group], [reject for each in group for reject in each.rejects])
         with suppress(Unavailable):  # only to show them at once: the archive gets them from the log too
             for each in group:
-                self._archive.add_confirms(each.records)
+                self._archive.add_confirms(each.batch.records, each.batch.upload)

@@ -7,11 +7,13 @@ from datetime import timedelta
 
 from schemas.calendar import MICROSECOND, Calendar, moment_of
 from streams.errors import InvalidInput, Unavailable
+from streams.runtime.actions import Action
 from streams.runtime.backend import Backend
 
 logger = logging.getLogger(__name__)
 
 MOST_PERIODS_AT_ONCE = 10_000  # for `close`: decisions are final, so a mistyped year must not go through
+_LEAP = timedelta(days=180)  # a close that goes further may have a mistyped year
 _CATCH_UP = timedelta(seconds=5)  # after a start, for readers to send what they held back
 _NAP = 1.0  # seconds; a long sleep would miss a clock that is set or a machine that was suspended
 
@@ -45,6 +47,16 @@ def check_closable(calendar: Calendar, through: int, last_decided: int | None, i
             f"that would decide {count:,} periods for good; if the date is right, "
             f"close at most {MOST_PERIODS_AT_ONCE:,} at a time"
         )
+
+
+def leap(calendar: Calendar, through: int, closed: int, who: str) -> list[Action]:
+    """To be noted before a close that goes far ahead, so that it expires nothing."""
+    length = (through - closed) * calendar.period
+    if calendar.clock == "wall" or through <= closed + 1 or length <= _LEAP:
+        return []
+    what = f"closed {through - closed:,} periods at once, through {calendar.date_of(through):%Y-%m-%d}"
+    seconds = length.total_seconds() * (closed >= 0)  # a first close has no earlier decisions to spare
+    return [Action(f"close/{through}", now(), who, "close", what, leap=seconds)]
 
 
 async def close_on_time(backend: Backend) -> None:

@@ -7,7 +7,11 @@ import sqlite3
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from streams.records import CONFIRMS, RETRACT, Records, of_kind
+import numpy as np
+
+from streams.core.log import Batch, batches
+from streams.records import CONFIRMS, RECORD, RETRACT, Records, of_kind
+from streams.runtime.database import Database
 
 SCHEMA = """
 CREATE TABLE confirms (
@@ -19,12 +23,13 @@ RETRACTIONS = "CREATE TABLE retractions (ref INTEGER PRIMARY KEY, time INTEGER N
 WITH_STORES = """
 CREATE TABLE by_store (
     period INTEGER, product INTEGER, kind INTEGER, place INTEGER, time INTEGER, quantity INTEGER, ref INTEGER,
-    PRIMARY KEY (period, product, kind, place, time, quantity, ref)) WITHOUT ROWID;
-INSERT INTO by_store SELECT period, product, kind, 0, time, quantity, ref FROM confirms;
+    upload INTEGER, PRIMARY KEY (period, product, kind, place, time, quantity, ref, upload)) WITHOUT ROWID;
+INSERT INTO by_store SELECT period, product, kind, 0, time, quantity, ref, 0 FROM confirms;
 DROP TABLE confirms;
 ALTER TABLE by_store RENAME TO confirms;
 CREATE INDEX confirms_by_ref ON confirms (ref)
 """
+_STANDING = "(SELECT * FROM confirms WHERE upload NOT IN (SELECT upload FROM actions WHERE kind = 'undo'))"
 
 
 class Confirmed(NamedTuple):
@@ -41,7 +46,7 @@ def among(records: Records) -> Records:
     return records[of_kind(records, (*CONFIRMS, RETRACT))]
 
 
-def add(sql: sqlite3.Connection, records: Records) -> None:
+def add(sql: sqlite3.Connection, records: Records, upload: int) -> None:
     retracts = records["kind"] == RETRACT
     sql.executemany(
         "INSERT INTO retractions VALUES (?, ?)"
@@ -49,7 +54,7 @@ def add(sql: sqlite3.Connection, records: Records) -> None:
         _rows(records[retracts], "ref", "time"),
     )
     sql.executemany(
-        "INSERT OR IGNORE INTO confirms VALUES (?, ?, ?, ?, ?, ?, ?)",
+        f"INSERT OR IGNORE INTO confirms VALUES (?, ?, ?, ?, ?, ?, ?, {upload:d})",
         _rows(records[~retracts], "tag", "product", "kind", "place", "time", "quantity", "ref"),
     )
     sql.executemany(
@@ -60,7 +65,7 @@ def add(sql: sqlite3.Connection, records: Records) -> None:
 def in_force(sql: sqlite3.Connection, where: str, values: list[int]) -> list[Confirmed]:
     """Of the confirms with one id only the earliest counts. Of those that count, the latest holds."""
     rows = sql.execute(
-        f"SELECT product, period, kind, place, quantity, time, ref FROM confirms {where}"
+        f"SELECT product, period, kind, place, quantity, time, ref FROM {_STANDING} {where}"
         " ORDER BY period, product, kind, time, ref < 0, ref, quantity",  # the journal's order; refs unsigned
         values,
     )
@@ -72,6 +77,23 @@ def in_force(sql: sqlite3.Connection, where: str, values: list[int]) -> list[Con
                 product % 2**64, period, kind, quantity, time, store
             )
     return list(latest.values())
+
+
+def as_batches(database: Database) -> Iterator[Batch]:
+    fields = "tag", "product", "kind", "place", "time", "quantity", "ref"
+    for period, upload in database.rows("SELECT DISTINCT period, upload FROM confirms"):
+        query = "SELECT period, product, kind, place, time, quantity, ref FROM confirms"
+        rows = database.rows(f"{query} WHERE period = ? AND upload = ?", period, upload)
+        yield from batches(_records(rows, *fields), upload)
+    rows = database.rows(f"SELECT ref, time, {RETRACT} FROM retractions")
+    yield from batches(_records(rows, "ref", "time", "kind"))
+
+
+def _records(rows: list[tuple[int, ...]], *fields: str) -> Records:
+    records = np.zeros(len(rows), RECORD)
+    for field, column in zip(fields, np.array(rows, np.int64).reshape(-1, len(fields)).T, strict=True):
+        records[field] = column
+    return records
 
 
 def _rows(records: Records, *fields: str) -> Iterator[tuple[int, ...]]:

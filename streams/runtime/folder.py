@@ -9,6 +9,9 @@ from pathlib import Path
 
 from streams.errors import InvalidInput
 
+ARCHIVE = "archive.sqlite"
+UNFINISHED = "unfinished-import"
+
 
 @contextmanager
 def held(folder: Path | None) -> Iterator[Path]:

@@ -24,6 +24,7 @@ class Settings:
     no_auth: bool = False  # listen beyond loopback without a credential
     host_names: tuple[str, ...] = ()  # names, besides localhost, by which browsers may reach an open service
     no_connections: bool = False  # leave the chain file's connections to another gateway
+    chain_written: int | None = None  # when the chain file was last saved
 
     @property
     def has_gateway(self) -> bool:

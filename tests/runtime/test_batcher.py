@@ -22,7 +22,7 @@ def behind_a_slow_write(tmp_path):
         writes, answers, archive = [], threading.Event(), Archive(tmp_path / "archive.sqlite")
 
         def write(requests, rejects):
-            writes.append([len(each) for each in requests])
+            writes.append([len(each.records) for each in requests])
             answers.wait()
             if failure:
                 raise failure

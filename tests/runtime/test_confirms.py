@@ -100,7 +100,7 @@ def back_to_version_1(path, *confirms):
     """With rows as that version kept them: every confirm that came after its retraction, if it had one."""
     with closing(sqlite3.connect(path)) as sql, sql:
         sql.executescript(
-            f"DROP TABLE retractions; DROP TABLE confirms; {SCHEMA};"
+            f"DROP TABLE retractions; DROP TABLE actions; DROP TABLE confirms; {SCHEMA};"
             "DELETE FROM marks WHERE name = 'confirms'; PRAGMA user_version = 1"
         )
         for each in confirms:

@@ -1,7 +1,7 @@
 """`python -m tests.stored.make NAME PYTHON` stores what a release does, for later ones to be held to.
 
 PYTHON is the interpreter that has the release installed. The files go to tests/stored/NAME. Those that are
-already there are kept: never replace what a release has stored.
+already there are kept: never replace what a release has stored. Names of files after PYTHON make only those.
 """
 
 import json
@@ -13,9 +13,10 @@ from pathlib import Path
 
 from tests.stored import surface, topics
 from tests.stored.chains import CHAINS, KILLED_AT, KILLED_HISTORY, PERIODS
-from tests.stored.history import HERE, History, Period, figures, published, save, shown, start_of
+from tests.stored.history import HERE, History, Period, figures, published, save, shown, start_of, stored
 from tests.stored.world import World, last_confirms
 from tests.support import kafka_client
+from tests.support.books import count
 from tests.support.kafka import broker_address, kafka_environment
 from tests.support.service import Service
 from tests.support.waiting import eventually
@@ -94,6 +95,18 @@ def make_topics(path, program, scratch):
         save(path, KILLED | dumped | {"shown": shown(service)})
 
 
+def make_export(path, program, scratch):
+    """It is taken when half of a period's events have come, and a wrong file that is still to be undone."""
+    history = History.load(stored(KILLED["history"])[0])
+    chain_file = history.write_chain(scratch / "chain.toml", 0)
+    with Service(chain_file, "--data", scratch / "data", program=program) as service:
+        history.play(service, chain_file, 0, KILLED_AT)
+        service.post(history.periods[KILLED_AT].halves()[0])
+        service.post(count(KILLED_AT - 0.5, "store", 900, "tea"), "/v1/events?name=wrong")
+        subprocess.run([*program, "export", chain_file, path, "--url", service.url], check=True)
+    path.chmod(0o644)
+
+
 def _play_with_restart(history, service, chain_file, until):
     history.play(service, chain_file, 0, RESTARTED_AT)
     assert service.stop() == 0
@@ -121,14 +134,15 @@ MAKERS = {f"history-{name}.json.xz": make_history for name in CHAINS} | {
     "folder.tar.xz": make_folder,
     "topics.json.xz": make_topics,
     "surface.txt": make_surface,
+    "state.export": make_export,
 }
 
 
-def main(name, python):
+def main(name, python, *only):
     program = [python, "-I", "-m", "slapship"]  # -I keeps this checkout off its path
     (HERE / name).mkdir(exist_ok=True)
     for file, make in MAKERS.items():
-        if not (HERE / name / file).exists():
+        if file in (only or MAKERS) and not (HERE / name / file).exists():
             with tempfile.TemporaryDirectory() as scratch:
                 make(HERE / name / file, program, Path(scratch))
 

@@ -119,16 +119,21 @@ class Books:
                 if closed.tally_delta:
                     queue += [(other, closed.tally_delta) for other in range(len(self.cores))]
 
-    def tell(self, *events):
+    def tell(self, *events, upload=0, strict=True):
         flat = [each for entry in events for each in (entry if isinstance(entry, list) else [entry])]
         self.deliveries += 1
         for result in self.ingestor.ingest(
             json.dumps(flat).encode(), Origin("story"), delivery=str(self.deliveries)
         ):
-            assert not result.rejects
+            assert not (strict and result.rejects)
             for partition, records in enumerate(by_partition(result.records, len(self.cores))):
-                for batch in log.batches(records):
+                for batch in log.batches(records, upload):
                     self.append(partition, batch)
+        return self
+
+    def undo(self, upload):
+        for partition in range(len(self.cores)):
+            self.append(partition, log.Undo(upload))
         return self
 
     def decide(self, period, product="P0"):

@@ -5,7 +5,7 @@ from aiohttp import web
 from streams.gateway.access import NEEDS, Right
 from streams.gateway.context import GATEWAY, Gateway
 from streams.gateway.http_errors import as_problems
-from streams.gateway.routes import capture, decisions, events, probes, rejects
+from streams.gateway.routes import capture, decisions, events, probes, rejects, state, uploads
 from streams.gateway.routing import HttpRoute, add_routes
 
 PROBES = (
@@ -26,6 +26,13 @@ ROUTES = (
     HttpRoute("GET", "/v1/rejects", Right.PLAN, rejects.listing),
     HttpRoute("GET", "/v1/rejects/counts", Right.PLAN, rejects.counts),
     HttpRoute("POST", "/v1/rejects/resend", Right.PLAN, rejects.resend),
+    HttpRoute("GET", "/v1/uploads", Right.PLAN, uploads.listing),
+    HttpRoute("POST", "/v1/uploads/{id}/undo", Right.PLAN, uploads.undo),
+    HttpRoute("GET", "/v1/actions", Right.PLAN, uploads.actions),
+    HttpRoute("POST", "/page/preview", Right.PLAN, uploads.preview),
+    HttpRoute("GET", "/page/tag", Right.PLAN, state.tag),
+    HttpRoute("GET", "/page/changes", Right.PLAN, state.changes),
+    HttpRoute("POST", "/v1/export", Right.PLAN, state.export),
     HttpRoute("GET", "/v1/readers", Right.PLAN, probes.readers),
     HttpRoute("GET", "/v1/connections", Right.PLAN, probes.connections),
     *PROBES,

@@ -18,13 +18,17 @@ from streams.feeds.times import checked_time
 from streams.gateway.context import GATEWAY
 from streams.gateway.http_errors import Refusal, json_reply
 from streams.gateway.ingest_executor import LiveFeed
+from streams.gateway.routes import query
 from streams.gateway.routing import JSON, Content, Parameter, operation
 from streams.ingest.summary import IngestSummary
+from streams.runtime import uploads
+from streams.runtime.actions import printable
 
 STORED = {200: Content("Every event is stored durably, as accepted or as set aside.", replies.Summary)}
 READER = Parameter("reader", "The reader, for a feed that does not name it.")
 SOURCE = Parameter("source", "The sender, such as a till. It keeps equal rows of two senders' tables apart.")
 TIME = Parameter("time", "The time, date or range of dates (FIRST..LAST) of rows that have none.")
+NAME = Parameter("name", "Of the file. The request is then an upload, which is listed and can be undone.")
 _ONCE = Parameter("Idempotency-Key", "Makes a repeated request count once, also without ids.", str, "header")
 _FEED = Content(
     "Any supported feed, perhaps gzipped. The content decides the format.", Event | list[Event], (JSON, "*/*")
@@ -33,15 +37,21 @@ _PAUSE = 60  # seconds that a sender may fall silent in the middle of a body
 _LONGEST_NAME = 500
 
 
-@operation("postEvents", STORED, READER, SOURCE, TIME, _ONCE, body=_FEED)
+@operation("postEvents", STORED, READER, SOURCE, TIME, NAME, _ONCE, body=_FEED)
 async def post(request: web.Request) -> web.Response:
     """Store events. A confirm needs the planner token."""
-    gateway = request.app[GATEWAY]
-    results = await gateway.ingestion.ingest(await feed_of(request), gateway.access.rights_of(request))
-    return json_reply(IngestSummary(*results).to_json())
+    gateway, feed = request.app[GATEWAY], await feed_of(request)
+    summary = IngestSummary(
+        *await gateway.ingestion.ingest(feed, gateway.access.rights_of(request))
+    ).to_json()
+    if feed.upload:
+        summary["upload"] = uploads.id_of(feed.upload.key)
+    return json_reply(summary)
 
 
-@operation("postReaderEvents", STORED, READER._replace(location="path"), SOURCE, TIME, _ONCE, body=_FEED)
+@operation(
+    "postReaderEvents", STORED, READER._replace(location="path"), SOURCE, TIME, NAME, _ONCE, body=_FEED
+)
 async def post_for_reader(request: web.Request) -> web.StreamResponse:
     """Store one reader's feed."""
     return await post.handler(request)
@@ -58,10 +68,22 @@ async def feed_of(request: web.Request) -> LiveFeed:
         delivery = secrets.token_hex(10)
     # A + that was not escaped in an offset arrives as a space.
     time = checked_time(re.sub(r"(:\d\d) (?=\d\d)", r"\1+", request.query.get("time", "")), "time")
-    tables = request.app[GATEWAY].backend.chain.tables
-    origin = Origin(f"{request.path} (request {delivery})", reader, source, tables, time=time)
-    with request.app[GATEWAY].ingestion.budget() as claim:
-        return LiveFeed(await _body(request, origin, claim), origin, delivery, _sent(request))
+    gateway, name = request.app[GATEWAY], printable(request.query.get("name", ""))
+    where = f"{name or request.path} (request {delivery})"
+    origin = Origin(where, reader, source, gateway.backend.chain.tables, time=time)
+    with gateway.ingestion.budget() as claim:
+        data = await _body(request, origin, claim)
+    upload = _upload(request, name, delivery, data) if name else None
+    return LiveFeed(data, origin, delivery, _sent(request), who=gateway.access.who(request), upload=upload)
+
+
+def _upload(request: web.Request, name: str, delivery: str, data: bytes) -> uploads.Upload:
+    """`slapship send` names the upload itself, as it sends a file in several parts."""
+    if "upload" not in request.query:
+        return uploads.Upload(uploads.key_of_request(delivery, data), name)
+    return uploads.Upload(
+        uploads.key_named(request.query["upload"]), name, query.number(request, "part") or 0
+    )
 
 
 async def _body(request: web.Request, origin: Origin, claim: Callable[[int], None]) -> bytes:

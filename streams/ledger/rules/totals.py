@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from streams.arrays import Array, Table, joined
+from streams.arrays import Array, Table, copied, joined
 from streams.ledger.params import Cutoffs
 from streams.ledger.rows import MOST_UNITS, Account, Total, Transaction
 from streams.ledger.rules.ids import are_final
@@ -48,6 +48,35 @@ def restated(
     kept["quantity"][plain[~was_total]] = 0  # they keep their ids, and so cannot come back
     news = new.compress((new["quantity"] != 0) | (booked == 0))
     return joined(kept, news), joined(totals.compress(~stood), added)
+
+
+def after_their_totals(new: Table[Transaction], are_totals: Array) -> Array:
+    """The plain sales that came after every total that could replace them, however they were batched."""
+    plain = (new["kind"] == SALE) & ~are_totals
+    if not plain.any():
+        return plain
+    order, last = np.arange(len(new)), np.full(len(new), -1)
+    for keys in (_keys(new), _keys(new, "ref")):
+        last = np.maximum(last, _looked_up(keys, keys[are_totals], order[are_totals], last))
+    return plain & (order > last)
+
+
+def as_stated(journal: Table[Transaction], totals: Table[Total]) -> Table[Transaction]:
+    """The journal, with each total in place of its difference, and ahead of the sales that it left alone."""
+    own = (journal["kind"] == SALE) & (journal["marks"] & TOTAL > 0)
+    if not own.any():
+        return journal
+    rows = journal.compress(own)
+    rows["quantity"] = _looked_up(_keys(rows), totals["key"], totals["quantity"], rows["quantity"])
+    return joined(rows, journal.compress(~own))
+
+
+def without(journal: Table[Transaction], totals: Table[Total]) -> Table[Total]:
+    """The totals as the final book has them."""
+    own, totals = journal.compress((journal["kind"] == SALE) & (journal["marks"] & TOTAL > 0)), copied(totals)
+    totals["quantity"] -= _looked_up(totals["key"], _keys(own), own["quantity"], 0 * totals["quantity"])
+    totals["accepted"][np.isin(totals["key"], _keys(own))] = 0
+    return totals
 
 
 def remembered(totals: Table[Total], account: Table[Account], cutoffs: Cutoffs) -> Table[Total]:

@@ -2,14 +2,18 @@
 
 import logging
 import threading
-from collections.abc import Iterable
+from collections import deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future
+from typing import Any
 
 from schemas.decisions import Decision
 from streams.core import log
-from streams.core.core import CloseResult
+from streams.core.core import CloseResult, Core
 from streams.feeds.decoded import Reject
 from streams.runtime import clock
 from streams.runtime.archive import Archive
+from streams.runtime.backend import Found
 from streams.runtime.checkpoint import Checkpoint
 from streams.runtime.compiling import warm_up
 from streams.runtime.embedded.log_file import LogFile
@@ -35,6 +39,7 @@ class EmbeddedWorker(SupervisedThread):
 
         # Other threads use these.
         self.wake = threading.Event()
+        self._visits: deque[tuple[Callable[[Core], Any], Future[Any]]] = deque()
         self.decided = -1  # every period up to this one is in the archive
         self.unready: str | None = "the state is loading"
         self.is_busy = False  # with the log; loading and compiling may take as long as they like
@@ -44,8 +49,20 @@ class EmbeddedWorker(SupervisedThread):
         while not self.stopping.is_set():
             self.wake.wait(_IDLE_SECONDS)
             self.wake.clear()
+            visits = [self._visits.popleft() for _ in range(len(self._visits))]
             self._catch_up(runner)
+            for visit, outcome in () if self.stopping.is_set() else visits:
+                try:
+                    outcome.set_result(visit(runner.core))
+                except Exception as error:
+                    outcome.set_exception(error)
         runner.save()
+
+    def visit(self, work: Callable[[Core], Found]) -> Future[Found]:
+        """It runs on this thread, once the core has all that is in the log now."""
+        self._visits.append((work, outcome := Future[Found]()))
+        self.wake.set()
+        return outcome
 
     def _load(self) -> Runner:
         runner = Runner(f"{self._log.path}, message", self._snapshots, self, self._metrics)
@@ -84,7 +101,7 @@ class EmbeddedWorker(SupervisedThread):
 
     def _copy_confirms(self, message: log.LogMessage) -> None:
         if isinstance(message, log.Batch):
-            self.retrying(self._archive.add_confirms, message.records)
+            self.retrying(self._archive.add_confirms, message.records, message.upload)
 
     def recall(self, checkpoint: Checkpoint, first: int) -> Iterable[tuple[str, int, bytes]]:
         return ((each.product, each.period, each.body) for each in self._archive.decisions(first=first))

@@ -7,7 +7,6 @@ from typing import Any
 
 from streams.core import log
 from streams.errors import InvalidInput
-from streams.feeds.decoded import reject_id
 from streams.records import key_of
 from streams.runtime.archive import Archive
 from streams.runtime.kafka import serde
@@ -77,7 +76,7 @@ class ArchiveConsumer(KafkaThread):
         return f"{self._ids[topic]}/{topic}/{partition}"
 
     def _add(self, records: list[Any]) -> None:
-        adders = {DECISIONS: self._add_decisions, REJECTS: self._add_rejects, CONFIRMS: self._add_confirms}
+        adders = {CONFIRMS: self._add_confirms, DECISIONS: self._add_decisions, REJECTS: self._add_rejects}
         for topic, add in adders.items():
             name = self.settings.name(topic)
             if own := [record for record in records if record.topic == name]:
@@ -95,7 +94,7 @@ class ArchiveConsumer(KafkaThread):
                 logger.warning(
                     "%s, offset %d, is not a decision, and is ignored", record.topic, record.offset
                 )
-        for first in self._archive.add_decisions(bodies):
+        for first in self._archive.add_decisions(bodies, expire=self.has_caught_up):  # see Archive._expire
             logger.error(
                 "%r has a second decision for period %d. The first stands.", first.product, first.period
             )
@@ -103,8 +102,10 @@ class ArchiveConsumer(KafkaThread):
     def _add_confirms(self, records: list[Any]) -> None:
         for record in records:
             try:
-                if isinstance(batch := log.decode(record.value or b""), log.Batch):
-                    self._archive.add_confirms(batch.records)
+                if noted := serde.read_actions(record):
+                    self._archive.add_actions(noted)
+                elif isinstance(batch := log.decode(record.value or b""), log.Batch):
+                    self._archive.add_confirms(batch.records, batch.upload)
             except log.TooNew as error:
                 raise InvalidInput(f"{record.topic}, offset {record.offset}: {error}") from error
             except log.Unreadable as error:
@@ -114,10 +115,7 @@ class ArchiveConsumer(KafkaThread):
         for withdrawn, group in groupby(records, lambda record: record.value is None):
             run = list(group)
             if withdrawn:
-                ids = {(record.key or b"").decode(errors="replace") for record in run}
-                self._archive.remove_rejects(
-                    [each.number for each in self._archive.rejects() if reject_id(each.reject) in ids]
-                )
+                self._archive.withdraw_rejects((record.key or b"").decode(errors="replace") for record in run)
             else:
                 for _, in_one_second in groupby(run, lambda record: record.timestamp // 1000):
                     same = list(in_one_second)

@@ -4,19 +4,25 @@ import asyncio
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from functools import partial
+from itertools import groupby
+from typing import IO, TYPE_CHECKING
 
 from schemas.chain import Chain
 from streams.arrays import joined
+from streams.core.log import Batch
+from streams.core.state import State
 from streams.errors import Unavailable
 from streams.feeds.decoded import Reject
 from streams.records import Records, stamped
+from streams.runtime.actions import Action
 from streams.runtime.archive import Archive
+from streams.runtime.backend import Found
 from streams.runtime.batcher import Batcher
 from streams.runtime.clock import close_on_time, now
 from streams.runtime.kafka import serde
 from streams.runtime.kafka.archive_consumer import ArchiveConsumer
-from streams.runtime.kafka.cluster import Cluster, KafkaThread
+from streams.runtime.kafka.cluster import Cluster, KafkaThread, ProducerRecord
 from streams.runtime.kafka.connect import quieten_libraries
 from streams.runtime.kafka.control.coordinator import Coordinator
 from streams.runtime.kafka.control.topic import ask_to_close
@@ -43,11 +49,12 @@ class KafkaBackend:
         self._stall_seconds = settings.stall_after.total_seconds()
         self._archive = archive
         self._metrics = metrics
-        self._coordinator = Coordinator(self._kafka, chain, metrics)
+        self._coordinator = Coordinator(self._kafka, chain, metrics, settings.chain_written)
         self._cluster = Cluster(self._kafka)  # used on the batcher's thread alone
         self._batcher = Batcher(self._write, archive, _LINGER)
         self._consumer = ArchiveConsumer(self._kafka, archive) if settings.has_gateway else None
         self._worker: Worker | None = None
+        self._reading_state = asyncio.Lock()
         self._threads: list[KafkaThread] = []
 
     async def start(self) -> None:
@@ -84,9 +91,20 @@ class KafkaBackend:
             await self._check_writable()
         self.chain = self._coordinator.chain
 
-    async def store(self, records: Records, rejects: Sequence[Reject]) -> None:
+    async def store(self, records: Records, rejects: Sequence[Reject], upload: int = 0) -> None:
         await self._check_writable()
-        await self._batcher.store(stamped(records, now()), rejects)
+        await self._batcher.store(stamped(records, now()), rejects, upload)
+
+    async def note(self, actions: Sequence[Action]) -> None:
+        await self._check_writable()
+        await self._batcher.call(self._cluster.send, [*serde.action_records(actions)])
+        await self._batcher.call(self._archive.add_actions, actions)
+
+    async def undo(self, upload: int, rejects: Sequence[str]) -> None:
+        await self._check_writable()
+        outgoing = serde.undo_records(upload, rejects, self._coordinator.control.partitions)
+        await self._batcher.call(self._cluster.send, outgoing)
+        await self._batcher.call(self._archive.withdraw_rejects, rejects)
 
     async def withdraw(self, rejects: Sequence[Reject]) -> None:
         await self._check_writable()
@@ -108,6 +126,23 @@ class KafkaBackend:
             ends = await self._batcher.call(self._cluster.ends, DECISIONS)
             await self._until_or_outage(lambda: consumer.has_read(DECISIONS, ends))
         return True
+
+    async def export(self, file: IO[bytes]) -> None:
+        from streams.runtime.kafka.exporting import export_from_topics  # which loads the solver
+
+        await self._check_writable()
+        await self._read_state(partial(export_from_topics, self._kafka, file))
+
+    async def inspect(self, look: Callable[[State], Found], product: int | None) -> list[Found]:
+        from streams.runtime.kafka.exporting import inspect_topics
+
+        await self._check_writable()
+        state = self._coordinator.state
+        return await self._read_state(partial(inspect_topics, self._kafka, state, look, product))
+
+    @property
+    def closed(self) -> int:
+        return self._coordinator.state.through
 
     @property
     def is_filling_archive(self) -> bool:
@@ -132,6 +167,11 @@ class KafkaBackend:
             return "the decisions are being loaded"
         return None
 
+    async def _read_state(self, work: Callable[[], Found]) -> Found:
+        """One at a time, as each holds a partition in memory."""
+        async with self._reading_state:
+            return await asyncio.to_thread(work)
+
     def _launch(self, thread: KafkaThread) -> None:
         thread.start()
         self._threads.append(thread)
@@ -146,8 +186,11 @@ class KafkaBackend:
             self._launch(worker)
             self._launch(Forwarder(self._coordinator, lambda: worker.owned, self._metrics))
 
-    def _write(self, requests: list[Records], rejects: list[Reject]) -> None:
-        serde.store(self._cluster, self._coordinator.control.partitions, joined(*requests), rejects)
+    def _write(self, requests: list[Batch], rejects: list[Reject]) -> None:
+        partitions, outgoing = self._coordinator.control.partitions, list[ProducerRecord]()
+        for upload, run in groupby(requests, lambda batch: batch.upload):
+            outgoing += serde.batch_records(joined(*(batch.records for batch in run)), partitions, upload)
+        serde.send_with_rejects(self._cluster, outgoing, rejects)
         if rejects:  # the topic brings these too, but whoever sent them may look at once
             with suppress(Unavailable):
                 self._archive.add_rejects(rejects, now())

@@ -17,6 +17,9 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError, OffsetOutOfRangeError
 
 from streams.feeds.decoded import Reject
+from streams.ingest.result import IngestResult
+from streams.runtime.actions import of_confirms
+from streams.runtime.clock import now
 from streams.runtime.kafka import serde
 from streams.runtime.kafka.cluster import KafkaThread, Offsets
 from streams.runtime.kafka.connect import Loss, Outage
@@ -122,9 +125,7 @@ class Forwarder(KafkaThread):
         if any(due.values()):
             self._decoder.follow(self._coordinator.chain)
             for result in self._decoder.decode(due):
-                self.retrying(
-                    serde.store, self.cluster, self._setup.partitions, result.records, result.rejects
-                )
+                self._store(result)
                 self._metrics.ingested(result)
                 for warning in result.warnings:
                     logger.warning("%s", warning)
@@ -137,6 +138,16 @@ class Forwarder(KafkaThread):
             self.retrying(self.cluster.commit, FORWARDERS, READS, moved)
             self._done = reached
         return bool(moved)
+
+    def _store(self, result: IngestResult) -> None:
+        partitions = self._setup.partitions
+        self.retrying(serde.store, self.cluster, partitions, result.records, result.rejects, result.upload)
+        if not result.upload:  # or else its sender has noted them, with a name
+            noted = of_confirms(
+                result.records, self._coordinator.chain, f"a producer to {self._topic}", now()
+            )
+            if noted:
+                self.retrying(self.cluster.send, [*serde.action_records(noted)])
 
     def _pop_due(self) -> dict[int, list[Any]]:
         """On a manual clock a close rests on just what came before it, however long both have waited."""

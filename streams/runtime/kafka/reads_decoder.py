@@ -2,18 +2,21 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from schemas.chain import Chain
+from streams.errors import InvalidInput
 from streams.feeds.decoded import BadFeed, Origin, Reject
 from streams.ingest import upload_chunks
 from streams.ingest.ingestor import Ingestor, TooMuchAtOnce, faults_as_bad_feed
 from streams.ingest.result import IngestResult, Payload
 from streams.records import RECORD
-from streams.runtime.kafka.serde import READER, RESENT, SOURCE, header
+from streams.runtime.kafka.serde import READER, RESENT, SOURCE, UPLOAD, header
+from streams.runtime.uploads import key_named
 
 _BYTES_AT_ONCE = 16 * 2**20
 
@@ -45,7 +48,8 @@ class ReadsDecoder:
                 arrived = accepted if live and accepted else None
                 payload = Payload(data, origin, arrived, f"{where}{record.offset}", accepted)
                 if upload_chunks.is_chunk(data):
-                    yield from self._ingest([payload])
+                    upload = _upload_of(record.headers)
+                    yield from (replace(result, upload=upload) for result in self._ingest([payload]))
                     continue
                 payloads.append(_with_headers(payload, record.headers) if record.headers else payload)
                 size += len(data)
@@ -81,6 +85,12 @@ class ReadsDecoder:
                 raise
         (only,) = payloads
         return list(self._ingestor.ingest(only.data, origin, arrived=only.arrived, delivery=only.delivery))
+
+
+def _upload_of(headers: Any) -> int:
+    with suppress(InvalidInput):
+        return key_named(header(headers, UPLOAD) or "")
+    return 0
 
 
 def _with_headers(payload: Payload, headers: Any) -> Payload:

@@ -1,6 +1,7 @@
 """How log messages, decisions and rejects are laid out as Kafka records. docs/kafka.md describes it."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import msgspec
@@ -10,7 +11,8 @@ from streams.core import log
 from streams.errors import InvalidInput
 from streams.feeds.decoded import Reject, reject_id
 from streams.records import Records, by_partition
-from streams.runtime import confirms
+from streams.runtime import actions, confirms
+from streams.runtime.actions import Action
 from streams.runtime.archive import Heading, heading_of
 from streams.runtime.kafka.cluster import Cluster, ProducerRecord
 from streams.runtime.kafka.connect import Oversized
@@ -20,8 +22,11 @@ Decoded = TypeVar("Decoded")
 
 STEP = "step"  # a header in the log
 READER, SOURCE, RESENT = "reader", "source", "slapship-resent"  # headers on the reads topic
+UPLOAD = "slapship-upload"  # and on those of its records that `send` has written
+ACTIONS = b"actions"  # the key of such records on the confirms topic
 
 _HEADER_BYTES = 4096
+_ACTION_BYTES = 400_000  # of one record
 _SURE_TO_FIT = 900_000  # Kafka's default limit on a record is 1 MiB
 
 
@@ -73,12 +78,39 @@ def log_record(partition: int, message: log.LogMessage, step: int | None = None)
     return ProducerRecord(LOG, log.encode(message), None, partition, headers)
 
 
-def batch_records(records: Records, partitions: int) -> Iterator[ProducerRecord]:
+def batch_records(records: Records, partitions: int, upload: int = 0) -> Iterator[ProducerRecord]:
     for partition, own in enumerate(by_partition(records, partitions)):
-        for batch in log.batches(own):
+        for batch in log.batches(own, upload):
             yield log_record(partition, batch)
-    for batch in log.batches(confirms.among(records)):
+    for batch in log.batches(confirms.among(records), upload):
         yield ProducerRecord(CONFIRMS, log.encode(batch), None, 0)
+
+
+def action_records(noted: Sequence[Action]) -> Iterator[ProducerRecord]:
+    body = msgspec.json.encode(actions.Envelope(noted))
+    if len(body) > _ACTION_BYTES and (half := len(noted) // 2):
+        yield from (*action_records(noted[:half]), *action_records(noted[half:]))
+    elif noted:
+        yield ProducerRecord(CONFIRMS, body, ACTIONS, 0)
+
+
+def read_actions(record: Any) -> Sequence[Action]:
+    """Of a record on the confirms topic. Raises Unreadable."""
+    if record.key != ACTIONS:
+        return ()
+    return decode_versioned(record, actions.decode_envelope, actions.VERSION).actions
+
+
+def stored_actions(cluster: Cluster) -> Iterator[Action]:
+    """Oldest first, perhaps with repeats."""
+    for record in cluster.read(CONFIRMS, cluster.starts(CONFIRMS)):
+        with suppress(log.Unreadable):
+            yield from read_actions(record)
+
+
+def undo_records(upload: int, rejects: Iterable[str], partitions: int) -> list[ProducerRecord]:
+    undos = (log_record(partition, log.Undo(upload)) for partition in range(partitions))
+    return [*undos, *(ProducerRecord(REJECTS, None, name.encode()) for name in rejects)]
 
 
 def decision_record(decision: Decision) -> ProducerRecord:
@@ -115,6 +147,17 @@ def read_reject(record: Any) -> Reject:
     return Reject(reason or "unknown", message or "", origin or "", record.value, reader)
 
 
+def standing_rejects(cluster: Cluster, reason: str | None) -> list[tuple[int, Reject]]:
+    """Oldest first, each with the instant at which it was set aside."""
+    standing: dict[Any, tuple[int, Reject]] = {}
+    for record in cluster.read(REJECTS, cluster.starts(REJECTS)):
+        key = record.key or (record.partition, record.offset)
+        standing.pop(key, None)
+        if record.value is not None and reason in (None, (reject := read_reject(record)).reason):
+            standing[key] = (record.timestamp * 1000, reject)
+    return sorted(standing.values(), key=lambda each: each[0])
+
+
 def send_with_rejects(cluster: Cluster, outgoing: list[ProducerRecord], rejects: Sequence[Reject]) -> None:
     try:
         cluster.send([*outgoing, *map(reject_record, rejects)])
@@ -122,5 +165,7 @@ def send_with_rejects(cluster: Cluster, outgoing: list[ProducerRecord], rejects:
         cluster.send([*outgoing, *(reject_record(each, _SURE_TO_FIT) for each in rejects)])
 
 
-def store(cluster: Cluster, partitions: int, records: Records, rejects: Sequence[Reject]) -> None:
-    send_with_rejects(cluster, [*batch_records(records, partitions)], rejects)
+def store(
+    cluster: Cluster, partitions: int, records: Records, rejects: Sequence[Reject], upload: int = 0
+) -> None:
+    send_with_rejects(cluster, [*batch_records(records, partitions, upload)], rejects)

@@ -45,19 +45,23 @@ _TOPICS = {
 }
 
 
+def existing(cluster: Cluster) -> list[str]:
+    name = cluster.settings.name
+    with cluster.admin() as admin:
+        described = admin.describe_topics([name(topic) for topic in _TOPICS])
+    found = {each["name"] for each in described if not each["error_code"]}
+    return [topic for topic in _TOPICS if name(topic) in found]
+
+
 def ensure_topics(cluster: Cluster) -> int:
     """Create what is missing and mend what is unfit. Returns the log's partition count."""
-    settings = cluster.settings
-    with cluster.admin() as admin:
-        described = admin.describe_topics([settings.name(topic) for topic in _TOPICS])
-    found = {each["name"] for each in described if not each["error_code"]}
-    existing = [topic for topic in _TOPICS if settings.name(topic) in found]
-    if LOG not in existing:
+    settings, found = cluster.settings, existing(cluster)
+    if LOG not in found:
         _create(cluster, {LOG: settings.partitions or DEFAULT_PARTITIONS})
     partitions = cluster.partition_count(LOG)  # another process may have been quicker
-    missing = [topic for topic in _TOPICS if topic not in existing and topic != LOG]
+    missing = [topic for topic in _TOPICS if topic not in found and topic != LOG]
     _create(cluster, {topic: 1 if topic in (CONTROL, CONFIRMS) else partitions for topic in missing})
-    _fix_configs(cluster, existing)
+    _fix_configs(cluster, found)
     return partitions
 
 

@@ -14,11 +14,14 @@ logger = logging.getLogger(__name__)
 
 
 class Coordinator(KafkaThread):
-    def __init__(self, settings: KafkaSettings, chain: Chain, metrics: Metrics) -> None:
+    def __init__(
+        self, settings: KafkaSettings, chain: Chain, metrics: Metrics, written: int | None = None
+    ) -> None:
+        """`written` is when the chain file was last saved."""
         super().__init__("coordinator", settings)
         self.chain = chain  # the one in force, with this process's own connections and tables
         self.is_set_up = False
-        self._own = chain
+        self._own, self._written = chain, written
         self._metrics = metrics
         self.control = ControlTopic(self.cluster)
         self._following: str | None = None  # the id of a ChainStep
@@ -39,14 +42,14 @@ class Coordinator(KafkaThread):
 
     def _set_up(self) -> None:
         self.control.set_up()
-        period = self.control.set_chain(self._own)
+        period = self.control.set_chain(self._own, self._written)
         if period is not None and self.state.chain_step and self.state.chain_step.rank > 1:
             logger.warning("The chain file has changed. It applies from period %d on.", period)
         self.control.copy_steps()  # no event may reach a partition before its first chain
         self._follow_chain()
 
     def _follow_chain(self) -> None:
-        """The process that started last has the say, so all ingest events by the same chain."""
+        """The last new chain file has the say, so all ingest events by the same chain."""
         step = self.state.ingest_step
         if step is None or step.id == self._following:
             return

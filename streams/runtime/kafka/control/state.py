@@ -98,8 +98,13 @@ class Decided(ControlEntry, tag="decided"):
         return f"decided/{self.partition}"
 
 
+class Import(ControlEntry, tag="import"):
+    checksum: str  # of the export
+    is_done: bool = False
+
+
 Step = ChainStep | CloseStep
-decode_entry = msgspec.json.Decoder(TopicSetup | ChainStep | CloseStep | Done | Decided).decode
+decode_entry = msgspec.json.Decoder(TopicSetup | ChainStep | CloseStep | Done | Decided | Import).decode
 
 
 @dataclass(frozen=True)
@@ -113,6 +118,7 @@ class ControlState:
     through: int = -1  # the last period whose close was asked for
     reached: TopicOffsets | None = None
     decided: dict[int, int] = field(default_factory=dict)
+    imported: Import | None = None
 
     @property
     def chain_step(self) -> ChainStep | None:
@@ -150,6 +156,8 @@ class ControlState:
         match entry:
             case TopicSetup():
                 return replace(self, setup=entry)
+            case Import():
+                return replace(self, imported=entry)
             case ChainStep() if self.chain_step is None or entry.rank > self.chain_step.rank:
                 step = ((offset, entry),)
                 return replace(self, chain_steps=self.chain_steps + step, pending=self.pending + step)

@@ -12,6 +12,7 @@ from schemas.chain import Chain
 from streams.core import log
 from streams.core.compatibility import continued, incompatibility
 from streams.errors import InvalidInput
+from streams.runtime import chain_changes
 from streams.runtime.clock import first_period, now
 from streams.runtime.kafka import topics
 from streams.runtime.kafka.cluster import Cluster, Offsets, ProducerRecord, Reader
@@ -29,7 +30,7 @@ from streams.runtime.kafka.control.state import (
     decode_entry,
     furthest,
 )
-from streams.runtime.kafka.serde import decode_versioned, log_record
+from streams.runtime.kafka.serde import action_records, decode_versioned, log_record, stored_actions
 from streams.runtime.kafka.settings import ENVIRONMENT
 from streams.runtime.kafka.topics import CONTROL, FORWARDERS, LOG, READS, WORKERS
 
@@ -72,12 +73,15 @@ class ControlTopic:
         assert self.state.setup
         return self.state.setup.partitions
 
-    def set_up(self) -> None:
+    def set_up(self, importing: bool = False) -> None:
         """Make the topics, or check that they are still as they were made."""
         partitions = topics.ensure_topics(self.cluster)
         log_is_used = any(self.cluster.ends(LOG).values())
         self.catch_up()
-        setup = self.state.setup
+        setup, imported = self.state.setup, self.state.imported
+        if imported and not (imported.is_done or importing):
+            prefix = self.cluster.settings.prefix
+            raise InvalidInput(f"an import into the prefix {prefix!r} has not finished; run it again")
         if setup is None and log_is_used:
             raise Loss(
                 f"{self._name(CONTROL)} is empty but {self._name(LOG)} is not, so records were deleted; "
@@ -88,10 +92,10 @@ class ControlTopic:
         if setup is None or setup.reads.topic_id != reads_id:
             if setup:
                 logger.warning("%s was deleted, with anything that still waited in it.", self._name(READS))
-            self._post(TopicSetup(partitions, TopicOffsets(reads_id, self.cluster.starts(READS))))
+            self.post(TopicSetup(partitions, TopicOffsets(reads_id, self.cluster.starts(READS))))
 
-    def set_chain(self, chain: Chain) -> int | None:
-        """Make `chain` the one in force. Returns the period from which it applies, unless it already was."""
+    def set_chain(self, chain: Chain, written: int | None = None) -> int | None:
+        """Make `chain` the one in force, unless it is an old file. Gives the period from which it applies."""
         self.catch_up()
         period = None
         while not ((last := self.state.chain_step) and last.holds(chain)):
@@ -99,8 +103,21 @@ class ControlTopic:
                 raise InvalidInput(f"the state in {self._name(LOG)} cannot follow this chain file: {reason}")
             period = max(self.state.through + 1, last.period) if last else first_period(chain.calendar, now())
             placed = continued(last.chain, chain) if last else chain
-            self._post(ChainStep.of(placed, last.rank + 1 if last else 1, period))
+            if last and not self._note_change(last.chain, placed, period, written):
+                return None
+            self.post(ChainStep.of(placed, last.rank + 1 if last else 1, period))
         return period
+
+    def _note_change(self, old: Chain, new: Chain, period: int, written: int | None) -> bool:
+        """False if `new` must not come back."""
+        replaced = chain_changes.replacement(stored_actions(self.cluster), new)
+        if reason := chain_changes.why_stale(replaced, written):
+            logger.error("This process goes by the chain in force, and not by its own: %s.", reason)
+            return False
+        if replaced:
+            logger.warning("The chain file is one that had been replaced, and is brought back.")
+        self.cluster.send(action_records([chain_changes.of_change(old, new, period, bool(replaced), now())]))
+        return True
 
     def advance(self) -> None:
         """Call it over and over, to carry out the steps and keep the state fresh."""
@@ -140,7 +157,7 @@ class ControlTopic:
             last = number
         if last is not None:
             superseded = [chain_step for number, chain_step in state.chain_steps if number <= last][:-1]
-            self._post(Done(last, state.through, TopicOffsets(state.setup.reads.topic_id, forwarded)))
+            self.post(Done(last, state.through, TopicOffsets(state.setup.reads.topic_id, forwarded)))
             self.cluster.send(ProducerRecord(CONTROL, None, each.key().encode(), 0) for each in superseded)
 
     def _say_if_held_up(self, number: int, needed: Offsets) -> None:
@@ -199,7 +216,7 @@ class ControlTopic:
         if reader:
             reader.disconnect()
 
-    def _post(self, entry: ControlEntry) -> None:
+    def post(self, entry: ControlEntry) -> None:
         (offset,) = self.cluster.send([entry_record(entry)])
         self._read_up_to(offset + 1)
 
