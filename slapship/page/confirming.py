@@ -1,87 +1,108 @@
-"""What a planner confirms on the page, sent on as `confirm` events."""
+"""What a planner confirms on the page, as `confirm` events."""
 
-import asyncio
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Annotated
 
 import msgspec
-from aiohttp import web
 
 from schemas.calendar import moment_of
-from schemas.events import Confirm
-from schemas.fields import MAX_UNITS
-from slapship.page.product import HISTORY
-from streams.gateway.context import GATEWAY, Gateway
-from streams.gateway.http_errors import Refusal, json_reply
-from streams.gateway.ingest import RolledBack
-from streams.gateway.routes import events
-from streams.ingest.summary import IngestSummary
-from streams.records import CONFIRM_SHIP, key_of
+from schemas.decisions import Decision
+from slapship.page.history import HISTORY
+from slapship.page.pairs import OPEN, Pair, apply_confirms, is_open, pairs_of, standing, stores_of
+from slapship.page.plan import Latest
+from slapship.page.sending import Event, Units
+from streams.arrays import Table
+from streams.gateway.http_errors import Refusal
 from streams.runtime import clock
-from streams.runtime.confirms import Confirmed
-
-Units = Annotated[int, msgspec.Meta(ge=0, le=MAX_UNITS)]
+from streams.runtime.archive import Archive
 
 
 class ConfirmRequest(msgspec.Struct, forbid_unknown_fields=True):
+    """With several stores and none named, `ship` and `express` are the sums that stand, or 0 to cancel."""
+
     product: str
     period: int
-    ship: Units
-    order: Units
+    store: str | None = None
+    ship: Units | None = None
+    express: Units | None = None
+    order: Units | None = None
     replaces: bool = True  # whether it may overrule other quantities that were confirmed before
 
 
-_Requests = Annotated[list[ConfirmRequest], msgspec.Meta(min_length=1)]
+ConfirmRequests = Annotated[list[ConfirmRequest], msgspec.Meta(min_length=1)]
 
 
-async def post(request: web.Request) -> web.Response:
-    """The body is an array. All of it is stored, or none."""
-    gateway, feed = request.app[GATEWAY], await events.feed_of(request)
-    try:
-        asked = msgspec.json.decode(feed.data, type=_Requests)
-    except (msgspec.DecodeError, UnicodeDecodeError) as error:
-        raise Refusal(400, f"these are not confirms: {error}") from None
-    feed = feed._replace(data=await asyncio.to_thread(_events, gateway, asked))
-    try:
-        results = await gateway.ingestion.ingest(feed, gateway.access.rights_of(request), all_or_nothing=True)
-    except RolledBack as error:
-        raise Refusal(400, error.faults[0].message) from None
-    return json_reply(IngestSummary(*results).to_json())
-
-
-def _events(gateway: Gateway, asked: Sequence[ConfirmRequest]) -> bytes:
+def confirms(archive: Archive, latest: Latest, requests: Sequence[ConfirmRequest]) -> Iterator[Event]:
     """The ledger follows the confirm with the latest time, so each is timed after all earlier ones.
 
     The browser's clock plays no part. A manual clock stands at the start of the last period decided.
     """
-    archive, calendar = gateway.full_archive(), gateway.backend.chain.calendar
-    only = asked[0].product if len(asked) == 1 else None
-    decided = {row.product: row.period for row in archive.latest(product=only)}
-    for each in asked:
-        last = decided.get(each.product, -1)
-        if not max(last - HISTORY, 0) <= each.period <= last:
-            raise Refusal(409, f"{each.product[:80]!r} has no recent decision for period {each.period}")
-    earlier = defaultdict(list)
-    for confirmed in archive.confirms(product=only, first=min(each.period for each in asked)):
-        earlier[confirmed.product, confirmed.period].append(confirmed)
+    calendar = latest.chain.calendar
     now = clock.now() if calendar.clock == "wall" else 0
-    return "\n".join(
-        _event(
-            each,
-            max(now, calendar.start_of(decided[each.product])),
-            earlier[key_of(each.product), each.period],
-        )
-        for each in asked
-    ).encode()
+    for asked in requests:
+        pairs, by_store = _decided(archive, latest, asked)
+        earlier = archive.confirms(product=asked.product, period=asked.period)
+        order = apply_confirms(pairs, earlier, latest.chain.topology)
+        if not asked.replaces and order != OPEN and asked.order not in (None, order):
+            raise _changed(asked)
+        starts = calendar.start_of(latest.by_product[asked.product].period)
+        time = moment_of(max([now, starts, *(each.time + 1 for each in earlier)])).isoformat()
+        confirm = {"type": "confirm", "time": time, "product": asked.product, "period": asked.period}
+        parts = _of_all_stores(latest, asked, pairs) if by_store else _of_one_store(asked, pairs)
+        yield from (confirm | part for part in parts)
 
 
-def _event(asked: ConfirmRequest, now: int, earlier: Sequence[Confirmed]) -> str:
-    for each in () if asked.replaces else earlier:
-        if each.quantity != (asked.ship if each.kind == CONFIRM_SHIP else asked.order):
-            raise Refusal(409, f"somebody has changed the decision for {asked.product[:80]!r} meanwhile")
-    time = moment_of(max([now, *(each.time + 1 for each in earlier)]))
-    confirm = Confirm(
-        time=time, product=asked.product, period=asked.period, ship=asked.ship, order=asked.order
-    )
-    return confirm.model_dump_json(exclude_none=True)
+def _decided(archive: Archive, latest: Latest, asked: ConfirmRequest) -> tuple[Table[Pair], bool]:
+    """A copy of the pairs that are asked about, and whether the request gives their sums."""
+    listed, unknown = latest.by_product.get(asked.product), f"no recent decision for period {asked.period}"
+    if not (listed and max(listed.period - HISTORY, 0) <= asked.period <= listed.period):
+        raise Refusal(409, f"{asked.product[:80]!r} has {unknown}")
+    pairs, by_store = listed.pairs, listed.by_store
+    if asked.period < listed.period:
+        published = archive.decisions(product=asked.product, first=asked.period, last=asked.period)
+        if not published:
+            raise Refusal(409, f"{asked.product[:80]!r} has {unknown}")
+        decision = Decision.model_validate_json(published[0].body)
+        pairs = pairs_of(decision, stores_of(decision, latest.chain.topology), latest.chain.store_places)
+    if asked.store is None:
+        return pairs.copy(), by_store
+    pairs = pairs.compress(pairs["store"] == latest.place(asked.store))
+    if not len(pairs):
+        raise Refusal(409, f"{asked.store[:80]!r} does not carry {asked.product[:80]!r}")
+    return pairs, False
+
+
+def _of_one_store(asked: ConfirmRequest, pairs: Table[Pair]) -> Iterator[Event]:
+    for what in () if asked.replaces else ("ship", "express"):
+        confirmed, units = pairs[f"confirmed_{what}"], getattr(asked, what)
+        if units is not None and ((confirmed != OPEN) & (confirmed != units)).any():
+            raise _changed(asked)
+    given = {"installation": asked.store, "ship": asked.ship, "express": asked.express, "order": asked.order}
+    yield {name: value for name, value in given.items() if value is not None}
+
+
+def _of_all_stores(latest: Latest, asked: ConfirmRequest, pairs: Table[Pair]) -> Iterator[Event]:
+    if asked.order is not None:
+        yield {"order": asked.order}
+    sums = {what: units for what in ("ship", "express") if (units := getattr(asked, what)) is not None}
+    if not sums:
+        return
+    holds = {what: standing(pairs, what) for what in sums}
+    if asked.replaces and not any(sums.values()):
+        chosen = sum(holds.values()) > 0
+        holds = {what: 0 * units for what, units in holds.items()}
+    elif all(holds[what].sum() == units for what, units in sums.items()):
+        chosen = is_open(pairs)
+    elif asked.replaces:
+        raise Refusal(409, "a shipment to several stores is changed store by store")
+    else:
+        raise _changed(asked)
+    names = latest.chain.topology.names
+    for store, *units in zip(
+        *(each[chosen].tolist() for each in (pairs["store"], *holds.values())), strict=True
+    ):
+        yield {"installation": names[store], **dict(zip(holds, units, strict=True))}
+
+
+def _changed(asked: ConfirmRequest) -> Refusal:
+    return Refusal(409, f"somebody has changed the decision for {asked.product[:80]!r} meanwhile")

@@ -47,6 +47,7 @@ def status(gateway: Gateway, started: int) -> dict[str, Any]:
         "due": due and moment_name(calendar, due),
         "warnings": _warnings(gateway, following, (now() - due) / 1e6 if due and last is not None else 0),
         "started": moment_name(calendar, started),
+        "zone": str(calendar.zone),
         "hears_all": hears_all,
         "readers": [
             _reader(each, calendar, started if hears_all else None)

@@ -1,5 +1,6 @@
 """Times in words. They are worded here, as the browser may be in another time zone than the chain."""
 
+import unicodedata
 from datetime import datetime, timedelta
 
 from schemas.calendar import DAY, Calendar, moment_of
@@ -37,3 +38,12 @@ def span(seconds: float) -> str:
         if seconds >= 2 * length:
             return f"{seconds // length:,.0f} {unit}"
     return f"{max(seconds, 0):.0f} s"
+
+
+def folded(text: str) -> str:
+    """For a search, which minds neither case nor accents."""
+    if text.isascii():
+        return text.lower()
+    return "".join(
+        each for each in unicodedata.normalize("NFKD", text) if not unicodedata.combining(each)
+    ).lower()

@@ -1,10 +1,11 @@
 import pytest
 
 from tests.page.stocked_chain import serving
+from tests.page.troubled_network import serving_network
 from tests.support.browser import chromium, watch
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="package")
 def browser():
     with chromium() as browser:
         yield browser
@@ -30,4 +31,11 @@ def visit(browser):
 @pytest.fixture
 def service(tmp_path):
     with serving(tmp_path) as service:
+        yield service
+
+
+@pytest.fixture(scope="package")
+def network(tmp_path_factory):
+    """Shared, so a test closes no period on it, and answers only decisions that no other test does."""
+    with serving_network(tmp_path_factory.mktemp("network")) as service:
         yield service

@@ -19,13 +19,13 @@ from tests.page.stocked_chain import (
     sheet,
     write_chain,
 )
+from tests.page.using import PHONE, fits, press
 from tests.support.books import confirm, read
 from tests.support.kafka import broker_address, kafka_environment
 from tests.support.machine import free_port
 from tests.support.service import Service
 from tests.support.small_chain import GTINS, tag, time_of
 
-PHONE = {"viewport": {"width": 360, "height": 740}, "has_touch": True}
 NAMES = ["<script>alert(1)</script>", "=1+1", '"><img src=x onerror=alert(1)>', "a&b=c#d%20e+f", "W" * 300]
 
 
@@ -35,14 +35,6 @@ def products(page):
 
 def row(page, product):
     return page.locator("#rows tr").filter(has=page.get_by_role("link", name=product, exact=True))
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-
-
-def fits(page):
-    return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
 def test_decisions_come_most_urgent_first_and_can_be_searched_and_filtered(service, visit):

@@ -15,7 +15,7 @@ expect.set_options(timeout=30_000)
 
 @contextmanager
 def chromium():
-    """Playwright holds the thread's event loop, so keep it no longer than one test module."""
+    """Playwright holds the thread's event loop, so keep it no longer than one package of tests."""
     path = next(filter(None, map(shutil.which, _NAMES)), None) or missing("chromium is not installed")
     with sync_playwright() as playwright:
         flags = ["--no-first-run", *(f"--disable-{name}" for name in _QUIET)]

@@ -1,97 +1,90 @@
-// Confirming, changing and cancelling. A decision here has product, period, ship, order and confirmed.
+// Confirming, changing and cancelling. A decision here has a product, a period, its quantities and their answer.
+// It has a `store` if it is one store's part, and `stores` if it sums several. A quantity that does not apply is null.
 
-import { $, counted, html, number, show, toast } from "./dom.js";
+import { ask, excuse, unitsField } from "./dialog.js";
+import { chip, counted, html, named, number, toast } from "./dom.js";
 import { post } from "./service.js";
 
-const BOTH = ["ship", "order"];
+const NAMES = { ship: "Ship", express: "Express", order: "Order" };
+const TONES = { Confirmed: "good", Cancelled: "plain" };
+
+export const kindsOf = (decision) => Object.keys(NAMES).filter((what) => decision[what] !== null);
 
 /** The quantity that holds: the one confirmed, or else the one decided. */
-export const standing = (decision, what) => decision.confirmed[what] ?? decision[what];
+export const standing = (decision, what) => decision.answer[what] ?? decision[what] ?? 0;
 
-export const isOpen = (decision) => BOTH.some((what) => decision[what] > 0 && decision.confirmed[what] === null);
+export const isChanged = (decision, what) => standing(decision, what) !== (decision[what] ?? 0);
 
-export function answerOf(decision) {
-  if (BOTH.every((what) => decision.confirmed[what] === null)) return null;
-  if (BOTH.every((what) => standing(decision, what) === decision[what])) {
-    return isOpen(decision) ? { word: "Partly confirmed", tone: "info" } : { word: "Confirmed", tone: "good" };
-  }
-  return BOTH.some((what) => standing(decision, what)) ? { word: "Changed", tone: "info" } : { word: "Cancelled", tone: "plain" };
+export const isOpen = (decision) => decision.answer.open > 0;
+
+export const answerChip = ({ answer }) => answer.word && chip(TONES[answer.word] ?? "info", answer.word);
+
+/** For a table. */
+export const quantity = (decision, what) => [
+  isChanged(decision, what) && [html("s", {}, number(decision[what])), " "],
+  html("span", { class: standing(decision, what) ? "strong" : "faint" }, number(standing(decision, what))),
+];
+
+/** For a heading. */
+export const largeQuantities = (decision) => kindsOf(decision).map((what) =>
+  html("p", {}, html("span", {}, NAMES[what]), " ", html("b", {}, number(standing(decision, what))),
+    isChanged(decision, what) && [" ", html("small", {}, `instead of ${number(decision[what])}`)]));
+
+function request(decision, kinds, units) {
+  const store = typeof decision.store === "string" ? decision.store : undefined;
+  return { product: decision.product, period: decision.period, store, ...Object.fromEntries(kinds.map((what) => [what, units(what)])) };
 }
 
-const asItStands = (decision) => ({
-  product: decision.product,
-  period: decision.period,
-  ship: standing(decision, "ship"),
-  order: standing(decision, "order"),
-});
-
 // Plain agreement must not undo a change that somebody else has just made.
-const agreement = (decision) => ({ ...asItStands(decision), replaces: false });
+const agreement = (decision) => ({ ...request(decision, kindsOf(decision), (what) => standing(decision, what)), replaces: false });
 
-const inWords = ({ ship, order }) => `ship ${number(ship)} and order ${number(order)}`;
-const named = (decision) => [html("bdi", {}, decision.product), `, ${decision.title}`];
+function inWords({ ship, express, order }) {
+  const parts = [ship != null && `ship ${number(ship)}`, express > 0 && `send ${number(express)} by express`, order != null && `order ${number(order)}`];
+  return new Intl.ListFormat("en-GB").format(parts.filter(Boolean));
+}
+
+const subject = ({ product, store, title }) => [named(product), store && [" for ", named(store)], `, ${title}`];
 
 async function send(confirms) {
   await post("page/confirm", {}, confirms);
   const [first] = confirms;
-  toast(confirms.length > 1 ? `Saved: ${counted(confirms.length, "decision")} confirmed.` : `Saved: ${inWords(first)} of ${first.product}.`);
+  const one = `${inWords(first)} of ${first.product}${first.store ? ` for ${first.store}` : ""}`;
+  toast(`Saved: ${confirms.length > 1 ? `${counted(confirms.length, "decision")} confirmed` : one}.`);
 }
-
-// Without a clear refusal it may have been stored all the same.
-const excuse = (failure) =>
-  failure.status >= 400 && failure.status < 500
-    ? `Not saved: ${failure.message}.`
-    : `It may not be saved: ${failure.message}. Sending it again does no harm.`;
 
 export const confirm = (decision) => send([agreement(decision)]).catch((failure) => toast(excuse(failure), true));
 
 export function change(decision) {
-  const { ship, order } = form.elements;
-  [ship.value, order.value] = BOTH.map((what) => standing(decision, what));
-  ask("Change the decision", [named(decision), `. It said to ${inWords(decision)}. Enter what is really shipped and ordered.`], "Save",
-    () => [{ ...asItStands(decision), ship: Number(ship.value), order: Number(order.value) }], true);
-  form.oninput = () => {
-    const isShort = decision.available !== null && Number(ship.value) > decision.available;
-    $("dialog-notice").textContent = isShort ? `By the books, only ${number(decision.available)} could be shipped.` : "";
-  };
-  ship.select();
+  const kinds = decision.stores ? ["order"] : kindsOf(decision);
+  const next = decision.stores ? "Enter what is really ordered. To change a shipment, open its store." : "Enter what is really done.";
+  const isShort = ({ ship = 0, express = 0 }) => decision.available != null && Number(ship) + Number(express) > Math.max(decision.available, 0);
+  ask({
+    title: "Change the decision",
+    text: [subject(decision), `. It said to ${inWords(decision)}. ${next}`],
+    fields: kinds.map((what) => unitsField(NAMES[what], what, standing(decision, what))),
+    action: "Save",
+    send: (values) => send([request(decision, kinds, (what) => Number(values[what]))]),
+    warn: (values) => (isShort(values) ? `By the books, only ${number(Math.max(decision.available, 0))} could be shipped.` : ""),
+  });
 }
 
 export function cancel(decision) {
-  ask("Cancel the decision?", [named(decision), ". Nothing is shipped or ordered for it, and the next decision allows for that."],
-    "Cancel the decision", () => [{ ...asItStands(decision), ship: 0, order: 0 }]);
+  const nothing = decision.store ? "shipped" : `shipped${decision.stores ? " to any store," : ""} or ordered`;
+  ask({
+    title: "Cancel the decision?",
+    text: [subject(decision), `. Nothing is ${nothing} for it, and the next decision allows for that.`],
+    action: "Cancel the decision",
+    send: () => send([request(decision, kindsOf(decision), () => 0)]),
+  });
 }
 
-export function confirmAll(decisions) {
+export function confirmAll(decisions, which = "in the present list") {
   const confirms = decisions.map(agreement);
-  const [ship, order] = BOTH.map((what) => confirms.reduce((sum, each) => sum + each[what], 0));
-  const text = `These are all in the present list that are not confirmed yet. Together they ${inWords({ ship, order })} units.`;
-  ask(`Confirm ${counted(confirms.length, "decision")}?`, text, "Confirm them", () => confirms);
+  const sums = Object.fromEntries(kindsOf(decisions[0]).map((what) => [what, confirms.reduce((sum, each) => sum + (each[what] ?? 0), 0)]));
+  ask({
+    title: `Confirm ${counted(confirms.length, "decision")}?`,
+    text: `These are all ${which} that are not confirmed yet. Together they ${inWords(sums)} units.`,
+    action: "Confirm them",
+    send: () => send(confirms),
+  });
 }
-
-const form = $("dialog").querySelector("form");
-
-/** What is sent was settled when the dialog opened, whatever has been decided since. */
-function ask(title, text, action, confirms, hasFields = false) {
-  $("dialog-title").textContent = title;
-  show($("dialog-text"), text);
-  $("dialog-send").textContent = action;
-  $("dialog-notice").textContent = "";
-  $("dialog-fields").hidden = $("dialog-fields").disabled = !hasFields;
-  form.onsubmit = async (event) => {
-    event.preventDefault();
-    if (form.ariaBusy) return;
-    form.ariaBusy = "true";
-    try {
-      await send(confirms());
-      $("dialog").close();
-    } catch (failure) {
-      if ($("dialog").open) $("dialog-notice").textContent = excuse(failure);
-      else toast(excuse(failure), true);
-    }
-    form.ariaBusy = null;
-  };
-  $("dialog").showModal();
-}
-
-$("dialog-back").addEventListener("click", () => $("dialog").close());

@@ -35,14 +35,28 @@ export function showAnew(parent, data, build) {
   shown.set(parent, text);
 }
 
-/** A heading that starts with # is that of a column of numbers. */
+/** A heading that starts with # is that of a column of numbers. With ~ in front, a narrow screen leaves it out. */
 export function table(headings, rows) {
-  const kind = (column) => headings[column].startsWith("#") && "number";
-  const heading = (text, column) => html("th", { scope: "col", class: kind(column) }, text.replace(/^#/, ""));
+  const kinds = headings.map((text) => [/^~?#/.test(text) && "number", text.startsWith("~") && "wide"].filter(Boolean).join(" ") || false);
+  const heading = (text, column) => html("th", { scope: "col", class: kinds[column] }, text.replace(/^~?#?/, ""));
   return html("table", {},
     html("thead", {}, html("tr", {}, headings.map(heading))),
-    html("tbody", {}, rows.map((row) => html("tr", {}, row.map((cell, column) => html("td", { class: kind(column) }, cell))))));
+    html("tbody", {}, rows.map((row) => html("tr", {}, row.map((cell, column) => html("td", { class: kinds[column] }, cell))))));
 }
+
+/** As `table`. Each column is a heading and what it shows of a row, or false to leave it out. */
+export function columns(rows, ...wanted) {
+  const kept = wanted.filter(Boolean);
+  return table(kept.map(([heading]) => heading), rows.map((row) => kept.map(([, cell]) => cell(row))));
+}
+
+/** The address after # says what is shown. */
+export const address = (place) => `#${new URLSearchParams(place)}`;
+
+export const link = (place, text, attributes = {}) =>
+  html("a", { href: address(place), "data-key": address(place), dir: "auto", ...attributes }, text);
+
+export const named = (text) => html("bdi", {}, text);
 
 export const chip = (tone, text) => html("span", { class: `chip ${tone}` }, text);
 
@@ -58,6 +72,15 @@ export function percent(chance) {
 }
 
 export const riskTone = (chance) => (chance >= 0.5 ? "bad" : chance >= 0.1 ? "warn" : "calm");
+
+export const riskChip = (chance) => (chance === null ? "–" : chip(riskTone(chance), percent(chance)));
+
+/** An estimate has no more digits than it deserves. */
+export const roughly = (value) => number(Math.abs(value) < 3 ? Math.round(value * 10) / 10 + 0 : Math.round(value));
+
+/** A shelf's stock: its estimate if the books are in doubt. */
+export const onShelf = (books, estimate) =>
+  estimate === null ? number(books) : html("span", { title: `An estimate. The books have ${number(books)}.` }, `≈${roughly(estimate)}`);
 
 let fading;
 

@@ -1,17 +1,29 @@
 // The list of decisions: its filters, its search and its keys.
 
-import { answerOf, confirmAll, isOpen, standing } from "./confirm.js";
-import { $, chip, counted, html, number, percent, riskTone, show } from "./dom.js";
+import { answerChip, confirmAll, isOpen, quantity, standing } from "./confirm.js";
+import { $, address, chip, counted, html, number, onShelf, riskChip, roughly, show } from "./dom.js";
 
 const PAGE = 50; // rows; all are searched, but a browser is slow to lay out thousands
 const URGENT = 0;
 
-const units = (rows, what) => counted(rows.reduce((sum, row) => sum + standing(row, what), 0), "unit");
+const sum = (rows, what) => rows.reduce((total, row) => total + standing(row, what), 0);
+const units = (rows, what) => counted(sum(rows, what), "unit");
 const FILTERS = {
   all: { name: "All products", test: () => true, note: () => "most urgent first" },
   urgent: { name: "Urgent", test: (row) => row.urgency === URGENT, note: () => "short, or likely to be", tone: "bad" },
-  ship: { name: "To ship", test: (row) => standing(row, "ship") > 0, note: (rows) => units(rows, "ship") },
+  ship: {
+    name: "To ship",
+    test: (row) => standing(row, "ship") + standing(row, "express") > 0,
+    note: (rows) => `${units(rows, "ship")}${sum(rows, "express") ? `, ${number(sum(rows, "express"))} express` : ""}`,
+  },
   order: { name: "To order", test: (row) => standing(row, "order") > 0, note: (rows) => units(rows, "order") },
+  losing: {
+    name: "Lost sales",
+    applies: (row) => row.lost_sales !== null,
+    test: (row) => row.lost_sales >= 0.5,
+    note: (rows) => `about ${roughly(rows.reduce((total, row) => total + row.lost_sales, 0))} units`,
+    tone: "warn",
+  },
   alerts: { name: "Alerts", test: (row) => row.alerts > 0, note: () => "to look into", tone: "warn" },
   open: {
     name: "Not confirmed",
@@ -39,6 +51,8 @@ export function showPlan(fresh) {
   });
   $("title").textContent = plan.title ? `Decisions for ${plan.title}` : "Decisions";
   $("panes").hidden = $("download").hidden = $("filters").hidden = !rows.length;
+  $("express-heading").hidden = !plan.express;
+  $("stores-tab").hidden = plan.stores < 2;
   $("no-plan").hidden = rows.length > 0;
   drawFilters();
   drawRows();
@@ -49,6 +63,7 @@ export function showSubtitle(due) {
   const behind = rows.filter((row) => row.period < plan.period).length;
   $("subtitle").textContent = rows.length ? [
     `Period ${plan.period}`,
+    plan.stores > 1 && counted(plan.stores, "store"),
     due ? `next decisions ${due}` : "manual clock",
     behind && `${counted(behind, "product")} still on an earlier period`,
     plan.undecided && `${counted(plan.undecided, "product")} not decided yet`,
@@ -69,7 +84,8 @@ export function markSelected(product) {
 }
 
 function drawFilters() {
-  show($("filters"), Object.entries(FILTERS).map(([key, { name, test, note, tone }]) => {
+  const offered = Object.entries(FILTERS).filter(([, { applies }]) => !applies || rows.some(applies));
+  show($("filters"), offered.map(([key, { name, test, note, tone }]) => {
     const own = rows.filter(test);
     const click = () => {
       filter = key;
@@ -96,21 +112,21 @@ function drawRows() {
 }
 
 function line(row) {
-  const answer = answerOf(row);
-  const href = `#${new URLSearchParams({ product: row.product })}`;
-  const quantity = (what) => html("td", { class: `number ${standing(row, what) ? "strong" : "faint"}` },
-    standing(row, what) !== row[what] && [html("s", {}, number(row[what])), " "], number(standing(row, what)));
+  const href = address({ product: row.product });
+  const cell = (what) => html("td", { class: "number" }, quantity(row, what));
   return html("tr", { click: (event) => event.target.closest("a") || location.assign(href) },
     html("th", { scope: "row" },
       html("a", { href, "data-key": row.product, dir: "auto" }, row.product), " ",
-      row.store < 0 && chip("bad", "Backlog"),
+      row.backlog > 0 && chip("bad", "Backlog"),
       row.alerts > 0 && chip("warn", "Alert"),
+      row.held_up && chip("plain", "Held up"),
       row.period < plan.period && chip("warn", `Period ${row.period}`),
-      answer && chip(answer.tone, answer.word)),
-    quantity("ship"),
-    quantity("order"),
-    html("td", { class: `number wide ${row.store < 0 ? "bad" : ""}` }, number(row.store)),
-    html("td", { class: "number" }, row.risk === null ? "–" : chip(riskTone(row.risk), percent(row.risk))));
+      answerChip(row)),
+    cell("ship"),
+    plan.express && cell("express"),
+    cell("order"),
+    html("td", { class: `number wide ${row.backlog ? "bad" : ""}` }, onShelf(row.store, row.estimate)),
+    html("td", { class: "number" }, riskChip(row.risk)));
 }
 
 function fromTheTop() {
@@ -145,7 +161,9 @@ $("rows").addEventListener("keydown", (event) => {
 });
 addEventListener("keydown", (event) => {
   if (event.key !== "/" || event.ctrlKey || event.metaKey || event.target.closest("input, dialog")) return;
+  const search = [...document.querySelectorAll("input[type=search]")].find((each) => each.offsetParent);
+  if (!search) return;
   event.preventDefault();
-  $("search").focus();
-  $("search").select();
+  search.focus();
+  search.select();
 });

@@ -1,56 +1,73 @@
-// Which view is shown, and keeping it fresh. The address after # holds the view and the product.
+// Which view is shown, and keeping it fresh. The address after # holds the view, the product and the store.
 
+import { showCounts } from "./counts.js";
 import { $, html, showAnew } from "./dom.js";
+import { showLegs } from "./legs.js";
 import { markSelected, showPlan, showSubtitle } from "./list.js";
 import { showProduct } from "./product.js";
 import { showReaders } from "./readers.js";
 import { showReasons, showRecords } from "./rejects.js";
 import { get } from "./service.js";
+import { showStores } from "./stores.js";
 
 const EVERY = 2000; // milliseconds
-const VIEWS = ["decisions", "readers", "rejects"];
+// These change only with the plan. The others are loaded at each look at the service.
+const OF_THE_PLAN = { decisions: showDecision, stores: showStores, counts: showCounts };
+const LIVE = { readers: () => {}, rejects: (place, status) => showRecords(status.rejects, place.get("reason")) };
 
-let stamp; // of the plan that is shown
+let stamp, plan; // of the plan that is shown
 let product; // stays as it is when the list changes, so that Confirm never comes to mean another
 let heard; // when the service last answered
 let listScroll = 0;
 
 const place = () => new URLSearchParams(location.hash.slice(1));
-const view = () => VIEWS.find((name) => name === place().get("view")) ?? VIEWS[0];
-const isNarrow = () => getComputedStyle($("back")).display !== "none";
+const view = () => Object.keys({ ...OF_THE_PLAN, ...LIVE }).find((name) => name === place().get("view")) ?? "decisions";
+
+async function showDecision(place) {
+  product = place.get("product") ?? product;
+  markSelected(product);
+  if (product !== undefined) await showProduct(product, place.has("product") ? place.get("store") : null);
+}
 
 function navigate() {
   for (const link of document.querySelectorAll("nav a")) {
     $(link.dataset.view).hidden = link.dataset.view !== view();
     link.ariaCurrent = link.dataset.view === view() ? "page" : null;
   }
-  const wasOpen = $("decisions").classList.contains("opened");
-  const isOpen = place().has("product");
-  if (isOpen && !wasOpen) listScroll = scrollY;
-  $("decisions").classList.toggle("opened", isOpen);
-  product = place().get("product") ?? product;
-  markSelected(product);
-  if (product !== undefined) showProduct(product).catch(complain);
-  if (isOpen !== wasOpen && isNarrow()) {
-    (isOpen ? $("product-name") : document.querySelector("#rows [aria-current]"))?.focus({ preventScroll: true });
-    scrollTo(0, isOpen ? 0 : listScroll);
-  }
+  if ($(view()).dataset.openedBy) turn($(view()), place().has($(view()).dataset.openedBy));
+  if (plan) OF_THE_PLAN[view()]?.(place(), plan).catch(complain);
   refresh();
+}
+
+/** A narrow screen has room for the list or for one of its entries. */
+function turn(section, isOpen) {
+  const wasOpen = section.classList.contains("opened");
+  if (isOpen && !wasOpen) listScroll = scrollY;
+  section.classList.toggle("opened", isOpen);
+  const [detail, isNarrow] = [section.querySelector(".detail"), getComputedStyle(section.querySelector(".back")).display !== "none"];
+  if (isNarrow && (isOpen || wasOpen)) {
+    (isOpen ? detail.querySelector("h2") : section.querySelector(".list [aria-current]"))?.focus({ preventScroll: true });
+    scrollTo(0, isOpen ? 0 : listScroll);
+  } else if (isOpen && detail.getBoundingClientRect().top < 0) {
+    scrollBy(0, detail.getBoundingClientRect().top - 16);
+  }
 }
 
 async function load() {
   const status = await get("page/status");
   if (status.stamp !== stamp) {
-    const first = showPlan(await get("page/plan"));
+    plan = await get("page/plan");
+    const first = showPlan(plan);
     product ??= first;
-    markSelected(product);
-    if (product !== undefined) await showProduct(product);
+    showLegs(plan);
+    showSubtitle(status.due);
+    await OF_THE_PLAN[view()]?.(place(), plan);
     stamp = status.stamp;
   }
   showSubtitle(status.due);
   showReaders(status);
   showReasons(status.rejects, place().get("reason"));
-  if (view() === "rejects") await showRecords(status.rejects, place().get("reason"));
+  await LIVE[view()]?.(place(), status);
   heard = new Date();
   report(true, status.warnings);
 }

@@ -1,145 +1,96 @@
-// One product: its decision, its chain and what lies ahead.
+// One product's decision: as a whole, or for one of several stores.
 
-import { drawChart } from "./chart.js";
-import { answerOf, cancel, change, confirm, isOpen, standing } from "./confirm.js";
-import { $, chip, counted, html, number, percent, riskTone, show, table } from "./dom.js";
-import { get } from "./service.js";
+import { arrivals, risk, riskTitle } from "./ahead.js";
+import { answerChip, cancel, change, confirm, isChanged, isOpen, kindsOf, largeQuantities, standing } from "./confirm.js";
+import { $, counted, html, link, named, number, show } from "./dom.js";
+import { enterCount, markOneOff } from "./entries.js";
+import { paged } from "./paged.js";
+import { showPast } from "./past.js";
+import { get, orNothing } from "./service.js";
+import { shipmentTable } from "./shipments.js";
+import { booksAndEstimate, chain } from "./stock.js";
 
-const MOST_BARS = 10;
-
-let wanted, shown;
+let wanted, shown, past;
 let requests = 0;
 
-const latest = () => shown.history.at(-1);
+const loadStores = paged($("product-stores"), {
+  path: "page/shipments",
+  things: ["store", "stores"],
+  searchBy: "Store or its number",
+  size: 8,
+  none: "No store carries it.",
+  draw: (rows) => shipmentTable(rows, "store"),
+});
 
-export async function showProduct(name) {
-  if (name !== wanted) {
-    shown = undefined; // until it is here, the buttons would act on the product before
-    $("product-name").textContent = wanted = name;
-    $("product-facts").textContent = "Loading…";
-    $("product-body").inert = true;
-  }
+/** `store` is null for the product as a whole. */
+export async function showProduct(name, store) {
+  const parameters = store === null ? { id: name } : { id: name, store };
+  if (JSON.stringify(parameters) !== wanted) turnTo(name, store);
+  wanted = JSON.stringify(parameters);
   const request = ++requests;
-  const product = await get("page/product", { id: name }).catch((failure) => {
-    if (failure.status !== 404) throw failure;
-  });
+  const product = await orNothing(get("page/product", parameters));
+  if (product?.stores && request === requests) await loadStores({ product: name });
   if (request !== requests) return;
   shown = product;
   $("product-body").hidden = !product;
   $("product-body").inert = false;
-  if (product) draw(product);
-  else $("product-facts").textContent = "There is no decision for this product.";
+  if (!product) return show($("product-facts"), `There is no decision for this product${store === null ? "" : " in this store"}.`);
+  draw(product);
+  const earlier = await orNothing(get("page/history", parameters)); // the slow part, with thousands of stores
+  if (request !== requests || !earlier) return;
+  $("past").inert = false;
+  showPast((past = earlier));
+}
+
+function turnTo(name, store) {
+  shown = past = undefined; // until they are here, the buttons would act on the product before
+  show($("product-name"), named(name), store !== null && [" in ", named(store)]);
+  show($("ways-back"), store !== null && [
+    link({ product: name }, ["← ", named(name), " in all stores"]),
+    link({ view: "stores", store }, ["← All products of ", named(store)]),
+  ]);
+  $("product-facts").textContent = "Loading…";
+  $("product-body").inert = $("past").inert = true;
 }
 
 function draw(product) {
   $("product-facts").textContent = [
-    latest().title,
+    product.title,
     product.gtin && product.gtin !== product.product && `GTIN ${product.gtin}`,
-    product.demand !== null && `expected demand ${number(Number(product.demand.toPrecision(3)))}`,
+    product.stores && counted(product.stores, "store"),
+    product.demand != null && `expected demand ${number(Number(product.demand.toPrecision(3)))}`,
   ].filter(Boolean).join(" · ");
-  drawVerdict(product, latest());
+  drawVerdict(product);
   show($("chain"), chain(product));
-  drawCharts();
+  show($("estimate"), booksAndEstimate(product));
+  $("product-stores").hidden = !product.stores;
+  $("one-off").hidden = Boolean(product.stores); // it is one store's
+  $("risk-title").textContent = riskTitle(product);
   show($("risk"), risk(product));
-  show($("arrivals"), arrivals(product));
-  show($("history"), history(product));
+  $("expected").hidden = !product.arrivals;
+  if (product.arrivals) show($("arrivals"), arrivals(product));
 }
 
-function drawVerdict(product, decision) {
-  const quantity = (what, name) => html("p", {}, html("span", {}, name), " ", html("b", {}, number(standing(decision, what))),
-    standing(decision, what) !== decision[what] && [" ", html("small", {}, `instead of ${number(decision[what])}`)]);
-  show($("quantities"), quantity("ship", "Ship"), quantity("order", "Order"));
-  const answer = answerOf(decision);
-  const differs = standing(decision, "ship") !== decision.ship || standing(decision, "order") !== decision.order;
-  $("reason").textContent = differs ? `As decided: ${product.reason}` : product.reason;
-  const given = ["ship", "order"].filter((what) => decision.confirmed[what] !== null);
-  show($("answer"), answer && [chip(answer.tone, answer.word), ` The books count on: ${given.map((what) => `${what} ${number(decision.confirmed[what])}`).join(", ")}.`]);
-  show($("alerts"), product.alerts.map((text) => html("p", { class: "notice" }, text)));
+function drawVerdict(decision) {
+  const [kinds, { answer }] = [kindsOf(decision), decision];
+  show($("quantities"), largeQuantities(decision));
+  $("reason").textContent = kinds.some((what) => isChanged(decision, what)) ? `As decided: ${decision.reason}` : decision.reason;
+  const given = kinds.filter((what) => answer[what] !== null).map((what) => `${what} ${number(answer[what])}`);
+  const state = decision.stores && answer.open ? `${number(answer.open)} still to confirm.` : `The books count on: ${given.join(", ")}.`;
+  show($("answer"), answer.word && [answerChip(decision), " ", state]);
+  show($("alerts"), decision.alerts.map((text) => html("p", { class: "notice" }, text)));
   // Not `disabled`, which would drop the keyboard's focus from the button just pressed.
   $("confirm").ariaDisabled = String(!isOpen(decision));
-  $("cancel").ariaDisabled = String(!standing(decision, "ship") && !standing(decision, "order"));
+  $("cancel").ariaDisabled = String(!kinds.some((what) => standing(decision, what)));
 }
 
-function chain({ installations, on_order, to_ship, unit }) {
-  const most = Math.max(1, on_order, ...installations.map((each) => Math.abs(each.units)));
-  const main = installations.findIndex((each) => each.main);
-  const stop = (kind, name, units, notes) => html("li", { class: kind },
-    html("span", { class: "name", dir: "auto" }, name), " ",
-    html("b", { class: units < 0 && "bad" }, number(units)),
-    html("span", { class: "gauge" }, html("i", { class: units < 0 && "bad", style: { width: `${(100 * Math.abs(units)) / most}%` } })),
-    notes.filter(Boolean).map((note) => html("small", {}, note)));
-  return [
-    stop("supplier", "On order", on_order, ["not yet seen"]),
-    installations.map(({ name, units, ages }, place) => stop(place > main ? "downstream" : "upstream", name, units, [
-      place === main && "ships from here",
-      place === main && to_ship > 0 && `${number(to_ship)} promised`,
-      units < 0 && "owed to customers",
-      ...ages.map(([age, count]) => [html("span", {}, `${counted(age, unit)} out`), " ", html("span", {}, number(count))]),
-    ])),
-  ];
+const ACTIONS = {
+  confirm,
+  change,
+  cancel,
+  count: (product) => enterCount(product, product.stops.filter((stop) => stop.countable)),
+  "one-off": (product) => markOneOff(product, past.periods, product.estimate?.reasons.some(({ kind }) => kind === "implausible")),
+};
+for (const [id, act] of Object.entries(ACTIONS)) {
+  $(id).addEventListener("click", () => shown && $(id).ariaDisabled !== "true" && act(shown));
 }
-
-function drawCharts() {
-  if (!shown) return;
-  const labels = shown.history.map((entry) => entry.label);
-  const line = (name, kind, key) => ({ name, kind, values: shown.history.map((entry) => entry[key]) });
-  drawChart($("downstream-chart"), "Downstream against its level", labels,
-    [line("Downstream", "downstream", "downstream"), line("Ship up to", "level", "ship_up_to"), line("In store", "store", "store")]);
-  drawChart($("total-chart"), "Total against its level", labels,
-    [line("Total", "upstream", "total"), line("Order up to", "level", "order_up_to")]);
-}
-
-function risk({ risk: periods, unit }) {
-  if (!periods.length) return html("p", { class: "faint" }, "Not worked out for this decision.");
-  const size = Math.ceil(periods.length / MOST_BARS); // over a long lead time, a bar is the worst of several periods
-  const bars = Array.from({ length: Math.ceil(periods.length / size) }, (_, bar) =>
-    periods.slice(bar * size, (bar + 1) * size).reduce((worst, each) => (each.chance > worst.chance ? each : worst)));
-  return [
-    html("ul", { class: "bars" }, bars.map(({ label, chance }) => html("li", {},
-      html("span", {}, label), " ",
-      html("span", { class: "gauge" }, html("i", { class: riskTone(chance), style: { width: `${100 * chance}%` } })),
-      html("b", {}, percent(chance))))),
-    html("small", {}, `That the store ends the ${unit} short, until a shipment sent now can arrive.`),
-  ];
-}
-
-function arrivals({ arrivals, unit }) {
-  if (!arrivals.length) return html("p", { class: "faint" }, "Nothing is under way.");
-  const window = ({ earliest, latest }) => (earliest === latest ? latest : `${earliest} – ${latest}`);
-  return [
-    table(["#Units", "At", "Likely", "9 times in 10"], arrivals.map((each) => [
-      [each.age === 0 && "* ", number(each.units)],
-      html("bdi", {}, each.at),
-      each.latest === null ? chip("warn", "Overdue") : each.expected,
-      each.latest === null ? `${counted(each.age, unit)} out` : window(each),
-    ])),
-    arrivals.some((each) => each.age === 0) && html("small", {}, "* Not sent yet; as decided, before any change."),
-  ];
-}
-
-function history(product) {
-  const headings = ["Starts", "#Ship", "#Order", "#Store", "#Downstream", "#up to", "#Total", "#up to", "Confirm"];
-  return table(headings, [...product.history].reverse().map((entry) => {
-    const answer = answerOf(entry);
-    const quantity = (what) => [standing(entry, what) !== entry[what] && [html("s", {}, number(entry[what])), " "], number(standing(entry, what))];
-    const word = answer?.word ?? "Change";
-    const button = { type: "button", class: "link", "data-key": entry.period, "aria-label": `${word}: ${entry.title}`, click: () => change(entry) };
-    return [
-      entry.label,
-      quantity("ship"),
-      quantity("order"),
-      ...["store", "downstream", "ship_up_to", "total", "order_up_to"].map((key) => number(entry[key])),
-      html("button", button, `${word}…`),
-    ];
-  }));
-}
-
-for (const [id, act] of Object.entries({ confirm, change, cancel })) {
-  $(id).addEventListener("click", () => shown && $(id).ariaDisabled !== "true" && act(latest()));
-}
-
-let width;
-new ResizeObserver(([{ contentRect }]) => {
-  if (contentRect.width !== width) requestAnimationFrame(drawCharts);
-  width = contentRect.width;
-}).observe($("total-chart"));

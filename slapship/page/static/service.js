@@ -31,3 +31,8 @@ export const get = (path, parameters = {}) => call(path, parameters, { signal: A
 export const post = (path, parameters, body) =>
   call(path, parameters, { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) })
     .finally(() => dispatchEvent(new Event("posted")));
+
+/** What is not there gives undefined. */
+export const orNothing = (answer) => answer.catch((failure) => {
+  if (failure.status !== 404) throw failure;
+});

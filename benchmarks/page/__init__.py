@@ -1,0 +1,1 @@
+"""The planner's page in Chromium, on a large network."""
