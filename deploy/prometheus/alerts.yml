@@ -138,7 +138,7 @@ groups:
           action: Decisions allow for it. Ask the supplier, or the dock and the carrier.
 
       - alert: SlapshipProductMisstated
-        expr: sum by (kind) (increase(slapship_decision_alerts_total{kind=~"unsolved|doubtful_levels|unused_forecast"}[6h])) > 0
+        expr: sum by (kind) (increase(slapship_decision_alerts_total{kind=~"unsolved|doubtful_levels|unused_forecast|may_count_twice"}[6h])) > 0
         labels: { severity: warning }
         annotations:
           summary: A product's numbers in the chain file need a look ({{ $labels.kind }}).
@@ -146,7 +146,7 @@ groups:
 
       - alert: SlapshipBooksInDoubt
         expr: |
-          sum by (kind) (increase(slapship_decision_alerts_total{kind=~"uncounted|not_selling|not_found|stock_lost|oversold|written_off|arrived_early|too_late"}[6h]))
+          sum by (kind) (increase(slapship_decision_alerts_total{kind=~"uncounted|not_selling|not_found|stock_lost|oversold|written_off|arrived_early|too_late|unmatched_retraction"}[6h]))
             > 0.01 * scalar(sum(max by (partition) (slapship_products)))
         labels: { severity: warning }
         annotations:

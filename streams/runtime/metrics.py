@@ -34,6 +34,7 @@ ALERT_KINDS = (  # docs/monitoring.md says what to do about each
     *("lapsed_order", "lapsed_shipment", "short_delivery", "slow_lane", "sales_stopped", "implausible"),
     *("uncounted", "not_selling", "not_found", "stock_lost", "oversold"),
     *("written_off", "arrived_early", "too_late", "unsolved", "doubtful_levels", "unused_forecast"),
+    *("may_count_twice", "unmatched_retraction"),
 )
 _STORES, _WAY = "(stores)", "(on the way)"
 
