@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from slapship.page import health
 from slapship.page.download import as_text
+from slapship.page.routes import ROUTES
 from streams.runtime import clock
 from tests.page.stocked_chain import BY_URGENCY, bare, committed, decided, serving, sheet
 from tests.support.chains import wall_clock
@@ -116,6 +117,20 @@ def test_the_page_and_its_buttons_need_the_planners_credential(tmp_path, monkeyp
             caller = Caller(service.url, token)
             assert {caller.request(path).status for path in paths} == {status}
             assert caller.request("/page/confirm", [answer()]).status == status
+
+
+def test_no_route_of_the_page_serves_a_reader_or_lets_another_site_change_anything(tmp_path, monkeypatch):
+    monkeypatch.setenv("SLAPSHIP_PLANNER_TOKEN", PLANNER)
+    monkeypatch.setenv("SLAPSHIP_READER_TOKEN", READER)
+    routes = [(each.method, each.path) for each in ROUTES]
+    routes += [("GET", path) for path in ("/page/tag", "/page/changes", "/v1/uploads", "/v1/actions")]
+    routes += [("POST", path) for path in ("/page/preview", "/v1/uploads/1/undo")]
+    with bare(tmp_path, PLANNER) as service:
+        for method, path in routes:
+            path, body = path.format(name="main.js"), b"{}" if method == "POST" else None
+            assert Caller(service.url, READER).request(path, body).status == 403, path
+            if body:
+                assert service.request(path, body, {"Sec-Fetch-Site": "cross-site"}).status == 403, path
 
 
 def test_the_files_allow_no_markup_from_strings_and_nothing_from_elsewhere(service):

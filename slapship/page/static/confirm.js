@@ -45,14 +45,16 @@ function inWords({ ship, express, order }) {
 
 const subject = ({ product, store, title }) => [named(product), store && [" for ", named(store)], `, ${title}`];
 
-async function send(confirms) {
-  await post("page/confirm", {}, confirms);
+/** One that stands for many is named, which lists it as an upload that can be undone. */
+async function send(confirms, isOfStores = false) {
   const [first] = confirms;
+  const name = confirms.length > 1 ? `Confirm of ${counted(confirms.length, "decision")}` : isOfStores && `Answer for all stores of ${first.product}`;
+  await post("page/confirm", name ? { name } : {}, confirms);
   const one = `${inWords(first)} of ${first.product}${first.store ? ` for ${first.store}` : ""}`;
   toast(`Saved: ${confirms.length > 1 ? `${counted(confirms.length, "decision")} confirmed` : one}.`);
 }
 
-export const confirm = (decision) => send([agreement(decision)]).catch((failure) => toast(excuse(failure), true));
+export const confirm = (decision) => send([agreement(decision)], decision.stores).catch((failure) => toast(excuse(failure), true));
 
 export function change(decision) {
   const kinds = decision.stores ? ["order"] : kindsOf(decision);
@@ -74,7 +76,7 @@ export function cancel(decision) {
     title: "Cancel the decision?",
     text: [subject(decision), `. Nothing is ${nothing} for it, and the next decision allows for that.`],
     action: "Cancel the decision",
-    send: () => send([request(decision, kindsOf(decision), () => 0)]),
+    send: () => send([request(decision, kindsOf(decision), () => 0)], decision.stores),
   });
 }
 

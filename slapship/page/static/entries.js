@@ -21,7 +21,7 @@ export function enterCount({ product, period }, places) {
   async function send(values) {
     const [installation, quantity] = [placeOf(values).name, Number(values.quantity)];
     entered.set(keyOf(product, installation, period), quantity);
-    await post("page/count", {}, { product, installation, quantity, time: values.time ? `${values.time}:00` : null }).catch((failure) => {
+    await post("page/count", { name: `Count of ${product} in ${installation}` }, { product, installation, quantity, time: values.time ? `${values.time}:00` : null }).catch((failure) => {
       entered.delete(keyOf(product, installation, period));
       throw failure;
     });
@@ -46,7 +46,7 @@ export function markOneOff({ product, store, unit }, periods, isImplausible) {
   const largest = periods.reduce((most, each) => ((each.sold ?? 0) >= (most.sold ?? 0) ? each : most));
   const options = periods.map(({ period, title, sold }) => [period, sold == null ? title : `${title}: ${number(sold)} sold`]).reverse();
   async function send(values) {
-    await post("page/one-off", {}, { product, store, period: Number(values.period) });
+    await post("page/one-off", { name: `One-off of ${product}${store ? ` in ${store}` : ""}` }, { product, store, period: Number(values.period) });
     toast(`Saved: a one-off of ${product}. The next forecast leaves it out.`);
   }
   ask({

@@ -1,7 +1,10 @@
 // Which view is shown, and keeping it fresh. The address after # holds the view, the product and the store.
 
+import "./report.js";
+import { showActivity } from "./activity.js";
 import { showCounts } from "./counts.js";
 import { $, html, showAnew } from "./dom.js";
+import { offerChanges, showTag } from "./events.js";
 import { showLegs } from "./legs.js";
 import { markSelected, showPlan, showSubtitle } from "./list.js";
 import { showProduct } from "./product.js";
@@ -9,11 +12,19 @@ import { showReaders } from "./readers.js";
 import { showReasons, showRecords } from "./rejects.js";
 import { get } from "./service.js";
 import { showStores } from "./stores.js";
+import { setZone } from "./times.js";
+import { showUploads } from "./uploads.js";
 
 const EVERY = 2000; // milliseconds
 // These change only with the plan. The others are loaded at each look at the service.
 const OF_THE_PLAN = { decisions: showDecision, stores: showStores, counts: showCounts };
-const LIVE = { readers: () => {}, rejects: (place, status) => showRecords(status.rejects, place.get("reason")) };
+const LIVE = {
+  uploads: showUploads,
+  activity: showActivity,
+  tags: showTag,
+  readers: () => {},
+  rejects: (place, status) => showRecords(status.rejects, place.get("reason")),
+};
 
 let stamp, plan; // of the plan that is shown
 let product; // stays as it is when the list changes, so that Confirm never comes to mean another
@@ -26,6 +37,7 @@ const view = () => Object.keys({ ...OF_THE_PLAN, ...LIVE }).find((name) => name 
 async function showDecision(place) {
   product = place.get("product") ?? product;
   markSelected(product);
+  offerChanges(product);
   if (product !== undefined) await showProduct(product, place.has("product") ? place.get("store") : null);
 }
 
@@ -55,6 +67,7 @@ function turn(section, isOpen) {
 
 async function load() {
   const status = await get("page/status");
+  setZone(status.zone);
   if (status.stamp !== stamp) {
     plan = await get("page/plan");
     const first = showPlan(plan);

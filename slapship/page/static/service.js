@@ -27,10 +27,16 @@ async function call(path, parameters, options) {
 
 export const get = (path, parameters = {}) => call(path, parameters, { signal: AbortSignal.timeout(PATIENCE) });
 
-/** Whatever comes of it, the page then looks at what the service holds. */
-export const post = (path, parameters, body) =>
-  call(path, parameters, { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) })
-    .finally(() => dispatchEvent(new Event("posted")));
+const sent = (body, headers) => (body instanceof ArrayBuffer
+  ? { method: "POST", headers, body }
+  : { method: "POST", headers: { "Content-Type": "application/json", ...headers }, body: JSON.stringify(body) });
+
+/** Sends something that changes nothing. */
+export const peek = (path, parameters, body) => call(path, parameters, sent(body));
+
+/** `body` is a file's bytes, or else goes as JSON. Whatever comes of it, the page then looks at what the service holds. */
+export const post = (path, parameters, body, headers) =>
+  call(path, parameters, sent(body, headers)).finally(() => dispatchEvent(new Event("posted")));
 
 /** What is not there gives undefined. */
 export const orNothing = (answer) => answer.catch((failure) => {
