@@ -52,7 +52,7 @@ def lasting(over: float, under: float, mean: float, variance: float, cycles: flo
     u[0], held, before, gain = 1.0, 0.0, under, under
     for k in range(1, count + 1):
         idle *= none
-        a[k], u[k] = max(normal_cdf((k * drift + lot / 2) / (deviation * math.sqrt(k))), idle), 0.0
+        a[k], u[k] = max(normal_cdf((k * drift + (lot - 1) / 2) / (deviation * math.sqrt(k))), idle), 0.0
         for j in range(1, k + 1):
             u[k] += a[j] * u[k - j] / k
         held += over * u[k]
