@@ -206,20 +206,21 @@ def _future(pool: Pool, main: Main, terms: Terms, sent: Opening, holding: float)
         stock += units * main.share
     first = arrival(main.arrived, main.regular, 0.5) + 1 + int(totals["lead"] / mean + 0.5)
     first, money = min(first, terms.periods - 1), terms.discount**first
-    shortage = totals["shortage"] / mean * money
+    shortage, gap = totals["shortage"] / mean * money, sent.gap + int(totals["gap"] / mean + 0.5) - 1
     return Future(
         pool.mean,
         main.variance,
         max(totals["deviation"] ** 2 - totals["own_variance"], 0.0),
         stock,
         first,
-        sent.gap + int(totals["gap"] / mean + 0.5) - 1,
+        gap,
         terms.periods,
         terms.discount,
         terms.order_cost[0] + totals["price"] / mean,
         holding,
         0.0 if terms.lost else shortage,
         shortage if terms.lost else 0.0,
+        gap,
     )
 
 
@@ -286,13 +287,13 @@ def _cut_back(future: Future, rise: int, target: int) -> int:
     enough = rise
     while target - enough > 1:
         middle = (enough + target) // 2
-        enough, target = (middle, target) if against_never(future, middle - 1, 1) < 0 else (enough, middle)
-    return target if against_never(future, target - 1, 1) < 0 else enough
+        enough, target = (middle, target) if against_never(future, 0, middle - 1, 1) < 0 else (enough, middle)
+    return target if against_never(future, 0, target - 1, 1) < 0 else enough
 
 
 @part
 def _worthwhile(costs: Grid, future: Future, units: int, fixed: float, smallest: int) -> bool:
     """Whether the order repays its minimum and its fixed cost before demand ends."""
     if future.periods < ONGOING and (fixed > 0 or smallest > 1):
-        return units * against_never(future, 0, units) + fixed < 0
+        return units * against_never(future, 0, 0, units) + fixed < 0
     return smallest == 1 or future.mean[-1] > 0 or pays(costs, future, crossing(costs, 1), 0, smallest)

@@ -33,6 +33,7 @@ class Future(NamedTuple):
     over: float  # a period
     backlog: float  # a period; 0 if sales are lost
     sale: float  # once; 0 with a backlog
+    span: int  # the marginal costs are those of one in so many periods of the gap
 
 
 @part
@@ -71,9 +72,10 @@ def _unabsorbed(future: Future, level: float, q: int, lot: int) -> float:
 
 
 @part
-def _left_after(future: Future, t: int, q: int, lot: int) -> float:
-    """The share of a lot that is not sold by the end of period `t`."""
-    mean, variance = between(future.mean, 0, t + 1), between(future.variance, 0, t + 1) + future.apart
+def _left_after(future: Future, start: int, t: int, q: int, lot: int) -> float:
+    """The share of a lot that is not sold from period `start` to the end of `t`."""
+    mean = between(future.mean, start, t + 1)
+    variance = between(future.variance, start, t + 1) + future.apart
     count, total = min(lot, _STRATA), 0.0
     for j in range(count):
         total += chance_at_most(mean, variance, math.floor(future.stock + q + (j + 0.5) * lot / count))
@@ -81,24 +83,44 @@ def _left_after(future: Future, t: int, q: int, lot: int) -> float:
 
 
 @part
-def against_never(future: Future, q: int, lot: int) -> float:
-    """What a unit of a lot costs until the season's end, against never sending it."""
-    left = future.periods - future.first
-    total = future.price - future.sale * (1 - _left_after(future, future.periods - 1, q, lot))
+def against_never(future: Future, start: int, q: int, lot: int) -> float:
+    """What a unit of a lot that is sent in period `start` costs until the season's end, against never."""
+    first, total = future.first + start, future.price * future.discount**start
+    left = future.periods - first
+    if left <= 0:
+        return total
+    total -= future.sale * (1 - _left_after(future, start, future.periods - 1, q, lot))
     count = min(left, _STRATA)
     for j in range(count):
         wait = int((j + 0.5) * left / count)
-        unsold = _left_after(future, future.first + wait, q, lot)
+        unsold = _left_after(future, start, first + wait, q, lot)
         total += left / count * future.discount**wait * (future.over * unsold - future.backlog * (1 - unsold))
+    return total
+
+
+@part
+def _regret(future: Future, q: int, lot: int) -> float:
+    """What waiting is worth in a season: if little sells until the next opening, the lot is never sent."""
+    mean, variance = between(future.mean, 0, future.gap), between(future.variance, 0, future.gap)
+    deviation = math.sqrt(variance)
+    sold, stride, reached, total = max(int(mean - 3 * deviation), 0), int(deviation / 2) + 1, 0.0, 0.0
+    while reached < 1:
+        cost = against_never(future, future.gap, q - sold - stride // 2, lot)
+        if cost <= 0:
+            break
+        sold += stride
+        chance = 1.0 if sold > mean + 3 * deviation else chance_at_most(mean, variance, sold - 1)
+        total, reached = total + (chance - reached) * cost, chance
     return total
 
 
 @part
 def pays(costs: Grid, future: Future, level: int, q: int, lot: int) -> bool:
     """Whether to send a lot on top of `q`. `level` is the crossing for single units."""
-    if mean_over(costs, q, lot) + _unabsorbed(future, future.stock + level, q, lot) >= 0:
-        return False
-    return future.periods == ONGOING or against_never(future, q, lot) < 0
+    cost = mean_over(costs, q, lot) * future.span + _unabsorbed(future, future.stock + level, q, lot)
+    if cost >= 0 or future.periods == ONGOING:
+        return cost < 0
+    return cost + _regret(future, q, lot) < 0 and against_never(future, 0, q, lot) < 0
 
 
 @part

@@ -178,6 +178,7 @@ def _future(store: Store, terms: Terms, stock: float) -> Future:
         cover.over,
         0.0 if terms.lost else cover.under,
         cover.worth + store.prices.ship[0] if terms.lost else 0.0,
+        1,
     )
 
 
