@@ -62,17 +62,9 @@ def find_order(stores: Stores, main: Main, terms: Terms, needs: Needs, smallest:
     demand = totals["demand"]  # a record does not keep its array alive
     economic = int(math.sqrt(2 * main.order_fixed * demand / holding))
     widest = min(max(smallest, economic), 10**12)
-    costs = _costs(
-        pool,
-        main,
-        terms,
-        weights,
-        period,
-        holding,
-        _scale(pool, main, terms, period, holding, widest),
-        widest,
-    )
-    future = _future(pool, main, terms, sent, holding)
+    scale = _scale(pool, main, terms, period, holding, widest)
+    costs, lost = _costs(pool, main, terms, weights, period, holding, scale, widest)
+    future = _future(pool, main, terms, sent, holding, lost)
     return _quantities(costs, future, main, terms.pack, smallest, lot, demand, sent.gap)
 
 
@@ -119,20 +111,21 @@ def _withheld(pool: Pool, sums: np.ndarray, units: float) -> tuple[float, float]
 @part
 def _shortfall(
     pool: Pool, main: Main, terms: Terms, weights: np.ndarray, period: int, accuracy: Accuracy
-) -> Grid:
+) -> tuple[Grid, float]:
     """The law of what main lacks without today's order, mixed over the periods that it covers.
 
     Where sales are lost, what main lacks on the way there loses some, and those are never asked for again.
+    It also gives their number.
     """
     totals, law = pool.totals[0], nothing()
     passed = totals["passed"] / totals["variance"] if totals["variance"] > 0 else 1.0
-    stock, spared, variance, whole = float(main.available), 0.0, 0.0, 0.0
+    stock, spared, before, variance, whole = float(main.available), 0.0, 0.0, 0.0, 0.0
     for units in main.units:
         stock += units * main.share
     for t in range(len(weights)):
         whole += weights[t]
         if weights[t] > 0:
-            mean = pool.wanted[t] - stock - spared
+            mean, before = pool.wanted[t] - stock - spared, before + weights[t] * spared
             origin = math.floor(mean - pool.sold[t] + 0.5)
             spread = max(variance + totals["stranded"], 0.0)
             law = mixed(
@@ -145,7 +138,7 @@ def _shortfall(
                 spared, kept = spared + _WEIGHTS[j] * loss, kept - _WEIGHTS[j] * rate
             variance *= kept * kept
         variance += passed * at(main.variance, t)
-    return mixed(nothing(), law, 1 / whole)
+    return mixed(nothing(), law, 1 / whole), before / whole
 
 
 @part
@@ -168,13 +161,13 @@ def _costs(
     holding: float,
     scale: float,
     lot: int,
-) -> Grid:
-    """The marginal cost of the order, a period."""
+) -> tuple[Grid, float]:
+    """The marginal cost of the order, a period; and the sales that main's shortage loses before it comes."""
     useful = 0.0
     for t in range(len(weights)):
         useful += weights[t] * pool.shipping[t]
     if useful == 0:
-        return Grid(0, 1, np.zeros(1))
+        return Grid(0, 1, np.zeros(1)), 0.0
     depth = dear = 0.0
     for number in range(len(pool.units)):
         depth += pool.units[number]
@@ -193,15 +186,15 @@ def _costs(
             deposit(rises, count - min(reached / accuracy.step, float(count)), rate - saved)
             reached, saved = reached + pool.units[number], rate
         number += 1
-    shortfall = _shortfall(pool, main, terms, weights, period, accuracy)
+    shortfall, lost = _shortfall(pool, main, terms, weights, period, accuracy)
     curve = plus(Grid(-count * accuracy.step, accuracy.step, rises), shortfall, tail)
-    return cumulated(Curve(holding - saved, curve))
+    return cumulated(Curve(holding - saved, curve)), lost
 
 
 @part
-def _future(pool: Pool, main: Main, terms: Terms, sent: Opening, holding: float) -> Future:
+def _future(pool: Pool, main: Main, terms: Terms, sent: Opening, holding: float, lost: float) -> Future:
     totals = pool.totals[0]
-    mean, stock = totals["demand"], totals["stock"] + main.available
+    mean, stock = totals["demand"], totals["stock"] + main.available + lost
     for units in main.units:
         stock += units * main.share
     first = arrival(main.arrived, main.regular, 0.5) + 1 + int(totals["lead"] / mean + 0.5)
