@@ -1,6 +1,7 @@
 """Fills numba's cache while the image is built, so that a new container compiles nothing."""
 
 from schemas import Chain
+from solver.marginal import policy
 from streams.ingest.ingestor import Ingestor
 from streams.runtime.compiling import warm_up
 
@@ -11,4 +12,5 @@ chain = Chain.model_validate(
     }
 )
 warm_up()
+policy.warm_up()  # for the chains that need it
 Ingestor(chain).warm_up()

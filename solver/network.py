@@ -15,6 +15,10 @@ from solver.model import Model
 from solver.problem import Problem, State, Unsolvable
 
 MAX_STORES = 10_000
+WORTHLESS_SALE = (
+    "a lost sale costs no more than to order and ship the unit, so nothing is ordered; "
+    "costs.shortage should be the whole price that is lost, not the margin"
+)
 
 
 class Shipment(NamedTuple):
@@ -52,9 +56,9 @@ class MarginalPolicy:
             _model(first, problem, number, len(problems)) for number, problem in enumerate(problems)
         ]
         express_costs = [_express_cost(first, problem) for problem in problems]
-        self._stores, self._express = posing.empty_stores(self._models, first.express, express_costs)
+        self._stores = posing.empty_stores(self._models, first.express, express_costs)
         self._main = posing.empty_main(self._models[0], self._stores.variance.sum(axis=0))
-        self._terms = posing.terms_of(self._models[0], first.unmet == "lost")
+        self._terms = posing.terms_of(self._models[0], first.unmet == "lost", first.express)
         self.warnings = list(dict.fromkeys(each for model in self._models for each in self._warnings(model)))
 
     def _warnings(self, model: Model) -> list[str]:
@@ -101,7 +105,8 @@ class MarginalPolicy:
         goods = lanes.goods_under_way("distribution", regular, state.distribution)
         found = list(enumerate(goods, int(self._stores.regular[number]) + 1))
         if express:
-            found += enumerate(lanes.goods_under_way("express", express, state.express), self._express + 1)
+            goods = lanes.goods_under_way("express", express, state.express)
+            found += enumerate(goods, int(self._stores.express[0]) + 1)
         elif len(state.express):
             raise Unsolvable("state.express: the problem has no express lane")
         return [pair for pair in found if pair[1]]
@@ -121,10 +126,7 @@ def lost_sale_warnings(model: Model) -> list[str]:
     prices = model.prices
     if model.problem.costs.service_level or prices.shortage[0] > prices.order[0] + prices.ship[0]:
         return []
-    return [
-        "a lost sale costs no more than to order and ship the unit, so nothing is ordered; "
-        "costs.shortage should be the whole price that is lost, not the margin"
-    ]
+    return [WORTHLESS_SALE]
 
 
 def _model(first: Problem, problem: Problem, number: int, count: int) -> Model:

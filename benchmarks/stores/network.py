@@ -75,7 +75,7 @@ class Network:
         day, ship = decisions[0].period, np.zeros_like(self._stock)
         for decision in decisions:
             product = int(decision.product[1:])
-            ship[product] = [part["ship"] for part in (decision.stores or {}).values()]
+            ship[product] = [part["ship"] for part in (decision.stores or {}).values()] or decision.ship
             self._ordered[day + _SUPPLY_TIME - 1][product] = decision.order
         self._sent = {sent: units for sent, units in self._sent.items() if day - sent < max(_LEAD_TIMES)}
         self._sent[day] = ship

@@ -9,6 +9,7 @@ from schemas.calendar import DAY, Calendar
 from schemas.chain import Chain, Terms
 from schemas.decisions import Decision
 from schemas.products import Product
+from streams.assortment import Assortment
 from streams.connections import check_connections
 from streams.errors import InvalidInput
 from streams.ingest.names import Places
@@ -35,6 +36,7 @@ def lint(chain: Chain, decisions: Iterable[Decision], now: int) -> list[Finding]
         for alert in decision.alerts:
             products["products", alert.message].append(decision.product)
     general = [*_about_calendar(chain.calendar, now), *_about_readers(chain), *_about_links(chain)]
+    general += _about_express(chain)
     if not chain.products:
         general.append(("products", "there are none, so only `slapship backtest` can use this file"))
         general += _about_terms(chain, chain.terms(Product(id="any")))
@@ -97,6 +99,19 @@ def _about_links(chain: Chain) -> Iterator[Remark]:
     named, names = chain.tables.installation, {each.name.casefold() for each in chain.installations}
     if named and named.casefold() not in names and places.reader((named,)) is None:
         yield "tables.installation", f"the chain has no installation {named!r}"
+
+
+def _about_express(chain: Chain) -> Iterator[Remark]:
+    if chain.express:
+        carriers = Assortment(chain).of(Product(id="any"))
+        stores = zip(carriers.places.tolist(), carriers.route.tolist(), strict=True)
+        near = [place for place, route in stores if not chain.express_beside(carriers.routes[route])]
+        if near:
+            names = repr(chain.topology.names[near[0]]) + f" and {len(near) - 1:,} more" * (len(near) > 1)
+            yield (
+                "express.lead_time",
+                f"is no faster than the regular lane to {names}, so it is not used there",
+            )
 
 
 def _about_terms(chain: Chain, terms: Terms) -> Iterator[Remark]:

@@ -48,6 +48,8 @@ def to_problem(written: problems.Problem, store: problems.Store | None = None) -
         raise solver.Unsolvable(f"{'distribution' if source.demand else 'demand'}: missing")
     if written.supply is None and written.arrival_age is None:
         raise solver.Unsolvable("supply: missing")
+    if written.express is None and written.costs.express:
+        raise solver.Unsolvable("costs.express: the problem has no `express` lane")
     if written.state and written.states is not None:
         raise solver.Unsolvable("states: give state or states, not both")
     return solver.Problem(

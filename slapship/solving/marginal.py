@@ -1,6 +1,7 @@
 """The answer to a problem with lost sales, several stores or express."""
 
 from collections import Counter
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -33,7 +34,7 @@ def marginal_answer(written: problems.Problem, exact: bool) -> dict[str, Any]:
         with suppress(solver.Unsolvable):  # the docs say which problems have one
             answer["lower_bound"] = policy.lower_bound()
     if written.states is not None:
-        answer["actions"] = [_action(written, policy.act(*_states(written, each))) for each in written.states]
+        answer["actions"] = list(_actions(written, policy, written.states))
     return answer | ({"warnings": policy.warnings} if policy.warnings else {})
 
 
@@ -63,6 +64,16 @@ def _states(written: problems.Problem, state: problems.State) -> list[solver.Sta
     return [
         solver.State(state.on_hand, each.store, state.supply, each.distribution, each.express) for each in own
     ]
+
+
+def _actions(
+    written: problems.Problem, policy: solver.MarginalPolicy, states: list[problems.State]
+) -> Iterator[dict[str, Any]]:
+    for number, state in enumerate(states):
+        try:
+            yield _action(written, policy.act(*_states(written, state)))
+        except solver.Unsolvable as error:
+            raise solver.Unsolvable(f"states[{number}]: {error}") from None
 
 
 def _action(written: problems.Problem, plan: Plan) -> dict[str, Any]:

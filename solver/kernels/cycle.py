@@ -6,7 +6,7 @@ zero, on x itself in the next period. One sweep upwards solves it, however slowl
 
 import numpy as np
 
-from solver.kernels.jit import part
+from solver.jit import part
 from solver.kernels.rows import classify, compute, link, mark_level
 from solver.kernels.vectors import WIDTH, load, multiply_add, splat, total
 from solver.kernels.workspace import ALL, NEEDS_MEMORY, NEEDS_ROOM, NONE, SOLVED, Workspace, reserve

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from solver.jit import kernel, part
 from solver.kernels.cycle import lay_weights, open_cycle, sweep
-from solver.kernels.jit import kernel, part
 from solver.kernels.recursion import open_row
 from solver.kernels.rows import classify, compute, mark_level
 from solver.kernels.workspace import BLOCK, NEEDS_MEMORY, NONE, ORDER, SOLVED, Workspace, reserve

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from solver.jit import inlined, kernel, part
 from solver.kernels.cycle import close_cycle, open_cycle
-from solver.kernels.jit import inlined, kernel, part
 from solver.kernels.rows import classify, compute, link, mark_level
 from solver.kernels.sums import lay_laws, spread_over_lots
 from solver.kernels.unpack import unpack

@@ -6,7 +6,7 @@ So ΔH is needed only from its level up to the highest position that an earlier 
 which is usually a block or two.
 """
 
-from solver.kernels.jit import part
+from solver.jit import part
 from solver.kernels.vectors import WIDTH, add, load, multiply_add, splat, store
 from solver.kernels.workspace import (
     ALL,

@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from solver.kernels.jit import part
+from solver.jit import part
 from solver.kernels.vectors import WIDTH, add, column, load, multiply, multiply_add, splat, store
 from solver.kernels.workspace import BLOCK, NEEDS_MEMORY, SOLVED, Workspace, reserve
 

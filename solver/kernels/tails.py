@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.kernels.jit import kernel
+from solver.jit import kernel
 from solver.kernels.sums import lay_series, lay_sums
 from solver.kernels.workspace import Workspace
 

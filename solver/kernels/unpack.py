@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from solver.kernels.jit import part
+from solver.jit import part
 from solver.kernels.workspace import BLOCK, Workspace
 
 _ROUNDING = 1e-13  # of the largest cost: a difference this close to zero counts as zero

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.kernels.jit import part
+from solver.jit import part
 from solver.kernels.vectors import WIDTH
 
 SHIP, ORDER = 0, 1

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.marginal.jit import part
+from solver.jit import allocating_part, part
 
 ONGOING = 10**9  # `periods` of a product with no end
 NO_LAW = -1
@@ -68,6 +68,7 @@ class Terms(NamedTuple):
     supply_lead: int  # the usual one
     order_cost: np.ndarray  # [period]
     holding: np.ndarray  # [period]
+    express_closed: np.ndarray  # [period]
 
 
 class Demand(NamedTuple):
@@ -108,7 +109,7 @@ def whole_at(values: np.ndarray, index: int) -> int:
     return values[min(index, len(values) - 1)]
 
 
-@part
+@allocating_part
 def row(table: np.ndarray, index: int) -> np.ndarray:
     return table[min(index, len(table) - 1)]
 
@@ -122,18 +123,18 @@ def between(values: np.ndarray, start: int, stop: int) -> float:
     return total
 
 
-@part
+@allocating_part
 def demand_of(stores: Stores, i: int) -> Demand:
     return Demand(stores.mean[i], row(stores.variance, i), row(stores.pmf_of, i), stores.pmfs)
 
 
-@part
+@allocating_part
 def prices_of(stores: Stores, i: int) -> Prices:
     by_service = stores.by_service[min(i, len(stores.by_service) - 1)]
     return Prices(row(stores.ship_cost, i), row(stores.store_holding, i), row(stores.shortage, i), by_service)
 
 
-@part
+@allocating_part
 def lane_of(stores: Stores, i: int) -> Lane:
     start, stop = stores.first_shipment[i], stores.first_shipment[i + 1]
     return Lane(
@@ -144,4 +145,11 @@ def lane_of(stores: Stores, i: int) -> Lane:
         whole_at(stores.following, i),
         whole_at(stores.express, i),
         at(stores.share, i),
+    )
+
+
+@allocating_part
+def emptied(lane: Lane) -> Lane:
+    return Lane(
+        lane.units[:0], lane.law[:0], lane.arrived, lane.regular, lane.following, lane.express, lane.share
     )

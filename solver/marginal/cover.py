@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.jit import allocating_part, part
 from solver.marginal.arrays import Demand, Lane, Prices, Terms, at, between
 from solver.marginal.demand import Accuracy, chance_of_none, demand_law, normal_cdf
 from solver.marginal.grid import Curve, mixed, nothing
-from solver.marginal.jit import part
 from solver.marginal.timing import Opening, Scenario, scenario
 
 _MOST_CYCLES = 100  # of look-ahead
@@ -30,7 +30,7 @@ class Cover(NamedTuple):
     worth: float  # what a sale is worth, net of the goods that replace it; 0 with a backlog
 
 
-@part
+@allocating_part
 def lasting(over: float, under: float, mean: float, variance: float, cycles: float, lot: int) -> float:
     """What is really gained by saving a sale that is worth `under`, if `cycles` shipments are under way.
 
@@ -60,7 +60,7 @@ def lasting(over: float, under: float, mean: float, variance: float, cycles: flo
     return min(gain + max(count - cycles, 0.0) * (before - gain), under)
 
 
-@part
+@allocating_part
 def saved_sale(over: float, under: float, mean: float, variance: float, cycles: float, lot: int) -> float:
     """As `lasting`. A sale also shortens the stay of a lot, whose last unit waits longer than most."""
     sooner = max(over, 0.0) * (lot - 1) / (2 * mean) if mean > 0 and under > 0 else 0.0
@@ -80,7 +80,7 @@ def _worth(prices: Prices, terms: Terms, sent: Opening, first: int) -> float:
     return shortage - ship - order * replaced
 
 
-@part
+@allocating_part
 def cover_of(
     demand: Demand, prices: Prices, terms: Terms, lane: Lane, edges: np.ndarray, sent: Opening
 ) -> Cover:
@@ -104,7 +104,7 @@ def cover_of(
     return Cover(sent, first, latest, cycles, mean, variance, early, over, under, worth)
 
 
-@part
+@allocating_part
 def cover_curve(
     demand: Demand, prices: Prices, terms: Terms, cover: Cover, case: Scenario, start: int, accuracy: Accuracy
 ) -> Curve:

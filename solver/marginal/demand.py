@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.jit import allocating_part, part
 from solver.marginal.arrays import NO_LAW, Demand, between, whole_at
 from solver.marginal.grid import Grid, deposit, plus, point, regridded, trimmed
-from solver.marginal.jit import part
 
 _POINTS_PER_DEVIATION = 8
 
@@ -25,7 +25,7 @@ def accuracy_for(variance: float, periods: int, holding: float, shortage: float)
     return Accuracy(max(int(step), 1), min(max(1e-3 * short, 1e-13), 1e-5))
 
 
-@part
+@allocating_part
 def law_by_moments(mean: float, variance: float, accuracy: Accuracy) -> Grid:
     """Negative binomial, Poisson or binomial: one recurrence gives all three.
 
@@ -56,7 +56,7 @@ def law_by_moments(mean: float, variance: float, accuracy: Accuracy) -> Grid:
     return trimmed(Grid(low, step, values), accuracy.tail)
 
 
-@part
+@allocating_part
 def demand_law(demand: Demand, start: int, stop: int, accuracy: Accuracy) -> Grid:
     """From `start`, up to but without `stop`. Periods with no pmf are summed by their moments."""
     if demand.pmf_of[0] == NO_LAW:

@@ -12,12 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.jit import allocating_part
 from solver.marginal.arrays import Demand, Prices, Terms, at, between
 from solver.marginal.cover import Cover, lasting
 from solver.marginal.demand import Accuracy, demand_law
 from solver.marginal.grid import Curve, at_least, held_below, mixed, plus, shifted
-from solver.marginal.jit import part
 from solver.marginal.quantity import NONE
+from solver.marginal.timing import next_open
 
 
 class Express(NamedTuple):
@@ -26,7 +27,7 @@ class Express(NamedTuple):
     arrivals: np.ndarray  # [period] of goods under way
 
 
-@part
+@allocating_part
 def saved_express(cover: Cover, price: float, ahead: int, pack: int) -> float:
     """To the regular lane, a unit sent by express is a lost sale, at that price."""
     gap = cover.sent.gap
@@ -34,7 +35,7 @@ def saved_express(cover: Cover, price: float, ahead: int, pack: int) -> float:
     return lasting(gap * cover.over, price, cover.mean, cover.variance, cycles, pack)
 
 
-@part
+@allocating_part
 def look_ahead(
     demand: Demand,
     prices: Prices,
@@ -65,7 +66,8 @@ def look_ahead(
             rises, demand_law(demand, k, due + 1, accuracy), at(prices.holding, due) * money + short
         )
         costs = Curve(future.low + cover.early - short, rises)
-        price = express.price * terms.discount**k
-        future = at_least(costs, -price)
-        floors[k] = future.rises.origin if costs.low < -price else NONE
+        price, future, floors[k] = express.price * terms.discount**k, costs, NONE
+        if costs.low < -price and next_open(terms.express_closed, k) == k:
+            future = at_least(costs, -price)
+            floors[k] = future.rises.origin
     return costs

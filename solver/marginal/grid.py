@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.marginal.jit import part
+from solver.jit import allocating_part, part
 
 _MOST_POINTS = 8192  # in a mixture, beyond which its grid is coarsened
 
@@ -28,7 +28,7 @@ class Curve(NamedTuple):
     rises: Grid
 
 
-@part
+@allocating_part
 def point(units: int, step: int, weight: float) -> Grid:
     values = np.empty(1)
     values[0] = weight
@@ -40,7 +40,7 @@ def last(grid: Grid) -> int:
     return grid.origin + (len(grid.values) - 1) * grid.step
 
 
-@part
+@allocating_part
 def shifted(grid: Grid, units: int) -> Grid:
     return Grid(grid.origin + units, grid.step, grid.values)
 
@@ -79,7 +79,7 @@ def _lay(grid: Grid, weight: float, onto: Grid) -> None:
         deposit(onto.values, start + i * stride, weight * grid.values[i])
 
 
-@part
+@allocating_part
 def regridded(grid: Grid, step: int) -> Grid:
     if step == grid.step:
         return grid
@@ -88,13 +88,13 @@ def regridded(grid: Grid, step: int) -> Grid:
     return result
 
 
-@part
+@allocating_part
 def nothing() -> Grid:
     """What a mixture starts from."""
     return Grid(0, 1, np.empty(0))
 
 
-@part
+@allocating_part
 def mixed(total: Grid, grid: Grid, weight: float) -> Grid:
     """total + weight × grid."""
     known = total if len(total.values) else grid
@@ -107,7 +107,7 @@ def mixed(total: Grid, grid: Grid, weight: float) -> Grid:
     return result
 
 
-@part
+@allocating_part
 def trimmed(grid: Grid, tail: float) -> Grid:
     """Each end, as far as it weighs less than `tail`, is folded into its neighbour."""
     values, start, stop = grid.values, 0, len(grid.values)
@@ -120,7 +120,7 @@ def trimmed(grid: Grid, tail: float) -> Grid:
     return Grid(grid.origin + start * grid.step, grid.step, values[start:stop])
 
 
-@part
+@allocating_part
 def plus(grid: Grid, law: Grid, tail: float) -> Grid:
     """The convolution. `tail` is a share of the whole."""
     step = max(grid.step, law.step)
@@ -133,7 +133,7 @@ def plus(grid: Grid, law: Grid, tail: float) -> Grid:
     return trimmed(Grid(grid.origin + law.origin, step, values), tail * abs(mass(grid)))
 
 
-@part
+@allocating_part
 def capped(law: Grid, most: int) -> Grid:
     """The law of min(X, most)."""
     if last(law) <= most:
@@ -147,7 +147,7 @@ def capped(law: Grid, most: int) -> Grid:
     return Grid(law.origin, law.step, values)
 
 
-@part
+@allocating_part
 def held_below(curve: Curve, units: int) -> Curve:
     """The curve at max(q, units)."""
     rises = curve.rises
@@ -158,7 +158,7 @@ def held_below(curve: Curve, units: int) -> Curve:
     return Curve(low, Grid(rises.origin + start * rises.step, rises.step, rises.values[start:]))
 
 
-@part
+@allocating_part
 def at_least(curve: Curve, floor: float) -> Curve:
     """max(curve, floor). If it was lower anywhere, its rises now start at the first q where it is not."""
     rises, start, value = curve.rises, 0, curve.low
@@ -172,7 +172,7 @@ def at_least(curve: Curve, floor: float) -> Curve:
     return Curve(floor, Grid(rises.origin + start * rises.step, rises.step, values))
 
 
-@part
+@allocating_part
 def cumulated(curve: Curve) -> Grid:
     """The curve's own values, for `value_at`. A coarse point stands for the units on both its sides."""
     rises = curve.rises

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.marginal.arrays import NO_LAW, ONGOING, Lane, Main, Stores, Terms, at, between
+from solver.jit import allocating_kernel, allocating_part, borrowed, part
+from solver.marginal.arrays import NO_LAW, ONGOING, Lane, Main, Stores, Terms, at, between, emptied
 from solver.marginal.cover import saved_sale
 from solver.marginal.demand import Accuracy, accuracy_for, law_by_moments
 from solver.marginal.grid import Curve, Grid, cumulated, deposit, mean_over, mixed, nothing, plus, shifted
-from solver.marginal.jit import kernel, part
 from solver.marginal.quantity import NONE, Future, against_never, best_quantity, crossing, pays
 from solver.marginal.steady import Pool, pool_of
 from solver.marginal.store import Needs
@@ -30,21 +30,21 @@ class Order(NamedTuple):
     trigger: int  # an order pays if this is above 0
 
 
-@kernel
+@allocating_kernel
 def find_order(stores: Stores, main: Main, terms: Terms, needs: Needs, smallest: int, lot: int) -> Order:
     """An order has at least `smallest` units, and grows by `lot`; both are whole packs."""
-    lane = Lane(main.units[:0], main.law[:0], main.arrived, main.regular, main.following, NO_LAW, main.share)
+    stores, main, terms, needs = borrowed(stores), borrowed(main), borrowed(terms), borrowed(needs)
+    lane = emptied(Lane(main.units, main.law, main.arrived, main.regular, main.following, NO_LAW, main.share))
     sent = opening(main.closed, 0, terms.order_cost, terms.holding[0], terms)
     weights = _cover(lane, sent, terms.periods)
     period = min(arrival(main.arrived, main.following, 0.5) + sent.gap, len(weights) - 1)
     if sent.period > 0 or period < 1:
         return Order(NONE, NONE, NONE)
-    pool = pool_of(stores, terms, needs, period, len(weights))
-    while (
-        pool.totals[0]["demand"] == 0 and period > 1 and weights[period - 1] > 0 and terms.periods < ONGOING
-    ):
-        period -= 1  # nothing can be shipped so late in the season
+    while True:
         pool = pool_of(stores, terms, needs, period, len(weights))
+        if pool.totals[0]["demand"] or period == 1 or weights[period - 1] == 0 or terms.periods == ONGOING:
+            break
+        period -= 1  # nothing can be shipped so late in the season
     totals = pool.totals[0]
     if totals["demand"] == 0:
         return Order(NONE, NONE, NONE)
@@ -59,7 +59,7 @@ def find_order(stores: Stores, main: Main, terms: Terms, needs: Needs, smallest:
         and totals["shortage"] <= totals["price"] + price * totals["demand"]
     ):
         return Order(NONE, NONE, NONE)
-    demand = totals["demand"]  # a record does not keep its array alive
+    demand = _demand_of_lot(pool, period, main.order_fixed / holding)
     economic = int(math.sqrt(2 * main.order_fixed * demand / holding))
     widest = min(max(smallest, economic), 10**12)
     scale = _scale(pool, main, terms, period, holding, widest)
@@ -68,7 +68,7 @@ def find_order(stores: Stores, main: Main, terms: Terms, needs: Needs, smallest:
     return _quantities(costs, future, main, terms.pack, smallest, lot, demand, sent.gap)
 
 
-@part
+@allocating_part
 def _cover(lane: Lane, sent: Opening, periods: int) -> np.ndarray:
     """By period, the chance that today's order is the last that can be shipped in it."""
     edges = draws(lane)
@@ -78,6 +78,16 @@ def _cover(lane: Lane, sent: Opening, periods: int) -> np.ndarray:
         for t in range(case.first + 1, min(case.stop + 1, periods)):
             weights[t] += case.chance
     return weights
+
+
+@part
+def _demand_of_lot(pool: Pool, period: int, fixed: float) -> float:
+    """A period, while an economic lot lasts. `fixed` is an order's cost, in periods of holding a unit."""
+    totals, periods = pool.totals[0], 1
+    first = period + int(totals["lead"] / totals["demand"] + 0.5)
+    while periods * between(pool.mean, first, first + periods) < 2 * fixed and periods < len(pool.mean):
+        periods += 1 + periods // 4
+    return between(pool.mean, first, first + periods) / periods
 
 
 @part
@@ -108,7 +118,7 @@ def _withheld(pool: Pool, sums: np.ndarray, units: float) -> tuple[float, float]
     return total + rate * max(units, 0.0), rate
 
 
-@part
+@allocating_part
 def _shortfall(
     pool: Pool, main: Main, terms: Terms, weights: np.ndarray, period: int, accuracy: Accuracy
 ) -> tuple[Grid, float]:
@@ -151,7 +161,7 @@ def _arrived_by(main: Main, t: int) -> float:
     return stock
 
 
-@part
+@allocating_part
 def _costs(
     pool: Pool,
     main: Main,
@@ -191,7 +201,7 @@ def _costs(
     return cumulated(Curve(holding - saved, curve)), lost
 
 
-@part
+@allocating_part
 def _future(pool: Pool, main: Main, terms: Terms, sent: Opening, holding: float, lost: float) -> Future:
     totals = pool.totals[0]
     mean, stock = totals["demand"], totals["stock"] + main.available + lost
@@ -236,13 +246,14 @@ def _quantities(
 
 
 @part
-def _area(costs: Grid, start: int, lot: int) -> float:
-    """How much cheaper the positions within a lot are than the one that it starts from, in all."""
-    count, total = min(lot, 16), 0.0
+def _area(costs: Grid, lot: int) -> float:
+    """How much cheaper, in all, the best `lot` positions in a row are than the best of their neighbours."""
+    start, count, total = crossing(costs, lot), min(lot, 16), 0.0
     for j in range(count):
         units = int((j + 0.5) * lot / count)
         total -= units * mean_over(costs, start, units) if units else 0.0
-    return total * lot / count
+    neighbour = min(-mean_over(costs, start - 1, 1), lot * mean_over(costs, start, lot))
+    return (total / count + neighbour) * lot
 
 
 @part
@@ -251,11 +262,11 @@ def _reorder(
 ) -> tuple[int, int]:
     """The (s, S) rule. The best lot spans the cheapest positions, until they save the fixed cost a cycle."""
     small, large = smallest - 1, smallest
-    while _area(costs, crossing(costs, large), large) < fixed * demand and large < 10**12:
+    while _area(costs, large) < fixed * demand and large < 10**12:
         small, large = large, 2 * large
     while large - small > max(large // 200, 1):
         middle = (small + large) // 2
-        enough = _area(costs, crossing(costs, middle), middle) >= fixed * demand
+        enough = _area(costs, middle) >= fixed * demand
         small, large = (small, middle) if enough else (middle, large)
     level, start = crossing(costs, 1), crossing(costs, large)
     # Wherever one period's saving repays the fixed cost, there is no reason to wait.

@@ -93,7 +93,7 @@ def summed(levels: list[Level]) -> Level:
 def warm_up() -> None:
     """Compile or load the kernels."""
     model = Model(Problem(Demand(1.0), Costs(holding=1.0, store_holding=2.0, shortage=9.0), Lane(1), Lane(1)))
-    stores, terms = posing.empty_stores([model], None, [[0.0]])[0], posing.terms_of(model, True)
+    stores, terms = posing.empty_stores([model], None, [[0.0]]), posing.terms_of(model, True)
     sent = shipments(stores, terms, 0)
     order(stores, posing.empty_main(model, np.ones(1)), terms, sent.needs)
     risks(stores, terms, sent)

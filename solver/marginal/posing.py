@@ -9,6 +9,8 @@ from solver.marginal.arrays import NO_LAW, ONGOING, UNLIMITED, Main, Stores, Ter
 from solver.model import Model, Moments, at
 from solver.problem import Lane
 
+EXPRESS_REACH = 64  # periods for which its closed days are planned
+
 _NOTHING = np.empty(0, np.int64)
 
 
@@ -64,17 +66,16 @@ def laws_by_position(name: str, lane: Lane, periods: int | None) -> list[list[fl
 
 def empty_stores(
     models: Sequence[Model], express: Lane | None, express_costs: Sequence[list[float]]
-) -> tuple[Stores, int]:
-    """With nothing in them or on the way. Also gives the law of express at position 0, or NO_LAW."""
+) -> Stores:
+    """With nothing in them or on the way."""
     periods, laws, regular = models[0].problem.periods, list[list[float]](), []
     for model in models:
         regular.append(len(laws))
         laws += laws_by_position("distribution", model.problem.distribution, periods)
     fast = NO_LAW if express is None else len(laws)
     laws += laws_by_position("express", express, periods) if express else []
-    shut = express is not None and closed_flags(list(express.closed), express.closed_cycle, 1)[:1].any()
     reach = max(models[0].supply)[0] + len(_closed(models[0].problem.supply, 1)) + 1
-    stores = Stores(
+    return Stores(
         table([model.demand.mean for model in models]),
         table([model.demand.variance for model in models]),
         *pmf_tables([model.demand for model in models]),
@@ -87,7 +88,7 @@ def empty_stores(
         arrived=table(laws),
         regular=np.array(regular),
         following=np.array(regular),
-        express=np.array([NO_LAW if shut else fast]),
+        express=np.array([fast]),
         closed=closed_table([_closed(model.problem.distribution, reach) for model in models]),
         share=np.ones(1),
         ship_cost=table([model.prices.ship for model in models]),
@@ -97,7 +98,6 @@ def empty_stores(
         by_service=np.array([model.problem.costs.service_level is not None for model in models]),
         most=np.array([UNLIMITED]),
     )
-    return stores, fast
 
 
 def empty_main(model: Model, variance: np.ndarray) -> Main:
@@ -118,7 +118,7 @@ def empty_main(model: Model, variance: np.ndarray) -> Main:
     )
 
 
-def terms_of(model: Model, lost: bool) -> Terms:
+def terms_of(model: Model, lost: bool, express: Lane | None = None) -> Terms:
     problem = model.problem
     return Terms(
         lost=lost,
@@ -128,6 +128,7 @@ def terms_of(model: Model, lost: bool) -> Terms:
         supply_lead=round(sum(lead * chance for lead, chance in model.supply)),
         order_cost=np.array(model.prices.order, float),
         holding=np.array(model.prices.holding, float),
+        express_closed=_closed(express or Lane(1), EXPRESS_REACH),
     )
 
 

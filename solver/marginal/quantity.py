@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.jit import part
 from solver.marginal.arrays import ONGOING, between
 from solver.marginal.demand import chance_at_most
 from solver.marginal.grid import Grid, last, mean_over
-from solver.marginal.jit import part
 
 NONE = -(2**62)  # in place of a quantity: no unit pays, however low the stock
 

@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from solver.jit import allocating_kernel, borrowed
 from solver.marginal.arrays import NO_LAW, Stores, Terms, between, demand_of, lane_of, row, whole_at
 from solver.marginal.demand import accuracy_for, demand_law
 from solver.marginal.grid import Curve, Grid, capped, cumulated, mean_above, plus, shifted, value_at
-from solver.marginal.jit import kernel
 from solver.marginal.shelf import shelf_need, spread
 from solver.marginal.timing import arrival, coming, draws
 
 
-@kernel
+@allocating_kernel
 def find_risks(
     stores: Stores, terms: Terms, ship: np.ndarray, express: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -18,7 +18,7 @@ def find_risks(
 
     Exposed are today, and the periods before today's shipment has more likely than not arrived.
     """
-    count, longest = len(stores.mean), 1
+    stores, count, longest = borrowed(stores), len(stores.mean), 1
     exposed, lost = np.empty(count, np.int64), np.zeros(count)
     for i in range(count):
         exposed[i] = min(

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from solver.jit import allocating_part, part
 from solver.marginal.demand import Accuracy
 from solver.marginal.grid import Grid, capped, deposit, last, mass, point, trimmed
-from solver.marginal.jit import part
 
 
 @part
@@ -17,7 +17,7 @@ def spread(shelf: Grid) -> float:
     return max(square - mean * mean, 0.0) * shelf.step * shelf.step
 
 
-@part
+@allocating_part
 def shelf_need(shelf: Grid, lost: bool, accuracy: Accuracy) -> Grid:
     """The law of minus the shelf. Where sales are lost, no shelf holds less than nothing."""
     count = len(shelf.values)

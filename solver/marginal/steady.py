@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.jit import allocating_part, inlined, part
 from solver.marginal.arrays import (
     NO_LAW,
     Demand,
@@ -19,6 +20,7 @@ from solver.marginal.arrays import (
     at,
     between,
     demand_of,
+    emptied,
     lane_of,
     prices_of,
     row,
@@ -36,7 +38,6 @@ from solver.marginal.grid import (
     nothing,
     value_at,
 )
-from solver.marginal.jit import part
 from solver.marginal.quantity import NONE, crossing
 from solver.marginal.store import Needs
 from solver.marginal.timing import arrival, draws, next_open, opening, scenario
@@ -86,7 +87,7 @@ class Steady(NamedTuple):
     short: float  # the chance of running short in a cycle
 
 
-@part
+@inlined
 def pool_of(stores: Stores, terms: Terms, needs: Needs, period: int, periods: int) -> Pool:
     """Stores are priced at their last opening up to `period`, and their needs summed for `periods`."""
     pool = Pool(
@@ -105,10 +106,7 @@ def pool_of(stores: Stores, terms: Terms, needs: Needs, period: int, periods: in
     for i in range(len(stores.mean)):
         everyone += between(stores.mean[i], 0, periods + 1)
     for i in range(len(stores.mean)):
-        demand, prices, lane = demand_of(stores, i), prices_of(stores, i), lane_of(stores, i)
-        lane = Lane(
-            lane.units[:0], lane.law[:0], lane.arrived, lane.regular, lane.following, lane.express, lane.share
-        )
+        demand, prices, lane = demand_of(stores, i), prices_of(stores, i), emptied(lane_of(stores, i))
         closed, edges = row(stores.closed, i), draws(lane)
         holding = at(prices.holding, period) - at(terms.holding, period)
         sent = opening(closed, _last_open(closed, period), prices.ship, holding, terms)
@@ -133,7 +131,7 @@ def _last_open(closed: np.ndarray, period: int) -> int:
     return period
 
 
-@part
+@allocating_part
 def _steady(
     demand: Demand,
     prices: Prices,
@@ -165,7 +163,7 @@ def _steady(
     return _with_losses(costs, before, after, cover, terms.pack)
 
 
-@part
+@allocating_part
 def _eased(costs: Grid, most: float) -> Grid:
     """Where express is at hand, running short costs no more than it does."""
     low, high = costs.values[0], costs.values[-1]
@@ -175,7 +173,7 @@ def _eased(costs: Grid, most: float) -> Grid:
     return costs
 
 
-@part
+@allocating_part
 def _with_losses(costs: Grid, before: Grid, after: Grid, cover: Cover, pack: int) -> Steady:
     lasted, values = cumulated(Curve(0.0, before)), costs.values
     low, high, whole = values[0], values[-1], lasted.values[-1]
@@ -218,7 +216,7 @@ def _add_withheld(
         pool.loss[number] += units / share * (high - cost) / (high - low + 1e-300) / gap
 
 
-@part
+@allocating_part
 def _add_need(
     pool: Pool,
     demand: Demand,
@@ -253,7 +251,7 @@ def _add_need(
             pool.shipping[t] += alone + 1e-12
 
 
-@part
+@allocating_part
 def _stranded(excess: float, mean: float, variance: float, pack: int) -> tuple[float, float]:
     """Stock above a store's level serves no other: its mean, and what it adds to the need's variance."""
     law = law_by_moments(mean, variance, accuracy_for(variance, 1, 1.0, 1.0))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.jit import allocating_kernel, allocating_part, borrowed, inlined, part
 from solver.marginal.arrays import (
     NO_LAW,
     ONGOING,
@@ -18,6 +19,7 @@ from solver.marginal.arrays import (
     Terms,
     between,
     demand_of,
+    emptied,
     lane_of,
     prices_of,
     row,
@@ -41,10 +43,9 @@ from solver.marginal.grid import (
     point,
     shifted,
 )
-from solver.marginal.jit import kernel, part
 from solver.marginal.quantity import NONE, Future, best_quantity, crossing
 from solver.marginal.shelf import shelf_need, spread
-from solver.marginal.timing import Scenario, arrival, behind_all, coming, draws, opening, scenario
+from solver.marginal.timing import Scenario, arrival, behind_all, coming, draws, next_open, opening, scenario
 
 MOST_OFFERS = 48  # of a store, for each way of sending
 _HELD_UP = 12  # periods past a shipment's usual arrival, for which express looks ahead
@@ -88,20 +89,21 @@ class Projection(NamedTuple):
     flown: float
 
 
-@kernel
+@allocating_kernel
 def find_needs(stores: Stores, terms: Terms, needs: Needs, offers: Offers) -> int:
     """Fills in `needs` and `offers`, and gives the number of offers."""
-    count = 0
+    stores, terms, count = borrowed(stores), borrowed(terms), 0
     for i in range(len(stores.mean)):
         store = _store(stores, terms, i)
         count = _find_need(store, terms, i, needs, offers, count)
     return count
 
 
-@part
+@allocating_part
 def _store(stores: Stores, terms: Terms, i: int) -> Store:
     demand, prices, lane = demand_of(stores, i), prices_of(stores, i), lane_of(stores, i)
-    edges = draws(lane)
+    # Where demand waits, all that is under way counts, whenever it comes.
+    edges = draws(lane if terms.lost or lane.express != NO_LAW else emptied(lane))
     sent = opening(row(stores.closed, i), 0, prices.ship, prices.holding[0] - terms.holding[0], terms)
     cover = cover_of(demand, prices, terms, lane, edges, sent)
     shelf = Grid(whole_at(stores.lowest, i), whole_at(stores.shelf_step, i), row(stores.chances, i))
@@ -113,7 +115,7 @@ def _store(stores: Stores, terms: Terms, i: int) -> Store:
     return Store(demand, prices, lane, edges, cover, need, price, most, accuracy)
 
 
-@part
+@inlined
 def _find_need(store: Store, terms: Terms, i: int, needs: Needs, offers: Offers, count: int) -> int:
     lane, cover, pack = store.lane, store.cover, terms.pack
     position = -(mean_above(store.need, store.need.origin) + store.need.origin)
@@ -123,7 +125,8 @@ def _find_need(store: Store, terms: Terms, i: int, needs: Needs, offers: Offers,
     fast, express = Grid(0, 1, np.zeros(1)), 0
     if lane.express != NO_LAW:
         fast = _express_costs(store, terms, floors)
-        express = _in_packs(crossing(fast, pack), store.most, pack)
+        if next_open(terms.express_closed, 0) == 0:
+            express = _in_packs(crossing(fast, pack), store.most, pack)
     costs, lost, flown = _regular_costs(store, terms, floors, express)
     future = _future(store, terms, position + express + lost)
     rise = best_quantity(costs, future, 1)
@@ -160,7 +163,7 @@ def _as_sent(units: int, share: float, pack: int) -> int:
     return int(units / share / pack + 0.5) * pack
 
 
-@part
+@allocating_part
 def _future(store: Store, terms: Terms, stock: float) -> Future:
     """For a season's last shipment, the costs of its cover are the whole story."""
     cover, demand = store.cover, store.demand
@@ -190,7 +193,7 @@ def _ahead(store: Store, case: Scenario) -> int:
     return ahead if ahead < case.first else -1
 
 
-@part
+@allocating_part
 def _cover_costs(store: Store, terms: Terms, case: Scenario, ahead: int) -> Curve:
     """By the stock in the last period in which express could still take the shipment's place."""
     cover = store.cover
@@ -202,7 +205,7 @@ def _cover_costs(store: Store, terms: Terms, case: Scenario, ahead: int) -> Curv
     )
 
 
-@part
+@allocating_part
 def _express_costs(store: Store, terms: Terms, floors: np.ndarray) -> Grid:
     """The marginal cost of today's express. It fills in the levels for later express, by scenario."""
     low, rises, cover = store.express_price, point(0, 1, 0.0), store.cover
@@ -214,9 +217,8 @@ def _express_costs(store: Store, terms: Terms, floors: np.ndarray) -> Grid:
             continue
         express = Express(ahead, store.express_price, coming(store.lane, case.draw, end + 1, end + 1))
         future = Curve(0.0, point(0, store.accuracy.step, 0.0))
-        if (
-            end == case.first < case.stop
-        ):  # today's regular shipment is not known yet: a cycle's demand stands in
+        # Today's regular shipment is not known yet: a cycle's demand stands in.
+        if end == case.first < case.stop:
             future = _cover_costs(store, terms, case, ahead)
             future = Curve(future.low, shifted(future.rises, -int(cover.mean + 0.5)))
         costs = look_ahead(
@@ -235,7 +237,7 @@ def _express_costs(store: Store, terms: Terms, floors: np.ndarray) -> Grid:
     return cumulated(Curve(low, rises))
 
 
-@part
+@allocating_part
 def _regular_costs(store: Store, terms: Terms, floors: np.ndarray, express: int) -> tuple[Grid, float, float]:
     """The marginal cost of today's shipment, and the lost sales and express to expect before it."""
     low, rises, lost, flown = 0.0, nothing(), 0.0, 0.0
@@ -258,7 +260,7 @@ def _regular_costs(store: Store, terms: Terms, floors: np.ndarray, express: int)
     return cumulated(Curve(low, rises)), lost, flown
 
 
-@part
+@allocating_part
 def _projected(
     store: Store, terms: Terms, arrivals: np.ndarray, ahead: int, floors: np.ndarray, periods: int
 ) -> Projection:
@@ -269,6 +271,7 @@ def _projected(
     need, lost, flown = store.need, 0.0, 0.0
     for t in range(ahead):
         need = shifted(need, -arrivals[t])
+    start = 0  # of the demand that is still to be added
     for k in range(periods + 1):
         if terms.lost:  # stock that cannot last until the next arrival might as well last exactly so long
             most = -int(between(store.demand.mean, k, k + ahead) + 0.5)
@@ -277,8 +280,9 @@ def _projected(
         if 0 < k < len(floors) and floors[k] != NONE:
             flown += mean_above(need, -floors[k]) * (k <= terms.supply_lead)
             need = capped(need, -floors[k])
-        if k < periods:
-            need = plus(need, demand_law(store.demand, k, k + 1, store.accuracy), store.accuracy.tail)
+        if k < periods and (terms.lost or len(floors) or k == periods - 1):
+            need = plus(need, demand_law(store.demand, start, k + 1, store.accuracy), store.accuracy.tail)
+            start = k + 1
     return Projection(need, lost, flown)
 
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.jit import allocating_part, part
 from solver.marginal.arrays import NO_LAW, Lane, Terms, at
-from solver.marginal.jit import part
 
 _FINEST = 0.25  # of the chance that is left: what a scenario stands for at least
 _NEGLIGIBLE = 1e-3
@@ -64,7 +64,7 @@ def _next_change(arrived: np.ndarray, law: int, draw: float) -> float:
     return arrived[law, period] if period < arrived.shape[1] else 1.0
 
 
-@part
+@allocating_part
 def draws(lane: Lane) -> np.ndarray:
     """The edges between scenarios, from 0 to 1. Fixed lead times give one scenario."""
     edges, count = np.zeros(_MOST_SCENARIOS + 1), 0
@@ -98,7 +98,7 @@ def behind_all(lane: Lane, case: Scenario) -> int:
     return period
 
 
-@part
+@allocating_part
 def coming(lane: Lane, draw: float, periods: int, latest: int) -> np.ndarray:
     """The units that arrive in each period, none after `latest`. Their running sum is rounded."""
     expected, units = np.zeros(periods), np.zeros(periods, np.int64)

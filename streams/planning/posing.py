@@ -11,7 +11,7 @@ from schemas.products import Product
 from solver.demand import DemandKey
 from solver.marginal import arrays, posing
 from solver.model import Model
-from solver.network import lost_sale_warnings
+from solver.network import WORTHLESS_SALE, lost_sale_warnings
 from streams.arrays import Array
 from streams.assortment import Assortment, Carriers
 from streams.planning.arrivals import laws_by_age
@@ -75,10 +75,15 @@ class Poser:
         key = key._replace(demand=_NO_DEMAND, supply=supply, distribution=distribution)
         basis = _basis(key, self._chain.unmet(product) == "lost", self._several)
         costs = self._costs(product, calendar.period, basis)
+        if self._several and basis.terms.lost and _is_worthless(costs, basis.terms):
+            basis = basis._replace(warnings=[WORTHLESS_SALE])
+        if self._chain.express and self._chain.express.closed:
+            closed = _flags((calendar.closures(self._chain.express.closed),), posing.EXPRESS_REACH)[0]
+            basis = basis._replace(terms=basis.terms._replace(express_closed=closed))
         mean, variance, total = _demand(calendar, product, stores)
         pmf = None if product.forecast else stores.forecast.pmf
         pmf_of, pmfs = (np.zeros((1, 1), np.int64), np.array([pmf], float)) if pmf else _NO_PMF
-        laws, express = self._with_express(calendar, stores.laws, carriers)
+        laws, express = self._with_express(stores.laws, carriers)
         shelves, under_way, law = stores.shelves, stores.under_way, stores.law.astype(np.int64)
         posed = arrays.Stores(
             mean,
@@ -120,12 +125,10 @@ class Poser:
         shortage = np.where(level > 0, holding * level / (1 - level), shortage)
         return Costs(ship[:, None], express[:, None], holding[:, None], shortage[:, None], level > 0)
 
-    def _with_express(
-        self, calendar: PlanningCalendar, laws: Array, carriers: Carriers
-    ) -> tuple[Array, Array]:
+    def _with_express(self, laws: Array, carriers: Carriers) -> tuple[Array, Array]:
         """The laws, with express's as a further row; and that row, for the stores that it is of use to."""
         laws = np.ascontiguousarray(laws, float)
-        if not self._chain.express or calendar.closures(self._chain.express.closed or ()).now:
+        if not self._chain.express:
             return laws, _NO_LAW
         own = laws_by_age(tuple(Route.of(self._chain.express).lead_time.items()))[0]
         both = np.ones((len(laws) + 1, max(laws.shape[1], len(own))))
@@ -153,6 +156,13 @@ def _basis(key: ProblemKey, lost: bool, several: bool) -> Basis:
         _longest(key.supply) + len(main.closed) + 1,
         Outlook.of(key),
         [] if several else model.warnings() + (lost_sale_warnings(model) if lost else []),
+    )
+
+
+def _is_worthless(costs: Costs, terms: arrays.Terms) -> bool:
+    """Whether a sale is worth no more than its goods, in every store."""
+    return not costs.by_service.any() and bool(
+        (costs.shortage <= costs.ship_cost + terms.order_cost[0]).all()
     )
 
 

@@ -60,13 +60,15 @@ def shipments(problems, states, most=100):
     costs = [marginal_costs(problem, state, most) for problem, state in zip(problems, states, strict=True)]
     sent = [0] * len(problems)
     for _ in range(states[0].on_hand):
-        cost, store = min((own[units], store) for store, (own, units) in enumerate(zip(costs, sent, strict=True)))
+        cost, store = min(
+            (own[units], store) for store, (own, units) in enumerate(zip(costs, sent, strict=True))
+        )
         sent[store] += cost < 0
     return sent
 
 
 def order_up_to(problems, deepest=200):
-    """With a backlog: where a unit's holding at main outweighs what it saves of the units withheld from stores."""
+    """With a backlog: where a unit's holding at main outweighs the shortage that it saves the stores."""
     main, levels, withheld = problems[0], 0, []
     for problem in problems:
         costs, law = problem.costs, _demand(problem, 0, problem.distribution.lead_time)
@@ -77,4 +79,6 @@ def order_up_to(problems, deepest=200):
     saved = np.array([0.0, *sorted(withheld)])
     demand = reduce(np.convolve, (_demand(problem, 0, main.supply.lead_time) for problem in problems))
     lacking = np.arange(len(demand)) + levels
-    return next(z for z in range(10**6) if demand @ saved[(lacking - z).clip(0, deepest)] <= main.costs.holding)
+    return next(
+        z for z in range(10**6) if demand @ saved[(lacking - z).clip(0, deepest)] <= main.costs.holding
+    )

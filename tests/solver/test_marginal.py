@@ -8,7 +8,7 @@ import pytest
 from solver import Costs, Demand, Lane, MarginalPolicy, Problem, State, Unsolvable, solve
 from tests.oracles import plain_policy
 from tests.support.exhaustive import planning_problem
-from tests.support.optima import AMPLE, optimal_cost, policy_cost, simulated_cost
+from tests.support.optima import AMPLE, optimal_cost, policy_cost, simulated_cost, weekly_policy
 
 COSTS = Costs(holding=0.1, store_holding=0.3, shortage=4.0)
 PLAIN = Problem(Demand(5.0, 9.0), COSTS, Lane(3), Lane(3))
@@ -50,6 +50,15 @@ def test_with_one_store_and_a_backlog_it_finds_the_optimal_levels():
         assert (plan.stores[0].ship_up_to, plan.order_up_to) == (levels.ship_up_to[0], levels.order_up_to[0])
 
 
+@pytest.mark.parametrize("mean", [0.3, 2, 5])
+def test_with_a_fixed_order_cost_it_finds_about_the_optimal_lot(mean):
+    problem = Problem(Demand(mean), replace(COSTS, order_fixed=6.0), Lane(3), Lane(2))
+    policy, levels = MarginalPolicy(problem), solve(problem)
+    point, level = levels.reorder_point[0], levels.order_up_to[0]
+    assert policy.act(State(point + 2)).order == 0
+    assert abs(point - 1 + policy.act(State(store=point - 1)).order - level) <= 1 + mean / 4
+
+
 @pytest.mark.parametrize(("demand", "lead", "shortage"), [((3, 3), 2, 6), ((2, 5), 3, 12), ((0.7, 1), 4, 25)])
 def test_lost_sales_cost_within_a_per_cent_of_the_optimum(demand, lead, shortage):
     costs = Costs(holding=1e-6, store_holding=1, shortage=shortage)
@@ -66,8 +75,11 @@ def test_express_costs_within_two_per_cent_of_the_optimum(unmet, lead, price):
 
 
 def test_several_stores_cost_little_more_than_the_lower_bound():
-    problems = [Problem(Demand(mean), COSTS, Lane(4), Lane(lead)) for mean, lead in ((1, 2), (2.5, 1), (4, 3))]
-    assert 0.96 < simulated_cost(problems, 4000) / MarginalPolicy(*problems).lower_bound() < 1.05
+    problems = [
+        Problem(Demand(mean), COSTS, Lane(4), Lane(lead)) for mean, lead in ((1, 2), (2.5, 1), (4, 3))
+    ]
+    cost = simulated_cost(problems, weekly_policy(problems), 4000)
+    assert 0.96 < cost / MarginalPolicy(*problems).lower_bound() < 1.05
 
 
 def test_shipments_are_whole_packs_that_main_has_on_days_that_are_open():
@@ -102,7 +114,7 @@ def closed_today(lane):
 
 
 def ship(problem, store=0, coming=()):
-    return MarginalPolicy(problem).act(State(AMPLE, store, distribution=coming)).ship
+    return MarginalPolicy(problem).act(State(10**9, store, distribution=coming)).ship
 
 
 def test_more_stock_never_gets_a_larger_shipment_and_a_unit_displaces_at_most_one():

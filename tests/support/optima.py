@@ -1,4 +1,4 @@
-"""Exact costs with lost sales and express, and a simulation of several stores. Nothing here shares the policy's code."""
+"""Exact costs with lost sales and express, and a simulation of several stores."""
 
 from dataclasses import fields, replace
 from functools import cache
@@ -68,7 +68,9 @@ def policy_cost(problem):
                 states.append(state)
             moves.append((number, numbers[state], chance))
     source, target, chance = map(np.array, zip(*moves, strict=True))
-    return _settled(lambda values: charges + np.bincount(source, chance * values[target]), np.zeros(len(states)))
+    return _settled(
+        lambda values: charges + np.bincount(source, chance * values[target]), np.zeros(len(states))
+    )
 
 
 def from_period(problem, t):
@@ -86,7 +88,9 @@ def from_period(problem, t):
     listed = demand.pmf is not None and isinstance(demand.pmf[0], list)
     return replace(
         problem,
-        demand=Demand(later(demand.mean), later(demand.variance), later(demand.pmf) if listed else demand.pmf),
+        demand=Demand(
+            later(demand.mean), later(demand.variance), later(demand.pmf) if listed else demand.pmf
+        ),
         costs=replace(costs, **{each.name: later(getattr(costs, each.name)) for each in fields(costs)}),
         supply=lane(problem.supply),
         distribution=lane(problem.distribution),
@@ -95,7 +99,7 @@ def from_period(problem, t):
 
 
 class LostSalesSearch(FullSearch):
-    """A season of the whole chain. With `follow`, only the marginal policy's action, which gives its true cost."""
+    """A season of the whole chain. With `follow`, it gives the true cost of the marginal policy."""
 
     def __init__(self, problem, follow=False):
         super().__init__(problem)
@@ -116,20 +120,31 @@ class LostSalesSearch(FullSearch):
         return cost
 
 
-def simulated_cost(problems, periods, seed=0, rule=None, warm_up=50):
-    """A period, of stores with steady demand and fixed lead times. `rule` is as `MarginalPolicy.act`."""
-    rule, main, random = rule or MarginalPolicy(*problems).act, problems[0], np.random.default_rng(seed)
+def weekly_policy(problems):
+    """A rule for `simulated_cost`, for problems that repeat every seven periods."""
+    policies = [MarginalPolicy(*(from_period(each, day) for each in problems)) for day in range(7)]
+
+    def rule(t, states):
+        plan = policies[t % 7].act(*states)
+        return [store.ship for store in plan.stores], plan.order
+
+    return rule
+
+
+def simulated_cost(problems, rule, periods, seed=0, warm_up=50):
+    """A period, with steady demand and fixed lead times. `rule(t, states)` gives shipments and the order."""
+    main, random = problems[0], np.random.default_rng(seed)
     pmfs = [pmf_of(each.demand, 0) for each in problems]
     demands = np.transpose([random.choice(len(pmf), periods + warm_up, p=pmf) for pmf in pmfs]).tolist()
     on_hand, supply, total = 0, [0] * (main.supply.lead_time - 1), 0.0
     shelves, lanes = [0] * len(problems), [[0] * (each.distribution.lead_time - 1) for each in problems]
     for t, demand in enumerate(demands):
-        plan = rule(*(State(on_hand, shelf, supply, lane) for shelf, lane in zip(shelves, lanes, strict=True)))
-        *supply, received = plan.order, *supply
-        on_hand += received - plan.ship
-        cost = main.costs.holding * on_hand
+        sent, order = rule(t, [State(on_hand, shelves[i], supply, lane) for i, lane in enumerate(lanes)])
+        *supply, received = order, *supply
+        on_hand += received - sum(sent)
+        cost = main.costs.holding * on_hand + main.costs.order_fixed * (order > 0)
         for i, costs in enumerate(each.costs for each in problems):
-            *lanes[i], delivered = plan.stores[i].ship, *lanes[i]
+            *lanes[i], delivered = sent[i], *lanes[i]
             left = shelves[i] + delivered - demand[i]
             shelves[i] = max(left, 0) if main.unmet == "lost" else left
             cost += max(costs.store_holding * left, -costs.shortage * left)

@@ -11,6 +11,7 @@ from schemas.decisions import Decision
 from streams.core import log
 from streams.core.core import CloseResult, Core
 from streams.feeds.decoded import Reject
+from streams.planning.default import DefaultPolicy
 from streams.runtime import clock
 from streams.runtime.archive import Archive
 from streams.runtime.backend import Found
@@ -80,6 +81,9 @@ class EmbeddedWorker(SupervisedThread):
         warm_up()
         self.unready = "the log is being replayed"
         self._catch_up(runner)
+        if chain := runner.core.chain:
+            self.unready = "the solver is compiling"
+            DefaultPolicy(chain).warm_up()
         self.unready = None
         logger.info("ready: %d tags, next period %s", runner.core.tag_count, runner.core.next_period)
         return runner

@@ -1,0 +1,1 @@
+"""How far the marginal policy is from the best, and what it takes to run."""

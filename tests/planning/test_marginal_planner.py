@@ -1,0 +1,123 @@
+"""Decisions with lost sales, several stores and express: from a chain and a position, and in closed loop."""
+
+import numpy as np
+import pytest
+
+from schemas import Decision, Position
+from slapship.checking.lint import lint
+from solver.marginal import ordering, policy, risk, store
+from streams.assortment import Assortment
+from streams.planning.default import DefaultPolicy
+from streams.planning.policy import PlanningInput
+from streams.planning.reason import reason, store_reason
+from streams.planning.written import written_stores
+from tests.support.chains import BASE, installation
+from tests.support.troubled_chain import Troubles, best_fixed_levels, closed_loop, steady_demand
+
+LOST = BASE.but(policy={"unmet": "lost"}, distribution={"lead_time": 3}, products=[{"id": "P", "demand": 10}])
+EXPRESS = LOST.but(express={"lead_time": 1}, costs={"express": 0.5})
+
+
+def network(base=LOST, **stores):
+    shops = [installation(name, **{"from": "plant"} | own) for name, own in stores.items()]
+    return base.but(installations=[installation("plant"), *shops])
+
+
+def given_of(chain, **stock):
+    units = dict.fromkeys(chain.topology.names, 0) | stock
+    total = sum(units.values())
+    sums = {"downstream": total - units["plant"], "total": total}
+    return PlanningInput(
+        chain.products[0], Position(installations=units, on_order=0, to_ship=0, ages={}, **sums)
+    )
+
+
+def decide(builder, period=0, shelves=None, **stock):
+    """`shelves` changes columns of their estimates."""
+    chain = builder.build()
+    given = given_of(chain, **stock)
+    stores = written_stores(chain, Assortment(chain), given, period)
+    for column, values in (shelves or {}).items():
+        stores.shelves[column] = values
+    (decision,) = DefaultPolicy(chain).decide(period, [given._replace(stores=stores)])
+    assert Decision.model_validate_json(decision.model_dump_json()) == decision
+    return decision
+
+
+def test_only_a_chain_with_express_or_several_stores_has_their_fields():
+    assert {"express", "stores"}.isdisjoint(decide(LOST, plant=50).model_dump())
+    assert decide(EXPRESS, plant=50).express > 0
+
+
+def test_it_says_what_will_probably_be_lost():
+    empty, ample = decide(LOST, plant=99).why, decide(LOST, plant=99, store=90).why
+    assert (empty.sales_at_risk, empty.stockout) == (pytest.approx(20, abs=0.1), (1.0, 1.0))
+    assert (ample.sales_at_risk, ample.stockout) == (0, (0, 0))
+    assert decide(LOST, shelves={"lost_sales": 2.5}).why.lost_sales == 2.5
+
+
+def test_a_store_that_gets_less_is_told_why():
+    stores = {"a": {"costs": {"shortage": 30}}, "b": {}, "c": {"distribution": {"closed": ["mon"]}}, "d": {}}
+    decision = decide(network(**stores), plant=12, d=90)
+    a, b, c, d = decision.stores.values()
+    assert decision.ship == 12 == a["ship"] + b["ship"] and a["ship"] > b["ship"]
+    assert store_reason(b).endswith("that it needs: main is short, and its units save more in other stores.")
+    assert (c["ship"], c["limit"]) == (0, "closed")
+    assert store_reason(d) == "Ship nothing, as it has enough."
+    assert "only 12 can be shipped" in reason(decision)
+
+
+def test_a_doubtful_shelf_gets_more_than_a_sure_one_with_the_same_mean():
+    chances = np.zeros(48)
+    chances[[0, 20]] = 0.5
+    doubted = decide(LOST, plant=99, store=35, shelves={"lowest": 25, "cells": 21, "chances": chances})
+    assert doubted.ship > decide(LOST, plant=99, store=35).ship + 3
+
+
+def test_a_store_whose_demand_may_have_ended_gets_only_enough_to_find_out():
+    a, b = decide(network(a={}, b={}), plant=99, shelves={"ended": [0.9, 0]}).stores.values()
+    assert (a["ship"], a["limit"]) == (10, "not_selling") and b["ship"] > 10
+
+
+def test_the_order_grows_where_the_stores_errors_move_together():
+    chain = network(a={}, b={}, c={}, d={}).build()
+    given = given_of(chain, plant=50, a=30, b=30, c=30, d=30)
+    apart = written_stores(chain, Assortment(chain), given, 0)
+    together = apart._replace(
+        forecast=apart.forecast._replace(total_variance=4 * apart.forecast.total_variance)
+    )
+    low, high = DefaultPolicy(chain).decide(0, [given._replace(stores=each) for each in (apart, together)])
+    assert high.ship == low.ship and high.order > low.order
+
+
+def test_express_covers_the_days_on_which_it_is_closed():
+    slow = EXPRESS.but(distribution={"lead_time": 8})
+    weekdays = slow.but(express={"closed": ["sat", "sun"]})
+    assert decide(weekdays, period=4, plant=999).express > decide(slow, period=4, plant=999).express + 15
+    assert decide(weekdays, period=5, plant=999).express == 0
+
+
+def test_express_that_is_no_faster_is_not_used_and_gets_a_warning():
+    chain = network(EXPRESS, far={}, near={"distribution": {"lead_time": 1}})
+    far, near = decide(chain, plant=500).stores.values()
+    assert far["express"] > 0 == near["express"]
+    warnings = [each.message for each in lint(chain.build(), [], 0) if each.key == "express.lead_time"]
+    assert warnings == ["is no faster than the regular lane to 'near', so it is not used there"]
+
+
+@pytest.mark.parametrize("chain", [LOST, network(a={}, b={})])
+def test_a_sale_that_is_worth_less_than_its_goods_is_not_ordered_for_and_says_so(chain):
+    decision = decide(chain.but(costs={"order": 5}))
+    assert decision.order == 0 and "the whole price" in decision.alerts[0].message
+
+
+@pytest.mark.parametrize("troubles", [Troubles(lost=True), Troubles(lost=True, supplied=0.85, carried=0.9)])
+def test_in_closed_loop_it_is_near_the_best_levels_in_hindsight_and_its_risk_comes_true(troubles):
+    policy.warm_up()
+    demand = steady_demand(3, 220, 12)
+    goods, decisions = closed_loop(demand, troubles)
+    assert goods.cost(80) < 1.12 * best_fixed_levels(demand, troubles, 80)
+    chances = [[each.why.stockout[0] for each in period] for period in decisions[80:]]
+    assert np.mean(chances) == pytest.approx(np.mean(goods.short[80:]), abs=0.02)
+    for kernel in (store.find_needs, ordering.find_order, risk.find_risks):
+        assert len(getattr(kernel, "signatures", [None])) == 1  # the warm-up compiled all that is needed
