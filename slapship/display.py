@@ -27,15 +27,20 @@ def period_title(decision: Decision, calendar: Calendar) -> str:
 
 def decision_table(decisions: Sequence[Decision], chain: Chain) -> Table:
     """One period's decisions."""
-    numbers = number_columns("Ship", "Order", "In store", "Downstream", "up to", "Total", "up to")
+    stores = [chain.topology.names[store] for store in chain.topology.stores]
+    express = ["Express"] if chain.express else []
+    in_store = "In stores" if len(stores) > 1 else "In store"
+    numbers = number_columns("Ship", *express, "Order", in_store, "Downstream", "up to", "Total", "up to")
     shown = table(word_column("Product"), *numbers, title=period_title(decisions[0], chain.calendar))
-    store = chain.topology.names[chain.topology.only_store]
     for decision in decisions:
         position = decision.position
-        units = position.installations.get(store)  # `tail` may have been given another chain's file
+        # `tail` may have been given another chain's file.
+        known = [position.installations[name] for name in stores if name in position.installations]
+        units = sum(known) if known else None
         shown.add_row(
             plain(decision.product),
             plain(decision.ship, "bold green" if decision.ship else "dim"),
+            *(plain(decision.express or 0, "bold yellow" if decision.express else "dim") for _ in express),
             plain(decision.order, "bold cyan" if decision.order else "dim"),
             plain("?" if units is None else units, "red" if (units or 0) < 0 else ""),
             plain(position.downstream),

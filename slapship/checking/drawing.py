@@ -1,5 +1,6 @@
 """A chain and its levels, for people."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from rich.table import Table
@@ -14,6 +15,7 @@ from slapship.checking.lint import mean_demand
 from slapship.console import counted, number_columns, out, plain, table, word_column
 from slapship.simulation.draws import mean_of
 
+_BRANCHES = 12
 _UNITS = (("week", 604_800), ("day", 86_400), ("hour", 3600), ("minute", 60))
 
 
@@ -24,32 +26,51 @@ def calendar_line(calendar: Calendar) -> str:
     return f"Periods of {next(whole, f'{seconds:g} s')} from {start:%a %Y-%m-%d %H:%M}, {calendar.timezone}"
 
 
-def drawing(chain: Chain) -> Table:
-    """Top to bottom, as goods flow."""
-    node, arrow = "●↓" if out.encoding.startswith("utf") else "ov"
-    grid = Table.grid(*(word_column("") for _ in range(3)), padding=(0, 1))
-    grid.add_row(plain(node, "dim"), plain("supplier", "dim"))
-    topology = chain.topology
+def drawing(chain: Chain, every: bool = False) -> Table:
+    """Top to bottom, as goods flow. A branch is set in; unless `every`, only the first few of a fork show."""
+    node, arrow, fork = ("●", "↓", "└") if out.encoding.startswith("utf") else ("o", "v", "+")
+    grid, topology = Table.grid(*(word_column("") for _ in range(2)), padding=(0, 1)), chain.topology
+    grid.add_row(plain(f"{node} supplier", "dim"))
     roles = dict.fromkeys(topology.stores, " (sells)") | {topology.main: " (main)"}
-    lanes = {
-        SUPPLIER: _lane("supply", chain.supply),
-        topology.main: _lane("distribution", chain.distribution),
-    }
-    for place in topology.path(SUPPLIER, topology.only_store):
-        installation = chain.installations[place]
-        grid.add_row(plain(arrow, "dim"), "", plain(lanes.get(topology.parents[place], ""), "dim"))
-        name = plain(installation.name, "bold") + Text(roles.get(place, ""))
-        grid.add_row(plain(node, "cyan"), name, plain("; ".join(_readers(installation)) or "no readers"))
+    lanes = {SUPPLIER: [_lane("supply", chain.supply)], topology.main: _lanes_from_main(chain)}
+    children = defaultdict(list)
+    for place in sorted({place for lane in topology.lanes for place in lane}):
+        children[topology.parents[place]].append(place)
+
+    waiting = [(SUPPLIER, "", "")]  # a place, what stands before its name, and before all that follows it
+    while waiting:
+        place, lead, indent = waiting.pop()
+        own = chain.installations[place]
+        if place != SUPPLIER:
+            notes = [*_readers(own)] or ["no readers"]
+            notes += [_lane("from main", own.distribution)] if own.distribution else []
+            name = plain(f"{lead}{node} ", "cyan") + plain(own.name, "bold") + Text(roles.get(place, ""))
+            grid.add_row(name, plain("; ".join(notes)))
+        shown, count = children[place][: None if every else _BRANCHES], len(children[place])
+        more = f"{count:,} branches, of which --all shows the rest" if len(shown) < count else ""
+        for note in [*lanes.get(place, ()), *filter(None, [more])] or [""] * (count == 1):
+            grid.add_row(plain(indent + arrow, "dim"), plain(note, "dim"))
+        leads = (f"{indent}{fork} ", f"{indent}  ") if count > 1 else (indent, indent)
+        waiting += [(each, *leads) for each in reversed(shown)]
     return grid
 
 
+def _lanes_from_main(chain: Chain) -> list[str]:
+    express = chain.express
+    left = f"; left at {', '.join(express.readers)}" if express and express.readers else ""
+    return [
+        _lane("distribution", chain.distribution),
+        *([_lane("express", express) + left] if express else []),
+    ]
+
+
 def _lane(name: str, lane: Lane) -> str:
+    closed = f"; closed {', '.join(map(str, lane.closed))}" if lane.closed else ""
     if not lane.lead_time:
-        return f"{name}: as each product says"
+        return f"{name}: as given elsewhere{closed}"
     shortest, longest = min(lane.lead_time), max(lane.lead_time)
     varying = f"{shortest} to {longest} periods, {mean_of(lane.lead_time):.3g} on average"
     length = counted(shortest, "period") if shortest == longest else varying
-    closed = f"; closed {', '.join(map(str, lane.closed))}" if lane.closed else ""
     return f"{name}: {length}{closed}"
 
 

@@ -138,15 +138,22 @@ def _about_product(chain: Chain, product: Product, now: int) -> Iterator[Remark]
     calendar = chain.calendar
     if not product.gtin and not product.packs and any(each.all_readers for each in chain.installations):
         yield "products.gtin", "missing, so no tag can be matched"
-    if product.demand is None and not product.forecast:
+    if not has_demand(product):
         yield "products.demand", "missing, so nothing is ordered until there are sales to learn from"
     today = calendar.date_of(max(calendar.period_at(now), 0) if calendar.clock == "wall" else 0)
     if product.ends and product.ends < today:
         yield "products.ends", "has passed, so nothing is shipped or ordered"
     yearly = (mean_demand(product) or 0) * (_YEAR / calendar.period)
-    for key in ("order_minimum", "order_multiple", "ship_multiple"):
-        if yearly and getattr(product, key) > max(yearly, 1):
+    stores = len(product.stores or chain.topology.stores)
+    for key, shelves in ("order_minimum", stores), ("order_multiple", stores), ("ship_multiple", 1):
+        if yearly and getattr(product, key) > max(yearly * shelves, 1):
             yield f"products.{key}", "is more than a year's demand"
+
+
+def has_demand(product: Product) -> bool:
+    return bool(
+        product.demand or product.forecast or any(each.demand for each in (product.stores or {}).values())
+    )
 
 
 def mean_demand(product: Product) -> float | None:

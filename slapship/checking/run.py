@@ -1,4 +1,4 @@
-"""Load a chain, solve it for an empty start, and report."""
+"""Load a chain, solve it for its first period, and report."""
 
 import json
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from schemas.chain import Chain
 from schemas.decisions import Decision, Position
 from schemas.products import Product
 from slapship.checking.drawing import calendar_line, drawing, levels_table
-from slapship.checking.lint import Finding, lint
+from slapship.checking.lint import Finding, has_demand, lint, mean_demand
 from slapship.console import counted, err, out, plain, warn
 from slapship.files import require_readable
 from streams.chain_file import load_chain
@@ -30,7 +30,7 @@ def run(path: Path, opening: Sequence[Path], every: bool, as_json: bool) -> None
     if as_json:
         print(json.dumps(_report(chain, decisions, found)))
         return
-    _show_levels(chain, products, decisions)
+    _show_levels(chain, products, decisions, every)
     for finding in found:
         warn(f"{finding.key}: {finding.message}{_which(finding.products, len(chain.products))}")
     if not opening:
@@ -53,11 +53,21 @@ def _first_decisions(chain: Chain, products: Sequence[Product]) -> dict[str, Dec
     from streams.planning.default import DefaultPolicy
     from streams.planning.policy import PlanningInput  # numba loads only once the file is known to be good
 
-    nothing = dict.fromkeys(chain.topology.names, 0)
-    empty = Position(installations=nothing, on_order=0, to_ship=0, downstream=0, total=0, ages={})
-    inputs = [PlanningInput(product, empty) for product in products if product.demand or product.forecast]
+    inputs = [PlanningInput(each, _usual_position(chain, each)) for each in products if has_demand(each)]
     decisions = DefaultPolicy(chain).decide(0, inputs) if inputs else []
     return {decision.product: decision for decision in decisions}
+
+
+def _usual_position(chain: Chain, product: Product) -> Position:
+    """Stock for each lane's lead time. Where sales are lost, an empty start would have lower levels."""
+    topology, terms, mean = chain.topology, chain.terms(product), mean_demand(product) or 0
+    stores = product.stores or [topology.names[store] for store in topology.stores]
+    shelves = dict.fromkeys(stores, round(mean * terms.distribution.mean))
+    downstream, at_main = sum(shelves.values()), round(mean * len(stores) * terms.supply.mean)
+    stock = dict.fromkeys(topology.names, 0) | shelves | {topology.names[topology.main]: at_main}
+    return Position(
+        installations=stock, on_order=0, to_ship=0, downstream=downstream, total=downstream + at_main, ages={}
+    )
 
 
 def _report(chain: Chain, decisions: dict[str, Decision], found: list[Finding]) -> dict[str, object]:
@@ -73,15 +83,20 @@ def _report(chain: Chain, decisions: dict[str, Decision], found: list[Finding]) 
     }
 
 
-def _show_levels(chain: Chain, products: Sequence[Product], decisions: dict[str, Decision]) -> None:
+def _show_levels(
+    chain: Chain, products: Sequence[Product], decisions: dict[str, Decision], every: bool
+) -> None:
     out.print(plain(calendar_line(chain.calendar), "bold"), end="\n\n")
-    out.print(drawing(chain))
+    out.print(drawing(chain, every))
     out.print()
     if products:
         out.print(levels_table(products, decisions))
         if rest := len(chain.products) - len(products):
             out.print(f"  ... and {counted(rest, 'more product')}; --all shows them.\n")
-        out.print("Ship up to: units in the store and on their way to it.", style="dim")
+        if len(chain.topology.stores) > 1:
+            out.print("Demand: of one store. Ship up to: units in all stores and on their way.", style="dim")
+        else:
+            out.print("Ship up to: units in the store and on their way to it.", style="dim")
         out.print("Order up to: units in the whole chain and on order.\n", style="dim")
 
 

@@ -3,6 +3,7 @@
 import json
 import os
 import shlex
+import sys
 from contextlib import suppress
 from datetime import datetime
 from importlib.resources import files
@@ -13,42 +14,70 @@ from zoneinfo import ZoneInfo
 
 import typer
 
+from schemas.products import Unmet
 from slapship.console import out, plain
 from streams.errors import InvalidInput
 
-_FILES = ("chain.toml", "products.csv")
+_WORDS = {  # of the chain file, by `unmet`
+    "backlog": {"unmet": '"backlog"'.ljust(24), "shortage": "a unit that a customer waits for"},
+    "lost": {"unmet": '"lost"'.ljust(24), "shortage": "once, for a sale that is lost"},
+}
+_ONE_STORE = {
+    "stores_key": "",
+    "last": "The last one is the store.",
+    "store": '[[installations]]\nname = "store"\nreaders = ["store-door"]\n'
+    "# min_rssi = -65                # dBm; weaker reads are strays\n\n",
+}
+_STORES = {
+    "stores_key": 'stores = "stores.csv"           # a row for each store\n',
+    "last": "The last one leads to the stores.",
+    "store": "",
+}
 
 
 def init(
     folder: Annotated[
         Path, typer.Argument(metavar="[FOLDER]", help="Where to write; it is made if need be.")
     ] = Path(),
+    unmet: Annotated[
+        Unmet | None,
+        typer.Option(help="Whether shoppers leave an empty shelf or wait. A terminal asks; else backlog."),
+    ] = None,
+    stores: Annotated[bool, typer.Option("--stores", help="For several stores, in a spreadsheet.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the files' paths as JSON.")] = False,
 ) -> None:
     """Write a commented chain file and a catalogue that run as they are."""
-    chain, products = paths = [folder / name for name in _FILES]
-    if folder.suffix.lower() == ".toml":  # the chain file's own name
-        chain, products = paths = [folder, folder.with_name(_FILES[1])]
+    chain = folder if folder.suffix.lower() == ".toml" else folder / "chain.toml"
+    tables = {table: chain.with_name(f"{table}.csv") for table in ("products", *["stores"] * stores)}
     zone = _local_zone()
-    _write(paths, {"start": f"{datetime.now(ZoneInfo(zone)):%Y-%m-%d}T00:00:00", "timezone": zone})
+    values = {"start": f"{datetime.now(ZoneInfo(zone)):%Y-%m-%d}T00:00:00", "timezone": zone}
+    values |= _WORDS[unmet or _asked(as_json)] | (_STORES if stores else _ONE_STORE)
+    _write({"chain.toml": chain} | {path.name: path for path in tables.values()}, values)
     if as_json:
-        print(json.dumps({"chain": str(chain), "products": str(products)}))
+        print(json.dumps({"chain": chain} | tables, default=str))
         return
-    out.print(
-        plain(f"Wrote {chain} and {products}. Put in your own places and products, then:"), soft_wrap=True
-    )
+    written = " and ".join(map(str, [chain, *tables.values()]))
+    out.print(plain(f"Wrote {written}. Put in your own places and products, then:"), soft_wrap=True)
     for command, purpose in (("check", "what it implies"), ("serve", "take events and decide")):
         out.print(
             plain(f"  slapship {command} {shlex.quote(str(chain))}", "bold"), f"  # {purpose}", soft_wrap=True
         )
 
 
-def _write(paths: list[Path], values: dict[str, str]) -> None:
-    """Both files or neither."""
+def _asked(as_json: bool) -> Unmet:
+    if as_json or not (sys.stdin.isatty() and sys.stdout.isatty()):
+        return "backlog"
+    out.print("At an empty shelf, shoppers leave and the sale is lost. Trade customers may wait for it.")
+    return "lost" if typer.confirm("Do your customers leave?", default=True) else "backlog"
+
+
+def _write(paths: dict[str, Path], values: dict[str, str]) -> None:
+    """All of the starter's files that `paths` names, or none."""
+    folder = paths["chain.toml"].parent
     written: list[Path] = []
     try:
-        paths[0].parent.mkdir(parents=True, exist_ok=True)
-        for path, name in zip(paths, _FILES, strict=True):
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, path in paths.items():
             with path.open("x", encoding="utf-8") as file:
                 written.append(path)
                 file.write(
@@ -61,7 +90,7 @@ def _write(paths: list[Path], values: dict[str, str]) -> None:
             raise InvalidInput(
                 f"{error.filename}: exists already, and is left as it is; name another folder"
             ) from None
-        raise InvalidInput(f"{error.filename or paths[0]}: cannot be written: {error.strerror}") from None
+        raise InvalidInput(f"{error.filename or folder}: cannot be written: {error.strerror}") from None
 
 
 def _local_zone() -> str:

@@ -20,7 +20,8 @@ _WITH_BRANCHES = {"lapsed_shipment": "for stores did not leave or did not get th
 
 def book_alerts(books: StockPosition, product: Product) -> tuple[Alert, ...]:
     newly_short, shares = books.lanes["newly_short"].nonzero()[0].tolist(), books.lanes["share"]
-    if max(books.alerts) <= 0 and not newly_short:
+    mismatched = books.lanes["newly_mismatched"].nonzero()[0].tolist()
+    if max(books.alerts) <= 0 and not newly_short and not mismatched:
         return ()
     wording = _WITH_BRANCHES if books.shape.branches else {}
     alerts = [
@@ -49,6 +50,12 @@ def book_alerts(books: StockPosition, product: Product) -> tuple[Alert, ...]:
         sent, whom = ("ordered", "supplier") if is_supply else ("shipped", "dock and the carrier")
         message = f"receipts run {1 - share:.0%} below what was {sent}, which is allowed for; ask the {whom}"
         alerts.append(Alert(kind="short_delivery", message=message))
+    for sent in sorted({"ordered" if lane == SUPPLY else "shipped" for lane in mismatched}):
+        message = (
+            f"receipts keep differing from what was to be {sent}, so they teach no lead time; if they come "
+            f"short, ask the sender, and if not, confirm what is really {sent}"
+        )
+        alerts.append(Alert(kind="delivery_mismatch", message=message))
     if books.alerts.implausible > 0:
         units = books.alerts.implausible
         message = (

@@ -111,7 +111,7 @@ def close_book(
     apply_periods(copy, events, cutoffs.open_from, cutoffs.period)
     shipments, standings = under_way(copy, cutoffs.period)
     for lane in range(1 + store_lanes(copy)):
-        standings[lane].share, standings[lane].newly_short = judge_deliveries(copy, lane, book.lanes[lane])
+        judge_deliveries(copy, lane, book.lanes[lane], standings[lane])
     stock = np.empty(len(copy.places), np.int64)
     for place in range(len(stock)):
         stock[place] = copy.places[place].units

@@ -41,6 +41,7 @@ class Layout:
         row = chain[0]
         row.main, row.branches, row.express = self._topology.main, self.whole.branches, self.whole.express
         row.learn, row.cross_read_window = policy.learn, policy.settle // MICROSECOND
+        row.assumed = policy.follow == "assumed"
         row.first_period, row.origin, row.starts = first, period - HISTORY, np.array(starts)
         row.tally_slots = tally.slots(self._topology)
         places, stalled = self._with_stays(estimates, row.origin)

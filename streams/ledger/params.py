@@ -85,6 +85,7 @@ class ChainParams(Row):
     branches: Flag  # as in Shape
     express: Flag
     learn: Flag
+    assumed: Flag  # decisions count as carried out
     tally_slots: Int64
     first_period: Int64  # that was decided
     cross_read_window: Int64  # microseconds

@@ -49,6 +49,7 @@ class Standing(Row):
     downstream: Int64  # on a store's regular lane: its echelon, with what comes by express
     share: Float  # of what is sent, the share that arrives
     newly_short: Flag  # that has fallen below 1 at this close
+    newly_mismatched: Flag
 
 
 _SHIPMENT, _STANDING = Shipment.DTYPE, Standing.DTYPE

@@ -168,6 +168,7 @@ class Commitment(Row):
     untagged: Int32  # under way
     inferred: Int32  # taken to have arrived, by their age
     renewed: Int32  # the period from which its time to lapse counts
+    untimed: Int32  # 1 if its trips are left out of the tally
     # By stage, whatever they were matched to: the units that began it and that ended it in this period.
     begun: Annotated[Array, "<i4", (2,)]
     ended: Annotated[Array, "<i4", (2,)]
@@ -196,7 +197,11 @@ class LaneTotals(Row):
     oldest_open: Int64  # no commitment is open before this period
     oldest_untagged: Int64  # likewise
     has_receipts: Flag  # receipts tell of arrivals past its last portal
-    # By stage, as of the last close; see rule 11.
+    offset: Int32  # the units by which its last delivery stopped short of a commitment's end
+    misses: Annotated[float, "<f4"]  # the share of its latest deliveries that changed that offset
+    # As of the last close; see rule 11. The last two are by stage.
+    mismatch: Byte
+    untimed: Flag  # when its goods were sent for cannot be told
     missing: Annotated[Array, "<f4", (2,)]  # the share that has lately not come
     usual_lead_time: Annotated[Array, "<i2", (2,)]  # or 0
 

@@ -131,9 +131,16 @@ def _outcome(book: Book, begun: int) -> int:
 
 
 @leaf
+def _subject(book: Book, lane: int, begun: int) -> int:
+    index = begun - book.account.commitments_from
+    untimed = 0 <= index < len(book.commitments) and book.commitments[index, lane].untimed
+    return NO_SUBJECT if untimed else book.params.lanes[lane].subject
+
+
+@leaf
 def begin_trip(book: Book, lane: int, begun: int, units: int) -> None:
     """Negative units take a trip out again."""
-    _add(book, book.params.lanes[lane].subject, begun, BEGUN, units)
+    _add(book, _subject(book, lane, begun), begun, BEGUN, units)
 
 
 @leaf
@@ -144,7 +151,7 @@ def _end(book: Book, subject: int, begun: int, units: int, timed: bool) -> None:
 
 @leaf
 def end_trip(book: Book, lane: int, begun: int, units: int, timed: bool) -> None:
-    _end(book, book.params.lanes[lane].subject, begun, units, timed)
+    _end(book, _subject(book, lane, begun), begun, units, timed and not book.lanes[lane].untimed)
 
 
 @leaf

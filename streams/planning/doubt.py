@@ -30,7 +30,7 @@ _WORDS = {
     ),
     rows.SALES_STOPPED: (
         "sales_stopped",
-        "no sale of any product has been reported for {periods} periods",
+        "no sale of any product has been reported for the last {periods}",
         "check the sales feed; if it is sound, count this shelf",
     ),
     rows.SALES_LATE: (
@@ -84,6 +84,11 @@ class Doubt(NamedTuple):
         downstream = shelf + self.distribution_share * (position.downstream - books)
         return downstream, downstream + self.distribution_share * upstream
 
+    def risks(self, stockout: Sequence[float]) -> Sequence[float]:
+        """With the chance that a shelf was sold empty while its feed was silent."""
+        unseen = float(self.shelves["emptied_unseen"].mean())
+        return [round(risk + unseen * (1 - risk), 4) for risk in stockout] if unseen else stockout
+
     def alerts(self, names: Sequence[str]) -> Iterator[Alert]:
         """For the doubts that are new. `names` are the stores'."""
         for kind, message, advice, units in self._worded("new_doubts", names):
@@ -93,6 +98,7 @@ class Doubt(NamedTuple):
     def estimate(self, position: Position, names: Sequence[str], cost: float) -> Estimate:
         downstream, total = self.echelons(position)
         low, high = self._range()
+        low = min(low, 0) if self.shelves["emptied_unseen"].min() > 0.05 else low
         reasons = [Cause(kind=kind, message=message) for kind, message, *_ in self._worded("doubts", names)]
         for share, what in ((self.supply_share, "ordered"), (self.distribution_share, "shipped")):
             if share < 1:
@@ -136,17 +142,9 @@ class Doubt(NamedTuple):
                 chosen = np.flatnonzero(doubts & doubt)
                 shelves = self.shelves.take(chosen)
                 books, unreported = int(shelves["books"].sum()), float(shelves["unreported"].sum())
-                lost, periods = (
-                    books - shelves["mean"].sum() - unreported,
-                    shelves["unreported_periods"].max(),
-                )
-                last = (
-                    periods
-                    if doubt == rows.SALES_STOPPED
-                    else f"{periods} periods"
-                    if periods > 1
-                    else "period"
-                )
+                lost = books - shelves["mean"].sum() - unreported
+                periods = int(shelves["unreported_periods"].max())
+                last = "period" if periods == 1 else f"{periods} periods"
                 message = message.format(books=books, lost=lost, unreported=unreported, periods=last)
                 if len(doubts) > 1:
                     more = f" and {len(chosen) - _NAMED:,} more" if len(chosen) > _NAMED else ""

@@ -133,6 +133,9 @@ class Explainer:
             further.append(choice.more if isinstance(choice, Choice) else None)
         for why, chances in zip(whys, stockout_chances(cases), strict=True):
             why["stockout"] = [int(chance * 10_000 + 0.5) / 10_000 for chance in chances]
+        for (given, _), why in zip(group, (fields["why"] for fields in built), strict=True):
+            if given.doubt and "stockout" in why:
+                why["stockout"] = given.doubt.risks(why["stockout"])
         decisions = list(map(Decision.model_validate, built))
         for decision, more in zip(decisions, further, strict=True):
             if more:  # thousands of stores would take longer to validate than to decide

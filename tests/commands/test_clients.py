@@ -14,7 +14,7 @@ from streams.errors import InvalidInput
 from streams.feeds import limits
 from streams.ingest import upload_chunks
 from tests.support.books import read, sale
-from tests.support.chains import wall_clock
+from tests.support.chains import installation, wall_clock
 from tests.support.machine import SLAPSHIP, shared, slapship
 from tests.support.service import Embedded, Service
 from tests.support.small_chain import stock, tag, time_of, write_chain
@@ -151,6 +151,22 @@ def test_rejects_count_once_after_the_chain_is_mended(run, tmp_path, chain, data
         run("send", mended, feed)
         assert stock(service, 2, "PLUM")["store"] == 1500 - 22
         assert service.request("/v1/rejects/counts").json() == {"unknown_product": 1}
+
+
+def test_handheld_files_that_are_sent_as_a_round_are_a_count(run, tmp_path, data):
+    places = [installation("plant", "gate"), installation("store", "door", inside=["handheld"])]
+    chain = write_chain(tmp_path, installations=places)
+    came = write_events(tmp_path / "door.jsonl", [read(0.2, "door", tag(n)) for n in range(20)])
+    aisles = [
+        write_events(tmp_path / f"{name}.jsonl", [read(0.6, "handheld", tag(n)) for n in serials])
+        for name, serials in (("front", range(7)), ("back", range(5, 12)))
+    ]
+    with Embedded(chain, data) as service:
+        refused = run("send", chain, came, "--round", "--url", service.url, status=2)
+        assert "no read is from a reader that an installation lists under `inside`" in refused.err
+        run("send", chain, came, "--url", service.url)
+        run("send", chain, *aisles, "--round", "--url", service.url)
+        assert stock(service, 1)["store"] == 12
 
 
 def test_tail_stops_where_it_is_told_to(run, service, chain):

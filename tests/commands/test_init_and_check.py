@@ -1,5 +1,7 @@
 import json
 import os
+import subprocess
+import sys
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
@@ -7,7 +9,7 @@ import pytest
 
 from slapship.checking.lint import lint
 from streams.chain_file import load_chain
-from tests.support.machine import slapship
+from tests.support.machine import ROOT, slapship
 from tests.support.tables import APPLE, CHAIN
 
 
@@ -33,6 +35,35 @@ def test_what_init_writes_runs_as_it_is(tmp_path):
         each["product"]: (each["ship_up_to"], each["order_up_to"]) for each in report["products"]
     } == decided
     assert len(decided) == 3
+
+
+def test_init_writes_a_tree_that_check_draws(tmp_path):
+    assert "stores" in json.loads(slapship("init", tmp_path, "--stores", "--unmet", "lost", "--json").stdout)
+    assert load_chain(tmp_path / "chain.toml").policy.unmet == "lost"
+    done = slapship("check", tmp_path / "chain.toml")
+    assert "└ ● south (sells)" in done.stdout and "from main: 3 periods" in done.stdout
+    assert "is ready to use" in done.stdout and done.stderr == ""
+
+
+@pytest.mark.parametrize(("answer", "unmet"), [(b"y\n", "lost"), (b"n\n", "backlog")])
+def test_in_a_terminal_init_asks_whether_shoppers_leave(tmp_path, answer, unmet):
+    keyboard, terminal = os.openpty()
+    os.write(keyboard, answer)
+    words = [sys.executable, "-m", "slapship", "init", tmp_path]
+    subprocess.run(words, stdin=terminal, stdout=terminal, cwd=ROOT, check=True)
+    assert b"Do your customers leave?" in os.read(keyboard, 4096)
+    os.close(keyboard)
+    os.close(terminal)
+    assert load_chain(tmp_path / "chain.toml").policy.unmet == unmet
+
+
+def test_check_says_what_the_opening_files_lack(tmp_path):
+    (tmp_path / "chain.toml").write_text(CHAIN)
+    count = {"type": "count", "time": "2026-01-04T20:00:00", "product": "APPLE", "installation": "plant"}
+    (tmp_path / "counts.jsonl").write_text(json.dumps(count | {"quantity": 5}))
+    lacks = slapship("check", tmp_path / "chain.toml", tmp_path / "counts.jsonl").stderr
+    assert "a store has no count" in lacks and "no open order is confirmed" in lacks
+    assert "no count of 'plant'" not in lacks
 
 
 def test_init_never_overwrites_and_writes_both_files_or_neither(tmp_path):

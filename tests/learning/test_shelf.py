@@ -57,6 +57,11 @@ class TestLateSales:
         books = learning().tell(opening(900), selling(range(40)))
         assert [kind for _, kind in alerts(books, range(80))] == ["sales_stopped"]
         assert books.decide(79).why.demand == pytest.approx(10, rel=0.15)
+        assert books.decide(79).why.stockout[0] > 0.25 and books.decide(79).why.estimate.low <= 0
+
+    def test_silence_at_an_empty_shelf_is_no_fault_of_the_feed(self):
+        books = learning(unmet="lost").tell(opening(900), selling(range(40)), count(39.9, "store", 0))
+        assert "sales_stopped" not in [kind for _, kind in alerts(books, range(50))]
 
     def test_sales_that_come_weeks_late_do_not_come_off_twice(self):
         books = learning().tell(opening(900), selling(range(40)))

@@ -47,3 +47,12 @@ def test_untagged_goods_that_are_lost_on_the_road_come_off_it():
     cost, alerts, goods, decisions = run(Troubles(carried=0.9))
     assert cost < 1.25 and alerts["short_delivery"] >= DEMAND.shape[1]
     assert np.mean([each.position.installations["road"] for each in decisions[-1]]) < 2 * goods.mean
+
+
+def test_decisions_that_nobody_follows_teach_no_lead_time_and_do_not_run_away():
+    _, followed = closed_loop(DEMAND[:120], Troubles())
+    _, ignored = closed_loop(DEMAND[:120], Troubles(ignored=True))
+    alerts = Counter(alert.kind for period in ignored for each in period for alert in each.alerts)
+    assert alerts["delivery_mismatch"] + alerts["short_delivery"] >= DEMAND.shape[1]
+    levels = [np.mean([each.order_up_to for each in run[-1]]) for run in (followed, ignored)]
+    assert levels[1] == pytest.approx(levels[0], rel=0.2)

@@ -25,6 +25,7 @@ class Troubles:
     sales_late: int = 0  # periods
     report_every: int = 1
     count_every: int = 0
+    ignored: bool = False  # the planner goes by the sales of some days before, and tells nobody
     policy: dict = field(default_factory=dict)
 
     def reported_after(self, period):
@@ -122,9 +123,10 @@ def closed_loop(demand, troubles, seed=0):
         core.append(Close(period))
         (closed,) = core.closes()
         decisions.append(list(closed.decisions))
-        left, supplied, delivered = goods.run(
-            period, *np.array([(each.ship, each.order) for each in decisions[-1]]).T
-        )
+        ship, order = np.array([(each.ship, each.order) for each in decisions[-1]]).T
+        if troubles.ignored:
+            ship = order = (demand[period - 2] + demand[period - 3] + period % 2) // 2
+        left, supplied, delivered = goods.run(period, ship, order)
         note(period, 5, RECEIPT, ROAD, left)
         note(period, 7, RECEIPT, STORE, delivered)
         note(period, 9, RECEIPT, PLANT, supplied)

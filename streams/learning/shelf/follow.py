@@ -23,6 +23,7 @@ _STORE_WORTH = 150.0  # units of demand that the store's rate of loss counts as,
 _MEMORY = 0.997  # of that, for each period
 _UNKNOWN_STOCK = 6.0  # periods of demand that a shelf which nobody counted may hold
 _BELIEVED = 5.0  # periods of overdue sales that come off a shelf; after those, demand may really have ended
+_SELLS_ON = 0.5  # the chance that it has not
 _WAITS_FOR = 90  # periods after its own backlog in which a shelf's customers are taken to wait
 _A_ROUND = 0.5  # the share of the tags to be expected that must be found; less is a sweep of some part
 _NO_LIMIT = 2**60
@@ -168,8 +169,9 @@ def _advance(step: Step, estimate: ShelfEstimate) -> float:
         _apply_count(step, estimate.unreported_periods > 0 or is_slip or is_late)
         estimate.unreported = 0.0
     elif is_slip or is_late:
-        estimate.unreported += _apply_unreported(step) * is_late
+        estimate.unreported += _apply_unreported(step, _believed(step) * now.expected) * is_late
     estimate.unreported_periods += is_late
+    step.shelf.silent = 0 if step.seen.counted or not is_late else step.shelf.silent + 1
     before = _steady_loss(step)
     if not (is_slip or is_late):
         sold_out = _apply_sales(step)
@@ -277,12 +279,19 @@ def _unmet(now: Moment) -> float:
 
 
 @leaf
-def _apply_unreported(step: Step) -> float:
-    """Gives the sales that are to be expected."""
-    store, now, before = step.store, step.now, gaps.mean(step.gap)
+def _believed(step: Step) -> float:
+    """The share of an unreported period's demand that comes off the shelf."""
+    store = step.store
+    if not store.has_reported:
+        return 1.0 * _within_delay(step)
     nth = store.unreported - _ago(step)  # of the silent periods, from 0
-    believed = 1.0 if now.marks & SLIP else min(max(store.usually_unreported + _BELIEVED - nth, 0.0), 1.0)
-    units = now.expected * (believed if store.has_reported else _within_delay(step))
+    return 1.0 if step.now.marks & SLIP else min(max(store.usually_unreported + _BELIEVED - nth, 0.0), 1.0)
+
+
+@leaf
+def _apply_unreported(step: Step, units: float) -> float:
+    """Gives the sales that are to be expected of that demand."""
+    now, before = step.now, gaps.mean(step.gap)
     if _highest(step) < step.gap.lowest:
         gaps.make_sure(step.gap, step.seen.stock)
     elif not step.shelf.waits:
@@ -363,6 +372,7 @@ def _describe(step: Step, history: StoreHistory, estimate: ShelfEstimate) -> Non
         cells, squares = cells + likely * cell, squares + likely * cell**2
     estimate.mean, estimate.ended = estimate.lowest + gap.step * cells, gaps.ended(gap)
     estimate.variance = gap.step**2 * max(squares - cells**2, 0.0)
+    estimate.emptied_unseen = _emptied_unseen(step, estimate.mean)
     estimate.doubts = step.shelf.doubts | _passing_doubts(step, history, estimate)
     estimate.new_doubts = estimate.doubts & (255 - step.shelf.alerted)
     as_booked = gaps.chance(gap, 0) if gap.lowest == 0 else 0.0
@@ -371,12 +381,21 @@ def _describe(step: Step, history: StoreHistory, estimate: ShelfEstimate) -> Non
 
 
 @leaf
+def _emptied_unseen(step: Step, stock: float) -> float:
+    store = step.store
+    periods = min(store.unreported - store.usually_unreported, step.shelf.silent) - _BELIEVED
+    return _SELLS_ON * min(max(periods, 0) * step.now.usual / max(stock, 1.0), 1.0) * store.stopped
+
+
+@leaf
 def _passing_doubts(step: Step, history: StoreHistory, estimate: ShelfEstimate) -> int:
     """One that was raised stays until it has clearly passed, so that it raises one alert."""
     alerted, doubts = step.shelf.alerted, 0
     if not (step.seen.known or step.seen.supplied):  # with no sales before, it is taken to have started empty
         doubts |= rows.UNCOUNTED
-    doubts |= rows.SALES_LATE * (estimate.unreported >= 0.5) | rows.SALES_STOPPED * step.store.stopped
+    could_sell = estimate.books > 0 or step.shelf.waits
+    doubts |= rows.SALES_LATE * (estimate.unreported >= 0.5)
+    doubts |= rows.SALES_STOPPED * (step.store.stopped and could_sell)
     empty = estimate.chances[0] if estimate.lowest <= 0 and not step.shelf.waits else 0.0
     silent = history.sold[-1 - estimate.unreported_periods] <= 0 and estimate.books > 0
     explained = estimate.unreported_periods or step.shelf.doubts & rows.STOCK_LOST

@@ -29,6 +29,7 @@ class Shelf(Row):
     since: Int32  # the first period that was decided for it
     through: Int32  # the period whose end this row describes
     waited_in: Int32  # the last period in which it sold from an empty shelf
+    silent: Int32  # unreported periods in a row, since its last count
     books: Int64
     lowest: Int64
     step: Int64
@@ -73,6 +74,9 @@ class ShelfEstimate(Row):
     unreported: Float  # the sales that are expected of the last periods, and have come off it
     unreported_periods: Int64
     ended: Float  # the chance that its demand has ended
+    emptied_unseen: (
+        Float  # the chance that it sold on while the feed was silent, and is empty; not in `chances`
+    )
     lost_sales: Float  # expected, in the last period that is reported
     doubts: Byte
     new_doubts: Byte  # since its last decision

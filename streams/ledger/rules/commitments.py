@@ -56,7 +56,7 @@ def open_decided(book: Book) -> None:
     period = book.clock.period
     for lane in range(len(book.lanes)):
         commitment = book.commitments[index_of(book, period), lane]
-        commitment.renewed = period
+        commitment.renewed, commitment.untimed = period, book.lanes[lane].untimed
         if commitment.decided:
             _set_open(book, lane, period, commitment.decided)
 

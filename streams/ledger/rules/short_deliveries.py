@@ -10,18 +10,18 @@ from streams.arrays import Array
 from streams.jit import inner, int64, leaf
 from streams.ledger import tally
 from streams.ledger.book import Book, parent_of
+from streams.ledger.position import Standing
 from streams.ledger.rows import STAGES, UNSEEN, Commitment, LaneTotals
 from streams.ledger.rules.commitments import begins_when_decided, index_of
+from streams.ledger.rules.mismatch import compare_delivery, judge_mismatch
 from streams.ledger.rules.stock import add_units, untagged_at
 
 _WINDOWS = 72, 48, 24, 12  # periods; the longest that shows a steady loss gives its share
 _LEAST_SHARE, _HOLD_UP = 0.015, 0.6
 _MOST_SHARE = 0.35  # a supplier that sends still less is rationing, and a larger order would not help
 _LEAST_UNITS = 3
-_PUNCTUAL, _ENOUGH_PERIODS = (
-    0.4,
-    5,
-)  # what ends is that much more like what began at one lag than at any other
+_PUNCTUAL = 0.4  # what ends is that much more like what began at one lag than at any other
+_ENOUGH_PERIODS, _FEWEST_LAGS = 5, 10
 _ODD_UNITS = 2  # that may lapse with no delivery, as a slow mover's whole order goes missing
 
 
@@ -38,19 +38,18 @@ def close_short(book: Book, lane: int) -> int:
     """
     totals, now = book.lanes[lane], index_of(book, book.clock.period)
     before, shared = totals.open, book.params.lanes[lane].shared
+    compare_delivery(book, lane)
     for stage in STAGES:
         if not totals.usual_lead_time[stage]:
             continue
         if shared and stage == UNSEEN and not totals.missing[stage]:
             continue  # another store may have got the rest, so it must be left to lapse
-        came, following, rest = (
-            book.commitments[now, lane].ended[stage],
-            now - totals.usual_lead_time[stage] + 2,
-            0,
-        )
+        came, rest = book.commitments[now, lane].ended[stage], 0
+        following = now - totals.usual_lead_time[stage] + 2
         for index in range(following):
             rest += _waiting(book.commitments[index, lane], stage)
-        room = came + _ODD_UNITS if totals.missing[stage] else rest * (rest <= came and following <= now)
+        is_rest = rest <= came or (came > 0 and stage == UNSEEN and totals.mismatch > 0)
+        room = came + _ODD_UNITS if totals.missing[stage] else rest * (is_rest and following <= now)
         for index in range(following if rest else 0):
             units = min(_waiting(book.commitments[index, lane], stage), room)
             room -= units
@@ -88,30 +87,37 @@ def _lose(book: Book, lane: int, stage: int, units: int) -> None:
 
 
 @leaf
-def judge_deliveries(book: Book, lane: int, final: LaneTotals) -> tuple[float, bool]:
-    """Notes in `final` what has lately not come. Gives the share that arrives, and whether that is news."""
-    share, was_short = 1.0, False
+def judge_deliveries(book: Book, lane: int, final: LaneTotals, standing: Standing) -> None:
+    """Notes in `final` what has lately not come, and in `standing` what follows from that."""
+    share, was_short, punctual = 1.0, False, False
     for stage in STAGES:
         was_short |= final.missing[stage] > 0
         if book.params.chain.learn:
-            final.missing[stage], final.usual_lead_time[stage] = _judge_stage(book, lane, stage)
+            final.missing[stage], final.usual_lead_time[stage], on_time = _judge_stage(book, lane, stage)
+            punctual |= on_time and stage == UNSEEN
         share *= 1 - float(final.missing[stage])
-    return share, share < 1 and not was_short
+    standing.share, standing.newly_short = share, share < 1 and not was_short
+    standing.newly_mismatched = judge_mismatch(book.lanes[lane], final, punctual or share < 1)
+    final.untimed = final.mismatch > 0 and not punctual
+    if final.untimed and not final.missing[UNSEEN]:
+        final.usual_lead_time[UNSEEN] = book.params.lanes[lane].longest
 
 
 @inner
-def _judge_stage(book: Book, lane: int, stage: int) -> tuple[float, int]:
-    """The share that has lately not come, if that is steady; and the lead time after which a rest is one."""
+def _judge_stage(book: Book, lane: int, stage: int) -> tuple[float, int, bool]:
+    """The share that has lately not come, if that is steady; the lead time after which a rest is one; and
+    whether deliveries are punctual."""
     rows, was_short = len(book.commitments) - 1, book.lanes[lane].missing[stage] > 0
-    if not (was_short or _is_part_delivered(book, lane, stage)):
-        return 0.0, int64(0)
+    mismatched = stage == UNSEEN and book.lanes[lane].mismatch > 0
+    if not (was_short or mismatched or _is_part_delivered(book, lane, stage)):
+        return 0.0, int64(0), False
     begun, ended = np.empty(rows, np.int64), np.empty(rows, np.int64)
     for index in range(rows):
         begun[index], ended[index] = (
             book.commitments[index, lane].begun[stage],
             book.commitments[index, lane].ended[stage],
         )
-    lag, punctual = _best_lag(begun, ended, 2 * book.params.lanes[lane].longest)
+    lag, punctual = _best_lag(begun, ended, max(2 * book.params.lanes[lane].longest, _FEWEST_LAGS))
     due, behind = np.zeros(rows - lag, np.int64), np.zeros(rows - lag, np.int64)  # both are running sums
     for index in range(rows - lag):
         due[index] = due[max(index - 1, 0)] + begun[index]
@@ -123,8 +129,8 @@ def _judge_stage(book: Book, lane: int, stage: int) -> tuple[float, int]:
     for window in _WINDOWS:
         share = _steady_loss(due, behind, min(window, len(due)), caught_up, was_short)
         if share:
-            return share, lag + 1 + (0 if punctual else 1 + caught_up * len(due) // (2 * due[-1]))
-    return 0.0, int64(lag + 1 if punctual else 0)
+            return share, lag + 1 + (0 if punctual else 1 + caught_up * len(due) // (2 * due[-1])), punctual
+    return 0.0, int64(lag + 1 if punctual else 0), punctual
 
 
 @leaf
