@@ -251,8 +251,8 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, kind: short_delivery }
             exp_annotations:
-              summary: Less arrives than was ordered or shipped.
-              action: Decisions allow for it. Ask the supplier, or the dock and the carrier.
+              summary: What arrives is not what was ordered or shipped.
+              action: Ask the supplier, or the dock and the carrier. If you send other quantities than are decided, confirm them.
 
   - name: a product has no levels or doubtful ones, or a forecast is not used
     interval: 5m

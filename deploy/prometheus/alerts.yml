@@ -131,11 +131,11 @@ groups:
           action: Ask the carrier or the supplier, and check the next portal. If you get a date, send a stoppage.
 
       - alert: SlapshipShortDeliveries
-        expr: sum by (kind) (increase(slapship_decision_alerts_total{kind="short_delivery"}[6h])) > 0
+        expr: sum by (kind) (increase(slapship_decision_alerts_total{kind=~"short_delivery|delivery_mismatch"}[6h])) > 0
         labels: { severity: warning }
         annotations:
-          summary: Less arrives than was ordered or shipped.
-          action: Decisions allow for it. Ask the supplier, or the dock and the carrier.
+          summary: What arrives is not what was ordered or shipped.
+          action: Ask the supplier, or the dock and the carrier. If you send other quantities than are decided, confirm them.
 
       - alert: SlapshipProductMisstated
         expr: sum by (kind) (increase(slapship_decision_alerts_total{kind=~"unsolved|doubtful_levels|unused_forecast|may_count_twice"}[6h])) > 0

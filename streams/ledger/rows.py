@@ -197,8 +197,6 @@ class LaneTotals(Row):
     oldest_open: Int64  # no commitment is open before this period
     oldest_untagged: Int64  # likewise
     has_receipts: Flag  # receipts tell of arrivals past its last portal
-    offset: Int32  # the units by which its last delivery stopped short of a commitment's end
-    misses: Annotated[float, "<f4"]  # the share of its latest deliveries that changed that offset
     # As of the last close; see rule 11. The last two are by stage.
     mismatch: Byte
     untimed: Flag  # when its goods were sent for cannot be told

@@ -38,7 +38,7 @@ def find_unreported(delays: Array, live: int, turn: int, stores: Table[StoreBeli
             run, due = REPORTED_PERIODS - end, max(REPORTED_PERIODS - usual, end)
             likely = _chance_of_run(end, due, silence, lasts)
             store.unreported = run if likely < _UNLIKELY else min(run, usual)
-            store.stopped = likely < _IMPLAUSIBLE and due - end > 1
+            store.stopped = likely < _IMPLAUSIBLE and min(due - end, live) > 1
         unreported[place, max(REPORTED_PERIODS - store.unreported, 0) :] = True
     return unreported
 

@@ -3,46 +3,66 @@
 Matched oldest first, a surplus of orders looks like a longer lead time, which asks for a larger surplus.
 """
 
-from schemas.topology import SUPPLY
-from streams.jit import int64, leaf
-from streams.ledger.book import Book
-from streams.ledger.rows import MOST_UNITS, UNSEEN, LaneTotals
-from streams.ledger.rules.commitments import index_of
+from streams.arrays import Table
+from streams.jit import inner, int64, leaf
+from streams.ledger.rows import UNSEEN, Commitment
 
 MATCHED, SUSPECTED, MISMATCHED = range(3)
 
-_WEIGHT = 0.2  # of the latest delivery
-_CLEARED, _SUSPECT, _SURE = 0.25, 0.45, 0.8  # the last two take three and eight misses in a row
-_NEAR_ENOUGH = 12  # one unit in this many, which a portal may have missed
+_JUDGED = 12  # the latest deliveries; and the commitments of which the last may have completed one
+_PARTS = 3  # in which a commitment may be coming
+_CLEARED, _SUSPECT = 0.06, 0.11  # misfits; a portal that misses 3% gives 0.04, and unrelated quantities 0.2
+_FEW, _MANY = 4, 10  # deliveries, to suspect it and to be sure
+
+
+@inner
+def judge_mismatch(commitments: Table[Commitment], lane: int, was: int, explained: bool) -> int:
+    """`explained` if the deliveries are punctual, or steadily short."""
+    best, most, delivery = 1.0, int64(0), len(commitments)
+    for _ in range(_PARTS):
+        delivery = _last(commitments, lane, delivery - 1, True)
+        completed = delivery + 1
+        for _ in range(_JUDGED):
+            completed = _last(commitments, lane, completed - 1, False)
+            misfit, judged = _misfit(commitments, lane, delivery, completed)
+            most = max(most, judged)
+            best = min(best, misfit) if judged >= max(_FEW, most - _PARTS) else best
+    if best < _CLEARED or most < _FEW:
+        return MATCHED
+    if best < _SUSPECT:
+        return was
+    return max(was, MISMATCHED if most >= _MANY and best > 1.5 * _SUSPECT and not explained else SUSPECTED)
 
 
 @leaf
-def compare_delivery(book: Book, lane: int) -> None:
-    """At a period's end. A delivery matches if it ends as far from a commitment's end as the last did."""
-    totals, chain = book.lanes[lane], book.params.chain
-    latest = book.commitments[index_of(book, book.clock.period), lane]
-    came, offset = latest.ended[UNSEEN], -int64(latest.unmatched)
-    timed_from_decisions = lane == SUPPLY or book.params.lanes[lane].departure_unseen
-    if not (came and chain.learn and chain.assumed and timed_from_decisions):
-        return
-    for index in range(index_of(book, totals.oldest_open), len(book.commitments) if totals.open else 0):
-        oldest = book.commitments[index, lane]
-        if oldest.open:
-            if oldest.moved >= came and (oldest.moved > came or not totals.offset):
-                return  # a part of one commitment, whose rest may follow
-            offset = oldest.open if oldest.open <= oldest.moved else -oldest.moved
-            break
-    missed = abs(offset - totals.offset) > came // _NEAR_ENOUGH
-    totals.misses += _WEIGHT * (missed - totals.misses)
-    totals.offset = max(offset, -MOST_UNITS)
+def _last(commitments: Table[Commitment], lane: int, index: int, ended: bool) -> int:
+    """The last row up to `index` in which goods ended their first stage, or else began it; or -1."""
+    while (
+        index >= 0
+        and not (commitments[index, lane].ended if ended else commitments[index, lane].begun)[UNSEEN]
+    ):
+        index -= 1
+    return index
 
 
 @leaf
-def judge_mismatch(latest: LaneTotals, final: LaneTotals, explained: bool) -> bool:
-    """Notes it in `final`; `explained` if they are punctual or steadily short. Gives whether it is news."""
-    was = final.mismatch
-    if latest.misses < _CLEARED:
-        final.mismatch = MATCHED
-    elif latest.misses > _SUSPECT:
-        final.mismatch = max(was, MISMATCHED if latest.misses > _SURE and not explained else SUSPECTED)
-    return was != final.mismatch == MISMATCHED
+def _misfit(commitments: Table[Commitment], lane: int, delivery: int, commitment: int) -> tuple[float, int]:
+    """Going back from a delivery that completed that commitment. Gives how many it has judged, too.
+
+    A delivery fits if it begins as far from a commitment's beginning as the next one did. The misfit is the
+    units by which they do not, as a share of all that came.
+    """
+    off = units = judged = offset = used = int64(0)
+    while judged < _JUDGED and delivery >= 0 and commitment >= 0:
+        came, first = int64(commitments[delivery, lane].ended[UNSEEN]), commitment
+        used += came
+        while commitment >= 0 and used >= commitments[commitment, lane].begun[UNSEEN]:
+            used -= commitments[commitment, lane].begun[UNSEEN]
+            commitment = _last(commitments, lane, commitment - 1, False)
+        left = commitments[commitment, lane].begun[UNSEEN] - used if commitment >= 0 else used
+        nearest = used if used <= left else -left
+        units += came
+        if nearest == offset or commitment != first:  # otherwise it is a part of one commitment
+            off, judged, offset = off + abs(nearest - offset), judged + 1, nearest
+        delivery = _last(commitments, lane, delivery - 1, True)
+    return off / max(units, 1), judged

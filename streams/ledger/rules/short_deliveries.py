@@ -5,7 +5,7 @@ Otherwise each delivery would first be taken for the rest of the last, and seem 
 
 import numpy as np
 
-from schemas.topology import EXPRESS
+from schemas.topology import EXPRESS, SUPPLY
 from streams.arrays import Array
 from streams.jit import inner, int64, leaf
 from streams.ledger import tally
@@ -13,7 +13,7 @@ from streams.ledger.book import Book, parent_of
 from streams.ledger.position import Standing
 from streams.ledger.rows import STAGES, UNSEEN, Commitment, LaneTotals
 from streams.ledger.rules.commitments import begins_when_decided, index_of
-from streams.ledger.rules.mismatch import compare_delivery, judge_mismatch
+from streams.ledger.rules.mismatch import MISMATCHED, judge_mismatch
 from streams.ledger.rules.stock import add_units, untagged_at
 
 _WINDOWS = 72, 48, 24, 12  # periods; the longest that shows a steady loss gives its share
@@ -38,7 +38,6 @@ def close_short(book: Book, lane: int) -> int:
     """
     totals, now = book.lanes[lane], index_of(book, book.clock.period)
     before, shared = totals.open, book.params.lanes[lane].shared
-    compare_delivery(book, lane)
     for stage in STAGES:
         if not totals.usual_lead_time[stage]:
             continue
@@ -97,10 +96,18 @@ def judge_deliveries(book: Book, lane: int, final: LaneTotals, standing: Standin
             punctual |= on_time and stage == UNSEEN
         share *= 1 - float(final.missing[stage])
     standing.share, standing.newly_short = share, share < 1 and not was_short
-    standing.newly_mismatched = judge_mismatch(book.lanes[lane], final, punctual or share < 1)
+    way, chain, was = book.params.lanes[lane], book.params.chain, final.mismatch
+    timed_from_decisions = chain.learn and chain.assumed and (lane == SUPPLY or way.departure_unseen)
+    if not timed_from_decisions:
+        final.mismatch = 0
+    elif was or _is_part_delivered(book, lane, UNSEEN):
+        final.mismatch = judge_mismatch(book.commitments, lane, was, punctual or share < 1)
+    standing.newly_mismatched = was != final.mismatch == MISMATCHED
     final.untimed = final.mismatch > 0 and not punctual
     if final.untimed and not final.missing[UNSEEN]:
-        final.usual_lead_time[UNSEEN] = book.params.lanes[lane].longest
+        final.usual_lead_time[UNSEEN] = way.shortest
+        while book.params.arrived[way.law + final.usual_lead_time[UNSEEN]] < 0.5:
+            final.usual_lead_time[UNSEEN] += 1
 
 
 @inner
