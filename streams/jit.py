@@ -11,6 +11,8 @@ import numba
 import numpy as np
 from numba import types
 
+from solver.linking import CALLEE, KERNEL
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 int64 = cast(Callable[[Any], int], np.int64)
@@ -27,9 +29,9 @@ def kernel(function: Function) -> Function:
     # numba watches only a function's own file, and would keep stale callees and constants from the others.
     function.__qualname__ += f"_{_digest(function.__module__)}"
     try:
-        return _compile(function, nogil=True, _nrt=True, cache=True)
+        return _compile(function, nogil=True, _nrt=True, pipeline_class=KERNEL, cache=True)
     except RuntimeError:  # no folder to write a cache to
-        return _compile(function, nogil=True, _nrt=True)
+        return _compile(function, nogil=True, _nrt=True, pipeline_class=KERNEL)
 
 
 def inner(function: Function) -> Function:
@@ -43,7 +45,7 @@ def leaf(function: Function) -> Function:
 
 
 def _callee(function: Function, **options: bool) -> Function:
-    dispatcher = _compile(function, no_cpython_wrapper=True, **options)
+    dispatcher = _compile(function, no_cpython_wrapper=True, pipeline_class=CALLEE, **options)
     if resolve := getattr(dispatcher, "get_call_template", None):
         # numba would compile it anew for each width of integer and each constant that it is called with.
         dispatcher.get_call_template = lambda args, named: resolve(

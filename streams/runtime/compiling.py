@@ -54,10 +54,10 @@ def on_two_cores(notice: Callable[[], None] = lambda: None) -> Iterator[None]:
 
 def warm_up() -> None:
     """All that a service may need, whatever its chain. What is loaded by then is never collected."""
+    # Compiling and each fetch make thousands of short-lived objects, and would set off pass after pass.
+    gc.set_threshold(20_000)
     with on_two_cores():
         warm_up_core()
         warm_up_planning()
-    # Each fetch makes thousands of short-lived objects, which would set off one full pass after another.
     gc.collect()
     gc.freeze()
-    gc.set_threshold(20_000)

@@ -31,15 +31,8 @@ _CHANCES = (0.1, 0.5, 0.9)
 # These start at 0, since Prometheus cannot see a counter rise to its first value.
 _REASONS = (*SECOND_TRIES, UNSUPPORTED, TOO_LARGE, FORBIDDEN, "poison", "lost_records")
 ALERT_KINDS = (  # docs/monitoring.md says what to do about each
-    *(
-        "lapsed_order",
-        "lapsed_shipment",
-        "short_delivery",
-        "delivery_mismatch",
-        "slow_lane",
-        "sales_stopped",
-        "implausible",
-    ),
+    *("lapsed_order", "lapsed_shipment", "short_delivery", "delivery_mismatch", "slow_lane"),
+    *("sales_stopped", "implausible"),
     *("uncounted", "not_selling", "not_found", "stock_lost", "oversold"),
     *("written_off", "arrived_early", "too_late", "unsolved", "doubtful_levels", "unused_forecast"),
     *("may_count_twice", "unmatched_retraction"),

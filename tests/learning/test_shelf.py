@@ -178,6 +178,9 @@ class TestGoingLive:
         books.decide(29)
         assert books.tell(selling(range(-200, -20))).decide(30).order < 200
 
+    def test_the_day_of_the_opening_count_is_no_day_without_sales(self):
+        assert learning().tell(opening(30)).decide(0).why.demand == pytest.approx(5, abs=0.2)
+
     def test_a_count_ends_the_guess(self):
         books = learning().tell(selling(range(-200, 2)), count(1.9, "store", 17))
         assert reasons(books.decide(1)) == ["uncounted"] and books.decide(2).why.estimate is None

@@ -16,7 +16,7 @@ from streams.ledger.rows import HISTORY, NEVER, SLIP, SOLD_OUT, STOCKED, UNREPOR
 # Chances, for each period.
 _JUMP, _JUMP_PER_LOSS = 0.0005, 0.05  # that goods go at once; more where more gets lost
 _JUMP_AT_A_ROUND = 0.05  # a round can show it, so it is looked for
-_ENDS = 0.002  # that demand ends
+_ENDS = 0.0006  # that demand ends
 _LOOK_AGAIN = 0.2  # that it has ended, from which an ample shelf may be empty after all
 
 _STORE_WORTH = 150.0  # units of demand that the store's rate of loss counts as, in a shelf's own

@@ -39,6 +39,7 @@ def find_unreported(delays: Array, live: int, turn: int, stores: Table[StoreBeli
             likely = _chance_of_run(end, due, silence, lasts)
             store.unreported = run if likely < _UNLIKELY else min(run, usual)
             store.stopped = likely < _IMPLAUSIBLE and min(due - end, live) > 1
+        unreported[place, : max(min(first, REPORTED_PERIODS - live), 0)] = True  # no history was loaded
         unreported[place, max(REPORTED_PERIODS - store.unreported, 0) :] = True
     return unreported
 
