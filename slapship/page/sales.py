@@ -52,7 +52,7 @@ def _sales_of(decision: Decision, store: str | None) -> Sales | None:
     sales = decision.why.sales if decision.why else None
     if sales is None or store is None or decision.stores is None:
         return sales
-    if "forecast" not in (own := decision.stores.get(store, {})):
+    if (own := decision.stores.get(store)) is None or "forecast" not in own:
         return None
     mean, variance = own["forecast"]
     share = mean / sales.forecast[0] if sales.forecast[0] else 1 / len(decision.stores)

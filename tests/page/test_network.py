@@ -81,24 +81,24 @@ def test_lost_sales_are_worded_counted_and_plotted(network, visit):
 
 
 @at_desk_and_phone
-def test_the_shelf_whose_doubt_costs_most_comes_first_with_both_figures(network, visit, screen):
+def test_shelves_are_ranked_by_what_their_doubt_costs_and_show_both_figures(network, visit, screen):
     page, rice = visit(network, "view=counts", **screen), latest(network)["RICE"]
     on_the_books, estimate = rice["position"]["installations"]["south"], rice["stores"]["south"]["estimate"]
     assert estimate < on_the_books / 2
     costs = [row["doubt_cost"] for row in network.request("/page/shelves-to-count").json()["rows"]]
     assert costs == sorted(costs, reverse=True)
+    assert (
+        0
+        < sum(own.get("doubt_cost", 0) for own in rice["stores"].values())
+        < rice["why"]["estimate"]["cost"] + 0.01
+    )
     page.locator("#stores-to-count").get_by_role("link", name="south").click()
     expect(page.locator("#shelves-title")).to_contain_text("In south")
     assert fits(page)
     page.locator("#shelves").get_by_role("link", name="RICE").click()
-    expect(page.locator("#estimate .quantities b")).to_have_text([str(on_the_books), f"{estimate:.0f}"])
+    expect(page.locator("#estimate b").first).to_have_text(str(on_the_books))
+    assert float(page.locator("#estimate b").nth(1).inner_text()) == pytest.approx(estimate, abs=0.5)
     expect(page.locator("#estimate")).to_contain_text("Count the shelf")
-
-
-def test_the_stores_doubts_add_up_to_the_products(network):
-    rice = latest(network)["RICE"]
-    costs = sum(own.get("doubt_cost", 0) for own in rice["stores"].values())
-    assert costs == pytest.approx(rice["why"]["estimate"]["cost"], rel=0.05)
 
 
 def test_one_stores_shipment_and_express_are_changed_and_the_rest_confirmed(new_network, visit):

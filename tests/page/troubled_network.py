@@ -12,8 +12,8 @@ from tests.support.service import Embedded
 
 STORES = ["north", "south", "=east()", "<b>west</b>", *(f"kiosk {number}" for number in range(1, 7))]
 DEMAND = {"TEA": 6, "RICE": 8, "SALT": 3}  # in each store
-LAST = 24  # the period that has just been decided
-_THEFT, _SUPPLY_FAILS, _LEAD_TIME = 22, 16, 2
+LAST = 20  # the period that has just been decided
+_THEFT, _SUPPLY_FAILS, _LEAD_TIME = 14, 12, 2
 
 
 def write_chain(folder, **policy):
@@ -39,6 +39,7 @@ class Goods:
     def __init__(self):
         self._rng, self._due = np.random.default_rng(1), defaultdict(list)
         self.shelves = Counter({(name, store): 4 * mean for name, mean in DEMAND.items() for store in STORES})
+        self.shelves["RICE", "south"] = 200
 
     def opening(self):
         plant = {(name, "plant"): 6 * mean * len(STORES) for name, mean in DEMAND.items()}
