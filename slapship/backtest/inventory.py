@@ -4,9 +4,10 @@ from collections import defaultdict
 
 import numpy as np
 
+from slapship.backtest.pairs import Pairs
 from streams.arrays import Array
 
-Shape = tuple[int, ...]  # products come last; an axis before them runs several policies side by side
+Shape = tuple[int, ...]  # an axis before the products or pairs runs several policies side by side
 
 
 class Pipeline:
@@ -27,12 +28,13 @@ class Pipeline:
 
 
 class Inventory:
-    """Starts empty."""
+    """Starts empty. Main and the supply lane are by product, and the rest by pair."""
 
-    def __init__(self, shape: Shape) -> None:
-        self.supply, self.distribution = Pipeline(shape), Pipeline(shape)
-        self.main = np.zeros(shape, np.int64)
-        self.store = np.zeros(shape, np.int64)  # net of its backlog
+    def __init__(self, pairs: Pairs, policies: Shape = ()) -> None:
+        self.pairs, by_product, by_pair = pairs, (*policies, len(pairs.firsts)), (*policies, len(pairs))
+        self.supply, self.distribution = Pipeline(by_product), Pipeline(by_pair)
+        self.main = np.zeros(by_product, np.int64)
+        self.store = np.zeros(by_pair, np.int64)  # net of its backlog, or of this period's lost sales
 
     @property
     def downstream(self) -> Array:
@@ -40,13 +42,19 @@ class Inventory:
 
     @property
     def total(self) -> Array:
-        return self.supply.units + self.main + self.downstream
+        return self.supply.units + self.main + self.pairs.summed(self.downstream)
 
     def move(self, period: int, ship: Array, order: Array, lead_times: list[Array]) -> tuple[Array, Array]:
-        """Gives what reaches main and the store, ahead of the period's demand."""
+        """Gives what reaches main and the stores, ahead of the period's demand."""
         to_main, to_store = lead_times
         at_main = self.supply.move(period, order, to_main)
         at_store = self.distribution.move(period, ship, to_store)
-        self.main += at_main - ship
+        self.main += at_main - self.pairs.summed(ship)
         self.store += at_store
         return at_main, at_store
+
+    def let_shoppers_leave(self) -> Array:
+        """Gives the sales that are lost."""
+        lost = np.maximum(-self.store, 0) * self.pairs.lost
+        self.store += lost
+        return lost

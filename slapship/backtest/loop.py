@@ -6,12 +6,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from schemas.decisions import Decision
+from slapship.backtest.accuracy import Accuracy
 from slapship.backtest.driver import CoreDriver
-from slapship.backtest.inventory import Inventory
+from slapship.backtest.inventory import Inventory, Shape
 from slapship.backtest.scenario import Scenario
 from slapship.backtest.score import Score
 from slapship.backtest.textbook import Textbook
-from slapship.simulation.costs import CostModel, sell
+from slapship.simulation.costs import sell
 from slapship.simulation.draws import LeadTimes, RandomDraws
 from streams.arrays import Array
 from streams.errors import Unavailable
@@ -27,7 +28,9 @@ class Backtest:
         self.scenario, chain = scenario, scenario.chain
         self.alerts: Counter[str] = Counter()  # by kind
         self.first_alerts: dict[str, str] = {}
-        self._cost_model, self._lead_times = CostModel(chain), _lead_times(scenario)
+        self.accuracy = Accuracy(scenario)
+        self.probably_lost = np.zeros(len(chain.products))  # as Slapship's decisions told it
+        self._pairs, self._lead_times = scenario.pairs, _lead_times(scenario)
         self.extra_z = round(self._cheapest(self._cheapest(_WHOLES) + _TENTHS), 1)
         self.ours = Score((len(chain.products),))
         self.tuned, self.textbook = self._score_rule(self.extra_z), self._score_rule(0.0)
@@ -43,15 +46,30 @@ class Backtest:
     def run(self) -> Iterator[list[Decision]]:
         """Gives each period's decisions, by product. The core sees no row before it has decided it."""
         chain, demand = self.scenario.chain, self.scenario.demand
-        core = CoreDriver(chain, demand[: self.scenario.history])
-        inventory = Inventory((len(chain.products),))
+        core, inventory = (
+            CoreDriver(chain, self._pairs, demand[: self.scenario.history]),
+            Inventory(self._pairs),
+        )
         for period in self.scenario.decided:
             decisions = core.decide(period)
             self._check(decisions, inventory)
-            ship, order = np.array([(each.ship, each.order) for each in decisions]).T
-            at_main, at_store = self._carry_out(period, inventory, self.ours, ship, order)
-            core.report(period, ship, at_main, at_store, demand[period])
+            self._note(period, decisions)
+            ship, order = self._shipments(decisions), np.array([each.order for each in decisions])
+            core.report(period, ship, *self._carry_out(period, inventory, self.ours, ship, order))
             yield sorted(decisions, key=lambda decision: decision.product)
+
+    def _shipments(self, decisions: Sequence[Decision]) -> Array:
+        if len(self.scenario.chain.topology.stores) == 1:
+            return np.array([each.ship for each in decisions])
+        names, pairs = self.scenario.chain.topology.names, self._pairs
+        stores = [each.stores or {} for each in decisions]
+        columns = zip(pairs.product.tolist(), pairs.store.tolist(), strict=True)
+        return np.array([stores[product][names[store]]["ship"] for product, store in columns])
+
+    def _note(self, period: int, decisions: Sequence[Decision]) -> None:
+        self.accuracy.add(period, decisions)
+        if period - 1 in self.scenario.costed:
+            self.probably_lost += [(each.why and each.why.lost_sales) or 0.0 for each in decisions]
 
     def _cheapest(self, extra_zs: Array) -> float:
         """In hindsight: for all products together, over the very periods that are costed."""
@@ -59,32 +77,33 @@ class Backtest:
 
     def _score_rule(self, extra_z: float | Array) -> Score:
         chain, demand = self.scenario.chain, self.scenario.demand
-        shape = np.broadcast_shapes(np.shape(extra_z), len(chain.products))
-        rule, inventory, score = Textbook(chain, self._cost_model, extra_z), Inventory(shape), Score(shape)
+        policies: Shape = np.shape(extra_z)[:1]
+        rule, inventory = Textbook(chain, self._pairs, extra_z), Inventory(self._pairs, policies)
+        score = Score((*policies, len(chain.products)))
         for period in self.scenario.decided:
             self._carry_out(period, inventory, score, *rule.decide(period, demand[:period], inventory))
         return score
 
     def _carry_out(
         self, period: int, inventory: Inventory, score: Score, ship: Array, order: Array
-    ) -> tuple[Array, Array]:
-        """Gives what reached main and the store."""
-        demand = self.scenario.demand[period]
-        arrived = inventory.move(period, ship, order, self._lead_times[period])
+    ) -> tuple[Array, Array, Array]:
+        """Gives what reached main and the stores, and what they sold."""
+        demand, pairs = self.scenario.demand[period], self._pairs
+        at_main, at_store = inventory.move(period, ship, order, self._lead_times[period])
         served = sell(inventory.store, demand)
         if period in self.scenario.costed:
-            costs = self._cost_model.charge(period, ship, order, inventory.main, inventory.store)
-            score.add(costs, self._cost_model.in_season(period), demand, served, inventory)
-        return arrived
+            costs = pairs.at_main.charge(period, 0 * order, order, inventory.main, 0 * order)
+            costs += pairs.summed(pairs.in_store.charge(period, ship, 0 * ship, 0 * ship, inventory.store))
+            score.add(costs, pairs.at_main.in_season(period), demand, served, inventory)
+        return at_main, at_store, demand - inventory.let_shoppers_leave()
 
     def _check(self, decisions: Sequence[Decision], inventory: Inventory) -> None:
         """The core keeps its own books. A cost that rested on wrong ones must not be reported."""
-        truth = zip(
-            inventory.downstream.tolist(), inventory.total.tolist(), inventory.main.tolist(), strict=True
-        )
-        for decision, (downstream, total, at_main) in zip(decisions, truth, strict=True):
+        downstream = self._pairs.summed(inventory.downstream)
+        truth = zip(downstream.tolist(), inventory.total.tolist(), inventory.main.tolist(), strict=True)
+        for decision, (after_main, total, at_main) in zip(decisions, truth, strict=True):
             position = decision.position
-            if (position.downstream, position.total) != (downstream, total) or decision.ship > at_main:
+            if (position.downstream, position.total) != (after_main, total) or decision.ship > at_main:
                 raise Unavailable(
                     f"the books of {decision.product!r} differ from the simulated stock in period "
                     f"{decision.period}, so no cost is reported; this is a fault in Slapship"
@@ -98,9 +117,9 @@ class Backtest:
 
 
 def _lead_times(scenario: Scenario) -> dict[int, list[Array]]:
-    """By period: each product's to main, and to the store."""
-    terms, draws = list(map(scenario.chain.terms, scenario.chain.products)), RandomDraws(scenario.seed)
-    supply = LeadTimes([each.supply.lead_time for each in terms], overtaking=False)
+    """By period: each product's to main, and each pair's to its store."""
+    terms, draws = scenario.pairs.terms, RandomDraws(scenario.seed)
+    supply = LeadTimes([terms[first].supply.lead_time for first in scenario.pairs.firsts], overtaking=False)
     distribution = LeadTimes([each.distribution.lead_time for each in terms], overtaking=False)
     return {
         period: list(map(LeadTimes.next, (supply, distribution), draws.of_period(period).random(2)))

@@ -25,6 +25,8 @@ def scope(test: Backtest) -> str:
     scenario, costed = test.scenario, test.scenario.costed
     first, last = map(scenario.chain.calendar.date_of, (costed[0], costed[-1]))
     products = counted(len(scenario.chain.products), "product")
+    if (stores := len(set(scenario.pairs.store.tolist()))) > 1:
+        products += f" in {stores:,} stores"
     return f"{products}, {counted(len(costed), 'period')}: {first} to {last}"
 
 
@@ -66,8 +68,29 @@ def rows(test: Backtest, indent: str) -> list[tuple[str, ...]]:
             for kind in charged(test)
         ),
         ("Fill rate", *(percent(score.fill_rate()) for score in scores)),
+        *[("Sales lost, units", *(amount(score.lost.sum()) for score in scores))] * loses_sales(test),
         ("Average stock, units", *(amount(score.stock()) for score in scores)),
     ]
+
+
+def loses_sales(test: Backtest) -> bool:
+    return bool(test.scenario.pairs.lost.any())
+
+
+def probably_lost(test: Backtest) -> str:
+    return (
+        "From its own sales alone, Slapship put the sales probably lost at "
+        f"{amount(test.probably_lost.sum())} units. The rules were told even the demand that they lost."
+    )
+
+
+def forecast_scope(test: Backtest) -> str:
+    periods, dates = counted(test.accuracy.horizon, "period"), counted(len(test.accuracy.origins), "date")
+    return f"Forecasts of each product's next {periods}, on {dates}, with errors as shares of the demand."
+
+
+def forecast_rows(test: Backtest) -> list[tuple[str, ...]]:
+    return [(each.method, percent(each.error), f"{each.bias:+.1%}") for each in test.accuracy.errors]
 
 
 def print_result(test: Backtest) -> None:
@@ -78,6 +101,14 @@ def print_result(test: Backtest) -> None:
     out.print(shown)
     out.print(plain(conclusion(test), "bold"))
     out.print(plain(tuning(test), "dim"))
+    if loses_sales(test):
+        out.print(plain(probably_lost(test), "dim"))
+    if test.accuracy.errors:
+        shown = table("Forecast", *number_columns("Error", "Bias"), pad_edge=False)
+        for row in forecast_rows(test):
+            shown.add_row(*row)
+        out.print(shown)
+        out.print(plain(forecast_scope(test), "dim"))
 
 
 def as_json(test: Backtest) -> dict[str, Any]:
@@ -95,12 +126,21 @@ def as_json(test: Backtest) -> dict[str, Any]:
             {"product": product.id, **_compared(test, index)}
             for index, product in enumerate(scenario.chain.products)
         ],
+        "forecast": {
+            "horizon": test.accuracy.horizon,
+            "origins": len(test.accuracy.origins),
+            "methods": [each._asdict() for each in test.accuracy.errors],
+        },
         "warnings": list(warnings(test)),
     }
 
 
 def _compared(test: Backtest, of: int | slice) -> dict[str, Any]:
     ours, tuned, textbook = (_one(score, of) for score in test.scores)
+    if loses_sales(test):
+        for figures, score in zip((ours, tuned, textbook), test.scores, strict=True):
+            figures["lost_sales"] = int(score.lost[of].sum())
+        ours["probably_lost"] = round(float(test.probably_lost[of].sum()), 2)
     tuned_ratio, ratio = (ours["cost"] / rule["cost"] if rule["cost"] else None for rule in (tuned, textbook))
     return {
         "tuned_ratio": tuned_ratio,

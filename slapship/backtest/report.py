@@ -19,7 +19,7 @@ _BEST, _WORST = 8, 4  # products in the plot of savings
 
 def report(test: Backtest, chain_name: str, sales_name: str) -> Report:
     subtitle = f"{sales_name} on {chain_name}. {output.scope(test)}."
-    sections = [_summary(test), _over_time(test), _products(test), _method(test)]
+    sections = [_summary(test), _over_time(test), *_forecasts(test), _products(test), _method(test)]
     return Report("Backtest: Slapship and a textbook rule", subtitle, sections)
 
 
@@ -43,7 +43,17 @@ def _summary(test: Backtest) -> Section:
         BarPlot("What the cost is made of", bars, [COST_NAMES[kind] for kind in kinds], colours=colours),
         Table(("", *POLICIES), output.rows(test, indent="\N{EN SPACE}")),
     ]
-    return Section("", blocks)
+    return Section("", blocks + [Text(output.probably_lost(test))] * output.loses_sales(test))
+
+
+def _forecasts(test: Backtest) -> list[Section]:
+    rows = output.forecast_rows(test)
+    meaning = "Error adds up each miss, whatever its sign. A bias above 0 is a forecast that was too high."
+    blocks: list[Block] = [
+        Text(f"{output.forecast_scope(test)} {meaning}"),
+        Table(("", "Error", "Bias"), rows),
+    ]
+    return [Section("Forecasts", blocks)] if rows else []
 
 
 def _over_time(test: Backtest) -> Section:
@@ -62,10 +72,11 @@ def _over_time(test: Backtest) -> Section:
         return np.add.reduceat(values, starts) / (ends - starts)
 
     over = f", averaged over {width} periods" if width > 1 else ""
+    short = "short" if output.loses_sales(test) else "backlogged"
     plots = [
         plot("Cost so far", [np.cumsum(score.cost_by_period)[ends - 1] for score in scores]),
         plot(f"Units at main and in the store{over}", [averaged(score.stock_by_period) for score in scores]),
-        plot(f"Units backlogged{over}", [averaged(score.backlog_by_period) for score in scores]),
+        plot(f"Units {short}{over}", [averaged(score.short_by_period) for score in scores]),
     ]
     return Section("Over time", plots)
 
@@ -114,8 +125,9 @@ def _method(test: Backtest) -> Section:
             Text(output.tuning(test)),
             Text(
                 "Sales are taken as demand, though the real store may have been empty at times. Demand that "
-                "finds no stock waits. The fill rate is the share that was served in its own period. Nothing "
-                "is lost or miscounted here: the command slapship value shows what that costs."
+                "finds no stock waits or is lost, as the chain file says. The fill rate is the share that "
+                "was served in its own period. No goods go missing or are miscounted here: the command "
+                "slapship value shows what that costs."
             ),
         ],
     )

@@ -3,7 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime, time
+from datetime import date, datetime, time
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from schemas.chain import Chain
 from schemas.errors import explain
 from schemas.fields import MAX_UNITS
 from schemas.gtin import gtin14
+from slapship.backtest.pairs import Pairs
 from slapship.console import counted
 from slapship.display import show_faults
 from slapship.files import require_readable
@@ -23,16 +24,20 @@ from streams.chain_file import load_chain
 from streams.errors import InvalidInput
 from streams.feeds.decoded import BadFeed
 from streams.feeds.tables.history import SalesHistory, read_sales
+from streams.ingest.names import Places
 from streams.ingest.summary import IngestSummary
 
 _LONGEST_GAP = 366  # days; more is taken for a mistyped date
 _MONTH = 30  # days
 
+Columns = dict[str, dict[int, list[int]]]  # the table's, by product and by the place of a store
+
 
 @dataclass(frozen=True)
 class Scenario:
     chain: Chain  # its products are the table's, in the table's order
-    demand: Array  # [period, product]
+    pairs: Pairs
+    demand: Array  # [period, pair]
     history: int
     warm_up: int
     seed: int
@@ -66,13 +71,37 @@ def load_scenario(chain_file: Path, path: Path, history: int, warm_up: int, seed
     if np.abs(demand).max() > MAX_UNITS:
         product = sales.products[int(np.abs(demand).max(axis=0).argmax())]
         raise InvalidInput(f"{path}: {product!r} sells over {MAX_UNITS:,} units in one period")
-    return Scenario(_chain_for(chain, sales, days, path), demand, history, warm_up, seed, notes)
+    columns = _columns(chain, sales, path, notes)
+    if chain.express:
+        notes.append("nothing is sent by express in a backtest")
+    pairs = Pairs(chain := _chain_for(chain, columns, sales.dates[0], days, path))
+    by_pair = [each for stores in columns.values() for _, each in sorted(stores.items())]
+    demand = np.column_stack([demand[:, each].sum(axis=1) for each in by_pair])
+    return Scenario(chain, pairs, demand, history, warm_up, seed, notes)
+
+
+def _columns(chain: Chain, sales: SalesHistory, path: Path, notes: list[str]) -> Columns:
+    stores, places = chain.topology.stores, Places(chain)
+    found = {name: stores[0] if len(stores) == 1 else places.store(name) for name in sales.stores}
+    if not any(found.values()):
+        raise InvalidInput(
+            f"{path}: names none of the chain's stores; with several, it needs a row for each date, "
+            "store and product"
+        )
+    if unknown := [name for name, place in found.items() if not place]:
+        what = counted(len(unknown), "store")
+        notes.append(f"the result leaves out {what} that the chain does not have, such as {unknown[0]!r}")
+    columns: Columns = {}
+    for column, (product, store) in enumerate(zip(sales.products, sales.stores, strict=True)):
+        if found[store]:
+            columns.setdefault(product, {}).setdefault(found[store], []).append(column)
+    return columns
 
 
 def _read_sales(path: Path, chain: Chain) -> SalesHistory:
     require_readable([path])
     try:
-        sales = read_sales(path, chain.tables, chain.calendar.zone)
+        sales = read_sales(path, chain.tables, chain.calendar.zone, by_store=len(chain.topology.stores) > 1)
     except BadFeed as error:
         raise InvalidInput(str(error)) from None
     summary = IngestSummary()
@@ -120,36 +149,41 @@ def _ends_midway(sales: SalesHistory, days: int) -> bool:
     return len(sales.dates) > covered / days + 1 and covered % days != 0
 
 
-def _chain_for(chain: Chain, sales: SalesHistory, days: int, path: Path) -> Chain:
+def _chain_for(chain: Chain, columns: Columns, start: date, days: int, path: Path) -> Chain:
     """Every move is reported when it happens, so readers, late events and confirmations play no part."""
     settings = chain.model_dump(exclude_unset=True, include={"supply", "distribution", "costs"})
     settings["calendar"] = {
-        "start": datetime.combine(sales.dates[0], time()),
+        "start": datetime.combine(start, time()),
         "timezone": chain.calendar.timezone,
         "period": f"{days}d",
         "corrections": f"{days}d",
     }
-    settings["policy"] = {"follow": "assumed", "learn": chain.policy.learn, "remember_ids": "1d"}
+    policy = chain.policy.model_dump(include={"learn", "unmet"})
+    settings["policy"] = policy | {"follow": "assumed", "remember_ids": "1d"}
+    kept = {"name", "main", "source", "former", "distribution", "costs"}
     settings["installations"] = [
-        {"name": each.name, "main": each.main, "readers": [str(place)]}
+        each.model_dump(exclude_unset=True, include=kept) | {"readers": [str(place)]}
         for place, each in enumerate(chain.installations)
     ]
-    settings["products"] = _products(chain, sales.products)
+    settings["products"] = _products(chain, columns)
     try:
         return Chain.model_validate(settings)
     except ValidationError as error:
         raise InvalidInput(f"{path}, with the chain file: {explain(error)}") from None
 
 
-def _products(chain: Chain, names: list[str]) -> list[dict[str, Any]]:
-    """Each under its column's name, with what the chain file says of it."""
+def _products(chain: Chain, columns: Columns) -> list[dict[str, Any]]:
+    """Each under its column's name, in the stores that have rows of it, with what the chain file says."""
     by_id = {product.id: product for product in chain.products}
     by_gtin = {product.gtin: product for product in chain.products}
     products = []
-    for name in names:
+    for name, places in columns.items():
         listed = by_id.get(name)
         with suppress(ValueError):
             listed = listed or by_gtin.get(gtin14(name))
         terms = listed.model_dump(exclude_unset=True, exclude={"gtin", "packs"}) if listed else {}
+        if len(chain.topology.stores) > 1:
+            own, stores = terms.get("stores") or {}, (chain.topology.names[place] for place in places)
+            terms["stores"] = {store: own.get(store, {}) for store in stores}
         products.append(terms | {"id": name})
     return products

@@ -12,23 +12,24 @@ COSTS = ByCost._fields
 class Score:
     def __init__(self, shape: Shape) -> None:
         self.costs = np.zeros((len(COSTS), *shape))
-        self.demanded, self.served = np.zeros(shape), np.zeros(shape)
+        self.demanded, self.served, self.lost = np.zeros(shape), np.zeros(shape), np.zeros(shape)
         self.held = np.zeros(shape)  # unit-periods at main and in the store
         self.cost_by_period: list[float] = []
         self.stock_by_period: list[float] = []
-        self.backlog_by_period: list[float] = []
+        self.short_by_period: list[float] = []  # backlogged or lost
 
     def add(self, costs: Array, in_season: Array, demand: Array, served: Array, inventory: Inventory) -> None:
-        """One period, with `inventory` as it stands at its end."""
-        stock = (inventory.main + np.maximum(inventory.store, 0)) * in_season
-        backlog = np.maximum(-inventory.store, 0) * in_season
+        """One period, with `inventory` as it stands at its end. `demand` and `served` are by pair."""
+        summed, short = inventory.pairs.summed, np.maximum(-inventory.store, 0)
+        stock = (inventory.main + summed(np.maximum(inventory.store, 0))) * in_season
         self.costs += costs
-        self.demanded += np.maximum(demand, 0) * in_season
-        self.served += served * in_season
+        self.demanded += summed(np.maximum(demand, 0)) * in_season
+        self.served += summed(served) * in_season
+        self.lost += summed(short * inventory.pairs.lost) * in_season
         self.held += stock
         self.cost_by_period.append(float(costs.sum()))
         self.stock_by_period.append(float(stock.sum()))
-        self.backlog_by_period.append(float(backlog.sum()))
+        self.short_by_period.append(float((summed(short) * in_season).sum()))
 
     def cost(self, of: int | slice = slice(None)) -> float:
         return float(self.costs[:, of].sum())

@@ -6,7 +6,7 @@ import numpy as np
 
 from schemas.chain import Chain
 from slapship.backtest.inventory import Inventory
-from slapship.simulation.costs import CostModel
+from slapship.backtest.pairs import Pairs
 from slapship.simulation.draws import mean_of
 from streams.arrays import Array
 from streams.planning.calendar import PlanningCalendar
@@ -18,44 +18,57 @@ _SURE = 1e-6  # keeps z finite when stock or a shortage costs nothing
 class Textbook:
     """Ships and orders up to ⌈mL + zσ√L⌉. It keeps to the same lots, closed days and season as Slapship.
 
+    Each store has its level, and the order follows their summed demand. Scarce stock is shared in proportion.
     `extra_z` is added to the safety factor z. A column of several gives a row of decisions for each.
     """
 
-    def __init__(self, chain: Chain, cost_model: CostModel, extra_z: float | Array) -> None:
-        self._calendar, self._cost_model, self._extra_z = chain.calendar, cost_model, extra_z
-        terms = [chain.terms(product) for product in chain.products]
-        self._closed = [each.supply.closed for each in terms], [each.distribution.closed for each in terms]
-        self._to_store = np.array([mean_of(each.distribution.lead_time) for each in terms])
-        self._in_all = self._to_store + [mean_of(each.supply.lead_time) for each in terms]
+    def __init__(self, chain: Chain, pairs: Pairs, extra_z: float | Array) -> None:
+        self._calendar, self._pairs, self._extra_z = chain.calendar, pairs, extra_z
+        supply = [pairs.terms[first].supply for first in pairs.firsts]
+        self._closed = [each.closed for each in supply], [each.distribution.closed for each in pairs.terms]
+        self._to_store = np.array([mean_of(each.distribution.lead_time) for each in pairs.terms])
+        self._in_all = pairs.averaged(self._to_store) + [mean_of(each.lead_time) for each in supply]
         lots = [(each.ship_multiple, each.order_multiple, each.order_minimum) for each in chain.products]
         self._ship_multiple, self._order_multiple, self._order_minimum = np.array(lots).T
 
-    def decide(self, period: int, sold: Array, inventory: Inventory) -> tuple[Array, Array]:
-        """What to ship and to order. `sold` is the demand of the periods before this one."""
-        ship_up_to, order_up_to = self._levels(period, sold[-WINDOW:])
+    def decide(self, period: int, demand: Array, inventory: Inventory) -> tuple[Array, Array]:
+        """What to ship, by pair, and to order. `demand` is that of the periods before this one."""
+        pairs, recent, z = self._pairs, demand[-WINDOW:], self._safety_factors(period)
+        ship_up_to = _level(recent, self._to_store, z + self._extra_z)
+        order_up_to = _level(pairs.summed(recent), self._in_all, pairs.averaged(z) + self._extra_z)
         may_order, may_ship = self._open(period)
-        ship = _whole_lots(np.maximum(ship_up_to - inventory.downstream, 0), self._ship_multiple)
-        ship = np.minimum(ship, inventory.main - inventory.main % self._ship_multiple)
+        lot = self._ship_multiple[pairs.product]
+        lots = _whole_lots(np.maximum(ship_up_to - inventory.downstream, 0), lot) // lot * may_ship
         need = order_up_to - inventory.total
         order = _whole_lots(np.maximum(need, self._order_minimum), self._order_multiple) * (need > 0)
-        return ship * may_ship, order * may_order
+        return self._shared(lots, inventory.main // self._ship_multiple) * lot, order * may_order
 
-    def _levels(self, period: int, recent: Array) -> Array:
-        mean, deviation = (recent.mean(axis=0), recent.std(axis=0)) if len(recent) else (0.0, 0.0)
-        prices = self._cost_model.prices(period)
+    def _safety_factors(self, period: int) -> Array:
+        prices = self._pairs.in_store.prices(period)
         ratios = prices.shortage / np.maximum(prices.shortage + prices.store_holding, 1e-300)
         distinct, each = np.unique(np.clip(ratios, _SURE, 1 - _SURE), return_inverse=True)
-        z = np.array([NormalDist().inv_cdf(ratio) for ratio in distinct])[each] + self._extra_z
-        levels = np.array(
-            [mean * lead + z * deviation * np.sqrt(lead) for lead in (self._to_store, self._in_all)]
-        )
-        return np.maximum(np.ceil(levels - 1e-9), 0).astype(np.int64)
+        return np.array([NormalDist().inv_cdf(ratio) for ratio in distinct])[each]
 
-    def _open(self, period: int) -> Array:
-        """Whether each product's supply lane, and its distribution lane, take goods in this period."""
-        calendar = PlanningCalendar(self._calendar, period)
-        is_open = [[not (days and calendar.closures(days).now) for days in lane] for lane in self._closed]
-        return np.array(is_open) & self._cost_model.in_season(period)
+    def _shared(self, wanted: Array, available: Array) -> Array:
+        """Rounding the running sums gives out every lot."""
+        product, total = self._pairs.product, self._pairs.summed(wanted)
+        running = wanted.cumsum(axis=-1) - (total.cumsum(axis=-1) - total)[..., product]
+        share = (np.minimum(available, total) / np.maximum(total, 1))[..., product]
+        return (np.rint(running * share) - np.rint((running - wanted) * share)).astype(np.int64)
+
+    def _open(self, period: int) -> tuple[Array, Array]:
+        """Whether each product's supply lane, and each pair's lane to its store, take goods now."""
+        calendar, pairs = PlanningCalendar(self._calendar, period), self._pairs
+        supply, ship = (
+            [not (days and calendar.closures(days).now) for days in lane] for lane in self._closed
+        )
+        return pairs.at_main.in_season(period) & supply, pairs.in_store.in_season(period) & ship
+
+
+def _level(recent: Array, lead_time: Array, z: Array) -> Array:
+    mean, deviation = (recent.mean(axis=0), recent.std(axis=0)) if len(recent) else (0.0, 0.0)
+    level = mean * lead_time + z * deviation * np.sqrt(lead_time)
+    return np.maximum(np.ceil(level - 1e-9), 0).astype(np.int64)
 
 
 def _whole_lots(units: Array, multiple: Array) -> Array:

@@ -38,7 +38,9 @@ def backtest(
     chain_file: ChainFile,
     sales_file: Annotated[
         Path,
-        typer.Argument(metavar="SALES", help="A table with a row per date and a column per product."),
+        typer.Argument(
+            metavar="SALES", help="A table with a row per date and a column per product, or a row per sale."
+        ),
     ],
     history: Annotated[
         int, typer.Option(metavar="N", min=0, help="Periods that are only learned from.")

@@ -1,11 +1,12 @@
 """What a period sells, and what it truly costs by the chain file's prices. Both simulators go by it."""
 
+from collections.abc import Iterable
 from datetime import date
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from schemas.chain import Chain
+from schemas.chain import Chain, Terms
 from schemas.products import Costs, in_period
 from streams.arrays import Array
 
@@ -26,10 +27,12 @@ class ByCost(NamedTuple, Generic[T]):
 class CostModel:
     """Costs are not discounted, and are zero once a product's season is over. Arrays are by product."""
 
-    def __init__(self, chain: Chain) -> None:
-        self._calendar = chain.calendar
-        self._listed = [prices_of(chain.terms(product).costs) for product in chain.products]
-        self._ends = np.array([(product.ends or date.max).toordinal() for product in chain.products])
+    def __init__(self, chain: Chain, columns: Iterable[tuple[int, Terms]] = ()) -> None:
+        """`columns` stand in place of the products: each is a product's index, with its terms in a store."""
+        self._calendar, products = chain.calendar, chain.products
+        columns = [*columns] or [*enumerate(map(chain.terms, products))]
+        self._listed = [prices_of(terms.costs) for _, terms in columns]
+        self._ends = np.array([(products[index].ends or date.max).toordinal() for index, _ in columns])
         self._changes_until = max(len(values) for prices in self._listed for values in prices)
         self._last = self._table(self._changes_until)
 
