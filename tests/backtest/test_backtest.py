@@ -76,7 +76,7 @@ def run(tmp_path):
     return Run(tmp_path)
 
 
-def simulate(sold, decide, supply, distribution, history=20, warm_up=10):
+def simulate(sold, decide, supply, distribution, history=20, warm_up=10, lost=False):
     """Cost, fill rate and stock of one product."""
     orders, shipments = [0] * (supply - 1), [0] * (distribution - 1)
     main = store = cost = served = demanded = held = 0
@@ -95,6 +95,7 @@ def simulate(sold, decide, supply, distribution, history=20, warm_up=10):
                 demanded + max(sold[period], 0),
                 held + main + max(store, 0),
             )
+        store = max(store, 0) if lost else store
     return pytest.approx([cost, served / demanded, held / (len(sold) - history - warm_up)])
 
 
@@ -156,6 +157,79 @@ def test_all_policies_cost_what_a_plain_simulator_says(run, supply, distribution
     )
     assert [result["slapship"]["cost"], result["textbook"]["cost"]] == pytest.approx([ours, theirs])
     assert result["ratio"] == pytest.approx(ours / theirs) and result["warnings"] == []
+
+
+def test_shoppers_who_leave_are_charged_once_and_counted(run):
+    sales = made_up_sales()
+    result = run.write(sales, policy={"unmet": "lost"})()
+    for (name, sold), found in zip(sales.items(), result["by_product"], strict=True):
+        assert figures(found["slapship"]) == simulate(sold, following(run.of(name)), 4, 2, lost=True)
+        assert figures(found["textbook"]) == simulate(sold, textbook(sold, 4, 2), 4, 2, lost=True)
+    ours = result["slapship"]
+    assert ours["lost_sales"] == pytest.approx(ours["costs"]["shortage"] / 0.6) and ours["probably_lost"] > 0
+    assert "probably lost" in run.report.read_text()
+
+
+def test_forecasts_are_judged_over_the_lead_time_beside_simple_ones(run):
+    sold = made_up_sales()["tea"]
+    forecast = run.write({"tea": sold})()["forecast"]
+    ours, naive, average, *_ = forecast["methods"]
+    starts = range(30, 75)
+    actual = np.array([sum(sold[start : start + 6]) for start in starts])
+    misses = [sum(sold[start - 7 : start - 1]) for start in starts] - actual
+    assert (forecast["horizon"], forecast["origins"]) == (6, 45)
+    assert [naive["error"], naive["bias"]] == pytest.approx([abs(misses).sum(), misses.sum()] / actual.sum())
+    assert ours["error"] < min(naive["error"], average["error"]) and abs(ours["bias"]) < 0.05
+
+
+def test_the_librarys_best_method_is_shown_if_it_is_installed(run):
+    pytest.importorskip("statsforecast")
+    *_, average, library = run.write(made_up_sales(40))()["forecast"]["methods"]
+    assert library["method"].startswith("statsforecast") and 0.5 < library["error"] / average["error"] < 2
+
+
+class TestStores:
+    LEAD_TIMES = {"north": 2, "south": 4}
+
+    def written(self, run, rows, **changes):
+        stores = [
+            installation(name, name, distribution={"lead_time": days}, numbers=[days], **{"from": "road"})
+            for name, days in self.LEAD_TIMES.items()
+        ]
+        run.write(made_up_sales(), installations=[*installations("plant", "road"), *stores], **changes)
+        lines = (
+            f"{FIRST + timedelta(days=day)},{store},{name},{units}\n" for day, store, name, units in rows
+        )
+        run.sales.write_text("date,store,product,quantity\n" + "".join(lines))
+        return run
+
+    @pytest.mark.parametrize("unmet", ["backlog", "lost"])
+    def test_each_store_is_served_from_one_stock_on_its_own_lane(self, run, unmet):
+        tea = made_up_sales(60)["tea"]
+        sold = {"north": tea, "south": [units // 3 for units in tea[::-1]]}
+        rows = [(day, store, "tea", sold[store][day]) for day in range(60) for store in sold]
+        rows += [(day, "004", "pots", day % 2) for day in range(60)] + [(5, "west", "tea", 9)]
+        result = self.written(run, rows, policy={"unmet": unmet})()
+        assert [*run.of("pots")[20]["stores"]] == ["south"] and "such as 'west'" in result["warnings"][0]
+        holding = 0
+        for store, lead_time in self.LEAD_TIMES.items():
+            shelf, coming = 0, [0] * (lead_time - 1)
+            for period, decision in run.of("tea").items():
+                assert decision["stores"][store]["downstream"] == shelf + sum(coming)
+                coming.append(decision["stores"][store]["ship"])
+                shelf += coming.pop(0) - sold[store][period]
+                shelf = max(shelf, 0) if unmet == "lost" else shelf
+                holding += 0.03 * max(shelf, 0) * (period >= 30)
+        found = result["by_product"][0]
+        assert found["slapship"]["costs"]["store_holding"] == pytest.approx(holding)
+        assert found["slapship"]["fill_rate"] > 0.85 and found["textbook"]["fill_rate"] > 0.85
+
+    def test_a_table_without_stores_is_refused(self, run):
+        self.written(run, []).sales.write_text(
+            "date,tea\n" + "".join(f"2025-01-{day:02},3\n" for day in range(1, 32))
+        )
+        with pytest.raises(InvalidInput, match="names none of the chain's stores"):
+            run()
 
 
 def test_no_other_safety_factor_is_cheaper_than_the_tuned_one(run):

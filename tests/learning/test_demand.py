@@ -12,7 +12,7 @@ import solver
 from solver.model import moments
 from streams.learning.demand.forecast import Forecaster, Past
 from streams.learning.lanes.pool import TallyPool
-from streams.ledger.rows import HISTORY, SHELF_UNKNOWN, SOLD_OUT, STOCKED, StoreHistory
+from streams.ledger.rows import HISTORY, SHELF_UNKNOWN, SOLD_OUT, SPREAD_OVER, STOCKED, StoreHistory
 from tests.support.chains import BASE
 from tests.support.machine import ROOT
 
@@ -146,6 +146,14 @@ class TestPatterns:
         means = 30 * np.resize(WEEK, periods + 10)
         found = typical(lambda seed: ahead(learned(draw(seed, means[:periods])))[0])
         assert found == pytest.approx(means[periods:], rel=0.06)
+
+    def test_weekly_totals_teach_no_weekdays_and_no_steadiness(self):
+        totals = draw(1, 7 * 2.4, 40, 3)
+        chain, sold = chain_of(), (totals[:, None] + np.arange(7)).ravel() // 7  # the remainder goes last
+        past = past_of(chain, sold)
+        past.history["marks"][:, -len(sold) :] = SPREAD_OVER
+        mean, variance = ahead(demands(chain, len(sold), [past])[0])
+        assert np.ptp(mean) == 0 and mean[0] == pytest.approx(2.4, rel=0.2) and variance[0] > 2 * mean[0]
 
     def test_a_closed_day_has_no_demand_and_adds_no_noise(self):
         mean, variance = ahead(learned(draw(1, np.resize([20] * 6 + [0], 70))), 30)
