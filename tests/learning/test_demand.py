@@ -229,6 +229,9 @@ class TestWhatTheChainFileSays:
         assert learned(np.zeros(30), closing=0, demand=20) is None
         assert learned(np.zeros(30), closing=UNKNOWN_STOCK, demand=20) is None
 
+    def test_an_opening_count_is_no_day_without_sales(self):
+        assert learned([0], closing=50, demand=20) is None
+
     def test_a_right_mean_is_not_upset_by_the_first_days(self):
         stated, demand = levels(solver.Demand(20, 30)), {"mean": 20, "variance": 30}
         for days in (1, 3, 7, 21):

@@ -71,7 +71,9 @@ def foresee_all(
     for index in range(len(batch.stores)):
         start, end, shape = end, end + batch.stores[index], batch.shape.copy()
         history, stated, old = batch.history[start:end], batch.stated[start:end], batch.old[index]
-        sales = Sales(history, old, stated, batch.counts, batch.seasonal, batch.may_guess[index])
+        sales = Sales(
+            history, old, stated, batch.counts, batch.seasonal, batch.may_guess[index], horizon.in_all
+        )
         summary, first, last = found.products[index], start + index, end + index
         levels, summary.first = found.levels[first : last + 1], first
         if foresee(sales, shape, frame, peers, figures, levels):

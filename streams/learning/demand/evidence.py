@@ -65,6 +65,8 @@ def read(history: StoreHistory, shape: Array, into: Evidence) -> None:
     first = 0  # until a first sale or stock, the product may not have existed
     while first < HISTORY and history.sold[first] <= 0 and history.sold_out[first] == SHELF_UNKNOWN:
         first += 1
+    if first < HISTORY and history.sold[first] <= 0 and history.sold_out[first] == STOCKED:
+        first += 1  # its first stock may have been counted at closing time
     unknown = 0
     for period in range(HISTORY):
         unknown += (period >= first) & (history.sold_out[period] == SHELF_UNKNOWN)
@@ -94,10 +96,11 @@ def _skip_empty_runs(history: StoreHistory, exposure: Array) -> None:
 @leaf
 def add_lost_sales(history: StoreHistory, seen: Evidence, stated: float) -> None:
     """Raises each period that sold out to the demand to expect of it. `stated` is a dispersion, or 0."""
-    units, exposure, sold_out, periods = seen.units, seen.exposure, 0.0, 0
-    for period in range(HISTORY):
-        sold_out += chance_of_selling_out(history, period) * (units[period] > 0)
+    units, exposure, parts, periods = seen.units, seen.exposure, 0, 0
+    for period in range(HISTORY):  # whole numbers, so that the sum can be vectorised
+        parts += max(int(history.sold_out[period]) - STOCKED, 0) * (units[period] > 0)
         periods += exposure[period] > 0
+    sold_out = parts / (SOLD_OUT - STOCKED)
     if sold_out < 0.01 * periods and sold_out < 0.5:
         return
     noise = dispersion(seen, stated) * (1 + sold_out / periods)  # as the sales hide some of it
@@ -118,7 +121,10 @@ def add_lost_sales(history: StoreHistory, seen: Evidence, stated: float) -> None
 @leaf
 def gather_totals(history: StoreHistory, seen: Evidence, week: int) -> None:
     """Shares of a total vary too little, so each `week` of them becomes one long period, in its middle."""
-    end = HISTORY
+    marks = 0
+    for period in range(HISTORY):
+        marks |= int(history.marks[period])
+    end = HISTORY if marks & SPREAD_OVER else 0
     while end > 0:
         start = end
         while start > max(end - week, 0) and history.marks[start - 1] & SPREAD_OVER:
@@ -175,15 +181,14 @@ def dispersion(seen: Evidence, stated: float) -> float:
         if exposure[period] == 0:
             continue
         squares, total, pairs = squares * NOISE_MEMORY, total * NOISE_MEMORY, pairs * NOISE_MEMORY
-        if last >= 0 and units[period] + units[last] > 0:
+        if last >= 0:
             # Two periods split their sum in the ratio of their exposures. The second term keeps one
             # sale in a period that was expected to be dead from passing for wild noise.
-            now, before = exposure[period], exposure[last]
+            now, before, both = exposure[period], exposure[last], units[period] + units[last]
             scale = 0.9 * now * before + 0.025 * (now + before) ** 2
             unseen = hidden[period] * before**2 + hidden[last] * now**2
             squares += ((units[period] * before - units[last] * now) ** 2 + unseen) / scale
-            total += units[period] + units[last]
-            pairs += 1
+            total, pairs = total + both, pairs + (both > 0)
         last = period
     guess, worth = (stated, STATED_PERIODS) if stated > 0 else (PRESUMED_DISPERSION, PRESUMED_PERIODS)
     if pairs == 0:

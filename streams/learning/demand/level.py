@@ -1,7 +1,8 @@
 """The level of demand, and how far it may be off.
 
-Four gamma-Poisson filters follow the sales. They differ in how fast they suppose that the level drifts,
-and are weighed by how well each foretold the sales. A filter's level is `sold / seen`; drift shrinks both.
+Five gamma-Poisson filters follow the sales. They differ in how fast they suppose that the level drifts, and
+the last supposes that it comes back. They are weighed by how well each foretold the sales.
+A filter's level is `sold / seen`; drift shrinks both.
 """
 
 from typing import NamedTuple
@@ -12,20 +13,23 @@ from streams.arrays import Array, Flag, Float, Row, Table
 from streams.jit import leaf
 from streams.learning.demand.evidence import Evidence
 
-FILTERS = 4
-STEADY, SLOW, DRIFTING, RESTLESS, USUAL = range(FILTERS + 1)  # the last is an average, which scales the drift
+FILTERS = 5
+ROWS = FILTERS + 2  # two averages follow: one scales the drift, and the level comes back to the other
+STEADY, SLOW, DRIFTING, RESTLESS, RETURNING, USUAL, LONG_RUN = range(ROWS)
 # By filter:
-DRIFT = (0.0, 0.00015, 0.0012, 0.007)  # variance of a day's change in the level, over the usual level squared
-ODDS = (0.25, 0.25, 0.3, 0.2)  # before the catalogue has shown which suit it
-STATED_PERIODS = (28.0, 14.0, 7.0, 2.0)  # what the chain file's mean is worth
-STATED_SALES = (8.0, 6.0, 4.0, 2.0)  # and at the least, in sales
+DRIFT = (0.0, 0.00015, 0.0012, 0.007, 0.004)  # variance of a day's change, over the usual level squared
+ODDS = (0.2, 0.2, 0.2, 0.1, 0.3)  # before the catalogue has shown which suit it
+STATED_PERIODS = (28.0, 14.0, 7.0, 2.0, 7.0)  # what the chain file's mean is worth
+STATED_SALES = (8.0, 6.0, 4.0, 2.0, 4.0)  # and at the least, in sales
 
 STATED_FADES = 200.0  # periods of evidence after which the chain file's mean has no say
 FIRST_PERIODS = 7.0  # until an unknown product's level is doubted in full
 LUMPY_DRIFT = 0.2  # demand that comes from a few large buyers drifts faster, by this power of its dispersion
 USUAL_DAYS = 33.0  # the memory of the usual level
-BETWEEN, AWAY, BACK, EM, NM, DM = 1.0, 0.05, 0.0, 1.0, 1.0, 1.0
-TRUST = 0.6  # tempers the likelihood, as no filter is the truth
+LONG_RUN_DAYS = 200.0  # and of the long run
+RETURN_DAYS = 12.0  # in which a level that comes back does so by half
+AWAY = 0.05  # the chance that a level which has left the usual one jumps back to it
+TRUST = 0.7  # tempers the likelihood, as no filter is the truth
 MOST_BEHIND = 10.0  # in log likelihood, so that a filter can catch up when demand changes its ways
 # A run of zeros with a chance below exp(-GAP_SURPRISE) is rather a gap in supply, and hardly counts.
 GAP_SURPRISE, GAP_WEIGHT = 9.0, 0.015
@@ -50,6 +54,7 @@ class Level(Row):
 class Pace(NamedTuple):
     days: float  # in a period
     step: float  # older periods are taken together, as many as this share of their age
+    ahead: int  # periods over which the level is wanted
     stocked: bool  # the store is known to have stock now
 
 
@@ -86,6 +91,7 @@ def follow(seen: Evidence, noise: float, pace: Pace, filters: Table[Filter]) -> 
     """Takes the filters from what was believed at first through all the evidence."""
     units, exposure, end = seen.units, seen.exposure, len(seen.units)
     filters[USUAL] = filters[DRIFTING]
+    filters[LONG_RUN] = filters[DRIFTING]
     drift = _drift(noise, pace)
     zero_surprise = np.log(noise) / (noise - 1) if noise > 1.001 else 1.0  # per unit that was due
     most_surprise = _surprise_of_a_stop(seen)
@@ -114,6 +120,7 @@ def follow(seen: Evidence, noise: float, pace: Pace, filters: Table[Filter]) -> 
 def weigh(filters: Table[Filter], odds: Array, noise: float, pace: Pace, level: Level) -> None:
     """Fills each filter's `weight`, and `level`."""
     total = mean = error = drift = 0.0
+    left = _come_back(filters, pace.days * pace.ahead / 2)
     for each in range(FILTERS):
         filters[each].weight = odds[each] * np.exp(-TRUST * filters[each].behind)
         total += filters[each].weight
@@ -122,15 +129,20 @@ def weigh(filters: Table[Filter], odds: Array, noise: float, pace: Pace, level: 
         filter.weight /= total
         mean += filter.weight * _mean(filter)
         error += filter.weight * _mean(filter) * noise / filter.seen
-        drift += filter.weight * DRIFT[each] * _drift(noise, pace)
+        drift += filter.weight * DRIFT[each] * _drift(noise, pace) * (left if each == RETURNING else 1.0)
     for each in range(FILTERS):
-        error += BETWEEN * filters[each].weight * (_mean(filters[each]) - mean) ** 2
-    back = _mean(filters[USUAL]) - mean
-    error += AWAY * back**2
-    mean += BACK * back
-    level.mean, level.error, level.noise = mean, EM * error, NM * noise
-    level.usual = _mean(filters[USUAL])
-    level.drift = DM * drift * min(_mean(filters[USUAL]), 2 * mean) ** 2
+        error += filters[each].weight * (_mean(filters[each]) - mean) ** 2
+    level.mean, level.noise, level.usual = mean, noise, _mean(filters[USUAL])
+    level.error = error + AWAY * (level.usual - mean) ** 2
+    level.drift = drift * min(level.usual, 2 * mean) ** 2
+
+
+@leaf
+def _come_back(filters: Table[Filter], days: float) -> float:
+    """Gives the share that is left of the returning filter's distance from the long run."""
+    filter, left = filters[RETURNING], RETURN_DAYS / (RETURN_DAYS + days)
+    filter.sold = left * filter.sold + (1 - left) * filter.seen * _mean(filters[LONG_RUN])
+    return left
 
 
 @leaf
@@ -148,6 +160,7 @@ def _update(
     filters: Table[Filter], now: float, weight: float, noise: float, days: float, drift: float
 ) -> None:
     best, moved = np.inf, drift * weight * _mean(filters[USUAL]) ** 2 / noise
+    _come_back(filters, days * weight)
     for each in range(FILTERS):
         filter, level = filters[each], _mean(filters[each])
         kept = level / (level + DRIFT[each] * moved * filter.seen)
@@ -158,6 +171,7 @@ def _update(
         best = min(best, filter.behind)
         _add(filter, kept, now, weight)
     _add(filters[USUAL], USUAL_DAYS / (USUAL_DAYS + days * weight), now, weight)
+    _add(filters[LONG_RUN], LONG_RUN_DAYS / (LONG_RUN_DAYS + days * weight), now, weight)
     for each in range(FILTERS):
         filters[each].behind = min(filters[each].behind - best, MOST_BEHIND)
 
@@ -178,9 +192,9 @@ def _surprise_of_a_stop(seen: Evidence) -> float:
     """Of a zero just after a sale. Goods sold by the case have more zeros than their variance suggests."""
     sales, stops, selling = 0, 0, False
     for period in range(len(seen.units)):
-        if seen.exposure[period] > 0:
-            sales, stops = sales + selling, stops + (selling & (seen.units[period] == 0))
-            selling = seen.units[period] > 0
+        offered, sold = seen.exposure[period] > 0, seen.units[period] > 0
+        sales, stops = sales + (offered & selling), stops + (offered & selling & (not sold))
+        selling = (offered & sold) | ((not offered) & selling)
     return np.log((sales + 2) / (stops + 1))
 
 

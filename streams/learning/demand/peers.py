@@ -12,13 +12,15 @@ from streams.arrays import Array, Int64, Row, Table
 from streams.jit import inner, kernel, leaf
 from streams.learning.demand.calendar import WEEKS_AHEAD
 from streams.learning.demand.level import FILTERS, ODDS
-from streams.learning.demand.ratios import WEEK_MEMORY, Ratios, no_ratios, settled
+from streams.learning.demand.ratios import Ratios, no_ratios, settled
 from streams.learning.demand.season import season
 from streams.learning.demand.weeks import WEEKS
 
 UNIT = 1024  # whole numbers count in parts of this many
 FEWEST = 4  # products whose differences can tell chance from a pattern
-RECURRING = 0.5  # the share of what products did together that is presumed to come again each year
+RECURRING = 0.7  # the share of what products did together that is presumed to come again each year
+RECURRING_WORTH = 40.0  # the precision of that
+SHARED_MEMORY = 0.8  # per week, of the level that they have lately shared
 ODDS_WORTH = 2.0  # in products, of the odds that the filters start from
 LEAST_DOUBT = 0.25  # the variance of the logarithm of a new product's level, however alike its peers are
 
@@ -114,7 +116,7 @@ def _weeks(found: Ratios, wider: Array, year: float) -> tuple[Array, float]:
     for week in range(WEEKS):
         found.ratio[week] /= wider[week]
         found.precision[week] *= wider[week] ** 2
-    past, factors = settled(found, np.ones(WEEKS)), season(found, year, len(wider), RECURRING)
+    past, factors = settled(found, np.ones(WEEKS)), season(found, year, len(wider), RECURRING, RECURRING_WORTH)
     happened = due = 1e-9
     misses = counted = 0.0
     for week in range(len(wider)):
@@ -125,7 +127,7 @@ def _weeks(found: Ratios, wider: Array, year: float) -> tuple[Array, float]:
                 0.98 * misses + (past[week] - factors[week]) ** 2,
                 0.98 * counted + past[week] ** 2,
             )
-            happened, due = WEEK_MEMORY * happened + past[week], WEEK_MEMORY * due + seasonal
+            happened, due = SHARED_MEMORY * happened + past[week], SHARED_MEMORY * due + seasonal
             factors[week] = past[week]
         factors[week] *= wider[week]
     return factors, misses / counted if counted else 0.0

@@ -12,7 +12,7 @@ from streams.jit import inner, leaf
 from streams.learning.demand import evidence
 from streams.learning.demand.calendar import Frame
 from streams.learning.demand.evidence import Evidence, no_evidence
-from streams.learning.demand.level import FILTERS, Filter, Level, Pace, begin, borrow, follow, weigh
+from streams.learning.demand.level import FILTERS, ROWS, Filter, Level, Pace, begin, borrow, follow, weigh
 from streams.learning.demand.peers import FIRST_ODDS, LEVELS, OF_PRODUCTS, OF_STORES, Figure, Peers, add
 from streams.learning.demand.shape import apply_cycles, by_week, own_weeks, scale_weeks
 from streams.learning.demand.weeks import OldWeeks
@@ -41,6 +41,7 @@ class Sales(NamedTuple):
     counts: Array  # by past period: its exposure before any pattern, or 0 if it is not to be learned from
     seasonal: bool  # the chain file does not give its course over the year
     may_guess: bool  # it starts from its peers before it has sold anything
+    ahead: int  # periods of both lead times
 
 
 class Sum(NamedTuple):
@@ -176,11 +177,11 @@ def _follow_sum(
         return False
     evidence.trim_freaks(seen, _most_expected(stated, dispersion))
     noise = evidence.dispersion(seen, dispersion)
-    filters: Table[Filter] = zeros(FILTERS + 1, _FILTER)
+    filters: Table[Filter] = zeros(ROWS, _FILTER)
     doubted = begin(seen, noise, stated, filters)
     if borrows and not (selling and doubted == 1):
         borrow(peers.level * (stores or len(sales.history)), peers.worth, filters)
-    pace = Pace(max(frame.days, SHORTEST_PERIOD), PRODUCT_STEP, stocked)
+    pace = Pace(max(frame.days, SHORTEST_PERIOD), PRODUCT_STEP, sales.ahead, stocked)
     follow(seen, noise, pace, filters)
     weigh(filters, peers.odds[OF_PRODUCTS], noise, pace, level)
     level.error *= doubted
@@ -207,7 +208,7 @@ def _share_out(
     all_stores, odds = levels[stores], np.zeros(FILTERS)
     usual, rates = _rates(whole.seen, all_stores.mean)
     shares, worth = _presumed_shares(sales.stated, whole.weights)
-    filters: Table[Filter] = zeros(FILTERS + 1, _FILTER)
+    filters: Table[Filter] = zeros(ROWS, _FILTER)
     total = 0.0
     for index in range(stores):
         stated, level = sales.stated[index], levels[index]
@@ -219,7 +220,8 @@ def _share_out(
         for each in range(FILTERS):
             filters[each].sold = filters[each].seen = filters[each].behind = 0
         borrow(usual * shares[index], worth * noise, filters)
-        pace = Pace(max(frame.days, SHORTEST_PERIOD), STORE_STEP, evidence.is_stocked(sales.history[index]))
+        stocked = evidence.is_stocked(sales.history[index])
+        pace = Pace(max(frame.days, SHORTEST_PERIOD), STORE_STEP, sales.ahead, stocked)
         follow(store, noise, pace, filters)
         weigh(filters, peers.odds[OF_STORES], noise, pace, level)
         _rescale(level, all_stores.mean / usual)

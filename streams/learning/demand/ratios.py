@@ -11,9 +11,9 @@ from streams.arrays import Array
 from streams.jit import inner, leaf
 
 DOUBT = 1.5  # standard deviations by which ratios must differ beyond chance
-ALONE = 9.0  # a ratio whose square is this many variances out needs no others to bear it out
+ALONE = 6.0  # a ratio whose square is this many variances out needs no others to bear it out
 LEAST_FACTOR = 0.05
-WEEK_MEMORY = 0.8  # of the level that a pattern is judged against
+WEEK_MEMORY = 0.6  # of the level that a pattern is judged against
 
 
 class Ratios(NamedTuple):

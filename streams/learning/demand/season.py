@@ -11,11 +11,11 @@ from streams.learning.demand.evidence import Evidence
 from streams.learning.demand.ratios import LEAST_FACTOR, Ratios, borne_out, no_ratios, settled
 from streams.learning.demand.weeks import WEEKS
 
-WEEK_NOISE = 0.05  # the variance of a week's ratio, however much is sold
+WEEK_NOISE = 0.015  # the variance of a week's ratio, however much is sold
 MOST_RATIO = 6.0  # that one week counts for, beyond its noise
 YEAR_MEMORY = 0.85
-PRESUMED_WORTH = 20.0  # the precision of what is presumed of a season, before a second year tests it
 SMOOTHED = 2  # weeks to each side
+NEIGHBOUR = 0.5  # what a week counts for in the next one's
 
 
 @inner
@@ -48,14 +48,15 @@ def ratios_to(weeks: Evidence, levels: Array, factors: Array, noise: float) -> R
 
 
 @inner
-def season(found: Ratios, year: float, length: int, presumed: float) -> Array:
+def season(found: Ratios, year: float, length: int, presumed: float, worth: float) -> Array:
     """For each week, a factor from the same week of other years, as far as such factors have held.
 
-    `presumed` is the share of them that is taken to hold, until there are two years to compare.
+    `presumed` is the share of them that is taken to hold, until there are two years to compare, and `worth`
+    is the precision of that.
     """
     others, flat = _other_years(found, year, length), np.ones(length)
     factors = settled(others, settled(_smoothed(others), flat))
-    share = min(borne_out(found, factors, presumed, PRESUMED_WORTH), 1.0)
+    share = min(borne_out(found, factors, presumed, worth), 1.0)
     for week in range(length):
         factors[week] = 1 + share * (factors[week] - 1)
     return factors
@@ -92,8 +93,9 @@ def _smoothed(found: Ratios) -> Ratios:
     for week in range(length):
         total = 0.0
         for near in range(max(week - SMOOTHED, 0), min(week + SMOOTHED + 1, length)):
-            smooth.precision[week] += found.precision[near]
-            total += found.precision[near] * found.ratio[near]
+            weight = found.precision[near] * NEIGHBOUR ** abs(near - week)
+            smooth.precision[week] += weight
+            total += weight * found.ratio[near]
         if smooth.precision[week] > 0:
             smooth.ratio[week] = total / smooth.precision[week]
     return smooth

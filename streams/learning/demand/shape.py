@@ -9,12 +9,15 @@ from streams.learning.demand.evidence import Evidence, dispersion, no_evidence
 from streams.learning.demand.pattern import apply_factors, apply_pattern, clear_closed
 from streams.learning.demand.peers import FIRST_SLOT, FIRST_WEEK, Figure, Peers, add
 from streams.learning.demand.ratios import Ratios, borne_out
-from streams.learning.demand.season import WEEK_NOISE, load, ratios_to, season, usual_levels
+from streams.learning.demand.season import load, ratios_to, season, usual_levels
 from streams.learning.demand.weeks import WEEKS, OldWeeks
 from streams.ledger.rows import HISTORY
 
 LOADING_WORTH = 5.0  # the precision of presuming that a product follows its peers in full
 MOST_LOADING = 2.0
+OWN_WORTH = 15.0  # the precision of presuming that it has no season of its own
+LESS_NOISE = 0.7  # a season that leaves only this share of the noise is judged again
+SLOT_NOISE = 0.05  # the variance of a slot's ratio among products, however much they sell
 FEWEST_WEEKS = 4  # before a product tells its peers of its weeks
 FEWEST_TURNS = 3  # and of a cycle
 SHORTEST_YEAR = 4.0  # in weeks, which are whole periods; longer periods have no seasons
@@ -46,7 +49,7 @@ def _tell_slots(seen: Evidence, slots: Array, turn: int, figures: Table[Figure])
     for slot in range(len(figures) if all_sold > 0 and all_exposed >= FEWEST_TURNS * turn else 0):
         due = exposed[slot] * all_sold / all_exposed
         if due > 0:
-            add(figures[slot], sold[slot] / due - 1, due / (1 + WEEK_NOISE * due))
+            add(figures[slot], sold[slot] / due - 1, due / (1 + SLOT_NOISE * due))
 
 
 @leaf
@@ -84,16 +87,32 @@ def by_week(seen: Evidence, old: OldWeeks, frame: Frame, removed: Array) -> Evid
 def own_weeks(weeks: Evidence, year: float, peers: Peers, figures: Table[Figure]) -> tuple[Array, float]:
     """The product's factor for each week, and its loading: the share of its peers' that it bears out."""
     factors, levels = peers.weeks.copy(), usual_levels(weeks, year)
-    noise = max(dispersion(Evidence(weeks.units, weeks.exposure * factors[:WEEKS], weeks.hidden), 0.0), 1.0)
+    noise = _noise(weeks, factors)
     found = ratios_to(weeks, levels, np.ones(WEEKS), noise)
     age = _tell_weeks(found, year, figures)
     loading = min(borne_out(found, factors, 1.0, LOADING_WORTH), MOST_LOADING)
     load(factors, loading)
     if age > year >= SHORTEST_YEAR:
-        own = season(ratios_to(weeks, levels, factors, noise), year, len(factors), 0.0)
-        for week in range(len(factors)):
-            factors[week] *= own[week]
+        factors = _with_own_season(weeks, levels, factors, noise, year)
     return factors, loading
+
+
+@inner
+def _with_own_season(weeks: Evidence, levels: Array, factors: Array, noise: float, year: float) -> Array:
+    """Sharp peaks pass for noise until they are known, so it may take a second go."""
+    for _ in range(2):
+        own = season(ratios_to(weeks, levels, factors, noise), year, len(factors), 0.0, OWN_WORTH)
+        for week in range(len(own)):
+            own[week] *= factors[week]
+        noise, before = _noise(weeks, own), noise
+        if noise > LESS_NOISE * before:
+            break
+    return own
+
+
+@inner
+def _noise(weeks: Evidence, factors: Array) -> float:
+    return max(dispersion(Evidence(weeks.units, weeks.exposure * factors[:WEEKS], weeks.hidden), 0.0), 1.0)
 
 
 @leaf
