@@ -116,7 +116,10 @@ def _weeks(found: Ratios, wider: Array, year: float) -> tuple[Array, float]:
     for week in range(WEEKS):
         found.ratio[week] /= wider[week]
         found.precision[week] *= wider[week] ** 2
-    past, factors = settled(found, np.ones(WEEKS)), season(found, year, len(wider), RECURRING, RECURRING_WORTH)
+    past, factors = (
+        settled(found, np.ones(WEEKS)),
+        season(found, year, len(wider), RECURRING, RECURRING_WORTH),
+    )
     happened = due = 1e-9
     misses = counted = 0.0
     for week in range(len(wider)):

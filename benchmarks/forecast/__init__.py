@@ -1,0 +1,1 @@
+"""The forecast, on demand whose law is known."""
