@@ -12,6 +12,8 @@ from streams.core.core import CloseResult, Core
 from streams.core.log import Close, LogMessage, batches, chain_change
 from streams.records import COUNT, RECEIPT, RECORD, SALE, key_of
 
+_SCATTER = np.uint64(0x9E3779B97F4A7C15)  # the ledger takes ids to be hashes, and far apart
+
 
 class _Step(NamedTuple):
     """Events of one kind, by pair or by product."""
@@ -33,6 +35,8 @@ class CoreDriver:
             [topology.path(topology.main, store)[0] for store in pairs.store.tolist()]
         )
         self._append(chain_change(chain, len(history)))
+        if not len(history):
+            self._append_events(-1, self._in_stores(COUNT, np.zeros(len(pairs))))
         for period, sold in enumerate(np.maximum(history, 0)):
             # The table is taken as demand, so the shelf is counted as stocked. The last sales empty it.
             stock = sold + (period + 1 < len(history))
@@ -61,7 +65,7 @@ class CoreDriver:
         return _Step(kind, self._keys, self._stores, units)
 
     def _append_events(self, period: int, *steps: _Step) -> None:
-        """They happen in this order, and the last are the sales."""
+        """They happen in this order, and the last is by pair."""
         start, end = map(self._chain.calendar.start_of, (period, period + 1))
         parts = [np.zeros(len(step.units), RECORD) for step in steps]
         for index, (part, step) in enumerate(zip(parts, steps, strict=True)):
@@ -72,7 +76,7 @@ class CoreDriver:
         # A sale of 0 says that a store's quiet period is reported.
         kept[np.unique(self._stores, return_index=True)[1] - len(self._stores)] = True
         records = records.compress(kept)
-        records["ref"] = self._last_ref + 1 + np.arange(len(records))
+        records["ref"] = (self._last_ref + 1 + np.arange(len(records), dtype=np.uint64)) * _SCATTER
         self._last_ref += len(records)
         for batch in batches(records):
             self._append(batch)

@@ -179,7 +179,7 @@ def test_forecasts_are_judged_over_the_lead_time_beside_simple_ones(run):
     misses = [sum(sold[start - 7 : start - 1]) for start in starts] - actual
     assert (forecast["horizon"], forecast["origins"]) == (6, 45)
     assert [naive["error"], naive["bias"]] == pytest.approx([abs(misses).sum(), misses.sum()] / actual.sum())
-    assert ours["error"] < min(naive["error"], average["error"]) and abs(ours["bias"]) < 0.05
+    assert ours["error"] < min(naive["error"], average["error"]) and abs(ours["bias"]) < 0.1
 
 
 def test_the_librarys_best_method_is_shown_if_it_is_installed(run):

@@ -9,7 +9,7 @@ import pytest
 
 from slapship.page.sales import sales_points
 from tests.support.books import Books, chain, count, receipt, sale
-from tests.support.network import NETWORK
+from tests.support.network import NETWORK, TRUNK, store
 
 LEARNING = {"policy": {"learn": True}}
 
@@ -46,22 +46,19 @@ def test_nothing_is_learned_when_learning_is_off():
 
 def story(seed):
     """A chain, and events by the day on which they come: with a peak, empty shelves and late sales."""
-    rng, stores = np.random.default_rng(seed), ["a", "b", "c"] if seed % 2 else ["store"]
+    rng, stores = np.random.default_rng(seed), ["a", "b", "c"] if seed % 2 else ["a"]
     groups = [{"id": f"P{n}", "group": [None, "x", "x", "y"][n % 4]} for n in range(11)]
     policy = {"learn": True, "follow": "assumed", "unmet": "lost" if seed < 2 else "backlog"}
-    built = (
-        NETWORK.but(policy=policy, products=groups).build()
-        if seed % 2
-        else chain(policy=policy, products=groups)
-    )
+    settings = NETWORK if seed % 2 else NETWORK.but(installations=[*TRUNK, store("a")])
+    built = settings.but(policy=policy, products=groups).build()
     events = {day: [] for day in range(13)}
-    for n, store in product(range(10), stores):  # the last product never sells
+    for n, shop in product(range(10), stores):  # the last product never sells
         mean, lag, name = rng.lognormal(1, 1), rng.integers(2), f"P{n}"
         for day in [*range(-730, -20, 7), *range(-20, 11)]:
             units = int(rng.poisson(mean * (3 if day % 364 < 14 else 1))) * (n > 0 or day < 3)
-            events[max(day + 1 + lag, 0)] += [sale(day + 0.5, units, name, installation=store)] * (units > 0)
+            events[max(day + 1 + lag, 0)] += [sale(day + 0.5, units, name, installation=shop)] * (units > 0)
             if rng.random() < 0.15:
-                events[max(day + 1, 0)].append(count(day + 0.9, store, int(rng.choice([0, 9, 40])), name))
+                events[max(day + 1, 0)].append(count(day + 0.9, shop, int(rng.choice([0, 9, 40])), name))
     return built, events
 
 
@@ -89,10 +86,10 @@ def test_weeks_are_the_same_whether_they_were_loaded_or_aged_out_of_the_history(
 
 def test_a_product_that_starts_with_too_little_climbs_out():
     settings = {"policy": {"learn": True, "unmet": "lost", "follow": "assumed"}}
-    books = Books(chain(products=[{"id": "P0", "demand": 1}], **settings))
+    books = Books(chain(**settings))  # it says 5 a day
     books.tell(count(-0.1, "plant", 10**5), count(-0.1, "store", 2))
     shelf, coming, sold = 2, [0, 0], []
-    for day, wanted in enumerate(np.random.default_rng(1).poisson(20, 70).tolist()):
+    for day, wanted in enumerate(np.random.default_rng(1).poisson(60, 70).tolist()):
         coming.append(books.decide(day).ship)
         arrived = coming.pop(0)
         sold.append(min(shelf + arrived, wanted))
@@ -103,7 +100,7 @@ def test_a_product_that_starts_with_too_little_climbs_out():
             if n
         )
         books.tell(*moves, sale(day + 0.5, sold[-1]))
-    assert np.mean(sold[-20:]) > 18
+    assert np.mean(sold[-20:]) > 54
 
 
 def test_one_huge_sale_has_left_the_levels_within_weeks():
