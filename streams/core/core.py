@@ -92,7 +92,8 @@ class Core:
     @property
     def tag_count(self) -> int:
         """The tags of the final periods, and the passages of the open ones."""
-        return sum(each.tag_count for each in self._state.ledger.products.values())
+        state = self._state
+        return sum(each.tag_count for each in state.ledger.products.values()) + state.uploads.read_count
 
     def append(self, message: LogMessage) -> None:
         """Takes the log's next message, or raises Unreadable with nothing changed. It decides nothing."""

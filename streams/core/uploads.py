@@ -53,6 +53,10 @@ class Uploads:
     kept: list[Kept] = field(default_factory=list)  # in the log's order; empty unless one is an upload's
     undone: list[int] = field(default_factory=list)
 
+    @property
+    def read_count(self) -> int:
+        return sum(packed.rows_in(each.body) for each in self.kept if each.are_reads)
+
     def keep(self, batches: Sequence[Batch], ledger: Ledger, chain: Chain, period: int) -> Records:
         """Gives the records that are to be filed now."""
         if not (self.kept or any(batch.upload for batch in batches)):

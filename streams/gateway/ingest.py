@@ -20,7 +20,7 @@ from streams.ingest.result import IngestResult, faults_in
 from streams.ingest.summary import IngestSummary
 from streams.records import RECORD, Records
 from streams.runtime import clock, uploads
-from streams.runtime.actions import of_confirms, printable
+from streams.runtime.actions import Action, of_confirms, printable
 from streams.runtime.archive import Archive
 from streams.runtime.backend import Backend
 from streams.runtime.metrics import Metrics
@@ -32,7 +32,7 @@ KEPT_BYTES = 512 * 2**10  # of a whole feed that is set aside; it must fit a Kaf
 _REQUEST_BYTES = 64 * 2**10  # what a waiting request costs besides its body
 _PAGE = 1000  # rejects that are resent at once
 _NOTED = "confirm", "retract"
-_LEAST_UPLOAD = 100  # events, of JSON or XML
+_LEAST_UPLOAD = 100  # events
 _NO_CONFIRM = "a confirm needs the planner's credential; nothing in this request was stored"
 
 
@@ -149,7 +149,14 @@ class IngestService:
         if feed.origin.may_confirm and any(kind in _NOTED for each in results for kind, _ in each.counts):
             records = joined(*(each.records for each in results))
             if noted := await asyncio.to_thread(of_confirms, records, backend.chain, who, clock.now()):
-                await backend.note(noted)
+                await self._note_if_possible(noted)
+
+    async def _note_if_possible(self, actions: list[Action]) -> None:
+        """Their events count already, so a refusal would have them sent twice."""
+        try:
+            await self._backend.note(actions)
+        except Unavailable as error:
+            logger.error("%d actions of %s are not listed: %s", len(actions), actions[0].who, error)
 
     async def _store_results(self, results: list[IngestResult], upload: int = 0) -> None:
         arrays = [result.records for result in results]
@@ -187,7 +194,8 @@ def _unnamed_upload(feed: LiveFeed, results: list[IngestResult]) -> uploads.Uplo
     counts = [(kind, number) for each in results for (kind, _), number in each.counts.items()]
     if not feed.gets_reply or feed.origin.reader or any(kind in ("read", "heartbeat") for kind, _ in counts):
         return None
-    least = _LEAST_UPLOAD if feed.data[:100].lstrip()[:1] in b"[{<" else 1
+    is_table = feed.data[:100].lstrip()[:1] not in b"[{<\x1f"  # as far as a glance tells; gzip hides it
+    least = 1 if is_table and not feed.origin.source else _LEAST_UPLOAD
     if sum(number for kind, number in counts if kind != "unknown") < least:
         return None
-    return uploads.Upload(uploads.key_of_request(feed.delivery, feed.data), "a request with no name")
+    return uploads.Upload(uploads.key_of_request(feed.delivery, feed.data), feed.origin.name)

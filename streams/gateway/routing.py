@@ -40,9 +40,9 @@ class Operation(NamedTuple):
 
     async def handle(self, request: web.Request) -> web.StreamResponse:
         if self.strict:
-            names = [each.name for each in self.parameters]
+            names = [each.name for each in self.parameters if each.location == "query"]
             if unknown := sorted(request.query.keys() - names):
-                known = ", ".join(names)
+                known = ", ".join(names) or "none"
                 raise Refusal(400, f"{request.path} has no parameter {unknown[0]!r}; it takes {known}")
         return await self.handler(request)
 

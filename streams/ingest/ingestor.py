@@ -26,6 +26,7 @@ from streams.ingest.batch_builder import NOT_LIVE, BatchBuilder
 from streams.ingest.encoder import RecordEncoder
 from streams.ingest.fast_path import FastPath
 from streams.ingest.reader_clocks import ReaderClock
+from streams.ingest.restatements import Restatements
 from streams.ingest.result import EventRejected, IngestResult, Payload, faults_in
 
 logger = logging.getLogger(__name__)
@@ -128,6 +129,10 @@ class Ingestor:
         if not any(kind != "heartbeat" for result in results for kind, _ in result.counts):
             return reject  # the record alone no longer reads as an event
         return results
+
+    def forget_totals(self) -> None:
+        """After an undo, or the corrected file would get a warning that its days count twice."""
+        self._encoder.restatements = Restatements()
 
     def _new_batch(self, sent: int | None = None) -> BatchBuilder:
         return BatchBuilder(self._encoder.places.readers, self._clocks, sent)

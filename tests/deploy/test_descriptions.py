@@ -101,9 +101,10 @@ def test_each_route_answers_as_described_and_to_the_credential_named(service):
     epcis = {"type": "EPCISDocument", "schemaVersion": "2.0", "epcisBody": {"eventList": []}}
     bodies = {"/v1/close": {"through": 1}, "/capture": epcis}
     job = service.request("/capture", epcis).json()["captureID"]
+    upload = service.post(sale(0.6, 1, "APPLE"), "/v1/events?name=till")["upload"]
     components = closed(published("openapi.json")["components"])
     for (method, path), operation in operations().items():
-        target = path.format(reader="door", job=job)
+        target = path.format(reader="door", job=job, id=upload)
         body = bodies.get(path, [read(0.5, "attic", tag(4))]) if method == "POST" else None
         needs = re.match(r"(?:Needs the (\w+))?", operation.get("description", ""))[1]
         for role in (None, *TOKENS):
@@ -116,9 +117,9 @@ def test_each_route_answers_as_described_and_to_the_credential_named(service):
             )
             assert all(name in reply.headers for name in described.get("headers", {}).keys() - {"Link"})
             if reply.body:
-                schema = described["content"][kind := reply.headers.get_content_type()]["schema"]
-                assert kind.startswith("text/") or reply.json(), path
-                value = reply.json() if kind.endswith("json") else reply.body.decode()
+                schema = described["content"][kind := reply.headers.get_content_type()].get("schema", {})
+                assert not kind.endswith("json") or reply.json(), path
+                value = reply.json() if kind.endswith("json") else reply.body.decode("latin-1")
                 Draft202012Validator(closed(schema) | {"components": components}).validate(value)
 
 
@@ -127,8 +128,8 @@ def test_each_listing_takes_just_the_parameters_described(service):
     for (method, path), operation in operations().items():
         named = {each["name"] for each in operation.get("parameters", ()) if each["in"] == "query"}
         if named and "requestBody" not in operation:
-            refusal = service.request(f"{path}?nonsense=1", method=method).json()["detail"]
-            assert set(refusal.partition("it takes ")[2].split(", ")) == named
+            refusal = service.request(f"{path.format(id=1)}?nonsense=1", method=method).json()["detail"]
+            assert set(refusal.partition("it takes ")[2].split(", ")) == named, path
             checked += 1
     assert checked >= 5
 

@@ -72,6 +72,7 @@ def test_a_preview_stores_nothing_and_only_reports_are_uploads(service):
     (entry,) = service.listing("/v1/uploads")
     undo(service, entry["id"])
     assert stock(service, 2)["store"] == 199
+    assert service.post(GOOD.replace(b",4", b",5"))["warnings"] == []
 
 
 def test_only_the_planner_looks_or_undoes_and_is_named_for_it(chain, data, monkeypatch):

@@ -50,6 +50,7 @@ async def undo(request: web.Request) -> web.Response:
         raise Refusal(409 if isinstance(error, uploads.TooOld) else 404, str(error)) from None
     await backend.undo(key, uploads.rejects_in(own))
     await backend.note([action])
+    await gateway.ingestion.executor.run(Ingestor.forget_totals)
     return json_reply(uploads.listed([*own, action], calendar, backend.closed)[0])
 
 

@@ -4,6 +4,7 @@ Everything that it writes may be repeated, so an import that was killed is simpl
 entry is on the control topic, no service or command uses the prefix.
 """
 
+import time
 from contextlib import suppress
 
 from schemas.decisions import Decision
@@ -15,11 +16,14 @@ from streams.runtime.checkpoint import Checkpoint
 from streams.runtime.export_file import Export
 from streams.runtime.kafka import serde
 from streams.runtime.kafka.cluster import Cluster, KafkaThread, ProducerRecord
+from streams.runtime.kafka.connect import Outage
 from streams.runtime.kafka.control.state import ChainStep, Decided, Done, Import
 from streams.runtime.kafka.control.topic import ControlTopic, entry_record
 from streams.runtime.kafka.settings import ENVIRONMENT, KafkaSettings
 from streams.runtime.kafka.snapshots import TopicSnapshots
 from streams.runtime.kafka.topics import CONFIRMS, CONTROL, DECISIONS, LOG, existing
+
+_TRIES = 4
 
 
 def import_to_topics(export: Export, settings: KafkaSettings, who: str) -> int:
@@ -28,15 +32,23 @@ def import_to_topics(export: Export, settings: KafkaSettings, who: str) -> int:
     control = ControlTopic(thread.cluster)
     try:
         _check_empty(control, export)
-        control.set_up(importing=True)
-        control.post(Import(export.checksum))
-        _publish(export, thread.cluster, who)
-        _save_states(export, thread, control.partitions)
-        _open(export, control)
-        return control.partitions
+        for _ in range(_TRIES - 1):
+            with suppress(Outage):  # such as while a new topic's leader is elected
+                return _fill(export, thread, control, who)
+            time.sleep(1)
+        return _fill(export, thread, control, who)
     finally:
         control.disconnect()
         thread.cluster.disconnect()
+
+
+def _fill(export: Export, thread: KafkaThread, control: ControlTopic, who: str) -> int:
+    control.set_up(importing=True)
+    control.post(Import(export.checksum))
+    _publish(export, thread.cluster, who)
+    _save_states(export, thread, control.partitions)
+    _open(export, control)
+    return control.partitions
 
 
 def _check_empty(control: ControlTopic, export: Export) -> None:

@@ -5,6 +5,7 @@ from kafka.admin import ConfigResource
 
 from streams.core import log
 from streams.errors import InvalidInput
+from streams.runtime.clock import now
 from streams.runtime.kafka.cluster import Cluster
 from streams.runtime.kafka.connect import Loss, Outage
 from streams.runtime.kafka.control.state import (
@@ -164,3 +165,13 @@ def test_the_control_state_is_the_same_after_compaction():
 
     assert compacted == whole
     assert (whole.through, whole.pending, whole.forwarded) == (4, (), {0: 7})
+
+
+def test_a_process_with_an_old_chain_file_goes_by_the_one_in_force(kafka, caplog):
+    old, new, saved = CHAIN.build(), CHAIN.but(costs={"shortage": 9}).build(), now()
+    kafka.set_up()
+    for chain in (old, new, old):
+        kafka.control.set_chain(chain, saved)
+    assert kafka.control.state.chain_step.holds(new) and "is an old one" in caplog.text
+    kafka.control.set_chain(old, now())
+    assert kafka.control.state.chain_step.holds(old) and "brought back" in caplog.text
