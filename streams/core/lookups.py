@@ -106,7 +106,9 @@ def _settled(state: State, tag: int, product: int) -> Settled | None:
     if own := state.ledger.products.get(product):
         tags = own.final_tags()
         if len(tags := tags.compress(tags["key"] == tag)):
-            return Settled(int(own.shape.places[tags[0].place]), tags[0].seen, tags[0].state)
+            return Settled(
+                *(int(each[0]) for each in (own.shape.places[tags["place"]], tags["seen"], tags["state"]))
+            )
     nodes = state.ledger.containers.nodes
     found = nodes.compress((nodes["key"] == tag) & nodes["located"])
     return Settled(found[0].place, found[0].seen, SEEN) if len(found) else None
