@@ -38,7 +38,7 @@ from streams.planning.doubt import Doubt
 from streams.planning.policy import PlanningInput, Stores, is_exact
 from streams.records import key_of
 
-_PAIRS_AT_ONCE = 4096  # whose histories are held for learning
+_PAIRS_AT_ONCE = 512  # whose histories are held for learning; more would not stay in the processor's cache
 
 
 class _Group(NamedTuple):
@@ -128,7 +128,8 @@ class Closer:
         carried = self._close_containers(ledger, cutoffs, params_of(LaneEstimates([])))
         rounds, nowhere = ledger.rounds(starts), np.empty(0, np.int64)
         for key, group in self._groups_in(ledger):
-            closing = Closing(cutoffs, self._layout, params_of(learned[key].estimates), rounds, self._tallies)
+            params = params_of(learned[key].estimates)
+            closing = Closing(cutoffs, self._layout, params, rounds, ledger.forks, self._tallies)
             lanes = LaneLaws(learned[key].ways, len(topology.stores))
             held_up = HeldUp(lanes)
             for product_key, product in group.products.items():

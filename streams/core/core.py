@@ -10,7 +10,7 @@ import numpy as np
 
 from schemas.chain import Chain
 from schemas.decisions import Decision, StoreDecision
-from streams.arrays import Array
+from streams.arrays import Array, joined
 from streams.core import snapshot
 from streams.core.closing import Closer
 from streams.core.compatibility import continued, incompatibility
@@ -19,6 +19,7 @@ from streams.core.preview import preview
 from streams.core.state import State
 from streams.learning.lanes.pool import TallyPool, unpacked
 from streams.learning.lanes.read_rates import recent_read_rates
+from streams.ledger.forks import new_forks
 from streams.ledger.ledger import first_unsound
 from streams.ledger.tally import renumbering
 from streams.planning.default import DefaultPolicy
@@ -202,15 +203,22 @@ class Core:
         subjects = renumbering(old.topology, chain.topology)
         return None if (subjects == np.arange(len(subjects))).all() else subjects
 
+    def _adopt(self, chain: Chain, period: int) -> None:
+        state = self._state
+        if (subjects := self._renumbering(chain)) is not None:
+            state.pool.renumber(subjects)
+        if state.chain and state.chain is not chain and period != state.first_period:
+            forks = new_forks(state.chain.topology, chain.topology, chain.calendar.start_of(period))
+            state.ledger.forks = joined(state.ledger.forks, forks)
+        state.chain, state.upcoming = chain, [each for each in state.upcoming if each.period > period]
+
     def _decide(self, chain: Chain) -> CloseResult:
         state, period = self._state, self._state.next_period
         self._put_in_order()
         if self._in_force is None or chain is not state.chain:
             self._in_force = Closer(chain, state.partition, len(state.pool.latest)), self._new_policy(chain)
         state.pool.add_pending(period)
-        if (subjects := self._renumbering(chain)) is not None:
-            state.pool.renumber(subjects)
-        state.chain, state.upcoming = chain, [each for each in state.upcoming if each.period > period]
+        self._adopt(chain, period)
         (closer, policy), made = self._in_force, list[Decision]()
         with state.uploads.reads_filed(state.ledger, chain, period):
             delta = closer.close(state, lambda inputs: made.extend(policy.decide(period, inputs)))

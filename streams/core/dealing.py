@@ -164,7 +164,7 @@ _RULES: dict[type, dict[str, Rule]] = {
         ),
     },
     Ledger: {
-        **dict.fromkeys(("open_from", "repeats"), _ALIKE),
+        **dict.fromkeys(("open_from", "repeats", "forks"), _ALIKE),
         **dict.fromkeys(("containers", "reports", "declarations"), _BY_FIELD),
         **dict.fromkeys(("retractions", "place_events"), _BROADCAST),
     },

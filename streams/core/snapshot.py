@@ -19,6 +19,7 @@ from streams.learning.demand.weeks import OldWeeks
 from streams.learning.lanes.pool import CELL, TallyPool
 from streams.learning.shelf.rows import Shelf
 from streams.ledger import rows
+from streams.ledger.forks import Fork
 from streams.ledger.ledger import Ledger
 from streams.ledger.position import AlertTotals
 from streams.ledger.product_ledger import ProductLedger
@@ -32,7 +33,11 @@ VERSION = 2
 _ENTRIES = Stored(rows.Entry.DTYPE)
 # By attribute, in the order of their frames.
 POOL = dict.fromkeys(("cells", "own_open"), Stored(CELL, compressed=True))
-LEDGER = {"retractions": Stored(rows.Retraction.DTYPE), "place_events": Stored(rows.PlaceEvent.DTYPE)}
+LEDGER = {
+    "retractions": Stored(rows.Retraction.DTYPE),
+    "place_events": Stored(rows.PlaceEvent.DTYPE),
+    "forks": Stored(Fork.DTYPE),
+}
 REPORTS = {"delays": Stored(ReportDelays.DTYPE, compressed=True), "waiting": Stored(rows.PlaceEvent.DTYPE)}
 DECLARATIONS = dict.fromkeys(("told", "waiting"), Stored(rows.Digest.DTYPE))
 SHELVES = Stored(Shelf.DTYPE, compressed=True)

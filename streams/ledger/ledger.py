@@ -12,6 +12,7 @@ from schemas.chain import Chain
 from schemas.installations import MAX_INSTALLATIONS
 from schemas.topology import Topology
 from streams.arrays import Array, Table, joined
+from streams.ledger.forks import Fork
 from streams.ledger.journal import routing
 from streams.ledger.journal.convert import entries_of, place_events_of, transactions_of
 from streams.ledger.journal.dedup import Grid, item_reads_of
@@ -56,6 +57,7 @@ class Ledger:
     place_events: Table[PlaceEvent] = field(
         default_factory=PlaceEvent.table
     )  # of the open periods; stoppages stay longer
+    forks: Table[Fork] = field(default_factory=Fork.table)
     declarations: Declarations = field(default_factory=Declarations)
     reports: SalesReports = field(default_factory=SalesReports)
     repeats: Counter[str] = field(default_factory=Counter)  # events that were dropped for their id, by type
@@ -162,6 +164,7 @@ class Ledger:
     def finalise(self, cutoffs: Cutoffs) -> None:
         """Once every product has been closed. A retraction is remembered for twice as long as an id."""
         self.open_from = cutoffs.open_from
+        self.forks = self.forks.compress(self.forks["time"] > cutoffs.final_until)
         events, remembered = self.place_events, cutoffs.now - HISTORY * (cutoffs.now - cutoffs.last_start)
         lasting = (events["kind"] == STOPPAGE) & (_ends(events) >= remembered)
         self.place_events = events.compress(lasting | (events["time"] >= cutoffs.final_until))

@@ -10,6 +10,7 @@ import numpy as np
 from streams.arrays import Array, Table, copied, joined
 from streams.ledger import packed
 from streams.ledger.close import FinalBook, close_book
+from streams.ledger.forks import Fork, bind
 from streams.ledger.journal.convert import expanded, spliced
 from streams.ledger.journal.dedup import Grid, compact_runs, merge_repeats
 from streams.ledger.journal.order import count_before, distinct, ordered, split
@@ -55,6 +56,7 @@ class Closing(NamedTuple):
     layout: Layout
     params: Params  # for the whole shape
     rounds: Table[Transaction]
+    forks: Table[Fork]
     tallies: tuple[Tally, Tally]  # for the periods that become final, and for those that stay open
 
 
@@ -200,14 +202,18 @@ class ProductLedger:
 
     def close(self, closing: Closing, carriers: Array, carried: Table[Entry] | None) -> StockPosition:
         """`carriers` are the stores that carry this product, and `carried` what containers did to it."""
-        cutoffs, layout, params, rounds, tallies = closing
+        cutoffs, layout, params, rounds, forks, tallies = closing
         self._wake(*PACKABLE)
         if len(self.decided):
             np.asarray(self.commitments["decided"])[-1], self.decided = self.decided, self.decided[:0]
         entries, transactions = self._entries(cutoffs, params, carried), self.transactions
         if carried is not None:
             self.account["cases_beside_items"] += cases_beside_items(entries, cutoffs, params)
-        rows = self._fit(layout, carriers, entries)
+        if len(forks):
+            transactions = copied(transactions)  # their ids must stay as they are
+            bind(entries, forks)
+            bind(transactions, forks)
+        rows = self._fit(layout, carriers, entries, transactions)
         if rows is not None:
             params, rounds = (
                 layout.narrowed(params, self.shape, rows),
@@ -239,13 +245,13 @@ class ProductLedger:
             self.shape, closed.stock, closed.standings, closed.shipments, new_alerts, history, shelf
         )
 
-    def _fit(self, layout: Layout, carriers: Array, entries: Table[Entry]) -> Array | None:
+    def _fit(self, layout: Layout, carriers: Array, *journal: Table[Any]) -> Array | None:
         """Gives the book the rows that it needs. Returns them as Shape.rows, unless it has them all."""
         if self.layout is not layout:
             self._reshape(layout, layout.shapes.of(carriers, self.shape.places))
         if self.shape is layout.whole:
             return None
-        met = [table[name] for table in (entries, self.transactions) for name in ("place", "destination")]
+        met = [table[name] for table in journal for name in ("place", "destination")]
         rows = self.shape.rows(layout.size)
         if any((rows[places] == ABSENT).any() for places in met):
             self._reshape(layout, layout.shapes.of(carriers, np.concatenate([self.shape.places, *met])))

@@ -170,6 +170,17 @@ def test_one_store_grows_into_a_tree_with_goods_under_way(corrections, tagged):
     assert (books.at(4), books.downstream(4)) == ({"plant": 95, "a": 4, "new": 7}, {"a": 4, "new": 7})
 
 
+def test_what_left_before_a_second_store_opened_is_not_taken_for_its_shipment():
+    books = told(
+        shipped(a=2), reads(0.5, "road", range(3)), receipt(0.6, "road", 4), chain=with_stores(store("a"))
+    )
+    assert books.decide(1).position.downstream == 7
+    books.change(with_stores(store("a"), store("new")), 2).tell(
+        shipped(2, new=5), reads(2.5, "road", range(5, 10))
+    )
+    assert [books.downstream(2), books.crash().downstream(3)] == [{"a": 7}, {"a": 7, "new": 5}]
+
+
 def test_a_store_that_closes_keeps_its_books_for_its_return():
     books = told(reads(0.5, "a", [1, 2, 3]), count(0.5, "b", 5))
     books.decide(1)
