@@ -225,6 +225,7 @@ class Closer:
             demand=forecast.demand() if forecast.learned else None,
             supply=supply,
             distribution=distribution,
+            later=closed.lanes.later if exact else None,
             alerts=alerts,
             orders=books.ages(SUPPLY),
             shipments=books.ages(SUPPLY + 1) if len(shelves) == 1 else {},

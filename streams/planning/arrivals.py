@@ -62,6 +62,13 @@ class LaneLaws:
         self.go_by_place = any(way.stays for way in ways[1:])
         self._transits: dict[object, OwnTransit] = {}
 
+    @cached_property
+    def later(self) -> LeadTime | None:
+        """Of the first store's lane when today's order can be shipped, if that is not as today."""
+        way, supply = self.ways[SUPPLY + 1], _transit(tuple(self.slowest[SUPPLY].items()))
+        later = way.lead_time_in(supply.wait(0).likely + 1)
+        return None if later == way.lead_time else later
+
     def transit(self, lane: int, whereabouts: Iterable[tuple[int, Whereabouts]]) -> Transit | None:
         """None where age says all. `whereabouts` come with the goods' ages; the last of each age counts."""
         way = self.ways[lane]

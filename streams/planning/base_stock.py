@@ -37,11 +37,19 @@ class BaseStockPolicy:
     def decide(self, period: int, inputs: Sequence[PlanningInput]) -> list[Decision]:
         calendar = PlanningCalendar(self._chain.calendar, period)
         explainer = Explainer(self._chain, calendar)
-        choices = (
-            _act(solution, given, explainer.available(given)) if isinstance(solution, Solution) else solution
-            for given, solution in zip(inputs, self._cache.solutions(calendar, inputs), strict=True)
-        )
-        return explainer.decisions(inputs, choices)
+        later = [given._replace(distribution=given.later) for given in inputs if given.later]
+        for_orders = iter(self._cache.solutions(calendar, later))
+
+        def choice(
+            given: PlanningInput, now: Solution | solver.Unsolvable | None
+        ) -> Choice | solver.Unsolvable | None:
+            then, available = next(for_orders) if given.later else None, explainer.available(given)
+            if not isinstance(now, Solution):
+                return now
+            chosen = _act(now, given, available)
+            return _with_order(chosen, _act(then, given, available)) if isinstance(then, Solution) else chosen
+
+        return explainer.decisions(inputs, map(choice, inputs, self._cache.solutions(calendar, inputs)))
 
 
 def _solve(keys: list[ProblemKey]) -> Iterator[Solution | solver.Unsolvable]:
@@ -65,6 +73,13 @@ def _act(solution: Solution, given: PlanningInput, available: int) -> Choice:
         reorder_point=point - unseen if isinstance(point, int) else None,
         warnings=levels.warnings,
     )
+
+
+def _with_order(choice: Choice, later: Choice) -> Choice:
+    """An order is for a later shipment, which may meet the lane in another state."""
+    now = choice.action
+    action = later.action._replace(ship=now.ship, ship_need=now.ship_need, ship_limit=now.ship_limit)
+    return choice._replace(action=action, order_up_to=later.order_up_to, reorder_point=later.reorder_point)
 
 
 def _act_in_doubt(

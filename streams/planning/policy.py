@@ -48,6 +48,7 @@ class PlanningInput(NamedTuple):
     demand: solver.Demand | None = None  # from the period being decided
     supply: LeadTime | None = None
     distribution: LeadTime | None = None
+    later: LeadTime | None = None  # `distribution` when today's order can be shipped, if that differs
     alerts: tuple[Alert, ...] = ()
     orders: Mapping[int, int] = MappingProxyType({})  # units before main, by the age of their order
     shipments: Mapping[int, int] = MappingProxyType({})  # units for the store, by age; 0 if still at main

@@ -26,20 +26,25 @@ class Holdups:
     """What some legs add together. Lanes that have the same ones share it."""
 
     def __init__(self, legs: Sequence[OnTheWay]) -> None:
-        self.added = np.eye(1, DURATIONS).repeat(len(_AGES), axis=0)  # by age from -1, and by periods
-        self.waiting: list[
-            tuple[LegState, Array]
-        ] = []  # for a leg that is not normal, by age: it is behind it
-        self.oldest = 0  # the age up to which goods may be under way for them, less a normal lead time
-        for leg, offset in legs:
-            entered = TODAY - _AGES + offset + np.rint(self.added @ _ADDED).astype(np.int64)
-            own = leg.delays.of(entered)
-            self.added = _sums(self.added, own)
-            self.oldest += leg.hold(0) or leg.facts.longest * leg.facts.is_open
+        self._legs = legs
+        self.added, passages = self.adds_to(_AGES)  # by age from -1, and by periods
+        self.waiting: list[tuple[LegState, Array]] = []  # for a leg that is not normal, by age: goods wait
+        for (leg, _), (entered, own) in zip(legs, passages, strict=True):
             if leg.state:
                 waits = (entered >= leg.first_waiting) & (own[:, 0] < 0.5) & (_AGES > 0)
                 self.waiting.append((leg.state, waits[1:]))
-        self.oldest = max(self.oldest, int((np.minimum(self.added.argmax(axis=1), _AGES)).max()))
+        # The age up to which goods may be under way for them, less a normal lead time.
+        held = sum(leg.hold(0) or leg.facts.longest * leg.facts.is_open for leg, _ in legs)
+        self.oldest = max(held, int(np.minimum(self.added.argmax(axis=1), _AGES).max()))
+
+    def adds_to(self, ages: Array) -> tuple[Array, list[tuple[Array, Array]]]:
+        """Also, for each leg: when goods of these ages enter it, and what it adds."""
+        added, passages = np.eye(1, DURATIONS).repeat(len(ages), axis=0), []
+        for leg, offset in self._legs:
+            entered = TODAY - ages + offset + np.rint(added @ _ADDED).astype(np.int64)
+            passages.append((entered, own := leg.delays.of(entered)))
+            added = _sums(added, own)
+        return added, passages
 
 
 class Way:
@@ -59,9 +64,14 @@ class Way:
 
         In a slow spell they are later. Behind a stop the two come together, so more would just queue.
         """
-        if not self.holdups:
-            return self.normal
-        chances = _served(chances_of(self.normal), self.holdups.added)
+        return self._served(self.holdups.added) if self.holdups else self.normal
+
+    def lead_time_in(self, periods: int) -> LeadTime:
+        """As `lead_time`, for a shipment that will be sent so many periods from now."""
+        return self._served(self.holdups.adds_to(_AGES[:2] - periods)[0]) if self.holdups else self.normal
+
+    def _served(self, added: Array) -> LeadTime:
+        chances = _served(chances_of(self.normal), added)
         return lead_time_of(chances) if chances.sum() > NEGLIGIBLE else self.normal
 
     @property
