@@ -124,6 +124,9 @@ def _by_age(way: Way) -> Array:
         return np.concatenate([laws[:1], laws])
     laws = np.concatenate([way.following[None], way.laws])
     laws[laws[:, -1] == 0] = 1.0
+    if way.only_queues:  # then no shipment has a value of its own, but there must be levels, and orders
+        normal = laws_by_age(tuple(way.normal.items()))[0, : laws.shape[1]]
+        laws[:2] = np.append(normal, np.ones(laws.shape[1] - len(normal)))
     return laws
 
 

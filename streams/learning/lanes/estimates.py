@@ -1,8 +1,9 @@
 """The supply lane, or all lanes to the stores, at one close."""
 
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import takewhile
+from itertools import accumulate, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -117,14 +118,16 @@ class Side:
 
     def _follow_lane(self, lane: int) -> _Followed:
         cells, written, end = self._of(lane), self._written[lane], self._paths.places[lane][-1]
-        legs, left_out = [], _NO_PERIODS
+        legs, left_out, explained = [], _NO_PERIODS, _NO_PERIODS
         if not self._paths.is_express(lane):
             for leg, offset, spread in self._stays_on(lane):
-                if leg.has_spells:
-                    legs.append(OnTheWay(leg, offset))
-                    left_out = left_out | leg.met_from(offset, spread)
-            marks = self._marks({end}) | left_out * np.uint8(EXPLAINED)
-            times = quantile(chances_of(written), 0.5), max(written) - 1
+                met, missing = leg.met_from(offset, spread)
+                legs.append(OnTheWay(leg, offset))
+                left_out, explained = left_out | met, explained | missing
+            marks, times = (
+                self._marks({end}) | explained * np.uint8(EXPLAINED),
+                (_usual(written), max(written) - 1),
+            )
             own = Leg(
                 self._paths.lane_name(lane), cells, self._period, marks, self._stoppages.get(end, ()), times
             )
@@ -139,7 +142,7 @@ class Side:
 
         Where no portal times a stay, the planner's stoppage is placed as if all stays were equally long.
         """
-        places, usual = self._paths.places[lane][:-1], quantile(chances_of(self._written[lane]), 0.5)
+        places, usual = self._paths.places[lane][:-1], _usual(self._written[lane])
         legs = [self._stay_legs.get(place) for place in places]
         offset, spread = 0, 0
         if lane == SUPPLY:  # its trips begin with the order, well before the first portal
@@ -180,7 +183,7 @@ class Side:
     def _estimate(self, lane: int, normal: LeadTime, legs: Sequence[OnTheWay]) -> LaneEstimate:
         longest = max(self._written[lane])
         expiry = 2 * min(max(*normal, longest), _LONGEST_EXPIRY * longest)
-        expiry += sum(leg.hold(self._open_periods) for leg, _ in legs if not leg.lost_its_queue(expiry))
+        expiry += sum(leg.hold(self._open_periods) for leg, _ in legs)
         estimate = LaneEstimate(normal, expiry)
         if lane == SUPPLY or not self._paths.chain.policy.learn:
             return estimate
@@ -205,3 +208,10 @@ class Side:
         """A stay that ends at several portals is as long as the way to each."""
         known = place in self._stay_legs and self._stay_legs[place].facts.known
         return bool(known) and len(self._paths.next_portals[place]) == 1
+
+
+def _usual(lead_time: LeadTime) -> int:
+    """The median duration."""
+    periods = sorted(lead_time)
+    running = [*accumulate(lead_time[each] for each in periods)]
+    return periods[bisect_left(running, running[-1] / 2)] - 1

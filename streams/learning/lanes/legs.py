@@ -8,14 +8,13 @@ import numpy as np
 
 from streams.arrays import Array
 from streams.learning.lanes.delays import Delays, delays
-from streams.learning.lanes.spells import CLOSED, DEAD, DURATIONS, LAST, TODAY, UNREAD, follow
+from streams.learning.lanes.spells import CLOSED, DEAD, DURATIONS, LAST, TODAY, UNREAD, UNSEEN, follow
 from streams.ledger.rows import HISTORY
 
 Span = tuple[int, int]  # periods, from the first up to the end
 
 _PERIODS = np.arange(TODAY + 3 * DURATIONS)
 _ADDED = np.arange(DURATIONS)
-_CAUGHT_UP = 14  # periods
 
 
 class LegName(NamedTuple):
@@ -44,19 +43,20 @@ class Leg:
         period: int,
         marks: Array,
         closed: Sequence[Span],
-        written: Span = (0, 0),
+        written: Span | None = None,
     ) -> None:
-        """`written` are the usual and the longest time in it by the chain file."""
+        """`written` are a lane's usual and longest time by the chain file."""
         self.name, self._origin = name, period - TODAY
         self._closed = [(max(first - self._origin, 0), max(end - self._origin, 0)) for first, end in closed]
         for first, end in self._closed:
             marks = marks.copy()
             marks[first:end] |= CLOSED
-        self._followed = follow(cells, period - 2, marks, written[1])
+        self._followed = follow(cells, period - 2, marks, written and written[1])
         self.facts, self.shipments = self._followed
         self._stopped = marks & CLOSED > 0
+        self._met: dict[Span, tuple[Array, Array]] = {}
         if not self.facts.known:
-            self.facts.usual, self.facts.due = written
+            self.facts.usual, self.facts.due = written or (0, 0)
         self.usual, self.due = self.facts.usual, self.facts.due
         self.has_spells = self.facts.latest >= 0 or bool(closed)
 
@@ -65,14 +65,16 @@ class Leg:
         """By the period of entry: it says nothing of how the leg normally is."""
         return self.facts.in_spell.view(np.bool_) | (_PERIODS[:HISTORY] < self.facts.normal_from)
 
-    def met_from(self, offset: int, spread: int) -> Array:
-        """By the period of setting out: goods that enter it `offset` later, or `spread` more, met a spell."""
-        met = self.facts.in_spell.view(np.bool_) | self._stopped
-        running = np.append(0, met.cumsum())
-        first, end = (
-            np.minimum(_PERIODS[:HISTORY] + each, HISTORY) for each in (offset, offset + spread + 1)
-        )
-        return np.asarray(running[end] > running[first])
+    def met_from(self, offset: int, spread: int) -> tuple[Array, Array]:
+        """By the period of setting out, for goods that enter it `offset` later or up to `spread` more.
+
+        Whether they met a spell; and whether they did or else never came out.
+        """
+        if (offset, spread) not in self._met:
+            met, gone = self.facts.in_spell.view(np.bool_) | self._stopped, np.zeros(HISTORY, np.bool_)
+            gone[self.shipments["entered"][self.shipments["fate"] == UNSEEN]] = True
+            self._met[offset, spread] = _ahead(met, offset, spread), _ahead(met | gone, offset, spread)
+        return self._met[offset, spread]
 
     @cached_property
     def adds_delay(self) -> bool:
@@ -123,11 +125,6 @@ class Leg:
         closures = (min(end, TODAY) - first for first, end in self._closed if end >= recently)
         return int(max(spell, max(closures, default=0), 0))
 
-    def lost_its_queue(self, expiry: int) -> bool:
-        """Goods flow again, but far behind: the orders from the time of a stop were dropped."""
-        behind = self.state is not None and self.state.state == "slow" and self.facts.slow_ended == 0
-        return behind and self.facts.longest > expiry + _CAUGHT_UP
-
     def _closed_after(self, period: int) -> bool:
         return any(end > period for _, end in self._closed)
 
@@ -140,6 +137,12 @@ class Leg:
             if not first < moved < end:
                 reopens[first:end] = reopens[min(end, len(reopens) - 1)]
         return reopens
+
+
+def _ahead(flags: Array, offset: int, spread: int) -> Array:
+    running = np.append(0, flags.cumsum())
+    first, end = (np.minimum(_PERIODS[:HISTORY] + each, HISTORY) for each in (offset, offset + spread + 1))
+    return np.asarray(running[end] > running[first])
 
 
 def portal_marks(tags: Sequence[Array]) -> Array:

@@ -28,6 +28,7 @@ DEAD = 8  # the next portal shows that it is out of order
 _FEWEST = 5  # shipments, to know what is usual
 _TRUSTED = 30  # and to know it better than the chain file
 _SHORT = 5  # periods
+_IN_PIECES = 0.9  # of the share of a shipment that usually comes out together
 _MOST_SHORT_RUNS, _MOST_RUNS = 0.05, 0.04  # for each shipment, and for each period; more are a leg's habit
 _FIRST_SPELL, _LASTS = 0.2, 0.9  # what a spell is worth before any was seen; its chance to go on
 
@@ -41,6 +42,7 @@ class Passing(Row):
     left: Int64  # or when a later one did; LAST + 1 while it is inside
     took: Int64  # whatever the others did
     units: Float
+    whole: Float  # the most of it that came out in one period, as a share
     fate: Byte
 
 
@@ -58,6 +60,7 @@ class Run(Row):
 class Leg(Row):
     usual: Int64  # periods in it; 0 for goods that come out in the period in which they entered
     due: Int64  # any longer is late
+    by_order: Flag  # goods may have been timed by matching them to the oldest order, and not by their tags
     known: Flag  # enough shipments have come out
     normal: Annotated[Array, "<f8", (DURATIONS,)]  # outside spells: shipments, by the periods that they took
     in_spell: Annotated[Array, "u1", (HISTORY,)]  # by the period of entry
@@ -87,10 +90,11 @@ class Followed(NamedTuple):
 _PASSING, _RUN = Passing.DTYPE, Run.DTYPE
 
 
-def follow(cells: Any, last: int, marks: Array, written: int = 0) -> Followed:
-    """`cells` are the leg's, through period `last`. `written` is its longest time by the chain file."""
+def follow(cells: Any, last: int, marks: Array, written: int | None) -> Followed:
+    """`cells` are the leg's, through period `last`. `written` is a lane's longest time by the chain file."""
     leg = Leg.table(1)[0]
-    return Followed(leg, _follow(cells, last - LAST, marks, written, leg))
+    leg.by_order = written is not None
+    return Followed(leg, _follow(cells, last - LAST, marks, written or 0, leg))
 
 
 @kernel
@@ -123,10 +127,11 @@ def _shipments(cells: Table[Cell], origin: int, marks: Array) -> Table[Passing]:
         if cell.outcome == BEGUN:
             row = shipments[count]
             row.entered, row.left, row.took, row.units, row.fate = entered, LAST + 1, 0, cell.units, INSIDE
-            count, waiting = count + 1, half * cell.units
-        elif count and shipments[count - 1].entered == entered and waiting > 0:
+            row.whole, count, waiting = 0.0, count + 1, half * cell.units
+        elif count and shipments[count - 1].entered == entered:
             row, waiting = shipments[count - 1], waiting - cell.units
-            if waiting <= 0:
+            row.whole = max(row.whole, cell.units / row.units)
+            if waiting <= 0 < waiting + cell.units:
                 row.took = cell.outcome - ENDED
                 row.left = min(entered + row.took, LAST)
                 row.fate = UNSEEN if marks[row.left] & UNREAD else CAME
@@ -170,8 +175,31 @@ def _judge(shipments: Table[Passing], marks: Array, written: int, leg: Leg, runs
     if count and runs[count - 1].is_open:
         overdue = shipments[runs[count - 1].first].entered + leg.due
         runs[count - 1].is_real &= not _any_marked(marks[overdue:], DEAD)
+    for index in range(count if leg.by_order else 0):
+        runs[index].is_real &= not _is_mismatch(shipments, runs[index])
     _tell_spells(runs[:count], _only_just_in_time(shipments, leg.due))
     return count
+
+
+@leaf
+def _is_mismatch(shipments: Table[Passing], run: Run) -> bool:
+    """Where goods that never came are taken for a queue, later ones seem late, and to come in pieces.
+
+    Or they seem ever later, if more is decided than is really sent.
+    """
+    before = within = 0.0
+    earlier = later = first = last = 0
+    for index in range(max(run.first - _TRUSTED, 0), run.end):
+        each = shipments[index]
+        if each.fate == CAME and index < run.first:
+            before, earlier = before + each.whole, earlier + 1
+        elif each.fate == CAME:
+            first = first if later else each.took
+            within, later, last = within + each.whole, later + 1, each.took
+    usual = before / earlier if earlier else 0.0
+    return later > 1 and (
+        within < _IN_PIECES * usual * later or (usual < _IN_PIECES and last > 1.5 * first + 1)
+    )
 
 
 @leaf

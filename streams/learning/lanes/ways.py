@@ -15,6 +15,7 @@ from streams.learning.lanes.trips import NEGLIGIBLE, chances_of, lead_time_of, q
 
 _AGES = np.arange(-1, DURATIONS)  # from the next period's shipment on
 _ADDED = np.arange(DURATIONS)
+_ALL_BUT_NEVER = 0.02
 
 
 class OnTheWay(NamedTuple):
@@ -66,13 +67,20 @@ class Way:
         """
         return self._served(self.holdups.added) if self.holdups else self.normal
 
+    @property
+    def only_queues(self) -> bool:
+        """Today's shipment would all but surely arrive together with the next."""
+        return bool(
+            self.holdups and _served(chances_of(self.normal), self.holdups.added).sum() <= _ALL_BUT_NEVER
+        )
+
     def lead_time_in(self, periods: int) -> LeadTime:
         """As `lead_time`, for a shipment that will be sent so many periods from now."""
         return self._served(self.holdups.adds_to(_AGES[:2] - periods)[0]) if self.holdups else self.normal
 
     def _served(self, added: Array) -> LeadTime:
         chances = _served(chances_of(self.normal), added)
-        return lead_time_of(chances) if chances.sum() > NEGLIGIBLE else self.normal
+        return lead_time_of(chances) if chances.sum() > _ALL_BUT_NEVER else self.normal
 
     @property
     def laws(self) -> Array:

@@ -1,0 +1,138 @@
+"""Legs that are slow, stopped or closed, and what only looks so."""
+
+import json
+
+import pytest
+
+from streams.feeds.decoded import Origin
+from streams.ingest.ingestor import Ingestor
+from tests.support.books import event
+from tests.support.voyage import AT_SEA, DEMAND, EXPRESS, VOYAGE, Voyage, slow, stopped
+
+GIVEN_UP = "written_off", "lapsed_order", "lapsed_shipment"
+WITH_EXPRESS = VOYAGE.but(**EXPRESS)
+
+
+def stoppage(leg, first, end):
+    return event("stoppage", first, leg=leg, until=event("", end)["time"], id="strike")
+
+
+def gave_up(voyage):
+    return [kind for kind in GIVEN_UP if voyage.alerts(kind)]
+
+
+def rise(voyage, level, first, end):
+    """Of the highest in those days over that of day 29, in days of demand."""
+    return (max(voyage.of(level, first, end)) - getattr(voyage.decisions[29], level)) / DEMAND
+
+
+@pytest.mark.parametrize(("tags", "leg", "noticed"), [(True, "port", 33), (False, "store", 33 + AT_SEA)])
+def test_behind_a_stop_nothing_piles_up_or_is_given_up_on(tags, leg, noticed):
+    voyage = Voyage(port=stopped(30, 52), tags=tags).run(75)
+    alerts = voyage.alerts()
+    assert min(alerts) == noticed and max(alerts) < 54 + AT_SEA
+    assert {(each.leg, each.state, each.since) for each in alerts.values()} == {(leg, "stopped", noticed - 3)}
+    assert alerts[50].units > 15 * DEMAND and alerts[50].delay > 20
+    assert not gave_up(voyage)
+    assert rise(voyage, "ship_up_to", 30, 75) < 1.5
+    assert max(voyage.decisions[42].why.stockout) > 0.9
+
+
+def test_goods_that_are_past_the_leg_keep_their_arrival():
+    arrivals = Voyage(port=stopped(30, 52)).run(34).decisions[33].why.arrivals
+    by_age = {each.age: each for each in arrivals if each.at == "store"}
+    assert (by_age[6].earliest, by_age[6].latest) == (33, 33)
+    assert by_age[5].earliest >= 33 + AT_SEA and by_age[5].latest > 40
+
+
+def test_levels_rise_in_a_slow_spell_and_fall_after_it():
+    voyage = Voyage(port=slow(30, 55, 5)).run(80)
+    assert (voyage.alerts()[50].state, round(voyage.alerts()[50].delay)) == ("slow", 5)
+    assert 4 < rise(voyage, "ship_up_to", 45, 55) < 7
+    assert rise(voyage, "ship_up_to", 64, 80) < 1 and max(voyage.alerts()) < 62
+    assert max(voyage.stock[74:]) < 4 * DEMAND
+    assert not gave_up(voyage)
+
+
+def test_one_stop_at_the_supplier_sets_no_level():
+    voyage = Voyage(supplier=stopped(30, 50)).run(70)
+    assert {each.leg for each in voyage.alerts().values()} == {"supply"}
+    assert rise(voyage, "order_up_to", 30, 70) < 1.5
+    assert not gave_up(voyage)
+
+
+def test_orders_that_a_supplier_dropped_are_no_queue():
+    voyage = Voyage(supplier=lambda day: None if 30 <= day < 45 else day).run(80)
+    assert voyage.alerts("lapsed_order") and max(voyage.alerts()) < 52
+    assert rise(voyage, "order_up_to", 65, 80) < 5
+    assert min(voyage.stock[70:]) > -DEMAND
+
+
+def test_a_slow_supplier_is_not_asked_twice():
+    voyage = Voyage(supplier=slow(30, 55, 6)).run(56)
+    assert (voyage.alerts()[50].leg, voyage.alerts()[50].state) == ("supply", "slow")
+    assert 4 < rise(voyage, "order_up_to", 45, 55) < 8
+    assert not gave_up(voyage)
+
+
+def test_lost_trucks_are_written_off_once_later_ones_come():
+    voyage = Voyage(port=lambda day: None if day in (30, 31) else day).run(55)
+    assert sum(each.units for each in voyage.alerts("written_off").values()) == sum(voyage.of("ship", 28, 30))
+    assert max(voyage.alerts()) < 34
+
+
+def test_express_bridges_a_stop():
+    voyage = Voyage(WITH_EXPRESS, port=stopped(30, 46)).run(65)
+    assert min(voyage.stock[30:]) > -DEMAND
+    assert 10 * DEMAND < sum(voyage.of("express", 30)) < 20 * DEMAND
+    assert not gave_up(voyage)
+
+
+def test_a_dead_portal_is_no_stop_once_its_goods_turn_up():
+    voyage = Voyage(WITH_EXPRESS, dead={"sea": range(30, 37)}).run(55)
+    assert max(voyage.alerts()) <= 30 + AT_SEA + 1
+    assert sum(voyage.of("express", 30)) < 4 * DEMAND
+    assert not gave_up(voyage)
+
+
+@pytest.mark.parametrize("learn", [True, False])
+@pytest.mark.parametrize(("leg", "where"), [("port", "port"), ("supply", "supplier")])
+def test_a_stoppage_that_is_told_ahead_is_stocked_up_for(leg, where, learn):
+    voyage = Voyage(VOYAGE.but(policy={"learn": learn}), **{where: stopped(30, 40)}).run(15)
+    voyage.books.tell(stoppage(leg, 30, 40)).crash()
+    alert = voyage.run(55).alerts()[35]
+    assert (alert.leg, alert.state, alert.until) == (leg, "closed", 40)
+    assert min(voyage.stock[25:]) > -2 * DEMAND
+    assert not gave_up(voyage)
+
+
+def test_express_is_ordered_for_throughout_a_stoppage():
+    voyage = Voyage(WITH_EXPRESS, port=stopped(15, 40)).run(15)
+    voyage.books.tell(stoppage("port", 15, 40))
+    assert min(voyage.run(50).stock) > -DEMAND
+    assert "none" not in voyage.of("order_up_to")
+
+
+def test_a_stoppage_can_be_retracted():
+    voyage = Voyage().run(12)
+    voyage.books.tell(stoppage("port", 12, 40))
+    assert voyage.run(13).alerts()[12].state == "closed"
+    voyage.books.tell(event("retract", 12, id="strike"))
+    assert list(voyage.run(15).alerts()) == [12]
+
+
+@pytest.mark.parametrize(
+    ("faulty", "may_confirm", "cause"),
+    [
+        (stoppage("port", 9, 9), True, "until: a stoppage must end after its time"),
+        (stoppage("port", 9, 400), True, "within 366 days"),
+        (stoppage("port", 9, 12) | {"until": "soon"}, True, "until: "),
+        (stoppage("harbour", 9, 12), True, "no installation or reader 'harbour'"),
+        (stoppage("express", 9, 12), True, "leg: to close the express lane"),
+        (stoppage("port", 9, 12), False, "needs the planner's credential"),
+    ],
+)
+def test_a_faulty_stoppage_is_set_aside_with_its_cause(faulty, may_confirm, cause):
+    origin = Origin("planner", may_confirm=may_confirm)
+    (result,) = Ingestor(WITH_EXPRESS.build()).ingest(json.dumps(faulty).encode(), origin)
+    assert not len(result.records) and cause in result.rejects[0].model_dump_json()
