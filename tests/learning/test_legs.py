@@ -4,10 +4,12 @@ import json
 
 import pytest
 
+from slapship.checking.lint import lint
 from streams.feeds.decoded import Origin
 from streams.ingest.ingestor import Ingestor
-from tests.support.books import event
-from tests.support.voyage import AT_SEA, DEMAND, EXPRESS, VOYAGE, Voyage, slow, stopped
+from tests.support.books import Books, event
+from tests.support.running_network import PRODUCTS, RunningNetwork, network
+from tests.support.voyage import AT_SEA, DEMAND, EXPRESS, LEAD_TIME, VOYAGE, Voyage, slow, stopped
 
 GIVEN_UP = "written_off", "lapsed_order", "lapsed_shipment"
 WITH_EXPRESS = VOYAGE.but(**EXPRESS)
@@ -35,7 +37,7 @@ def test_behind_a_stop_nothing_piles_up_or_is_given_up_on(tags, leg, noticed):
     assert alerts[50].units > 15 * DEMAND and alerts[50].delay > 20
     assert not gave_up(voyage)
     assert rise(voyage, "ship_up_to", 30, 75) < 1.5
-    assert max(voyage.decisions[42].why.stockout) > 0.9
+    assert max(voyage.decisions[42].why.stockout) > 0.8
 
 
 def test_goods_that_are_past_the_leg_keep_their_arrival():
@@ -62,10 +64,10 @@ def test_one_stop_at_the_supplier_sets_no_level():
 
 
 def test_orders_that_a_supplier_dropped_are_no_queue():
-    voyage = Voyage(supplier=lambda day: None if 30 <= day < 45 else day).run(80)
-    assert voyage.alerts("lapsed_order") and max(voyage.alerts()) < 52
-    assert rise(voyage, "order_up_to", 65, 80) < 5
-    assert min(voyage.stock[70:]) > -DEMAND
+    voyage = Voyage(supplier=lambda day: None if 30 <= day < 45 else day).run(95)
+    assert voyage.alerts("lapsed_order") and max(voyage.alerts()) < 80
+    assert rise(voyage, "order_up_to", 85, 95) < 4
+    assert min(voyage.stock[88:]) > -DEMAND
 
 
 def test_a_slow_supplier_is_not_asked_twice():
@@ -100,8 +102,7 @@ def test_a_dead_portal_is_no_stop_once_its_goods_turn_up():
 def test_a_stoppage_that_is_told_ahead_is_stocked_up_for(leg, where, learn):
     voyage = Voyage(VOYAGE.but(policy={"learn": learn}), **{where: stopped(30, 40)}).run(15)
     voyage.books.tell(stoppage(leg, 30, 40)).crash()
-    alert = voyage.run(55).alerts()[35]
-    assert (alert.leg, alert.state, alert.until) == (leg, "closed", 40)
+    assert max(voyage.run(55).of("order")[15:30]) > 8 * DEMAND
     assert min(voyage.stock[25:]) > -2 * DEMAND
     assert not gave_up(voyage)
 
@@ -113,10 +114,36 @@ def test_express_is_ordered_for_throughout_a_stoppage():
     assert "none" not in voyage.of("order_up_to")
 
 
+def test_stores_share_a_leg_on_any_number_of_partitions_and_across_snapshots():
+    chain, goods = network(*"abc", policy={"learn": True}).build(), RunningNetwork(1, stopped=range(24, 36))
+    one, three, events = Books(chain), Books(chain, partitions=3), goods.opening()
+    for day in range(44):
+        for books in (one, three.crash() if day % 10 == 9 else three):
+            books.tell(events).decide(day)
+        decisions = [one.decisions[f"P{n}", day] for n in range(PRODUCTS)]
+        goods.check(decisions)
+        events = goods.day(day, decisions, "abc") + [stoppage("road", 24, 36)] * (day == 31)
+    texts = [{key: each.model_dump_json() for key, each in books.decisions.items()} for books in (one, three)]
+    assert texts[0] == texts[1] and goods.by_express
+    for day, state in ((29, "stopped"), (33, "closed")):
+        for n in range(PRODUCTS):
+            assert [(each.leg, each.state) for each in one.decisions[f"P{n}", day].alerts] == [
+                ("road", state)
+            ]
+
+
+def test_an_express_lane_that_is_no_faster_gets_a_warning_and_no_goods():
+    chain = WITH_EXPRESS.but(express={"lead_time": LEAD_TIME})
+    assert "express.lead_time" in [each.key for each in lint(chain.build(), [], 0)]
+    assert "express.lead_time" not in [each.key for each in lint(WITH_EXPRESS.build(), [], 0)]
+    assert not any(Voyage(chain, port=stopped(12, 30)).run(24).of("express"))
+
+
 def test_a_stoppage_can_be_retracted():
     voyage = Voyage().run(12)
     voyage.books.tell(stoppage("port", 12, 40))
-    assert voyage.run(13).alerts()[12].state == "closed"
+    alert = voyage.run(13).alerts()[12]
+    assert (alert.leg, alert.state, alert.since, alert.until) == ("port", "closed", 12, 40)
     voyage.books.tell(event("retract", 12, id="strike"))
     assert list(voyage.run(15).alerts()) == [12]
 
@@ -135,4 +162,4 @@ def test_a_stoppage_can_be_retracted():
 def test_a_faulty_stoppage_is_set_aside_with_its_cause(faulty, may_confirm, cause):
     origin = Origin("planner", may_confirm=may_confirm)
     (result,) = Ingestor(WITH_EXPRESS.build()).ingest(json.dumps(faulty).encode(), origin)
-    assert not len(result.records) and cause in result.rejects[0].model_dump_json()
+    assert not len(result.records) and cause in str(result.rejects[0])

@@ -1,4 +1,4 @@
-"""One store grows into a network with express, and a store closes. Every runtime gives the same bytes."""
+"""One store grows into a network with express and a hold-up, and a store closes. All runtimes agree."""
 
 import pytest
 
@@ -21,7 +21,11 @@ def chain_in(period):
 @pytest.fixture(scope="module")
 def story():
     """The events that come before each close, and the core's decisions."""
-    goods, books, stores = RunningNetwork(seed=2), Books(chain_in(0).build()), STORES[0]
+    goods, books, stores = (
+        RunningNetwork(seed=2, stopped=range(16, 21)),
+        Books(chain_in(0).build()),
+        STORES[0],
+    )
     events, texts = [goods.opening()], []
     for day in range(DAYS):
         books.tell(events[-1])
@@ -35,7 +39,7 @@ def story():
         sent = goods.day(day, decisions, stores)
         closed = set(STORES[6]) - set(stores) if day >= max(STORES) else ()
         events.append([each for each in sent if each.get("reader", each.get("installation")) not in closed])
-    assert goods.by_express
+    assert goods.by_express and any("slow_lane" in text for text in texts)
     return events[:DAYS], texts
 
 

@@ -28,7 +28,9 @@ def network(*names, **tables):
 
 
 class RunningNetwork:
-    def __init__(self, seed):
+    def __init__(self, seed, stopped=range(0)):
+        """Nothing comes off the road on the `stopped` days."""
+        self._stopped = stopped
         self._rng, self._serials = random.Random(seed), numbers()
         self._due = defaultdict(list)  # by day: what then enters an installation
         self.stock = Counter({(product, "plant"): OPENING for product in range(PRODUCTS)})
@@ -51,10 +53,12 @@ class RunningNetwork:
 
     def _send(self, product, name, units, way):
         serials, source = [next(self._serials) for _ in range(units)], "plant"
-        self.coming[product, name] += units
-        for day, place in way:
+        self.coming[product, name], late = self.coming[product, name] + units, 0
+        for due, place in way:
+            if place and source == "road" and due in self._stopped:
+                late = self._stopped.stop - due
             if place:
-                self._due[day].append((product, source, place, serials))
+                self._due[due + late].append((product, source, place, serials))
                 source = place
 
     def _move(self, day, product, source, place, serials):

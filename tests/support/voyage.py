@@ -37,7 +37,7 @@ def slow(first, end, delay):
 
 
 class Voyage:
-    """`port` and `supplier` give the day on which goods come out, or None, from that on which they are due."""
+    """`port` and `supplier` map the day on which goods are due to that on which they come, or None."""
 
     def __init__(self, chain=VOYAGE, port=on_time, supplier=on_time, dead=None, tags=True, seed=1):
         self._port, self._supplier, self._dead, self._tags = port, supplier, dead or {}, tags

@@ -48,6 +48,7 @@ class _Followed(NamedTuple):
 
     legs: tuple[OnTheWay, ...]  # those that add a delay
     trips: Trips  # outside their spells
+    own: Leg | None
 
 
 class Side:
@@ -70,7 +71,7 @@ class Side:
         normals = dict(self._normal_lead_times(followed))
         estimates = [self._estimate(lane, normals[lane], followed[lane].legs) for lane in lanes]
         ways = [self._way(lane, normals[lane], followed[lane].legs) for lane in lanes]
-        return Lanes(LaneEstimates(estimates, self._stays), ways)
+        return Lanes(LaneEstimates(estimates, self._held_stays(followed)), ways)
 
     def _of(self, subject: int) -> Array:
         return self._cells[self._edges[subject] : self._edges[subject + 1]]
@@ -105,20 +106,26 @@ class Side:
             )
             after = [paths.places[lane][paths.places[lane].index(place) + 1 :] for lane in through]
             missed = 0.0 if through == [SUPPLY] else self._misses.by_all(after)
-            stay = stay_of(trips, self._period - 2, written, missed)
-            self._stays[place] = self._held(stay, leg) if leg else stay
+            self._stays[place] = stay_of(trips, self._period - 2, written, missed)
 
-    def _held(self, stay: Stay, leg: Leg) -> Stay:
-        """Goods that met a spell are given up on only long after it."""
-        if not (hold := leg.hold(self._open_periods)):
-            return stay
-        wait = stay.overdue_stalled + hold
-        ages = np.flatnonzero(leg.left_out[::-1][: wait + self._open_periods])
-        return stay._replace(overdue_stalled=wait, stalled=np.union1d(stay.stalled, self._period - 2 - ages))
+    def _held_stays(self, followed: dict[int, _Followed]) -> dict[int, Stay]:
+        """Tags that may have met a spell, of their stay or of a lane through it, are given up on late."""
+        stays, last = dict(self._stays), self._period - 2
+        for place, stay in self._stays.items():
+            legs = [followed[lane].own for lane in self._paths.lanes_through[place]]
+            spells = [leg for leg in (self._stay_legs.get(place), *legs) if leg and leg.has_spells]
+            if spells:
+                wait = stay.overdue_stalled + max(leg.hold(self._open_periods) for leg in spells)
+                met = np.any([leg.met_from(0, leg.due + 1)[0] for leg in spells], axis=0)
+                ages = np.flatnonzero(met[::-1][: wait + self._open_periods])
+                stays[place] = stay._replace(
+                    overdue_stalled=wait, stalled=np.union1d(stay.stalled, last - ages)
+                )
+        return stays
 
     def _follow_lane(self, lane: int) -> _Followed:
         cells, written, end = self._of(lane), self._written[lane], self._paths.places[lane][-1]
-        legs, left_out, explained = [], _NO_PERIODS, _NO_PERIODS
+        own, legs, left_out, explained = None, [], _NO_PERIODS, _NO_PERIODS
         if not self._paths.is_express(lane):
             for leg, offset, spread in self._stays_on(lane):
                 met, missing = leg.met_from(offset, spread)
@@ -131,11 +138,10 @@ class Side:
             own = Leg(
                 self._paths.lane_name(lane), cells, self._period, marks, self._stoppages.get(end, ()), times
             )
-            if own.has_spells or own.facts.normal_from:
-                legs.append(OnTheWay(own, 0))
-                left_out = left_out | own.left_out
+            legs.append(OnTheWay(own, 0))
+            left_out = left_out | own.left_out
         trips = trips_of(cells, self._period - 2, max(written), left_out, may_change=True)
-        return _Followed(tuple(each for each in legs if each.leg.adds_delay), trips)
+        return _Followed(tuple(each for each in legs if each.leg.adds_delay), trips, own)
 
     def _stays_on(self, lane: int) -> Iterator[tuple[Leg, int, int]]:
         """Each with the periods after which the lane's goods usually enter it, and how many more it may take.

@@ -121,9 +121,17 @@ class Leg:
         if not self.has_spells:
             return 0
         facts, recently = self.facts, LAST - open_periods - 2
-        spell = facts.longest + 2 if facts.latest >= 0 and facts.length > 1 and facts.ended >= recently else 0
+        several = facts.length > 1 or (facts.is_open and facts.latest + 1 < len(self.shipments))
+        spell = facts.longest + 2 if facts.latest >= 0 and several and facts.ended >= recently else 0
         closures = (min(end, TODAY) - first for first, end in self._closed if end >= recently)
         return int(max(spell, max(closures, default=0), 0))
+
+    @property
+    def most_added(self) -> int | None:
+        """To a level's lead time, behind a stop: as much as its slow spells have. None in other states."""
+        if not (self.state and self.state.state == "stopped") or self._closed_after(TODAY):
+            return None
+        return int(self.facts.slow_delays.nonzero()[0].max(initial=0))
 
     def _closed_after(self, period: int) -> bool:
         return any(end > period for _, end in self._closed)

@@ -111,6 +111,8 @@ def _follow(cells: Table[Cell], origin: int, marks: Array, written: int, leg: Le
     for index in range(count):
         if runs[index].is_spell:
             _record(leg, shipments, runs[index], marks)
+        elif leg.by_order and not runs[index].is_real and runs[index].periods >= _SHORT:
+            _leave_out_the_far_behind(leg, shipments, runs[index])
     _record_the_rest(leg, shipments, marks)
     return shipments
 
@@ -282,6 +284,14 @@ def _record(leg: Leg, shipments: Table[Passing], run: Run, marks: Array) -> None
         leg.slow_ended, leg.slow_periods = leg.slow_ended + (not run.is_open), leg.slow_periods + outlets
     elif not run.is_open:
         leg.stops, leg.stopped_periods = leg.stops + 1, leg.stopped_periods + run.periods
+
+
+@leaf
+def _leave_out_the_far_behind(leg: Leg, shipments: Table[Passing], run: Run) -> None:
+    """Taken for normal, they would put off the lapse of the orders that make them seem so."""
+    for index in range(run.first, run.end):
+        each = shipments[index]
+        leg.in_spell[each.entered] = each.fate != CAME or each.took > 2 * leg.due
 
 
 @leaf

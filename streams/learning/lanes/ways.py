@@ -34,6 +34,8 @@ class Holdups:
             if leg.state:
                 waits = (entered >= leg.first_waiting) & (own[:, 0] < 0.5) & (_AGES > 0)
                 self.waiting.append((leg.state, waits[1:]))
+        mosts = [leg.most_added for leg, _ in legs if leg.state]
+        self.most = None if not mosts or None in mosts else sum(filter(None, mosts))
         # The age up to which goods may be under way for them, less a normal lead time.
         held = sum(leg.hold(0) or leg.facts.longest * leg.facts.is_open for leg, _ in legs)
         self.oldest = max(held, int(np.minimum(self.added.argmax(axis=1), _AGES).max()))
@@ -80,7 +82,14 @@ class Way:
 
     def _served(self, added: Array) -> LeadTime:
         chances = _served(chances_of(self.normal), added)
-        return lead_time_of(chances) if chances.sum() > _ALL_BUT_NEVER else self.normal
+        if chances.sum() <= _ALL_BUT_NEVER:
+            return self.normal
+        if (
+            self.holdups and self.holdups.most is not None
+        ):  # so few periods are left that a far tail would rule
+            longest = max(self.normal) - 1 + self.holdups.most
+            chances = np.bincount(np.minimum(_ADDED, longest), chances)
+        return lead_time_of(chances)
 
     @property
     def laws(self) -> Array:
