@@ -126,10 +126,10 @@ def test_stores_share_a_leg_on_any_number_of_partitions_and_across_snapshots():
     texts = [{key: each.model_dump_json() for key, each in books.decisions.items()} for books in (one, three)]
     assert texts[0] == texts[1] and goods.by_express
     for day, state in ((29, "stopped"), (33, "closed")):
-        for n in range(PRODUCTS):
-            assert [(each.leg, each.state) for each in one.decisions[f"P{n}", day].alerts] == [
-                ("road", state)
-            ]
+        for decision in (one.decisions[f"P{n}", day] for n in range(PRODUCTS)):
+            held = decision.position.installations["road"]
+            alerts = [(each.leg, each.state, each.units) for each in decision.alerts]
+            assert alerts == [("road", state, held)] * bool(held)
 
 
 def test_an_express_lane_that_is_no_faster_gets_a_warning_and_no_goods():
