@@ -3,12 +3,13 @@
 A unit's marginal cost is what it costs to send it now rather than at the next opening. Units are sent while
 that is negative, and when main is short, those go first for which it is lowest. See docs/marginal.md.
 
-    arrays.py    what goes in and comes out          store.py     what each store needs
-    grid.py      laws and curves over units          express.py   the look-ahead for express
-    demand.py    demand over a run of periods        sharing.py   who gets main's stock
-    timing.py    when shipments arrive               steady.py    what stores will ask of main
-    cover.py     costs until the next shipment       ordering.py  the order
-    quantity.py  from marginal costs to whole lots   risk.py      what may run short meanwhile
+    arrays.py      what goes in and comes out          store.py     what each store needs
+    grid.py        laws and curves over units          express.py   the look-ahead for express
+    demand.py      demand over a run of periods        sharing.py   who gets main's stock
+    timing.py      when shipments arrive               steady.py    what stores will ask of main
+    projection.py  the shelf until then                ordering.py  the order's marginal costs
+    cover.py       costs until the next shipment       lots.py      the order's quantity
+    quantity.py    from marginal costs to whole lots   risk.py      what may run short meanwhile
 
 policy.py puts them together. tests/oracles/plain_policy.py is the plain twin.
 """

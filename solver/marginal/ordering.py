@@ -1,7 +1,6 @@
 """The order: a unit at main costs its holding, and saves the dearest unit that would have been withheld."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,10 +8,12 @@ from solver.jit import allocating_kernel, allocating_part, borrowed, part
 from solver.marginal.arrays import NO_LAW, ONGOING, Lane, Main, Stores, Terms, at, between, emptied
 from solver.marginal.cover import saved_sale
 from solver.marginal.demand import Accuracy, accuracy_for, law_by_moments
-from solver.marginal.grid import Curve, Grid, cumulated, deposit, mean_over, mixed, nothing, plus, shifted
-from solver.marginal.quantity import NONE, Future, against_never, best_quantity, crossing, pays
-from solver.marginal.steady import Pool, pool_of
-from solver.marginal.store import Needs
+from solver.marginal.grid import Curve, Grid, cumulated, deposit, mixed, nothing, plus, shifted
+from solver.marginal.lots import Order, quantities
+from solver.marginal.needs import Needs
+from solver.marginal.pool import Pool
+from solver.marginal.quantity import NONE, Future
+from solver.marginal.steady import pool_of
 from solver.marginal.timing import Opening, arrival, draws, opening, scenario
 
 _MOST_POINTS = 256  # for the units that may be withheld
@@ -20,14 +21,6 @@ _DEEPEST = 50  # times main's holding cost: a unit that saves more is surely ord
 # Gauss and Hermite's five points, for a mean over a normal law
 _NODES = (-2.857, -1.3556, 0.0, 1.3556, 2.857)
 _WEIGHTS = (0.01126, 0.22208, 0.53332, 0.22208, 0.01126)
-
-
-class Order(NamedTuple):
-    """In units that arrive, counted from the total position. Each may be negative, or NONE."""
-
-    rise: int  # to the level, in single units
-    target: int  # to where an order should go, with lots and the fixed cost
-    trigger: int  # an order pays if this is above 0
 
 
 @allocating_kernel
@@ -65,7 +58,7 @@ def find_order(stores: Stores, main: Main, terms: Terms, needs: Needs, smallest:
     scale = _scale(pool, main, terms, period, holding, widest)
     costs, lost = _costs(pool, main, terms, weights, period, holding, scale, widest)
     future = _future(pool, main, terms, sent, holding, lost)
-    return _quantities(costs, future, main, terms.pack, smallest, lot, demand, sent.gap)
+    return quantities(costs, future, main, terms.pack, smallest, lot, demand, sent.gap)
 
 
 @allocating_part
@@ -225,79 +218,3 @@ def _future(pool: Pool, main: Main, terms: Terms, sent: Opening, holding: float,
         shortage if terms.lost else 0.0,
         gap,
     )
-
-
-@part
-def _quantities(
-    costs: Grid, future: Future, main: Main, pack: int, smallest: int, lot: int, demand: float, gap: int
-) -> Order:
-    """Stores' costs are those of whole packs already, so a lot is weighed over its packs' first units."""
-    rise = best_quantity(costs, future, 1)
-    if rise == NONE:
-        return Order(NONE, NONE, NONE)
-    target = min(crossing(costs, lot - pack + 1), rise)
-    trigger = min(crossing(costs, smallest - pack + 1), rise)
-    if main.order_fixed > 0:
-        trigger, target = _reorder(costs, main.order_fixed, demand, gap, trigger, target, smallest)
-        target = _cut_back(future, rise, target)
-    if trigger > 0 and not _worthwhile(costs, future, max(target, smallest), main.order_fixed, smallest):
-        trigger = 0
-    return Order(rise, target, trigger)
-
-
-@part
-def _area(costs: Grid, lot: int) -> float:
-    """How much cheaper, in all, the best `lot` positions in a row are than the best of their neighbours."""
-    start, count, total = crossing(costs, lot), min(lot, 16), 0.0
-    for j in range(count):
-        units = int((j + 0.5) * lot / count)
-        total -= units * mean_over(costs, start, units) if units else 0.0
-    neighbour = min(-mean_over(costs, start - 1, 1), lot * mean_over(costs, start, lot))
-    return (total / count + neighbour) * lot
-
-
-@part
-def _reorder(
-    costs: Grid, fixed: float, demand: float, gap: int, trigger: int, target: int, smallest: int
-) -> tuple[int, int]:
-    """The (s, S) rule. The best lot spans the cheapest positions, until they save the fixed cost a cycle."""
-    small, large = smallest - 1, smallest
-    while _area(costs, large) < fixed * demand and large < 10**12:
-        small, large = large, 2 * large
-    while large - small > max(large // 200, 1):
-        middle = (small + large) // 2
-        enough = _area(costs, middle) >= fixed * demand
-        small, large = (small, middle) if enough else (middle, large)
-    level, start = crossing(costs, 1), crossing(costs, large)
-    # Wherever one period's saving repays the fixed cost, there is no reason to wait.
-    low, high = start, level
-    while high - low > 1:
-        middle = (low + high) // 2
-        repays = -gap * (level - middle) * mean_over(costs, middle, level - middle) > fixed
-        low, high = (middle, high) if repays else (low, middle)
-    return min(max(start, low + (low > start)), trigger), max(
-        start + large - 1 - int(demand * gap / 2), target
-    )
-
-
-@part
-def _cut_back(future: Future, rise: int, target: int) -> int:
-    """A large order must not outlast the demand that is left."""
-    left = between(future.mean, 0, min(future.periods, len(future.mean)))
-    if future.periods == ONGOING and future.mean[-1] > 0:
-        return target
-    if future.periods == ONGOING:
-        return max(min(target, int(left - future.stock)), rise)
-    enough = rise
-    while target - enough > 1:
-        middle = (enough + target) // 2
-        enough, target = (middle, target) if against_never(future, 0, middle - 1, 1) < 0 else (enough, middle)
-    return target if against_never(future, 0, target - 1, 1) < 0 else enough
-
-
-@part
-def _worthwhile(costs: Grid, future: Future, units: int, fixed: float, smallest: int) -> bool:
-    """Whether the order repays its minimum and its fixed cost before demand ends."""
-    if future.periods < ONGOING and (fixed > 0 or smallest > 1):
-        return units * against_never(future, 0, 0, units) + fixed < 0
-    return smallest == 1 or future.mean[-1] > 0 or pays(costs, future, crossing(costs, 1), 0, smallest)

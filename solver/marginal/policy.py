@@ -7,11 +7,12 @@ import numpy as np
 from solver.levels import Level, Limit
 from solver.marginal import posing
 from solver.marginal.arrays import Main, Stores, Terms
+from solver.marginal.needs import MOST_OFFERS, Needs, Offers
 from solver.marginal.ordering import find_order
 from solver.marginal.quantity import NONE
 from solver.marginal.risk import find_risks
 from solver.marginal.sharing import share_out
-from solver.marginal.store import MOST_OFFERS, Needs, Offers, find_needs
+from solver.marginal.store import find_needs
 from solver.model import Model
 from solver.problem import Costs, Demand, Lane, Problem
 

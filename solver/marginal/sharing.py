@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.marginal.store import Needs, Offers
+from solver.marginal.needs import Needs, Offers
 
 
 def share_out(needs: Needs, offers: Offers, available: int, pack: int, mean: np.ndarray) -> np.ndarray:

@@ -1,9 +1,4 @@
-"""What each store needs: its shelf is projected to the shipment's arrival, and further units are priced.
-
-A projection is the law of the store's need, which is demand less stock. A lost sale caps it at 0.
-"""
-
-from typing import NamedTuple
+"""What each store needs: its shelf is projected to the shipment's arrival, and further units are priced."""
 
 import numpy as np
 
@@ -12,9 +7,6 @@ from solver.marginal.arrays import (
     NO_LAW,
     ONGOING,
     UNLIMITED,
-    Demand,
-    Lane,
-    Prices,
     Stores,
     Terms,
     between,
@@ -25,14 +17,13 @@ from solver.marginal.arrays import (
     row,
     whole_at,
 )
-from solver.marginal.cover import Cover, cover_curve, cover_of
-from solver.marginal.demand import Accuracy, accuracy_for, demand_law
+from solver.marginal.cover import cover_curve, cover_of
+from solver.marginal.demand import accuracy_for
 from solver.marginal.express import Express, look_ahead, saved_express
 from solver.marginal.grid import (
     Curve,
     Grid,
     at_least,
-    capped,
     cumulated,
     last,
     mean_above,
@@ -43,50 +34,13 @@ from solver.marginal.grid import (
     point,
     shifted,
 )
+from solver.marginal.needs import Needs, Offers, offer
+from solver.marginal.projection import Store, projected
 from solver.marginal.quantity import NONE, Future, best_quantity, crossing
 from solver.marginal.shelf import shelf_need, spread
 from solver.marginal.timing import Scenario, arrival, behind_all, coming, draws, next_open, opening, scenario
 
-MOST_OFFERS = 48  # of a store, for each way of sending
 _HELD_UP = 12  # periods past a shipment's usual arrival, for which express looks ahead
-
-
-class Needs(NamedTuple):
-    """By store. Quantities are as sent, in whole packs, and as if main had all that is asked for."""
-
-    ship: np.ndarray
-    express: np.ndarray
-    rise: np.ndarray  # from the position to the level, in single units. It may be negative, or NONE.
-    takes_all: np.ndarray  # as stock costs less there than at main
-    position: np.ndarray  # the expected shelf, and what will arrive
-    lost: np.ndarray  # the sales expected to be lost before today's shipment arrives
-    flown: np.ndarray  # the express expected before today's order can be shipped
-
-
-class Offers(NamedTuple):
-    """What the stores need, in blocks, each with the marginal cost of its units."""
-
-    store: np.ndarray
-    units: np.ndarray
-    cost: np.ndarray
-
-
-class Store(NamedTuple):
-    demand: Demand
-    prices: Prices
-    lane: Lane
-    edges: np.ndarray
-    cover: Cover
-    need: Grid  # now
-    express_price: float
-    most: int
-    accuracy: Accuracy
-
-
-class Projection(NamedTuple):
-    need: Grid
-    lost: float
-    flown: float
 
 
 @allocating_kernel
@@ -140,8 +94,8 @@ def _find_need(store: Store, terms: Terms, i: int, needs: Needs, offers: Offers,
     needs.takes_all[i] &= most > UNLIMITED // 2
     needs.position[i], needs.lost[i], needs.flown[i] = position, lost, flown + express
     regular = mean_over(costs, 0, pack) if ship else 0.0  # what a unit saves even without express
-    count = _offer(fast, regular, needs.express[i], lane.share, pack, i, offers, count)
-    return _offer(costs, 0.0, needs.ship[i], lane.share, pack, i, offers, count)
+    count = offer(fast, regular, needs.express[i], lane.share, pack, i, offers, count)
+    return offer(costs, 0.0, needs.ship[i], lane.share, pack, i, offers, count)
 
 
 @part
@@ -231,7 +185,7 @@ def _express_costs(store: Store, terms: Terms, floors: np.ndarray) -> Grid:
             floors[number, : end - ahead],
             store.accuracy,
         )
-        need = _projected(store, terms, express.arrivals, ahead, floors[number, :0], 0).need
+        need = projected(store, terms, express.arrivals, ahead, floors[number, :0], 0).need
         low += case.chance * costs.low
         rises = mixed(rises, plus(costs.rises, need, store.accuracy.tail), case.chance)
     return cumulated(Curve(low, rises))
@@ -249,7 +203,7 @@ def _regular_costs(store: Store, terms: Terms, floors: np.ndarray, express: int)
         ahead, arrivals = _ahead(store, case), coming(store.lane, case.draw, case.first + 1, case.first)
         arrivals[max(ahead, 0)] += express
         periods = case.first - max(ahead, 0)
-        projection = _projected(
+        projection = projected(
             store, terms, arrivals, max(ahead, 0), floors[number, : periods * (ahead >= 0)], periods
         )
         lost, flown = lost + case.chance * projection.lost, flown + case.chance * projection.flown
@@ -258,46 +212,3 @@ def _regular_costs(store: Store, terms: Terms, floors: np.ndarray, express: int)
             low += case.chance * costs.low
             rises = mixed(rises, plus(costs.rises, projection.need, store.accuracy.tail), case.chance)
     return cumulated(Curve(low, rises)), lost, flown
-
-
-@allocating_part
-def _projected(
-    store: Store, terms: Terms, arrivals: np.ndarray, ahead: int, floors: np.ndarray, periods: int
-) -> Projection:
-    """The need after `periods` of demand, counting what arrives up to `ahead` periods later.
-
-    From tomorrow on, express keeps that stock up to `floors`.
-    """
-    need, lost, flown = store.need, 0.0, 0.0
-    for t in range(ahead):
-        need = shifted(need, -arrivals[t])
-    start = 0  # of the demand that is still to be added
-    for k in range(periods + 1):
-        if terms.lost:  # stock that cannot last until the next arrival might as well last exactly so long
-            most = -int(between(store.demand.mean, k, k + ahead) + 0.5)
-            lost, need = lost + mean_above(need, most), capped(need, most)
-        need = shifted(need, -arrivals[k + ahead])
-        if 0 < k < len(floors) and floors[k] != NONE:
-            flown += mean_above(need, -floors[k]) * (k <= terms.supply_lead)
-            need = capped(need, -floors[k])
-        if k < periods and (terms.lost or len(floors) or k == periods - 1):
-            need = plus(need, demand_law(store.demand, start, k + 1, store.accuracy), store.accuracy.tail)
-            start = k + 1
-    return Projection(need, lost, flown)
-
-
-@part
-def _offer(
-    costs: Grid, extra: float, wanted: int, share: float, pack: int, i: int, offers: Offers, count: int
-) -> int:
-    """Blocks grow from the last unit down. Where costs are flat, stores get about equal shares."""
-    top, end = wanted, count + MOST_OFFERS
-    while top > 0:
-        units = max(costs.step // 4, (wanted - top) // 8, wanted >> 24, pack) // pack * pack
-        units = top if count == end - 1 else min(units, top)
-        top -= units
-        cost = mean_over(costs, int(top * share), max(int(units * share), 1)) + extra
-        offers.store[count], offers.units[count] = i, units
-        offers.cost[count] = cost * (1 - 1e-6 * (top + units / 2) / wanted)
-        count += 1
-    return count

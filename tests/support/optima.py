@@ -62,8 +62,9 @@ def policy_cost(problem):
         charges.append(np.maximum(costs.store_holding * left, -costs.shortage * left) @ pmf)
         charges[-1] += costs.express * plan.express
         due, *later = *behind, plan.ship
-        for units, chance in zip(left.clip(0) if problem.unmet == "lost" else left, pmf, strict=True):
-            state = int(units) + due, *later
+        chances = np.bincount(np.minimum(left[0] - left, left[0]), pmf) if problem.unmet == "lost" else pmf
+        for units, chance in zip(left.tolist(), chances.tolist(), strict=False):
+            state = units + due, *later
             if numbers.setdefault(state, len(states)) == len(states):
                 states.append(state)
             moves.append((number, numbers[state], chance))
