@@ -15,6 +15,8 @@ import numba
 import numpy as np
 from numba.extending import intrinsic, overload
 
+from solver.linking import CALLEE, KERNEL
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 Fields = TypeVar("Fields", bound=tuple[Any, ...])
 
@@ -32,15 +34,15 @@ def kernel(function: Function, allocates: bool = False) -> Function:
     # numba watches only a function's own file, and would keep stale callees from the others.
     function.__qualname__ += f"_{_digest(function.__module__)}"
     try:
-        return _compile(function, _nrt=allocates, cache=True)
+        return _compile(function, _nrt=allocates, pipeline_class=KERNEL, cache=True)
     except RuntimeError:  # no folder to write a cache to
-        return _compile(function, _nrt=allocates)
+        return _compile(function, _nrt=allocates, pipeline_class=KERNEL)
 
 
 def part(function: Function, allocates: bool = False) -> Function:
     """Compiled only as part of its callers, which halves the time to compile. From Python it stays plain."""
     if not PLAIN:
-        dispatcher = _compile(function, _nrt=allocates, no_cpython_wrapper=True)
+        dispatcher = _compile(function, _nrt=allocates, pipeline_class=CALLEE, no_cpython_wrapper=True)
         resolve = dispatcher.get_call_template
         # numba would compile it anew for each constant that it is called with.
         dispatcher.get_call_template = lambda args, kws: resolve(tuple(map(numba.types.unliteral, args)), kws)
@@ -57,7 +59,7 @@ def allocating_part(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A part with one caller. numba optimises a callee again at each level above it, so levels are costly."""
+    """A part with one caller, of whose code it becomes a piece."""
     return _compile(function, no_cpython_wrapper=True, inline="always")
 
 

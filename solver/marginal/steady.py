@@ -6,7 +6,7 @@ do, it pretends that stock can be withheld wherever that costs least.
 
 import numpy as np
 
-from solver.jit import allocating_part, inlined, part
+from solver.jit import allocating_part, part
 from solver.marginal.arrays import (
     NO_LAW,
     Demand,
@@ -34,7 +34,7 @@ from solver.marginal.timing import arrival, draws, opening, scenario
 _RARE = 1e-5  # a chance too small to divide by
 
 
-@inlined
+@allocating_part
 def pool_of(stores: Stores, terms: Terms, needs: Needs, period: int, periods: int) -> Pool:
     """Stores are priced at their last opening up to `period`, and their needs summed for `periods`."""
     pool = empty_pool(periods, stores.mean.shape[1])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.jit import allocating_kernel, allocating_part, borrowed, inlined, part
+from solver.jit import allocating_kernel, allocating_part, borrowed, part
 from solver.marginal.arrays import (
     NO_LAW,
     ONGOING,
@@ -69,7 +69,7 @@ def _store(stores: Stores, terms: Terms, i: int) -> Store:
     return Store(demand, prices, lane, edges, cover, need, price, most, accuracy)
 
 
-@inlined
+@allocating_part
 def _find_need(store: Store, terms: Terms, i: int, needs: Needs, offers: Offers, count: int) -> int:
     lane, cover, pack = store.lane, store.cover, terms.pack
     position = -(mean_above(store.need, store.need.origin) + store.need.origin)

@@ -7,8 +7,15 @@ import pytest
 
 from solver import Costs, Demand, Lane, MarginalPolicy, Problem, State, Unsolvable, solve
 from tests.oracles import plain_policy
-from tests.support.exhaustive import planning_problem
-from tests.support.optima import AMPLE, optimal_cost, policy_cost, simulated_cost, weekly_policy
+from tests.support.exhaustive import planning_problem, small_problem
+from tests.support.optima import (
+    AMPLE,
+    LostSalesSearch,
+    optimal_cost,
+    policy_cost,
+    simulated_cost,
+    weekly_policy,
+)
 
 COSTS = Costs(holding=0.1, store_holding=0.3, shortage=4.0)
 PLAIN = Problem(Demand(5.0, 9.0), COSTS, Lane(3), Lane(3))
@@ -72,6 +79,16 @@ def test_express_costs_within_two_per_cent_of_the_optimum(unmet, lead, price):
     demand = Demand(pmf=[0.25, 0.3, 0.2, 0.15, 0.1])
     problem = Problem(demand, costs, Lane(1), Lane(lead), unmet=unmet, express=Lane(1))
     assert 1 - 1e-4 < policy_cost(problem) / optimal_cost(problem, 18, 6) < 1.02
+
+
+def test_short_seasons_with_lost_sales_keep_to_their_documented_gap():
+    ratios, costs = [], {"order": 1.5, "ship": 0.2, "holding": 0.1, "store_holding": 0.3, "shortage": 9.0}
+    for seed in range(6):
+        problem, state = small_problem(seed, 5, 2, seed % 3 == 0, {"ship_multiple": 1 + seed % 2}, **costs)
+        problem, state = replace(problem, unmet="lost"), replace(state, store=abs(state.store))
+        ours, best = (LostSalesSearch(problem, follow).best(state)[0] for follow in (True, False))
+        ratios.append(ours / best)
+    assert min(ratios) > 1 - 1e-9 and np.mean(ratios) < 1.03 and max(ratios) < 1.1
 
 
 def test_several_stores_cost_little_more_than_the_lower_bound():
