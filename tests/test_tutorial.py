@@ -52,8 +52,9 @@ def clone(tmp_path):
     folder.mkdir(parents=True)
     (folder / "slapship").write_text(f'#!/bin/sh\nexec {shlex.quote(sys.executable)} -m slapship "$@"\n')
     (folder / "slapship").chmod(0o755)
+    paths = os.pathsep.join(filter(None, (str(ROOT), os.environ.get("PYTHONPATH"))))
     (folder / "activate").write_text(
-        f"export PATH={shlex.quote(str(folder))}:$PATH PYTHONPATH={shlex.quote(str(ROOT))}\n"
+        f"export PATH={shlex.quote(str(folder))}:$PATH PYTHONPATH={shlex.quote(paths)}\n"
     )
     return tmp_path / "clone"
 
