@@ -16,7 +16,7 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     print(
         "| Stores | Products | Pairs | Chain file | Going live | Close | Snapshot | Recovery "
-        f"| Memory | In a close | Decision | Message |\n|{'--:|' * 12}"
+        f"| Memory, bytes a pair | In a close | Decision, kB | Message, kB |\n|{'--:|' * 12}"
     )
     for text in arguments.sizes:
         with multiprocessing.get_context("spawn").Pool(1) as pool:  # so that each starts with fresh memory
