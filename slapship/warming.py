@@ -2,17 +2,20 @@
 
 from contextlib import AbstractContextManager
 
+from schemas.chain import Chain
 from slapship.console import err
 from streams.core.warmup import warm_up_core
+from streams.planning.default import DefaultPolicy
 from streams.runtime.compiling import on_two_cores
 
 _COMPILING = "Compiling the ledger and the solver, for about half a minute. Only the first run does this."
 
 
-def compiling_visibly() -> AbstractContextManager[None]:
+def compiling_visibly(chain: Chain | None = None) -> AbstractContextManager[None]:
     return on_two_cores(lambda: err.print(_COMPILING, style="dim"))
 
 
-def warm_up_visibly() -> None:
-    with compiling_visibly():
+def warm_up_visibly(chain: Chain) -> None:
+    with compiling_visibly(chain):
         warm_up_core()
+        DefaultPolicy(chain).warm_up()

@@ -25,9 +25,14 @@ _MOST_YEARS = 1000
 _chain = partial(typer.Option, metavar="SHARE", rich_help_panel="The chain")
 _price = partial(typer.Option, metavar="MONEY", rich_help_panel="Prices")
 _size = partial(typer.Option, metavar="N", rich_help_panel="Simulation")
+_SPELLS = _chain(
+    metavar="LEG:N:N",
+    help="port:60:10 stops the port for about 10 periods in every 60; port:60:10:6 makes it 6 slower.",
+)
+_LONG_STUDY = 300  # seconds of one core
 _COUNT_EVERY = _chain(
     metavar="PERIODS",
-    help="Between counts of the store; 0 for never.",
+    help="Between counts of a store; 0 for never.",
     min=0,
     max=10_000,
     show_default="a quarter, at most 91",
@@ -66,7 +71,7 @@ def backtest(
     from slapship.warming import warm_up_visibly
 
     scenario = load_scenario(chain_file, sales_file, history, warm_up, seed)
-    warm_up_visibly()
+    warm_up_visibly(scenario.chain)
     test = Backtest(scenario)
     _run(test, decisions)
     if as_json:
@@ -99,6 +104,7 @@ def value(
         _chain(help="Of tags, read by a portal.", show_default=f"the chain file's, or {_READ_RATE}"),
     ] = None,
     count_every: Annotated[int | None, _COUNT_EVERY] = None,
+    spells: Annotated[list[str] | None, _SPELLS] = None,
     tag_price: Annotated[float, _price(help="Of a tag, with putting it on.")] = 0.05,
     portal_cost: Annotated[float, _price(help="Per year, of one installation's portal.")] = 1000,
     periods: Annotated[
@@ -121,22 +127,29 @@ def value(
     from slapship.simulation.world import simulated_products
     from slapship.value import output, words
     from slapship.value.assumptions import YEAR, Assumptions, usual_count_interval, usual_periods
-    from slapship.value.layouts import way_to_store
+    from slapship.value.layouts import after_main
     from slapship.value.report import report as report_of
-    from slapship.value.study import study, usual_runs
+    from slapship.value.spells import spells_of
+    from slapship.value.study import seconds_of_a_run, study, usual_runs
     from slapship.warming import warm_up_visibly
     from streams.chain_file import load_chain
 
     chain = load_chain(chain_file)
     products = simulated_products(chain, chain_file)
-    rates = {each.name: read_rate or each.read_rate or _READ_RATE for each in way_to_store(chain)}
+    rates = {each.name: read_rate or each.read_rate or _READ_RATE for each in after_main(chain)}
     count_every = usual_count_interval(chain) if count_every is None else count_every
     periods, sample = periods or usual_periods(chain, count_every), min(sample, len(products))
     if periods * (chain.calendar.period / YEAR) > _MOST_YEARS:
         raise InvalidInput(f"--periods: {periods:,} of this chain's periods are over {_MOST_YEARS:,} years")
-    runs = runs or usual_runs(chain, products, rates, periods, sample)
-    assumed = Assumptions(loss, rates, count_every, tag_price, portal_cost, periods, runs, sample, seed)
-    warm_up_visibly()
+    hold_ups = tuple(spells_of(each, chain) for each in spells or ())
+    seconds = seconds_of_a_run(chain, products, rates, periods, sample)
+    runs = runs or usual_runs(seconds)
+    assumed = Assumptions(
+        loss, rates, count_every, tag_price, portal_cost, periods, runs, sample, seed, hold_ups
+    )
+    if runs * seconds > _LONG_STUDY:
+        warn(f"this may take {runs * seconds / 60:,.0f} minutes of one core; see --runs, --sample, --periods")
+    warm_up_visibly(chain)
     if not err.is_terminal:
         err.print(
             f"Simulating {runs} runs of {periods:,} periods for each layout of readers.", soft_wrap=True

@@ -9,12 +9,11 @@ import sys
 import threading
 import time
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from slapship.console import out, plain
-from slapship.demo.roastery import CONDITIONS, TRUE_LEAD_TIME, roastery
+from slapship.demo.roastery import CONDITIONS, TRUE_LEAD_TIME, WEAR, roastery
 from slapship.page import mount
 from slapship.service_log import start_logging
 from slapship.simulation.remote import Remote
@@ -36,15 +35,15 @@ def drive(chain_file: Path, url: str, pace: float, seed: int, as_json: bool) -> 
     simulated_products(chain, chain_file)
     start_logging(as_json=False)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    conditions = replace(CONDITIONS, lost_trucks=())
     with suppress(KeyboardInterrupt):
         while True:
             try:
                 remote = Remote(chain, url)
-                world = World(chain, conditions, seed, remote.first_free_period())
+                world = World(chain, WEAR, seed, remote.first_free_period())
                 logger.info("simulating from period %d on, until stopped", world.period)
                 for decisions in remote.periods(world):
-                    ship, order = sum(each.ship for each in decisions), sum(each.order for each in decisions)
+                    ship = sum(each.ship + (each.express or 0) for each in decisions)
+                    order = sum(each.order for each in decisions)
                     logger.info("period %d: shipping %d units and ordering %d", world.period, ship, order)
                     if as_json:
                         print(*(each.model_dump_json() for each in decisions), sep="\n", flush=True)

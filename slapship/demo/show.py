@@ -10,14 +10,17 @@ from rich.text import Text
 from schemas.decisions import Decision
 from slapship.console import out
 from slapship.demo import stage
-from slapship.demo.roastery import CONDITIONS, DAYS, TRUE_LEAD_TIME, WRITTEN_LEAD_TIME
-from slapship.demo.story import Caption, Story
-from slapship.display import decision_table
+from slapship.demo.captions import Caption
+from slapship.demo.roastery import CONDITIONS, DAYS, TRUE_LEAD_TIME, WRITTEN_LEAD_TIME, roastery
+from slapship.demo.story import Day, story
+from slapship.demo.totals import Totals
 from slapship.simulation.draws import mean_of
-from slapship.warming import warm_up_visibly
+from slapship.warming import compiling_visibly
 
-_WHOLE, _SHORTEST = 28.0, 10.0  # seconds: for all of it, and for the days after a long compilation
+_WHOLE, _SHORTEST = 30.0, 20.0  # seconds: for all of it, and for the days after a long compilation
 _READING = 4.0  # seconds for which a reason stays up
+_PER_CAPTION = 2  # days' worth of time
+_PICTURED = 7, 35, DAYS  # days, in a pipe
 _NEXT = (
     ("slapship demo --serve", "this chain, live, on the planner's page"),
     ("slapship init", "write chain.toml, a chain to make your own"),
@@ -28,69 +31,71 @@ _NEXT = (
 
 def show(seed: int, as_json: bool) -> None:
     began = time.monotonic()
-    warm_up_visibly()
-    story = Story(seed)
+    with compiling_visibly(roastery()):  # all days at once, so that no compiling interrupts them
+        days = list(story(seed))
     if as_json:
-        for day in story.days():
+        for day in days:
             for decision in sorted(day.decisions, key=lambda each: each.product):
                 print(decision.model_dump_json())
         return
+    glyphs = stage.UNICODE if out.encoding.startswith("utf") else stage.ASCII
     if (
         out.is_terminal
         and not out.is_dumb_terminal
         and out.width >= stage.WIDTH + 2
         and out.height > stage.HEIGHT
     ):
-        _animate(story, max(_WHOLE - (time.monotonic() - began), _SHORTEST))
+        _animate(days, max(_WHOLE - (time.monotonic() - began), _SHORTEST), glyphs)
     else:
-        _narrate(story)
-    for part in _ending(story):
+        _narrate(days, glyphs)
+    for part in _ending(days[-1].totals):
         out.print(part)
 
 
-def _animate(story: Story, seconds: float) -> None:
-    began, glyphs = time.monotonic(), "·▶" if out.encoding.startswith("utf") else ".>"
+def _animate(days: list[Day], seconds: float, glyphs: str) -> None:
+    """A day with a caption lasts longer. The captions stay on the screen at the end."""
     captions: list[Caption] = []
     explained: dict[int, Decision] = {}
+    lengths = [1 + _PER_CAPTION * len(day.captions) for day in days]
+    began, due = time.monotonic(), 0.0
     with Live(console=out, auto_refresh=False, transient=True) as live:
-        for day in story.days():
+        for day, length in zip(days, lengths, strict=True):
             captions += day.captions
-            slot = int(seconds * (day.number - 1) / DAYS / _READING)
+            slot = int(due / _READING)
             why = explained.setdefault(slot, day.decisions[slot % len(day.decisions)])
             for step in range(stage.FRAMES):
-                live.update(
-                    stage.frame(story.chain, day, step, why, captions, story.totals, glyphs), refresh=True
-                )
-                due = began + seconds * (day.number - 1 + (step + 1) / stage.FRAMES) / DAYS
-                time.sleep(max(due - time.monotonic(), 0))
-    out.print(stage.books(story.chain, day, glyphs))
+                live.update(stage.frame(day, step, why, captions, glyphs), refresh=True)
+                due += seconds * length / sum(lengths) / stage.FRAMES
+                time.sleep(max(began + due - time.monotonic(), 0))
+    out.print(*map(stage.caption_line, captions), sep="\n")
 
 
-def _narrate(story: Story) -> None:
-    way = " > ".join(story.chain.topology.names)
-    out.print(f"Slapship decides for a simulated chain: supplier > {way}\n")
-    for day in story.days():
+def _narrate(days: list[Day], glyphs: str) -> None:
+    out.print("Slapship decides for a simulated roastery, which supplies three stores.\n")
+    for day in days:
         for caption in day.captions:
             out.print(Text("Day ") + stage.caption_line(caption), soft_wrap=True)
-        if day.number % 14 == 0:
-            out.print("", decision_table(day.decisions, story.chain))
+        if day.number in _PICTURED:
+            picture = f"Day {day.number}, {day.date}", *stage.network(day, glyphs), "", *stage.shelves(day)
+            out.print("", *picture, "", sep="\n", soft_wrap=True)
 
 
-def _ending(story: Story) -> Iterator[Text | Table | str]:
-    totals = story.totals
+def _ending(totals: Totals) -> Iterator[Text | Table | str]:
     yield Text(
         f"\n{DAYS} days: {totals.reads:,} reads became {totals.decisions} decisions, "
-        f"and {totals.served / totals.demand:.1%} of demand was met at once.",
+        f"and {totals.fill_rate:.1%} of demand was met.",
         "bold",
     )
     table = Table("", "Chain file", "Slapship", "Truth", box=None, padding=(0, 0, 0, 2), header_style="dim")
     for column in table.columns[1:]:
         column.justify = "right"
-    days = WRITTEN_LEAD_TIME, mean_of(totals.lead_time), mean_of(TRUE_LEAD_TIME)
-    table.add_row("Days from plant to store", *(f"{each:.1f}" for each in days))
-    rate = sum(totals.read_rates.values()) / max(len(totals.read_rates), 1)
-    table.add_row("Tags that portals read", "-", f"{rate:.1%}", f"{CONDITIONS.read_rate:.1%}")
+    days = WRITTEN_LEAD_TIME, totals.lead_time, mean_of(TRUE_LEAD_TIME)
+    table.add_row("Days to the slowest store", *(f"{each:.1f}" for each in days))
+    table.add_row("Tags that portals read", "-", f"{totals.read_rate:.1%}", f"{CONDITIONS.read_rate:.1%}")
     table.add_row("Units lost on the way", "-", str(totals.written_off), str(totals.lost))
+    table.add_row(
+        "Sales lost at empty shelves", "-", f"{totals.probably_lost_sales:.0f}", str(totals.lost_sales)
+    )
     yield table
     yield Text("\nTry next", "bold")
     for command, purpose in _NEXT:

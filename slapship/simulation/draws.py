@@ -9,16 +9,21 @@ from schemas.products import Product, in_period
 from schemas.topology import LeadTime
 from streams.arrays import Array
 
+# Purposes of a tag's random numbers; the lower ones are the portals'.
+COURIER, SUPPLY_LOSS, LOSS = range(253, 256)
+# Of a period's, besides the first truck and demand.
+TRUCKS, SHELVES = range(1, 3)
+
 
 class RandomDraws:
     def __init__(self, seed: int) -> None:
         self._seed = seed
         self._salts = np.random.default_rng(seed).integers(2**64, size=256, dtype=np.uint64)
 
-    def of_period(self, period: int) -> np.random.Generator:
-        return np.random.default_rng([self._seed, period])
+    def of_period(self, period: int, *purpose: int) -> np.random.Generator:
+        return np.random.default_rng([self._seed, period, *purpose])
 
-    def of_tags(self, tags: Array, purpose: int) -> Array:
+    def of_tags(self, tags: Array, purpose: Array | int) -> Array:
         """A uniform number for each tag, by SplitMix64 (Steele, Lea and Flood, 2014)."""
         bits = tags * np.uint64(0x9E3779B97F4A7C15) + self._salts[purpose]
         bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -27,7 +32,7 @@ class RandomDraws:
 
 
 class LeadTimes:
-    """One lane's, by product. As in the model, no shipment overtakes, unless its lead times need that.
+    """By product or pair. As in the model, no shipment overtakes, unless its lead times need that.
 
     A shipment takes max(J, its predecessor's lead time - 1). The lead times then have the distribution
     function F if the independent draws J have F(n) / F(n + 1).
@@ -43,8 +48,9 @@ class LeadTimes:
         self._within[self.in_order, :-1] = ratios[self.in_order]
         self._last = np.zeros(len(lead_times), np.int64)
 
-    def next(self, quantile: float) -> Array:
-        self._last = np.maximum((self._within <= quantile).sum(axis=1), (self._last - 1) * self.in_order)
+    def next(self, quantile: Array | float) -> Array:
+        drawn = (self._within <= np.reshape(quantile, (-1, 1))).sum(axis=1)
+        self._last = np.maximum(drawn, (self._last - 1) * self.in_order)
         return self._last
 
 

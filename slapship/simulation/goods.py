@@ -1,28 +1,18 @@
 """Where every unit truly is. Nothing here depends on the readers."""
 
-from collections import defaultdict
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from schemas.chain import Chain
-from schemas.decisions import Position
-from schemas.topology import SUPPLIER, SUPPLY
 from slapship.simulation.conditions import Conditions
 from slapship.simulation.costs import sell
-from slapship.simulation.draws import LeadTimes, RandomDraws, draw_demand
-from streams.arrays import Array, joined
+from slapship.simulation.draws import SHELVES, RandomDraws, draw_demand
+from slapship.simulation.pairs import Pairs
+from slapship.simulation.transport import JUST_LOST, THERE, Transport
+from slapship.simulation.units import NO_PAIR, UNIT, Shelf
+from streams.arrays import Array
 from streams.records import key_of
-
-# The shares of a period at which trucks leave and arrive: goods arrive ahead of their period's demand.
-LEAVES, ARRIVES = 0.2, 0.6
-
-UNIT = np.dtype([("product", "<i8"), ("tag", "<u8")])
-# A unit enters `place`. A lost one goes on as a ghost, for its delivery note still lists it.
-PASSAGE = np.dtype([*UNIT.descr, ("at", "<f8"), ("place", "<i8"), ("fate", "<i8")])
-THERE, JUST_LOST, GHOST = range(3)
-_SUPPLY_LOSS, _LOSS = 254, 255  # purposes of a tag's random numbers; the lower ones are the portals'
 
 
 class Movements(NamedTuple):
@@ -30,136 +20,99 @@ class Movements(NamedTuple):
 
     leaving: Array  # the units that left main
     passages: Array
-    demand: Array  # by product
+    # By pair.
+    demand: Array
     served: Array  # of the demand, at once
-
-
-class Shelf:
-    """Units in the order in which they came."""
-
-    def __init__(self) -> None:
-        self._units = np.empty(0, UNIT)
-
-    def put(self, units: Array) -> None:
-        new = np.empty(len(units), UNIT)
-        new["product"], new["tag"] = units["product"], units["tag"]
-        self._units = joined(self._units, new)
-
-    def take(self, wanted: Array) -> Array:
-        """The oldest of each product, as far as there are any."""
-        units = self._units.take(np.argsort(self._units["product"], kind="stable"))
-        products = units["product"]
-        firsts = np.searchsorted(products, np.arange(len(wanted)))
-        leaving = np.arange(len(units)) < (firsts + wanted)[products]
-        self._units = units.compress(~leaving)
-        return units.compress(leaving)
+    lost_sales: Array
+    vanished: Array  # from the shelf
 
 
 class Goods:
-    def __init__(self, chain: Chain, conditions: Conditions, draws: RandomDraws, first_serial: int) -> None:
-        self._chain, self._conditions, self._draws = chain, conditions, draws
-        self._topology = topology = chain.topology
-        self._main, self._store = topology.main, topology.only_store
-        terms = [chain.terms(product) for product in chain.products]
-        self._supply = LeadTimes([each.supply.lead_time for each in terms], conditions.overtaking)
-        self._distribution = LeadTimes([each.distribution.lead_time for each in terms], conditions.overtaking)
+    def __init__(
+        self, chain: Chain, pairs: Pairs, conditions: Conditions, draws: RandomDraws, first_serial: int
+    ) -> None:
+        self._chain, self._pairs, self._conditions, self._draws = chain, pairs, conditions, draws
+        self._transport, self._at_main = Transport(chain, pairs, conditions, draws), Shelf("product")
         self._next_tag = np.array([key_of(each.gtin or each.id) for each in chain.products], np.uint64)
         self._next_tag += np.uint64(first_serial)
-        self._due: defaultdict[int, list[Array]] = defaultdict(list)
-        self._at_main = Shelf()
-        size = len(chain.products)
-        self.stock = np.zeros((size, len(chain.installations)), np.int64)  # the store's is net of its backlog
-        self.on_order = np.zeros(size, np.int64)  # not yet at any installation
-        self.left = np.zeros(size, np.int64)  # have left main, and are not yet at any installation
-        self.lost = np.zeros(size, np.int64)
-
-    @property
-    def at_main(self) -> Array:
-        return self.stock[:, self._main]
-
-    @property
-    def in_store(self) -> Array:
-        return self.stock[:, self._store]
+        self._to_empty = {pairs.names.index(pair): since for pair, since in conditions.emptied.items()}
+        # By product: on their way to main, there, and lost on any lane.
+        self.on_order, self.at_main, self.lost = np.zeros((3, len(chain.products)), np.int64)
+        # By pair: on their way to the store, and there, net of a backlog.
+        self.under_way, self.in_store = np.zeros((2, len(pairs)), np.int64)
 
     @property
     def downstream(self) -> Array:
-        return self.left + self.stock[:, self._topology.after_main].sum(axis=1)
+        return self._pairs.summed(self.under_way + self.in_store)
 
     @property
     def total(self) -> Array:
-        return self.on_order + self.left + self.stock.sum(axis=1)
-
-    def positions(self) -> Iterator[Position]:
-        """By product, as books that know the truth have them."""
-        figures = (each.tolist() for each in (self.stock, self.on_order, self.downstream, self.total))
-        for stock, on_order, downstream, total in zip(*figures, strict=True):
-            by_name = dict(zip(self._topology.names, stock, strict=True))
-            yield Position(
-                installations=by_name,
-                on_order=on_order,
-                to_ship=0,
-                downstream=downstream,
-                total=total,
-                ages={},
-            )
+        return self.on_order + self.at_main + self.downstream
 
     def open_with(self, at_main: Array, in_store: Array) -> Array:
-        """Gives the store's units."""
-        self.stock[:, self._main], self.stock[:, self._store] = at_main, in_store
+        """Gives the stores' units."""
+        self.at_main[:], self.in_store[:] = at_main, in_store
         self._at_main.put(self._made(at_main))
-        return self._made(in_store)
+        units = self._made(self._pairs.summed(in_store))
+        units["pair"] = np.repeat(np.arange(len(in_store)), in_store)
+        return units
 
-    def step(self, period: int, ship: Array, order: Array) -> Movements:
-        chain, conditions, rng = self._chain, self._conditions, self._draws.of_period(period)
-        supplier, truck = rng.random(2)  # all products travel together
-        leaving = self._at_main.take(ship)
-        self.stock[:, self._main] -= ship
-        self.left += ship
-        lead_times = self._distribution.next(truck) + conditions.late_trucks.get(period, 0)
-        loss = 1.0 if period in conditions.lost_trucks else conditions.loss
-        self._send(period, leaving, self._topology.lane_to(self._store), lead_times, loss)
+    def step(self, period: int, sent: Array, order: Array) -> Movements:
+        """`sent` has a row for each pair: by express, and by truck."""
+        pairs, rng = self._pairs, self._draws.of_period(period)
+        by_pair = sent.sum(axis=1)
+        leaving = self._at_main.take(pairs.summed(by_pair))
+        leaving["pair"], by_truck = np.divmod(np.repeat(np.arange(sent.size), sent.ravel()), 2)
+        self.at_main -= pairs.summed(by_pair)
+        self.under_way += by_pair
         self.on_order += order
-        self._send(period, self._made(order), SUPPLY, self._supply.next(supplier), conditions.supply_loss)
-        passages = joined(np.empty(0, PASSAGE), *self._due.pop(period, ()))
-        self._move(passages)
-        demand = draw_demand(chain.products, chain.calendar, period, rng)
-        return Movements(leaving, passages, demand, sell(self.in_store, demand))
+        supplier, truck = rng.random(2)
+        self._transport.ship(period, leaving, by_truck > 0, truck)
+        self._transport.order(period, self._made(order), supplier)
+        passages = self._transport.passages(period)
+        delivered = self._move(passages)
+        demand = draw_demand(pairs.sold_as, self._chain.calendar, period, rng)
+        vanished = self._vanishing(period, demand, delivered)
+        self.in_store -= vanished
+        served = sell(self.in_store, demand)
+        lost_sales = (demand - served) * ~pairs.waits
+        self.in_store += lost_sales
+        return Movements(leaving, passages, demand, served, lost_sales, vanished)
 
     def _made(self, amounts: Array) -> Array:
         units = np.empty(amounts.sum(), UNIT)
-        units["product"] = np.repeat(np.arange(len(amounts)), amounts)
+        units["product"], units["pair"] = np.repeat(np.arange(len(amounts)), amounts), NO_PAIR
         firsts = (np.cumsum(amounts) - amounts).astype(np.uint64)
         units["tag"] = np.repeat(self._next_tag - firsts, amounts) + np.arange(len(units), dtype=np.uint64)
         self._next_tag += amounts.astype(np.uint64)
         return units
 
-    def _send(self, period: int, units: Array, lane: int, lead_times: Array, loss: float) -> None:
-        """Spreads each trip evenly over the places of its lane. A lost unit vanishes between two of them."""
-        if not len(units):
-            return
-        places, supply = self._topology.lanes[lane], lane == SUPPLY
-        # The plant's outbound doors are those of the next installation; a supplier's are nobody's.
-        stops = np.linspace(0, 1, len(places) + (supply or len(places) == 1))[-len(places) :]
-        luck = self._draws.of_tags(units["tag"], _SUPPLY_LOSS if supply else _LOSS)
-        lost_before = np.full(len(units), len(places))
-        lost = luck < loss
-        lost_before[lost] = len(places) - 1 - (luck[lost] / loss * (len(places) - 1)).astype(np.int64)
-        trip = (lead_times - 1 + ARRIVES - LEAVES)[units["product"]]
-        for leg, (place, stop) in enumerate(zip(places, stops, strict=True)):
-            passages = np.empty(len(units), PASSAGE)
-            passages["product"], passages["tag"], passages["place"] = units["product"], units["tag"], place
-            passages["fate"] = np.clip(leg + 1 - lost_before, THERE, GHOST)
-            passages["at"], later = np.modf(LEAVES + stop * trip)
-            for wait in np.flatnonzero(np.bincount(later.astype(np.int64))).tolist():
-                self._due[period + wait].append(passages.compress(later == wait))
+    def _move(self, passages: Array) -> Array:
+        """Gives the units that reach the stores, by pair."""
+        pairs, size, ordered = self._pairs, len(self.lost), passages["pair"] == NO_PAIR
+        ends = np.where(ordered, self._chain.main, pairs.store[passages["pair"]])
+        arrived, lost = (
+            (passages["fate"] == THERE) & (passages["place"] == ends),
+            passages["fate"] == JUST_LOST,
+        )
+        self.lost += np.bincount(passages["product"][lost], minlength=size)
+        self.on_order -= np.bincount(passages["product"][ordered & (arrived | lost)], minlength=size)
+        self.at_main += np.bincount(passages["product"][ordered & arrived], minlength=size)
+        self._at_main.put(passages.compress(ordered & arrived))
+        self.under_way -= pairs.count(passages.compress(~ordered & (arrived | lost)))
+        delivered = pairs.count(passages.compress(~ordered & arrived))
+        self.in_store += delivered
+        return delivered
 
-    def _move(self, passages: Array) -> None:
-        size, width = self.stock.shape
-        cells = (passages["fate"] * size + passages["product"]) * width + passages["place"]
-        entered, lost, _ = np.bincount(cells, minlength=3 * self.stock.size).reshape(3, size, width)
-        self.stock += entered
-        for place, source in enumerate(self._topology.parents):
-            origin = {SUPPLIER: self.on_order, self._main: self.left}.get(source, self.stock[:, source])
-            origin -= entered[:, place] + lost[:, place]
-        self.lost += lost.sum(axis=1)
-        self._at_main.put(passages.compress((passages["place"] == self._main) & (passages["fate"] == THERE)))
+    def _vanishing(self, period: int, demand: Array, delivered: Array) -> Array:
+        conditions, there = self._conditions, np.maximum(self.in_store, 0)
+        gone = np.zeros_like(there)
+        if conditions.shelf_loss:
+            gone = np.minimum(
+                self._draws.of_period(period, SHELVES).poisson(conditions.shelf_loss * demand), there
+            )
+        for pair, since in [*self._to_empty.items()]:
+            if period >= since and delivered[pair]:
+                gone[pair] = there[pair]
+                del self._to_empty[pair]
+        return gone

@@ -7,10 +7,12 @@ from schemas.chain import Chain
 from schemas.decisions import Decision
 from slapship.simulation.world import Outcome, World
 from streams.arrays import Array
+from streams.assortment import Assortment
 from streams.core.core import Core
 from streams.core.log import Batch, ChainChange, Close
 from streams.planning.default import DefaultPolicy
 from streams.planning.policy import PlanningInput, PolicyFactory
+from streams.planning.written import written_stores
 
 
 class PeriodResult(NamedTuple):
@@ -21,12 +23,29 @@ class PeriodResult(NamedTuple):
     outcome: Outcome
 
 
-class AsWritten(DefaultPolicy):
-    """Plans with the chain file's demand and lead times, so that only the books make a difference."""
+class ByTheBooks(DefaultPolicy):
+    """Plans with the chain file's demand and the plain books, but with what is learned of the lanes."""
+
+    def __init__(self, chain: Chain) -> None:
+        super().__init__(chain)
+        self._assortment = Assortment(chain)
 
     def decide(self, period: int, inputs: Sequence[PlanningInput]) -> list[Decision]:
-        bare = [PlanningInput(each.product, each.position, alerts=each.alerts) for each in inputs]
-        return super().decide(period, bare)
+        return super().decide(period, [self._plain(period, each) for each in inputs])
+
+    def _plain(self, period: int, given: PlanningInput) -> PlanningInput:
+        if stores := given.stores:
+            written = written_stores(self._chain, self._assortment, given, period)
+            stores = stores._replace(shelves=written.shelves, forecast=written.forecast, share=written.share)
+        return given._replace(demand=None, doubt=None, latest=None, stores=stores)
+
+
+class AsWritten(ByTheBooks):
+    """Also with the chain file's lead times. Only the marginal policy asks when each shipment is due."""
+
+    def _plain(self, period: int, given: PlanningInput) -> PlanningInput:
+        plain = super()._plain(period, given)
+        return plain._replace(supply=None, distribution=None, to_main=None, to_store=None)
 
 
 def closed_loop(chain: Chain, world: World, policy: PolicyFactory = DefaultPolicy) -> Iterator[PeriodResult]:
@@ -42,14 +61,3 @@ def closed_loop(chain: Chain, world: World, policy: PolicyFactory = DefaultPolic
         outcome = world.carry_out(closed.decisions)
         records = outcome.records
         yield PeriodResult(closed.period, closed.decisions, closed.read_rates, phantoms, outcome)
-
-
-def all_knowing(world: World) -> Iterator[PeriodResult]:
-    """As `closed_loop` with `AsWritten`, for books that know of each loss as it happens."""
-    chain, policy = world.chain, DefaultPolicy(world.chain)
-    world.open()
-    while True:
-        decisions = policy.decide(
-            world.period, list(map(PlanningInput, chain.products, world.goods.positions()))
-        )
-        yield PeriodResult(world.period, decisions, {}, 0 * world.goods.lost, world.carry_out(decisions))

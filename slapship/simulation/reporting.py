@@ -1,88 +1,76 @@
 """What readers, tills and paperwork report of the goods, as the log's records."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from schemas.chain import Chain
-from schemas.topology import SUPPLY
+from schemas.topology import EXPRESS, SUPPLIER, SUPPLY
 from slapship.simulation.conditions import Conditions
-from slapship.simulation.draws import RandomDraws
-from slapship.simulation.goods import LEAVES, THERE, Movements, Shelf
+from slapship.simulation.draws import COURIER, RandomDraws
+from slapship.simulation.goods import Goods, Movements
+from slapship.simulation.notes import OpenNotes
+from slapship.simulation.pairs import Pairs
+from slapship.simulation.plan import Plan
+from slapship.simulation.transport import JUST_LOST, LEAVES, THERE
+from slapship.simulation.units import NO_PAIR, Shelf
+from streams import records as kinds
 from streams.arrays import Array, joined
-from streams.records import (
-    CHECKOUT,
-    CONFIRM_ORDER,
-    CONFIRM_SHIP,
-    COUNT,
-    INSIDE,
-    NO_RSSI,
-    PORTAL,
-    RECEIPT,
-    RECORD,
-    SALE,
-    Records,
-    key_of,
-)
+from streams.records import NO_RSSI, RECORD, Records, key_of
 
 _TAGGED_AT, _SOLD_AT = LEAVES / 2, 0.8  # shares of a period
 _REPEATS_AFTER = 25_000  # microseconds
+
+# What a portal's reads depend on. `purpose` is that of its random numbers.
+_PORTAL = np.dtype([("rate", "<f8"), ("purpose", "<i8"), ("by_note", "?"), ("shared", "?")])
 
 
 class Reporter:
     """Goods-in books what no portal sees arrive at main. A product with no GTIN has no tags."""
 
-    def __init__(self, chain: Chain, conditions: Conditions, draws: RandomDraws) -> None:
-        self._chain, self._conditions, self._draws = chain, conditions, draws
+    def __init__(self, chain: Chain, pairs: Pairs, conditions: Conditions, draws: RandomDraws) -> None:
+        self._chain, self._pairs, self._conditions, self._draws = chain, pairs, conditions, draws
         self._keys = np.array([key_of(product.id) for product in chain.products], np.uint64)
         self._tagged = np.array([product.gtin is not None for product in chain.products])
-        self._rates = np.array(
-            [(each.read_rate or conditions.read_rate) * bool(each.readers) for each in chain.installations]
-        )
-        topology = chain.topology
-        self._main, self._store = topology.main, topology.only_store
-        self._seen_at_main = any(self._rates[place] for place in topology.lanes[SUPPLY])
-        portals = [place for place in topology.path(self._main, self._store) if self._rates[place]]
-        self._last_portal = portals[-1] if portals else self._main  # on the way to the store
-        # Where the books have goods that have passed it. There is no such place if the store has a portal.
-        self._unwatched = [topology.parents[each] for each in topology.path(self._last_portal, self._store)]
-        self._on_notes = np.zeros(len(self._keys), np.int64)  # past the last portal, and not yet delivered
-        self._noted = np.empty(0, np.uint64)  # their tags
-        self._in_store = Shelf()
-        self._by_checkout = self._tagged & bool(chain.installations[self._store].checkout)
-        self._unserved = np.zeros(len(self._keys), np.int64)
+        self._portals, self._notes = _portals(chain, conditions), OpenNotes(chain, pairs)
+        self._read_at_main = self._tagged & self._portals["rate"][list(chain.topology.lanes[SUPPLY])].any()
+        checkouts = np.array([bool(each.checkout) for each in chain.installations])
+        self._by_checkout = self._tagged[pairs.product] & checkouts[pairs.store]
+        self._in_store, self._unserved = Shelf("pair"), np.zeros(len(pairs), np.int64)
 
-    def opening(self, period: int, stock: Array, in_store: Array) -> Records:
+    def opening(self, period: int, goods: Goods, in_store: Array) -> Records:
         self._shelve(in_store)
-        time = self._chain.calendar.start_of(period) - 1
-        everything = np.ones(len(stock), bool)
+        chain, time = self._chain, self._chain.calendar.start_of(period) - 1
+        others = (place for place in chain.topology.places if place not in chain.topology.ends)
         return joined(
             *(
-                self._transactions(COUNT, time, place, units, everything)
-                for place, units in enumerate(stock.T)
-            )
+                self._of_products(kinds.COUNT, time, each, goods.at_main * (each == chain.main))
+                for each in others
+            ),
+            self._of_pairs(kinds.COUNT, time, goods.in_store),
         )
 
-    def count(self, period: int, in_store: Array, booked: Array) -> Records:
-        """The store's count as `period` starts. `booked` is what the books have on the way, by installation.
-
-        A store with no portal has its deliveries booked by age, so its count is squared with the open
-        delivery notes, as any stocktake's cut-off is.
-        """
-        time, found = self._chain.calendar.start_of(period), in_store + self._unserved
-        found = found + self._tagged * (self._on_notes - booked[:, self._unwatched].sum(axis=1))
+    def count(self, period: int, in_store: Array, plan: Plan, chosen: Array) -> Records:
+        """Of the chosen pairs, as `period` starts. As any stocktake, it is squared with the open notes."""
+        time, tagged = self._chain.calendar.start_of(period), self._tagged[self._pairs.product]
+        found = in_store + self._unserved + tagged * self._notes.booked_early(plan)
         # A count cannot be negative, so waiting customers are taken off the books and put back after it.
-        owed = np.maximum(-found, 0)
+        owed = np.maximum(-found, 0) * chosen
         return joined(
-            self._transactions(SALE, time, 0, -owed),
-            self._transactions(COUNT, time + 1, self._store, found + owed, np.ones(len(found), bool)),
-            self._transactions(SALE, time + 2, 0, owed),
+            self._of_pairs(kinds.SALE, time, -owed),
+            self._of_pairs(kinds.COUNT, time + 1, found + owed).compress(chosen),
+            self._of_pairs(kinds.SALE, time + 2, owed),
         )
 
-    def confirm(self, period: int, ship: Array, order: Array) -> Records:
-        time = self._chain.calendar.start_of(period)
+    def confirm(self, period: int, plan: Plan) -> Records:
+        time, (express, ship) = self._chain.calendar.start_of(period), plan.send.T
         records = joined(
-            self._transactions(CONFIRM_SHIP, time, 0, ship), self._transactions(CONFIRM_ORDER, time, 0, order)
+            self._of_pairs(kinds.CONFIRM_SHIP, time, ship),
+            self._of_pairs(kinds.CONFIRM_EXPRESS, time, express),
+            self._of_products(kinds.CONFIRM_ORDER, time, 0, plan.order),
         )
         records["tag"] = period
+        records["place"] *= records["place"] != self._chain.topology.ends[0]  # as the log has the first store
         return records
 
     def report(self, period: int, moved: Movements) -> Records:
@@ -91,66 +79,70 @@ class Reporter:
         length = chain.calendar.start_of(period + 1) - start
         times = start + (passages["at"] * length).astype(np.int64)
         read = self._read(period, passages)
-        self._follow_notes(leaving, passages, read)
-        parts = [self._reads(PORTAL, times[read], passages["place"][read], passages.compress(read))]
-        if chain.installations[self._main].inside:
+        self._notes.follow(leaving, passages, read)
+        parts = [self._reads(kinds.PORTAL, times[read], passages["place"][read], passages.compress(read))]
+        if chain.installations[chain.main].inside:
             tagged = leaving.compress(self._tagged[leaving["product"]])
-            parts.append(self._reads(INSIDE, start + int(_TAGGED_AT * length), self._main, tagged))
+            parts.append(self._reads(kinds.INSIDE, start + int(_TAGGED_AT * length), chain.main, tagged))
+        if self._conditions.tells_of_loss:
+            parts.append(self._removals(times, passages))
         parts += self._receipts(times, passages)
-        parts += self._sales(start + int(_SOLD_AT * length), passages, moved.demand)
+        parts += self._sales(start + int(_SOLD_AT * length), moved)
         return joined(*parts)
 
     def _read(self, period: int, passages: Array) -> Array:
         """Which passages a portal reports."""
-        read = (passages["fate"] == THERE) & self._tagged[passages["product"]]
-        for place, installation in enumerate(self._chain.installations):
-            here = passages["place"] == place
-            if period in self._conditions.outages.get(installation.name, ()):
-                read &= ~here
-            elif self._rates[place] < 1:
-                read[here] &= self._draws.of_tags(passages["tag"][here], place) < self._rates[place]
-        return read
+        portals = self._portals[passages["place"]]
+        read = ((passages["fate"] == THERE) | portals["by_note"]) & self._tagged[passages["product"]]
+        for name, periods in self._conditions.outages.items():
+            if period in periods:
+                read &= passages["place"] != self._chain.topology.names.index(name)
+        return read & (self._draws.of_tags(passages["tag"], portals["purpose"]) < portals["rate"])
 
-    def _follow_notes(self, leaving: Array, passages: Array, read: Array) -> None:
-        last, size = self._last_portal, len(self._keys)
-        if not self._unwatched:
-            return
-        past = read & (passages["place"] == last)
-        noted = leaving if last == self._main else passages.compress(past)
-        self._noted = np.concatenate([self._noted, noted["tag"]])
-        due = passages.compress(passages["place"] == self._store)
-        delivered = due.compress(np.isin(due["tag"], self._noted))
-        self._noted = np.setdiff1d(self._noted, delivered["tag"], assume_unique=True)
-        self._on_notes += np.bincount(noted["product"], minlength=size)
-        self._on_notes -= np.bincount(delivered["product"], minlength=size)
+    def _removals(self, times: Array, passages: Array) -> Records:
+        lost = (passages["fate"] == JUST_LOST) & self._tagged[passages["product"]]
+        records = np.zeros(np.count_nonzero(lost), RECORD)
+        records["time"], records["kind"] = times[lost], kinds.LOSE
+        records["parent"], records["product"] = passages["tag"][lost], self._keys[passages["product"][lost]]
+        return records
 
-    def _receipts(self, times: Array, passages: Array) -> list[Records]:
-        parts, read_at_main = [], self._tagged & self._seen_at_main
-        for place, by_hand in ((self._main, ~read_at_main), (self._store, ~self._tagged)):
-            came = (passages["place"] == place) & (passages["fate"] == THERE) & by_hand[passages["product"]]
-            if came.any():
-                units = np.bincount(passages["product"][came], minlength=len(self._keys))
-                parts.append(self._transactions(RECEIPT, int(times[came].max()), place, units))
-        return parts
+    def _receipts(self, times: Array, passages: Array) -> Iterator[Records]:
+        main, products = self._chain.main, passages["product"]
+        at_main = (passages["place"] == main) & ~self._read_at_main[products]
+        by_hand = (at_main & (passages["fate"] == THERE)) | (
+            self._delivered(passages) & ~self._tagged[products]
+        )
+        for place in np.flatnonzero(np.bincount(passages["place"][by_hand])).tolist():
+            came = by_hand & (passages["place"] == place)
+            units = np.bincount(products[came], minlength=len(self._keys))
+            yield self._of_products(kinds.RECEIPT, int(times[came].max()), place, units)
 
-    def _sales(self, time: int, passages: Array, demand: Array) -> list[Records]:
+    def _delivered(self, passages: Array) -> Array:
+        at_its_store = passages["place"] == self._pairs.store[passages["pair"]]
+        return np.asarray(at_its_store & (passages["fate"] == THERE))
+
+    def _sales(self, time: int, moved: Movements) -> Iterator[Records]:
         """A till books an order that has to wait. A checkout reader sees it only once it is served."""
-        tills = self._transactions(SALE, time, 0, demand * ~self._by_checkout)
-        if not self._by_checkout.any():
-            return [tills]
-        self._shelve(passages.compress((passages["place"] == self._store) & (passages["fate"] == THERE)))
-        self._unserved += demand * self._by_checkout
-        sold = self._in_store.take(self._unserved)
-        self._unserved -= np.bincount(sold["product"], minlength=len(demand))
-        return [tills, self._reads(CHECKOUT, time, self._store, sold)]
+        pairs, ordered = self._pairs, moved.demand - moved.lost_sales
+        yield self._of_pairs(kinds.SALE, time, ordered * ~self._by_checkout)
+        if self._by_checkout.any():
+            self._shelve(moved.passages.compress(self._delivered(moved.passages)))
+            self._in_store.take(moved.vanished)
+            self._unserved += ordered * self._by_checkout
+            sold = self._in_store.take(self._unserved)
+            self._unserved -= pairs.count(sold)
+            yield self._reads(kinds.CHECKOUT, time, pairs.store[sold["pair"]], sold)
 
     def _shelve(self, units: Array) -> None:
-        self._in_store.put(units.compress(self._by_checkout[units["product"]]))
+        self._in_store.put(units.compress(self._by_checkout[units["pair"]]))
 
     def _reads(self, kind: int, time: Array | int, place: Array | int, units: Array) -> Records:
+        """On a way that stores share, they say where the goods are going, as a ship notice would."""
         records = np.zeros(len(units), RECORD)
         records["time"], records["kind"], records["place"], records["rssi"] = time, kind, place, NO_RSSI
         records["tag"], records["product"] = units["tag"], self._keys[units["product"]]
+        bound = self._portals["shared"][place] & (units["pair"] != NO_PAIR)
+        records["destination"] = self._pairs.store[units["pair"]] * bound
         if not self._conditions.repeats:
             return records
         copies = self._conditions.repeats + 1
@@ -158,18 +150,41 @@ class Reporter:
         records["time"] += np.tile(np.arange(copies) * _REPEATS_AFTER, len(units))
         return records
 
-    def _transactions(
-        self, kind: int, time: int, place: int, units: Array, chosen: Array | None = None
-    ) -> Records:
-        """A record for each chosen product; by default, for those whose `units` are not zero."""
-        chosen = units != 0 if chosen is None else chosen
-        records = np.zeros(np.count_nonzero(chosen), RECORD)
-        records["time"], records["kind"], records["place"] = time, kind, place
-        records["product"], records["quantity"] = self._keys[chosen], units[chosen]
-        if kind in (SALE, RECEIPT):
-            records["ref"] = key_of(transaction_id(time, place))
-        return records
+    def _of_products(self, kind: int, time: int, place: int, units: Array) -> Records:
+        return _transactions(kind, time, self._keys, place, units)
+
+    def _of_pairs(self, kind: int, time: int, units: Array) -> Records:
+        return _transactions(kind, time, self._keys[self._pairs.product], self._pairs.store, units)
+
+
+def _transactions(kind: int, time: int, keys: Array, places: Array | int, units: Array) -> Records:
+    """Only a count reports a zero."""
+    records = np.zeros(len(units), RECORD)
+    records["time"], records["kind"], records["place"] = time, kind, places
+    records["product"], records["quantity"] = keys, units
+    if kind == kinds.SALE:
+        records["ref"] = key_of(transaction_id(time, 0))
+    elif kind == kinds.RECEIPT:
+        records["ref"] = key_of(transaction_id(time, int(places)))
+    return records if kind == kinds.COUNT else records.compress(units != 0)
 
 
 def transaction_id(time: int, place: int) -> str:
+    """A sale's need only be unique within its store, so its `place` is 0."""
     return f"simulated-{time}-{place}"
+
+
+def _portals(chain: Chain, conditions: Conditions) -> Array:
+    """By place, with room for EXPRESS. No tag passes two at the same depth, so those share a purpose."""
+    topology, portals = chain.topology, np.zeros(len(chain.installations) - EXPRESS, _PORTAL)
+    for place, each in enumerate(chain.installations):
+        rate, depth = each.read_rate or conditions.read_rate, len(topology.path(SUPPLIER, place)) - 1
+        portals[place] = (
+            rate * bool(each.readers),
+            depth,
+            each.name in conditions.by_note,
+            place in topology.shared,
+        )
+    if chain.express and chain.express.readers:
+        portals[EXPRESS] = conditions.read_rate, COURIER, False, len(topology.ends) > 1
+    return portals

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from datetime import timedelta
 
 from schemas.chain import Chain
+from slapship.value.layouts import longest_lead_time
+from slapship.value.spells import Spells
 
 YEAR = timedelta(days=365.25)
 _QUARTER = timedelta(days=91)
@@ -22,6 +24,7 @@ class Assumptions:
     runs: int
     sample: int  # products in a run
     seed: int
+    spells: tuple[Spells, ...] = ()
 
 
 def usual_count_interval(chain: Chain) -> int:
@@ -31,6 +34,6 @@ def usual_count_interval(chain: Chain) -> int:
 
 def usual_periods(chain: Chain, count_every: int) -> int:
     """Whole intervals between counts, as hidden loss grows from one to the next."""
-    longest = max(max(chain.terms(product).distribution.lead_time) for product in chain.products)
+    longest = longest_lead_time(chain, chain.products)
     least = max(4 * usual_count_interval(chain), _FEWEST_PERIODS, _LEAD_TIMES * longest)
     return math.ceil(least / count_every) * count_every if count_every else least

@@ -1,7 +1,7 @@
 """The installations that could have a portal, and the chain as each choice of them sees it."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 from schemas.calendar import DAY, Calendar
 from schemas.chain import Chain, Installation, PolicySettings
@@ -9,10 +9,11 @@ from schemas.gtin import check_digit
 from schemas.products import Demand, Product
 
 FORWARDS, BACKWARDS = "from the plant forwards", "from the store backwards"
+_HELD_UP_FOR = 365  # periods, after which a tag that was written off may still turn up
 
 
 class PortalLayout(NamedTuple):
-    portals: tuple[str, ...]  # installations, in the order goods flow
+    portals: tuple[str, ...]  # installations, in the chain file's order
     roll_outs: tuple[str, ...]  # those that it is a step of
     current: bool  # the chain file has just these portals after main
 
@@ -22,19 +23,26 @@ Coverage = tuple[tuple[str, float], ...]
 BOOK_STOCK: Coverage = ()
 
 
-def way_to_store(chain: Chain) -> list[Installation]:
-    """The installations that goods enter after main, in order."""
-    topology = chain.topology
-    return [chain.installations[place] for place in topology.path(topology.main, topology.only_store)]
+def after_main(chain: Chain) -> list[Installation]:
+    return [chain.installations[place] for place in chain.topology.after_main]
 
 
 def layouts(chain: Chain) -> list[PortalLayout]:
-    lane = way_to_store(chain)
-    names, current = tuple(each.name for each in lane), tuple(each.name for each in lane if each.readers)
+    """Each step of a roll-out adds all installations that are equally far from main, or from their stores."""
+    topology = chain.topology
+    distances = {way: dict.fromkeys(topology.after_main, 0) for way in (FORWARDS, BACKWARDS)}
+    for lane in topology.lanes[1:]:
+        for depth, place in enumerate(lane):
+            distances[FORWARDS][place] = depth
+            distances[BACKWARDS][place] = max(distances[BACKWARDS][place], len(lane) - 1 - depth)
     steps = {
-        FORWARDS: [names[: count + 1] for count in range(len(names))],
-        BACKWARDS: [names[-count - 1 :] for count in range(len(names))],
+        way: [
+            tuple(topology.names[place] for place, distance in own.items() if distance <= most)
+            for most in range(max(own.values()) + 1)
+        ]
+        for way, own in distances.items()
     }
+    current = tuple(each.name for each in after_main(chain) if each.readers)
     found = dict.fromkeys([*steps[FORWARDS], *steps[BACKWARDS], *([current] if current else [])])
     return [
         PortalLayout(each, tuple(way for way in steps if each in steps[way]), each == current)
@@ -42,44 +50,70 @@ def layouts(chain: Chain) -> list[PortalLayout]:
     ]
 
 
-def coverage_of(chain: Chain, layout: PortalLayout, read_rates: dict[str, float]) -> Coverage:
+def _doors(chain: Chain) -> set[str]:
+    """The installations that goods enter as they leave main."""
+    return {chain.topology.names[lane[0]] for lane in chain.topology.lanes[1:] if len(lane) > 1}
+
+
+def coverage_of(chain: Chain, portals: Sequence[str], read_rates: dict[str, float]) -> Coverage:
     """A portal at the outbound doors sees only what the tagging station has just listed."""
-    first, *further = way_to_store(chain)
-    doors = first.name if further else None
-    return tuple((name, read_rates[name]) for name in layout.portals if name != doors)
+    doors = _doors(chain)
+    return tuple((name, read_rates[name]) for name in portals if name not in doors)
 
 
 def perfect(coverage: Coverage) -> Coverage:
     return tuple((name, 1.0) for name, _ in coverage)
 
 
-def covered(chain: Chain, products: Sequence[Product], coverage: Coverage) -> Chain:
+def covered(chain: Chain, products: Sequence[Product], coverage: Coverage, spells: bool) -> Chain:
     """The same goods under `coverage`. Goods-in books the supply lane's, so it needs no installations."""
-    calendar, rates = chain.calendar, dict(coverage)
-    first, *further = (each.name for each in way_to_store(chain))
-    installations = [
-        Installation(name="main", main=True),
-        Installation(name="sent", readers=("tagging station",) * bool(coverage), read_rate=1),
-        *(
-            Installation(name=str(leg), readers=(str(leg),) * (name in rates), read_rate=rates.get(name))
-            for leg, name in enumerate(further or [first])
-        ),
-    ]
-    longest = max(max(chain.terms(product).distribution.lead_time) for product in products)
+    calendar, listed = chain.calendar, ("tagging station",) * bool(coverage)
+    settings = chain.model_dump(exclude_unset=True, include={"supply", "distribution", "costs"})
+    if chain.express:
+        settings["express"] = chain.express.model_copy(update={"readers": listed})
+    longest = _HELD_UP_FOR if spells else 3 * longest_lead_time(chain, products)
     return Chain(
         # Events come in order, and finished tags are never read again, so the books can be kept short.
         calendar=Calendar.model_validate(calendar.model_dump() | {"corrections": calendar.period}),
         policy=PolicySettings(
-            learn=bool(rates),
+            learn=bool(coverage),
             settle=min(chain.policy.settle, calendar.period / 1000),
-            retire=max(3 * longest * calendar.period, DAY),
+            retire=max(longest * calendar.period, DAY),
+            unmet=chain.policy.unmet,
         ),
-        supply=chain.supply,
-        distribution=chain.distribution,
-        costs=chain.costs,
-        installations=tuple(installations),
+        installations=tuple(map(Installation.model_validate, _installations(chain, dict(coverage)))),
         products=tuple(_tagged(product, number) for number, product in enumerate(products)),
+        **settings,
     )
+
+
+def longest_lead_time(chain: Chain, products: Sequence[Product]) -> int:
+    pairs = ((product, store) for product in products for store in chain.stores_of(product))
+    return max(max(chain.terms(*pair).distribution.lead_time) for pair in pairs)
+
+
+def _installations(chain: Chain, rates: dict[str, float]) -> Iterator[dict[str, Any]]:
+    """The tagging station reads at the outbound doors, which a store straight after main gets of its own."""
+    topology, names, doors = chain.topology, chain.topology.names, _doors(chain)
+    main, sent = names[topology.main], "sent"
+    while sent in names:
+        sent += "+"
+    rates = rates and rates | dict.fromkeys([*doors, sent], 1.0)
+
+    def installation(name: str, source: str, reader: int) -> dict[str, Any]:
+        readers = [str(reader)] * (name in rates)
+        return {"name": name, "from": source, "readers": readers, "read_rate": rates.get(name)}
+
+    yield {"name": main, "main": True}
+    if any(len(lane) == 1 for lane in topology.lanes[1:]):
+        yield installation(sent, main, topology.main)
+    for place in topology.after_main:
+        each, source = chain.installations[place], names[topology.parents[place]]
+        source = sent if source == main and each.name not in doors else source
+        yield installation(each.name, source, place) | {
+            "distribution": each.distribution,
+            "costs": each.costs,
+        }
 
 
 def _tagged(product: Product, number: int) -> Product:

@@ -6,10 +6,11 @@ from typing import Any
 from rich.padding import Padding
 from rich.table import Column
 
-from slapship.console import out, plain, table
+from slapship.console import number_columns, out, plain, table, word_column
 from slapship.value import words
+from slapship.value.comparison import LayoutResult, Performance
 from slapship.value.estimates import CONFIDENCE
-from slapship.value.study import LayoutResult, Performance, Study
+from slapship.value.study import Study
 
 _UNITS = ((1e6, ", in millions"), (1e3, ", in thousands"), (1, ""))  # so that the table fits 80 columns
 
@@ -32,14 +33,25 @@ def print_study(study: Study) -> None:
     for title, results in words.roll_outs(study):
         shown.add_row(plain(title.removeprefix("From the ").capitalize(), "italic"))
         for result in results:
-            name, *cells, net, price = words.row(result, unit)
+            name, *cells, net, price = words.row(study, result, unit)
             colour = "green" if result.net.low > 0 else "red" if result.net.high < 0 else "yellow"
             shown.add_row(Padding(plain(name), (0, 0, 0, 1)), *cells, plain(net, colour), price)
     out.print(shown)
-    out.print(plain(words.conclusion(study), "bold"), end="\n\n")
+    if len(study.stores) + len(study.on_the_way) > 1:
+        _print_additions(study)
+    out.print(plain(words.conclusion(study), "bold"))
+    out.print(plain(words.service(study)), end="\n\n" if words.service(study) else "\n")
     marked = "* The chain file's portals." * any(result.layout.current for result in study.results)
-    for note in filter(None, (words.assumed(study), words.method(study), words.SCOPE, marked)):
+    for note in filter(None, (words.assumed(study), words.method(study), words.scope(study), marked)):
         out.print(plain(note, "dim"))
+
+
+def _print_additions(study: Study) -> None:
+    portal, net, pays = words.ADDITION_COLUMNS
+    shown = table(word_column(portal), *number_columns(net), pays, pad_edge=False)
+    for row in words.additions(study, every_store=False):
+        shown.add_row(*map(plain, row))
+    out.print(plain(words.ADDITIONS, "bold"), shown)
 
 
 def as_json(study: Study) -> dict[str, Any]:
@@ -52,13 +64,22 @@ def as_json(study: Study) -> dict[str, Any]:
         "no_readers": _performance(study.book_stock),
         "true_books_saving": study.ceiling._asdict(),
         "layouts": [_layout(result) for result in study.results],
+        "additions": [
+            {"portals": each.portals, "net_saving": each.net._asdict()}
+            for each in (*study.stores, *study.on_the_way)
+        ],
         "conclusion": words.conclusion(study),
         "warnings": list(words.warnings(study)),
     }
 
 
 def _performance(performance: Performance) -> dict[str, Any]:
-    return {"cost": performance.cost._asdict(), "fill_rate": performance.fill_rate}
+    return {
+        "cost": performance.cost._asdict(),
+        "fill_rate": performance.fill_rate,
+        "lost_sales": performance.lost_sales._asdict(),
+        "express": performance.express,
+    }
 
 
 def _layout(result: LayoutResult) -> dict[str, Any]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from schemas.chain import Chain
 from slapship.simulation.conditions import Conditions
-from slapship.simulation.loop import AsWritten, all_knowing, closed_loop
+from slapship.simulation.loop import AsWritten, ByTheBooks, closed_loop
 from slapship.simulation.world import World
 from streams.arrays import Array
 
@@ -26,16 +26,18 @@ class RunSpec(NamedTuple):
     conditions: Conditions
     seed: int
     periods: int
-    knows_the_truth: bool = False
+    learns_lanes: bool
 
 
 class RunTotals(NamedTuple):
-    """Totals for the whole catalogue."""
+    """Totals for the whole catalogue, by store. A product's stores share main's costs by their demand."""
 
-    cost: float
-    shipped: float
-    demand: float
-    served: float
+    cost: Array
+    shipped: Array
+    express: Array
+    demand: Array
+    served: Array
+    lost_sales: Array
     phantoms: Array  # by period
     unsolved: dict[str, str]  # by product: why it has no levels
 
@@ -43,19 +45,24 @@ class RunTotals(NamedTuple):
 def simulate(spec: RunSpec) -> RunTotals:
     chain = Chain.model_validate_json(spec.chain)
     world = World(chain, spec.conditions, spec.seed)
-    results = all_knowing(world) if spec.knows_the_truth else closed_loop(chain, world, AsWritten)
-    totals, phantoms = np.zeros((4, len(spec.weights))), []
+    pairs, policy = world.pairs, ByTheBooks if spec.learns_lanes else AsWritten
+    totals, at_main, phantoms = np.zeros((6, len(pairs))), np.zeros(len(spec.weights)), []
     unsolved: dict[str, str] = {}
-    for result in islice(results, spec.periods):
-        totals += result.outcome.cost, result.outcome.shipped, result.outcome.demand, result.outcome.served
+    for result in islice(closed_loop(chain, world, policy), spec.periods):
+        done, moved = result.outcome, result.outcome.moved
+        totals += done.store_cost, done.shipped, done.express, moved.demand, moved.served, moved.lost_sales
+        at_main += done.main_cost
         phantoms.append(result.phantoms @ spec.weights)
         alerts = ((each.product, alert) for each in result.decisions for alert in each.alerts)
         unsolved |= {product: alert.message for product, alert in alerts if alert.kind == "unsolved"}
     # Books that end with goods missing have only put off buying and shipping them.
     prices = world.cost_model.prices(spec.periods - 1)
-    totals[0] += (prices.ship + prices.order) * result.phantoms
-    cost, shipped, demand, served = (totals @ spec.weights).tolist()
-    return RunTotals(cost, shipped, demand, served, np.array(phantoms), unsolved)
+    at_main += (prices.ship + prices.order) * result.phantoms
+    demand = totals[3] + 1e-9
+    totals[0] += (at_main / pairs.summed(demand))[pairs.product] * demand
+    stores, weighted = chain.topology.stores, totals * spec.weights[pairs.product]
+    by_store = (np.bincount(np.searchsorted(stores, pairs.store), each, len(stores)) for each in weighted)
+    return RunTotals._make([*by_store, np.array(phantoms), unsolved])
 
 
 def simulate_all(specs: Sequence[RunSpec]) -> Iterator[RunTotals]:

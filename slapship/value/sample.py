@@ -8,11 +8,16 @@ from schemas.chain import Chain
 from schemas.products import Product
 from slapship.simulation.costs import prices_of
 from slapship.simulation.draws import demand_law
+from slapship.simulation.pairs import by_store
 from streams.arrays import Array
 
 
 def usual_demand(chain: Chain, product: Product, periods: int) -> float:
-    """Roughly; it only steers the sample and the number of runs."""
+    """Of all its stores, roughly; it only steers the sample and the number of runs."""
+    return sum(_usual_demand(chain, each, periods) for each in by_store(chain, product))
+
+
+def _usual_demand(chain: Chain, product: Product, periods: int) -> float:
     steady = (
         not (product.ends or product.forecast) and len((product.demand and product.demand.mean) or ()) < 2
     )

@@ -1,8 +1,7 @@
 """Each layout of readers against book stock, on the same luck."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,35 +11,23 @@ from slapship.simulation.conditions import Conditions
 from slapship.simulation.draws import LeadTimes
 from slapship.value import sample
 from slapship.value.assumptions import YEAR, Assumptions
+from slapship.value.comparison import Addition, Comparison, LayoutResult, Performance, Runs
 from slapship.value.estimates import Estimate
-from slapship.value.layouts import BOOK_STOCK, Coverage, PortalLayout, coverage_of, covered, layouts, perfect
+from slapship.value.layouts import (
+    BOOK_STOCK,
+    Coverage,
+    after_main,
+    coverage_of,
+    covered,
+    layouts,
+    perfect,
+)
 from slapship.value.runs import RunSpec, RunTotals, simulate_all
-from streams.arrays import Array
 
 # Seconds of one core that a period takes, roughly. They set the default number of runs, on any machine.
 _PER_LANE, _PER_PRODUCT, _PER_UNIT = 4e-3, 4e-4, 2e-6
+_PER_FURTHER_STORE, _PER_FURTHER_PAIR = 1.5e-3, 2e-4
 _BUDGET, _FEWEST_RUNS, _MOST_RUNS = 70.0, 5, 30
-
-
-class Performance(NamedTuple):
-    """How one way of keeping the books fares."""
-
-    cost: Estimate  # per year
-    fill_rate: float
-    phantoms: Array  # by period: units that they have downstream, and that do not exist
-
-
-class LayoutResult(NamedTuple):
-    """Money is per year, against book stock."""
-
-    layout: PortalLayout
-    performance: Performance
-    saving: Estimate  # with portals that miss nothing
-    missed_reads: Estimate
-    tags: float
-    portals: float
-    net: Estimate
-    break_even: Estimate | None  # per tag; None if nothing is shipped
 
 
 @dataclass(frozen=True)
@@ -52,6 +39,8 @@ class Study:
     ceiling: Estimate  # the saving of books that know the truth
     tags_per_year: float
     results: list[LayoutResult]
+    stores: list[Addition]
+    on_the_way: list[Addition]  # from the stores backwards
     overtaking: bool  # some lead times can only be met by shipments that overtake
     unsolved: dict[str, str]
 
@@ -61,20 +50,26 @@ class Study:
 
 
 def _coverages(chain: Chain, read_rates: dict[str, float]) -> list[Coverage]:
-    real = [coverage_of(chain, layout, read_rates) for layout in layouts(chain)]
+    real = [coverage_of(chain, layout.portals, read_rates) for layout in layouts(chain)]
     return list(dict.fromkeys([BOOK_STOCK, *real, *(perfect(coverage) for coverage in real)]))
 
 
-def usual_runs(
+def seconds_of_a_run(
     chain: Chain, products: Sequence[Product], read_rates: dict[str, float], periods: int, size: int
-) -> int:
+) -> float:
+    """Roughly, for all layouts."""
     chance = sample.chances(chain, products, periods, size)
     units = chance @ [sample.usual_demand(chain, product, periods) for product in products]
-    lanes = len({repr((terms.supply, terms.distribution)) for terms in map(chain.terms, products)})
-    period = _PER_LANE * min(lanes, size) + _PER_PRODUCT * chance.sum() + _PER_UNIT * units
-    return min(
-        max(int(_BUDGET / (period * periods * len(_coverages(chain, read_rates)))), _FEWEST_RUNS), _MOST_RUNS
-    )
+    lanes = min(len({repr((terms.supply, terms.distribution)) for terms in map(chain.terms, products)}), size)
+    period = (_PER_LANE + _PER_FURTHER_STORE * (len(chain.topology.stores) - 1)) * lanes + _PER_UNIT * units
+    period += chance @ [
+        _PER_PRODUCT + _PER_FURTHER_PAIR * (len(chain.stores_of(each)) - 1) for each in products
+    ]
+    return float(period * periods * len(_coverages(chain, read_rates)))
+
+
+def usual_runs(seconds: float) -> int:
+    return min(max(int(_BUDGET / seconds), _FEWEST_RUNS), _MOST_RUNS)
 
 
 def study(
@@ -87,10 +82,8 @@ def study(
     specs = list(_specs(chain, products, assumed, coverages))
     done = list(track(simulate_all(specs), len(specs)))
     years = assumed.periods * (chain.calendar.period / YEAR)
-    runs = {coverage: _Runs(done[first :: len(coverages)], years) for first, coverage in enumerate(coverages)}
-    lanes = [
-        lane.lead_time for each in map(chain.terms, products) for lane in (each.supply, each.distribution)
-    ]
+    runs = {coverage: Runs(done[first :: len(coverages)], years) for first, coverage in enumerate(coverages)}
+    compared = Comparison(chain, runs, assumed)
     return Study(
         chain,
         assumed,
@@ -98,55 +91,41 @@ def study(
         runs[BOOK_STOCK].performance(),
         Estimate.of(runs[BOOK_STOCK].costs - runs[None].costs),
         float(runs[None].shipped.mean()),
-        [_result(chain, layout, runs, assumed) for layout in layouts(chain)],
-        not LeadTimes(list({repr(each): each for each in lanes}.values()), overtaking=False).in_order.all(),
+        [compared.result(layout) for layout in layouts(chain)],
+        compared.stores(),
+        compared.on_the_way(),
+        _overtaking(chain, products),
         {product: why for run in done for product, why in run.unsolved.items()},
     )
+
+
+def _overtaking(chain: Chain, products: Sequence[Product]) -> bool:
+    terms = (chain.terms(product, store) for product in products for store in chain.stores_of(product))
+    lanes = {
+        repr(lane.lead_time): lane.lead_time for each in terms for lane in (each.supply, each.distribution)
+    }
+    return not LeadTimes(list(lanes.values()), overtaking=False).in_order.all()
 
 
 def _specs(
     chain: Chain, products: Sequence[Product], assumed: Assumptions, coverages: list[Coverage | None]
 ) -> Iterator[RunSpec]:
-    conditions = Conditions(loss=assumed.loss, count_every=assumed.count_every)
     chance = sample.chances(chain, products, assumed.periods, assumed.sample)
-    rng = np.random.default_rng(assumed.seed)
+    everywhere = perfect(coverage_of(chain, [each.name for each in after_main(chain)], assumed.read_rates))
+    rng, held_up = np.random.default_rng(assumed.seed), bool(assumed.spells)
     for _ in range(assumed.runs):
         chosen, seed = sample.drawn(chance, rng), int(rng.integers(2**63))
+        spells = [spell for each in assumed.spells for spell in each.draw(assumed.periods, rng)]
+        conditions = Conditions(
+            loss=assumed.loss,
+            count_every=assumed.count_every,
+            spells=sorted(spells, key=lambda spell: spell.periods.start),
+        )
         for coverage in coverages:
-            seen = covered(chain, [products[index] for index in chosen], coverage or BOOK_STOCK)
-            yield RunSpec(
-                seen.dump(), 1 / chance[chosen], conditions, seed, assumed.periods, coverage is None
-            )
-
-
-class _Runs:
-    """One coverage's. The arrays are by run, and per year."""
-
-    def __init__(self, runs: Sequence[RunTotals], years: float) -> None:
-        self._runs = runs
-        self.costs = np.array([run.cost for run in runs]) / years
-        self.shipped = np.array([run.shipped for run in runs]) / years
-
-    def performance(self) -> Performance:
-        demand, served = sum(run.demand for run in self._runs), sum(run.served for run in self._runs)
-        phantoms = np.mean([run.phantoms for run in self._runs], axis=0)
-        return Performance(Estimate.of(self.costs), served / demand if demand else 1.0, phantoms)
-
-
-def _result(
-    chain: Chain, layout: PortalLayout, runs: dict[Coverage | None, _Runs], assumed: Assumptions
-) -> LayoutResult:
-    coverage = coverage_of(chain, layout, assumed.read_rates)
-    without, faultless, real = runs[BOOK_STOCK], runs[perfect(coverage)], runs[coverage]
-    portals, tags = assumed.portal_cost * len(layout.portals), assumed.tag_price * real.shipped
-    before_tags = without.costs - real.costs - portals
-    return LayoutResult(
-        layout,
-        real.performance(),
-        Estimate.of(without.costs - faultless.costs),
-        Estimate.of(real.costs - faultless.costs),
-        float(tags.mean()),
-        portals,
-        Estimate.of(before_tags - tags),
-        Estimate.of_ratio(before_tags, real.shipped) if real.shipped.any() else None,
-    )
+            portals = everywhere if coverage is None else coverage
+            # Any store notices that no truck has come, so that is not to the readers' credit.
+            by_note = chain.store_places.keys() - dict(portals).keys() if held_up else set()
+            portals += tuple((name, 1.0) for name in sorted(by_note))
+            seen = covered(chain, [products[index] for index in chosen], portals, held_up)
+            own = replace(conditions, by_note=by_note, tells_of_loss=coverage is None)
+            yield RunSpec(seen.dump(), 1 / chance[chosen], own, seed, assumed.periods, held_up)

@@ -1,14 +1,20 @@
 """A study's findings and limits, for the terminal and the report alike."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from slapship.console import counted
 from slapship.reports.scales import amount
+from slapship.value.comparison import Addition, LayoutResult
 from slapship.value.estimates import Estimate
 from slapship.value.layouts import BACKWARDS, FORWARDS
-from slapship.value.study import LayoutResult, Study
+from slapship.value.spells import Spells
+from slapship.value.study import Study
+from streams.planning.policy import is_exact
 
 COLUMNS = ("Portals at", "Saving", "Missed reads", "Tags", "Portals", "Net saving", "Break-even tag")
+ADDITIONS = "What each portal adds, from the stores backwards"
+ADDITION_COLUMNS = ("Portal at", "Net saving", "Pays")
+_NAMED, _LISTED = 3, 10  # portals in a layout's name; stores in a table
 
 
 def roll_outs(study: Study) -> Iterator[tuple[str, list[LayoutResult]]]:
@@ -19,9 +25,17 @@ def roll_outs(study: Study) -> Iterator[tuple[str, list[LayoutResult]]]:
         yield "As in the chain file", others
 
 
-def name(result: LayoutResult) -> str:
-    portals = result.layout.portals
-    unbroken = len(portals) > 3 and result.layout.roll_outs
+def name(study: Study, portals: Sequence[str]) -> str:
+    stores = [each for each in portals if each in study.chain.store_places]
+    way = [each for each in portals if each not in study.chain.store_places]
+    if len(stores) > 1:
+        way = way if len(way) <= _NAMED else [f"{len(way):,} on the way"]
+        return ", ".join([*way, counted(len(stores), "store")])
+    if len(portals) <= _NAMED:
+        return ", ".join(portals)
+    if len(study.chain.store_places) > 1:
+        return f"{portals[0]} and {len(portals) - 1:,} more"
+    unbroken = any(each.layout.portals == portals and each.layout.roll_outs for each in study.results)
     return f"{portals[0]} to {portals[-1]}" if unbroken else ", ".join(portals)
 
 
@@ -42,10 +56,10 @@ def tag_price(result: LayoutResult) -> str:
     return f"{price.mean:,.{digits}f} ± {price.high - price.mean:,.{digits}f}"
 
 
-def row(result: LayoutResult, unit: float = 1) -> tuple[str, ...]:
+def row(study: Study, result: LayoutResult, unit: float = 1) -> tuple[str, ...]:
     costs = result.missed_reads.mean, result.tags, result.portals
     return (
-        name(result) + " *" * result.layout.current,
+        name(study, result.layout.portals) + " *" * result.layout.current,
         money(result.saving.mean / unit),
         *(money(-cost / unit + 0.0) for cost in costs),
         give_or_take(result.net, unit),
@@ -53,11 +67,45 @@ def row(result: LayoutResult, unit: float = 1) -> tuple[str, ...]:
     )
 
 
+def additions(study: Study, every_store: bool) -> Iterator[tuple[str, str, str]]:
+    """The stores come best first. Of many, the best and the worst can stand for all."""
+    stores = sorted(study.stores, key=lambda each: -each.net.mean)
+    rows = [_addition(study, each) for each in stores]
+    if len(rows) > _LISTED + 1 and not every_store:
+        between = stores[_LISTED // 2 : -_LISTED // 2]
+        paying = f"{sum(each.net.low > 0 for each in between):,} do"
+        rows[_LISTED // 2 : -_LISTED // 2] = [(f"{len(between):,} more", "", paying)]
+    yield from rows
+    for each in study.on_the_way:
+        portals, net, pays = _addition(study, each)
+        yield f"then {portals}", net, pays
+
+
+def _addition(study: Study, addition: Addition) -> tuple[str, str, str]:
+    pays = "yes" if addition.net.low > 0 else "no" if addition.net.high < 0 else "unclear"
+    return name(study, addition.portals), give_or_take(addition.net), pays
+
+
+def service(study: Study) -> str:
+    """Empty where customers wait and there is no express."""
+    chain, best, without = study.chain, study.best.performance, study.book_stock
+    where, told = f"with portals at {name(study, study.best.layout.portals)}", []
+    if any(chain.unmet(product) == "lost" for product in chain.products):
+        units = give_or_take(without.lost_sales), give_or_take(best.lost_sales)
+        told.append(f"Sales lost a year, in units: {units[0]} with no readers, and {units[1]} {where}.")
+    if chain.express:
+        units = money(without.express), money(best.express)
+        told.append(f"Units by express a year: {units[0]} with no readers, and {units[1]} {where}.")
+    return " ".join(told)
+
+
 def conclusion(study: Study) -> str:
-    best = study.best
-    if all(result.saving == (0, 0, 0) for result in study.results) and not study.assumptions.loss:
+    best, given = study.best, study.assumptions
+    if all(result.saving == (0, 0, 0) for result in study.results) and not (given.loss or given.spells):
         return "With no loss and known lead times, readers change no decision: they save nothing."
-    where = f"{'a portal' if len(best.layout.portals) == 1 else 'portals'} at {name(best)}"
+    where = (
+        f"{'a portal' if len(best.layout.portals) == 1 else 'portals'} at {name(study, best.layout.portals)}"
+    )
     if best.net.low > 0:
         return (
             f"Readers pay for themselves. Best is {where}: a net saving of {give_or_take(best.net)} a year."
@@ -66,7 +114,7 @@ def conclusion(study: Study) -> str:
         net = give_or_take(best.net)
         return f"Too close to call: the net saving of {where} is {net} a year. More --runs narrow that."
     return (
-        "No layout pays for itself at these prices. Even books that knew of every loss at once "
+        "No layout pays for itself at these prices. Even books that knew of every move and loss at once "
         f"would save {give_or_take(study.ceiling)} a year."
     )
 
@@ -77,9 +125,14 @@ def assumed(study: Study) -> str:
     counts = f"counted every {counted(given.count_every, 'period')}" if given.count_every else "never counted"
     return (
         f"Assumed: {_share(given.loss)} of shipped units are lost, portals read {rates} of the tags, "
-        f"the store is {counts}, a tag costs {given.tag_price:,g} "
-        f"and a portal {given.portal_cost:,.10g} a year."
+        f"{'each' if len(study.stores) > 1 else 'the'} store is {counts}, a tag costs {given.tag_price:,g} "
+        f"and a portal {given.portal_cost:,.10g} a year.{''.join(map(_spells, given.spells))}"
     )
+
+
+def _spells(spells: Spells) -> str:
+    trouble = f"is {counted(spells.delay, 'period')} slower" if spells.delay else "stops"
+    return f" On average, {spells.leg} {trouble} for {spells.lasting:,} periods in every {spells.every:,}."
 
 
 def method(study: Study) -> str:
@@ -96,11 +149,23 @@ def _share(value: float) -> str:
     return f"{100 * value:.4g}%"
 
 
-SCOPE = (
-    "Readers save only by showing loss before the next count does. They prevent none, and with true books "
-    "and known lead times they change no decision. Tagging lists what leaves, so a portal at the outbound "
-    "doors adds nothing. Counting more often is their rival: try --count-every."
-)
+def scope(study: Study) -> str:
+    if study.assumptions.spells:
+        gain = (
+            "Readers save by showing loss before the next count does, and a spell before a store misses its "
+            "trucks. They prevent neither."
+        )
+    elif all(is_exact(study.chain, product) for product in study.chain.products):
+        gain = "Readers save only by showing loss before the next count does; --spells adds hold-ups."
+    else:
+        gain = (
+            "Readers save by showing loss before the next count does, and which shipments have arrived; "
+            "--spells adds hold-ups."
+        )
+    return (
+        f"{gain} Tagging lists what leaves, so a portal at the outbound doors adds nothing. "
+        "Counting more often is their rival: try --count-every."
+    )
 
 
 def warnings(study: Study) -> Iterator[str]:

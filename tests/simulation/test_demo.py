@@ -1,15 +1,18 @@
 import json
+import re
 import signal
 import subprocess
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from functools import cache
 
 import pytest
 from rich.console import Console
 
 from slapship.demo import stage
-from slapship.demo.roastery import DAYS
-from slapship.demo.story import Story
+from slapship.demo.captions import hold_ups
+from slapship.demo.roastery import DAYS, ROBBED, STOP
+from slapship.demo.story import story
 from tests.support.machine import SLAPSHIP, slapship
 from tests.support.service import Caller, Service
 from tests.support.waiting import eventually
@@ -23,7 +26,7 @@ costs = {{ holding = 0.1, store_holding = 0.2, shortage = 4 }}
 installations = [
     {{ name = "plant", main = true }},
     {{ name = "road", readers = ["dock/1", "dock/2"] }},
-    {{ name = "store", readers = ["door"] }},
+    {{ name = "store", readers = ["door"] }},{more}
 ]
 products = [{{ gtin = "09521234000013", demand = 20 }}]
 """
@@ -43,24 +46,51 @@ def running_demo(*options):
             process.kill()
 
 
+@cache
+def days_of(seed):
+    return list(story(seed))
+
+
 def test_piped_it_tells_the_story_in_plain_text_and_leaves_no_files(tmp_path):
     text = slapship("demo", cwd=tmp_path).stdout
-    assert "written off" in text and "slapship init" in text and "\x1b" not in text
-    assert not list(tmp_path.iterdir())
+    assert "slow_lane" in text and "slapship init" in text and "\x1b" not in text
+    assert max(map(len, text.splitlines())) <= 82 and not list(tmp_path.iterdir())
 
 
 def test_every_frame_fits_a_small_terminal_and_json_has_the_same_decisions():
-    story, captions, console, decisions = Story(1), [], Console(width=80), []
-    for day in story.days():
+    captions, console, decisions = [], Console(width=80), []
+    for day in days_of(1):
         captions += day.captions
-        frame = stage.frame(story.chain, day, 0, day.decisions[0], captions, story.totals, ".>")
+        frame = stage.frame(day, 0, day.decisions[0], captions, stage.ASCII)
         lines = ["".join(part.text for part in line) for line in console.render_lines(frame)]
-        assert len(lines) == stage.HEIGHT and "…" not in "".join(lines)
-        assert lines[3].split()[-1] == "risk" and all(line.rstrip().endswith("%") for line in lines[4:9])
+        assert len(lines) == stage.HEIGHT < 24 and "…" not in "".join(lines)
+        assert len({line.rindex("+") for line in lines[2:5]}) == 1 and all(
+            "%" in line for line in lines[7:12]
+        )
         decisions += sorted(day.decisions, key=lambda each: each.product)
     assert slapship("demo", "--json").stdout.splitlines() == [each.model_dump_json() for each in decisions]
     assert len(decisions) == 5 * DAYS
-    assert story.totals.written_off == pytest.approx(story.totals.lost, rel=0.25)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_the_troubles_are_noticed_and_the_captions_agree_with_the_decisions(seed):
+    days, (product, store) = days_of(seed), ROBBED
+
+    def told(words):
+        day, text = next((day, each.text) for day in days for each in day.captions if words in each.text)
+        return day, [int(each) for each in re.findall(r"\d+", text)]
+
+    (theft, _), (counted, (found, books)) = told("stolen"), told("The count finds")
+    (decision,) = (each for each in counted.decisions if each.product == product)
+    assert theft.number < counted.number < STOP.periods.start
+    assert found < books == decision.position.installations[store] and decision.stores[store]["doubt"]
+    (noticed, (held,)), (bridged, (express,)) = told("slow_lane: the depot"), told("Express bridges")
+    assert STOP.periods.start < bridged.number <= STOP.periods.stop and noticed.number <= STOP.periods.stop
+    assert held == sum(each.units for each in hold_ups(noticed.decisions) if each.leg == "depot")
+    assert 0 < express <= sum(each.express for each in bridged.decisions)
+    totals = days[-1].totals
+    assert totals.probably_lost_sales == pytest.approx(totals.lost_sales, rel=0.4, abs=15)
+    assert all(len(each.text) <= stage.WIDTH - 13 for day in days for each in day.captions)
 
 
 def test_served_it_decides_as_it_does_by_itself():
@@ -69,16 +99,20 @@ def test_served_it_decides_as_it_does_by_itself():
         eventually(lambda: service.listing("/v1/decisions?period=28"))
         served = service.listing("/v1/decisions?period=28")
         assert service.listing("/v1/rejects") == []
-    day = next(day for day in Story(1).days() if day.number == 29)
+    day = days_of(1)[28]
     expected = sorted(day.decisions, key=lambda each: each.product)
     assert served == [json.loads(each.model_dump_json()) for each in expected]
 
 
-@pytest.mark.parametrize(("clock", "period"), [("manual", "1d"), ("wall", "0.5s")])
-def test_it_drives_a_service_that_runs_already(tmp_path, clock, period):
+@pytest.mark.parametrize(
+    ("clock", "period", "more"), [("manual", "1d", '{ name = "kiosk", from = "road" }'), ("wall", "0.5s", "")]
+)
+def test_it_drives_a_service_that_runs_already(tmp_path, clock, period, more):
     chain = tmp_path / "chain.toml"
     chain.write_text(
-        CHAIN.format(start=datetime.now(UTC).isoformat(timespec="seconds"), period=period, clock=clock)
+        CHAIN.format(
+            start=datetime.now(UTC).isoformat(timespec="seconds"), period=period, clock=clock, more=more
+        )
     )
     with Service(chain, "--data", tmp_path / "data") as service:
         with running_demo("--url", service.url, "--chain", chain, "--pace", 0) as process:

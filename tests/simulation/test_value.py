@@ -8,10 +8,12 @@ from schemas.chain import Chain
 from slapship.value import output, sample, words
 from slapship.value.assumptions import Assumptions
 from slapship.value.estimates import Estimate, student
-from slapship.value.layouts import BACKWARDS, FORWARDS, layouts, way_to_store
+from slapship.value.layouts import BACKWARDS, FORWARDS, after_main, layouts
+from slapship.value.spells import Spells, spells_of
 from slapship.value.study import study
+from streams.errors import InvalidInput
 from tests.support.machine import slapship
-from tests.support.worlds import chain_of
+from tests.support.worlds import chain_of, network_of
 
 SCRIPT = "<script>alert(1)</script>"
 CHAIN = f"""
@@ -24,10 +26,12 @@ products = [{{ id = "[red]tea", demand = 20 }}, {{ id = "new" }}]
 """
 
 
-def studied(chain, loss, read_rate, periods=40, runs=2, size=12):
-    rates = {each.name: read_rate for each in way_to_store(chain)}
+def studied(chain, loss, read_rate, periods=40, runs=2, size=12, spells=()):
+    rates = {each.name: read_rate for each in after_main(chain)}
     return study(
-        chain, chain.products, Assumptions(loss, rates, periods // 2, 0.05, 100, periods, runs, size, 1)
+        chain,
+        chain.products,
+        Assumptions(loss, rates, periods // 2, 0.05, 100, periods, runs, size, 1, spells),
     )
 
 
@@ -74,6 +78,66 @@ def test_with_loss_they_save_most_of_what_true_books_would():
     )
     assert store.tags * (store.break_even.mean / 0.05 - 1) == pytest.approx(store.net.mean)
     assert found.tags_per_year == pytest.approx(60 * 365 / 0.94, rel=0.05)
+
+
+def test_a_tree_is_rolled_out_by_distance_from_main_or_from_the_stores():
+    stores = ("north", "east", "south")
+    assert {each.portals: each.roll_outs for each in layouts(network_of())} == {
+        ("road",): (FORWARDS,),
+        ("road", "depot", "north"): (FORWARDS,),
+        ("road", "depot", *stores): (FORWARDS, BACKWARDS),
+        stores: (BACKWARDS,),
+        ("depot", *stores): (BACKWARDS,),
+    }
+
+
+def test_each_portal_of_a_tree_has_its_part_of_the_saving_and_of_the_sales_that_are_won_back():
+    found = studied(network_of(unmet="lost"), loss=0.15, read_rate=1)
+    stores = next(each for each in found.results if each.layout.portals == ("north", "east", "south"))
+    everywhere = max(found.results, key=lambda each: len(each.layout.portals))
+    assert sum(each.net.mean for each in found.stores) == pytest.approx(stores.net.mean)
+    assert sum(each.net.mean for each in found.stores + found.on_the_way) == pytest.approx(
+        everywhere.net.mean
+    )
+    assert [each.portals for each in found.on_the_way] == [("depot",), ("road",)]
+    assert max(found.stores, key=lambda each: each.net.mean).portals == ("south",)  # its shortage costs most
+    assert stores.performance.lost_sales.mean < 0.7 * found.book_stock.lost_sales.mean
+    assert (
+        "Sales lost a year" in words.service(found) and words.name(found, stores.layout.portals) == "3 stores"
+    )
+
+
+def test_a_portal_behind_a_leg_that_stops_pays_through_express():
+    settings = json.loads(chain_of("plant road port rail store", lead_time=9, unmet="lost").dump())
+    settings |= {"express": {"lead_time": 1}, "costs": settings["costs"] | {"express": 2}}
+    found = studied(Chain.model_validate(settings), 0, 1, periods=80, spells=(Spells("road", 30, 8),))
+    savings = {each.layout.portals: each.saving.mean for each in found.results}
+    assert savings["store",] == 0  # it sees no sooner than the delivery notes do
+    assert savings["road", "port"] > 0.03 * found.book_stock.cost.mean and found.book_stock.express > 0
+    assert "road stops for 8 periods in every 30" in words.assumed(found)
+
+
+@pytest.mark.parametrize("delay", [None, 4])
+def test_spells_come_as_often_and_last_as_long_as_asked(delay):
+    drawn = list(Spells("port", 50, 10, delay).draw(100_000, np.random.default_rng(1)))
+    assert len(drawn) == pytest.approx(2000, rel=0.05)
+    assert np.mean([len(each.periods) - (delay or 0) for each in drawn]) == pytest.approx(10, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("depot", "LEG:EVERY:LASTING"),
+        ("dpot:60:10", "did you mean 'depot'"),
+        ("plant:60:10", "no installation after main"),
+        ("depot:10:10", "less than EVERY"),
+        ("depot:60:10:0", "from 1 to 90"),
+    ],
+)
+def test_spells_that_cannot_be_are_refused(text, cause):
+    with pytest.raises(InvalidInput, match=cause):
+        spells_of(text, network_of())
+    assert spells_of("east:60:10:3", network_of()) == Spells("east", 60, 10, 3)
 
 
 def test_large_sums_and_long_names_fit_80_columns(capsys, monkeypatch):

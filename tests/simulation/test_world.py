@@ -59,9 +59,9 @@ def test_every_unit_is_somewhere():
     life = Life(chain_of(FULL, means=[12, 1]), replace(ROUGH, lost_trucks={9}), 40)
     goods, opening = life.world.goods, [each.position.total for each in life.results[0].decisions]
     ordered = np.sum([[each.order for each in result.decisions] for result in life.results], axis=0)
-    sold = np.sum([result.outcome.demand for result in life.results], axis=0)
+    sold = np.sum([result.outcome.moved.demand for result in life.results], axis=0)
     assert (goods.total == opening + ordered - sold - goods.lost).all()
-    assert (goods.stock[:, :-1] >= 0).all() and life.lost > 30
+    assert min(*goods.on_order, *goods.at_main, *goods.under_way) >= 0 and life.lost > 30
 
 
 @pytest.mark.parametrize("way", ["plant store", "plant road* store", "plant+ store*", FULL])
@@ -80,14 +80,15 @@ def test_the_cost_is_the_models():
     level, rng = life.results[-1].decisions[0].ship_up_to, np.random.default_rng(1)
     left = level - rng.negative_binomial(40 * rng.choice(list(USUAL), 10**6, p=list(USUAL.values())), 2 / 3)
     expected = np.mean(np.where(left > 0, 0.2 * left, -4 * left))
-    assert np.mean([result.outcome.cost for result in life.results[20:]]) == pytest.approx(expected, rel=0.06)
+    cost = np.mean([result.outcome.cost for result in life.results[20:]])
+    assert cost / 30 == pytest.approx(expected, rel=0.06)
 
 
 def test_layouts_meet_the_same_luck():
     ways = ("plant road depot store", "plant road* depot* store*")
     blind, watched = (Life(chain_of(way), Conditions(loss=0.1, read_rate=0.9), 60) for way in ways)
-    assert [result.outcome.demand for result in blind.results] == [
-        result.outcome.demand for result in watched.results
+    assert [result.outcome.moved.demand for result in blind.results] == [
+        result.outcome.moved.demand for result in watched.results
     ]
     more = sum(
         a.outcome.shipped[0] - b.outcome.shipped[0]

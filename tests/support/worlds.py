@@ -1,15 +1,19 @@
 """Simulated chains for tests and benchmarks."""
 
 import csv
+import json
 from itertools import islice
 
 import numpy as np
 
+from schemas.chain import Chain
+from schemas.decisions import Position
 from schemas.gtin import check_digit
 from slapship.simulation.conditions import Conditions
-from slapship.simulation.loop import AsWritten, all_knowing, closed_loop
+from slapship.simulation.loop import AsWritten, PeriodResult, closed_loop
 from slapship.simulation.world import World
 from streams.planning.base_stock import BaseStockPolicy
+from streams.planning.policy import PlanningInput
 from tests.support.chains import BASE
 
 USUAL = {2: 0.5, 3: 0.3, 4: 0.2}
@@ -48,6 +52,46 @@ def chain_of(
     ).build()
 
 
+def network_of(*, express=False, portals=True, **policy):
+    """North is supplied from the road, and east and south through the depot. North has only p00."""
+    line = chain_of("plant road* depot*" if portals else "plant road depot", means=(6, 2))
+    own = {
+        "north": {"from": "road", "distribution": {"lead_time": 2}},
+        "east": {"from": "depot"},
+        "south": {"from": "depot", "costs": {"shortage": 8}},
+    }
+    stores = [{"name": name, "readers": [f"{name}-door"] * portals, **keys} for name, keys in own.items()]
+    settings = json.loads(line.dump())
+    settings["installations"] += stores
+    settings["products"][1]["stores"] = ["east", "south"]
+    settings |= {"express": {"lead_time": 1, "readers": ["courier"]}} if express else {}
+    costs = {"holding": 0.1, "store_holding": 0.2, "shortage": 4, "express": 0.5}
+    return Chain.model_validate(
+        settings | {"policy": policy, "distribution": {"lead_time": 3}, "costs": costs}
+    )
+
+
+def all_knowing(world):
+    """As `closed_loop` on a line, with no ledger: its books know of each loss as it happens."""
+    chain, goods, policy = world.chain, world.goods, BaseStockPolicy(world.chain)
+    world.open()
+    while True:
+        truth = np.array([goods.at_main, goods.in_store, goods.on_order, goods.downstream, goods.total])
+        positions = (
+            Position(
+                installations={"plant": plant, "store": store},
+                on_order=on_order,
+                to_ship=0,
+                downstream=downstream,
+                total=total,
+                ages={},
+            )
+            for plant, store, on_order, downstream, total in truth.T.tolist()
+        )
+        decisions = policy.decide(world.period, list(map(PlanningInput, chain.products, positions)))
+        yield PeriodResult(world.period, decisions, {}, 0 * goods.lost, world.carry_out(decisions))
+
+
 class Life:
     """What happened in a closed loop. `truth` is the world's chain, if the core is told another."""
 
@@ -62,7 +106,7 @@ class Life:
 
         results = closed_loop(chain, self.world, Recording) if policy else all_knowing(self.world)
         self.results = list(islice(results, periods))
-        self.cost = sum(result.outcome.cost.sum() for result in self.results)
+        self.cost = sum(result.outcome.cost for result in self.results)
         self.phantoms = np.array([result.phantoms for result in self.results])  # by period and product
         self.lost = int(self.world.goods.lost.sum())
 
