@@ -41,7 +41,8 @@ def delays(followed: Followed, first: int, end: int, reopens: Array) -> Delays:
 @kernel
 def _forecast(leg: Leg, shipments: Table[Passing], first: int, reopens: Array, chances: Array) -> float:
     onset, state, slow = _onset(leg), np.zeros((2, DURATIONS)), 0.0
-    starts = min(max(leg.spells - 1, 0) / (leg.calm_periods + 1), 0.5)  # one mishap is no habit
+    # The mean under Jeffreys' prior; but one mishap is no habit.
+    starts = min((leg.spells + 0.5) / (leg.calm_periods + 1), 0.5) if leg.spells > 1 else 0.0
     ends = (leg.slow_ended + _SLOW_SPELLS) / (leg.slow_periods + _SLOW_PERIODS)
     told = reopens[TODAY] > TODAY  # the planner has said when it will end
     begins = shipments[leg.latest].entered if leg.is_open and not told else -1
