@@ -1,12 +1,14 @@
-"""python -m benchmarks.lanes [--seeds N] [--cargo legs.csv] [windows] [gap] [drift]"""
+"""python -m benchmarks.lanes [--seeds N] [--cargo legs.csv] [windows] [gap] [drift] [spells]"""
 
 import argparse
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from slapship.simulation.conditions import Conditions
+from tests.support.voyage import EXPRESS, VOYAGE, Voyage, slow, stopped
 from tests.support.worlds import Life, cargo_days, chain_of, share_won_back, window_holds
 
 YEAR = 364
@@ -54,8 +56,32 @@ def drift(seeds: range, _: Path | None) -> None:
         print(f"books less truth at the end with {name}: {errors.mean():+.1f}, deviation {errors.std():.1f}")
 
 
+def spells(seeds: range, _: Path | None) -> None:
+    """Each hold-up comes every 60 days."""
+    for name, chain, spell in (
+        ("5 days slower for 25 days", VOYAGE, slow(30, 55, 5)),
+        ("stopped for 12 days, with express", VOYAGE.but(**EXPRESS), stopped(30, 42)),
+    ):
+
+        def port(day: int, spell: Callable[[int], int] = spell) -> int:
+            return day // 60 * 60 + spell(day % 60)
+
+        blind, seeing = (
+            np.mean([_cost(Voyage(each, port, seed=seed).run(YEAR)) for seed in seeds])
+            for each in (chain.but(policy={"learn": False}), chain)
+        )
+        print(f"a port that is {name}: {seeing:.2f} a day, and {blind:.2f} with learn = false")
+
+
+def _cost(voyage: Voyage) -> float:
+    stock = np.array(voyage.stock[1:])
+    at_main = [each.installations["plant"] for each in voyage.of("position")]
+    express = [each or 0 for each in voyage.of("express")]
+    return np.mean(np.maximum(0.03 * stock, -0.6 * stock)) + 0.02 * np.mean(at_main) + 0.5 * np.mean(express)
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (windows, gap, drift)}
+    parts = {part.__name__: part for part in (windows, gap, drift, spells)}
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
     parser.add_argument("--seeds", type=int, default=5)

@@ -22,7 +22,7 @@ from streams.learning.demand.latest import Latest
 from streams.learning.demand.prior import Written
 from streams.learning.demand.weeks import WeekKeeper
 from streams.learning.lanes.estimates import Lanes
-from streams.learning.lanes.learner import LaneLearner
+from streams.learning.lanes.learner import LaneLearner, WrittenLanes
 from streams.learning.lanes.pool import drained
 from streams.learning.shelf.estimator import Estimates, Estimator, Stocked
 from streams.ledger.journal.hashing import by_product
@@ -44,7 +44,7 @@ _PAIRS_AT_ONCE = 512  # whose histories are held for learning; more would not st
 class _Group(NamedTuple):
     """Products whose goods travel alike: all that keep the chain's lanes, or all with the same own ones."""
 
-    lead_times: list[LeadTime]  # by lane, as the chain file gives them
+    written: WrittenLanes
     products: dict[int, Product | None]  # by key; None has a ledger, but is not in the chain file now
 
 
@@ -72,17 +72,21 @@ class Closer:
         self._tallies = Tally(self._topology), Tally(self._topology)
         self._start_of = lru_cache(2 * HISTORY)(chain.calendar.start_of)
         usual = chain.supply.lead_time or {1: 1.0}, chain.distribution.lead_time or {1: 1.0}
-        self._groups = {0: _Group(self._lead_times(*usual), {})}
+
+        def key_for(*own: LeadTime) -> int:
+            return 0 if own == usual else key_of(repr(own))  # stored with the tally
+
+        self._groups = {0: _Group(WrittenLanes(self._lead_times(*usual), (0, 0)), {})}
         for product in chain.products:
             supply, distribution = (
                 (lane and lane.lead_time) for lane in (product.supply, product.distribution)
             )
             own = supply or usual[0], distribution or usual[1]
-            key = 0 if own == usual else key_of(repr(own))  # stored with the group's tally
-            if key not in self._groups:
-                self._groups[key] = _Group(self._lead_times(*own), {})
+            if (key := key_for(*own)) not in self._groups:
+                sides = key_for(own[0], usual[1]), key_for(usual[0], own[1])
+                self._groups[key] = _Group(WrittenLanes(self._lead_times(*own), sides), {})
             self._groups[key].products[key_of(product.id)] = product
-        self._learner = LaneLearner(chain, {key: group.lead_times for key, group in self._groups.items()})
+        self._learner = LaneLearner(chain, {key: group.written for key, group in self._groups.items()})
 
     def _lead_times(self, supply: LeadTime, distribution: LeadTime) -> list[LeadTime]:
         """By lane. A store's own comes before `distribution`."""
@@ -146,7 +150,7 @@ class Closer:
                 else:
                     own.rest()
             for part, tally in zip(cells, self._tallies, strict=True) if chain.policy.learn else ():
-                part.append(drained(tally, key, period - HISTORY))
+                part.append(self._learner.keyed(drained(tally, key, period - HISTORY), key))
 
     def _cutoffs(self, was_open_from: int, period: int) -> Cutoffs:
         calendar, policy = self._chain.calendar, self._chain.policy

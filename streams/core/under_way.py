@@ -66,6 +66,7 @@ class HeldUp:
         places = np.where(sent["kind"] == TAGGED, books.shape.places[sent["place"]], -1)
         for state, (rows, table) in self._legs.items():
             waits = np.array(table)[rows[lanes], np.clip(sent["age"], 0, len(table[0]) - 1)]
+            waits |= (places == state.leg.place) & (state.state == "stopped")
             if units := int(sent["units"][waits & ~np.isin(places, state.leg.beyond)].sum()):
                 alerts.append(_alert(state, units))
         return tuple(alerts)

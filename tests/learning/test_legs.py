@@ -7,7 +7,7 @@ import pytest
 from slapship.checking.lint import lint
 from streams.feeds.decoded import Origin
 from streams.ingest.ingestor import Ingestor
-from tests.support.books import Books, event
+from tests.support.books import Books, event, gtin
 from tests.support.running_network import PRODUCTS, RunningNetwork, network
 from tests.support.voyage import AT_SEA, DEMAND, EXPRESS, LEAD_TIME, VOYAGE, Voyage, slow, stopped
 
@@ -115,7 +115,10 @@ def test_express_is_ordered_for_throughout_a_stoppage():
 
 
 def test_stores_share_a_leg_on_any_number_of_partitions_and_across_snapshots():
-    chain, goods = network(*"abc", policy={"learn": True}).build(), RunningNetwork(1, stopped=range(24, 36))
+    own = {0: {"supply": {"lead_time": 5}}, 3: {"supply": {"lead_time": 6}}}  # they still pool the road
+    products = [{"id": f"P{n}", "gtin": gtin(n), "demand": 2} | own.get(n, {}) for n in range(PRODUCTS)]
+    chain = network(*"abc", policy={"learn": True}, products=products).build()
+    goods = RunningNetwork(1, stopped=range(24, 36))
     one, three, events = Books(chain), Books(chain, partitions=3), goods.opening()
     for day in range(44):
         for books in (one, three.crash() if day % 10 == 9 else three):

@@ -1,14 +1,13 @@
 """From the pooled tally to every lane's way, its legs' states, and when to give up on goods."""
 
-from bisect import bisect_left
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from schemas.chain import Chain
 from schemas.topology import LeadTime
-from streams.arrays import Array, joined
+from streams.arrays import Array
 from streams.learning.lanes.estimates import Evidence, Lanes, Side
 from streams.learning.lanes.legs import Span
 from streams.learning.lanes.paths import Paths
@@ -19,44 +18,61 @@ from streams.ledger.params import LaneEstimates
 from streams.ledger.tally import first_portal
 
 
-class LaneLearner:
-    """Keep one for each chain. Groups with the same supply lane pool it, and likewise the other lanes."""
+class WrittenLanes(NamedTuple):
+    """Of one group."""
 
-    def __init__(self, chain: Chain, written: Mapping[int, Sequence[LeadTime]]) -> None:
-        """`written` are each group's lead times, by lane."""
-        self._paths, self._written, self._learns = Paths(chain), written, chain.policy.learn
-        sides: dict[tuple[range, str], list[int]] = defaultdict(list)
-        for lanes in (range(1), range(1, chain.topology.lane_count)):
-            for group, lead_times in written.items():
-                sides[lanes, repr(lead_times[lanes.start : lanes.stop])].append(group)
-        self._sides = [(lanes, groups) for (lanes, _), groups in sides.items()]
+    lead_times: Sequence[LeadTime]  # by lane
+    # Under these keys it tallies its supply lane, and its lanes to the stores. A partition knows only its own
+    # groups, so groups can pool a lane only by sharing its key.
+    sides: tuple[int, int]
+
+
+class LaneLearner:
+    """Keep one for each chain."""
+
+    def __init__(self, chain: Chain, groups: Mapping[int, WrittenLanes]) -> None:
+        self._paths, self._groups, self._learns = Paths(chain), groups, chain.policy.learn
+        self._lanes = range(1), range(1, chain.topology.lane_count)  # by side
+        self._side_of = np.ones(first_portal(chain.topology) + 1, np.intp)  # by subject
+        supply = chain.topology.lanes[0][:-1]
+        self._side_of[[0, *map(self._paths.stay_subject, supply)]] = 0
+
+    def keyed(self, cells: Array, group: int) -> Array:
+        """A group's cells, put under the keys of their sides."""
+        if group:
+            cells["group"] = np.array(self._groups[group].sides, np.uint64)[self._sides_of(cells)]
+        return cells
 
     def learn(self, pool: TallyPool, stoppages: Mapping[int, list[Span]], period: int) -> dict[int, Lanes]:
         """By group. `stoppages` are by place; those of a lane's end are the lane's."""
         if not (self._learns or stoppages):
             return {
                 group: Lanes(LaneEstimates.as_written(written), [*map(Way, written)])
-                for group, written in self._written.items()
+                for group, (written, _) in self._groups.items()
             }
-        cells = {group: pool.of_group(group) if self._learns else no_cells() for group in self._written}
-        misses = self._paths.portals.judge(portal_cells(self._paths.topology, cells.values()), period - 2)
-        found = {group: Lanes(LaneEstimates([]), []) for group in self._written}
-        for lanes, groups in self._sides:
-            pooled = self._pooled([cells[group] for group in groups], lanes)
-            evidence = Evidence(pooled, misses, stoppages, period)
-            side = Side(self._paths, self._written[groups[0]], evidence).learn(lanes)
-            found |= {group: found[group].followed_by(side) for group in groups}
-        return found
+        pool = pool if self._learns else TallyPool([])
+        misses = self._paths.portals.judge(portal_cells(self._paths.topology, pool), period - 2)
+        learned: dict[tuple[int, int, int], Lanes] = {}
 
-    def _pooled(self, groups: list[Array], lanes: range) -> Array:
-        if len(groups) == 1:
-            return groups[0]
-        end = first_portal(self._paths.topology)
-        wanted = np.zeros(end, np.bool_)
-        wanted[lanes.start : lanes.stop] = True
-        for place, through in self._paths.lanes_through.items():
-            wanted[self._paths.stay_subject(place)] = through[0] in lanes
-        cells = joined(no_cells(), *(each[: bisect_left(each["subject"], end)] for each in groups))
-        cells = cells.compress(wanted[cells["subject"]])
-        cells["group"] = 0
-        return added(cells)
+        def side_of(group: int, side: int) -> Lanes:
+            written, keys = self._groups[group]
+            earlier = self._earlier(pool, group, side)
+            if (key := (side, keys[side], group if len(earlier) else 0)) not in learned:
+                cells, earlier["group"] = pool.of_group(keys[side]), keys[side]
+                evidence = Evidence(
+                    added(cells, earlier) if len(earlier) else cells, misses, stoppages, period
+                )
+                learned[key] = Side(self._paths, written, evidence).learn(self._lanes[side])
+            return learned[key]
+
+        return {group: side_of(group, 0).followed_by(side_of(group, 1)) for group in self._groups}
+
+    def _earlier(self, pool: TallyPool, group: int, side: int) -> Array:
+        """Release 0.1 tallied both sides under the group's own key."""
+        if group == self._groups[group].sides[side]:
+            return no_cells()
+        cells = pool.of_group(group)
+        return cells.compress(self._sides_of(cells) == side)
+
+    def _sides_of(self, cells: Array) -> Array:
+        return self._side_of.take(cells["subject"], mode="clip")

@@ -1,7 +1,6 @@
 """From the pooled tally to each portal's read rate."""
 
-from bisect import bisect_left
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from math import prod
 from typing import NamedTuple
 
@@ -9,8 +8,8 @@ import numpy as np
 
 from schemas.chain import Chain
 from schemas.topology import Topology
-from streams.arrays import Array, joined
-from streams.learning.lanes.pool import TallyPool, no_cells
+from streams.arrays import Array
+from streams.learning.lanes.pool import TallyPool
 from streams.ledger.rows import HISTORY
 from streams.ledger.tally import MISSED, PORTAL_OUTCOMES, READ, READ_BETWEEN_COUNTS, SURPLUS, first_portal
 
@@ -57,17 +56,15 @@ class Misses(NamedTuple):
         return sum(prod(self.rates[place] for place in path) for path in paths) / len(paths)
 
 
-def portal_cells(topology: Topology, groups: Iterable[Array]) -> Array:
-    """Of these groups' cells."""
-    first = np.uint16(first_portal(topology))
-    return joined(no_cells(), *(cells[bisect_left(cells["subject"], first) :] for cells in groups))
+def portal_cells(topology: Topology, pool: TallyPool) -> Array:
+    cells = pool.of_lanes()
+    return cells.compress(cells["subject"] >= first_portal(topology))
 
 
 def recent_read_rates(topology: Topology, pool: TallyPool, period: int) -> dict[str, float]:
     """Each portal's share of the tags that lately showed up after it."""
-    cells = pool.of_lanes()
+    cells = portal_cells(topology, pool)
     cells = cells.compress(cells["period"] >= period - 1 - _RECENT)
-    cells = cells.compress(cells["subject"] >= first_portal(topology))
     totals = _totals(
         cells["subject"].astype(np.int64) - first_portal(topology), cells, len(topology.places) + 1
     )
