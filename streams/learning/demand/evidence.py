@@ -24,6 +24,7 @@ from streams.ledger.rows import (
 # No period counts for more than the third best and this many times its lead over the mean.
 FREAK = 4.0  # at first
 OLD_FREAK = 2.0  # once it has not come again
+LUMPY_FREAK = 5.0  # up to this many times as much, where large buyers are the rule
 FREAK_PERIODS = 10.0  # in which the one gives way to the other
 NOISE_MEMORY = 0.998  # per period
 PRESUMED_DISPERSION, PRESUMED_PERIODS = 1.5, 3.0
@@ -155,7 +156,9 @@ def trim_freaks(seen: Evidence, stated: float) -> None:
             second = max(second, min(best, rate))
             best = max(best, rate)
     usual = max(third or 2 * second, stated)
-    lead = max(usual - max(sold - best - second, 0.0) / (exposed + 10), 0.2 * usual) + 1
+    mean = max(sold - best - second, 0.0) / (exposed + 10)
+    lead = max(usual - mean, 0.2 * usual) + 1
+    lead *= min(max(lead / (2 * mean + 4), 1.0), LUMPY_FREAK)
     if usual == 0 or best <= usual + OLD_FREAK * lead:
         return
     for period in range(len(units)):

@@ -14,6 +14,7 @@ from streams.jit import inner, leaf
 from streams.learning.demand.level import Level
 
 _STEADY = 0.8  # a variance-to-mean ratio below which Poisson would waste stock
+_FLAT = 0.03  # of the mean
 _LARGEST_PMF = 5000  # units
 _LEAST_MEAN, _MOST = 1e-6, 1e15  # the second is the largest number that the solver takes
 
@@ -38,8 +39,9 @@ def fill_laws(levels: Table[Level], shape: Array, horizon: Horizon, means: Array
     length = reach + 1
     for period in range(reach + 1):
         own[period] = shape[period] if period < reach else later
+    height = _flatten(own, soon) if len(levels) <= 2 else 1.0
     for index in range(len(levels)):
-        level, mean = levels[index], max(levels[index].mean, _LEAST_MEAN)
+        level, mean = levels[index], max(levels[index].mean * height, _LEAST_MEAN)
         near, whole = ratio_over(level, soon, to_store), ratio_over(level, soon, in_all)
         far = (whole * in_all - near * to_store) / (in_all - to_store)
         if len(levels) <= 2:
@@ -53,6 +55,17 @@ def fill_laws(levels: Table[Level], shape: Array, horizon: Horizon, means: Array
     while length > 1 and _is_repeated(means, length - 1) and _is_repeated(variances, length - 1):
         length -= 1
     return length
+
+
+@leaf
+def _flatten(shape: Array, typical: float) -> float:
+    """Sets a shape that is all but flat to 1, and then gives its height. Flat laws are quick to solve."""
+    for value in shape:
+        if abs(value - typical) >= _FLAT * typical:
+            return 1.0
+    for period in range(len(shape)):
+        shape[period] = 1.0
+    return typical
 
 
 @leaf
