@@ -32,7 +32,7 @@ AWAY = 0.05  # the chance that a level which has left the usual one jumps back t
 TRUST = 0.7  # tempers the likelihood, as no filter is the truth
 MOST_BEHIND = 10.0  # in log likelihood, so that a filter can catch up when demand changes its ways
 # A run of zeros with a chance below exp(-GAP_SURPRISE) is rather a gap in supply, and hardly counts.
-GAP_SURPRISE, GAP_WEIGHT = 9.0, 0.015
+GAP_SURPRISE, GAP_WEIGHT = 8.0, 0.015
 
 
 class Filter(Row):

@@ -20,7 +20,7 @@ UNIT = 1024  # whole numbers count in parts of this many
 FEWEST = 4  # products whose differences can tell chance from a pattern
 RECURRING = 0.7  # the share of what products did together that is presumed to come again each year
 RECURRING_WORTH = 40.0  # the precision of that
-SHARED_MEMORY = 0.8  # per week, of the level that they have lately shared
+SHARED_MEMORY = 0.7  # per week, of the level that they have lately shared
 ODDS_WORTH = 2.0  # in products, of the odds that the filters start from
 LEAST_DOUBT = 0.25  # the variance of the logarithm of a new product's level, however alike its peers are
 
