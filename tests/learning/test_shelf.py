@@ -33,7 +33,8 @@ def reasons(decision):
 
 class TestLateSales:
     def test_those_missing_on_going_live_come_off_the_shelf_and_teach_nothing(self):
-        decision = learning().tell(selling(range(-42, -2)), count(-2.1, "store", 32)).decide(0)
+        sales = [sale(day + 0.5, (7, 10, 13)[day % 3]) for day in range(-42, -2)]
+        decision = learning().tell(sales, count(-2.1, "store", 32)).decide(0)
         assert decision.position.installations["store"] == 32
         assert decision.why.estimate.store == pytest.approx(12, abs=3) and reasons(decision) == ["sales_late"]
         assert decision.why.demand == pytest.approx(10, rel=0.15) and decision.why.stockout[0] > 0.2
