@@ -36,6 +36,8 @@ def show(sales: Path, result: dict, seconds: float) -> None:
     for policy in ("slapship", "tuned", "textbook"):
         cost, fill_rate, stock = (result[policy][key] for key in ("cost", "fill_rate", "stock"))
         print(f"  {policy}: cost {cost:,.0f}, fill rate {fill_rate:.1%}, stock {stock:,.0f}", flush=True)
+    for each in result["forecast"]["methods"]:
+        print(f"  {each['method']}: error {each['error']:.1%}, bias {each['bias']:+.1%}", flush=True)
 
 
 def main() -> None:
