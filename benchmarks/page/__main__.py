@@ -86,19 +86,19 @@ def cpu_seconds(work: Callable[[], object]) -> float:
 def main(stores: int = 2000, products: int = 500) -> None:
     with tempfile.TemporaryDirectory() as name, chromium() as browser:
         chain_file = write_chain(Path(name), stores, products)
-        with Embedded(chain_file, Path(name, "data"), mount=mount, until="/healthz") as service:
+        with Embedded(chain_file, Path(name, "data"), mount=mount) as service:
             archive, chain = service.gateway.archive, service.gateway.backend.chain
             for period in range(LAST + 1):
                 archive.add_decisions(bodies(chain, period, products if period == LAST else 1))
             peer = cpu_seconds(lambda: all(json.loads(row.body) for row in archive.latest()))
             print(f"Reading the latest decisions with json.loads takes {peer:.2f} CPU seconds.\n")
-            print("| Step | Seconds | CPU seconds of the service | Of json.loads |\n|---|--:|--:|--:|")
+            print("| Step | Seconds | CPU seconds of the service | Over json.loads |\n|---|--:|--:|--:|")
             page = browser.new_page()
             page.set_default_timeout(600_000)
             faults, wall, cpu = watch(page, service.url), time.perf_counter(), time.process_time()
             for step in steps(page, service.url):
                 took, used = time.perf_counter() - wall, time.process_time() - cpu
-                print(f"| {step} | {took:.2f} | {used:.2f} | {used / peer:.1%} |", flush=True)
+                print(f"| {step} | {took:.2f} | {used:.2f} | {used / peer:.2f} |", flush=True)
                 wall, cpu = time.perf_counter(), time.process_time()
             assert not faults, faults
 

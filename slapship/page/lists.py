@@ -93,8 +93,12 @@ def pair_entry(latest: Latest, pair: Table[Pair]) -> dict[str, Any]:
     }
 
 
+def calls_for_a_count(pairs: Table[Pair]) -> Array:
+    return _CALLS_FOR_A_COUNT[pairs["doubt"]]
+
+
 def _is_worth_counting(pairs: Table[Pair]) -> Array:
-    return (pairs["doubt_cost"] >= _LEAST_COST) | _CALLS_FOR_A_COUNT[pairs["doubt"]]
+    return (pairs["doubt_cost"] >= _LEAST_COST) | calls_for_a_count(pairs)
 
 
 def _chosen(latest: Latest, wanted: Wanted) -> Table[Pair]:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from slapship.page.legs import slow_legs
+from slapship.page.lists import calls_for_a_count
 from slapship.page.plan import Latest, ListedDecision
 from slapship.page.words import period_name, period_unit
 
@@ -23,6 +24,7 @@ def overview(latest: Latest) -> dict[str, Any]:
         "stores": len(latest.chain.store_places),
         "express": chain.topology.has_express,
         "undecided": len(chain.products) - len(latest.decisions),
+        "to_count": int(calls_for_a_count(latest.pairs).sum()),
         "legs": slow_legs(latest),
         "columns": [*_COLUMNS, "alerts", "held_up", "answer"],
         "rows": [_row(each) for each in latest.decisions],

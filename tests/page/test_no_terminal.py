@@ -38,6 +38,7 @@ def test_a_report_is_shown_as_understood_then_accepted_and_undone_by_name(
         drop(page, name, REPORT)
         expect(page.locator("#understood")).to_contain_text("units sold")
         expect(page.locator("#understood")).to_contain_text("1 would be set aside")
+        expect(page.locator("#understood")).to_contain_text("It covers 2 Mar 2026.")
         expect(page.locator("#preview-name")).to_have_text(name)
         assert (fits(page), markup(page)) == (True, 0)
         assert (stock(service, 1)["store"], service.listing("/v1/rejects")) == (25, [])

@@ -25,7 +25,7 @@ def test_a_slip_shows_both_figures_and_a_count_ends_the_doubt(service, visit):
     press(page, "Enter a count…")
     fill(page, quantity=21)
     press(page, "Save the count")
-    follow(page, "Counts")
+    follow(page, "Counts 1")
     expect(page.locator("#shelves tbody")).to_contain_text("Counted: 21")
     assert stock(service, 2)["store"] == 21
     expect(page.locator("#shelves")).to_contain_text("No shelf is in doubt")

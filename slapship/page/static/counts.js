@@ -43,7 +43,7 @@ const loadStores = paged($("stores-to-count"), {
   path: "page/stores-to-count",
   things: ["store", "stores"],
   searchBy: "Store or its number",
-  size: 10,
+  size: 5,
   none: "None.",
   draw: (rows) => columns(rows,
     ["Store", (row) => link({ view: "counts", store: row.store }, row.store, { "aria-current": row.store === store && "true" })],

@@ -53,6 +53,8 @@ export function showPlan(fresh) {
   $("panes").hidden = $("download").hidden = $("filters").hidden = !rows.length;
   $("express-heading").hidden = !plan.express;
   $("stores-tab").hidden = plan.stores < 2;
+  $("counts-badge").hidden = !plan.to_count;
+  $("counts-badge").textContent = number(plan.to_count);
   $("no-plan").hidden = rows.length > 0;
   drawFilters();
   drawRows();

@@ -33,7 +33,7 @@ function drawSales(points, decision) {
   if (!points.length) return show($("sales-chart"), html("p", { class: "faint" }, "Sales are shown where the forecast is learned from them."));
   const each = (what) => points.map((point) => what(point) ?? null);
   const outOfStock = decision.stores
-    ? { name: "Stores out of stock", words: each(({ out_of_stock }) => out_of_stock && percent(out_of_stock)) }
+    ? { name: "Stores out of stock", words: each(({ out_of_stock }) => (out_of_stock === 0 ? "none" : out_of_stock && percent(out_of_stock))) }
     : { name: "Out of stock", words: each(({ out_of_stock: chance }) => (chance === null ? null : chance >= 0.95 ? "yes" : chance >= 0.5 ? "probably" : "no")) };
   drawChart($("sales-chart"), "Sales and forecast", each((point) => point.label), [
     { name: "9 times in 10", kind: "band", values: each((point) => point.high), lows: each((point) => point.low),

@@ -3,13 +3,14 @@
 import { excuse } from "./dialog.js";
 import { $, counted, html, named, number, show, table, toast } from "./dom.js";
 import { peek, post } from "./service.js";
+import { daysOf } from "./times.js";
 import { totalsTable } from "./uploads.js";
 
 let report; // its name, its bytes as they were previewed, and a key that makes a second try count once
 let requests = 0;
 
 const parameters = () => ({ name: report.name, ...($("report-date").value && { time: $("report-date").value }) });
-const notice = (text) => html("p", { class: "notice", dir: "auto" }, text);
+const notice = (text) => html("p", { class: "notice", dir: "auto" }, text.replace(/ \(request \w+\)/, ""));
 
 async function choose(files) {
   if (files.length > 1) return toast("One file at a time, please.", true);
@@ -48,11 +49,13 @@ function account({ name, layout, columns, left_out, totals }, isOneOfMany) {
       html("div", {}, totalsTable(totals), leftOut && html("small", {}, `Rows left out: ${leftOut}.`))));
 }
 
-function outcome({ summary: { accepted, reasons, warnings } }) {
+function outcome({ summary: { accepted, reasons, warnings }, first, last }) {
   return [
-    Object.values(reasons).map(({ count, origin, message }) => notice(`${number(count)} would be set aside. The first, ${origin}: ${message}`)),
+    Object.values(reasons).map(({ count, origin, message }) => notice(`${number(count)} would be set aside. The first is ${origin}: ${message}.`)),
     warnings.map(notice),
-    html("p", {}, accepted ? "Hold these totals against the retailer's own. Nothing is stored until you accept." : "It has nothing that can be used."),
+    html("p", {}, accepted
+      ? [first && ["It covers ", html("b", {}, daysOf(first, last)), ". "], "Hold that and the totals against the retailer's own. Nothing is stored until you accept."]
+      : "It has nothing that can be used."),
   ];
 }
 

@@ -6,6 +6,6 @@ export const setZone = (name) => (timeZone = name);
 
 const inZone = (instant, options) => new Date(instant).toLocaleString("en-GB", { timeZone, day: "numeric", month: "short", ...options });
 
-export const dayOf = (instant) => inZone(instant, { year: "numeric" });
+export const daysOf = (first, last) => [...new Set([first, last].map((instant) => inZone(instant, { year: "numeric" })))].join(" to ");
 
 export const timeOf = (instant) => inZone(instant, { weekday: "short", hour: "2-digit", minute: "2-digit" });

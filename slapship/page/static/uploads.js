@@ -3,7 +3,7 @@
 import { ask } from "./dialog.js";
 import { $, chip, counted, html, named, number, showAnew, table, toast } from "./dom.js";
 import { get, post } from "./service.js";
-import { dayOf, timeOf } from "./times.js";
+import { daysOf, timeOf } from "./times.js";
 
 const LISTED = 100;
 
@@ -22,7 +22,7 @@ export async function showUploads() {
 
 function line(upload) {
   const { name, time, sender, totals, first, last, set_aside, state, note } = upload;
-  const days = first && [...new Set([first, last].map(dayOf))].join(" to ");
+  const days = first && daysOf(first, last);
   return html("li", {},
     html("div", {},
       html("p", {}, html("b", { dir: "auto" }, name), " ", state === "undone" && chip("plain", "Undone"), set_aside > 0 && chip("warn", `${number(set_aside)} set aside`)),

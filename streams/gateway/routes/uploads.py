@@ -6,9 +6,11 @@ from dataclasses import replace
 from io import BytesIO
 from typing import Any, Literal
 
+import numpy as np
 from aiohttp import web
 
 from schemas import replies
+from schemas.calendar import moment_of
 from schemas.chain import Chain
 from streams.feeds.account import Account
 from streams.feeds.export import as_native
@@ -73,12 +75,15 @@ async def preview(request: web.Request) -> web.Response:
 def _understood(feed: LiveFeed, chain: Chain) -> dict[str, Any]:
     """With an ingestor of its own, as the service's remembers what it has seen."""
     origin, summary = replace(feed.origin, chain=chain), IngestSummary()
+    times: list[int] = []
     with faults_as_bad_feed(origin):
         for result in Ingestor(chain).ingest(feed.data, origin):
             summary.count(result)
+            times += [int(end(result.records["time"])) for end in (np.min, np.max) if len(result.records)]
         decoded = as_native(BytesIO(feed.data), origin, Catalogue(chain).in_plain_terms)
         accounts = [json.loads(each.to_json()) for each in decoded if isinstance(each, Account)]
-    return {"accounts": accounts, "summary": summary.to_json()}
+    first, last = (moment_of(end(times)).isoformat() if times else None for end in (min, max))
+    return {"accounts": accounts, "summary": summary.to_json(), "first": first, "last": last}
 
 
 def _limit(request: web.Request) -> int:
