@@ -73,7 +73,9 @@ def steps(page: Page, url: str) -> Iterator[str]:
     yield f"The whole pick list ({len(download.value.path().read_bytes().splitlines()) - 1:,} rows)"
     page.locator("#confirm-all").click()
     press("Confirm them")
-    expect(page.locator("#confirm-all")).to_be_hidden(timeout=600_000)
+    page.wait_for_selector("dialog form:not([aria-busy])", state="attached")
+    expect(page.locator("#dialog-notice")).to_be_empty()
+    expect(page.locator("#confirm-all")).to_be_hidden()
     yield "Confirming all of it"
 
 

@@ -6,9 +6,8 @@ from typing import Annotated
 import msgspec
 
 from schemas.calendar import moment_of
-from schemas.decisions import Decision
 from slapship.page.history import HISTORY
-from slapship.page.pairs import OPEN, Pair, apply_confirms, is_open, pairs_of, standing, stores_of
+from slapship.page.pairs import OPEN, Pair, apply_confirms, decision_of, pairs_of, standing, stores_of
 from slapship.page.plan import Latest
 from slapship.page.sending import Event, Units
 from streams.arrays import Table
@@ -62,7 +61,7 @@ def _decided(archive: Archive, latest: Latest, asked: ConfirmRequest) -> tuple[T
         published = archive.decisions(product=asked.product, first=asked.period, last=asked.period)
         if not published:
             raise Refusal(409, f"{asked.product[:80]!r} has {unknown}")
-        decision = Decision.model_validate_json(published[0].body)
+        decision = decision_of(published[0].body)
         pairs = pairs_of(decision, stores_of(decision, latest.chain.topology), latest.chain.store_places)
     if asked.store is None:
         return pairs.copy(), by_store
@@ -85,23 +84,17 @@ def _of_all_stores(latest: Latest, asked: ConfirmRequest, pairs: Table[Pair]) ->
     if asked.order is not None:
         yield {"order": asked.order}
     sums = {what: units for what in ("ship", "express") if (units := getattr(asked, what)) is not None}
-    if not sums:
-        return
     holds = {what: standing(pairs, what) for what in sums}
-    if asked.replaces and not any(sums.values()):
-        chosen = sum(holds.values()) > 0
-        holds = {what: 0 * units for what, units in holds.items()}
-    elif all(holds[what].sum() == units for what, units in sums.items()):
-        chosen = is_open(pairs)
-    elif asked.replaces:
-        raise Refusal(409, "a shipment to several stores is changed store by store")
-    else:
+    cancels = asked.replaces and not any(sums.values())
+    if not cancels and any(holds[what].sum() != units for what, units in sums.items()):
+        if asked.replaces:
+            raise Refusal(409, "a shipment to several stores is changed store by store")
         raise _changed(asked)
     names = latest.chain.topology.names
-    for store, *units in zip(
-        *(each[chosen].tolist() for each in (pairs["store"], *holds.values())), strict=True
-    ):
-        yield {"installation": names[store], **dict(zip(holds, units, strict=True))}
+    for what, units in holds.items():
+        chosen = (units > 0) & (cancels | (pairs[f"confirmed_{what}"] == OPEN))
+        for store, own in zip(pairs["store"][chosen].tolist(), units[chosen].tolist(), strict=True):
+            yield {"installation": names[store], what: 0 if cancels else own}
 
 
 def _changed(asked: ConfirmRequest) -> Refusal:

@@ -4,7 +4,7 @@ from itertools import dropwhile
 from typing import Any
 
 from schemas.decisions import Decision
-from slapship.page.pairs import OPEN, answer_to, apply_confirms, pairs_of, stores_of
+from slapship.page.pairs import OPEN, answer_to, apply_confirms, decision_of, pairs_of, stores_of
 from slapship.page.plan import Latest
 from slapship.page.sales import sales_points
 from slapship.page.words import period_label, period_name
@@ -18,7 +18,7 @@ def history(archive: Archive, latest: Latest, product: str, store: str | None) -
     listed, calendar = latest.decision(product), latest.chain.calendar
     store, first = store if listed.by_store else None, listed.period - HISTORY + 1
     published = archive.decisions(product=product, first=first, last=listed.period)
-    past = [Decision.model_validate_json(row.body) for row in published]
+    past = [decision_of(row.body) for row in published]
     points = sales_points(calendar, latest.product(product), past, store)[-_PLOTTED:]
     points = [*dropwhile(lambda point: not point.sold and point.forecast is None, points)]
     sold = {point.period: point.sold for point in points}

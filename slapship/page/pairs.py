@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, NamedTuple, get_args
 
+import msgspec
 import numpy as np
 
 from schemas.decisions import Decision, Limit, StoreDecision
@@ -45,6 +46,13 @@ class Answer(NamedTuple):
     order: int | None = None
     open: int = 0  # quantities that wait for a confirm
     word: str | None = None
+
+
+def decision_of(body: bytes) -> Decision:
+    """Its stores are not validated: that takes three times as long, and the archive has checked the bytes."""
+    fields = msgspec.json.decode(body)
+    stores = fields.pop("stores", None)
+    return Decision.model_validate(fields).model_copy(update={"stores": stores})
 
 
 def risk_of(decision: Decision) -> float | None:

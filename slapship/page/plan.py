@@ -16,6 +16,7 @@ from slapship.page.pairs import (
     Pair,
     answer_to,
     apply_confirms,
+    decision_of,
     pairs_of,
     risk_of,
     stores_of,
@@ -123,7 +124,7 @@ def _read(archive: Archive, chain: Chain, known: dict[str, ListedDecision]) -> I
         if row.product in known and known[row.product].arrival == row.arrival:
             yield replace(known[row.product])
         elif product := products.get(row.product):
-            decision = Decision.model_validate_json(row.body)
+            decision = decision_of(row.body)
             pairs = pairs_of(decision, stores_of(decision, chain.topology), places)
             yield _listed(decision, row.arrival, product.gtin or "", pairs, chain.unmet(product) == "backlog")
 

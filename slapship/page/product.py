@@ -7,6 +7,7 @@ from schemas.decisions import Arrival, Decision, Estimate
 from schemas.topology import EXPRESS_NAME, SUPPLIER
 from slapship.page.advice import DOUBT_WORDS, alert_words, sentence
 from slapship.page.lists import pair_entry
+from slapship.page.pairs import decision_of
 from slapship.page.plan import Latest, ListedDecision
 from slapship.page.words import period_label, period_name, period_unit
 from streams.gateway.http_errors import Refusal
@@ -21,7 +22,7 @@ def product_detail(archive: Archive, latest: Latest, product: str, store: str | 
     published = archive.decisions(product=product, first=listed.period, last=listed.period)
     if not published:
         raise Refusal(404, "this decision has expired")
-    decision = Decision.model_validate_json(published[0].body)
+    decision = decision_of(published[0].body)
     common = {
         "product": product,
         "gtin": listed.gtin,

@@ -1,7 +1,7 @@
 """Who did what, and when. The archive lists it; on Kafka it travels on the confirms topic."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import timedelta
 from hashlib import blake2b
 from typing import Literal
@@ -12,7 +12,16 @@ from schemas import replies
 from schemas.calendar import MICROSECOND, moment_of
 from schemas.chain import Chain
 from schemas.topology import Topology
-from streams.records import CONFIRM_EXPRESS, CONFIRM_ORDER, CONFIRM_SHIP, CONFIRMS, RETRACT, Records, key_of
+from streams.records import (
+    CONFIRM_EXPRESS,
+    CONFIRM_ORDER,
+    CONFIRM_SHIP,
+    CONFIRMS,
+    RETRACT,
+    Record,
+    Records,
+    key_of,
+)
 from streams.runtime import confirms
 from streams.runtime.database import Database
 
@@ -27,6 +36,7 @@ CREATE INDEX actions_of_product ON actions (product, number) WHERE product IS NO
 CREATE INDEX actions_of_upload ON actions (upload) WHERE upload IS NOT NULL
 """
 _KEPT = timedelta(days=400) // MICROSECOND
+_NAMED_STORES = 5
 _WORDS = {CONFIRM_SHIP: "ship", CONFIRM_EXPRESS: "express", CONFIRM_ORDER: "order"}
 
 
@@ -125,13 +135,20 @@ def of_confirms(records: Records, chain: Chain, who: str, time: int) -> list[Act
         confirmed[int(record.product), int(record.tag.astype("i8"))].append(record)
     ids = {key_of(product.id): product.id for product in chain.products} if confirmed else {}
     for (product, period), own in confirmed.items():
-        words = (
-            f"{_WORDS[each.kind]} {each.quantity:,}{_to_store(each.kind, each.place, chain.topology)}"
-            for each in own
-        )
+        words = _in_words(own, chain.topology)
         name, what = _digest(b"".join(each.tobytes() for each in own)), f"period {period}: {', '.join(words)}"
         actions.append(Action(name, time, who, "confirm", what, ids.get(product)))
     return actions
+
+
+def _in_words(own: list[Record], topology: Topology) -> Iterator[str]:
+    """Of one decision's confirms. Those for many stores are summed."""
+    for kind, word in _WORDS.items():
+        alike = [each for each in own if each.kind == kind]
+        if kind != CONFIRM_ORDER and (stores := len({each.place for each in alike})) > _NAMED_STORES:
+            yield f"{word} {sum(each.quantity for each in alike):,} to {stores:,} stores"
+        else:
+            yield from (f"{word} {each.quantity:,}{_to_store(kind, each.place, topology)}" for each in alike)
 
 
 def _to_store(kind: int, place: int, topology: Topology) -> str:

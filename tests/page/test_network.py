@@ -150,5 +150,6 @@ def test_an_answer_for_all_stores_cancels_them_or_agrees_with_what_stands(new_ne
     assert picked(new_network, "TEA")["south"][2] == "no"
     new_network.post([whole | {"ship": 0, "express": 0, "order": 0}], "/page/confirm")
     assert picked(new_network, "TEA") == {}
+    assert "ship 0 to 10 stores" in new_network.request("/v1/actions?product=TEA").json()[0]["what"]
     assert len(picked(new_network, "SALT")) == len(STORES)
     assert new_network.request("/picks.csv?store=nowhere").status == 404

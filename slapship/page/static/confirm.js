@@ -6,6 +6,7 @@ import { chip, counted, html, named, number, toast } from "./dom.js";
 import { post } from "./service.js";
 
 const NAMES = { ship: "Ship", express: "Express", order: "Order" };
+const BATCH = 25_000; // quantities in one request; a large network has more than a request may hold
 const TONES = { Confirmed: "good", Cancelled: "plain" };
 
 export const kindsOf = (decision) => Object.keys(NAMES).filter((what) => decision[what] !== null);
@@ -48,7 +49,7 @@ const subject = ({ product, store, title }) => [named(product), store && [" for 
 /** One that stands for many is named, which lists it as an upload that can be undone. */
 async function send(confirms, isOfStores = false) {
   const [first] = confirms;
-  const name = confirms.length > 1 ? `Confirm of ${counted(confirms.length, "decision")}` : isOfStores && `Answer for all stores of ${first.product}`;
+  const name = confirms.length > 1 ? `Confirm of ${counted(confirms.length, "decision")}` : isOfStores && `Answer for all of ${first.product}`;
   await post("page/confirm", name ? { name } : {}, confirms);
   const one = `${inWords(first)} of ${first.product}${first.store ? ` for ${first.store}` : ""}`;
   toast(`Saved: ${confirms.length > 1 ? `${counted(confirms.length, "decision")} confirmed` : one}.`);
@@ -81,12 +82,37 @@ export function cancel(decision) {
 }
 
 export function confirmAll(decisions, which = "in the present list") {
-  const confirms = decisions.map(agreement);
-  const sums = Object.fromEntries(kindsOf(decisions[0]).map((what) => [what, confirms.reduce((sum, each) => sum + (each[what] ?? 0), 0)]));
+  const sums = Object.fromEntries(kindsOf(decisions[0]).map((what) => [what, decisions.reduce((sum, each) => sum + standing(each, what), 0)]));
   ask({
-    title: `Confirm ${counted(confirms.length, "decision")}?`,
+    title: `Confirm ${counted(decisions.length, "decision")}?`,
     text: `These are all ${which} that are not confirmed yet. Together they ${inWords(sums)} units.`,
     action: "Confirm them",
-    send: () => send(confirms),
+    send: () => sendInBatches(batchesOf(decisions)),
   });
+}
+
+function batchesOf(decisions) {
+  const batches = [];
+  let room = 0;
+  for (const decision of decisions) {
+    if (decision.answer.open > room) {
+      batches.push([]);
+      room = BATCH;
+    }
+    room -= decision.answer.open;
+    batches.at(-1).push(agreement(decision));
+  }
+  return batches;
+}
+
+async function sendInBatches(batches) {
+  let saved = 0;
+  for (const batch of batches) {
+    await send(batch, !batch[0].store).catch((failure) => {
+      if (saved) failure.message += `. The first ${number(saved)} were confirmed before that`;
+      throw failure;
+    });
+    saved += batch.length;
+    if (batches.length > 1) toast(`Saved: ${number(saved)} of ${number(batches.flat().length)} decisions confirmed.`);
+  }
 }
