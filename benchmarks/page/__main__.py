@@ -1,4 +1,4 @@
-"""`python -m benchmarks.page [STORES PRODUCTS]` prints the table of docs/benchmarks.md."""
+"""`python -m benchmarks.page [STORES PRODUCTS]` prints the table of docs/benchmarks.md, with the waits."""
 
 import json
 import sys
