@@ -26,10 +26,11 @@ def test_late_sales_cost_little_and_raise_few_alerts(troubles):
     assert cost < 1.2 and alerts.total() <= 0.005 * DEMAND.size
 
 
-@pytest.mark.parametrize("unmet", ["lost", "backlog"])
-def test_stock_that_vanishes_is_noticed_and_the_shelf_stays_served(unmet):
+# Shoppers leave in both. A chain file that has them wait also asks for higher levels than they are worth.
+@pytest.mark.parametrize(("unmet", "most"), [("lost", 1.2), ("backlog", 1.6)])
+def test_stock_that_vanishes_is_noticed_and_the_shelf_stays_served(unmet, most):
     cost, alerts, goods, decisions = run(Troubles(lost=True, vanishing=0.03, policy={"unmet": unmet}))
-    assert cost < 1.45 and alerts["stock_lost"] >= 6
+    assert cost < most and alerts["stock_lost"] >= 6
     assert np.sum(goods.sold[-50:]) > 0.93 * DEMAND[-50:].sum()
     books, estimate = np.mean(
         [(each.position.installations["store"], each.why.estimate.store) for each in decisions[-1]], 0

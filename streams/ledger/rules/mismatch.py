@@ -27,9 +27,9 @@ def judge_mismatch(commitments: Table[Commitment], lane: int, was: int, explaine
             misfit, judged = _misfit(commitments, lane, delivery, completed)
             most = max(most, judged)
             best = min(best, misfit) if judged >= max(_FEW, most - _PARTS) else best
-    if best < _CLEARED or most < _FEW:
+    if best < _CLEARED and most >= (_MANY if was else 0):
         return MATCHED
-    if best < _SUSPECT:
+    if best < _SUSPECT or most < _FEW:
         return was
     return max(was, MISMATCHED if most >= _MANY and best > 1.5 * _SUSPECT and not explained else SUSPECTED)
 
@@ -49,10 +49,10 @@ def _last(commitments: Table[Commitment], lane: int, index: int, ended: bool) ->
 def _misfit(commitments: Table[Commitment], lane: int, delivery: int, commitment: int) -> tuple[float, int]:
     """Going back from a delivery that completed that commitment. Gives how many it has judged, too.
 
-    A delivery fits if it begins as far from a commitment's beginning as the next one did. The misfit is the
-    units by which they do not, as a share of all that came.
+    A delivery fits if it begins as far from a commitment's beginning as the next one did, or if it is one of
+    a few parts. The misfit is the units by which they do not, as a share of what came.
     """
-    off = units = judged = offset = used = int64(0)
+    off = units = judged = offset = used = parts = int64(0)
     while judged < _JUDGED and delivery >= 0 and commitment >= 0:
         came, first = int64(commitments[delivery, lane].ended[UNSEEN]), commitment
         used += came
@@ -61,8 +61,15 @@ def _misfit(commitments: Table[Commitment], lane: int, delivery: int, commitment
             commitment = _last(commitments, lane, commitment - 1, False)
         left = commitments[commitment, lane].begun[UNSEEN] - used if commitment >= 0 else used
         nearest = used if used <= left else -left
-        units += came
-        if nearest == offset or commitment != first:  # otherwise it is a part of one commitment
-            off, judged, offset = off + abs(nearest - offset), judged + 1, nearest
+        parts = parts + 1 if commitment == first else 0
+        if parts >= _PARTS:
+            off, units, judged = off + came // 2, units + came, judged + 1
+        elif nearest == offset or not parts:
+            off, units, judged, offset = (
+                off + min(abs(nearest - offset), came),
+                units + came,
+                judged + 1,
+                nearest,
+            )
         delivery = _last(commitments, lane, delivery - 1, True)
     return off / max(units, 1), judged

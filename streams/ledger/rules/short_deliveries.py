@@ -104,7 +104,9 @@ def judge_deliveries(book: Book, lane: int, final: LaneTotals, standing: Standin
         final.mismatch = judge_mismatch(book.commitments, lane, was, punctual or share < 1)
     standing.newly_mismatched = was != final.mismatch == MISMATCHED
     final.untimed = final.mismatch > 0 and not punctual
-    if final.untimed and not final.missing[UNSEEN]:
+    if final.untimed and final.missing[UNSEEN]:
+        final.usual_lead_time[UNSEEN] = min(final.usual_lead_time[UNSEEN], 2 * way.longest)
+    elif final.untimed:
         final.usual_lead_time[UNSEEN] = way.shortest
         while book.params.arrived[way.law + final.usual_lead_time[UNSEEN]] < 0.5:
             final.usual_lead_time[UNSEEN] += 1
