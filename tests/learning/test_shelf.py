@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support.books import Books, chain, confirm, count, event, read, reads, receipt, sale
+from tests.support.network import NetworkBooks, store, with_stores
 
 
 def learning(products=1, partitions=1, **policy):
@@ -71,6 +72,15 @@ class TestLateSales:
         assert (last.why.estimate or last).model_dump().get("store", 1e9) >= last.position.installations[
             "store"
         ] - 15
+
+    def test_a_store_that_opens_later_has_time_for_its_first_report(self):
+        learned = {"policy": {"learn": True}}
+        books = NetworkBooks(with_stores(store("a"), **learned))
+        books.tell([sale(day + 0.5, 5, installation="a") for day in range(60)]).decide(39)
+        books.change(with_stores(store("a"), store("b"), **learned), 40)
+        books.tell(count(39.9, "b", 30))
+        stopped = [period for period, kind in alerts(books, range(40, 60)) if kind == "sales_stopped"]
+        assert stopped == [55]
 
     def test_a_store_that_is_closed_on_sundays_is_not_late(self):
         books = learning().tell(

@@ -13,11 +13,12 @@ from streams.learning.demand.forecast import Forecast, Forecaster, Past
 from streams.learning.demand.latest import Teller
 from streams.learning.lanes.pool import TallyPool
 from streams.learning.shelf import pooling
-from streams.learning.shelf.follow import Moment, Settings, Shared, follow_shelves
+from streams.learning.shelf.follow import Shared, follow_shelves
 from streams.learning.shelf.gap import Gap
 from streams.learning.shelf.marks import mark_periods
 from streams.learning.shelf.reporting import find_unreported
 from streams.learning.shelf.rows import Shelf, ShelfEstimate
+from streams.learning.shelf.step import Moment, Settings
 from streams.ledger.params import Cutoffs
 from streams.ledger.rows import ShelfPeriod
 from streams.ledger.sales_reports import REPORTED_PERIODS, SILENT

@@ -31,7 +31,8 @@ def find_unreported(delays: Array, live: int, turn: int, stores: Table[StoreBeli
         store.has_reported = first < end
         if not store.has_reported:
             store.unreported = min(max(usual, live), REPORTED_PERIODS)
-            store.stopped = live > usual + max(_FIRST_REPORT, 2 * turn)
+            store.patience = usual + max(_FIRST_REPORT, 2 * turn)
+            store.stopped = live > store.patience
         else:
             lasts = _chances_of_silence(own, first, end, silence)
             _flag_gaps(own, first, end, silence, unreported[place])

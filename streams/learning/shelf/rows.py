@@ -57,6 +57,7 @@ class StoreBelief(Row):
     unreported: Int32  # the last periods, whose sales have not come
     usually_unreported: Int32
     stated_delay: Int32  # periods
+    patience: Int32  # periods that its first report may take
     has_reported: Flag  # any sale that is remembered
     stopped: Flag
 
