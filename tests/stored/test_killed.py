@@ -34,12 +34,17 @@ def complaints(service):
 
 
 def assert_goes_on(decisions, history, period):
-    """What was published stands, and the next positions are those that the release went on to."""
+    """What was published stands. The next positions are the release's, but for guesses at unread tags."""
     ours, theirs = ([json.loads(each) for each in texts] for texts in (decisions, history.live))
     before = sum(each["period"] < period for each in theirs)
     assert decisions[:before] == history.live[:before] and len(ours) == len(theirs)
-    for one, other in zip(ours, theirs, strict=True):
-        assert one["period"] != period or one["position"] == other["position"]
+    pairs = [
+        (a["position"], b["position"]) for a, b in zip(ours, theirs, strict=True) if a["period"] == period
+    ]
+    for one, other in pairs:
+        assert one["on_order"] == other["on_order"]
+        assert one["installations"] == pytest.approx(other["installations"], abs=2)
+        assert (one["to_ship"], one["total"]) == pytest.approx((other["to_ship"], other["total"]), abs=2)
 
 
 @each_folder

@@ -10,6 +10,7 @@ from streams.learning.shelf.step import (
 )
 from streams.ledger.rows import StoreHistory
 
+_MARKED_LOSS = 0.01  # of demand; a store is taken to lose less than this until it shows otherwise
 _SELLS_ON = 0.5  # the chance that a store goes on selling while its feed is silent
 
 
@@ -61,7 +62,8 @@ def _passing_doubts(step: Step, history: StoreHistory, estimate: ShelfEstimate) 
     explained = estimate.unreported_periods or step.shelf.doubts & rows.STOCK_LOST
     if silent and estimate.ended + empty * (not explained) > (0.3 if alerted & rows.NOT_SELLING else 0.8):
         doubts |= rows.NOT_SELLING
-    if step.shelf.waits and step.store.counted_loss and not step.shelf.doubts:
+    loses = step.store.counted_loss > 0 if step.shelf.waits else step.store.loss > _MARKED_LOSS
+    if loses and not step.shelf.doubts:
         lost = gaps.median(step.gap) - estimate.unreported
         doubts |= rows.STOCK_LOST * (lost >= (1 if alerted & rows.STOCK_LOST else 3 + step.now.usual))
     return doubts
