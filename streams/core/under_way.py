@@ -48,6 +48,7 @@ class HeldUp:
     def __init__(self, lanes: LaneLaws) -> None:
         # By leg: for each lane of the topology, its row in a table of the ages that wait.
         self._legs: dict[LegState, tuple[Array, list[Array]]] = {}
+        self._longest = np.array([max(way.normal) for way in lanes.ways])
         for lane, way in enumerate(lanes.ways):
             for state, ages in way.holdups.waiting if way.holdups else ():
                 if state not in self._legs:
@@ -66,7 +67,8 @@ class HeldUp:
         places = np.where(sent["kind"] == TAGGED, books.shape.places[sent["place"]], -1)
         for state, (rows, table) in self._legs.items():
             waits = np.array(table)[rows[lanes], np.clip(sent["age"], 0, len(table[0]) - 1)]
-            waits |= (places == state.leg.place) & (state.state == "stopped")
+            if state.state != "slow":  # also the rest of shipments that have mostly come out
+                waits |= (rows[lanes] > 0) & (sent["age"] >= self._longest[lanes])
             if units := int(sent["units"][waits & ~np.isin(places, state.leg.beyond)].sum()):
                 alerts.append(_alert(state, units))
         return tuple(alerts)

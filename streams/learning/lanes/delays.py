@@ -97,7 +97,7 @@ def _onset(leg: Leg) -> Array:
     for delay in range(1, DURATIONS):
         ends = (_STOPS + leg.stops) / (_STOPPED_PERIODS + leg.stopped_periods + delay)
         onset[DRAINING, delay] = lasts * ends * (leg.stops + 1)
-        onset[SLOW, delay] += lasts * ends * _UNHEARD_OF
+        onset[SLOW, delay] += lasts * ends * _UNHEARD_OF * (not leg.by_order)
         onset[SLOW, min(delay + leg.due - leg.usual, DURATIONS - 1)] += leg.slow_delays[delay]
         lasts *= 1 - ends
     _normalise(onset)

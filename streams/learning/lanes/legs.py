@@ -20,7 +20,6 @@ _ADDED = np.arange(DURATIONS)
 class LegName(NamedTuple):
     name: str
     words: str  # as the subject of a sentence
-    place: int | None = None  # of a stay
     beyond: tuple[int, ...] = ()  # the places on the way that come after it
 
 

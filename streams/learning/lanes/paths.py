@@ -41,7 +41,7 @@ class Paths:
         paths = (self.places[lane] for lane in self.lanes_through[place])
         beyond = {each for path in paths for each in path[path.index(place) + 1 : -1]}
         name = self.topology.names[place]
-        return LegName(name, name, place, tuple(sorted(beyond)))
+        return LegName(name, name, tuple(sorted(beyond)))
 
     def stay_subject(self, place: int) -> int:
         return first_stay(self.topology) + (len(self.topology.places) if place == EXPRESS else place)

@@ -177,9 +177,31 @@ def _judge(shipments: Table[Passing], marks: Array, written: int, leg: Leg, runs
     if count and runs[count - 1].is_open:
         overdue = shipments[runs[count - 1].first].entered + leg.due
         runs[count - 1].is_real &= not _any_marked(marks[overdue:], DEAD)
-    for index in range(count if leg.by_order else 0):
-        runs[index].is_real &= not _is_mismatch(shipments, runs[index])
+    if leg.by_order:
+        _doubt_the_timing(shipments, runs[:count])
     _tell_spells(runs[:count], _only_just_in_time(shipments, leg.due))
+    return count
+
+
+@leaf
+def _doubt_the_timing(shipments: Table[Passing], runs: Table[Run]) -> None:
+    """After many goods have failed to come, the last of their orders make others seem slow for a while."""
+    doubted_until = int64(-1)
+    for index in range(len(runs)):
+        run = runs[index]
+        in_its_wake = shipments[run.first].entered <= doubted_until and _outlets(shipments, run) > 1
+        run.is_real &= not (in_its_wake or _is_mismatch(shipments, run))
+        if not run.is_real and run.periods >= _SHORT:
+            doubted_until = shipments[run.end - 1].left + _TRUSTED
+
+
+@leaf
+def _outlets(shipments: Table[Passing], run: Run) -> int:
+    """The periods in which its goods came out."""
+    count, until = 0, int64(-1)
+    for index in range(run.first, run.end):
+        if shipments[index].fate == CAME and shipments[index].left > until:
+            count, until = count + 1, shipments[index].left
     return count
 
 
@@ -197,7 +219,9 @@ def _is_mismatch(shipments: Table[Passing], run: Run) -> bool:
             before, earlier = before + each.whole, earlier + 1
         elif each.fate == CAME:
             first = first if later else each.took
-            within, later, last = within + each.whole, later + 1, each.took
+            last = each.took
+            if later < _FEWEST:  # a large order may later fill many old ones at once
+                within, later = within + each.whole, later + 1
     usual = before / earlier if earlier else 0.0
     return later > 1 and (
         within < _IN_PIECES * usual * later or (usual < _IN_PIECES and last > 1.5 * first + 1)
@@ -279,7 +303,7 @@ def _record(leg: Leg, shipments: Table[Passing], run: Run, marks: Array) -> None
     if one_off or final.entered - first.entered > LONGEST_SPELL:
         return
     leg.spells += 1
-    if outlets > 2:  # goods kept coming out, but late
+    if outlets >= (_FEWEST if leg.by_order else 3):  # goods kept coming out, but late
         leg.slow_delays[(2 * delays + outlets) // (2 * outlets)] += 1
         leg.slow_ended, leg.slow_periods = leg.slow_ended + (not run.is_open), leg.slow_periods + outlets
     elif not run.is_open:
