@@ -28,16 +28,16 @@ def network(*names, **tables):
 
 
 class RunningNetwork:
-    def __init__(self, seed, stopped=range(0)):
+    def __init__(self, seed, stopped=range(0), products=PRODUCTS):
         """Nothing comes off the road on the `stopped` days."""
-        self._stopped = stopped
+        self._stopped, self._products = stopped, range(products)
         self._rng, self._serials = random.Random(seed), numbers()
         self._due = defaultdict(list)  # by day: what then enters an installation
-        self.stock = Counter({(product, "plant"): OPENING for product in range(PRODUCTS)})
+        self.stock = Counter({(product, "plant"): OPENING for product in self._products})
         self.coming, self.by_express = Counter(), 0  # by product and store; and in all
 
     def opening(self):
-        return [books.count(-0.5, "plant", OPENING, f"P{n}") for n in range(PRODUCTS)]
+        return [books.count(-0.5, "plant", OPENING, f"P{n}") for n in self._products]
 
     def day(self, day, decisions, stores):
         """Carries out the day's decisions, which are by product. Gives its events."""
@@ -49,7 +49,7 @@ class RunningNetwork:
                 self._send(product, name, part["express"], [(day, "courier"), (day, name)])
                 self.by_express += part["express"]
         events = [each for move in self._due.pop(day, ()) for each in self._move(day, *move)]
-        return events + [self._sell(day, product, name) for product in range(PRODUCTS) for name in stores]
+        return events + [self._sell(day, product, name) for product in self._products for name in stores]
 
     def _send(self, product, name, units, way):
         serials, source = [next(self._serials) for _ in range(units)], "plant"
