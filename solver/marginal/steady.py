@@ -93,12 +93,12 @@ def _steady(
                 before = mixed(before, demand_law(demand, start, case.first, accuracy), case.chance)
                 after = mixed(after, demand_law(demand, start, case.stop, accuracy), case.chance)
     costs = cumulated(Curve(low, rises))
+    if terms.lost:  # express saves no sale unless main has the unit, so it does not lower the order
+        return _with_losses(costs, before, after, cover, terms.pack)
     ahead = cover.first if lane.express == NO_LAW else arrival(lane.arrived, lane.express, 0.5)
     if ahead < cover.first - start:
         costs = _eased(costs, saved_express(cover, express_price, ahead, terms.pack))
-    if not terms.lost:
-        return Steady(costs, crossing(costs, terms.pack), 1.0, 0.0)
-    return _with_losses(costs, before, after, cover, terms.pack)
+    return Steady(costs, crossing(costs, terms.pack), 1.0, 0.0)
 
 
 @allocating_part

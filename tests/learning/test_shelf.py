@@ -119,6 +119,13 @@ class TestSilence:
         assert whole.decisions == split.decisions
 
 
+def test_days_out_of_stock_stay_no_evidence_when_the_next_delivery_is_slow_to_sell():
+    books = learning(2, unmet="lost").tell(opening(0), opening(2000, "P1"), selling(range(100), "P1"))
+    for day in range(0, 100, 10):  # two days in ten it has stock, and sells 5 a day on average
+        books.tell(receipt(day + 0.2, "store", 10), sale(day + 1.5, 10))
+    assert books.decide(100).why.demand > 4
+
+
 def test_a_sale_from_a_shelf_that_the_books_call_empty_is_evidence():
     books = learning(unmet="lost").tell(opening(3), sale(0.5, 9))
     decision = books.decide(1)

@@ -1,10 +1,14 @@
 """Decisions with lost sales, several stores and express: from a chain and a position, and in closed loop."""
 
+import json
+
 import numpy as np
 import pytest
 
 from schemas import Decision, Position
+from schemas.chain import Chain
 from slapship.checking.lint import lint
+from slapship.simulation.conditions import Conditions
 from solver.marginal import ordering, policy, risk, store
 from streams.assortment import Assortment
 from streams.planning.default import DefaultPolicy
@@ -13,6 +17,7 @@ from streams.planning.reason import reason, store_reason
 from streams.planning.written import written_stores
 from tests.support.chains import BASE, installation
 from tests.support.troubled_chain import Troubles, best_fixed_levels, closed_loop, steady_demand
+from tests.support.worlds import Life, chain_of
 
 LOST = BASE.but(policy={"unmet": "lost"}, distribution={"lead_time": 3}, products=[{"id": "P", "demand": 10}])
 EXPRESS = LOST.but(express={"lead_time": 1}, costs={"express": 0.5})
@@ -121,3 +126,15 @@ def test_in_closed_loop_it_is_near_the_best_levels_in_hindsight_and_its_risk_com
     assert np.mean(chances) == pytest.approx(np.mean(goods.short[80:]), abs=0.02)
     for kernel in (store.find_needs, ordering.find_order, risk.find_risks):
         assert len(getattr(kernel, "signatures", [None])) == 1  # the warm-up compiled all that is needed
+
+
+def test_cheap_express_does_not_lower_the_order_where_sales_are_lost():
+    def mean(of, **more):
+        written = json.loads(chain_of("plant road* store*", lead_time=9, unmet="lost", learn=False).dump())
+        costs = {"costs": written["costs"] | {"express": 0.5}} if more else {}
+        life = Life(Chain.model_validate(written | more | costs), Conditions(), 70, policy=DefaultPolicy)
+        return np.mean([of(each) for each in life.results[25:]])
+
+    express = {"express": {"lead_time": 1}}
+    assert mean(lambda each: each.decisions[0].order, **express) > 19
+    assert mean(lambda each: each.outcome.cost, **express) < mean(lambda each: each.outcome.cost)

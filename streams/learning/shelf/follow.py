@@ -175,7 +175,7 @@ def _record_sold_out(chances: Array, periods: Table[ShelfPeriod], store: int, hi
             likely = later
         elif stock > least:
             likely = 0.0
-        later = likely if history.sold[-ago] == 0 else np.nan
+        later = likely if history.sold[-ago] == 0 and stock <= least else np.nan
         least = min(least, stock)
         if periods[store, column].counted or (likely > 0.99 and stock < 0):  # the gap was another before this
             least, later = NO_LIMIT, np.nan
