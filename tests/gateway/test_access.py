@@ -131,7 +131,7 @@ def retract(name):
 def declared_wrong(name, *more):
     """An EPCIS document that retracts `name`."""
     wrong = {"type": "ObjectEvent", "action": "OBSERVE", "eventTime": time_of(0.1), "eventID": name}
-    events = [wrong | {"errorDeclaration": {}}, *more]
+    events = [wrong | {"errorDeclaration": {"declarationTime": time_of(0.2)}}, *more]
     return {"type": "EPCISDocument", "schemaVersion": "2.0", "epcisBody": {"eventList": events}}
 
 
