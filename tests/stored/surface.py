@@ -64,11 +64,14 @@ def python_names(program):
 def routes(program, folder):
     """Those that the service describes, and that also answer."""
     with Service(_chain_file(folder), program=program) as service:
+        upload = service.post([], "/v1/events?name=empty").get("upload")
         job = service.request("/capture", _EMPTY_EPCIS_DOCUMENT).headers["Location"].rpartition("/")[2]
         for path, methods in service.request("/openapi.json").json()["paths"].items():
             for method in map(str.upper, methods.keys() - {"parameters"}):
                 body = b"[]" if method == "POST" else None
-                status = service.request(path.format(reader="road", job=job), body, method=method).status
+                status = service.request(
+                    path.format(reader="road", job=job, id=upload), body, method=method
+                ).status
                 if status < 300 or status == 400:  # it may well refuse the empty body
                     yield f"route {method} {path}"
 
