@@ -23,7 +23,7 @@ from tests.support.service import Caller
 from tests.support.waiting import PATIENCE, eventually
 
 _DAY_SECONDS = 0.7  # at least
-_AHEAD = 4  # closes that may wait to be decided
+_AHEAD = 6  # closes that may wait to be decided
 _REQUESTS = 3  # a day, and as many writes to the reads topic
 _EVENTS_PER_RECORD = 10
 _REPLY_SECONDS = 1.5

@@ -15,6 +15,7 @@ STORES, PRODUCTS = "abcd", 12
 _STOPPED = range(40, 44)  # days on which the road stands still
 _READS_PER_PASSAGE = 3
 _LATE, _LATEST = 0.05, 3  # the share of events that come late, and by how many days at most
+_MAY_BE_LATE = "read", "sale"  # a late receipt could have the network ship more than its plant holds
 
 Event = dict[str, Any]
 
@@ -37,7 +38,7 @@ class Workload:
         """The late and the punctual events before the next close, which the replay then makes."""
         punctual = []
         for event in self._happenings():
-            if self.period >= 0 and not is_last and self._rng.random() < _LATE:
+            if event["type"] in _MAY_BE_LATE and not is_last and self._rng.random() < _LATE:
                 self._late[self.period + self._rng.randint(1, _LATEST)].append(event)
             else:
                 punctual.append(event)

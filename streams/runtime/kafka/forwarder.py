@@ -27,7 +27,7 @@ from streams.runtime.kafka.control.coordinator import Coordinator
 from streams.runtime.kafka.control.state import furthest
 from streams.runtime.kafka.reads_decoder import ReadsDecoder
 from streams.runtime.kafka.settings import ENVIRONMENT
-from streams.runtime.kafka.topics import FORWARDERS, READS
+from streams.runtime.kafka.topics import CONTROL, FORWARDERS, READS
 from streams.runtime.metrics import Metrics
 
 _RECORDS_AT_ONCE = 8192
@@ -51,6 +51,11 @@ class Forwarder(KafkaThread):
         self._decoder = ReadsDecoder(self._topic, self._setup.reads.topic_id)
         self._done: Offsets = {}
         self._held: dict[int, list[Any]] = {}  # fetched, but past a close that must come first
+        self._control_end = 0  # every close that was asked for before those records lies before this offset
+
+    @property
+    def _is_manual(self) -> bool:
+        return bool(self._coordinator.chain.calendar.clock == "manual")
 
     def work(self) -> None:
         self._decoder.follow(self._coordinator.chain)
@@ -121,6 +126,8 @@ class Forwarder(KafkaThread):
             patience = 0 if len(wanted) < len(self._held) else 250
             fetched = await consumer.getmany(*wanted, timeout_ms=patience, max_records=_RECORDS_AT_ONCE)
             self._held |= {each.partition: records for each, records in fetched.items()}
+            if fetched and self._is_manual:
+                self._control_end = self.retrying(self.cluster.ends, CONTROL, [0])[0]
         due = self._pop_due()
         if any(due.values()):
             self._decoder.follow(self._coordinator.chain)
@@ -151,8 +158,9 @@ class Forwarder(KafkaThread):
 
     def _pop_due(self) -> dict[int, list[Any]]:
         """On a manual clock a close rests on just what came before it, however long both have waited."""
-        manual = self._coordinator.chain.calendar.clock == "manual"
-        barrier = self._coordinator.state.barrier if manual else None
+        if not self._coordinator.control.has_read(self._control_end):
+            return {}
+        barrier = self._coordinator.state.barrier if self._is_manual else None
         due = {}
         for partition, held in self._held.items():
             limit = len(held)

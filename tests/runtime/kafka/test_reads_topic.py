@@ -1,5 +1,6 @@
 import asyncio
 import json
+import threading
 import time
 from datetime import UTC, datetime, timedelta
 
@@ -15,6 +16,7 @@ from streams.runtime.kafka import serde
 from streams.runtime.kafka.archive_consumer import ArchiveConsumer
 from streams.runtime.kafka.cluster import ProducerRecord
 from streams.runtime.kafka.connect import Loss
+from streams.runtime.kafka.control.topic import ControlTopic
 from tests.runtime.kafka import by_hand
 from tests.support.books import item, read, sale
 from tests.support.feeds import lines
@@ -54,6 +56,19 @@ def test_a_close_waits_for_what_is_in_the_topic(kafka):
     assert not by_hand.carried_out(kafka)
     assert not any(isinstance(log.decode(record.value), log.Close) for record in kafka.records("log"))
     traffic.check(decided(kafka, 1))
+
+
+def test_a_late_event_cannot_overtake_a_close_that_its_forwarder_has_not_heard_of(kafka, monkeypatch):
+    awake, advance = threading.Event(), ControlTopic.advance
+    monkeypatch.setattr(ControlTopic, "advance", lambda control: awake.wait(0.05) and advance(control))
+    with by_hand.forwarding(kafka) as forwarder:
+        kafka.ask_to_close(1)
+        kafka.produce([sale(0, 20, "P1")])
+        eventually(lambda: any(forwarder._held.values()) or any(forwarder._done.values()))
+        awake.set()
+        by_hand.close(kafka, 2)
+
+    assert [stock_of_p1(kafka, period)["store"] for period in (1, 2)] == [0, -20]
 
 
 def test_bad_records_are_set_aside_with_their_bytes_and_the_rest_goes_on(kafka, monkeypatch):

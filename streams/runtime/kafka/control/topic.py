@@ -194,11 +194,14 @@ class ControlTopic:
         except Outage:
             self.disconnect()
             raise
-        state = self.state
+        state, following = self.state, self._next
         for record in records:
-            state = self._after(state, record)
-            self._next = record.offset + 1
-        self.state = state
+            state, following = self._after(state, record), record.offset + 1
+        self.state, self._next = state, following  # in this order, for `has_read`
+
+    def has_read(self, end: int) -> bool:
+        """Whether `state` holds every entry before this offset. Any thread may ask."""
+        return self._next >= end
 
     def _after(self, state: ControlState, record: Any) -> ControlState:
         if record.value is None:
