@@ -4,7 +4,7 @@ from contextlib import AbstractContextManager
 
 from schemas.chain import Chain
 from slapship.console import err
-from streams.core.warmup import warm_up_core
+from streams.core.warmup import is_marginal, warm_up_core
 from streams.planning.default import DefaultPolicy
 from streams.runtime.compiling import on_two_cores
 
@@ -12,10 +12,10 @@ _COMPILING = "Compiling the ledger and the solver, for about half a minute. Only
 
 
 def compiling_visibly(chain: Chain | None = None) -> AbstractContextManager[None]:
-    return on_two_cores(lambda: err.print(_COMPILING, style="dim"))
+    return on_two_cores(chain, lambda: err.print(_COMPILING, style="dim"))
 
 
 def warm_up_visibly(chain: Chain) -> None:
     with compiling_visibly(chain):
-        warm_up_core()
+        warm_up_core(is_marginal(chain))
         DefaultPolicy(chain).warm_up()

@@ -142,7 +142,7 @@ def value(
     if periods * (chain.calendar.period / YEAR) > _MOST_YEARS:
         raise InvalidInput(f"--periods: {periods:,} of this chain's periods are over {_MOST_YEARS:,} years")
     hold_ups = tuple(spells_of(each, chain) for each in spells or ())
-    seconds = seconds_of_a_run(chain, products, rates, periods, sample)
+    seconds = seconds_of_a_run(chain, products, rates, periods, sample, hold_ups)
     runs = runs or usual_runs(seconds)
     assumed = Assumptions(
         loss, rates, count_every, tag_price, portal_cost, periods, runs, sample, seed, hold_ups

@@ -44,8 +44,10 @@ class AsWritten(ByTheBooks):
     """Also with the chain file's lead times. Only the marginal policy asks when each shipment is due."""
 
     def _plain(self, period: int, given: PlanningInput) -> PlanningInput:
-        plain = super()._plain(period, given)
-        return plain._replace(supply=None, distribution=None, to_main=None, to_store=None)
+        stores = super()._plain(period, given).stores
+        return PlanningInput(
+            given.product, given.position, alerts=given.alerts, orders=given.orders, stores=stores
+        )
 
 
 def closed_loop(chain: Chain, world: World, policy: PolicyFactory = DefaultPolicy) -> Iterator[PeriodResult]:

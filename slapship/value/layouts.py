@@ -7,8 +7,9 @@ from schemas.calendar import DAY, Calendar
 from schemas.chain import Chain, Installation, PolicySettings
 from schemas.gtin import check_digit
 from schemas.products import Demand, Product
+from slapship.value.spells import Spells
 
-FORWARDS, BACKWARDS = "from the plant forwards", "from the store backwards"
+FORWARDS, BACKWARDS, BEHIND = "from the plant forwards", "from the store backwards", "behind the spells"
 _HELD_UP_FOR = 365  # periods, after which a tag that was written off may still turn up
 
 
@@ -27,7 +28,7 @@ def after_main(chain: Chain) -> list[Installation]:
     return [chain.installations[place] for place in chain.topology.after_main]
 
 
-def layouts(chain: Chain) -> list[PortalLayout]:
+def layouts(chain: Chain, spells: Sequence[Spells] = ()) -> list[PortalLayout]:
     """Each step of a roll-out adds all installations that are equally far from main, or from their stores."""
     topology = chain.topology
     distances = {way: dict.fromkeys(topology.after_main, 0) for way in (FORWARDS, BACKWARDS)}
@@ -42,8 +43,13 @@ def layouts(chain: Chain) -> list[PortalLayout]:
         ]
         for way, own in distances.items()
     }
+    legs = {each.leg for each in spells}
+    behind = (place for place in topology.after_main if topology.names[topology.parents[place]] in legs)
+    steps[BEHIND] = [portals] if (portals := tuple(topology.names[place] for place in behind)) else []
     current = tuple(each.name for each in after_main(chain) if each.readers)
-    found = dict.fromkeys([*steps[FORWARDS], *steps[BACKWARDS], *([current] if current else [])])
+    found = dict.fromkeys(
+        [*steps[FORWARDS], *steps[BACKWARDS], *steps[BEHIND], *([current] if current else [])]
+    )
     return [
         PortalLayout(each, tuple(way for way in steps if each in steps[way]), each == current)
         for each in found

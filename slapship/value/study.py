@@ -23,10 +23,12 @@ from slapship.value.layouts import (
     perfect,
 )
 from slapship.value.runs import RunSpec, RunTotals, simulate_all
+from slapship.value.spells import Spells
 
 # Seconds of one core that a period takes, roughly. They set the default number of runs, on any machine.
 _PER_LANE, _PER_PRODUCT, _PER_UNIT = 4e-3, 4e-4, 2e-6
 _PER_FURTHER_STORE, _PER_FURTHER_PAIR = 1.5e-3, 2e-4
+_WITH_SPELLS = 3  # times as long
 _BUDGET, _FEWEST_RUNS, _MOST_RUNS = 70.0, 5, 30
 
 
@@ -49,13 +51,18 @@ class Study:
         return max(self.results, key=lambda result: result.net.mean)
 
 
-def _coverages(chain: Chain, read_rates: dict[str, float]) -> list[Coverage]:
-    real = [coverage_of(chain, layout.portals, read_rates) for layout in layouts(chain)]
+def _coverages(chain: Chain, read_rates: dict[str, float], spells: Sequence[Spells]) -> list[Coverage]:
+    real = [coverage_of(chain, layout.portals, read_rates) for layout in layouts(chain, spells)]
     return list(dict.fromkeys([BOOK_STOCK, *real, *(perfect(coverage) for coverage in real)]))
 
 
 def seconds_of_a_run(
-    chain: Chain, products: Sequence[Product], read_rates: dict[str, float], periods: int, size: int
+    chain: Chain,
+    products: Sequence[Product],
+    read_rates: dict[str, float],
+    periods: int,
+    size: int,
+    spells: Sequence[Spells],
 ) -> float:
     """Roughly, for all layouts."""
     chance = sample.chances(chain, products, periods, size)
@@ -65,7 +72,9 @@ def seconds_of_a_run(
     period += chance @ [
         _PER_PRODUCT + _PER_FURTHER_PAIR * (len(chain.stores_of(each)) - 1) for each in products
     ]
-    return float(period * periods * len(_coverages(chain, read_rates)))
+    return float(
+        period * periods * len(_coverages(chain, read_rates, spells)) * (_WITH_SPELLS if spells else 1)
+    )
 
 
 def usual_runs(seconds: float) -> int:
@@ -78,7 +87,8 @@ def study(
     assumed: Assumptions,
     track: Callable[[Iterable[RunTotals], int], Iterable[RunTotals]] = lambda runs, total: runs,
 ) -> Study:
-    coverages: list[Coverage | None] = [None, *_coverages(chain, assumed.read_rates)]  # None knows the truth
+    # None knows the truth.
+    coverages: list[Coverage | None] = [None, *_coverages(chain, assumed.read_rates, assumed.spells)]
     specs = list(_specs(chain, products, assumed, coverages))
     done = list(track(simulate_all(specs), len(specs)))
     years = assumed.periods * (chain.calendar.period / YEAR)
@@ -91,7 +101,7 @@ def study(
         runs[BOOK_STOCK].performance(),
         Estimate.of(runs[BOOK_STOCK].costs - runs[None].costs),
         float(runs[None].shipped.mean()),
-        [compared.result(layout) for layout in layouts(chain)],
+        [compared.result(layout) for layout in layouts(chain, assumed.spells)],
         compared.stores(),
         compared.on_the_way(),
         _overtaking(chain, products),

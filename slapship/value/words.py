@@ -6,7 +6,7 @@ from slapship.console import counted
 from slapship.reports.scales import amount
 from slapship.value.comparison import Addition, LayoutResult
 from slapship.value.estimates import Estimate
-from slapship.value.layouts import BACKWARDS, FORWARDS
+from slapship.value.layouts import BACKWARDS, BEHIND, FORWARDS
 from slapship.value.spells import Spells
 from slapship.value.study import Study
 from streams.planning.policy import is_exact
@@ -18,9 +18,9 @@ _NAMED, _LISTED = 3, 10  # portals in a layout's name; stores in a table
 
 
 def roll_outs(study: Study) -> Iterator[tuple[str, list[LayoutResult]]]:
-    for way in (FORWARDS, BACKWARDS):
-        steps = [result for result in study.results if way in result.layout.roll_outs]
-        yield way.capitalize(), sorted(steps, key=lambda result: len(result.layout.portals))
+    for way in (FORWARDS, BACKWARDS, BEHIND):
+        if steps := [result for result in study.results if way in result.layout.roll_outs]:
+            yield way.capitalize(), sorted(steps, key=lambda result: len(result.layout.portals))
     if others := [result for result in study.results if not result.layout.roll_outs]:
         yield "As in the chain file", others
 
@@ -35,7 +35,10 @@ def name(study: Study, portals: Sequence[str]) -> str:
         return ", ".join(portals)
     if len(study.chain.store_places) > 1:
         return f"{portals[0]} and {len(portals) - 1:,} more"
-    unbroken = any(each.layout.portals == portals and each.layout.roll_outs for each in study.results)
+    unbroken = any(
+        each.layout.portals == portals and each.layout.roll_outs not in ((), (BEHIND,))
+        for each in study.results
+    )
     return f"{portals[0]} to {portals[-1]}" if unbroken else ", ".join(portals)
 
 

@@ -6,12 +6,15 @@ from schemas.chain import Chain
 from streams.core.core import Core
 from streams.core.log import Batch, ChainChange, Close
 from streams.learning.demand.forecast import Past
+from streams.learning.lanes.learner import LaneLearner
 from streams.learning.lanes.pool import TallyPool
 from streams.learning.shelf.estimator import Estimator, Stocked
 from streams.ledger.params import Cutoffs
 from streams.ledger.rows import ShelfPeriod, StoreHistory
 from streams.ledger.sales_reports import SalesReports
+from streams.planning.arrivals import LaneLaws
 from streams.planning.default import DefaultPolicy
+from streams.planning.policy import is_exact
 from streams.records import PACK, PACK_ITEM, PORTAL, RECORD, SALE, key_of
 
 _CHAIN = {
@@ -24,9 +27,17 @@ _CHAIN = {
 }
 
 
-def warm_up_core() -> None:
-    """Compiles the ledger and the solver, or loads them from the cache."""
-    chain = Chain.model_validate(_CHAIN)
+def is_marginal(chain: Chain | None) -> bool:
+    return chain is not None and not all(is_exact(chain, product) for product in chain.products)
+
+
+def _tiny(marginal: bool) -> Chain:
+    return Chain.model_validate(_CHAIN | {"policy": {"unmet": "lost" if marginal else "backlog"}})
+
+
+def warm_up_core(marginal: bool = False) -> None:
+    """Compiles the ledger and the exact solver or the marginal policy, or loads them from the cache."""
+    chain = _tiny(marginal)
     start, product, pallet = chain.calendar.start_of(0), key_of("item"), 1
     rows = [
         (start, 0, 0, pallet, 0, 0, 0, 0, PACK),
@@ -43,15 +54,29 @@ def warm_up_core() -> None:
     DefaultPolicy(chain).warm_up()
 
 
-def warm_up_planning() -> None:
-    """The part that does not need the ledger."""
-    chain, history = Chain.model_validate(_CHAIN), StoreHistory.table(1)
-    history["sold"] = 1
+def warm_up_planning(marginal: bool = False) -> None:
+    """The part that does not need the ledger. A close needs it in the opposite order, so the two can meet."""
+    chain = _tiny(marginal)
     DefaultPolicy(chain).warm_up()
-    cutoffs = Cutoffs(0, -1, -1, *[0] * 7)
+    _warm_up_estimates(chain)
+    _warm_up_lanes(chain)
+    if not marginal:
+        fixed = chain.costs.model_dump(exclude_unset=True) | {"order_fixed": 1}  # it has kernels of its own
+        DefaultPolicy(Chain.model_validate(_CHAIN | {"costs": fixed})).warm_up()
+
+
+def _warm_up_estimates(chain: Chain) -> None:
+    history, cutoffs = StoreHistory.table(1), Cutoffs(0, -1, -1, *[0] * 7)
+    history["sold"] = 1
     estimator = Estimator(chain, cutoffs, 0, SalesReports().close([0], 2), TallyPool([None]))
     shelves = estimator.shelves(None, np.ones(1, np.int32))
     past = Past(chain.products[0], history, ({1: 1.0}, {1: 1.0}))
-    estimator.estimate([Stocked(past, ShelfPeriod.table((1, 2)), shelves)])
-    fixed = chain.costs.model_dump(exclude_unset=True) | {"order_fixed": 1}  # it has kernels of its own
-    DefaultPolicy(Chain.model_validate(_CHAIN | {"costs": fixed})).warm_up()
+    (estimates,) = estimator.estimate([Stocked(past, ShelfPeriod.table((1, 2)), shelves)])
+    estimator.teller.latest(history, estimates.forecast, first=True)
+
+
+def _warm_up_lanes(chain: Chain) -> None:
+    """With a stoppage, as spells have kernels of their own."""
+    stoppages = {chain.topology.only_store: [(0, 3)]}
+    lanes = LaneLearner(chain, {0: [{1: 1.0}] * 2}).learn(TallyPool([None]), stoppages, 1)[0]
+    LaneLaws(lanes.ways, 1).rows(np.zeros(1, np.int64))

@@ -16,7 +16,8 @@ class DefaultPolicy:
 
     def warm_up(self) -> None:
         """Compile or load as much as this chain needs."""
-        self._exact.warm_up()
+        if self._all_exact or any(is_exact(self._chain, product) for product in self._chain.products):
+            self._exact.warm_up()
         if not self._all_exact:
             self._marginal.warm_up()
 

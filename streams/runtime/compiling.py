@@ -10,18 +10,19 @@ from pathlib import Path
 
 from numba.core import event
 
-from streams.core.warmup import warm_up_core, warm_up_planning
+from schemas.chain import Chain
+from streams.core.warmup import is_marginal, warm_up_core, warm_up_planning
 
 _ROOT = str(Path(__file__).parents[2])
 _OTHER_HALF = (
     f"import sys; sys.path.insert(0, {_ROOT!r});"
-    f"from {warm_up_planning.__module__} import {warm_up_planning.__name__} as run; run()"
+    f"from {warm_up_planning.__module__} import {warm_up_planning.__name__} as run; run(len(sys.argv) > 1)"
 )
 
 
 class _Watch(event.Listener):
-    def __init__(self, notice: Callable[[], None]) -> None:
-        self._notice, self._begun = notice, False
+    def __init__(self, notice: Callable[[], None], marginal: bool) -> None:
+        self._notice, self._marginal, self._begun = notice, marginal, False
         self.second: subprocess.Popen[bytes] | None = None
 
     def on_start(self, compilation: event.Event) -> None:
@@ -32,7 +33,7 @@ class _Watch(event.Listener):
         if (os.cpu_count() or 1) > 1:
             with suppress(OSError):  # it only saves time
                 quiet = subprocess.DEVNULL
-                command = [sys.executable, "-P", "-c", _OTHER_HALF]
+                command = [sys.executable, "-P", "-c", _OTHER_HALF, *["marginal"] * self._marginal]
                 self.second = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
 
     def on_end(self, compilation: event.Event) -> None:
@@ -40,9 +41,9 @@ class _Watch(event.Listener):
 
 
 @contextmanager
-def on_two_cores(notice: Callable[[], None] = lambda: None) -> Iterator[None]:
-    """If the ledger must be compiled, calls `notice` and has a second process cache the solver meanwhile."""
-    watch = _Watch(notice)
+def on_two_cores(chain: Chain | None, notice: Callable[[], None] = lambda: None) -> Iterator[None]:
+    """If the ledger must be compiled, calls `notice` and has a second process cache the rest meanwhile."""
+    watch = _Watch(notice, is_marginal(chain))
     try:
         with event.install_listener("numba:compile", watch):
             yield
@@ -52,12 +53,12 @@ def on_two_cores(notice: Callable[[], None] = lambda: None) -> Iterator[None]:
             watch.second.wait()
 
 
-def warm_up() -> None:
-    """All that a service may need, whatever its chain. What is loaded by then is never collected."""
+def warm_up(chain: Chain | None = None) -> None:
+    """All that a service with such a chain may need. What is loaded by then is never collected."""
     # Compiling and each fetch make thousands of short-lived objects, and would set off pass after pass.
     gc.set_threshold(20_000)
-    with on_two_cores():
-        warm_up_core()
-        warm_up_planning()
+    with on_two_cores(chain):
+        warm_up_core(is_marginal(chain))
+        warm_up_planning(is_marginal(chain))
     gc.collect()
     gc.freeze()

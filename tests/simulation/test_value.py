@@ -108,12 +108,15 @@ def test_each_portal_of_a_tree_has_its_part_of_the_saving_and_of_the_sales_that_
 
 
 def test_a_portal_behind_a_leg_that_stops_pays_through_express():
-    settings = json.loads(chain_of("plant road port rail store", lead_time=9, unmet="lost").dump())
+    settings = json.loads(chain_of("plant road port store", lead_time=10, unmet="lost").dump())
     settings |= {"express": {"lead_time": 1}, "costs": settings["costs"] | {"express": 2}}
-    found = studied(Chain.model_validate(settings), 0, 1, periods=80, spells=(Spells("road", 30, 8),))
+    found = studied(Chain.model_validate(settings), 0, 1, periods=70, spells=(Spells("road", 30, 8),))
     savings = {each.layout.portals: each.saving.mean for each in found.results}
     assert savings["store",] == 0  # it sees no sooner than the delivery notes do
-    assert savings["road", "port"] > 0.03 * found.book_stock.cost.mean and found.book_stock.express > 0
+    assert (
+        savings["road", "port"] == savings["port",] > 0.03 * found.book_stock.cost.mean
+        and found.book_stock.express > 0
+    )
     assert "road stops for 8 periods in every 30" in words.assumed(found)
 
 

@@ -45,7 +45,7 @@ class EmbeddedBackend:
         self._log = LogFile(self._folder)
         self._snapshots = FileSnapshots(self._folder, self._log)
         self._batcher = Batcher(self._write, archive)
-        self._worker = EmbeddedWorker(self._log, self._snapshots, archive, metrics)
+        self._worker = EmbeddedWorker(chain, self._log, self._snapshots, archive, metrics)
 
     @property
     def closed(self) -> int:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from typing import Any
 
+from schemas.chain import Chain
 from schemas.decisions import Decision
 from streams.core import log
 from streams.core.core import CloseResult, Core
@@ -32,10 +33,11 @@ class EmbeddedWorker(SupervisedThread):
     first_complaint = 0  # a full disk does not pass by itself
 
     def __init__(
-        self, log_file: LogFile, snapshots: FileSnapshots, archive: Archive, metrics: Metrics
+        self, chain: Chain, log_file: LogFile, snapshots: FileSnapshots, archive: Archive, metrics: Metrics
     ) -> None:
         super().__init__("worker")
         self._log, self._snapshots, self._archive, self._metrics = log_file, snapshots, archive, metrics
+        self._chain = chain  # of the file, which says what to compile first
         self._archived = archive.marks().get("decided", -1)
 
         # Other threads use these.
@@ -78,7 +80,7 @@ class EmbeddedWorker(SupervisedThread):
                 self._copy_confirms(self._log.decoded(body))
             self.retrying(self._archive.set_marks, {"confirms": 1})
         self.unready = "the solver is compiling"
-        warm_up()
+        warm_up(self._chain)
         self.unready = "the log is being replayed"
         self._catch_up(runner)
         if chain := runner.core.chain:

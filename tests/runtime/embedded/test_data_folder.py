@@ -232,7 +232,7 @@ def test_a_stalled_core_fails_the_health_check_and_the_gateway_goes_on(chain, da
 
 def test_events_are_stored_before_the_solver_is_ready(chain, data, monkeypatch):
     compiled = threading.Event()
-    monkeypatch.setattr(worker, "warm_up", compiled.wait)
+    monkeypatch.setattr(worker, "warm_up", lambda chain: compiled.wait())
     with Embedded(chain, data, until="/healthz") as service:
         service.post(read(0.5, "door", tag(1)))
         eventually(lambda: b"compiling" in service.request("/readyz").body)
