@@ -11,9 +11,8 @@ from schemas.decisions import Decision
 from slapship.console import out
 from slapship.demo import stage
 from slapship.demo.captions import Caption
-from slapship.demo.roastery import CONDITIONS, DAYS, TRUE_LEAD_TIME, WRITTEN_LEAD_TIME, roastery
+from slapship.demo.roastery import CONDITIONS, DAYS, STOP, TRUE_LEAD_TIME, WRITTEN_LEAD_TIME, roastery
 from slapship.demo.story import Day, story
-from slapship.demo.totals import Totals
 from slapship.simulation.draws import mean_of
 from slapship.warming import compiling_visibly
 
@@ -48,7 +47,7 @@ def show(seed: int, as_json: bool) -> None:
         _animate(days, max(_WHOLE - (time.monotonic() - began), _SHORTEST), glyphs)
     else:
         _narrate(days, glyphs)
-    for part in _ending(days[-1].totals):
+    for part in _ending(days):
         out.print(part)
 
 
@@ -80,7 +79,8 @@ def _narrate(days: list[Day], glyphs: str) -> None:
             out.print("", *picture, "", sep="\n", soft_wrap=True)
 
 
-def _ending(totals: Totals) -> Iterator[Text | Table | str]:
+def _ending(told: list[Day]) -> Iterator[Text | Table | str]:
+    totals, learned = told[-1].totals, told[STOP.periods.start].totals.lead_time
     yield Text(
         f"\n{DAYS} days: {totals.reads:,} reads became {totals.decisions} decisions, "
         f"and {totals.fill_rate:.1%} of demand was met.",
@@ -89,8 +89,8 @@ def _ending(totals: Totals) -> Iterator[Text | Table | str]:
     table = Table("", "Chain file", "Slapship", "Truth", box=None, padding=(0, 0, 0, 2), header_style="dim")
     for column in table.columns[1:]:
         column.justify = "right"
-    days = WRITTEN_LEAD_TIME, totals.lead_time, mean_of(TRUE_LEAD_TIME)
-    table.add_row("Days to the slowest store", *(f"{each:.1f}" for each in days))
+    days = WRITTEN_LEAD_TIME, learned, mean_of(TRUE_LEAD_TIME)
+    table.add_row("Days by truck, before the stop", *(f"{each:.1f}" for each in days))
     table.add_row("Tags that portals read", "-", f"{totals.read_rate:.1%}", f"{CONDITIONS.read_rate:.1%}")
     table.add_row("Units lost on the way", "-", str(totals.written_off), str(totals.lost))
     table.add_row(

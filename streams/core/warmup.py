@@ -6,7 +6,7 @@ from schemas.chain import Chain
 from streams.core.core import Core
 from streams.core.log import Batch, ChainChange, Close
 from streams.learning.demand.forecast import Past
-from streams.learning.lanes.learner import LaneLearner
+from streams.learning.lanes.learner import LaneLearner, WrittenLanes
 from streams.learning.lanes.pool import TallyPool
 from streams.learning.shelf.estimator import Estimator, Stocked
 from streams.ledger.params import Cutoffs
@@ -78,5 +78,6 @@ def _warm_up_estimates(chain: Chain) -> None:
 def _warm_up_lanes(chain: Chain) -> None:
     """With a stoppage, as spells have kernels of their own."""
     stoppages = {chain.topology.only_store: [(0, 3)]}
-    lanes = LaneLearner(chain, {0: [{1: 1.0}] * 2}).learn(TallyPool([None]), stoppages, 1)[0]
+    learner = LaneLearner(chain, {0: WrittenLanes([{1: 1.0}] * 2, (0, 0))})
+    lanes = learner.learn(TallyPool([None]), stoppages, 1)[0]
     LaneLaws(lanes.ways, 1).rows(np.zeros(1, np.int64))
