@@ -158,7 +158,7 @@ def test_handheld_files_that_are_sent_as_a_round_are_a_count(run, tmp_path, data
     chain = write_chain(tmp_path, installations=places)
     came = write_events(tmp_path / "door.jsonl", [read(0.2, "door", tag(n)) for n in range(20)])
     aisles = [
-        write_events(tmp_path / f"{name}.jsonl", [read(0.6, "handheld", tag(n)) for n in serials])
+        write_events(tmp_path / f"{name}.jsonl", [read(1.6, "handheld", tag(n)) for n in serials])
         for name, serials in (("front", range(7)), ("back", range(5, 12)))
     ]
     with Embedded(chain, data) as service:
@@ -166,7 +166,7 @@ def test_handheld_files_that_are_sent_as_a_round_are_a_count(run, tmp_path, data
         assert "no read is from a reader that an installation lists under `inside`" in refused.err
         run("send", chain, came, "--url", service.url)
         run("send", chain, *aisles, "--round", "--url", service.url)
-        assert stock(service, 1)["store"] == 12
+        assert stock(service, 2)["store"] == 12
 
 
 def test_tail_stops_where_it_is_told_to(run, service, chain):
