@@ -56,6 +56,12 @@ def test_levels_rise_in_a_slow_spell_and_fall_after_it():
     assert not gave_up(voyage)
 
 
+def test_a_slow_spell_that_only_receipts_show_is_no_short_delivery():
+    voyage = Voyage(port=slow(40, 70, 5), tags=False).run(80)
+    assert voyage.alerts() and not voyage.alerts("short_delivery")
+    assert rise(voyage, "ship_up_to", 60, 70) > 3
+
+
 def test_one_stop_at_the_supplier_sets_no_level():
     voyage = Voyage(supplier=stopped(30, 50)).run(70)
     assert {each.leg for each in voyage.alerts().values()} == {"supply"}

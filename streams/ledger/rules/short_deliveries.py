@@ -17,12 +17,14 @@ from streams.ledger.rules.mismatch import MISMATCHED, judge_mismatch
 from streams.ledger.rules.stock import add_units, untagged_at
 
 _WINDOWS = 72, 48, 24, 12  # periods; the longest that shows a steady loss gives its share
+_WHOLE_WINDOW = 48  # the shortest in which shipments that are missing whole can be told from a slow spell
 _LEAST_SHARE, _HOLD_UP = 0.015, 0.6
 _MOST_SHARE = 0.35  # a supplier that sends still less is rationing, and a larger order would not help
 _LEAST_UNITS = 3
 _PUNCTUAL = 0.4  # what ends is that much more like what began at one lag than at any other
 _ENOUGH_PERIODS, _FEWEST_LAGS = 5, 10
 _ODD_UNITS = 2  # that may lapse with no delivery, as a slow mover's whole order goes missing
+_IN_ORDER, _OVERDUE, _PART_DELIVERED = range(3)
 
 
 @leaf
@@ -100,7 +102,7 @@ def judge_deliveries(book: Book, lane: int, final: LaneTotals, standing: Standin
     timed_from_decisions = chain.learn and chain.assumed and (lane == SUPPLY or way.departure_unseen)
     if not timed_from_decisions:
         final.mismatch = 0
-    elif was or _is_part_delivered(book, lane, UNSEEN):
+    elif was or _oldest(book, lane, UNSEEN):
         final.mismatch = judge_mismatch(book.commitments, lane, was, punctual or share < 1)
     standing.newly_mismatched = was != final.mismatch == MISMATCHED
     final.untimed = final.mismatch > 0 and not punctual
@@ -118,7 +120,8 @@ def _judge_stage(book: Book, lane: int, stage: int) -> tuple[float, int, bool]:
     whether deliveries are punctual."""
     rows, was_short = len(book.commitments) - 1, book.lanes[lane].missing[stage] > 0
     mismatched = stage == UNSEEN and book.lanes[lane].mismatch > 0
-    if not (was_short or mismatched or _is_part_delivered(book, lane, stage)):
+    oldest = _oldest(book, lane, stage)
+    if not (was_short or mismatched or oldest):
         return 0.0, int64(0), False
     begun, ended = np.empty(rows, np.int64), np.empty(rows, np.int64)
     for index in range(rows):
@@ -136,6 +139,8 @@ def _judge_stage(book: Book, lane: int, stage: int) -> tuple[float, int, bool]:
         peak = max(peak, behind[index])
         caught_up = max(caught_up, peak - behind[index])
     for window in _WINDOWS:
+        if min(window, len(due)) < _WHOLE_WINDOW and not (was_short or oldest == _PART_DELIVERED):
+            break
         share = _steady_loss(due, behind, min(window, len(due)), caught_up, was_short)
         if share:
             return share, lag + 1 + (0 if punctual else 1 + caught_up * len(due) // (2 * due[-1])), punctual
@@ -143,16 +148,22 @@ def _judge_stage(book: Book, lane: int, stage: int) -> tuple[float, int, bool]:
 
 
 @leaf
-def _is_part_delivered(book: Book, lane: int, stage: int) -> bool:
+def _oldest(book: Book, lane: int, stage: int) -> int:
+    """What is odd about the oldest that is waiting."""
     if not (book.lanes[lane].open if stage == UNSEEN else book.lanes[lane].untagged):
-        return False
+        return _IN_ORDER
     oldest = book.lanes[lane].oldest_open if stage == UNSEEN else book.lanes[lane].oldest_untagged
     for index in range(index_of(book, oldest), len(book.commitments)):
         commitment = book.commitments[index, lane]
+        if 0 < _waiting(commitment, stage) != commitment.begun[stage]:
+            return _PART_DELIVERED
         if _waiting(commitment, stage):
-            overdue = len(book.commitments) - 1 - index >= book.params.lanes[lane].longest
-            return overdue or _waiting(commitment, stage) != commitment.begun[stage]
-    return False
+            return (
+                _OVERDUE
+                if len(book.commitments) - 1 - index >= book.params.lanes[lane].longest
+                else _IN_ORDER
+            )
+    return _IN_ORDER
 
 
 @leaf
