@@ -40,7 +40,8 @@ def test_every_key_of_the_chain_file_is_documented(model):
 
 
 def test_every_table_option_and_catalogue_column_is_documented():
-    assert unmentioned(Tables.model_fields, page("spreadsheets.md")) == set()
+    pages = "".join(map(page, ("spreadsheets.md", "reports.md", "edi.md", "stores.md")))
+    assert unmentioned(Tables.model_fields, pages) == set()
     assert unmentioned(FIELDS, page("chain-file.md")) == set()
 
 

@@ -9,14 +9,15 @@ from datetime import datetime
 from importlib.resources import files
 from pathlib import Path
 from string import Template
-from typing import Annotated
+from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
 import typer
 
-from schemas.products import Unmet
 from slapship.console import out, plain
 from streams.errors import InvalidInput
+
+Unmet = Literal["backlog", "lost"]  # as in schemas.products, which is too slow to load for --help
 
 _WORDS = {  # of the chain file, by `unmet`
     "backlog": {"unmet": '"backlog"'.ljust(24), "shortage": "a unit that a customer waits for"},

@@ -321,7 +321,7 @@ for days in (1, 3, 30, 400):
     sold, closing = rng.poisson(9 * np.resize(WEEK, days)) + 1, rng.integers(-1, 9, days)
     lumpy = sold * (sold > 12)
     for demand in (learned(sold, closing), learned(lumpy, demand=4), learned(0 * sold, demand=4)):
-        print(ahead(demand).round(9).tolist())
+        print(demand and ahead(demand).round(9).tolist())  # None: as the chain file says
 """
     compiled, plain = (
         subprocess.check_output([sys.executable, "-W", "error", "-c", script], cwd=ROOT, env=env)

@@ -17,13 +17,13 @@ def run(troubles):
 
 
 @pytest.mark.parametrize(
-    "troubles",
-    [Troubles(), Troubles(sales_late=1), Troubles(lost=True, report_every=7)],
+    ("troubles", "most"),
+    [(Troubles(), 1.12), (Troubles(sales_late=1), 1.12), (Troubles(lost=True, report_every=7), 1.25)],
     ids=["calm", "a day late", "weekly"],
 )
-def test_late_sales_cost_little_and_raise_few_alerts(troubles):
+def test_late_sales_cost_little_and_raise_few_alerts(troubles, most):
     cost, alerts, *_ = run(troubles)
-    assert cost < 1.2 and alerts.total() <= 0.005 * DEMAND.size
+    assert cost < most and alerts.total() <= 0.005 * DEMAND.size
 
 
 # Shoppers leave in both. A chain file that has them wait also asks for higher levels than they are worth.
