@@ -97,6 +97,15 @@ def hangs_or_goes_deaf():
     Core.append, Thread._fetch_records = hang_and_append, fetch_until_deaf
 
 
+def first_deals_out_nothing():
+    """As a group's leader does that has asked a starting broker for the topic's partitions."""
+    from aiokafka.cluster import ClusterMetadata
+    from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor as Assignor
+
+    assign, blank = Assignor.assign, [ClusterMetadata()]
+    Assignor.assign = staticmethod(lambda known, members: assign(blank.pop() if blank else known, members))
+
+
 if __name__ == "__main__":
     globals()[sys.argv.pop(1)]()
     cli.main()

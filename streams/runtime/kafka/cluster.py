@@ -131,6 +131,16 @@ class Cluster:
     def rebalancing(self, group: str) -> bool:
         return bool(self._group(group)["group_state"] == "PreparingRebalance")
 
+    def assigned(self, group: str) -> set[int] | None:
+        """The partitions that the members of a group with one topic were given. None during a rebalance."""
+        described = self._group(group)
+        if described["group_state"] != "Stable":
+            return None
+        given = filter(None, (member["member_assignment"] for member in described["members"]))
+        return {
+            number for own in given for each in own["assigned_partitions"] for number in each["partitions"]
+        }
+
     def _group(self, group: str) -> dict[str, Any]:
         group = self.settings.name(group)
         with self.admin() as admin:

@@ -5,7 +5,7 @@ import logging
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from streams.runtime.compiling import warm_up
@@ -93,31 +93,39 @@ class Worker(KafkaThread):
 
     async def _watch(self, app: Any, starting: "asyncio.Future[None]") -> str | None:
         failed_checks = 0  # looks in a row; unlike seconds, they do not pass during a long close
-        looked = time.monotonic()
+        looked, fault = time.monotonic(), None
         while not self._is_ending:
             await asyncio.sleep(0.1)
             if app.crashed or (starting.done() and starting.exception()):
                 return f"Faust stopped on {app.crash_reason or starting.exception()!r}"
             if time.monotonic() - looked > _LOOK_EVERY:
                 with self._guarded():
-                    failed_checks = 0 if self._is_healthy() else failed_checks + 1
+                    fault = self._fault()
+                    failed_checks = failed_checks + 1 if fault else 0
                 looked = time.monotonic()
                 if failed_checks * _LOOK_EVERY > 2 * self.settings.session_timeout + self.settings.timeout:
-                    return "Faust delivers nothing" if self._joined else "the group does not take it in"
+                    return fault
         return None
 
-    def _is_healthy(self) -> bool:
-        try:
+    def _fault(self) -> str | None:
+        """What joining the group anew would mend."""
+        fault = None
+        with suppress(Outage):
             if not self._joined:
-                healthy = self._waits_for_others()
+                fault = None if self._waits_for_others() else "the group does not take it in"
             else:
                 self._check_owner()
-                healthy = self._keeps_up()
-        except Outage:
-            healthy = True
+                fault = self._left_out() if self._keeps_up() else "Faust delivers nothing"
         self.beat()
-        self._unhealthy_since = None if healthy else self._unhealthy_since or time.monotonic()
-        return healthy
+        self._unhealthy_since = (self._unhealthy_since or time.monotonic()) if fault else None
+        return fault
+
+    def _left_out(self) -> str | None:
+        """The group's leader deals out only what it knows of, and a starting broker may name nothing."""
+        assigned = self.cluster.assigned(WORKERS)
+        if assigned is not None and (rest := set(range(self._partitions)) - assigned):
+            return f"partitions {sorted(rest)} were given to no worker"
+        return None
 
     def _waits_for_others(self) -> bool:
         members = self.cluster.members(WORKERS)

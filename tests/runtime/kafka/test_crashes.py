@@ -87,6 +87,16 @@ def test_a_stalled_core_fails_the_health_check_and_an_idle_faust_is_restarted(ne
         eventually(lambda: "joins its group anew" in worker.log)
 
 
+def test_partitions_that_the_group_gives_to_nobody_are_dealt_out_again(new_kafka):
+    kafka = new_kafka(session_timeout=2, timeout=2)
+    worker = kafka.serve("worker", program=with_fault(faults.first_deals_out_nothing))
+
+    eventually(lambda: "runs partitions [0, 1, 2]" in worker.log)
+
+    assert "runs partitions [] of 3" in worker.log
+    assert "partitions [0, 1, 2] were given to no worker" in worker.log
+
+
 def test_a_changed_chain_file_applies_from_a_named_period_and_every_process_follows_it(kafka):
     traffic = Traffic()
     kafka.write_chain(products=[each for each in PRODUCTS if each["id"] != "P12"])
