@@ -38,6 +38,13 @@ def test_stock_that_vanishes_is_noticed_and_the_shelf_stays_served(unmet, most):
     assert abs(estimate - goods.shelf[-2].mean()) < 4 < 20 < books - estimate
 
 
+def test_when_all_demand_ends_shipments_end_too():
+    demand = DEMAND[:, :4].copy()
+    demand[60:] = 0
+    _, decisions = closed_loop(demand, Troubles(lost=True))
+    assert sum(each.ship for period in decisions[75:] for each in period) == 0
+
+
 def test_a_supplier_that_sends_90_percent_is_found_out_and_is_not_thought_slow():
     cost, alerts, goods, decisions = run(Troubles(supplied=0.9))
     assert cost < 1.2 and alerts == {"short_delivery": DEMAND.shape[1]}

@@ -156,7 +156,8 @@ def _advance(step: Step, estimate: ShelfEstimate) -> float:
         estimate.lost_sales = sold_out * unmet(now)
     if step.settings.learn:
         apply_found(step)
-        apply_loss(step)
+        if not is_late or believed(step):  # or a silence of months would ask for more and more
+            apply_loss(step)
         if not estimate.unreported_periods:
             learn_loss(step, steady_loss(step) - before, now.expected)
     gaps.tidy(gap, gap.lowest if is_ample(step) else step.seen.stock)

@@ -10,7 +10,7 @@ from streams.learning.shelf.gap import Gap
 from streams.learning.shelf.rows import Shelf, StoreBelief
 from streams.ledger.rows import ShelfPeriod
 
-BELIEVED = 5.0  # periods of overdue sales that come off a shelf; after those, demand may really have ended
+BELIEVED = 3.0  # periods of overdue sales that come off a shelf; after those, demand may really have ended
 NO_LIMIT = 2**60
 
 
