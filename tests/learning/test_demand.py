@@ -101,6 +101,12 @@ class TestSteadyDemand:
         mean, dispersion = typical(figures)
         assert mean == pytest.approx(4, rel=0.2) and 36 < dispersion < 50
 
+    def test_days_that_sold_out_do_not_vouch_for_one_huge_sale(self):
+        sold, closing = draw(1, 10, 80), np.resize([0, *[20] * 8], 80)
+        usual = levels(learned(sold, closing))
+        sold[50] += 300
+        assert levels(learned(sold, closing)) == pytest.approx(usual, rel=0.15)
+
     def test_demand_that_never_varies_needs_less_stock_than_poisson(self):
         found = levels(learned(np.full(300, 10)))
         assert (found >= [30, 100]).all() and (found < levels(solver.Demand(10)) - 4).all()

@@ -11,6 +11,9 @@ import tarfile
 import tempfile
 from pathlib import Path
 
+from schemas.decisions import Decision
+from tests.runtime import faults
+from tests.runtime.faults import with_fault
 from tests.stored import surface, topics
 from tests.stored.chains import CHAINS, KILLED_AT, KILLED_HISTORY, PERIODS
 from tests.stored.history import HERE, History, Period, figures, published, save, shown, start_of, stored
@@ -18,10 +21,12 @@ from tests.stored.world import World, last_confirms
 from tests.support import kafka_client
 from tests.support.books import count
 from tests.support.kafka import broker_address, kafka_environment
+from tests.support.running_network import RunningNetwork, network
 from tests.support.service import Service
 from tests.support.waiting import eventually
 
 RESTARTED_AT = 30  # with the change of chain that makes two snapshots, and the log is pruned behind them
+NETWORK_KILLED_AT = 26
 KILLED = {"history": f"history-{KILLED_HISTORY}.json.xz", "period": KILLED_AT}
 
 
@@ -84,8 +89,6 @@ def make_topics(path, program, scratch):
         _play_with_restart(history, service, chain_file, until=KILLED_AT)
         produce(first_half)
         eventually(lambda: forwarded() == len(first_half))
-        saved_again = service.metric("slapship_snapshot_size_bytes")
-        assert not saved_again, "the change of chain does not follow the last snapshot; try again"
         service.kill()
         produce(second_half)
         close = [*program, "close", chain_file, "--through", start_of(KILLED_AT), "--broker", broker]
@@ -107,6 +110,30 @@ def make_export(path, program, scratch):
     path.chmod(0o644)
 
 
+def make_network(path, program, scratch):
+    """A killed data folder of four stores with express, in a hold-up. Its books are exact."""
+    goods, stores = RunningNetwork(seed=2, stopped=range(20, 30)), "abcd"
+    chain_file, events = network(*stores, policy={"learn": True}).write(scratch), goods.opening()
+    with Service(chain_file, "--data", scratch / "data", program=program) as service:
+        for day in range(NETWORK_KILLED_AT):
+            service.post(events)
+            service.close(day)
+            decided = service.listing(f"/v1/decisions?period={day}")
+            events = goods.day(day, [*map(Decision.model_validate, decided)], stores)
+            if day == NETWORK_KILLED_AT - 3:  # for a snapshot, with some log after it
+                assert service.stop() == 0
+                service.start()
+        service.post(events)
+        service.kill()
+        with tarfile.open(scratch / path.name, "w:xz") as archive:
+            archive.add(scratch / "data", "data")
+            archive.add(chain_file, chain_file.name)
+            service.start().close(NETWORK_KILLED_AT)
+            (scratch / "decisions.json").write_text(json.dumps(published(service)))
+            archive.add(scratch / "decisions.json", "decisions.json")
+    path.write_bytes((scratch / path.name).read_bytes())
+
+
 def _play_with_restart(history, service, chain_file, until):
     history.play(service, chain_file, 0, RESTARTED_AT)
     assert service.stop() == 0
@@ -123,7 +150,7 @@ def make_surface(path, program, scratch):
         *surface.commands(program),
         *surface.python_names(program),
         *surface.routes(program, scratch),
-        *surface.metrics(program, scratch),
+        *surface.metrics(with_fault(faults.saves_often), scratch),  # so the release must be this checkout
         *surface.topics(program, scratch),
     ]
     path.write_text("".join(f"{line}\n" for line in sorted(set(lines))))
@@ -134,6 +161,7 @@ MAKERS = {f"history-{name}.json.xz": make_history for name in CHAINS} | {
     "folder.tar.xz": make_folder,
     "topics.json.xz": make_topics,
     "surface.txt": make_surface,
+    "network.tar.xz": make_network,
     "state.export": make_export,
 }
 

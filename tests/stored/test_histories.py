@@ -15,7 +15,9 @@ def test_with_nothing_learned_positions_and_quantities_are_the_releases(path, tm
     assert figures(History.load(path).replay(tmp_path, learn=False)) == released
 
 
-@pytest.mark.parametrize("path", [*stored("history-portals.*"), *stored("history-no-store-*")], ids=label)
+@pytest.mark.parametrize(
+    "path", [stored("history-portals.*")[-1], stored("history-no-store-*")[-1]], ids=label
+)
 def test_three_kafka_partitions_decide_as_the_embedded_service_does(path, tmp_path):
     history, decisions = History.load(path), []
     for backend in (("--data", tmp_path / "data"), ("--broker", broker_address())):

@@ -10,7 +10,7 @@ from tests.stored.history import History, label, load, published, shown, stored
 from tests.support import kafka_client
 from tests.support.kafka import broker_address, kafka_environment
 from tests.support.machine import slapship
-from tests.support.service import Service
+from tests.support.service import Embedded, Service
 from tests.support.waiting import eventually
 
 OUR_LOGGERS = ("slapship", "streams")
@@ -70,6 +70,22 @@ def test_its_log_alone_cannot_stand_in_for_the_snapshots(path, tmp_path):
         snapshot.unlink()
     refusal = slapship("serve", chain_file, "--data", tmp_path / "data", "--port", 0, status=2, timeout=240)
     assert "snapshot" in refusal.stderr
+
+
+@pytest.mark.parametrize("path", stored("network.tar.xz"), ids=label)
+def test_a_killed_network_goes_on_with_each_stores_books(path, tmp_path):
+    def books(text):
+        decision = json.loads(text)
+        return decision["position"], {name: each["downstream"] for name, each in decision["stores"].items()}
+
+    with tarfile.open(path) as archive:
+        archive.extractall(tmp_path, filter="data")
+    released = json.loads((tmp_path / "decisions.json").read_text())
+    last = json.loads(released[-1])["period"]
+    with Embedded(tmp_path / "chain.toml", tmp_path / "data") as service:
+        assert published(service) == [each for each in released if json.loads(each)["period"] < last]
+        service.close(last)
+        assert [*map(books, published(service))] == [*map(books, released)]
 
 
 @pytest.mark.parametrize("path", stored("topics.json.xz"), ids=label)

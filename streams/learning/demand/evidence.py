@@ -104,6 +104,9 @@ def add_lost_sales(history: StoreHistory, seen: Evidence, stated: float) -> None
     sold_out = parts / (SOLD_OUT - STOCKED)
     if sold_out < 0.01 * periods and sold_out < 0.5:
         return
+    # One huge sale would make every sell-out seem as large, and they would then vouch for it.
+    best, excess = _excess_of_the_best(units)
+    units[best] -= excess
     noise = dispersion(seen, stated) * (1 + sold_out / periods)  # as the sales hide some of it
     sold = exposed = 0.0
     for period in range(HISTORY):
@@ -117,6 +120,17 @@ def add_lost_sales(history: StoreHistory, seen: Evidence, stated: float) -> None
             mean, variance = tail(units[period], due, max(noise, 1.0) + RUNNING_DOUBT * due)
             lost = chance * (mean - units[period])
             units[period], sold, seen.hidden[period] = units[period] + lost, sold + lost, chance * variance
+    units[best] += excess
+
+
+@leaf
+def _excess_of_the_best(units: Array) -> tuple[int, float]:
+    """The period with the most, and what it has beyond twice the next."""
+    best, second = 0, 0.0
+    for period in range(1, len(units)):
+        second = max(second, min(units[period], units[best]))
+        best = period if units[period] > units[best] else best
+    return best, max(units[best] - 2 * second, 0.0) if second else 0.0
 
 
 @leaf

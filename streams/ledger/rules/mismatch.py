@@ -27,7 +27,7 @@ def judge_mismatch(commitments: Table[Commitment], lane: int, was: int, explaine
             misfit, judged = _misfit(commitments, lane, delivery, completed)
             most = max(most, judged)
             best = min(best, misfit) if judged >= max(_FEW, most - _PARTS) else best
-    if best < _CLEARED and most >= (_MANY if was else 0):
+    if best < _CLEARED / max(was, 1) and most >= (_MANY if was else 0):
         return MATCHED
     if best < _SUSPECT or most < _FEW:
         return was

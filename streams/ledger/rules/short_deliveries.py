@@ -105,7 +105,7 @@ def judge_deliveries(book: Book, lane: int, final: LaneTotals, standing: Standin
     elif was or _oldest(book, lane, UNSEEN):
         final.mismatch = judge_mismatch(book.commitments, lane, was, punctual or share < 1)
     standing.newly_mismatched = was != final.mismatch == MISMATCHED
-    final.untimed = final.mismatch > 0 and not punctual
+    final.untimed = final.mismatch == MISMATCHED or (final.mismatch > 0 and not punctual)
     if final.untimed and final.missing[UNSEEN]:
         final.usual_lead_time[UNSEEN] = min(final.usual_lead_time[UNSEEN], 2 * way.longest)
     elif final.untimed:
