@@ -153,7 +153,8 @@ def _outcome(stores: Stores, posed: Posed, doubted: bool) -> _Outcome:
     need, limits = np.maximum(needs.rise, 0), np.zeros(len(given), np.int64)
     for i in (needs.takes_all | (needs.rise == NONE)).nonzero()[0].tolist():
         levels[i], need[i] = "all" if needs.takes_all[i] else "none", given[i]
-    if (differs := given != need).any():
+    bridges = (given == needs.express) & (given > need)  # express goes however much is held up on the way
+    if (differs := (given != need) & ~bridges).any():
         cause = _MULTIPLE if terms.pack > 1 else _SHORT_DELIVERY
         limits[differs] = cause
         limits[differs & (need > posed.stores.most)] = _NOT_SELLING

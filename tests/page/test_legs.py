@@ -10,7 +10,9 @@ from tests.support.service import Embedded
 
 
 def test_a_leg_that_the_planner_closes_is_shown_once_with_the_stores_that_will_run_short(tmp_path, visit):
-    with Embedded(write_chain(tmp_path), tmp_path / "data", mount=mount) as service:
+    chain = write_chain(tmp_path)
+    chain.write_text(chain.read_text().replace("express = 2", "express = 9"))  # too dear to bridge it
+    with Embedded(chain, tmp_path / "data", mount=mount) as service:
         stock = {"plant": 1000} | dict.fromkeys(STORES, 1000) | {"south": 1}
         service.post([count(-0.1, place, units, name) for name in DEMAND for place, units in stock.items()])
         service.close(0)

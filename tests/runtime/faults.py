@@ -71,7 +71,7 @@ def freezes_before_publishing():
     def freeze():
         if Path("freeze").exists():
             Path("freeze").rename("frozen")
-            os.kill(os.getpid(), signal.SIGSTOP)
+            signal.raise_signal(signal.SIGSTOP)  # to this thread, or it might send before it stops
 
     _before_sending_to(DECISIONS, freeze)
 

@@ -16,6 +16,7 @@ from tests.support.kafka import broker_address, kafka_environment
 from tests.support.service import Embedded, Service
 from tests.support.waiting import eventually
 
+KEPT = "installations", "on_order", "ages"
 OPENING = 9  # units in the new store
 
 
@@ -54,7 +55,10 @@ def test_a_data_folder_with_a_second_store_keeps_the_books_of_the_first(path, tm
         # What a door missed is a guess that is made afresh, and goods of no known age are no store's.
         assert abs(now["installations"].pop("store") - before["installations"].pop("store")) <= 2
         assert abs(stores["store"]["downstream"] - before["downstream"]) <= CASE_UNITS
-        assert all(now[key] == before[key] for key in ("installations", "on_order", "to_ship", "ages"))
+        unread = now["to_ship"] - before["to_ship"]  # likewise a departure that no portal read
+        now["installations"]["plant"] -= unread
+        assert abs(unread) <= 1
+        assert {key: now[key] for key in KEPT} == {key: before[key] for key in KEPT}
 
 
 @pytest.mark.parametrize("path", stored("topics.json.xz")[:1], ids=label)

@@ -34,17 +34,28 @@ def complaints(service):
 
 
 def assert_goes_on(decisions, history, period):
-    """What was published stands. The next positions are the release's, but for guesses at unread tags."""
+    """What was published stands. The next positions are the release's, but for guesses at what is overdue."""
     ours, theirs = ([json.loads(each) for each in texts] for texts in (decisions, history.live))
     before = sum(each["period"] < period for each in theirs)
     assert decisions[:before] == history.live[:before] and len(ours) == len(theirs)
     pairs = [
         (a["position"], b["position"]) for a, b in zip(ours, theirs, strict=True) if a["period"] == period
     ]
+    assert pairs
     for one, other in pairs:
-        assert one["on_order"] == other["on_order"]
-        assert one["installations"] == pytest.approx(other["installations"], abs=2)
-        assert (one["to_ship"], one["total"]) == pytest.approx((other["to_ship"], other["total"]), abs=2)
+        assert beyond_doubt(one) == beyond_doubt(other)
+        assert one["to_ship"] == pytest.approx(other["to_ship"], abs=1)
+        assert one["downstream"] == pytest.approx(other["downstream"], abs=2, rel=0.1)
+
+
+def beyond_doubt(position):
+    """What is too young to be overdue."""
+    ages = {(place, age): units for place, own in position["ages"].items() for age, units in own.items()}
+    return position["installations"]["port"], {key: units for key, units in ages.items() if int(key[1]) < 6}
+
+
+def in_any_order(seen):
+    return seen | {"confirms": sorted(seen["confirms"], key=lambda each: each["product"])}
 
 
 @each_folder
@@ -98,7 +109,7 @@ def test_killed_topics_go_on_from_their_snapshots(path, tmp_path):
     decided = [each for each in history.live if json.loads(each)["period"] <= killed["period"]]
     with Service(chain_file, "--broker", broker, "--log-format", "json", env=environment) as service:
         eventually(lambda: len(published(service)) == len(decided))  # the close that was left waiting
-        eventually(lambda: shown(service) == killed["shown"])
+        eventually(lambda: in_any_order(shown(service)) == in_any_order(killed["shown"]))
         history.play(service, chain_file, first=killed["period"] + 1)
         assert_goes_on(published(service), history, killed["period"])
         assert complaints(service) == []

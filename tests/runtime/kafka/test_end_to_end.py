@@ -139,7 +139,7 @@ def test_a_live_feed_is_decided_on_the_wall_clock_and_an_outage_loses_no_period(
         tail.communicate()
 
     stock = plant()
-    assert list(stock) == list(range(len(stock)))
+    assert list(stock) == list(range(min(stock), max(stock) + 1))  # it goes live in the present period
     for units, moment in enumerate(moments, 2):
         period = period_at(moment)
         assert (stock[period], stock[period + 1]) == (units - 1, units)

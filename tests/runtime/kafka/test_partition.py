@@ -191,7 +191,7 @@ def test_a_close_that_reached_only_some_partitions_is_finished_by_the_next_proce
     ((step, _),) = kafka.control.state.pending
     kafka.cluster.send([serde.log_record(1, log.Close(3), step)])
     by_hand.run(kafka, *partitions)
-    assert {json.loads(body)["period"] for body in kafka.decisions()} == {0}
+    assert kafka.decisions() == []  # even the first waits for what the others have learned
 
     with by_hand.forwarding(kafka):
         while not kafka.control.state.has_decided(3):
