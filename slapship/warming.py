@@ -8,7 +8,7 @@ from streams.core.warmup import is_marginal, warm_up_core
 from streams.planning.default import DefaultPolicy
 from streams.runtime.compiling import on_two_cores
 
-_COMPILING = "Compiling the ledger and the solver, for about half a minute. Only the first run does this."
+_COMPILING = "Compiling the ledger and the solver, for a minute or two. Only the first run does this."
 
 
 def compiling_visibly(chain: Chain | None = None) -> AbstractContextManager[None]:

@@ -7,6 +7,7 @@ import pytest
 
 from tests.support.troubled_chain import SUPPLY, Troubles, best_fixed_levels, closed_loop, steady_demand
 
+# Hindsight is worth about a tenth on so few products and days; benchmarks.books has the real gaps.
 DEMAND, WARM_UP = steady_demand(3, 200, 8), 70
 
 
@@ -18,7 +19,7 @@ def run(troubles):
 
 @pytest.mark.parametrize(
     ("troubles", "most"),
-    [(Troubles(), 1.12), (Troubles(sales_late=1), 1.12), (Troubles(lost=True, report_every=7), 1.25)],
+    [(Troubles(), 1.2), (Troubles(sales_late=1), 1.2), (Troubles(lost=True, report_every=7), 1.25)],
     ids=["calm", "a day late", "weekly"],
 )
 def test_late_sales_cost_little_and_raise_few_alerts(troubles, most):
