@@ -47,8 +47,12 @@ def drawing(chain: Chain, every: bool = False) -> Table:
             name = plain(f"{lead}{node} ", "cyan") + plain(own.name, "bold") + Text(roles.get(place, ""))
             grid.add_row(name, plain("; ".join(notes)))
         shown, count = children[place][: None if every else _BRANCHES], len(children[place])
-        more = f"{count:,} branches, of which --all shows the rest" if len(shown) < count else ""
-        for note in [*lanes.get(place, ()), *filter(None, [more])] or [""] * (count == 1):
+        way = [*lanes.get(place, ())]
+        if len(shown) < count:
+            way.append(f"{count:,} branches, of which --all shows the rest")
+        if count == 1 and not way:
+            way.append("")  # an arrow with no words
+        for note in way:
             grid.add_row(plain(indent + arrow, "dim"), plain(note, "dim"))
         leads = (f"{indent}{fork} ", f"{indent}  ") if count > 1 else (indent, indent)
         waiting += [(each, *leads) for each in reversed(shown)]

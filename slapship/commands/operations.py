@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from slapship.console import out, plain, warn
+from slapship.console import out, plain, print_lines, warn
 from slapship.options import BrokerAddress, ChainFile, Json, Url
 
 Limit = Annotated[int, typer.Option(metavar="N", min=1, max=10_000, help="Show this many, newest first.")]
@@ -27,10 +27,10 @@ def uploads(
     chain = load_chain(chain_file)
     with connected(chain, url, broker) as client:
         entries = client.uploads(limit)
-    if not as_json:
+    if as_json:
+        print_lines(json.dumps(entry).encode() for entry in entries)
+    else:
         show_uploads(entries, chain.calendar)
-    for entry in entries if as_json else ():
-        print(json.dumps(entry))
 
 
 def undo(
@@ -77,10 +77,10 @@ def actions(
     chain = load_chain(chain_file)
     with connected(chain, url, broker) as client:
         entries = client.actions(product, limit)
-    if not as_json:
+    if as_json:
+        print_lines(json.dumps(entry).encode() for entry in entries)
+    else:
         show_actions(entries, chain.calendar)
-    for entry in entries if as_json else ():
-        print(json.dumps(entry))
 
 
 def export(

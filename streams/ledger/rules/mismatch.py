@@ -65,11 +65,7 @@ def _misfit(commitments: Table[Commitment], lane: int, delivery: int, commitment
         if parts >= _PARTS:
             off, units, judged = off + came // 2, units + came, judged + 1
         elif nearest == offset or not parts:
-            off, units, judged, offset = (
-                off + min(abs(nearest - offset), came),
-                units + came,
-                judged + 1,
-                nearest,
-            )
+            off += min(abs(nearest - offset), came)
+            units, judged, offset = units + came, judged + 1, nearest
         delivery = _last(commitments, lane, delivery - 1, True)
     return off / max(units, 1), judged
