@@ -115,7 +115,7 @@ def test_a_login_over_tls_works_for_every_client(new_kafka, broker):
     assert PASSWORD not in service.log
     kafka.broker = broker.address
     traffic.check(kafka.decisions())
-    assert len(kafka.records("manifests")) == 3
+    assert {record.partition for record in kafka.records("manifests")} == {0, 1, 2}
 
 
 def test_a_wrong_password_or_an_unknown_certificate_is_named(new_kafka, broker):
