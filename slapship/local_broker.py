@@ -22,7 +22,7 @@ _POM = """<project xmlns="http://maven.apache.org/POM/4.0.0">
   <groupId>slapship</groupId><artifactId>broker</artifactId><version>1</version><packaging>pom</packaging>
   <dependencies>
     <dependency>
-      <groupId>org.apache.kafka</groupId><artifactId>kafka_2.13</artifactId><version>{version}</version>
+      <groupId>org.apache.kafka</groupId><artifactId>{artifact}</artifactId><version>{version}</version>
     </dependency>
     <dependency>
       <groupId>org.slf4j</groupId><artifactId>slf4j-simple</artifactId><version>1.7.36</version>
@@ -30,6 +30,7 @@ _POM = """<project xmlns="http://maven.apache.org/POM/4.0.0">
   </dependencies>
 </project>
 """
+_SERVER = "kafka_2.13"
 _COPY_JARS = "org.apache.maven.plugins:maven-dependency-plugin:3.6.1:copy-dependencies"
 _QUICK_JVM = (
     "-Xmx512m",
@@ -46,20 +47,20 @@ _STARTED = b"Kafka Server started"
 _START_SECONDS = 180
 
 
-def jar_folder(version: str = VERSION) -> Path:
+def jar_folder(version: str = VERSION, artifact: str = _SERVER) -> Path:
     cache = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    return Path(cache) / "slapship" / f"kafka-{version}"
+    return Path(cache) / "slapship" / f"{artifact.partition('_')[0]}-{version}"
 
 
-def fetch_jars(version: str = VERSION) -> Path:
+def fetch_jars(version: str = VERSION, artifact: str = _SERVER) -> Path:
     """Kafka's jars, which Maven fetches once. The folder appears whole or not at all."""
-    jars = jar_folder(version)
+    jars = jar_folder(version, artifact)
     if jars.is_dir():
         return jars
     maven = _program("mvn", "Maven")
     jars.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=jars.parent) as scratch:
-        Path(scratch, "pom.xml").write_text(_POM.format(version=version))
+        Path(scratch, "pom.xml").write_text(_POM.format(version=version, artifact=artifact))
         command = [maven, "-B", "-q", _COPY_JARS, "-DincludeScope=runtime", "-DoutputDirectory=jars"]
         done = subprocess.run(command, cwd=scratch, capture_output=True, text=True, errors="replace")
         if done.returncode:

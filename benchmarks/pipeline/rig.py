@@ -9,6 +9,7 @@ import tempfile
 import time
 import urllib.request
 import uuid
+import zlib
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -30,6 +31,7 @@ PARTITIONS = 4
 SESSION_SECONDS = 6
 
 _PATIENCE = 1800  # seconds
+_BATCH_BYTES = 2**19
 
 
 class Process:
@@ -55,6 +57,15 @@ class Process:
             return str(reply.read().decode())
         return None
 
+    def close(self, period: int) -> None:
+        """Returns once the period is decided."""
+        asked = urllib.request.Request(f"{self.url}/v1/close", json.dumps({"through": period}).encode())
+        asked.add_header("Content-Type", "application/json")
+        while True:
+            with urllib.request.urlopen(asked, timeout=_PATIENCE) as reply:
+                if json.load(reply)["decided"]:
+                    return
+
     def samples(self, name: str, label: str = "") -> list[float]:
         rows = (self.get("/metrics") or "").splitlines()
         return [float(row.split()[-1]) for row in rows if row.startswith(name + "{") and label in row]
@@ -72,9 +83,9 @@ class Process:
 
 
 class Rig:
-    """Fresh topics and a chain file."""
+    """Fresh topics and a chain file. `python` runs its services."""
 
-    def __init__(self, broker: str, workload: Workload, folder: Path) -> None:
+    def __init__(self, broker: str, workload: Workload, folder: Path, python: str) -> None:
         settings = {
             "PREFIX": f"bench-{uuid.uuid4().hex[:8]}",
             "PARTITIONS": PARTITIONS,
@@ -87,7 +98,7 @@ class Rig:
         self.settings = KafkaSettings.read(broker, self.environment)
         self.cluster = Cluster(self.settings)
         self.control = ControlTopic(self.cluster)
-        self.workload, self.folder = workload, folder
+        self.workload, self.folder, self.python = workload, folder, python
         self.processes: list[Process] = []
         (folder / "chain.toml").write_text(workload.chain())
 
@@ -98,7 +109,7 @@ class Rig:
     def serve(self, role: str) -> Process:
         port = spare_port()
         options = ["--broker", self.settings.address, "--role", role, "--port", str(port)]
-        process = self.start([sys.executable, "-m", "slapship", "serve", "chain.toml", *options], port)
+        process = self.start([self.python, "-m", "slapship", "serve", "chain.toml", *options], port)
         self.until(lambda: process.get("/readyz") is not None)
         return process
 
@@ -122,21 +133,42 @@ class Rig:
             serde.store(self.cluster, PARTITIONS, records, [])
 
     def produce(self, records: Iterable[tuple[bytes, bytes]]) -> None:
-        """One read in each record, keyed by its EPC, and all of a tag's reads in one partition."""
-        asyncio.run(self._produce(records))
+        with self.held_back(records):
+            pass
 
-    async def _produce(self, records: Iterable[tuple[bytes, bytes]]) -> None:
+    @contextmanager
+    def held_back(self, records: Iterable[tuple[bytes, bytes]]) -> Iterator[None]:
+        """Writes keys and values to the reads topic in a transaction, so all appear as the block ends."""
+
+        async def begin() -> Any:
+            producer = AIOKafkaProducer(
+                **self.settings.connection(),
+                max_batch_size=_BATCH_BYTES,
+                transactional_id=uuid.uuid4().hex,
+                transaction_timeout_ms=600_000,
+            )
+            await producer.start()
+            await producer.begin_transaction()
+            await self._write(producer, records)
+            return producer
+
+        with asyncio.Runner() as loop:
+            producer = loop.run(begin())
+            yield
+            loop.run(producer.commit_transaction())
+            loop.run(producer.stop())
+
+    async def _write(self, producer: Any, records: Iterable[tuple[bytes, bytes]]) -> None:
         topic = self.settings.name(READS)
-        async with AIOKafkaProducer(**self.settings.connection(), max_batch_size=2**19) as producer:
-            batches = [producer.create_batch() for _ in range(PARTITIONS)]
-            for key, value in records:
-                partition = hash(key) % PARTITIONS
-                while batches[partition].append(key=key, value=value, timestamp=None) is None:
-                    await (await producer.send_batch(batches[partition], topic, partition=partition))
-                    batches[partition] = producer.create_batch()
-            for partition, batch in enumerate(batches):
-                if batch.record_count():
-                    await (await producer.send_batch(batch, topic, partition=partition))
+        batches = [producer.create_batch() for _ in range(PARTITIONS)]
+        for key, value in records:
+            partition = zlib.crc32(key) % PARTITIONS
+            while batches[partition].append(key=key, value=value, timestamp=None) is None:
+                await (await producer.send_batch(batches[partition], topic, partition=partition))
+                batches[partition] = producer.create_batch()
+        for partition, batch in enumerate(batches):
+            if batch.record_count():
+                await (await producer.send_batch(batch, topic, partition=partition))
 
     def ask_to_close(self, period: int) -> None:
         ask_to_close(self.cluster, self.control.state, period)
@@ -170,9 +202,9 @@ class Rig:
 
 
 @contextmanager
-def rig_for(broker: str, workload: Workload) -> Iterator[Rig]:
+def rig_for(broker: str, workload: Workload, python: str = sys.executable) -> Iterator[Rig]:
     with ExitStack() as stack:
-        rig = Rig(broker, workload, Path(stack.enter_context(tempfile.TemporaryDirectory())))
+        rig = Rig(broker, workload, Path(stack.enter_context(tempfile.TemporaryDirectory())), python)
         stack.callback(rig.clear)
         rig.control.set_up()
         yield rig

@@ -4,7 +4,9 @@ import threading
 import time
 from typing import NamedTuple
 
+from benchmarks.pipeline.bench import Bench
 from benchmarks.pipeline.rig import PARTITIONS, Process, Rig
+from benchmarks.pipeline.workload import Workload
 from streams.runtime.kafka.topics import WORKERS
 
 _LAG_IS_FRESH = 1.2  # seconds after which the worker has looked again
@@ -18,6 +20,33 @@ class Costs(NamedTuple):
     peak: int
     idle: int  # once ready, before it holds any stock
     slowest_reply: float  # seconds that the gateway took over /healthz during the last close
+
+
+def run(bench: Bench) -> None:
+    products, tags = round(10_000 * bench.size), round(10_000_000 * bench.size)
+    headings = "Tags, products", "Ingest, CPU-s", "Close, s", "Recovery, s", "Memory, MB", "Slowest reply, ms"
+    bench.table("Memory and recovery", *headings)
+    base, more_tags, more_products, both = (
+        _row(bench, products // fewer_products, tags // fewer_tags)
+        for fewer_products, fewer_tags in ((10, 10), (10, 1), (1, 10), (1, 1))
+    )
+    bench.table("Growth", "", "Figure", "Target")
+    for name, larger in (("tags", more_tags), ("products", more_products)):
+        ratios = {part: getattr(larger, part) / getattr(base, part) for part in Costs._fields[:3]}
+        ratios["memory"] = (larger.memory - larger.idle) / (base.memory - base.idle)
+        figure = ", ".join(f"{part} {ratio:.1f}x" for part, ratio in ratios.items())
+        bench.row(f"Ten times the {name}", figure, bench.verdict("12x", max(ratios.values()) <= 12))
+    grown = (both.memory - both.idle) / tags
+    figure = f"{grown:.0f}, and {(both.peak - both.idle) / tags:.0f} at the peak"
+    bench.row("Bytes per tag, above an idle service", figure, bench.verdict("100", grown <= 100))
+    bench.row("Bytes per tag, whole process", f"{both.memory / tags:.0f}", "")
+
+
+def _row(bench: Bench, products: int, tags: int) -> Costs:
+    found = bench.run(Workload(products, tags, reads_per_passage=2), costs)
+    figures = *found[:3], found.memory / 1e6, found.slowest_reply * 1000
+    bench.row(f"{tags:,}, {products:,}", *(f"{figure:,.1f}" for figure in figures))
+    return found
 
 
 def costs(rig: Rig) -> Costs:

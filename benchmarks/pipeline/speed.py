@@ -1,56 +1,116 @@
-"""Reads per CPU-second on each path. Start-up, the broker and the sender are left out, for the peers too."""
+"""Reads per CPU-second on each path. Start-up, the broker and the sender are left out, for the peer too."""
 
 import asyncio
 import time
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterator
 from itertools import chain, islice
 from pathlib import Path
+from typing import NamedTuple
 
 import aiohttp
-from aiokafka import AIOKafkaConsumer, TopicPartition
 
+from benchmarks.pipeline.bench import Bench
 from benchmarks.pipeline.rig import PARTITIONS, Process, Rig
-from streams.records import RECORD
-from streams.runtime.kafka.topics import LOG, READS, WORKERS
+from benchmarks.pipeline.workload import Workload
+from slapship.local_broker import VERSION, fetch_jars
+from streams.runtime.kafka.topics import READS, WORKERS
 
-_PRIMING = 200  # reads that show that a peer has started
+_TAGS = 266_668  # which make 3 million reads
+_TIMES_THE_PEER = 4
+_PRIMING = 200  # reads that show that a process has started
 _CONNECTIONS = 3  # one for each reader
+_WEBHOOK_READS = 1000
+_JAVA = "java", "-XX:+UseSerialGC", "-Xms1g", "-Djava.net.preferIPv4Stack=true"
+_PEER, _PEERS_STOCK = "peer", "peer-units-changelog"
 
 
-def peer(rig: Rig, python: str, script: str, reads: int) -> float:
-    def committed() -> int:
-        return sum(rig.cluster.committed("peer", READS).values())
-
-    arguments = [rig.settings.address, rig.settings.name(READS), rig.settings.name("peer"), str(PARTITIONS)]
-    process = rig.start([python, str(Path(__file__).with_name(script)), *arguments])
-    records = chain.from_iterable(map(rig.workload.native, range(rig.workload.days)))
-    rig.produce(islice(records, _PRIMING))
-    rig.until(lambda: committed() == _PRIMING)
-    started = process.cpu()
-    rig.produce(islice(records, reads))
-    written = sum(rig.cluster.ends(READS).values())
-    rig.until(lambda: committed() == written)
-    return (written - _PRIMING) / (process.cpu() - started)
+class Seconds(NamedTuple):
+    cpu: float
+    wall: float
 
 
-def bare_fetch(rig: Rig) -> float:
-    """aiokafka's `getmany` over the batched log, doing nothing with it."""
+def backlog(bench: Bench) -> None:
+    workload = Workload(1000, round(_TAGS * bench.size))
 
-    async def fetch() -> float:
-        async with AIOKafkaConsumer(
-            **rig.settings.connection(), max_partition_fetch_bytes=4 * 2**20
-        ) as consumer:
-            consumer.assign([TopicPartition(rig.settings.name(LOG), each) for each in range(PARTITIONS)])
-            await consumer.seek_to_beginning()
-            reads, began = 0, time.process_time()
-            while reads < rig.workload.reads:
-                for records in (await consumer.getmany(timeout_ms=1000)).values():
-                    reads += sum(len(record.value) // RECORD.itemsize for record in records)
-            return reads / (time.process_time() - began)
+    def row(name: str, took: Seconds, target: int = 0) -> None:
+        rate, ratio = workload.reads / took.cpu, peer.cpu / took.cpu
+        verdict = bench.verdict(f"{target}", ratio >= target) if target else ""
+        bench.row(name, f"{rate:,.0f}", f"{took.cpu:.1f}", f"{took.wall:.1f}", f"{ratio:.1f}", verdict)
 
-    for day in range(rig.workload.days):
-        rig.write_log(day)
-    return asyncio.run(fetch())
+    title = f"A backlog of {workload.reads:,} JSON reads of {workload.tags:,} tags, one a Kafka record"
+    bench.table(title, "", "Reads per CPU-second", "CPU, s", "Wall, s", "Times Kafka Streams", "Target")
+    peer = bench.run(workload, kafka_streams)
+    row(f"Kafka Streams {VERSION}", peer)
+    row("Slapship, to decisions", bench.run(workload, from_the_topic), _TIMES_THE_PEER)
+    if bench.baseline:
+        row("The baseline", bench.run(workload, from_the_topic, python=bench.baseline))
+
+
+def paths(bench: Bench) -> None:
+    workload = Workload(1000, round(_TAGS * bench.size))
+    bench.table(f"{workload.reads:,} reads by other paths, to decisions", "Path", "Reads per CPU-second")
+    bench.row(
+        f"Impinj webhooks of {_WEBHOOK_READS:,} reads",
+        f"{workload.reads / bench.run(workload, webhooks):,.0f}",
+    )
+    bench.row("A worker alone, from its log", f"{workload.reads / bench.run(workload, worker_alone):,.0f}")
+    seconds = bench.run(workload, two_workers)
+    shares = " and ".join(f"{each / sum(seconds):.0%}" for each in seconds)
+    bench.row(f"Two workers, with {shares} of the work", f"{workload.reads / sum(seconds):,.0f}")
+
+
+def kafka_streams(rig: Rig) -> Seconds:
+    def has_counted() -> bool:
+        if sum(rig.cluster.committed(_PEER, READS).values()) < rig.workload.reads:
+            return False
+        changes = rig.cluster.read(_PEERS_STOCK, rig.cluster.starts(_PEERS_STOCK))
+        stock: Counter[str] = Counter()
+        for key, units in {change.key: change.value for change in changes}.items():
+            stock[key.decode().split()[1].removesuffix("-door")] += int.from_bytes(units)
+        return stock == rig.workload.stock
+
+    job = ["-cp", f"{fetch_jars(artifact='kafka-streams')}/*", str(Path(__file__).with_name("Doors.java"))]
+    peer = rig.start([*_JAVA, *job, rig.settings.address, *map(rig.settings.name, (READS, _PEER))])
+    reads = _native(rig.workload)
+    rig.produce(islice(reads, _PRIMING))
+    rig.until(lambda: sum(rig.cluster.committed(_PEER, READS).values()) >= _PRIMING)
+    with rig.held_back(reads):
+        started = _now(peer)
+    rig.until(has_counted, every=0.5)
+    return _since(started, peer)
+
+
+def from_the_topic(rig: Rig) -> Seconds:
+    """With every close, and a last snapshot."""
+    service, reads = rig.serve("all"), _native(rig.workload)
+    rig.produce(islice(reads, _PRIMING))
+    service.close(0)
+    with rig.held_back(reads):
+        started = _now(service)
+    service.close(rig.workload.days)
+    _stop(rig, service)
+    took = _since(started, service)
+    rig.check_stock()
+    return took
+
+
+def _native(workload: Workload) -> Iterator[tuple[bytes, bytes]]:
+    return chain.from_iterable(map(workload.native, range(workload.days)))
+
+
+def _now(process: Process) -> Seconds:
+    return Seconds(process.cpu(), time.monotonic())
+
+
+def _since(started: Seconds, process: Process) -> Seconds:
+    return Seconds(process.cpu() - started.cpu, time.monotonic() - started.wall)
+
+
+def _stop(rig: Rig, service: Process) -> None:
+    service.terminate()
+    while rig.cluster.members(WORKERS):  # it leaves once its snapshots are stored
+        time.sleep(0.02)
 
 
 def to_decisions(rig: Rig, processes: list[Process], send: Callable[[int], None]) -> list[float]:
@@ -64,14 +124,12 @@ def to_decisions(rig: Rig, processes: list[Process], send: Callable[[int], None]
     rig.wait_for(rig.workload.days)
     rig.check_stock()
     if len(processes) == 1:  # of several, one that ends would hand its partitions to the others
-        processes[0].terminate()
-        while rig.cluster.members(WORKERS):  # it leaves once its snapshots are stored
-            time.sleep(0.02)
+        _stop(rig, processes[0])
     return [process.cpu() - before for process, before in zip(processes, started, strict=True)]
 
 
 def worker_alone(rig: Rig) -> float:
-    return rig.workload.reads / sum(to_decisions(rig, [rig.serve("worker")], rig.write_log))
+    return sum(to_decisions(rig, [rig.serve("worker")], rig.write_log))
 
 
 def two_workers(rig: Rig) -> list[float]:
@@ -85,14 +143,9 @@ def two_workers(rig: Rig) -> list[float]:
     return to_decisions(rig, workers, rig.write_log)
 
 
-def json_per_record(rig: Rig) -> float:
-    seconds = to_decisions(rig, [rig.serve("all")], lambda day: rig.produce(rig.workload.native(day)))
-    return rig.workload.reads / sum(seconds)
-
-
-def webhooks(rig: Rig, batch: int) -> float:
+def webhooks(rig: Rig) -> float:
     async def post(day: int) -> None:
-        bodies = iter(list(rig.workload.impinj(day, batch)))
+        bodies = iter(list(rig.workload.impinj(day, _WEBHOOK_READS)))
 
         async def post_some(session: aiohttp.ClientSession) -> None:
             for reader, body in bodies:
@@ -104,4 +157,4 @@ def webhooks(rig: Rig, batch: int) -> float:
             await asyncio.gather(*(post_some(session) for _ in range(_CONNECTIONS)))
 
     service = rig.serve("all")
-    return rig.workload.reads / sum(to_decisions(rig, [service], lambda day: asyncio.run(post(day))))
+    return sum(to_decisions(rig, [service], lambda day: asyncio.run(post(day))))
