@@ -5,8 +5,7 @@ from importlib.metadata import version
 from schemas import Decision, Event, ProductPosition
 from slapship.api.messages import Components, Json
 from streams.gateway.routes import events
-from streams.runtime.kafka.serde import READER, SOURCE
-from streams.runtime.kafka.topics import DECISIONS, POSITIONS, READS, REJECTS
+from streams.runtime.kafka.topics import DECISIONS, POSITIONS, READER, READS, REJECTS, SOURCE
 
 
 def _text(description: str) -> Json:

@@ -22,7 +22,7 @@ from streams.runtime.kafka.cluster import Cluster, Offsets, ProducerRecord, Read
 from streams.runtime.kafka.connect import Loss, Outage, Unreachable, quieten_libraries
 from streams.runtime.kafka.control.topic import ControlTopic, ask_to_close, with_local_parts
 from streams.runtime.kafka.settings import KafkaSettings
-from streams.runtime.kafka.topics import DECISIONS, READS
+from streams.runtime.kafka.topics import DECISIONS, READS, UPLOAD
 from streams.runtime.uploads import Upload
 
 Result = TypeVar("Result")
@@ -57,7 +57,7 @@ class KafkaClient:
         results = list(self._ingestor.ingest(chunk, Origin("slapship send")))
         if upload:
             self._note(uploads.of_part(upload, results, user_name(), now(), self._control.state.through))
-        headers = serde.text_headers(**{serde.UPLOAD: uploads.id_of(upload.key)} if upload else {})
+        headers = serde.text_headers(**{UPLOAD: uploads.id_of(upload.key)} if upload else {})
         self._retried(
             self._cluster.send, [ProducerRecord(READS, chunk, None, next(self._partitions), headers)]
         )

@@ -46,12 +46,12 @@ class Ingestor:
 
     def __init__(self, chain: Chain) -> None:
         self._chain, self._encoder = chain, RecordEncoder(chain)
-        self._fast_path = FastPath(self._encoder)
+        self.fast_path = FastPath(self._encoder)
         self._clocks: defaultdict[int, ReaderClock] = defaultdict(ReaderClock)
 
     def warm_up(self) -> None:
         """Compiles or loads the code that the first batch would otherwise wait for."""
-        self._fast_path.write([b""], self._new_batch(), None, np.zeros(1, np.int64))
+        self.fast_path.write([b""], self.new_batch(), None, np.zeros(1, np.int64))
 
     def ingest(
         self,
@@ -82,29 +82,29 @@ class Ingestor:
     def _results(
         self, feed: Iterable[Piece], origin: Origin, arrived: int | None, ids: IdAssigner, sent: int | None
     ) -> Iterator[IngestResult]:
-        batch, events = self._new_batch(sent), 0
+        batch, events = self.new_batch(sent), 0
         for piece in feed:
             if events >= RESULT_EVENTS:
                 yield batch.finish()
-                batch, events = self._new_batch(sent), 0
+                batch, events = self.new_batch(sent), 0
             events += len(piece.records) if isinstance(piece, JsonSlice) else 1
             for decoded in self._unusual(piece, batch, origin, arrived):
                 if batch.size > _RESULT_BYTES:
                     yield batch.finish()
-                    batch = self._new_batch(sent)
+                    batch = self.new_batch(sent)
                 self._write(ids.assign(decoded), batch, origin, arrived)
         yield batch.finish()
 
     def ingest_many(self, payloads: Sequence[Payload]) -> IngestResult:
         """Many small feeds at once. One that cannot be read at all becomes a reject. Raises TooMuchAtOnce."""
-        batch = self._new_batch()
+        batch = self.new_batch()
         readers = dict.fromkeys([each.origin.reader for each in payloads])
         for reader in readers:
             group = (
                 payloads if len(readers) == 1 else [one for one in payloads if one.origin.reader == reader]
             )
             arrivals = np.array([each.arrived or NOT_LIVE for each in group], np.int64)
-            for index in self._fast_path.write([each.data for each in group], batch, reader, arrivals):
+            for index in self.fast_path.write([each.data for each in group], batch, reader, arrivals):
                 self._write_payload(group[index], batch)
         return batch.finish()
 
@@ -134,7 +134,7 @@ class Ingestor:
         """After an undo, or the corrected file would get a warning that its days count twice."""
         self._encoder.restatements = Restatements()
 
-    def _new_batch(self, sent: int | None = None) -> BatchBuilder:
+    def new_batch(self, sent: int | None = None) -> BatchBuilder:
         return BatchBuilder(self._encoder.places.readers, self._clocks, sent)
 
     def _write_payload(self, payload: Payload, batch: BatchBuilder) -> None:
@@ -167,7 +167,7 @@ class Ingestor:
         rest: Iterable[int] = range(size)
         if size >= _BULK:
             arrivals = np.full(size, arrived or NOT_LIVE)
-            rest = self._fast_path.write(piece.records, batch, origin.reader, arrivals)
+            rest = self.fast_path.write(piece.records, batch, origin.reader, arrivals)
         return (decoded for index in rest for decoded in decode_record(piece, index, origin))
 
     def _write(self, decoded: Decoded, batch: BatchBuilder, origin: Origin, arrived: int | None) -> None:

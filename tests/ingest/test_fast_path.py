@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from streams.feeds.decoded import Origin
+from streams.ingest import fast_path_json
 from streams.ingest import ingestor as module
 from streams.ingest.fast_path import FastPath
 from streams.ingest.ingestor import Ingestor
@@ -55,6 +56,28 @@ KEYS = [
     "tag_reads",
     "data",
     "epcHex",
+    "tid",
+    "tidHex",
+    "TID",
+    "inside",
+    "tagInventoryEvent",
+]
+EXTRAS = [*ODD, False, 1e-7, 'a\\/"b', "🙂", [{"epc": "00"}, [1, []]], {"time": 1, "data": {"idHex": "00"}}]
+SCRAPS = [b"", b"\xff", b"\0", b"\\u", b"null", b"00", *(bytes([each]) for each in b'{}[]",:\\ \n-.e0')]
+REPEATS = [
+    b"",
+    b'"time":null',
+    b'"data":null',
+    b'"data":{}',
+    b'"tagInventoryEvent":{"antennaPort":2}',
+    b'"tagInventoryEvent":""',
+    b'"re\\u0061der":"back"',
+    b'"x":"\\ud800"',
+    b'"sold":false',
+    b'"sold":true',
+    b'"rssi":-60.125000000000001',
+    b'"rssi":-6e1',
+    b'"antenna":"2"',
 ]
 
 
@@ -109,6 +132,52 @@ def test_both_paths_agree(monkeypatch, fallback, arrived):
         [Payload(json.dumps(each).encode(), origin, arrived) for each in records]
     )
     assert summary(many)[0] == summary(general)[0]
+
+
+def spelt(record, chance):
+    """In any order and spacing, with keys of no meaning, and perhaps broken."""
+
+    def shuffled(part):
+        if not isinstance(part, dict):
+            return part
+        extras = [(chance.choice("xyz"), chance.choice(EXTRAS)) for _ in range(chance.randrange(3))]
+        return {key: shuffled(value) for key, value in chance.sample([*part.items()], len(part)) + extras}
+
+    separators = chance.choice([(",", ":"), (", ", ": "), (" ,\t", " : ")])
+    text = json.dumps(shuffled(record), separators=separators, ensure_ascii=chance.random() < 0.5).encode()
+    at = chance.randrange(len(text))
+    return chance.choice(
+        [
+            text,
+            b" " + text + b"\r\n",
+            text[:at],
+            text[:at] + chance.choice(SCRAPS) + text[at + chance.randint(0, 1) :],
+            text[:-1] + b"," + chance.choice(REPEATS) + b"}",
+        ]
+    )
+
+
+def test_both_paths_agree_on_any_bytes(monkeypatch):
+    chance = random.Random(2)
+    payloads = [Payload(spelt(a_record(chance), chance), Origin("feed", "dock")) for _ in range(5000)]
+    fast = Ingestor(chain()).ingest_many(payloads)
+    monkeypatch.setattr(FastPath, "write", lambda _, raws, *__: range(len(raws)))
+    general = Ingestor(chain()).ingest_many(payloads)
+    assert general.counts["read", "accepted"] > 600 and len(general.rejects) > 1000
+    assert summary(fast) == summary(general)
+
+
+def test_no_byte_past_a_texts_end_is_read():
+    """Plain Python would raise an IndexError."""
+    text = rb'{"a" : [-1.5, true, {"b": null}], "c": "\u00e9\n"}'
+    slots = np.zeros((len(fast_path_json.KEYS), 2), np.int32)
+    with np.errstate(over="ignore"):
+        passed = [
+            end
+            for end in range(len(text) + 1)
+            if fast_path_json.scan(np.frombuffer(text[:end], np.uint8), 0, end, slots)
+        ]
+    assert passed == [len(text)]
 
 
 @pytest.mark.parametrize("name", ["native", "impinj", "impinj-lines", "zebra"])

@@ -6,7 +6,6 @@ import json
 import random
 import tracemalloc
 import zlib
-from types import SimpleNamespace
 
 import pytest
 
@@ -26,6 +25,7 @@ from tests.support.feeds import (
     sgtin96,
     speedway_json,
 )
+from tests.support.record_batches import fetched
 
 EMPTIES = b"{}," * 300_000 + b"{}"  # parsed, they take 21 MB
 READS = [hex_read(epc=sgtin96(APPLE, serial), antenna=1, rssi=-50) for serial in range(60)]
@@ -141,12 +141,8 @@ def test_a_request_may_not_decode_to_too_much_but_a_file_may(monkeypatch):
 def test_on_the_reads_topic_a_record_counts_whole_or_not_at_all(monkeypatch):
     def decoded():
         values = sales, sales + b'{"type":"read","a":[%s]}\n' % EMPTIES, sales
-        records = [
-            SimpleNamespace(value=value, offset=offset, timestamp=0, headers=())
-            for offset, value in enumerate(values)
-        ]
         (decoder := ReadsDecoder("reads", "id")).follow(chain())
-        results = list(decoder.decode({0: records}))
+        results = list(decoder.decode(0, fetched(*((value, []) for value in values))))
         assert [reject.reason for each in results for reject in each.rejects] == ["too_large"]
         return [record for each in results for record in each.records.tolist()]
 

@@ -8,14 +8,12 @@ some are forwarded again. They count once, as an event without an id is named by
 import asyncio
 import logging
 import time
-from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from typing import Any
 
-from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError, OffsetOutOfRangeError
 
+from streams.arrays import joined
 from streams.feeds.decoded import Reject
 from streams.ingest.result import IngestResult
 from streams.runtime.actions import of_confirms
@@ -25,13 +23,17 @@ from streams.runtime.kafka.cluster import KafkaThread, Offsets
 from streams.runtime.kafka.connect import Loss, Outage
 from streams.runtime.kafka.control.coordinator import Coordinator
 from streams.runtime.kafka.control.state import furthest
+from streams.runtime.kafka.fetcher import Fetcher
 from streams.runtime.kafka.reads_decoder import ReadsDecoder
+from streams.runtime.kafka.record_batches import Fetched, warm_up
 from streams.runtime.kafka.settings import ENVIRONMENT
 from streams.runtime.kafka.topics import CONTROL, FORWARDERS, READS
 from streams.runtime.metrics import Metrics
 
-_RECORDS_AT_ONCE = 8192
-_LEAST_ROUND = 0.02  # seconds; a trickle is gathered, since a round costs far more than a record
+_BYTES_AT_ONCE = 4 * 2**20  # of results, in one write
+# Seconds. A trickle is gathered unless a close waits, since a round costs as much as thousands of reads.
+_LEAST_ROUND, _GATHERING = 0.02, 0.25
+_PATIENCE = 0.5  # for a fetch
 _LOOK_EVERY = 1.0
 
 logger = logging.getLogger(__name__)
@@ -50,7 +52,7 @@ class Forwarder(KafkaThread):
         self._topic = self.settings.name(READS)
         self._decoder = ReadsDecoder(self._topic, self._setup.reads.topic_id)
         self._done: Offsets = {}
-        self._held: dict[int, list[Any]] = {}  # fetched, but past a close that must come first
+        self._held: dict[int, Fetched] = {}  # fetched, but past a close that must come first
         self._control_end = 0  # every close that was asked for before those records lies before this offset
 
     @property
@@ -59,6 +61,7 @@ class Forwarder(KafkaThread):
 
     def work(self) -> None:
         self._decoder.follow(self._coordinator.chain)
+        warm_up()
         while not self.stopping.wait(0.05):
             self.beat()
             if owned := self._owned():
@@ -68,18 +71,10 @@ class Forwarder(KafkaThread):
         """Until the partitions to forward are others."""
         count = self.cluster.partition_count(READS)
         self._done = self._resume([each for each in range(count) if each % self._setup.partitions in owned])
-        self._held = {partition: [] for partition in self._done}
-        consumer = AIOKafkaConsumer(
-            **self.settings.connection(),
-            client_id="slapship",
-            auto_offset_reset="none",
-            isolation_level="read_committed",
-            fetch_max_wait_ms=250,
-            max_partition_fetch_bytes=2 * 2**20,
-        )
+        self._held, fetcher = {}, Fetcher(self.settings, self._topic)
         try:
-            await asyncio.wait_for(self._open(consumer), self.settings.timeout)
-            await self._keep_forwarding(consumer, owned, count)
+            await asyncio.wait_for(fetcher.open(), self.settings.timeout)
+            await self._keep_forwarding(fetcher, owned, count)
         except OffsetOutOfRangeError:
             return  # resuming tells a hole from a partition that another worker has moved on
         except (KafkaError, TimeoutError) as error:
@@ -88,19 +83,14 @@ class Forwarder(KafkaThread):
             for partition in self._done:
                 self._metrics.released(READS, partition)
             with suppress(KafkaError, TimeoutError, asyncio.CancelledError):
-                await asyncio.wait_for(consumer.stop(), 1)
+                await asyncio.wait_for(fetcher.close(), 1)
 
-    async def _open(self, consumer: Any) -> None:
-        await consumer.start()
-        consumer.assign([TopicPartition(self._topic, partition) for partition in self._done])
-        for partition, offset in self._done.items():
-            consumer.seek(TopicPartition(self._topic, partition), offset)
-
-    async def _keep_forwarding(self, consumer: Any, owned: frozenset[int], count: int) -> None:
+    async def _keep_forwarding(self, fetcher: Fetcher, owned: frozenset[int], count: int) -> None:
         looked = moved = time.monotonic()
         while self._owned() == owned and not self.stopping.is_set():
-            began = time.monotonic()
-            if await self._round(consumer):
+            began, before = time.monotonic(), self._done
+            has_more = await self._round(fetcher)
+            if self._done != before:
                 moved = time.monotonic()
             if began - looked > _LOOK_EVERY:
                 ends, looked = self.cluster.stable_ends(READS), began
@@ -114,60 +104,63 @@ class Forwarder(KafkaThread):
                 elif began - moved > self.settings.timeout:
                     raise Outage(f"{self._topic} has records that Kafka does not deliver")
             self.answered()
-            await asyncio.sleep(max(began + _LEAST_ROUND - time.monotonic(), 0))
+            if not has_more:
+                await self._gather(began + _GATHERING)
+
+    async def _gather(self, until: float) -> None:
+        while time.monotonic() < until:
+            await asyncio.sleep(_LEAST_ROUND)
+            if self._coordinator.state.pending:
+                return
 
     def _is_behind(self, ends: Offsets) -> bool:
         for partition, offset in self._done.items():
             self._metrics.lagging(READS, partition, max(ends[partition] - offset, 0))
-        return any(offset < ends[each] and not self._held[each] for each, offset in self._done.items())
+        return any(offset < ends[each] and each not in self._held for each, offset in self._done.items())
 
-    async def _round(self, consumer: Any) -> bool:
-        if wanted := [TopicPartition(self._topic, each) for each, held in self._held.items() if not held]:
-            patience = 0 if len(wanted) < len(self._held) else 250
-            fetched = await consumer.getmany(*wanted, timeout_ms=patience, max_records=_RECORDS_AT_ONCE)
-            self._held |= {each.partition: records for each, records in fetched.items()}
-            if fetched and self._is_manual:
-                self._control_end = self.retrying(self.cluster.ends, CONTROL, [0])[0]
-        due = self._pop_due()
-        if any(due.values()):
-            self._decoder.follow(self._coordinator.chain)
-            for result in self._decoder.decode(due):
-                self._store(result)
-                self._metrics.ingested(result)
-                for warning in result.warnings:
-                    logger.warning("%s", warning)
-        # The position, rather than the last offset, as a transaction's marker takes up an offset too.
-        reached = {
-            each: held[0].offset if held else await consumer.position(TopicPartition(self._topic, each))
-            for each, held in self._held.items()
+    async def _round(self, fetcher: Fetcher) -> bool:
+        """Whether more can be forwarded at once."""
+        wanted = {
+            partition: offset for partition, offset in self._done.items() if partition not in self._held
         }
-        if moved := {each: offset for each, offset in reached.items() if offset != self._done[each]}:
-            self.retrying(self.cluster.commit, FORWARDERS, READS, moved)
-            self._done = reached
-        return bool(moved)
+        if fetched := await fetcher.fetch(wanted, 0 if self._held else _PATIENCE):
+            self._held |= fetched
+            if self._is_manual:
+                self._control_end = self.retrying(self.cluster.ends, CONTROL, [0])[0]
+        if not (due := self._pop_due()):
+            return False
+        self._decoder.follow(self._coordinator.chain)
+        for results in _in_writes(each for item in due.items() for each in self._decoder.decode(*item)):
+            self._store(results)
+        reached = {partition: each.following for partition, each in due.items()}
+        self.retrying(self.cluster.commit, FORWARDERS, READS, reached)
+        self._done = self._done | reached
+        return any(each.has_more for each in due.values())
 
-    def _store(self, result: IngestResult) -> None:
-        partitions = self._setup.partitions
-        self.retrying(serde.store, self.cluster, partitions, result.records, result.rejects, result.upload)
-        if not result.upload:  # or else its sender has noted them, with a name
-            noted = of_confirms(
-                result.records, self._coordinator.chain, f"a producer to {self._topic}", now()
-            )
+    def _store(self, results: list[IngestResult]) -> None:
+        records, upload = joined(*(result.records for result in results)), results[0].upload
+        rejects = [reject for result in results for reject in result.rejects]
+        self.retrying(serde.store, self.cluster, self._setup.partitions, records, rejects, upload)
+        if not upload:  # or else its sender has noted them, with a name
+            noted = of_confirms(records, self._coordinator.chain, f"a producer to {self._topic}", now())
             if noted:
                 self.retrying(self.cluster.send, [*serde.action_records(noted)])
+        for result in results:
+            self._metrics.ingested(result)
+            for warning in result.warnings:
+                logger.warning("%s", warning)
 
-    def _pop_due(self) -> dict[int, list[Any]]:
+    def _pop_due(self) -> dict[int, Fetched]:
         """On a manual clock a close rests on just what came before it, however long both have waited."""
         if not self._coordinator.control.has_read(self._control_end):
             return {}
         barrier = self._coordinator.state.barrier if self._is_manual else None
-        due = {}
-        for partition, held in self._held.items():
-            limit = len(held)
-            if barrier is not None:
-                limit = bisect_left(held, barrier.get(partition, 0), key=lambda record: record.offset)
-            due[partition], self._held[partition] = held[:limit], held[limit:]
-        return due
+        parts = {
+            partition: held.split(held.following if barrier is None else barrier.get(partition, 0))
+            for partition, held in self._held.items()
+        }
+        self._held = {each: rest for each, (_, rest) in parts.items() if rest.first < rest.following}
+        return {each: due for each, (due, _) in parts.items() if due.first < due.following}
 
     def _resume(self, partitions: list[int]) -> Offsets:
         if self.cluster.topic_id(READS) != self._setup.reads.topic_id:
@@ -199,3 +192,17 @@ class Forwarder(KafkaThread):
         serde.send_with_rejects(self.cluster, [], [reject])
         self._metrics.set_aside([reject])
         self.cluster.commit(FORWARDERS, READS, {partition: resume})
+
+
+def _in_writes(results: Iterable[IngestResult]) -> Iterator[list[IngestResult]]:
+    """Neighbours of one upload, or of none, share a write: the worker applies large messages more cheaply."""
+    write: list[IngestResult] = []
+    size = 0
+    for result in results:
+        if write and (size > _BYTES_AT_ONCE or result.upload != write[0].upload):
+            yield write
+            write, size = [], 0
+        write.append(result)
+        size += result.size
+    if write:
+        yield write

@@ -1,10 +1,9 @@
 """What the records of the reads topic mean: live feeds from any producer, and what `send` has written."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -12,13 +11,17 @@ from schemas.chain import Chain
 from streams.errors import InvalidInput
 from streams.feeds.decoded import BadFeed, Origin, Reject
 from streams.ingest import upload_chunks
+from streams.ingest.batch_builder import NOT_LIVE, BatchBuilder
+from streams.ingest.fast_path import Texts
 from streams.ingest.ingestor import Ingestor, TooMuchAtOnce, faults_as_bad_feed
 from streams.ingest.result import IngestResult, Payload
 from streams.records import RECORD
-from streams.runtime.kafka.serde import READER, RESENT, SOURCE, UPLOAD, header
+from streams.runtime.kafka.record_batches import Fetched
+from streams.runtime.kafka.topics import HEADERS, READER, RESENT, SOURCE, UPLOAD
 from streams.runtime.uploads import key_named
 
 _BYTES_AT_ONCE = 16 * 2**20
+_RECORDS_AT_ONCE = 8192  # a reader's clock is taken to be the same for all of them
 
 
 class ReadsDecoder:
@@ -35,27 +38,45 @@ class ReadsDecoder:
             self._ingestor = Ingestor(chain)
             self._ingestor.warm_up()
 
-    def decode(self, fetched: Mapping[int, Sequence[Any]]) -> Iterator[IngestResult]:
+    def decode(self, partition: int, fetched: Fetched) -> Iterator[IngestResult]:
         """A feed arrived when Kafka got it, however long it has waited since."""
+        for start in range(0, len(fetched.records), _RECORDS_AT_ONCE):
+            some = replace(fetched, records=fetched.records[start : start + _RECORDS_AT_ONCE])
+            batch, rest = self._usual_reads(some)
+            yield from self._others(partition, some, rest)
+            if len(rest) < len(some.records):
+                yield batch.finish()  # last, as heartbeats among the others show the readers' clocks
+
+    def _usual_reads(self, fetched: Fetched) -> tuple[BatchBuilder, Sequence[int]]:
+        """With the other records' indexes. After a fault that is all, so that its cause is found."""
+        records, batch = fetched.records, self._ingestor.new_batch()
+        starts, ends, senders = (records[name].copy() for name in ("start", "end", "reader"))
+        ends[records["headers"][:, HEADERS.index(RESENT), 1] > 0] = 0
+        texts = Texts(fetched.data, starts, ends, senders, lambda index: fetched.header(index, READER))
+        arrivals = np.maximum(records["timestamp"], 0) * (1000 if self._live else NOT_LIVE)
+        with suppress(BadFeed), faults_as_bad_feed(self._origin):
+            return batch, self._ingestor.fast_path.write_texts(texts, batch, arrivals)
+        return batch, range(len(records))
+
+    def _others(self, partition: int, fetched: Fetched, indexes: Sequence[int]) -> Iterator[IngestResult]:
         payloads: list[Payload] = []
-        size, origin, live = 0, self._origin, self._live
-        for partition, records in fetched.items():
-            where = f"id {self._topic_id}, partition {partition}, offset "
-            for record in records:
-                if not (data := record.value):
-                    continue
-                accepted = max(record.timestamp or 0, 0) * 1000
-                arrived = accepted if live and accepted else None
-                payload = Payload(data, origin, arrived, f"{where}{record.offset}", accepted)
-                if upload_chunks.is_chunk(data):
-                    upload = _upload_of(record.headers)
-                    yield from (replace(result, upload=upload) for result in self._ingest([payload]))
-                    continue
-                payloads.append(_with_headers(payload, record.headers) if record.headers else payload)
-                size += len(data)
-                if size > _BYTES_AT_ONCE:
-                    yield from self._ingest(payloads)
-                    payloads, size = [], 0
+        size, where = 0, f"id {self._topic_id}, partition {partition}, offset "
+        records = fetched.records.take(np.array(indexes, int))
+        columns = (records[name].tolist() for name in ("offset", "timestamp", "start", "end"))
+        headed = records["headers"].max(axis=(1, 2)).tolist()
+        for index, has_headers, offset, timestamp, start, end in zip(indexes, headed, *columns, strict=True):
+            data, accepted = fetched.data[start:end], max(timestamp, 0) * 1000
+            arrived = accepted if self._live and accepted else None
+            payload = Payload(data, self._origin, arrived, f"{where}{offset}", accepted)
+            if upload_chunks.is_chunk(data):
+                upload = _upload_of(fetched.header(index, UPLOAD))
+                yield from (replace(result, upload=upload) for result in self._ingest([payload]))
+                continue
+            payloads.append(_with_headers(payload, fetched, index) if has_headers else payload)
+            size += len(data)
+            if size > _BYTES_AT_ONCE:
+                yield from self._ingest(payloads)
+                payloads, size = [], 0
         if payloads:
             yield from self._ingest(payloads)
 
@@ -87,14 +108,14 @@ class ReadsDecoder:
         return list(self._ingestor.ingest(only.data, origin, arrived=only.arrived, delivery=only.delivery))
 
 
-def _upload_of(headers: Any) -> int:
+def _upload_of(name: str | None) -> int:
     with suppress(InvalidInput):
-        return key_named(header(headers, UPLOAD) or "")
+        return key_named(name or "")
     return 0
 
 
-def _with_headers(payload: Payload, headers: Any) -> Payload:
-    reader, source, resent = (header(headers, name) for name in (READER, SOURCE, RESENT))
+def _with_headers(payload: Payload, fetched: Fetched, index: int) -> Payload:
+    reader, source, resent = (fetched.header(index, name) for name in (READER, SOURCE, RESENT))
     if reader or source or resent:  # what was set aside may have come with a reader's credential
         payload.origin = replace(payload.origin, reader=reader, source=source, may_confirm=not resent)
     if resent:  # it is not live, and counts once however often it is resent

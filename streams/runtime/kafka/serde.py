@@ -16,13 +16,11 @@ from streams.runtime.actions import Action
 from streams.runtime.archive import Heading, heading_of
 from streams.runtime.kafka.cluster import Cluster, ProducerRecord
 from streams.runtime.kafka.connect import Oversized
-from streams.runtime.kafka.topics import CONFIRMS, DECISIONS, LOG, POSITIONS, READS, REJECTS
+from streams.runtime.kafka.topics import CONFIRMS, DECISIONS, LOG, POSITIONS, READER, READS, REJECTS, RESENT
 
 Decoded = TypeVar("Decoded")
 
 STEP = "step"  # a header in the log
-READER, SOURCE, RESENT = "reader", "source", "slapship-resent"  # headers on the reads topic
-UPLOAD = "slapship-upload"  # and on those of its records that `send` has written
 ACTIONS = b"actions"  # the key of such records on the confirms topic
 
 _HEADER_BYTES = 4096

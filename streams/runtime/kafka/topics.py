@@ -13,6 +13,8 @@ READS, DECISIONS, POSITIONS, REJECTS = "reads", "decisions", "positions", "rejec
 CONTROL, LOG, SNAPSHOTS, MANIFESTS = "control", "log", "snapshots", "manifests"
 CONFIRMS = "confirms"  # a copy of those events, for gateways to show
 WORKERS, FORWARDERS = "workers", "forwarders"  # consumer groups
+# Headers on the reads topic. The last is on the records that `send` has written.
+HEADERS = READER, SOURCE, RESENT, UPLOAD = "reader", "source", "slapship-resent", "slapship-upload"
 
 DEFAULT_PARTITIONS = 4
 

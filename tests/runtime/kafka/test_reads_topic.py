@@ -64,7 +64,7 @@ def test_a_late_event_cannot_overtake_a_close_that_its_forwarder_has_not_heard_o
     with by_hand.forwarding(kafka) as forwarder:
         kafka.ask_to_close(1)
         kafka.produce([sale(0, 20, "P1")])
-        eventually(lambda: any(forwarder._held.values()) or any(forwarder._done.values()))
+        eventually(lambda: forwarder._held or any(forwarder._done.values()))
         awake.set()
         by_hand.close(kafka, 2)
 
