@@ -179,12 +179,12 @@ class StoreDecision(TypedDict):
     limit: NotRequired[Limit]
     stockout: NotRequired[float]
     lost_sales: NotRequired[float]
-    forecast: NotRequired[list[float]]
-    sold: NotRequired[list[int]]
-    out_of_stock: NotRequired[list[float]]
     estimate: NotRequired[float]
     doubt: NotRequired[str]
     doubt_cost: NotRequired[float]
+    forecast: NotRequired[list[float]]
+    sold: NotRequired[list[int]]
+    out_of_stock: NotRequired[list[float]]
 
 
 class Decision(Message):

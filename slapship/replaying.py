@@ -82,7 +82,7 @@ def _show(closes: Iterator[CloseResult], through: int, chain: Chain, as_json: bo
                 progress.stop()
             progress.advance(task)
             if as_json:
-                print_lines(each.model_dump_json().encode() for each in closed.decisions)
+                print_lines(closed.bodies())
             elif closed.decisions:
                 out.print(decision_table(closed.decisions, chain))
 

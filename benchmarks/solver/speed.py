@@ -69,9 +69,10 @@ def against_stockpyl(python: Path, mean: int) -> tuple[float, float, bool]:
 def policy(products: int) -> tuple[float, float]:
     """CPU seconds per explained decision: with new demand for 28 periods, and with the same again."""
     import solver
-    from schemas import Chain, Position
+    from schemas import Chain
     from streams.planning.base_stock import BaseStockPolicy
     from streams.planning.policy import PlanningInput
+    from streams.planning.structs import Position
 
     problems = list(catalogue(products))
     chain = Chain.model_validate(

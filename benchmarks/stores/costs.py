@@ -71,7 +71,7 @@ def run(size: Size, history_days: int, days: int, folder: Path) -> Costs:
         Path("/proc/self/clear_refs").write_text("5")  # resets the peak
         closed, closing = timed(partial(close, core, day + 1))
         message = max(message, *(len(delta) for _, delta in core._state.pool.pending))
-    peak, decision = resident("VmHWM"), max(len(each.model_dump_json()) for each in closed.decisions)
+    peak, decision = resident("VmHWM"), max(map(len, closed.bodies()))
     del closed
     memory = resident()
     with (folder / "snapshot").open("w+b") as file:

@@ -6,13 +6,14 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from schemas.chain import Chain
-from schemas.decisions import Decision, Position
+from schemas.decisions import Decision
 from schemas.products import Product
 from slapship.checking.drawing import calendar_line, drawing, levels_table
 from slapship.checking.lint import Finding, has_demand, lint, mean_demand
 from slapship.console import counted, err, out, plain, warn
 from slapship.files import require_readable
 from streams.chain_file import load_chain
+from streams.planning.structs import Position, as_model
 from streams.runtime.clock import now
 
 SHOWN = 20  # products
@@ -55,7 +56,7 @@ def _first_decisions(chain: Chain, products: Sequence[Product]) -> dict[str, Dec
 
     inputs = [PlanningInput(each, _usual_position(chain, each)) for each in products if has_demand(each)]
     decisions = DefaultPolicy(chain).decide(0, inputs) if inputs else []
-    return {decision.product: decision for decision in decisions}
+    return {decision.product: as_model(decision) for decision in decisions}
 
 
 def _usual_position(chain: Chain, product: Product) -> Position:

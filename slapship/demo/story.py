@@ -14,6 +14,7 @@ from slapship.demo.totals import Totals
 from slapship.simulation.loop import closed_loop
 from slapship.simulation.world import World
 from streams.arrays import Array
+from streams.planning import structs
 from streams.planning.default import DefaultPolicy
 from streams.planning.policy import PlanningInput
 from streams.records import PORTAL, RECEIPT, of_kind
@@ -33,7 +34,7 @@ def story(seed: int) -> Iterator[Day]:
     narrator, totals, learned = Narrator(world), Totals(), []
 
     class Recording(DefaultPolicy):
-        def decide(self, period: int, inputs: Sequence[PlanningInput]) -> list[Decision]:
+        def decide(self, period: int, inputs: Sequence[PlanningInput]) -> list[structs.Decision]:
             learned.append(inputs[0].distribution)
             return super().decide(period, inputs)
 

@@ -10,6 +10,7 @@ from streams.arrays import Array
 from streams.assortment import Assortment
 from streams.core.core import Core
 from streams.core.log import Batch, ChainChange, Close
+from streams.planning import structs
 from streams.planning.default import DefaultPolicy
 from streams.planning.policy import PlanningInput, PolicyFactory
 from streams.planning.written import written_stores
@@ -30,7 +31,7 @@ class ByTheBooks(DefaultPolicy):
         super().__init__(chain)
         self._assortment = Assortment(chain)
 
-    def decide(self, period: int, inputs: Sequence[PlanningInput]) -> list[Decision]:
+    def decide(self, period: int, inputs: Sequence[PlanningInput]) -> list[structs.Decision]:
         return super().decide(period, [self._plain(period, each) for each in inputs])
 
     def _plain(self, period: int, given: PlanningInput) -> PlanningInput:

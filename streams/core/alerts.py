@@ -1,9 +1,9 @@
 """What a close found in a product's books that a person should look at."""
 
-from schemas.decisions import Alert
 from schemas.products import Product
 from schemas.topology import SUPPLY
 from streams.ledger.position import StockPosition
+from streams.planning.structs import Alert
 
 _BY_UNITS = (
     ("lapsed_order", "lapsed_orders", "on order did not come, and no longer count"),
@@ -35,31 +35,31 @@ def book_alerts(books: StockPosition, product: Product) -> tuple[Alert, ...]:
     ]
     if books.alerts.too_late > 0:
         message = "an event came too late to be applied; a count of the installation puts the stock right"
-        alerts.append(Alert(kind="too_late", message=message))
+        alerts.append(Alert("too_late", message, 0))
     if books.alerts.unmatched_retractions > 0:
         message = "an error declaration matches no event of the open periods, so it has retracted nothing"
-        alerts.append(Alert(kind="unmatched_retraction", message=message))
+        alerts.append(Alert("unmatched_retraction", message, 0))
     if (units := books.alerts.cases_beside_items) > 0 and not product.count_tags:
         message = (
             f"{units} units may count twice: cases were read together with items, and no pack says what they "
             'hold; send packs, or set the product\'s count_tags to "items", "cases" or "both"'
         )
-        alerts.append(Alert(kind="may_count_twice", message=message, units=units))
+        alerts.append(Alert("may_count_twice", message, units))
     for is_supply in sorted({lane == SUPPLY for lane in newly_short}):
         share = min(shares[lane] for lane in newly_short if (lane == SUPPLY) == is_supply)
         sent, whom = ("ordered", "supplier") if is_supply else ("shipped", "dock and the carrier")
         message = f"receipts run {1 - share:.0%} below what was {sent}, which is allowed for; ask the {whom}"
-        alerts.append(Alert(kind="short_delivery", message=message))
+        alerts.append(Alert("short_delivery", message, 0))
     for sent in sorted({"ordered" if lane == SUPPLY else "shipped" for lane in mismatched}):
         message = (
             f"receipts keep differing from what was to be {sent}, so they teach no lead time; if they come "
             f"short, ask the sender, and if not, confirm what is really {sent}"
         )
-        alerts.append(Alert(kind="delivery_mismatch", message=message))
+        alerts.append(Alert("delivery_mismatch", message, 0))
     if books.alerts.implausible > 0:
         units = books.alerts.implausible
         message = (
             f"a count or receipt of {units:,} units looks like a slip; if it is, retract it or count again"
         )
-        alerts.append(Alert(kind="implausible", message=message, units=units))
+        alerts.append(Alert("implausible", message, units))
     return tuple(alerts)

@@ -18,7 +18,6 @@ from streams.core.positions import Positions
 from streams.core.state import State
 from streams.core.under_way import HeldUp, transit, under_way
 from streams.learning.demand.forecast import Past
-from streams.learning.demand.latest import Latest
 from streams.learning.demand.prior import Written
 from streams.learning.demand.weeks import WeekKeeper
 from streams.learning.lanes.estimates import Lanes
@@ -35,6 +34,7 @@ from streams.ledger.rows import HISTORY, Entry
 from streams.ledger.tally import Tally
 from streams.planning.arrivals import LaneLaws
 from streams.planning.doubt import Doubt
+from streams.planning.latest import Latest, Teller
 from streams.planning.policy import PlanningInput, Stores, is_exact
 from streams.records import key_of
 
@@ -102,10 +102,11 @@ class Closer:
         cutoffs = self._cutoffs(ledger.open_from, period)
         delays = ledger.reports.close(starts, len(self._topology.places))
         estimator = Estimator(chain, cutoffs, state.first_period, delays, pool)
+        teller = Teller(period, delays, estimator.stated_delays, len(self._topology.stores) > 1)
         cells, weeks = _Cells([], []), WeekKeeper(chain.calendar, period, state.weeks)
         lanes = self._learner.learn(pool, ledger.stoppages(chain.calendar), period)
         for chunk in _chunks(self._close_books(state, cutoffs, starts, lanes, cells, weeks)):
-            decide([*self._inputs(chunk, estimator, state, weeks)])
+            decide([*self._inputs(chunk, estimator, teller, state, weeks)])
             for each in chunk:
                 ledger.of(each.key).rest()
         ledger.finalise(cutoffs)
@@ -186,7 +187,7 @@ class Closer:
             yield key, group if key else group._replace(products=group.products | unlisted)
 
     def _inputs(
-        self, chunk: list[_Closed], estimator: Estimator, state: State, weeks: WeekKeeper
+        self, chunk: list[_Closed], estimator: Estimator, teller: Teller, state: State, weeks: WeekKeeper
     ) -> Iterator[PlanningInput]:
         products, shelves = [], {each.key: state.shelves.get(each.key) for each in chunk}
         for key, product, books, lanes, _ in chunk:
@@ -201,9 +202,7 @@ class Closer:
             history, latest = closed.position.history, None
             if self._chain.policy.learn:
                 weeks.take_oldest(closed.key, history)
-                latest = estimator.teller.latest(
-                    history, estimates.forecast, first=shelves[closed.key] is None
-                )
+                latest = teller.latest(history, estimates.forecast, first=shelves[closed.key] is None)
             yield self._input(closed, estimates, latest)
 
     def _written(self, product: Product) -> Written | None:

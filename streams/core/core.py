@@ -4,12 +4,14 @@ import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
 from schemas.chain import Chain
-from schemas.decisions import Decision, StoreDecision
+from schemas.decisions import Decision
 from streams.arrays import Array, joined
 from streams.core import snapshot
 from streams.core.closing import Closer
@@ -22,23 +24,39 @@ from streams.learning.lanes.read_rates import recent_read_rates
 from streams.ledger.forks import new_forks
 from streams.ledger.ledger import first_unsound
 from streams.ledger.tally import renumbering
+from streams.planning import structs
 from streams.planning.default import DefaultPolicy
-from streams.planning.policy import Policy, PolicyFactory
+from streams.planning.policy import PlanningInput, Policy, PolicyFactory
 from streams.records import key_of
 
 # Filing costs a call per product, so records wait until there are this many for each, and in all.
 _RECORDS_PER_PRODUCT, _FEWEST_TO_FILE = 64, 65_536
 _UNDONE_FOR = 1000  # uploads that are remembered, as a broker may deliver their batches again
-_NOTHING = StoreDecision(ship=0, ship_up_to="none", downstream=0)
+_NOTHING = structs.StoreDecision(ship=0, ship_up_to="none", downstream=0)
+
+
+class Made(NamedTuple):
+    """A decision, ready to be published."""
+
+    fields: structs.Decision  # without its stores, which take far less room as JSON
+    body: bytes
 
 
 @dataclass(frozen=True)
 class CloseResult:
     period: int
-    decisions: list[Decision]  # by product
+    made: list[Made]  # by product
     tally_delta: TallyDelta | None  # for every partition's log, if there are several
     read_rates: dict[str, float]  # by installation, where known
     repeats: Counter[str]  # events that were dropped for their id since the last close, by type
+
+    def bodies(self) -> list[bytes]:
+        return [each.body for each in self.made]
+
+    @cached_property
+    def decisions(self) -> list[Decision]:
+        """Reading them back takes a tenth as long as the close, so the runtimes go by `made`."""
+        return [Decision.model_validate_json(each.body) for each in self.made]
 
 
 class Core:
@@ -50,7 +68,7 @@ class Core:
         self._unfiled = 0
         self._in_force: tuple[Closer, Policy] | None = None
         # By product and period: decisions that went out before a crash. They stand, whatever this code says.
-        self.published: dict[tuple[str, int], Decision] = {}
+        self.published: dict[tuple[str, int], structs.Decision] = {}
 
     @classmethod
     def restore(cls, chunks: Iterable[bytes]) -> "Core":
@@ -219,31 +237,39 @@ class Core:
             self._in_force = Closer(chain, state.partition, len(state.pool.latest)), self._new_policy(chain)
         state.pool.add_pending(period)
         self._adopt(chain, period)
-        (closer, policy), made = self._in_force, list[Decision]()
+        (closer, policy), made = self._in_force, list[Made]()
+
+        def decide(inputs: list[PlanningInput]) -> None:
+            made.extend([self._carry_out(decision, chain) for decision in policy.decide(period, inputs)])
+
         with state.uploads.reads_filed(state.ledger, chain, period):
-            delta = closer.close(state, lambda inputs: made.extend(policy.decide(period, inputs)))
+            delta = closer.close(state, decide)
         state.uploads.drop_final(chain.calendar.start_of(state.ledger.open_from))
-        made.sort(key=attrgetter("product"))
-        decisions = [self.published.pop((each.product, period), each) for each in made]
-        if chain.policy.follow == "assumed":
-            self._commit(decisions, chain)
+        made.sort(key=attrgetter("fields.product"))
         state.next_period += 1
         state.pool.receive(state.partition, period, delta)
         for_others = TallyDelta(state.partition, period, delta) if len(state.pool.latest) > 1 else None
         rates = recent_read_rates(chain.topology, state.pool, period) if chain.policy.learn else {}
         repeats, state.ledger.repeats = +state.ledger.repeats, Counter()
-        return CloseResult(period, decisions, for_others, rates, repeats)
+        return CloseResult(period, made, for_others, rates, repeats)
 
-    def _commit(self, decisions: list[Decision], chain: Chain) -> None:
-        names = chain.topology.names
-        for decision in decisions:
-            own = self._state.ledger.of(key_of(decision.product))
-            if decision.stores is None:
-                own.commit(decision.order, [decision.ship], [decision.express or 0])
-            else:
-                parts = [decision.stores.get(names[place], _NOTHING) for place in own.shape.carriers.tolist()]
-                express = [part.get("express", 0) for part in parts] if decision.express else [0]
-                own.commit(decision.order, [part["ship"] for part in parts], express)
+    def _carry_out(self, decision: structs.Decision, chain: Chain) -> Made:
+        if self.published:
+            decision = self.published.pop((decision.product, decision.period), decision)
+        if chain.policy.follow == "assumed":
+            self._commit(decision, chain)
+        body, decision.stores = structs.encode(decision), None
+        return Made(decision, body)
+
+    def _commit(self, decision: structs.Decision, chain: Chain) -> None:
+        own, stores = self._state.ledger.of(key_of(decision.product)), decision.stores
+        if stores is None:
+            own.commit(decision.order, [decision.ship], [decision.express or 0])
+        else:
+            names = chain.topology.names
+            parts = [stores.get(names[place], _NOTHING) for place in own.shape.carriers.tolist()]
+            express = [part.express or 0 for part in parts] if decision.express else [0]
+            own.commit(decision.order, [part.ship for part in parts], express)
 
 
 def _cannot_follow(old: Chain, new: Chain) -> str | None:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from schemas.decisions import Position
 from schemas.topology import EXPRESS, EXPRESS_NAME, SUPPLY, Topology
 from streams.ledger.position import TAGGED, Ages, StockPosition
+from streams.planning.structs import Position
 
 
 class Positions:

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from schemas.decisions import Alert
 from schemas.topology import SUPPLY
 from solver.outlook import Transit
 from streams.arrays import Array, Table
@@ -12,6 +11,7 @@ from streams.learning.lanes.legs import LegState
 from streams.ledger.position import TAGGED, StockPosition
 from streams.planning.arrivals import LaneLaws, Whereabouts
 from streams.planning.policy import UnderWay
+from streams.planning.structs import Alert
 
 
 def under_way(books: StockPosition, lanes: LaneLaws, indices: Array) -> Table[UnderWay]:
@@ -85,7 +85,7 @@ def _alert(state: LegState, units: int) -> Alert:
         units=units,
         leg=state.leg.name,
         state=state.state,
-        delay=state.delay,
+        delay=float(state.delay),
         since=state.since,
         until=state.until,
     )

@@ -14,6 +14,7 @@ from streams.ledger.rows import ShelfPeriod, StoreHistory
 from streams.ledger.sales_reports import SalesReports
 from streams.planning.arrivals import LaneLaws
 from streams.planning.default import DefaultPolicy
+from streams.planning.latest import Teller
 from streams.planning.policy import is_exact
 from streams.records import PACK, PACK_ITEM, PORTAL, RECORD, SALE, key_of
 
@@ -68,11 +69,12 @@ def warm_up_planning(marginal: bool = False) -> None:
 def _warm_up_estimates(chain: Chain) -> None:
     history, cutoffs = StoreHistory.table(1), Cutoffs(0, -1, -1, *[0] * 7)
     history["sold"] = 1
-    estimator = Estimator(chain, cutoffs, 0, SalesReports().close([0], 2), TallyPool([None]))
+    delays = SalesReports().close([0], 2)
+    estimator = Estimator(chain, cutoffs, 0, delays, TallyPool([None]))
     shelves = estimator.shelves(None, np.ones(1, np.int32))
     past = Past(chain.products[0], history, ({1: 1.0}, {1: 1.0}))
     (estimates,) = estimator.estimate([Stocked(past, ShelfPeriod.table((1, 2)), shelves)])
-    estimator.teller.latest(history, estimates.forecast, first=True)
+    Teller(0, delays, estimator.stated_delays, False).latest(history, estimates.forecast, first=True)
 
 
 def _warm_up_lanes(chain: Chain) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import solver
 from schemas.chain import Chain
-from schemas.decisions import Decision, Level, Position
+from schemas.decisions import Level
 from solver.levels import Action
 from solver.outlook import stockout_chances
 from streams.planning.cache import SolutionCache
@@ -14,6 +14,7 @@ from streams.planning.doubt import Doubt
 from streams.planning.explain import Choice, Explainer, Outlook
 from streams.planning.policy import PlanningInput
 from streams.planning.problem import ProblemKey, unseen_demand
+from streams.planning.structs import Decision, Position
 
 
 class Solution(NamedTuple):

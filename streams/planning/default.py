@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from schemas.chain import Chain
-from schemas.decisions import Decision
 from streams.planning.base_stock import BaseStockPolicy
 from streams.planning.marginal import MarginalPlanner
 from streams.planning.policy import PlanningInput, is_exact
+from streams.planning.structs import Decision
 
 
 class DefaultPolicy:

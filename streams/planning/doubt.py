@@ -1,17 +1,17 @@
 """How a product's true stock may differ from its books, and why, for the policy and for people."""
 
 from collections.abc import Iterator, Sequence
-from functools import cache
 from math import sqrt
 from statistics import NormalDist
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from schemas.decisions import Alert, Cause, Estimate, Position, StoreDecision
 from streams.arrays import Array, Table
 from streams.learning.shelf import rows
 from streams.learning.shelf.rows import ShelfEstimate
+from streams.planning.by_store import only_where
+from streams.planning.structs import Alert, Cause, Columns, Estimate, Position
 
 _NAMED = 3  # stores in a message
 _NORMAL = NormalDist()
@@ -61,10 +61,12 @@ _WORDS = {
 }
 
 
-@cache
 def _gravest(doubts: int) -> str:
     doubts = doubts & ~rows.SALES_LATE or doubts
     return next((kind for doubt, (kind, *_) in _WORDS.items() if doubts & doubt), "unchecked")
+
+
+_GRAVEST = np.array([*map(_gravest, range(256))], object)
 
 
 class Doubt(NamedTuple):
@@ -84,7 +86,7 @@ class Doubt(NamedTuple):
         downstream = shelf + self.distribution_share * (position.downstream - books)
         return downstream, downstream + self.distribution_share * upstream
 
-    def risks(self, stockout: Sequence[float]) -> Sequence[float]:
+    def risks(self, stockout: list[float]) -> list[float]:
         """With the chance that a shelf was sold empty while its feed was silent."""
         unseen = float(self.shelves["emptied_unseen"].mean())
         return [round(risk + unseen * (1 - risk), 4) for risk in stockout] if unseen else stockout
@@ -112,16 +114,17 @@ class Doubt(NamedTuple):
             downstream=round(downstream),
             total=round(total),
             cost=round(cost, 4),
-            reasons=tuple(reasons),
+            reasons=reasons,
         )
 
-    def describe(self, stores: Sequence[StoreDecision], cost: float, weights: Array) -> None:
-        """Adds each doubted shelf to its store's part of a decision. They share `cost` by `weights`."""
-        chosen = np.flatnonzero(self.shelves["doubted"])
-        costs = cost * weights[chosen] / (weights.sum() or 1)
-        columns = self.shelves["mean"][chosen].round(1), self.shelves["doubts"][chosen], costs.round(4)
-        for index, mean, doubts, own in zip(*(each.tolist() for each in (chosen, *columns)), strict=True):
-            stores[index].update({"estimate": mean, "doubt": _gravest(doubts), "doubt_cost": own})
+    def by_store(self, cost: float, weights: Array) -> Columns:
+        """What their parts of a decision say of the doubted shelves. They share `cost` by `weights`."""
+        doubted = self.shelves["doubted"]
+        return {
+            "estimate": only_where(doubted, self.shelves["mean"].round(1)),
+            "doubt": only_where(doubted, _GRAVEST[self.shelves["doubts"]]),
+            "doubt_cost": only_where(doubted, (cost * weights / (weights.sum() or 1)).round(4)),
+        }
 
     def _range(self) -> tuple[int, int]:
         shelves = self.shelves

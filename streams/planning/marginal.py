@@ -1,27 +1,29 @@
 """The policy for lost sales, several stores and express: solver/marginal, with its reasons."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 import solver
 from schemas.chain import Chain
-from schemas.decisions import Decision, Estimate, Level
+from schemas.decisions import Level
 from solver.levels import Action
 from solver.marginal import policy
 from solver.marginal.quantity import NONE
 from streams.arrays import Array
+from streams.planning.by_store import by_store, only_where
 from streams.planning.calendar import PlanningCalendar
 from streams.planning.doubt import Doubt, cost_of_doubt
-from streams.planning.explain import Choice, Explainer, Fields
+from streams.planning.explain import Choice, Expected, Explainer
 from streams.planning.policy import PlanningInput, Stores
 from streams.planning.posing import Posed, Poser
 from streams.planning.problem import ProductTerms
+from streams.planning.structs import Columns, Decision, Estimate
 from streams.planning.written import written_stores
 
 # Why a store gets other than its need. A product gives the last of these that holds for any of its stores.
-_LIMITS: tuple[Any, ...] = (None, "closed", "short_delivery", "multiple", "not_selling", "stock")
+_LIMITS = np.array([None, "closed", "short_delivery", "multiple", "not_selling", "stock"], object)
 _CLOSED, _SHORT_DELIVERY, _MULTIPLE, _NOT_SELLING, _STOCK = range(1, 6)
 _GUESSED = (
     "it has sold nothing yet, so its demand is a guess from other products; give it a demand to be sure"
@@ -79,12 +81,13 @@ class MarginalPlanner:
         ship, rise = int(outcome.sent.ship.sum()), ordered.rise
         if limit == _CLOSED and not (outcome.limits == _CLOSED).all():
             limit = 0
-        more: Fields = {"express": int(outcome.sent.express.sum())} if self._chain.express else {}
+        parts = None
         if self._several:
-            more["stores"] = self._by_store(stores, outcome, posed.basis.terms.lost)
+            columns = self._columns(stores, outcome, posed.basis.terms.lost)
             if given.doubt and estimate:
                 known, doubted = _deviations(stores, posed, outcome.risks)
-                given.doubt.describe([*more["stores"].values()], estimate.cost, doubted - known)
+                columns |= given.doubt.by_store(estimate.cost, doubted - known)
+            parts = by_store(self._names[stores.places].tolist(), columns, given.latest)
         return Choice(
             Action(
                 ship, ordered.units, int(outcome.need.sum()), max(rise or 0, 0), _LIMITS[limit], ordered.limit
@@ -94,8 +97,9 @@ class MarginalPlanner:
             order_up_to="none" if rise is None else total + rise,
             reorder_point=None if ordered.trigger is None else total + ordered.trigger,
             warnings=[*posed.basis.warnings, *[_GUESSED] * stores.forecast.guessed],
-            why=_why(stores, posed, outcome.risks) | {"estimate": estimate},
-            more=more,
+            expected=_expected(stores, posed, outcome.risks, estimate),
+            express=int(outcome.sent.express.sum()) if self._chain.express else None,
+            stores=parts,
         )
 
     def _estimate(
@@ -108,26 +112,20 @@ class MarginalPlanner:
         cost = cost_of_doubt(max(doubted**2 - known**2, 0.0), known**2, holding, shortage)
         return doubt.estimate(given.position, self._names[stores.places].tolist(), cost)
 
-    def _by_store(self, stores: Stores, outcome: _Outcome, lost: bool) -> Fields:
-        sent = outcome.sent
-        rows: list[Fields] = [
-            {"ship": ship, "ship_up_to": level, "downstream": downstream}
-            for ship, level, downstream in zip(
-                sent.ship.tolist(), outcome.levels, stores.downstream.tolist(), strict=True
-            )
-        ]
+    def _columns(self, stores: Stores, outcome: _Outcome, lost: bool) -> Columns:
+        columns: Columns = {
+            "ship": outcome.sent.ship.tolist(),
+            "ship_up_to": outcome.levels,
+            "downstream": stores.downstream.tolist(),
+            "need": only_where(outcome.limits, outcome.need),
+            "limit": _LIMITS[outcome.limits].tolist(),
+            "stockout": _unless_zero(outcome.risks.stockout.max(axis=1).round(2)),
+        }
         if self._chain.express:
-            for row, units in zip(rows, sent.express.tolist(), strict=True):
-                row["express"] = units
-        limited = np.flatnonzero(outcome.limits)
-        for i, need, limit in zip(
-            limited.tolist(), outcome.need[limited].tolist(), outcome.limits[limited].tolist(), strict=True
-        ):
-            rows[i].update(need=need, limit=_LIMITS[limit])
-        _add_unless_zero(rows, "stockout", outcome.risks.stockout.max(axis=1).round(2))
+            columns["express"] = outcome.sent.express.tolist()
         if lost:
-            _add_unless_zero(rows, "lost_sales", stores.shelves["lost_sales"].round(1))
-        return dict(zip(self._names[stores.places].tolist(), rows, strict=True))
+            columns["lost_sales"] = _unless_zero(stores.shelves["lost_sales"].round(1))
+        return columns
 
 
 def _deviations(stores: Stores, posed: Posed, risks: policy.Risks) -> tuple[Array, Array]:
@@ -138,10 +136,8 @@ def _deviations(stores: Stores, posed: Posed, risks: policy.Risks) -> tuple[Arra
     return np.sqrt(spread), np.sqrt(spread + countable)
 
 
-def _add_unless_zero(rows: list[Fields], key: str, values: Array) -> None:
-    for row, value in zip(rows, values.tolist(), strict=True):
-        if value:
-            row[key] = value
+def _unless_zero(values: Array) -> Iterable[float | None]:
+    return only_where(values, values)
 
 
 def _outcome(stores: Stores, posed: Posed, doubted: bool) -> _Outcome:
@@ -164,16 +160,14 @@ def _outcome(stores: Stores, posed: Posed, doubted: bool) -> _Outcome:
     return _Outcome(sent, policy.risks(posed.stores, terms, sent), levels, need, limits)
 
 
-def _why(stores: Stores, posed: Posed, risks: policy.Risks) -> Fields:
+def _expected(stores: Stores, posed: Posed, risks: policy.Risks, estimate: Estimate | None) -> Expected:
     mean, chances = posed.stores.mean, risks.stockout[0]
     if len(mean) > 1:
         weights = (mean.sum(axis=1) + 1e-12)[:, None] * (np.arange(len(chances)) < risks.periods[:, None])
         chances = (weights * risks.stockout).sum(axis=0) / weights.sum(axis=0)
-    why = {
-        "demand": round(float(mean[:, 0].sum()), 3),
-        "stockout": [int(min(chance, 1.0) * 10_000 + 0.5) / 10_000 for chance in chances.tolist()],
-    }
-    if posed.basis.terms.lost:
-        why["lost_sales"] = round(float(stores.shelves["lost_sales"].sum()), 2)
-        why["sales_at_risk"] = round(float(risks.lost.sum()), 2)
-    return why
+    demand = round(float(mean[:, 0].sum()), 3)
+    stockout = [int(min(chance, 1.0) * 10_000 + 0.5) / 10_000 for chance in chances.tolist()]
+    if not posed.basis.terms.lost:
+        return Expected(demand, stockout, estimate)
+    lost, at_risk = float(stores.shelves["lost_sales"].sum()), float(risks.lost.sum())
+    return Expected(demand, stockout, estimate, round(lost, 2), round(at_risk, 2))

@@ -6,15 +6,15 @@ from typing import NamedTuple, Protocol
 
 import solver
 from schemas.chain import Chain
-from schemas.decisions import Alert, Decision, Position
 from schemas.products import Product
 from schemas.topology import LeadTime
 from solver.outlook import Transit
 from streams.arrays import Array, Int32, Int64, Row, Table
 from streams.learning.demand.forecast import Forecast
-from streams.learning.demand.latest import Latest
 from streams.learning.shelf.rows import ShelfEstimate
 from streams.planning.doubt import Doubt
+from streams.planning.latest import Latest
+from streams.planning.structs import Alert, Decision, Position
 
 
 class UnderWay(Row):

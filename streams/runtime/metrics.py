@@ -14,12 +14,12 @@ from typing import TYPE_CHECKING, Any
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 
 from schemas.chain import Chain
-from schemas.decisions import Alert, Decision
 from schemas.topology import SUPPLY, SUPPLY_NAME, Topology
 from streams.feeds.decoded import Reject
 from streams.feeds.native import TYPES
 from streams.feeds.reasons import FORBIDDEN, SECOND_TRIES, TOO_LARGE, UNSUPPORTED
 from streams.ingest.result import IngestResult
+from streams.planning.structs import Alert, Decision
 from streams.runtime.clock import due_at
 from streams.runtime.reader_health import ReaderHealth
 
@@ -148,7 +148,7 @@ class Metrics:
         labels, by_rate = _labels(self._chain.topology), sorted(closed.read_rates.items(), key=itemgetter(1))
         for label, rate in {labels.get(name, name): rate for name, rate in reversed(by_rate)}.items():
             self._set(self._read_rates, rate, partition, label)  # the lowest of those that share it
-        self.latest_decisions(partition, closed.decisions)
+        self.latest_decisions(partition, [each.fields for each in closed.made])
         self.loaded(partition, closed.period + 1, tags)
 
     def latest_decisions(self, partition: int, decisions: Sequence[Decision]) -> None:

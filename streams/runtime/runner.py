@@ -19,11 +19,11 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Protocol
 
-from schemas.decisions import Decision
 from streams.core import log
-from streams.core.core import CloseResult, Core
+from streams.core.core import CloseResult, Core, Made
 from streams.errors import InvalidInput, Unavailable
 from streams.feeds.decoded import Reject
+from streams.planning import structs
 from streams.runtime.checkpoint import SNAPSHOT_EVERY, Checkpoint, SnapshotStore
 from streams.runtime.metrics import Metrics
 
@@ -45,10 +45,10 @@ class Publisher(Protocol):
     def recall(self, checkpoint: Checkpoint, first: int) -> Iterable[tuple[str, int, bytes]]:
         """The product, period and JSON of each decision that is out, from period `first` on."""
 
-    def publish(self, closed: CloseResult, fresh: list[Decision], checkpoint: Checkpoint) -> None:
+    def publish(self, closed: CloseResult, fresh: list[Made], checkpoint: Checkpoint) -> None:
         """`fresh` are those of the period's decisions that are not out yet."""
 
-    def announce(self, period: int, newest: list[Decision]) -> None:
+    def announce(self, period: int, newest: list[Made]) -> None:
         """Every period up to this one is published. No later decision has followed those in `newest`."""
 
     def set_aside(self, reject: Reject) -> None: ...
@@ -141,10 +141,10 @@ class Runner:
         for product, period, body in self._publisher.recall(self.checkpoint, first - 1):
             with suppress(ValueError):  # anyone may write to a topic
                 if period < first:
-                    latest[product] = Decision.model_validate_json(body)
+                    latest[product] = structs.decode(body)
                 else:
                     self._published.add((product, period))
-                    self.core.published.setdefault((product, period), Decision.model_validate_json(body))
+                    self.core.published.setdefault((product, period), structs.decode(body))
         self._metrics.loaded(self._partition, self.core.next_period, self.core.tag_count)
         self._metrics.latest_decisions(self._partition, list(latest.values()))
 
@@ -168,8 +168,10 @@ class Runner:
             seconds = time.monotonic() - began
             fresh = self._unpublished(closed, closed.period)
             self._publisher.publish(closed, fresh, self.checkpoint)
-            self._published -= {(each.product, each.period) for each in closed.decisions}
-            self._metrics.closed(self._partition, closed, fresh, seconds, self.core.tag_count)
+            self._published -= {(each.fields.product, closed.period) for each in closed.made}
+            self._metrics.closed(
+                self._partition, closed, [each.fields for each in fresh], seconds, self.core.tag_count
+            )
             began = time.monotonic()
         if isinstance(message, log.ChainChange):
             self._metrics.loaded(self._partition, self.core.next_period, self.core.tag_count)
@@ -178,9 +180,9 @@ class Runner:
             del closed
             _trim_memory()
 
-    def _unpublished(self, closed: CloseResult, period: int) -> list[Decision]:
+    def _unpublished(self, closed: CloseResult, period: int) -> list[Made]:
         """Those whose product has no decision out for `period`."""
-        return [each for each in closed.decisions if (each.product, period) not in self._published]
+        return [each for each in closed.made if (each.fields.product, period) not in self._published]
 
 
 def _trim_memory() -> None:

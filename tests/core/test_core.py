@@ -8,6 +8,7 @@ from schemas import Chain
 from streams.core import log, snapshot
 from streams.core.compatibility import incompatibility
 from streams.core.core import Core
+from streams.planning import structs
 from streams.records import CHECKOUT, COUNT, PORTAL, RECORD, RETRACT, key_of
 from tests.support.books import Books, chain, count, read, sale, told
 
@@ -78,7 +79,8 @@ def test_a_close_waits_for_the_other_partitions_and_holds_back_what_follows_it()
 
 def test_a_published_decision_is_the_one_that_is_carried_out():
     books = told(policy={"follow": "assumed"})
-    books.cores[0].published["P0", 0] = told().decide(0).model_copy(update={"order": 1})
+    other = told().decide(0).model_copy(update={"order": 1})
+    books.cores[0].published["P0", 0] = structs.decode(other.model_dump_json())
     assert books.at(1) == {"on_order": 1}
 
 

@@ -6,8 +6,6 @@ import numpy as np
 import pytest
 
 import solver
-from schemas import Decision, Position
-from schemas.decisions import Alert
 from solver.levels import Action
 from streams.planning.base_stock import BaseStockPolicy
 from streams.planning.cache import SolutionCache
@@ -15,6 +13,7 @@ from streams.planning.calendar import PlanningCalendar
 from streams.planning.explain import Choice, Explainer, Outlook
 from streams.planning.policy import PlanningInput
 from streams.planning.reason import reason
+from streams.planning.structs import Alert, Position, as_model, encode
 from tests.support.chains import BASE, installation
 from tests.support.exhaustive import pmf_of
 
@@ -48,7 +47,9 @@ def input_of(product, plant=0, store=0, to_ship=0, shipments=None, orders=None, 
 
 def decide(product=None, at=0, period="1d", **stock):
     chain = chain_with(product or {}, period=period)
-    return BaseStockPolicy(chain).decide(at, [input_of(chain.products[0], **stock)])[0]
+    (decision,) = BaseStockPolicy(chain).decide(at, [input_of(chain.products[0], **stock)])
+    assert as_model(decision).model_dump_json().encode() == encode(decision)
+    return as_model(decision)
 
 
 def levels_of(decision):
@@ -69,7 +70,6 @@ def test_it_ships_and_orders_up_to_the_levels():
         "Ship 16, as downstream stock of 25 is 16 below its level of 41; "
         "order 8, as total stock of 55 is 8 below its level of 63."
     )
-    assert Decision.model_validate_json(decision.model_dump_json()) == decision
 
 
 @pytest.mark.parametrize(("plant", "to_ship", "ship"), [(9, 4, 5), (3, 8, 0)])
@@ -192,7 +192,7 @@ def test_only_whole_packs_are_shipped():
 
 @pytest.mark.parametrize("demand", [solver.Demand(float("nan")), solver.Demand(1e15), solver.Demand(9e8)])
 def test_a_product_that_cannot_be_solved_does_not_stop_the_others(demand):
-    chain, earlier = chain_with({}, {}), Alert(kind="written_off", message="lost")
+    chain, earlier = chain_with({}, {}), Alert("written_off", "lost", 0)
     broken = input_of(chain.products[0], plant=5, demand=demand, alerts=(earlier,))
     bad, good = BaseStockPolicy(chain).decide(0, [broken, input_of(chain.products[1])])
     assert (bad.ship, bad.order, [alert.kind for alert in bad.alerts]) == (0, 0, ["written_off", "unsolved"])

@@ -5,7 +5,6 @@ import json
 import numpy as np
 import pytest
 
-from schemas import Decision, Position
 from schemas.chain import Chain
 from slapship.checking.lint import lint
 from slapship.simulation.conditions import Conditions
@@ -14,6 +13,7 @@ from streams.assortment import Assortment
 from streams.planning.default import DefaultPolicy
 from streams.planning.policy import PlanningInput
 from streams.planning.reason import reason, store_reason
+from streams.planning.structs import Position, as_model, encode
 from streams.planning.written import written_stores
 from tests.support.chains import BASE, installation
 from tests.support.troubled_chain import Troubles, best_fixed_levels, closed_loop, steady_demand
@@ -45,8 +45,8 @@ def decide(builder, period=0, shelves=None, **stock):
     for column, values in (shelves or {}).items():
         stores.shelves[column] = values
     (decision,) = DefaultPolicy(chain).decide(period, [given._replace(stores=stores)])
-    assert Decision.model_validate_json(decision.model_dump_json()) == decision
-    return decision
+    assert as_model(decision).model_dump_json().encode() == encode(decision)
+    return as_model(decision)
 
 
 def test_only_a_chain_with_express_or_several_stores_has_their_fields():

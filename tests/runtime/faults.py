@@ -6,6 +6,8 @@ import sys
 import time
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from slapship import cli
 from streams.core.core import Core
 from streams.planning.base_stock import BaseStockPolicy
@@ -41,9 +43,7 @@ def saves_often():
 
 def orders_1000():
     decide = BaseStockPolicy.decide
-    BaseStockPolicy.decide = lambda *given: [
-        each.model_copy(update={"order": 1000}) for each in decide(*given)
-    ]
+    BaseStockPolicy.decide = lambda *given: [replace(each, order=1000) for each in decide(*given)]
 
 
 def dies_after_archiving_period_4():

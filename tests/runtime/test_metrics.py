@@ -8,6 +8,7 @@ from prometheus_client import CollectorRegistry
 
 from streams.chain_file import load_chain
 from streams.core import alerts
+from streams.core.core import Made
 from streams.planning import doubt
 from streams.runtime.metrics import ALERT_KINDS, Metrics
 from tests.deploy.queries import RULES
@@ -71,8 +72,8 @@ def test_several_stores_share_their_labels():
     chain, registry = network("a", "b", "c").build(), CollectorRegistry()
     stock = {"plant": 1, "road": 2, "depot": 4, "a": 8, "c": 16}
     position = SimpleNamespace(installations=stock, on_order=0, to_ship=0)
-    decisions = [SimpleNamespace(position=position, why=None, alerts=())] * 2
-    closed = SimpleNamespace(decisions=decisions, period=1, read_rates={"a": 0.9, "b": 0.5, "c": 0.7})
+    made = [Made(SimpleNamespace(position=position, why=None, alerts=()), b"")] * 2
+    closed = SimpleNamespace(made=made, period=1, read_rates={"a": 0.9, "b": 0.5, "c": 0.7})
     Metrics(registry, chain).closed(0, closed, [], 0, 0)
 
     def by_installation(name):
@@ -85,7 +86,7 @@ def test_several_stores_share_their_labels():
 
 def test_every_kind_of_alert_in_decisions_is_counted_from_zero_watched_and_explained():
     source = "".join(path.read_text() for path in (ROOT / "streams").rglob("*.py"))
-    raised = {*re.findall(r'Alert\(\s*kind="(\w+)"', source), *(each[0] for each in alerts._BY_UNITS)}
+    raised = {*re.findall(r'Alert\(\s*(?:kind=)?"(\w+)"', source), *(each[0] for each in alerts._BY_UNITS)}
     raised |= {kind for kind, _, advice in doubt._WORDS.values() if advice}
     assert raised == set(ALERT_KINDS)
     raised.remove("slow_lane")  # it is watched by leg

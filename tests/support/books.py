@@ -115,6 +115,7 @@ class Books:
             partition, message = queue.popleft()
             self.cores[partition].append(log.decode(log.encode(message)))
             for closed in self.cores[partition].closes():
+                assert closed.bodies() == [each.model_dump_json().encode() for each in closed.decisions]
                 self.decisions.update({(each.product, each.period): each for each in closed.decisions})
                 if closed.tally_delta:
                     queue += [(other, closed.tally_delta) for other in range(len(self.cores))]

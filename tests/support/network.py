@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from schemas import Decision
 from streams.core.compatibility import continued
+from streams.planning.structs import Decision
 from tests.support.books import START, Books, gtin
 from tests.support.chains import MANUAL, installation
 
@@ -41,13 +41,9 @@ class Watcher:
         return [self._nothing(period, each) for each in inputs]
 
     def _nothing(self, period, given):
-        levels = {
-            "ship_up_to": "none",
-            "order_up_to": "none",
-            "position": given.position,
-            "alerts": given.alerts,
-        }
-        return Decision(product=given.product.id, period=period, starts=START, ship=0, order=0, **levels)
+        heading = {"version": 1, "product": given.product.id, "period": period, "starts": START}
+        nothing = {"ship": 0, "order": 0, "ship_up_to": "none", "order_up_to": "none", "why": None}
+        return Decision(**heading, **nothing, position=given.position, alerts=given.alerts)
 
 
 class NetworkBooks(Books):

@@ -7,13 +7,13 @@ from itertools import islice
 import numpy as np
 
 from schemas.chain import Chain
-from schemas.decisions import Position
 from schemas.gtin import check_digit
 from slapship.simulation.conditions import Conditions
 from slapship.simulation.loop import AsWritten, PeriodResult, closed_loop
 from slapship.simulation.world import World
 from streams.planning.base_stock import BaseStockPolicy
 from streams.planning.policy import PlanningInput
+from streams.planning.structs import Position, as_model
 from tests.support.chains import BASE
 
 USUAL = {2: 0.5, 3: 0.3, 4: 0.2}
@@ -88,7 +88,9 @@ def all_knowing(world):
             )
             for plant, store, on_order, downstream, total in truth.T.tolist()
         )
-        decisions = policy.decide(world.period, list(map(PlanningInput, chain.products, positions)))
+        decisions = [
+            *map(as_model, policy.decide(world.period, [*map(PlanningInput, chain.products, positions)]))
+        ]
         yield PeriodResult(world.period, decisions, {}, 0 * goods.lost, world.carry_out(decisions))
 
 

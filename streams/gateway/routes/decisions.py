@@ -20,6 +20,7 @@ from streams.gateway.routes.query import AFTER, LIMIT, page_of
 from streams.gateway.routing import Content, Parameter, operation
 from streams.ingest.names import Catalogue
 from streams.ingest.result import EventRejected
+from streams.planning import structs
 from streams.records import key_of
 from streams.runtime import clock
 from streams.runtime.archive import Published
@@ -94,7 +95,7 @@ async def _latest(request: web.Request) -> tuple[list[Published], str | None]:
 
 
 def _position(row: Published) -> bytes:
-    return Decision.model_validate_json(row.body).product_position().model_dump_json().encode()
+    return structs.position_json(structs.decode(row.body))
 
 
 def _cursor(text: str) -> tuple[int, str]:

@@ -10,7 +10,6 @@ from schemas.calendar import DAY, MICROSECOND
 from schemas.chain import Chain
 from streams.arrays import Array, Table, joined
 from streams.learning.demand.forecast import Forecast, Forecaster, Past
-from streams.learning.demand.latest import Teller
 from streams.learning.lanes.pool import TallyPool
 from streams.learning.shelf import pooling
 from streams.learning.shelf.follow import Shared, follow_shelves
@@ -62,7 +61,7 @@ class Estimator:
             _turn(chain),
             stores,
         )
-        self.teller = Teller(cutoffs.period, delays, stores["stated_delay"], len(chain.topology.stores) > 1)
+        self.stated_delays = stores["stated_delay"]
         self._shared = Shared(
             settings=settings,
             stores=stores,

@@ -8,9 +8,8 @@ from concurrent.futures import Future
 from typing import Any
 
 from schemas.chain import Chain
-from schemas.decisions import Decision
 from streams.core import log
-from streams.core.core import CloseResult, Core
+from streams.core.core import CloseResult, Core, Made
 from streams.feeds.decoded import Reject
 from streams.planning.default import DefaultPolicy
 from streams.runtime import clock
@@ -112,9 +111,9 @@ class EmbeddedWorker(SupervisedThread):
     def recall(self, checkpoint: Checkpoint, first: int) -> Iterable[tuple[str, int, bytes]]:
         return ((each.product, each.period, each.body) for each in self._archive.decisions(first=first))
 
-    def publish(self, closed: CloseResult, fresh: list[Decision], checkpoint: Checkpoint) -> None:
+    def publish(self, closed: CloseResult, fresh: list[Made], checkpoint: Checkpoint) -> None:
         if closed.period > self._archived:  # or else they are there, or have expired
-            bodies = [decision.model_dump_json().encode() for decision in fresh]
+            bodies = [each.body for each in fresh]
             self.retrying(self._archive.add_decisions, bodies, {"decided": closed.period})
             self._archived = closed.period
             logger.info("decided period %d for %d products", closed.period, len(bodies))
@@ -123,7 +122,7 @@ class EmbeddedWorker(SupervisedThread):
         if self.stopping.is_set() and closed.period < self._log.closed:
             raise Stopped  # the next start applies this Close again
 
-    def announce(self, period: int, newest: list[Decision]) -> None:
+    def announce(self, period: int, newest: list[Made]) -> None:
         self.decided = period
 
     def set_aside(self, reject: Reject) -> None:

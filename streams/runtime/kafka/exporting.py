@@ -7,9 +7,8 @@ from typing import IO, Any
 
 from prometheus_client import CollectorRegistry
 
-from schemas.decisions import Decision
 from streams.core import log
-from streams.core.core import CloseResult, Core
+from streams.core.core import CloseResult, Core, Made
 from streams.core.state import State
 from streams.errors import InvalidInput, Unavailable
 from streams.feeds.decoded import Reject
@@ -45,10 +44,10 @@ class _Overtaken(Unavailable):
 
 
 class _Onlooker(Partition):
-    def publish(self, closed: CloseResult, fresh: list[Decision], checkpoint: Checkpoint) -> None:
+    def publish(self, closed: CloseResult, fresh: list[Made], checkpoint: Checkpoint) -> None:
         """The workers do."""
 
-    def announce(self, period: int, newest: list[Decision]) -> None:
+    def announce(self, period: int, newest: list[Made]) -> None:
         """Likewise."""
 
     def set_aside(self, reject: Reject) -> None:

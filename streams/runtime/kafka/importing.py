@@ -7,9 +7,9 @@ entry is on the control topic, no service or command uses the prefix.
 import time
 from contextlib import suppress
 
-from schemas.decisions import Decision
 from streams.core import log
 from streams.errors import InvalidInput
+from streams.planning import structs
 from streams.runtime import clock
 from streams.runtime.archive import heading_of
 from streams.runtime.checkpoint import Checkpoint
@@ -77,7 +77,7 @@ def _publish(export: Export, cluster: Cluster, who: str) -> None:
             outgoing.append(ProducerRecord(DECISIONS, body, heading.product.encode()))
             if heading.period == export.head.closed:
                 with suppress(ValueError):  # anyone may have written to a topic
-                    outgoing.append(serde.position_record(Decision.model_validate_json(body)))
+                    outgoing.append(serde.position_record(structs.decode(body)))
         cluster.send(outgoing)
     for rejects in export.rejects():
         serde.send_with_rejects(cluster, [], [reject for _, reject in rejects])

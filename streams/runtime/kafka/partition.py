@@ -3,8 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from schemas.decisions import Decision
-from streams.core.core import CloseResult
+from streams.core.core import CloseResult, Made
 from streams.feeds.decoded import Reject
 from streams.records import partition_of
 from streams.runtime.checkpoint import Checkpoint
@@ -89,10 +88,10 @@ class Partition:
                 self._last_recalled = max(self._last_recalled, heading.period)
                 yield heading.product, heading.period, record.value
 
-    def publish(self, closed: CloseResult, fresh: list[Decision], checkpoint: Checkpoint) -> None:
+    def publish(self, closed: CloseResult, fresh: list[Made], checkpoint: Checkpoint) -> None:
         if closed.period > self._last_recalled:  # or a successor would miss those that are out already
             checkpoint.decisions = self._thread.retrying(self._cluster.ends, DECISIONS)
-        outgoing = [*map(serde.decision_record, fresh)]
+        outgoing = [serde.decision_record(*each) for each in fresh]
         if closed.tally_delta:
             outgoing += [serde.log_record(each, closed.tally_delta) for each in range(self._partitions)]
         self._thread.retrying(self._send_as_owner, outgoing)
@@ -102,8 +101,8 @@ class Partition:
             self._check_owner()
             self._cluster.send(outgoing)
 
-    def announce(self, period: int, newest: list[Decision]) -> None:
-        self._thread.retrying(self._cluster.send, [*map(serde.position_record, newest)])
+    def announce(self, period: int, newest: list[Made]) -> None:
+        self._thread.retrying(self._cluster.send, [serde.position_record(each.fields) for each in newest])
         if period > self._announced:
             self._thread.retrying(self._cluster.send, [entry_record(Decided(self.number, period))])
             self._announced = period

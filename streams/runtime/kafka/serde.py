@@ -6,10 +6,10 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from schemas.decisions import Decision
 from streams.core import log
 from streams.errors import InvalidInput
 from streams.feeds.decoded import Reject, reject_id
+from streams.planning.structs import Decision, position_json
 from streams.records import Records, by_partition
 from streams.runtime import actions, confirms
 from streams.runtime.actions import Action
@@ -111,13 +111,12 @@ def undo_records(upload: int, rejects: Iterable[str], partitions: int) -> list[P
     return [*undos, *(ProducerRecord(REJECTS, None, name.encode()) for name in rejects)]
 
 
-def decision_record(decision: Decision) -> ProducerRecord:
-    return ProducerRecord(DECISIONS, decision.model_dump_json().encode(), decision.product.encode())
+def decision_record(decision: Decision, body: bytes) -> ProducerRecord:
+    return ProducerRecord(DECISIONS, body, decision.product.encode())
 
 
 def position_record(decision: Decision) -> ProducerRecord:
-    position = decision.product_position()
-    return ProducerRecord(POSITIONS, position.model_dump_json().encode(), decision.product.encode())
+    return ProducerRecord(POSITIONS, position_json(decision), decision.product.encode())
 
 
 def reject_record(reject: Reject, limit: int | None = None) -> ProducerRecord:

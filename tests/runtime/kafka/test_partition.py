@@ -2,6 +2,7 @@ import json
 import random
 
 import pytest
+from msgspec.structs import replace
 
 from streams.core import log
 from streams.errors import InvalidInput
@@ -90,7 +91,7 @@ def test_new_code_leaves_published_decisions_as_they_are_and_builds_on_them(kafk
     decide = BaseStockPolicy.decide
 
     def decide_otherwise(*arguments):
-        return [each.model_copy(update={"order": each.order + 1000}) for each in decide(*arguments)]
+        return [replace(each, order=each.order + 1000) for each in decide(*arguments)]
 
     with monkeypatch.context() as patch:
         patch.setattr(BaseStockPolicy, "decide", decide_otherwise)

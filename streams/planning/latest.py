@@ -9,6 +9,7 @@ from streams.jit import kernel
 from streams.learning.demand.evidence import chance_of_selling_out
 from streams.learning.demand.forecast import Forecast
 from streams.ledger.rows import UNREPORTED, StoreHistory
+from streams.planning.structs import Columns, Sales
 
 _MOST_PERIODS = 56  # back, which a product's first decision has in full
 _MOST_AHEAD = 14
@@ -16,8 +17,8 @@ _MOST_FIGURES, _LEAST_PERIODS = 8000, 8  # of all stores together; of each, howe
 
 
 class Latest(NamedTuple):
-    product: dict[str, Any]  # the fields of a schemas.decisions.Sales
-    stores: list[dict[str, Any]]  # further fields of each StoreDecision
+    product: Sales
+    stores: Columns  # further fields of each StoreDecision
 
 
 class Teller:
@@ -32,33 +33,34 @@ class Teller:
     def latest(self, history: Table[StoreHistory], forecast: Forecast, first: bool) -> Latest:
         most = min(max(_MOST_FIGURES // max(len(history), 1), _LEAST_PERIODS), _MOST_PERIODS)
         span = most if first else min(self._span, most)
-        *stores, whole = _figures(history, span).tolist()
+        figures = _figures(history, span)
         mean = forecast.mean[0] if len(history) == 1 else forecast.mean.sum(axis=0)
-        means, (sold, out) = mean[:_MOST_AHEAD].tolist(), _lists(whole, span)
-        product = {
-            "since": self._period - span,
-            "sold": sold,
-            "out_of_stock": out,
-            "forecast": [int(100 * each + 0.5) / 100 for each in means],
-            "dispersion": int(100 * forecast.total_variance.item(0) / means[0]) / 100 if means[0] else 1.0,
-        }
-        return Latest(product, _of_stores(stores, span, len(sold), forecast) if self._by_store else [])
+        means, (sold, out) = mean[:_MOST_AHEAD].tolist(), _lists(figures[-1].tolist(), span)
+        product = Sales(
+            since=self._period - span,
+            sold=sold,
+            out_of_stock=out,
+            forecast=[int(100 * each + 0.5) / 100 for each in means],
+            dispersion=int(100 * forecast.total_variance.item(0) / means[0]) / 100 if means[0] else 1.0,
+        )
+        return Latest(product, _of_stores(figures, span, forecast) if self._by_store else {})
 
 
-def _lists(figures: list[int], span: int) -> tuple[list[int], list[float]]:
+def _lists(figures: list[int], span: int) -> tuple[list[int], list[float] | None]:
     reported, out = figures[-2], figures[-1]
-    return figures[:reported], [each / 100 for each in figures[span : span + reported]] if out else []
+    return figures[:reported], [each / 100 for each in figures[span : span + reported]] if out else None
 
 
-def _of_stores(stores: list[list[int]], span: int, reported: int, forecast: Forecast) -> list[dict[str, Any]]:
+def _of_stores(figures: Array, span: int, forecast: Forecast) -> Columns:
+    """A store that has reported as far as its product, and only zeros, leaves its sales out."""
+    stores, reported = figures[:-1], figures[-1, -2]
+    sold: list[Any] = [None] * len(stores)
+    out = sold.copy()
+    unusual = (stores[:, :-2].any(axis=1) | (stores[:, -2] != reported)).nonzero()[0]
+    for store, own in zip(unusual.tolist(), stores[unusual].tolist(), strict=True):
+        sold[store], out[store] = _lists(own, span)
     laws = np.column_stack((forecast.mean[:, 0], forecast.variance[:, 0])).round(2).tolist()
-    rows, usual = [{"forecast": law} for law in laws], [0] * 2 * span + [reported, 0]
-    for row, figures in zip(rows, stores, strict=True):
-        if figures != usual:
-            row["sold"], out = _lists(figures, span)
-            if out:
-                row["out_of_stock"] = out
-    return rows
+    return {"forecast": laws, "sold": sold, "out_of_stock": out}
 
 
 @kernel
