@@ -85,10 +85,15 @@ Rows = TypeVar("Rows", bound=Any)
 
 
 def joined(*parts: Rows) -> Rows:
-    """As np.concatenate, which goes field by field."""
-    return cast(Rows, np.frombuffer(bytearray().join([part.tobytes() for part in parts]), parts[0].dtype))
+    """As np.concatenate, which goes field by field. So does `tobytes`."""
+    return cast(Rows, np.frombuffer(bytearray().join(map(np.ascontiguousarray, parts)), parts[0].dtype))
 
 
 def copied(rows: Rows) -> Rows:
     """As rows.copy(), which goes field by field."""
-    return cast(Rows, np.ndarray(rows.shape, rows.dtype, bytearray(rows.tobytes())))
+    return cast(Rows, joined(rows).reshape(rows.shape))
+
+
+def overwrite(rows: Rows, source: Rows) -> None:
+    """As rows[:] = source, which goes field by field. Both must be contiguous."""
+    np.frombuffer(rows, np.uint8)[:] = np.frombuffer(source, np.uint8)
