@@ -4,6 +4,7 @@ from schemas import Chain
 from solver.marginal import policy
 from streams.ingest.ingestor import Ingestor
 from streams.runtime.compiling import warm_up
+from streams.runtime.kafka import record_batches
 
 chain = Chain.model_validate(
     {
@@ -14,3 +15,4 @@ chain = Chain.model_validate(
 warm_up()
 policy.warm_up()  # for the chains that need it
 Ingestor(chain).warm_up()
+record_batches.warm_up()

@@ -36,6 +36,7 @@ from streams.runtime.kafka.topics import CONTROL, FORWARDERS, LOG, READS, WORKER
 
 _NO_WORKER_SECONDS = 3  # how long a close waits for a worker to appear
 _PROBE_EVERY = 0.5  # seconds
+_LEAST_POLL, _LONGEST_POLL = 0.02, 0.25  # seconds
 _COMPLAIN_AFTER, _COMPLAIN_EVERY = 2, 60  # seconds that a close has waited
 
 logger = logging.getLogger(__name__)
@@ -65,7 +66,7 @@ class ControlTopic:
         self._name = cluster.settings.name
         self._reader: Reader | None = None
         self._next = 0
-        self._probed = self._worker_seen = 0.0
+        self._probed = self._worker_seen = self._idle_at = 0.0
         self._complain_at: dict[int, float] = {}  # by the number of the step that waits
 
     @property
@@ -127,7 +128,11 @@ class ControlTopic:
                 self._worker_seen = moment
             self._probed = moment
         self.copy_steps()
-        self.follow(0.02 if self.state.pending else 0.25)
+        if not self.state.pending:
+            self._idle_at = moment
+        # Behind a backlog a close waits for long, and each look at the forwarders' offsets is a request.
+        patience = max(_LEAST_POLL, (moment - self._idle_at) / 10) if self.state.pending else _LONGEST_POLL
+        self.follow(min(patience, _LONGEST_POLL))
 
     def lacks_workers(self, since: float) -> bool:
         """Whether a close that was asked for at `since` has waited long enough for one to appear."""
