@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streams.arrays import Array, Byte, Flag, Int16, Int32, Int64, Key, Row, Table
-from streams.feeds.epc_binary import COMPANY_BITS
 from streams.feeds.times import CLOCKS_SET_SINCE
 from streams.ingest.fast_path_json import (
     ANTENNA,
@@ -14,13 +13,10 @@ from streams.ingest.fast_path_json import (
     BASE64_TID,
     EPC,
     FIELDS,
-    HEX_DIGITS,
     IMPINJ,
     KEYS,
-    MINUS,
     NO_SEED,
     NONE,
-    POINT,
     QUOTE,
     READER,
     RSSI,
@@ -33,6 +29,7 @@ from streams.ingest.fast_path_json import (
     scan,
     slot_of,
 )
+from streams.ingest.fast_path_values import STRONGEST, hundredths_of, instant_of, sgtin_96, sgtin_urn
 from streams.jit import int64, kernel, leaf
 from streams.records import NO_RSSI, Records
 
@@ -42,15 +39,7 @@ Numbers = NDArray[np.int64]
 UNUSUAL, NEW_ANTENNA, UNPARSED, ACCEPTED, WEAK, FOREIGN = range(6)
 
 _LONGEST_READ = 2**16  # bytes
-_STRONGEST = 15_000  # hundredths of a dBm, either way; more may be in another unit
-_EXACT_DIGITS = 15  # in a float
 _FIELDS, _KEYS = len(FIELDS), len(KEYS)
-_BASE64 = np.full(256, 255, np.int64)
-_BASE64[list(b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_+/")] = [*range(64), 62, 63]
-_COMPANY_BITS = np.array(COMPANY_BITS)
-_POWERS = 10 ** np.arange(13)
-_DAYS = np.array([0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334, 365])  # before each month
-_COLON, _PLUS, _T, _Z = b":+TZ"
 
 
 class GtinRow(Row):
@@ -108,8 +97,8 @@ def fill(
         if form == NONE:
             continue
         _note_fields(text, slots, form, senders[row], it)
-        rssi = _hundredths(text, it.spans[RSSI, 0], it.spans[RSSI, 1], 100 if form == IMPINJ else 1)
-        if rssi > _STRONGEST or not (_is_string(text, it.spans, TIME) and _is_string(text, it.spans, EPC)):
+        rssi = hundredths_of(text, it.spans[RSSI, 0], it.spans[RSSI, 1], 100 if form == IMPINJ else 1)
+        if rssi > STRONGEST or not (_is_string(text, it.spans, TIME) and _is_string(text, it.spans, EPC)):
             continue
         index = _find(antennas, it.antenna)
         if index == NONE:
@@ -151,8 +140,11 @@ def _is_string(text: Bytes, spans: Spans, field: int) -> bool:
 def _parse(text: Bytes, it: Found, gtins: Table[GtinRow], record: Array) -> bool:
     """Sets time, tag, product and quantity. What it cannot read stays 0."""
     spans = it.spans
-    instant = _instant(text, spans[TIME, 0] + 1, spans[TIME, 1] - 1)
-    gtin, serial = _sgtin(text, spans[EPC, 0] + 1, spans[EPC, 1] - 1, 6 if it.epc_in_base64 else 4)
+    instant = instant_of(text, spans[TIME, 0] + 1, spans[TIME, 1] - 1)
+    start, end = spans[EPC, 0] + 1, spans[EPC, 1] - 1
+    gtin, serial = sgtin_96(text, start, end, 6 if it.epc_in_base64 else 4)
+    if gtin == NONE and not it.epc_in_base64:
+        gtin, serial = sgtin_urn(text, start, end)
     index = _find(gtins, gtin)
     if instant >= CLOCKS_SET_SINCE:
         record["time"] = instant
@@ -161,89 +153,6 @@ def _parse(text: Bytes, it: Found, gtins: Table[GtinRow], record: Array) -> bool
         record["product"] = gtins[index].product
         record["quantity"] = gtins[index].units
     return instant >= CLOCKS_SET_SINCE and index != NONE
-
-
-@leaf
-def _hundredths(text: Bytes, at: int, end: int, per_dbm: int) -> int:
-    """A JSON value as a strength. It exceeds _STRONGEST if the general path must judge it."""
-    if at == end:
-        return NO_RSSI
-    negative = text[at] == MINUS
-    digits, scale, past_point = 0.0, 1.0, False
-    for index in range(at + negative, end):
-        if text[index] == POINT:
-            past_point = True
-        elif HEX_DIGITS[text[index]] < 10:
-            digits, scale = 10 * digits + HEX_DIGITS[text[index]], 10 * scale if past_point else scale
-        else:
-            return _STRONGEST + 1
-    strength = digits / scale / per_dbm * 100
-    rounded = np.rint(strength)
-    if rounded > _STRONGEST or (end - at > _EXACT_DIGITS and abs(strength - rounded) > 0.4999):
-        return _STRONGEST + 1
-    return int64(-rounded if negative else rounded)
-
-
-@leaf
-def _pair(text: Bytes, at: int) -> int:
-    """Two decimal digits; 999 if they are not."""
-    tens, ones = HEX_DIGITS[text[at]], HEX_DIGITS[text[at + 1]]
-    return 10 * tens + ones if tens < 10 and ones < 10 else 999
-
-
-@leaf
-def _instant(text: Bytes, at: int, end: int) -> int:
-    """`20YY-MM-DDThh:mm:ss[.fraction]`, then `Z`, `+hh:mm` or `+hhmm`."""
-    if end - at < 20 or text[at + 4] != MINUS or text[at + 7] != MINUS or text[at + 10] != _T:
-        return NONE
-    if text[at + 13] != _COLON or text[at + 16] != _COLON or _pair(text, at) != 20:
-        return NONE
-    year, month, day = _pair(text, at + 2), _pair(text, at + 5), _pair(text, at + 8)
-    hour, minute, second = _pair(text, at + 11), _pair(text, at + 14), _pair(text, at + 17)
-    if year > 99 or month < 1 or month > 12 or hour > 23 or minute > 59 or second > 59:
-        return NONE
-    leap = year % 4 == 0
-    if day < 1 or day > _DAYS[month] - _DAYS[month - 1] + (leap and month == 2):
-        return NONE
-    days = 10_957 + 365 * year + (year + 3) // 4 + _DAYS[month - 1] + (leap and month > 2) + day - 1
-    instant = (((days * 24 + hour) * 60 + minute) * 60 + second) * 1_000_000
-    at += 19
-    if text[at] == POINT and at + 1 < end and HEX_DIGITS[text[at + 1]] < 10:
-        at, scale = at + 1, 100_000
-        while at < end and HEX_DIGITS[text[at]] < 10:
-            instant += scale * HEX_DIGITS[text[at]]
-            at, scale = at + 1, scale // 10
-    if end - at == 1 and text[at] == _Z:
-        return instant
-    if not (end - at == 5 or (end - at == 6 and text[at + 3] == _COLON)):
-        return NONE
-    hours, minutes = _pair(text, at + 1), _pair(text, end - 2)
-    if hours > 23 or minutes > 59 or (text[at] != _PLUS and text[at] != MINUS):
-        return NONE
-    return instant + (hours * 60 + minutes) * (60_000_000 if text[at] == MINUS else -60_000_000)
-
-
-@leaf
-def _sgtin(text: Bytes, at: int, end: int, width: int) -> tuple[int, int]:
-    """An SGTIN-96's GTIN without its check digit, and its serial. `width` is the bits in a character."""
-    if (end - at) * width != 96:
-        return NONE, 0
-    high = low = 0  # 48 bits each
-    for index in range(at, end):
-        value = HEX_DIGITS[text[index]] if width == 4 else _BASE64[text[index]]
-        if value == 255:
-            return NONE, 0
-        high = (high << width) | (low >> (48 - width))
-        low = ((low << width) | value) & (2**48 - 1)
-    partition = (high >> 34) & 7
-    if high >> 40 != 0x30 or partition == 7:
-        return NONE, 0
-    both = ((high & (2**34 - 1)) << 10) | (low >> 38)
-    item_bits, rest = 44 - _COMPANY_BITS[partition], _POWERS[partition]
-    company, item = both >> item_bits, both & ((1 << item_bits) - 1)
-    if company >= _POWERS[12 - partition] or item >= 10 * rest:
-        return NONE, 0
-    return item // rest * _POWERS[12] + company * rest + item % rest, low & (2**38 - 1)
 
 
 @leaf

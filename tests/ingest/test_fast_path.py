@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from streams.feeds.decoded import Origin
+from streams.feeds.epc import parse_epc
 from streams.ingest import fast_path_json
 from streams.ingest import ingestor as module
 from streams.ingest.fast_path import FastPath
@@ -101,8 +102,11 @@ def a_record(chance):
     )
     record = chance.choice([impinj, zebra, lambda it: {k: v for k, v in it.items() if v is not None}])(native)
     if record.get("type") == "read" and chance.random() < 0.3:
-        record["epc"] = chance.choice([f" urn:epc:id:sgtin:0614141.012345.{chance.randrange(9)}", epc])
-        record["time"] = chance.choice([record["time"][:19], record["time"].replace("T", " "), "1772452800"])
+        urn = parse_epc(epc).uri.rpartition(".")[0]
+        serial = chance.choice([0, 7, "07", 2**38 - 1, 2**38, 10**13, "A1"])
+        record["epc"] = chance.choice([f"{urn}.{serial}", f"{urn}.{serial}", f" {urn}.1", epc])
+        time = record["time"]
+        record["time"] = chance.choice([time, time, time[:19], time.replace("T", " "), "1772452800"])
     if chance.random() < 0.5:
         part = chance.choice([record, record.get("tagInventoryEvent") or record.get("data") or record])
         key = chance.choice([*part, *part, chance.choice(KEYS)])
