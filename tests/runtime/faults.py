@@ -1,5 +1,6 @@
 """Faults to put into a `slapship` process. `with_fault(function)` is the command that runs with one."""
 
+import logging
 import os
 import signal
 import sys
@@ -98,12 +99,18 @@ def hangs_or_goes_deaf():
 
 
 def first_deals_out_nothing():
-    """As a group's leader does that has asked a starting broker for the topic's partitions."""
+    """As a group's leader does that has asked a starting broker for the partitions, until it notices."""
     from aiokafka.cluster import ClusterMetadata
     from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor as Assignor
 
-    assign, blank = Assignor.assign, [ClusterMetadata()]
-    Assignor.assign = staticmethod(lambda known, members: assign(blank.pop() if blank else known, members))
+    def mend_if_noticed(record):
+        if "given to no worker" in record.getMessage():
+            Assignor.assign = assign
+        return True
+
+    assign = Assignor.assign
+    Assignor.assign = staticmethod(lambda _, members: assign(ClusterMetadata(), members))
+    logging.getLogger("streams.runtime.kafka.worker").addFilter(mend_if_noticed)
 
 
 if __name__ == "__main__":

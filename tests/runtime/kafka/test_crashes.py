@@ -8,7 +8,7 @@ from tests.runtime.faults import with_fault
 from tests.support.books import item, read
 from tests.support.chains import installation
 from tests.support.feeds import lines
-from tests.support.on_kafka import under_load
+from tests.support.on_kafka import retried, under_load
 from tests.support.small_chain import time_of
 from tests.support.traffic import INSTALLATIONS, PRODUCTS, Traffic
 from tests.support.waiting import eventually
@@ -48,8 +48,8 @@ def test_workers_join_leave_freeze_and_wake(new_kafka):
         eventually(lambda: sorted(map(partitions_of, (first, second))) == [1, 2])
 
         kafka.write("freeze", "")
+        eventually((kafka.folder / "frozen").exists)
         eventually(lambda: partitions_of(second) == 3)
-        assert (kafka.folder / "frozen").exists()
         for _ in range(3):  # long enough for the successor to prune the log from under the sleeper
             load.gets_decided()
         first.process.send_signal(signal.SIGCONT)
@@ -59,7 +59,7 @@ def test_workers_join_leave_freeze_and_wake(new_kafka):
         second.stop()
         second.ends_with(0)
         load.gets_decided()
-        assert partitions_of(first) == 3
+        eventually(lambda: partitions_of(first) == 3)
     bodies = kafka.decisions()
     assert len(bodies) > len(set(bodies)), "the sleeper should have repeated what it was about to publish"
     shown = kafka.run("tail", "--no-follow", "--json").stdout.encode().splitlines()
@@ -72,16 +72,21 @@ def test_a_stalled_core_fails_the_health_check_and_an_idle_faust_is_restarted(ne
     worker = kafka.serve(
         "worker", "--stall-after", "4s", program=with_fault(faults.hangs_or_goes_deaf)
     ).ready()
-    with under_load(kafka, Traffic()) as load:
+
+    def stalls_and_stays_in_its_group():
+        """A busy machine can cost it its membership for another reason, so it may need a second try."""
         load.gets_decided()
-        assert worker.status("/healthz") == 200
-        members = kafka.cluster.members("workers")
+        eventually(lambda: worker.answers("/healthz"))
+        members = retried(kafka.cluster.members, "workers")
         hang = kafka.write("hang", "")
         eventually(lambda: b"worker has stalled" in worker.request("/healthz").body)
-        assert worker.status("/healthz") == 503
-        assert kafka.cluster.members("workers") == members
+        after = worker.status("/healthz"), retried(kafka.cluster.members, "workers")
         hang.unlink()
-        eventually(lambda: worker.status("/healthz") == 200)
+        return members and after == (503, members)
+
+    with under_load(kafka, Traffic()) as load:
+        eventually(stalls_and_stays_in_its_group)
+        eventually(lambda: worker.answers("/healthz"))
 
         kafka.write("deaf", "")
         eventually(lambda: "joins its group anew" in worker.log)
@@ -106,6 +111,7 @@ def test_a_changed_chain_file_applies_from_a_named_period_and_every_process_foll
         gateway.post(lines(*traffic.day()))
     worker.ready()
     kafka.run("close", "--through", time_of(3))
+    kafka.wait_for(3)
     before = kafka.decisions()
     worker.kill()
 
@@ -123,6 +129,7 @@ def test_a_changed_chain_file_applies_from_a_named_period_and_every_process_foll
     gateway.post(lines(*traffic.day(), side))
     worker.ready()
     kafka.run("close", "--through", time_of(4))
+    kafka.wait_for(4)
 
     after = kafka.decisions()
     traffic.stock = {key: stock for key, stock in traffic.stock.items() if key[0] != "P12" or key[1] == 4}

@@ -49,6 +49,7 @@ def test_a_scenario_gives_its_decisions_over_http_and_from_a_plain_producer(new_
 
     expected = [json.loads(line) for line in (folder / "expected.jsonl").read_text().splitlines()]
     for kafka in both:
+        kafka.wait_for(expected[-1]["period"])
         decisions = in_order(kafka.decisions())
         assert len(decisions) == len(expected)
         assert [want for got, want in zip(decisions, expected, strict=True) if not has(got, want)] == []
@@ -67,6 +68,7 @@ def test_every_way_in_gives_what_replay_gives_with_learning_on_several_partition
         service.post(lines(*day))
     kafka.produce([event for day in days[15:] for event in day], compression_type="gzip")
     kafka.run("close", "--through", time_of(20))
+    kafka.wait_for(20)
 
     records = kafka.records("decisions")
     traffic.check(record.value for record in records)
@@ -118,9 +120,8 @@ def test_a_live_feed_is_decided_on_the_wall_clock_and_an_outage_loses_no_period(
         now = datetime.now(UTC).isoformat()
         service.post(lines(read(0, "plant-door", item(1, 1), time=now)))
         eventually(lambda: 1 in plant().values())
-        eventually(
-            lambda: min(service.samples("slapship_last_period_decided"), default=0) >= max(plant()) - 2
-        )
+        newest = max(plant())
+        eventually(lambda: min(service.samples("slapship_last_period_decided"), default=-1) >= newest)
         shown = [tail.stdout.readline()]
 
         service.kill()

@@ -41,7 +41,7 @@ def test_topics_that_somebody_else_made_are_kept_and_made_fit(kafka):
     kafka.set_up()
 
     assert {topic: kafka.cluster.partition_count(topic) for topic in [*made, "log"]} == made | {"log": 3}
-    eventually(lambda: config(kafka, "positions", "cleanup.policy") == "compact", 20)
+    eventually(lambda: config(kafka, "positions", "cleanup.policy") == "compact")
     assert config(kafka, "log", "retention.ms") == "-1"
 
 
