@@ -201,6 +201,7 @@ class Core:
             return
         if (chain := state.upcoming_chain()).policy.learn:
             self._put_in_order()
+            state.ledger.sort_transactions(chain.topology)  # or the close would sort them again
             with state.uploads.reads_filed(state.ledger, chain, state.next_period):
                 delta = preview(state, chain)
             state.pool.receive(state.partition, before, delta)

@@ -175,7 +175,7 @@ _RULES: dict[type, dict[str, Rule]] = {
         "lookback": _ALIKE,
     },
     Declarations: dict.fromkeys(("told", "waiting"), _BROADCAST),
-    SalesReports: {"delays": _ALIKE, "waiting": _BROADCAST},
+    SalesReports: {"delays": _ALIKE, "filed": _ALIKE, "waiting": _BROADCAST},
     Uploads: {
         "kept": Rule(_deal_kept, lambda shares: [each for share in shares for each in share]),
         "undone": Rule(_to_all, lambda shares: [*dict.fromkeys(each for share in shares for each in share)]),

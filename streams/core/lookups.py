@@ -96,7 +96,7 @@ def _container_reads(state: State) -> Records:
 def _item_reads(state: State, product: int) -> Records:
     parts = [np.empty(0, RECORD)]
     if own := state.ledger.products.get(product):
-        parts += of_rows(own.reads, product), of_rows(own.named_reads, product)
+        parts += of_rows(own.table("reads"), product), of_rows(own.named_reads, product)
     for each in _uploaded_reads(state) if product else ():
         parts.append(each.compress((each["product"] == np.uint64(product)) & (each["quantity"] == 0)))
     return joined(*parts)
@@ -104,7 +104,7 @@ def _item_reads(state: State, product: int) -> Records:
 
 def _settled(state: State, tag: int, product: int) -> Settled | None:
     if own := state.ledger.products.get(product):
-        tags = own.final_tags()
+        tags = own.table("tags")
         if len(tags := tags.compress(tags["key"] == tag)):
             return Settled(
                 *(int(each[0]) for each in (own.shape.places[tags["place"]], tags["seen"], tags["state"]))

@@ -19,6 +19,7 @@ from streams.learning.demand.weeks import OldWeeks
 from streams.learning.lanes.pool import CELL, TallyPool
 from streams.learning.shelf.rows import Shelf
 from streams.ledger import rows
+from streams.ledger.final_ids import IdRun
 from streams.ledger.forks import Fork
 from streams.ledger.ledger import Ledger
 from streams.ledger.position import AlertTotals
@@ -51,8 +52,8 @@ PRODUCT = {
     "commitments": Stored(rows.Commitment.DTYPE, compressed=True),
     "history": Stored(rows.StoreHistory.DTYPE, compressed=True),
     "tags": Stored(rows.Tag.DTYPE),
-    "ids": Stored(np.dtype("<u8")),
-    "id_runs": Stored(rows.IdRun.DTYPE),
+    "ids": Stored(np.dtype("<u4")),
+    "id_runs": Stored(IdRun.DTYPE),
     "decided": Stored(np.dtype("<i4")),
     "totals": Stored(rows.Total.DTYPE),
     "reads": Stored(rows.ItemRead.DTYPE),

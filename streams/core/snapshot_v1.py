@@ -10,12 +10,13 @@ from streams.core.frames import FrameReader, Stored
 from streams.learning.lanes.pool import Cell
 from streams.learning.shelf.rows import Shelf
 from streams.ledger import rows
+from streams.ledger.final_ids import IdRun, with_ids
 from streams.ledger.journal.convert import transactions_of
 from streams.ledger.ledger import Ledger, store_flags
 from streams.ledger.position import AlertTotals
 from streams.ledger.product_ledger import ProductLedger
 from streams.ledger.rules.containers import Containers
-from streams.ledger.rules.ids import VARIANTS
+from streams.ledger.rules.ids import VARIANTS, ids_of
 from streams.ledger.shape import Shapes
 from streams.records import READS, Record, of_kind
 
@@ -94,7 +95,7 @@ def _product(old: dict[str, Array], chain: Chain) -> ProductLedger:
     for name in ("open", "oldest_open", "has_receipts"):
         lanes[name] = account[name][0]
     lanes["untagged"], lanes["oldest_untagged"] = account["loose"][0], account["commitments_from"][0]
-    periods, counts = np.unique(old["ids"]["period"], return_counts=True)
+    ids, id_runs = _ids(old["ids"])
     read_in, is_read = (
         account["portal_units"],
         of_kind(others, READS),
@@ -116,8 +117,8 @@ def _product(old: dict[str, Array], chain: Chain) -> ProductLedger:
         commitments=_upgraded(old["commitments"].reshape(-1, 2), rows.Commitment),
         history=_upgraded(old["history"], rows.StoreHistory, sold_out=_sold_out(old["history"])),
         tags=_upgraded(old["tags"], rows.Tag),
-        ids=old["ids"]["ref"] + old["ids"]["variant"] % np.uint64(VARIANTS),
-        id_runs=_upgraded(periods, rows.IdRun, period=periods, count=counts),
+        ids=ids,
+        id_runs=id_runs,
         shape=shape,
         reads=_upgraded(old["reads"], rows.ItemRead),
         named_reads=_upgraded(others[is_read], rows.Entry),
@@ -130,6 +131,15 @@ def _product(old: dict[str, Array], chain: Chain) -> ProductLedger:
         lookback=_upgraded(old["lookback"], rows.Entry),
         alerted=AlertTotals(*old["alerted"].item()),
     )
+
+
+def _ids(old: Array) -> tuple[Array, Table[IdRun]]:
+    """All are of the first store."""
+    words, runs = np.empty(0, np.uint32), IdRun.table()
+    ids = ids_of(old["ref"], old["variant"] % VARIANTS, 0)
+    for period in np.unique(old["period"]).tolist():
+        words, runs = with_ids(words, runs, ids.compress(old["period"] == period), period, 1)
+    return words, runs
 
 
 def _sold_out(history: Array) -> Array:

@@ -112,14 +112,18 @@ class Uploads:
         for records in _gathered(_open(each, ledger, chain, period) for each in due):
             records = records.compress(records["time"] < now)
             ledger.file(records, chain, chain.topology)
-            own |= {key: each.reads for key, each in ledger.products.items() if each.unsorted_reads}
+            own |= {
+                key: each.table("reads")
+                for key, each in ledger.products.items()
+                if each.unsorted_reads and key not in own
+            }
         ledger.sort_reads(chain)
         yield
         open_from = chain.calendar.start_of(ledger.open_from)
         ledger.containers.reads = copied(split(containers, open_from)[1])
         while own:
             key, reads = own.popitem()
-            ledger.of(key).reads = copied(split(reads, open_from)[1])
+            ledger.of(key).replace_reads(copied(split(reads, open_from)[1]))
 
     def drop_final(self, open_from: int = LONG_AGO) -> None:
         """`open_from` is the instant before which the last close has applied everything for good."""

@@ -16,7 +16,7 @@ from streams.ledger.forks import Fork
 from streams.ledger.journal import routing
 from streams.ledger.journal.convert import entries_of, place_events_of, transactions_of
 from streams.ledger.journal.dedup import Grid, item_reads_of
-from streams.ledger.journal.hashing import by_product
+from streams.ledger.journal.hashing import by_product, grouped
 from streams.ledger.journal.records import (
     of_digests,
     of_place_events,
@@ -44,8 +44,6 @@ from streams.records import (
     of_kind,
     sales_reported,
 )
-
-_MOST_UNSORTED = 4096  # transactions of a product, besides a third of those that are sorted
 
 
 @dataclass
@@ -89,24 +87,19 @@ class Ledger:
         self._file_transactions(records.compress(routes == routing.TRANSACTIONS), chain.calendar, topology)
 
     def _file_transactions(self, records: Records, calendar: Calendar, topology: Topology) -> None:
-        """Sorting them unpacks a journal, so it is put off unless many are waiting."""
         transactions = transactions_of(records, calendar, topology, store_flags(topology))
-        for product, chosen in by_product(records["product"], np.arange(len(records))):
-            ledger = self.of(product)
-            ledger.unsorted_transactions.append(transactions.take(chosen))
-            if (
-                sum(map(len, ledger.unsorted_transactions))
-                > _MOST_UNSORTED + ledger.rows_of("transactions") // 3
-            ):
-                self._sort_transactions(ledger, topology)
-
-    def _sort_transactions(self, product: ProductLedger, topology: Topology) -> None:
-        product.sort_transactions(self.open_from, topology.ends[0], self.repeats)
-        product.rest()
+        order, ends = grouped(records["product"].copy())
+        rows, first = np.frombuffer(transactions.take(order), np.uint8).data, 0
+        products = records["product"][order[ends - 1]]
+        for product, end in zip(products.tolist(), (ends * Transaction.DTYPE.itemsize).tolist(), strict=True):
+            self.of(product).file_transactions(rows[first:end])
+            first = end
 
     def sort_transactions(self, topology: Topology) -> None:
+        self.reports.gather()
         for product in self.products.values():
-            self._sort_transactions(product, topology)
+            product.sort_transactions(self.open_from, topology.ends[0], self.repeats)
+            product.rest()
 
     def sort_reads(self, chain: Chain) -> None:
         """It copies the journals, so it is put off until a close or a snapshot."""

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
-from operator import sub
+from operator import itemgetter, sub
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from streams.arrays import Array, Table, copied, joined
 from streams.ledger import packed
 from streams.ledger.close import FinalBook, close_book
+from streams.ledger.final_ids import Id, IdRun, are_final
 from streams.ledger.forks import Fork, bind
 from streams.ledger.journal.convert import expanded, spliced
 from streams.ledger.journal.dedup import Grid, compact_runs, merge_repeats
@@ -24,7 +25,6 @@ from streams.ledger.rows import (
     Account,
     Commitment,
     Entry,
-    IdRun,
     ItemRead,
     LaneTotals,
     PlaceStock,
@@ -38,12 +38,14 @@ from streams.ledger.rules import commitments, ids, totals
 from streams.ledger.rules.containers import cases_beside_items
 from streams.ledger.shape import ABSENT, Shape
 from streams.ledger.tally import Tally
-from streams.records import CONFIRMS, RECEIPT, SALE, TOTAL, of_kind
+from streams.records import CONFIRMS, SALE, TOTAL, of_kind
 
 _NO_ENTRIES = Entry.table()
-PACKABLE = (*Shaped._fields, "transactions", "totals")
-_ROWS_WORTH_PACKING = 4096  # in the journal of any book, such as one that waits for its first close
-_FEW = 16
+_NO_ALERTS = AlertTotals()
+_ALERTS = itemgetter(*map([*Account.__annotations__].index, AlertTotals._fields))
+PACKABLE = (*Shaped._fields, "reads", "transactions", "totals")
+_ROWS_WORTH_PACKING = 512  # tags or events, in a book of any shape
+_MOST_UNPACKED = 2**18  # bytes of transactions that wait to be sorted
 _MOST_COUNTS = (
     32  # that an event, a tag or a commitment can add to a tally, besides the portals that it missed
 )
@@ -71,7 +73,7 @@ class ProductLedger:
     commitments: Table[Commitment] = field(default_factory=lambda: Commitment.table((0, 1)))
     history: Table[StoreHistory] = field(default_factory=StoreHistory.table)  # with the open periods
     tags: Table[Tag] = field(default_factory=Tag.table)
-    ids: Array = field(default_factory=lambda: np.empty(0, np.uint64))  # of final events, oldest first
+    ids: Array = field(default_factory=lambda: np.empty(0, np.uint32))  # see final_ids.py
     id_runs: Table[IdRun] = field(default_factory=IdRun.table)
     totals: Table[Total] = field(default_factory=Total.table)  # also of the open periods
     decided: Array = field(default_factory=lambda: np.empty(0, np.int32))  # by lane, since the last close
@@ -80,7 +82,8 @@ class ProductLedger:
     unsorted_reads: list[Table[ItemRead]] = field(default_factory=list)
     named_reads: Table[Entry] = field(default_factory=lambda: _NO_ENTRIES)  # they have an id
     transactions: Table[Transaction] = field(default_factory=Transaction.table)
-    unsorted_transactions: list[Table[Transaction]] = field(default_factory=list)
+    unsorted_transactions: bytearray = field(default_factory=bytearray)
+    unsorted_at_rest: list[bytes] = field(default_factory=list)  # those that came before them
     lookback: Table[Entry] = field(default_factory=lambda: _NO_ENTRIES)
     alerted: AlertTotals = field(default_factory=AlertTotals)  # as of the last close
     at_rest: dict[str, bytes] = field(
@@ -98,65 +101,93 @@ class ProductLedger:
     @property
     def tag_count(self) -> int:
         """The tags of the final periods, and the passages of the open ones."""
-        return self.rows_of("tags") + len(self.reads) + sum(map(len, self.unsorted_reads))
+        return self.rows_of("tags") + self.rows_of("reads") + sum(map(len, self.unsorted_reads))
 
     def rows_of(self, name: str) -> int:
         """Of a PACKABLE table, without unpacking it."""
         return packed.rows_in(self.at_rest[name]) if name in self.at_rest else len(getattr(self, name))
 
+    def table(self, name: str) -> Table[Any]:
+        """A PACKABLE one, to look at."""
+        table = getattr(self, name)
+        return packed.unpacked(self.at_rest[name], table.dtype) if name in self.at_rest else table
+
     def rest(self) -> None:
         """Packs its tables. Call it once the history of its last close is no longer written to."""
         many = len(self.shape.stores) >= packed.FEWEST_STORES
-        for name in PACKABLE if many else ["transactions"] * (len(self.transactions) >= _ROWS_WORTH_PACKING):
-            if name not in self.at_rest:
-                table = getattr(self, name)
+        for name in PACKABLE if many else ("tags", "reads", "transactions"):
+            if len(table := getattr(self, name)) >= (1 if many else _ROWS_WORTH_PACKING):
                 self.at_rest[name] = packed.packed(table)
                 setattr(self, name, np.empty(0, table.dtype))
 
     def _wake(self, *names: str) -> None:
         for name in names if self.at_rest else ():
             if name in self.at_rest:
-                setattr(self, name, packed.unpacked(self.at_rest.pop(name), getattr(self, name).dtype))
+                setattr(self, name, self.table(name))
+                del self.at_rest[name]
 
     def sort_reads(self, grid: Grid) -> None:
         if not self.unsorted_reads:
             return
         new, self.unsorted_reads = expanded(joined(*self.unsorted_reads), _NO_ENTRIES), []
-        first = count_before(self.reads, grid.cell_start(int(new["time"].min())))
-        tail = merge_repeats(expanded(self.reads[first:], new), grid)
-        self.reads = spliced(self.reads, first, len(self.reads), tail)
+        reads = self.table("reads")
+        first = count_before(reads, grid.cell_start(int(new["time"].min())))
+        tail = merge_repeats(expanded(reads[first:], new), grid)
+        self.replace_reads(spliced(reads, first, len(reads), tail))
+
+    def replace_reads(self, reads: Table[ItemRead]) -> None:
+        self.reads = reads
+        self.at_rest.pop("reads", None)
+        self.rest()
 
     def file_named_reads(self, reads: Table[Entry]) -> None:
         self.named_reads = distinct(joined(self.named_reads, reads))
 
+    def file_transactions(self, rows: memoryview) -> None:
+        """Sorting them unpacks the journal, so it is put off until a close or a snapshot."""
+        self.unsorted_transactions += rows
+        if len(self.unsorted_transactions) > _MOST_UNPACKED:
+            waiting: Any = np.frombuffer(self.unsorted_transactions, Transaction.DTYPE)
+            self.unsorted_at_rest.append(packed.packed(waiting))
+            self.unsorted_transactions = bytearray()
+
     def sort_transactions(self, open_from: int, first_store: int, repeats: Counter[str]) -> None:
         """Adds to `repeats` those that it drops, by type of event."""
-        if not self.unsorted_transactions:
+        if not (self.unsorted_transactions or self.unsorted_at_rest):
             return
         self._wake("transactions")
-        new, self.unsorted_transactions = joined(*self.unsorted_transactions), []
-        if new["marks"].any() and (are_totals := (new["kind"] == SALE) & (new["marks"] & TOTAL > 0)).any():
+        new: Any = np.frombuffer(self.unsorted_transactions, Transaction.DTYPE)
+        if self.unsorted_at_rest:
+            new = joined(*(packed.unpacked(each, new.dtype) for each in self.unsorted_at_rest), new)
+        self.unsorted_transactions, self.unsorted_at_rest = bytearray(), []
+        marks = new["marks"]
+        if np.count_nonzero(marks) and (are_totals := (new["kind"] == SALE) & (marks & TOTAL > 0)).any():
             later = totals.after_their_totals(new, are_totals)
             self._add_once(new.compress(~are_totals & ~later), first_store, repeats)
             self._wake("totals")
             self.transactions, self.totals = totals.restated(
-                self.transactions, self.totals, new.compress(are_totals), self.ids, open_from
+                self.transactions,
+                self.totals,
+                new.compress(are_totals),
+                lambda sales: self._are_final(ids.ids_of_sales(sales, first_store)),
+                open_from,
             )
             new = new.compress(later)
         self._add_once(new, first_store, repeats)
 
     def _add_once(self, new: Table[Transaction], first_store: int, repeats: Counter[str]) -> None:
-        if len(new) > _FEW:  # or each pass of the sort would copy the old ones too
-            new = ids.in_order(new)
-        old, offered = self.transactions, joined(self.transactions, new)
-        self.transactions = ids.once_each(offered, self.ids, self.account[0], first_store)
-        if len(self.transactions) < len(offered):
-            kinds, kept = np.append(old["kind"], new["kind"]), self.transactions["kind"]
-            for name, kind in (("sale", SALE), ("receipt", RECEIPT)):
-                repeats[name] += int((kinds == kind).sum() - (kept == kind).sum())
+        final = self.ids, self.id_runs
+        self.transactions, sales, receipts = ids.once_each(
+            self.transactions, new, final, self.account, first_store
+        )
+        if sales or receipts:
+            repeats.update(sale=sales, receipt=receipts)
+
+    def _are_final(self, asked: Table[Id]) -> Array:
+        return are_final(asked, self.ids, self.id_runs)
 
     def retract(self, refs: Array, undoes_confirms: bool) -> None:
-        """`refs` are in order, and the transactions sorted."""
+        """The transactions must be sorted."""
         if len(self.named_reads):
             self.named_reads = self.named_reads[~np.isin(self.named_reads["ref"], refs)]
         self._wake("transactions")
@@ -165,17 +196,11 @@ class ProductLedger:
                 ~np.isin(rows["ref"], refs) | (of_kind(rows, CONFIRMS) & (not undoes_confirms))
             ]
         if len(self.ids):
-            self.account["too_late"] += ids.are_final(refs, self.ids).sum()
-
-    def final_tags(self) -> Table[Tag]:
-        return packed.unpacked(self.at_rest["tags"], Tag.DTYPE) if "tags" in self.at_rest else self.tags
+            self.account["too_late"] += self._are_final(ids.ids_of(refs)).sum()
 
     def stated(self) -> Table[Transaction]:
         """Its transactions as they were sent. They must be sorted."""
-        self._wake("transactions", "totals")
-        rows = totals.as_stated(self.transactions, self.totals)
-        self.rest()
-        return rows
+        return totals.as_stated(self.table("transactions"), self.table("totals"))
 
     def clear_events(self) -> None:
         """Empties the journal of all but reads with no id. The transactions must be sorted."""
@@ -238,8 +263,9 @@ class ProductLedger:
         if rows is not None:
             _renumber(self.shape.places, self.lookback)
         self._drop_final(cutoffs)
-        alerts = AlertTotals(*[closed.account[name].item() for name in AlertTotals._fields])
-        new_alerts, self.alerted = AlertTotals(*map(sub, alerts, self.alerted)), alerts
+        alerts, new_alerts = _ALERTS(closed.account.tolist()[0]), _NO_ALERTS
+        if alerts != self.alerted:
+            new_alerts, self.alerted = AlertTotals(*map(sub, alerts, self.alerted)), AlertTotals(*alerts)
         history, shelf = self.history[: self.shape.carried], closed.shelf[: self.shape.carried]
         return StockPosition(
             self.shape, closed.stock, closed.standings, closed.shipments, new_alerts, history, shelf
@@ -266,6 +292,8 @@ class ProductLedger:
 
     def _entries(self, cutoffs: Cutoffs, params: Params, carried: Table[Entry] | None) -> Table[Entry]:
         """All before the period that is decided. The reads of the one that has just ended are compacted."""
+        if not (len(self.reads) or len(self.named_reads) or len(self.lookback)) and carried is None:
+            return _NO_ENTRIES
         first, end = count_before(self.reads, cutoffs.last_start), count_before(self.reads, cutoffs.now)
         if end - first > 4:  # a shorter run has no middle
             compact = compact_runs(
@@ -280,19 +308,18 @@ class ProductLedger:
 
     def _drop_final(self, cutoffs: Cutoffs) -> None:
         """Takes what has become final out of the journal, and keeps its ids."""
-        if count := count_before(self.reads, cutoffs.final_until):
+        if len(self.reads) and (count := count_before(self.reads, cutoffs.final_until)):
             self.reads = spliced(self.reads, 0, count, _NO_ENTRIES)
         reads, open_reads = split(self.named_reads, cutoffs.final_until)
-        transactions, open_transactions = split(self.transactions, cutoffs.final_until)
-        if len(self.ids) or len(reads) or len(transactions):
-            old = self.ids, self.id_runs
-            self.ids, self.id_runs = ids.remembered(old, transactions, reads, self.account[0], cutoffs)
+        self.ids, self.id_runs, count = ids.remembered(
+            (self.ids, self.id_runs), self.transactions, reads, self.account, cutoffs
+        )
         if len(self.totals):
             self.totals = totals.remembered(self.totals, self.account, cutoffs)
         if len(reads):
             self.named_reads = copied(open_reads)
-        if len(transactions):
-            self.transactions = copied(open_transactions)
+        if count:
+            self.transactions = copied(self.transactions[count:])
 
 
 def _renumber(numbers: Array, *tables: Table[Any]) -> None:

@@ -93,13 +93,6 @@ class Digest(Row):
     product: Key  # to alert if a retraction finds no event; 0 once that is done
 
 
-class IdRun(Row):
-    """The ids of the events that became final in one period."""
-
-    period: Int32
-    count: Int32
-
-
 class Total(Row):
     """The total that stands for a day's sales."""
 

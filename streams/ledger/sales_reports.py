@@ -21,9 +21,15 @@ class ReportDelays(Row):
 class SalesReports:
     delays: Table[ReportDelays] = field(default_factory=ReportDelays.table)  # by place
     waiting: Table[PlaceEvent] = field(default_factory=PlaceEvent.table)  # for the close of their period
+    filed: list[Table[PlaceEvent]] = field(default_factory=list)  # since `gather`
 
     def file(self, reported: Table[PlaceEvent]) -> None:
-        self.waiting = joined(self.waiting, reported)
+        self.filed += [reported] if len(reported) else []
+
+    def gather(self) -> None:
+        """It copies all that wait, so it is put off until a close or a snapshot."""
+        if self.filed:
+            self.waiting, self.filed = joined(self.waiting, *self.filed), []
 
     def recount(self, places: Array, ages: Array, closes: int, stand: bool) -> None:
         """Sales that came `closes` before the last close `stand` after all, or are taken back.
@@ -38,6 +44,7 @@ class SalesReports:
 
     def close(self, starts: Sequence[int], places: int) -> Array:
         """By place and period, through the one that has ended. `starts` ends with the start of the next."""
+        self.gather()
         delays = np.full((max(places, len(self.delays)), REPORTED_PERIODS), SILENT, np.uint8)
         delays[: len(self.delays), :-1] = self.delays["periods"][:, 1:]
         periods = np.searchsorted(starts[-REPORTED_PERIODS - 1 :], self.waiting["time"], "right") - 1

@@ -23,6 +23,7 @@ PORTAL_OUTCOMES = 4
 READ, MISSED, READ_BETWEEN_COUNTS, SURPLUS = range(PORTAL_OUTCOMES)
 
 _OUTCOMES = 256
+_LEAST_ROOM = 2**17  # counts; enough for many small books, so that few need to look at what is left
 _PERIOD_SLOTS, _OUTCOME_SLOTS = (
     32,
     8,
@@ -74,14 +75,19 @@ class Tally:
     def __init__(self, topology: Topology) -> None:
         self._slots, self._set_aside = slots(topology), list[Table[Count]]()
         self.table = Count.table(self._slots + 1)
-        self._room = 0
+        self._room = self._promised = 0  # the latter is at least as many as are displaced
 
     def make_room(self, counts: int) -> None:
         """For that many more. Room that is never used takes no memory."""
-        if counts > self._room - self.table["units"][self._slots]:
+        self._promised += counts
+        if self._promised <= self._room:
+            return
+        self._promised = int(self.table["units"][self._slots]) + counts
+        if self._promised > self._room:
             self._set_aside.append(_summed(self._displaced()))
+            self._promised = counts
             if 2 * counts > self._room:
-                table, self._room = self.table, 4 * counts
+                table, self._room = self.table, max(4 * counts, _LEAST_ROOM)
                 self.table = empty(self._slots + 1 + self._room, Count.DTYPE)
                 self.table[: self._slots + 1] = table[: self._slots + 1]
 
@@ -112,7 +118,9 @@ def _add(book: Book, subject: int, period: int, outcome: int, amount: int) -> No
     if not (chain.learn and amount and subject != NO_SUBJECT and period != NEVER and 0 <= index < HISTORY):
         return
     key = (subject * HISTORY + index) * _OUTCOMES + outcome
-    slot = (subject * _PERIOD_SLOTS + index % _PERIOD_SLOTS) * _OUTCOME_SLOTS + outcome % _OUTCOME_SLOTS
+    # The subjects of one period are neighbours, as the rules go through them in turn.
+    first = index % _PERIOD_SLOTS * (chain.tally_slots // _PERIOD_SLOTS)
+    slot = first + subject * _OUTCOME_SLOTS + outcome % _OUTCOME_SLOTS
     count, displaced = book.tally[slot], book.tally[chain.tally_slots]
     if count.key != key:
         if count.units:

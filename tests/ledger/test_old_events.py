@@ -80,7 +80,9 @@ def trade(books, days, serials):
         books.decide(day + 1)
 
 
-def test_state_levels_off_over_two_years():
+def test_state_levels_off_over_two_years(monkeypatch):
+    # The size of a packed table varies with its serials and times.
+    monkeypatch.setattr("streams.ledger.product_ledger._ROWS_WORTH_PACKING", 10**9)
     books, serials = Books(chain(policy={"learn": True})), iter(range(10**6))
     trade(books, range(430), serials)
     first = sum(map(len, books.cores[0].snapshot()))

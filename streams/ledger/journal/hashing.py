@@ -45,7 +45,7 @@ def number(keys: Array) -> tuple[Array, int]:
 
 
 @kernel
-def _grouped(keys: Array) -> tuple[Array, Array]:
+def grouped(keys: Array) -> tuple[Array, Array]:
     """Indices that bring equal keys together, each in its own order, and where each group ends."""
     numbers, count = number(keys)
     ends = np.zeros(count + 1, np.int64)
@@ -62,7 +62,7 @@ def _grouped(keys: Array) -> tuple[Array, Array]:
 
 def by_product(products: Array, chosen: Array) -> Iterator[tuple[int, Array]]:
     """Splits the indices in `chosen` by the product that each has."""
-    indices, ends = _grouped(products[chosen])
+    indices, ends = grouped(products[chosen])
     indices, first = chosen[indices], 0
     for end in ends.tolist():
         yield int(products[indices[first]]), indices[first:end]

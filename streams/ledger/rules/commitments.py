@@ -1,7 +1,9 @@
 """Rule 6: orders and shipments that were asked for and have not moved yet."""
 
+from typing import Any
+
 from schemas.topology import SUPPLY
-from streams.arrays import Table, zeros
+from streams.arrays import Table, empty, zeros
 from streams.jit import inner, int64, leaf
 from streams.ledger import tally
 from streams.ledger.book import Book, express_lane, is_trunk, lane_of, trunk_of
@@ -247,11 +249,16 @@ def extended(
     while done < min(len(commitments), first - account.commitments_from) and _is_done(commitments, done):
         done += 1
     account.commitments_from += done
-    kept: Table[Commitment] = zeros((last + 1 - account.commitments_from, lanes), _COMMITMENT)
+    kept: Table[Commitment] = empty((last + 1 - account.commitments_from, lanes), _COMMITMENT)
+    blank: Table[Commitment] = zeros(1, _COMMITMENT)
+    blank[0].renewed = NEVER
     for index in range(len(kept)):
-        for lane in range(lanes):
-            if done + index < len(commitments):
-                kept[index, lane] = commitments[done + index, lane]
-            else:
-                kept[index, lane].renewed = NEVER
+        row: Any = kept[index]
+        if done + index < len(commitments):
+            old: Any = commitments[done + index]
+            for lane in range(lanes):
+                row[lane] = old[lane]
+        else:
+            for lane in range(lanes):
+                row[lane] = blank[0]
     return kept

@@ -2,21 +2,32 @@
 
 import numpy as np
 
-from streams.arrays import Array, Key, Table, empty
-from streams.jit import int64, kernel, leaf
+from streams.arrays import Array, Table, empty
+from streams.jit import inner, int64, kernel, leaf
+from streams.ledger.final_ids import ANY, Id, IdRun, are_final, hash_of, with_ids
 from streams.ledger.journal.hashing import mix, number
-from streams.ledger.journal.order import sort_transactions, transaction_key
+from streams.ledger.journal.order import count_before, sort_transactions, transaction_key
 from streams.ledger.params import Cutoffs
-from streams.ledger.rows import Account, Entry, IdRun, Transaction
+from streams.ledger.rows import Account, Entry, Transaction
 from streams.records import CONFIRM_ORDER, COUNT, RECEIPT, SALE, SPREAD
 
-# An id is kept as its ref plus a variant below this, so a retraction can still tell it by the ref alone.
-VARIANTS = 2**28
-_ID_RUN = IdRun.DTYPE
+VARIANTS, _STORES = 2**28, 2**15
+_ID, _ENTRY, _TRANSACTION = Id.DTYPE, Entry.DTYPE, Transaction.DTYPE
+
+
+def ids_of(refs: Array, variants: Array | int = ANY, stores: Array | int = ANY) -> Table[Id]:
+    ids = Id.table(len(refs))
+    ids["hash"], ids["variant"], ids["store"] = hash_of(refs), variants, stores
+    return ids
+
+
+def ids_of_sales(sales: Table[Transaction], first_store: int) -> Table[Id]:
+    """Whichever GTIN named their product."""
+    return ids_of(sales["ref"], ANY, (sales["place"].astype(np.int32) - first_store) % _STORES)
 
 
 @leaf
-def _id_of(each: Transaction, first_store: int) -> Key:
+def _variant_and_store(each: Transaction, first_store: int) -> tuple[int, int]:
     """One ref may name a product by its own GTIN and by its cases', or several places, zones or periods."""
     subject = each.gtin + np.uint64(int64(each.period)) + each.zone  # at most one of them is set
     if each.kind == SALE and each.marks & SPREAD:  # the shares of one total have its id
@@ -24,94 +35,100 @@ def _id_of(each: Transaction, first_store: int) -> Key:
     variant = int64(mix(subject, each.kind * 256) >> np.uint64(32))
     store = each.destination if each.kind == RECEIPT else each.place * (each.kind != CONFIRM_ORDER)
     if each.kind == COUNT:
-        variant += each.place
-    elif store:  # the first store's ids stay as they are when others open
-        variant += store - first_store
-    return each.ref + np.uint64(variant & (VARIANTS - 1))
+        variant, store = variant + min(store, first_store), max(store, first_store)
+    # The first store's ids stay as they are when others open.
+    return variant % VARIANTS, (store - first_store) % _STORES if store else 0
 
 
-@kernel
-def in_order(transactions: Table[Transaction]) -> Table[Transaction]:
-    return sort_transactions(transactions)
+@inner
+def _ids_in(transactions: Table[Transaction], reads: Table[Entry], first_store: int) -> Table[Id]:
+    """Of those that have one."""
+    ids: Table[Id] = empty(len(transactions) + len(reads), _ID)
+    filled = 0
+    for each in transactions:
+        if each.ref:
+            ids[filled].variant, ids[filled].store = _variant_and_store(each, first_store)
+            ids[filled].hash, filled = hash_of(each.ref), filled + 1
+    for index in range(len(reads)):
+        if index == 0 or reads[index].ref != reads[index - 1].ref:
+            ids[filled].variant = ids[filled].store = 0
+            ids[filled].hash, filled = hash_of(reads[index].ref), filled + 1
+    return ids[:filled]
 
 
 @kernel
 def once_each(
-    transactions: Table[Transaction], final: Array, account: Account, first_store: int
-) -> Table[Transaction]:
-    """In order, without exact repeats. Of those with one id the earliest stays, unless one is final."""
-    transactions, size = sort_transactions(transactions), len(transactions)
-    keys, mask = np.empty(size + len(final), np.uint64), 255
-    while mask < 8 * size:
-        mask = 2 * mask + 1
-    in_use = np.zeros(mask + 1, np.uint8)  # by a few bits of an id: a sieve for the many that are final
-    for index in range(size):
-        each = transactions[index]
-        keys[index] = _id_of(each, first_store) if each.ref else mix(np.uint64(0), index)
-        if index and transaction_key(each) == transaction_key(transactions[index - 1]):
-            keys[index] = keys[index - 1]
-        in_use[keys[index] & np.uint64(mask)] = True
-    end = size
-    for key in final:
-        keys[end] = key
-        end += int64(in_use[key & np.uint64(mask)])
-    numbers, count = number(keys[:end])
-    known, filled = np.zeros(count, np.uint8), 0
-    for index in range(size, end):
-        known[numbers[index]] = True
-    for index in range(size):
-        each = transactions[index]
-        if known[numbers[index]]:
-            continue
-        known[numbers[index]] = True
-        if each.kind in (RECEIPT, SALE) and each.time < account.forgot_ids_until:
-            account.too_late += 1  # it may have been counted, and we can no longer tell
+    journal: Table[Transaction],
+    new: Table[Transaction],
+    final: tuple[Array, Table[IdRun]],
+    account: Table[Account],
+    first_store: int,
+) -> tuple[Table[Transaction], int, int]:
+    """Both in order, without exact repeats. Of those with one id the earliest stays, unless one is final.
+
+    Also gives how many sales and receipts it has dropped.
+    """
+    new, dropped = sort_transactions(new), np.zeros(256, np.int64)  # by kind
+    asked = _ids_in(new[: len(new) if len(final[1]) else 0], empty(0, _ENTRY), first_store)
+    were_final, named = are_final(asked, final[0], final[1]), 0
+    rows: Table[Transaction] = empty(len(journal) + len(new), _TRANSACTION)
+    for index in range(len(journal)):
+        rows[index] = journal[index]
+    filled = len(journal)
+    for each in new:
+        if len(asked) and each.ref and were_final[named]:
+            dropped[each.kind] += 1
         else:
-            transactions[filled] = each
-            filled += 1
-    return transactions[:filled]
+            rows[filled], filled = each, filled + 1
+        named += each.ref != 0
+    rows = sort_transactions(rows[:filled])
+    numbers, _ = number(_keys(rows, first_store))
+    filled = distinct = 0
+    for index in range(len(rows)):
+        each, is_first = rows[index], numbers[index] == distinct
+        # It may have been counted, and we can no longer tell.
+        too_late = each.kind in (RECEIPT, SALE) and each.time < account[0].forgot_ids_until
+        distinct += is_first
+        account[0].too_late += is_first and too_late
+        if is_first and not too_late:
+            rows[filled], filled = each, filled + 1
+        else:
+            dropped[each.kind] += 1
+    return rows[:filled], dropped[SALE], dropped[RECEIPT]
+
+
+@inner
+def _keys(rows: Table[Transaction], first_store: int) -> Array:
+    """Equal for rows with one id, and for exact repeats."""
+    keys = np.empty(len(rows), np.uint64)
+    for index in range(len(rows)):
+        each = rows[index]
+        if index and transaction_key(each) == transaction_key(rows[index - 1]):
+            keys[index] = keys[index - 1]
+        elif each.ref:
+            variant, store = _variant_and_store(each, first_store)
+            keys[index] = mix(each.ref, variant * _STORES + store)
+        else:
+            keys[index] = mix(np.uint64(0), index)
+    return keys
 
 
 @kernel
 def remembered(
-    old: tuple[Array, Table[IdRun]],
+    final: tuple[Array, Table[IdRun]],
     transactions: Table[Transaction],
     reads: Table[Entry],
-    account: Account,
+    account: Table[Account],
     cutoffs: Cutoffs,
-) -> tuple[Array, Table[IdRun]]:
-    """Adds the ids of events that become final, and forgets old ones. A read's serves retractions."""
-    old_ids, old_runs = old
-    first_run = first = 0
-    while first_run < len(old_runs) and old_runs[first_run].period < cutoffs.ids_from:
-        first_run, first = first_run + 1, first + old_runs[first_run].count
-        account.forgot_ids_until = cutoffs.ids_until
-    kept = filled = len(old_ids) - first
-    ids = np.empty(kept + len(transactions) + len(reads), np.uint64)
-    for index in range(kept):
-        ids[index] = old_ids[first + index]
-    for index in range(len(transactions)):
-        if transactions[index].ref:
-            ids[filled], filled = _id_of(transactions[index], cutoffs.first_store), filled + 1
-    for index in range(len(reads)):
-        if index == 0 or reads[index].ref != reads[index - 1].ref:
-            ids[filled], filled = reads[index].ref, filled + 1
-    runs: Table[IdRun] = empty(len(old_runs) - first_run + (filled > kept), _ID_RUN)
-    for index in range(len(old_runs) - first_run):
-        runs[index] = old_runs[first_run + index]
-    if filled > kept:
-        runs[len(runs) - 1].period, runs[len(runs) - 1].count = cutoffs.open_from, filled - kept
-    return ids[:filled], runs
+) -> tuple[Array, Table[IdRun], int]:
+    """Adds the ids of events that become final, and forgets old ones. A read's serves retractions.
 
-
-@kernel
-def are_final(refs: Array, final: Array) -> Array:
-    """Which of these refs, which are in order, belong to events that are final."""
-    found = np.zeros(len(refs), np.bool_)
-    for key in final[: len(final) if len(refs) else 0]:
-        low, high = 0, len(refs)
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (middle, high) if refs[middle] <= key else (low, middle)
-        found[low] |= key - refs[low] < np.uint64(VARIANTS)
-    return found
+    All `reads` become final. Also gives how many of the transactions do.
+    """
+    (words, runs), count = final, count_before(transactions, cutoffs.final_until)
+    while len(runs) and runs[0].period < cutoffs.ids_from:
+        words, runs = words[runs[0].size :], runs[1:]
+        account[0].forgot_ids_until = cutoffs.ids_until
+    ids = _ids_in(transactions[:count], reads, cutoffs.first_store)
+    words, runs = with_ids(words, runs, ids, cutoffs.open_from, cutoffs.open_from - cutoffs.ids_from + 1)
+    return words, runs, count

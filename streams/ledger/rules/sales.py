@@ -1,6 +1,6 @@
 """Rule 4: sales lower the store, below zero if need be. What it sold and held is kept to learn from."""
 
-from streams.arrays import Table
+from streams.arrays import Array, Table
 from streams.jit import leaf
 from streams.ledger.book import Book, lane_of, shelf_now, store_index
 from streams.ledger.rows import (
@@ -91,10 +91,12 @@ def record_stock(book: Book, lane: int) -> None:
 def shift_history(history: Table[StoreHistory]) -> None:
     """Makes room for one more period."""
     for store in range(len(history)):
-        sold, sold_out, marks = history[store].sold, history[store].sold_out, history[store].marks
-        for index in range(HISTORY - 1):
-            sold[index], sold_out[index], marks[index] = (
-                sold[index + 1],
-                sold_out[index + 1],
-                marks[index + 1],
-            )
+        _shift(history[store].sold)
+        _shift(history[store].sold_out)
+        _shift(history[store].marks)
+
+
+@leaf
+def _shift(series: Array) -> None:
+    for index in range(HISTORY - 1):
+        series[index] = series[index + 1]

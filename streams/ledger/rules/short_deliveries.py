@@ -93,9 +93,11 @@ def judge_deliveries(book: Book, lane: int, final: LaneTotals, standing: Standin
     share, was_short, punctual = 1.0, False, False
     for stage in STAGES:
         was_short |= final.missing[stage] > 0
-        if book.params.chain.learn:
+        if book.params.chain.learn and _is_in_doubt(book, lane, stage):
             final.missing[stage], final.usual_lead_time[stage], on_time = _judge_stage(book, lane, stage)
             punctual |= on_time and stage == UNSEEN
+        elif book.params.chain.learn:
+            final.missing[stage], final.usual_lead_time[stage] = 0, 0
         share *= 1 - float(final.missing[stage])
     standing.share, standing.newly_short = share, share < 1 and not was_short
     way, chain, was = book.params.lanes[lane], book.params.chain, final.mismatch
@@ -114,15 +116,18 @@ def judge_deliveries(book: Book, lane: int, final: LaneTotals, standing: Standin
             final.usual_lead_time[UNSEEN] += 1
 
 
+@leaf
+def _is_in_doubt(book: Book, lane: int, stage: int) -> bool:
+    mismatched = stage == UNSEEN and book.lanes[lane].mismatch > 0
+    return book.lanes[lane].missing[stage] > 0 or mismatched or _oldest(book, lane, stage) != _IN_ORDER
+
+
 @inner
 def _judge_stage(book: Book, lane: int, stage: int) -> tuple[float, int, bool]:
     """The share that has lately not come, if that is steady; the lead time after which a rest is one; and
     whether deliveries are punctual."""
     rows, was_short = len(book.commitments) - 1, book.lanes[lane].missing[stage] > 0
-    mismatched = stage == UNSEEN and book.lanes[lane].mismatch > 0
     oldest = _oldest(book, lane, stage)
-    if not (was_short or mismatched or oldest):
-        return 0.0, int64(0), False
     begun, ended = np.empty(rows, np.int64), np.empty(rows, np.int64)
     for index in range(rows):
         begun[index], ended[index] = (

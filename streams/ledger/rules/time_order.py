@@ -68,10 +68,13 @@ def _comes_first(entry: Entry, transaction: Transaction) -> bool:
 def _set_clock(book: Book, time: int, late: bool) -> None:
     book.clock.time = time
     if late:
-        index = HISTORY - 1
-        while index > 0 and book.params.chain.starts[index] > time:
+        chain = book.params.chain
+        index = min(max(book.clock.period - chain.origin, 0), HISTORY - 1)  # the last event's is near
+        while index > 0 and chain.starts[index] > time:
             index -= 1
-        book.clock.period = book.params.chain.origin + index
+        while index < HISTORY - 1 and chain.starts[index + 1] <= time:
+            index += 1
+        book.clock.period = chain.origin + index
 
 
 @leaf

@@ -4,6 +4,7 @@ The journal holds what of a total is not yet in the final book. So a day that is
 and one that is final gets the difference, as a late sale.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,6 @@ import numpy as np
 from streams.arrays import Array, Table, copied, joined
 from streams.ledger.params import Cutoffs
 from streams.ledger.rows import MOST_UNITS, Account, Total, Transaction
-from streams.ledger.rules.ids import are_final
 from streams.records import SALE, TOTAL
 
 _BY_TIME, _BY_PLACE = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xC2B2AE3D27D4EB4F)
@@ -21,13 +21,13 @@ def restated(
     journal: Table[Transaction],
     totals: Table[Total],
     new: Table[Transaction],
-    ids: Array,
+    have_final_ids: Callable[[Table[Transaction]], Array],
     period: int,
 ) -> tuple[Table[Transaction], Table[Total]]:
     """The journal, out of order, and the totals, once the `new` ones have come in the order of the log."""
-    known = (np.isin(new["ref"], journal["ref"]) | _have_final_ids(new, ids)) & (new["ref"] > 0)
+    known = (np.isin(new["ref"], journal["ref"]) | have_final_ids(new)) & (new["ref"] > 0)
     if known.any() and not known.all():  # a plain sale becomes a total even if a later total then replaces it
-        journal, totals = restated(journal, totals, new.compress(known), ids, period)
+        journal, totals = restated(journal, totals, new.compress(known), have_final_ids, period)
     new, accepted = _winners(new, totals)
     keys, in_journal = _keys(new), _keys(journal)
     replaced = (journal["kind"] == SALE) & np.isin(in_journal, keys)
@@ -35,7 +35,7 @@ def restated(
 
     # The same row may have counted before, as a plain sale: it is known by its id.
     plain = replaced & ~was_total | np.isin(_keys(journal, "ref"), _keys(new, "ref")) & (journal["ref"] > 0)
-    counted = _have_final_ids(new, ids) & ~np.isin(_keys(new, "ref"), _keys(journal, "ref"))
+    counted = have_final_ids(new) & ~np.isin(_keys(new, "ref"), _keys(journal, "ref"))
     booked = _looked_up(keys, totals["key"][stood], totals["quantity"][stood], new["quantity"] * counted)
     booked -= _looked_up(keys, in_journal[was_total], journal["quantity"][was_total], 0 * booked)
 
@@ -86,11 +86,6 @@ def remembered(totals: Table[Total], account: Table[Account], cutoffs: Cutoffs) 
         return totals
     account["forgot_ids_until"] = cutoffs.ids_until
     return totals.compress(~old)
-
-
-def _have_final_ids(rows: Table[Transaction], ids: Array) -> Array:
-    refs, which = np.unique(rows["ref"], return_inverse=True)
-    return are_final(refs, ids)[which]
 
 
 def _winners(new: Table[Transaction], totals: Table[Total]) -> tuple[Table[Transaction], list[int]]:
