@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
@@ -42,9 +43,12 @@ def backlog(bench: Bench) -> None:
     bench.table(title, "", "Reads per CPU-second", "CPU, s", "Wall, s", "Times Kafka Streams", "Target")
     peer = bench.run(workload, kafka_streams)
     row(f"Kafka Streams {VERSION}", peer)
-    row("Slapship, to decisions", bench.run(workload, from_the_topic), _TIMES_THE_PEER)
+    row("Slapship, to decisions", ours := bench.run(workload, from_the_topic), _TIMES_THE_PEER)
     if bench.baseline:
         row("The baseline", bench.run(workload, from_the_topic, python=bench.baseline))
+    growth = ours.cpu / bench.run(replace(workload, tags=workload.tags // 10), from_the_topic).cpu
+    verdict = bench.verdict("At most 12", growth <= 12)
+    print(f"\nSlapship takes {growth:.1f} times as long as for a tenth of the reads. {verdict}")
 
 
 def paths(bench: Bench) -> None:

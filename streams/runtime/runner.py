@@ -11,9 +11,7 @@ A message that the core refuses is set aside as poison, unless the decisions aft
 (a Close or a ChainChange), or what a later release wrote, stops the process.
 """
 
-import ctypes
 import logging
-import sys
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -24,6 +22,7 @@ from streams.core.core import CloseResult, Core, Made
 from streams.errors import InvalidInput, Unavailable
 from streams.feeds.decoded import Reject
 from streams.planning import structs
+from streams.runtime import heap
 from streams.runtime.checkpoint import SNAPSHOT_EVERY, Checkpoint, SnapshotStore
 from streams.runtime.metrics import Metrics
 
@@ -34,7 +33,6 @@ LEAST_SECONDS = 2.0
 LEAST_BYTES = 32 * 2**20
 _SECONDS_PER_MESSAGE = 0.0002  # Faust's cost of delivering one
 _RETRY_SECONDS = 5.0
-_malloc_trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
 
 logger = logging.getLogger(__name__)
 
@@ -108,7 +106,7 @@ class Runner:
         except Unavailable as error:
             logger.error("saving the state has failed, so the log stays as it is: %s", error)
             self._retry_at = time.monotonic() + _RETRY_SECONDS
-        _trim_memory()
+        heap.trim()
 
     def _mark_saved(self) -> None:
         self._saved_at, self._saved_offset = time.monotonic(), self.checkpoint.offset
@@ -178,14 +176,8 @@ class Runner:
         if (closed or isinstance(message, log.Close)) and (following := self.core.next_period) is not None:
             self._publisher.announce(following - 1, self._unpublished(closed, following) if closed else [])
             del closed
-            _trim_memory()
+            heap.trim()
 
     def _unpublished(self, closed: CloseResult, period: int) -> list[Made]:
         """Those whose product has no decision out for `period`."""
         return [each for each in closed.made if (each.fields.product, period) not in self._published]
-
-
-def _trim_memory() -> None:
-    """Return freed pages to the system. glibc keeps those that lie between arrays still in use."""
-    if _malloc_trim:
-        _malloc_trim(0)

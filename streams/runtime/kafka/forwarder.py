@@ -16,6 +16,7 @@ from aiokafka.errors import KafkaError, OffsetOutOfRangeError
 from streams.arrays import joined
 from streams.feeds.decoded import Reject
 from streams.ingest.result import IngestResult
+from streams.runtime import heap
 from streams.runtime.actions import of_confirms
 from streams.runtime.clock import now
 from streams.runtime.kafka import serde
@@ -52,6 +53,7 @@ class Forwarder(KafkaThread):
         self._topic = self.settings.name(READS)
         self._decoder = ReadsDecoder(self._topic, self._setup.reads.topic_id)
         self._done: Offsets = {}
+        self._is_busy = False  # with a backlog
         self._held: dict[int, Fetched] = {}  # fetched, but past a close that must come first
         self._control_end = 0  # every close that was asked for before those records lies before this offset
 
@@ -89,7 +91,9 @@ class Forwarder(KafkaThread):
         looked = moved = time.monotonic()
         while self._owned() == owned and not self.stopping.is_set():
             began, before = time.monotonic(), self._done
-            has_more = await self._round(fetcher)
+            if (has_more := await self._round(fetcher)) != self._is_busy:
+                self._is_busy = has_more
+                heap.keep_spare(has_more)
             if self._done != before:
                 moved = time.monotonic()
             if began - looked > _LOOK_EVERY:
