@@ -8,13 +8,14 @@ from typing import Annotated
 
 import typer
 
-from benchmarks.pipeline import scale, speed
+from benchmarks.pipeline import posts, scale, speed
 from benchmarks.pipeline.bench import Bench
 from slapship.local_broker import VERSION
 from streams.runtime.kafka.connect import quieten_libraries
 
 PARTS: dict[str, Callable[[Bench], None]] = {
     "backlog": speed.backlog,
+    "posts": posts.run,
     "paths": speed.paths,
     "scale": scale.run,
 }

@@ -5,6 +5,7 @@ import hmac
 import ipaddress
 from collections.abc import Mapping
 from enum import Flag, auto
+from functools import lru_cache
 from urllib.parse import unquote
 
 from aiohttp import web
@@ -31,6 +32,7 @@ VARIABLES = {
 }
 NEEDS = web.AppKey("needs", dict[web.AbstractRoute, Right])
 _SHORTEST_TOKEN = 8
+_REMEMBERED = 256  # headers, which a reader repeats with every post
 _CHALLENGE = {"WWW-Authenticate": 'Basic realm="Slapship", charset="UTF-8", Bearer realm="Slapship"'}
 _SAFE_METHODS = ("GET", "HEAD", "OPTIONS")
 
@@ -42,6 +44,7 @@ class Access:
         self._rights = {
             token.encode(errors="surrogateescape"): VARIABLES[name] for name, token in tokens.items()
         }
+        self._granted = lru_cache(_REMEMBERED)(self._grant)
         self._host_names = {name.lower() for name in settings.host_names}
         self.on_loopback = _is_loopback(settings.host)
         self.is_open = not tokens
@@ -52,9 +55,10 @@ class Access:
             )
 
     def rights_of(self, request: web.Request) -> Right:
-        if self.is_open:
-            return EVERY_RIGHT
-        offered = _offered(request.headers.get("Authorization", ""))
+        return EVERY_RIGHT if self.is_open else self._granted(request.headers.get("Authorization", ""))
+
+    def _grant(self, authorization: str) -> Right:
+        offered = _offered(authorization)
         matches = [rights for token, rights in self._rights.items() if hmac.compare_digest(token, offered)]
         return matches[0] if matches else Right.NONE
 
@@ -142,6 +146,7 @@ def _address(name: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
         return None
 
 
+@lru_cache(_REMEMBERED)
 def _is_loopback(name: str) -> bool:
     address = _address(name)
     return address.is_loopback if address else name.lower() == "localhost"

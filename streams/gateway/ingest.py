@@ -2,10 +2,11 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from streams.errors import Unavailable
 from streams.feeds.decoded import BadFeed, Origin, Reject
 from streams.feeds.reasons import FORBIDDEN
 from streams.gateway.access import Right
+from streams.gateway.budget import Budget, Claim, Spent
 from streams.gateway.http_errors import Refusal
 from streams.gateway.ingest_executor import IngestExecutor, LiveFeed
 from streams.ingest.result import IngestResult, faults_in
@@ -23,13 +25,14 @@ from streams.runtime import clock, uploads
 from streams.runtime.actions import Action, of_confirms, printable
 from streams.runtime.archive import Archive
 from streams.runtime.backend import Backend
+from streams.runtime.gatherer import Gatherer
 from streams.runtime.metrics import Metrics
 
 logger = logging.getLogger(__name__)
 
-BUDGET_BYTES = 256 * 2**20  # for all that waits to be stored; the largest request fits
 KEPT_BYTES = 512 * 2**10  # of a whole feed that is set aside; it must fit a Kafka record
-_REQUEST_BYTES = 64 * 2**10  # what a waiting request costs besides its body
+_GATHERED_BYTES = 64 * 2**10  # a larger feed is worth a turn of its own
+_GROUP_BYTES = 2**20  # of feeds that the event loop decodes at once, in a few milliseconds
 _PAGE = 1000  # rejects that are resent at once
 _NOTED = "confirm", "retract"
 _LEAST_UPLOAD = 100  # events
@@ -43,62 +46,73 @@ class RolledBack(Exception):
         self.faults = faults
 
 
+class _Request(NamedTuple):
+    feed: LiveFeed
+    claim: Claim
+    all_or_nothing: bool
+
+
 class IngestService:
     def __init__(self, backend: Backend, archive: Archive, metrics: Metrics) -> None:
         self._backend, self._archive, self._metrics = backend, archive, metrics
         self.executor = IngestExecutor(backend)
-        self._held = 0
+        self.budget = Budget()
+        self._gatherer = Gatherer(self._ingest_group, _GROUP_BYTES, backend.linger)
         self._resending = asyncio.Lock()
         self._failing = False
 
     async def ingest(self, feed: LiveFeed, rights: Right, all_or_nothing: bool = False) -> list[IngestResult]:
         """Returns once the feed is durable. If it raises, none of the feed counts."""
-        if Right.PLAN not in rights:
+        if feed.origin.may_confirm and Right.PLAN not in rights:
             feed = feed._replace(origin=replace(feed.origin, may_confirm=False))
-        with self.budget(len(feed.data)) as claim:
-            with self._noting_refusal():
-                await self._backend.settle_chain()
-            try:
-                results = await self.executor.decode(feed, claim)
-            except BadFeed as error:
-                error.__traceback__ = error.__context__ = error.__cause__ = (
-                    None  # they hold what was unpacked
-                )
-                await self.set_aside(feed, error.reason, error.cause(feed.origin))
-                raise
-            faults = faults_in(results)
-            if feed.gets_reply and any(fault.reason == FORBIDDEN for fault in faults):
-                raise Refusal(403, _NO_CONFIRM)
-            if faults and all_or_nothing:
-                raise RolledBack(faults)
-            await self._store_feed(feed, results)
-        return results
+        with self.budget(size := len(feed.data)) as claim, self._noting_refusal():
+            request = _Request(feed, claim, all_or_nothing)
+            if size > _GATHERED_BYTES or feed.upload or not feed.is_json:
+                return await self._ingest_one(request)
+            return await self._gatherer.ask(request, size)
 
     async def deliver(self, data: bytes, origin: Origin, delivery: str, may_confirm: bool) -> None:
         """A connection's message."""
-        feed = LiveFeed(data, replace(origin, name=f"{origin.name} ({delivery})"), delivery, gets_reply=False)
+        origin = replace(origin, name=f"{origin.name} ({delivery})")
+        feed = LiveFeed(data, origin, delivery, clock.arrival(self._backend.chain.calendar), gets_reply=False)
         await self.ingest(feed, Right.PLAN if may_confirm else Right.POST_EVENTS)
-
-    @contextmanager
-    def budget(self, size: int = 0) -> Iterator[Callable[[int], None]]:
-        """Claims `size` bytes, and gives a function that claims more. Raises Unavailable once it is spent."""
-        claimed = 0
-
-        def claim(size: int) -> None:
-            nonlocal claimed
-            if self._held + size > BUDGET_BYTES and self._held > claimed:
-                raise Unavailable("too much is waiting to be stored; send it again shortly")
-            self._held += size
-            claimed += size
-
-        try:
-            claim(_REQUEST_BYTES + size)
-            yield claim
-        finally:
-            self._held -= claimed
 
     async def set_aside(self, feed: LiveFeed, reason: str, message: str) -> None:
         """A whole feed. Readers show no replies, so this is where a person learns of it."""
+        with self._noting_refusal():
+            await self._set_aside(feed, reason, message)
+
+    async def _ingest_group(self, requests: list[_Request]) -> Sequence[list[IngestResult] | BaseException]:
+        """Feeds of usual reads are decoded in one pass, and the others one by one. All share a write."""
+        await self._backend.settle_chain()
+        whole, parts = await self.executor.decode_usual([each.feed for each in requests])
+        others = [self._ingest_one(each) for each, part in zip(requests, parts, strict=True) if not part]
+        if not others:
+            await self._store_results([whole])
+            return [[part] for part in parts if part]
+        storing = asyncio.gather(self._store_results([whole]), return_exceptions=True)
+        outcomes = iter(await asyncio.gather(*others, return_exceptions=True))
+        (failure,) = await storing
+        return [(failure or [part]) if part else next(outcomes) for part in parts]
+
+    async def _ingest_one(self, request: _Request) -> list[IngestResult]:
+        feed, claim, all_or_nothing = request
+        await self._backend.settle_chain()
+        try:
+            results = await self.executor.decode(feed, claim)
+        except BadFeed as error:
+            error.__traceback__ = error.__context__ = error.__cause__ = None  # they hold what was unpacked
+            await self._set_aside(feed, error.reason, error.cause(feed.origin))
+            raise
+        faults = faults_in(results)
+        if feed.gets_reply and any(fault.reason == FORBIDDEN for fault in faults):
+            raise Refusal(403, _NO_CONFIRM)
+        if faults and all_or_nothing:
+            raise RolledBack(faults)
+        await self._store_feed(feed, results)
+        return results
+
+    async def _set_aside(self, feed: LiveFeed, reason: str, message: str) -> None:
         origin = feed.origin
         resendable = len(feed.data) <= KEPT_BYTES and not (origin.source or origin.time)  # it keeps neither
         reject = Reject(reason, message, origin.name, feed.data if resendable else b"", origin.reader)
@@ -114,7 +128,9 @@ class IngestService:
             newest = await asyncio.to_thread(listed, newest_first=True, limit=1)
             end = newest[0].number if newest else 0  # resending a whole feed may add rejects
             while after < end and (page := await asyncio.to_thread(listed, after=after, limit=_PAGE)):
-                await self._resend({each.number: each.reject for each in page if each.number <= end}, summary)
+                rejects = {each.number: each.reject for each in page if each.number <= end}
+                with self._noting_refusal():
+                    await self._resend(rejects, summary)
                 after = page[-1].number
         return summary
 
@@ -138,16 +154,15 @@ class IngestService:
 
     async def _store_feed(self, feed: LiveFeed, results: list[IngestResult]) -> None:
         """An upload is listed first, so that none is stored that cannot be undone."""
-        backend, who = self._backend, feed.who or printable(feed.origin.name)
-        if upload := feed.upload or _unnamed_upload(feed, results):
+        backend, kinds = self._backend, {kind for each in results for kind, _ in each.counts}
+        if upload := feed.upload or _unnamed_upload(feed, results, kinds):
             parts = await asyncio.to_thread(
-                uploads.of_part, upload, results, who, clock.now(), backend.closed
+                uploads.of_part, upload, results, _sender(feed), clock.now(), backend.closed
             )
-            with self._noting_refusal():
-                await backend.note(parts)
+            await backend.note(parts)
         await self._store_results(results, upload.key if upload else 0)
-        if feed.origin.may_confirm and any(kind in _NOTED for each in results for kind, _ in each.counts):
-            records = joined(*(each.records for each in results))
+        if feed.origin.may_confirm and not kinds.isdisjoint(_NOTED):
+            records, who = joined(*(each.records for each in results)), _sender(feed)
             if noted := await asyncio.to_thread(of_confirms, records, backend.chain, who, clock.now()):
                 await self._note_if_possible(noted)
 
@@ -159,9 +174,8 @@ class IngestService:
             logger.error("%d actions of %s are not listed: %s", len(actions), actions[0].who, error)
 
     async def _store_results(self, results: list[IngestResult], upload: int = 0) -> None:
-        arrays = [result.records for result in results]
-        rejects = [reject for result in results for reject in result.rejects]
-        await self._store(arrays[0] if len(arrays) == 1 else np.concatenate(arrays), rejects, upload)
+        records = results[0].records if len(results) == 1 else joined(*(each.records for each in results))
+        await self._store(records, [reject for result in results for reject in result.rejects], upload)
         for result in results:
             self._metrics.ingested(result)
         if any(result.warnings for result in results):
@@ -171,8 +185,7 @@ class IngestService:
     async def _store(self, records: Records, rejects: list[Reject], upload: int = 0) -> None:
         if not (len(records) or rejects):
             return
-        with self._noting_refusal():
-            await self._backend.store(records, rejects, upload)
+        await self._backend.store(records, rejects, upload)
         if self._failing:
             logger.info("events are stored again")
         self._failing = False
@@ -181,6 +194,8 @@ class IngestService:
     def _noting_refusal(self) -> Iterator[None]:
         try:
             yield
+        except Spent:
+            raise
         except Unavailable as error:
             self._metrics.refused()
             if not self._failing:
@@ -189,13 +204,16 @@ class IngestService:
             raise
 
 
-def _unnamed_upload(feed: LiveFeed, results: list[IngestResult]) -> uploads.Upload | None:
+def _sender(feed: LiveFeed) -> str:
+    return feed.who() if feed.who else printable(feed.origin.name)
+
+
+def _unnamed_upload(feed: LiveFeed, results: list[IngestResult], kinds: set[str]) -> uploads.Upload | None:
     """A report that was posted without a name. What readers and tills send as they go is none."""
-    counts = [(kind, number) for each in results for (kind, _), number in each.counts.items()]
-    if not feed.gets_reply or feed.origin.reader or any(kind in ("read", "heartbeat") for kind, _ in counts):
+    if not feed.gets_reply or feed.origin.reader or "read" in kinds or "heartbeat" in kinds:
         return None
     is_table = feed.data[:100].lstrip()[:1] not in b"[{<\x1f"  # as far as a glance tells; gzip hides it
     least = 1 if is_table and not feed.origin.source else _LEAST_UPLOAD
-    if sum(number for kind, number in counts if kind != "unknown") < least:
+    if sum(n for each in results for (kind, _), n in each.counts.items() if kind != "unknown") < least:
         return None
     return uploads.Upload(uploads.key_of_request(feed.delivery, feed.data), feed.origin.name)

@@ -1,20 +1,24 @@
 """Runs the service's one Ingestor, which remembers readers' clocks and serves one thread at a time."""
 
 import asyncio
+import logging
 import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 from schemas.chain import Chain
 from streams.feeds.decoded import Origin
 from streams.ingest.ingestor import Ingestor, faults_as_bad_feed
 from streams.ingest.result import IngestResult
-from streams.runtime import clock
+from streams.ingest.usual_feeds import ingest_usual
 from streams.runtime.backend import Backend
 from streams.runtime.uploads import Upload
+
+logger = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
 
@@ -27,10 +31,16 @@ class LiveFeed(NamedTuple):
     data: bytes
     origin: Origin
     delivery: str  # tells its sales that have no id from equal ones in other feeds
+    arrived: int | None  # on the wall clock
     sent: int | None = None  # by the sender's clock
     gets_reply: bool = True  # so that it can be refused
-    who: str = ""  # its sender; by default its origin
+    who: Callable[[], str] | None = None  # names its sender; by default its origin does
     upload: Upload | None = None
+
+    @property
+    def is_json(self) -> bool:
+        """As far as a glance tells. Then it is not packed, so its size bounds the work on it."""
+        return self.data[:1] in b"[{"
 
 
 class IngestExecutor:
@@ -61,9 +71,8 @@ class IngestExecutor:
 
     async def decode(self, feed: LiveFeed, claim: Callable[[int], None]) -> list[IngestResult]:
         """All of a feed, with `claim` called for the bytes of each result. Raises BadFeed."""
-        arrived = clock.now() if self._backend.chain.calendar.clock == "wall" else None
-        small = len(feed.data) <= _SMALL_BYTES and feed.data[:1] in b"[{"
-        pending, results, done = self._results(feed, arrived), list[IngestResult](), False
+        small = len(feed.data) <= _SMALL_BYTES and feed.is_json
+        pending, results, done = self._results(feed), list[IngestResult](), False
         async with nullcontext() if small else self.unpacking:
             while not done:
                 more, done = await self.run(lambda _: _time_slice(pending), small and not results)
@@ -71,10 +80,18 @@ class IngestExecutor:
                 results += more
         return results
 
-    def _results(self, feed: LiveFeed, arrived: int | None) -> Iterator[IngestResult]:
+    async def decode_usual(self, feeds: list[LiveFeed]) -> tuple[IngestResult, list[IngestResult | None]]:
+        """As `ingest_usual`. After a fault of ours it takes none, and `decode` finds the feed to blame."""
+        try:
+            return await self.run(partial(ingest_usual, feeds=feeds), small=True)
+        except Exception:
+            logger.exception("ingesting %d feeds at once failed", len(feeds))
+            return await self.run(lambda ingestor: ingestor.new_batch().finish()), [None] * len(feeds)
+
+    def _results(self, feed: LiveFeed) -> Iterator[IngestResult]:
         with faults_as_bad_feed(feed.origin):
             yield from self._ingestor.ingest(
-                feed.data, feed.origin, arrived=arrived, delivery=feed.delivery, sent=feed.sent
+                feed.data, feed.origin, arrived=feed.arrived, delivery=feed.delivery, sent=feed.sent
             )
 
     def _run(self, work: Callable[[Ingestor], Result]) -> Result:

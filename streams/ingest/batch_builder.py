@@ -1,11 +1,13 @@
 """Collects an IngestResult, and corrects its reads for their readers' clocks."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from streams.arrays import joined
 from streams.feeds.decoded import Reject
 from streams.feeds.times import CLOCKS_SET_SINCE
 from streams.ingest.reader_clocks import SECOND, ReaderClock
@@ -16,9 +18,11 @@ DROPPED = 0  # the kind of a foreign or weak read, which only shows that its rea
 NO_READER = -1
 NOT_LIVE = 0  # in place of an arrival
 _LONG_AGO = -(2**62)
+_FEW = 100  # reads, which plain Python sums up sooner than NumPy
 _MOST_WARNINGS = 20  # a whole roll of labels may have been printed twice
 
 Instants = NDArray[np.int64]
+_Block = tuple[Records, Instants, Instants]  # with each record's reader and arrival
 
 
 class RecordFields(NamedTuple):
@@ -37,11 +41,22 @@ class RecordFields(NamedTuple):
     marks: int = 0
 
 
+class _Span(NamedTuple):
+    """One reader's reads in a batch."""
+
+    reader: int
+    reads: int
+    oldest: int
+    newest: int
+    arrived: int  # the last of them
+    ahead: int  # the furthest that a live one was stamped ahead of its arrival
+
+
 class BatchBuilder:
     def __init__(self, readers: list[str], clocks: defaultdict[int, ReaderClock], sent: int | None) -> None:
         self._names, self._clocks, self._sent = readers, clocks, sent
         self._rows: list[tuple[RecordFields, int, int]] = []
-        self._blocks: list[tuple[Records, Instants, Instants]] = []
+        self._blocks: list[_Block] = []
         self._stats: defaultdict[int, ReaderStats] = defaultdict(ReaderStats)
         self.rejects: list[Reject] = []
         self.counts: Counter[tuple[str, str]] = Counter()
@@ -61,8 +76,7 @@ class BatchBuilder:
         self._blocks.append((records, readers, arrivals))
 
     def warn(self, warning: str) -> None:
-        if len(self.warnings) < _MOST_WARNINGS and warning not in self.warnings:
-            self.warnings.append(warning)
+        add_warning(self.warnings, warning)
 
     def heard(
         self, reader: int, arrived: int | None, stamp: int | None = None, lost: int = 0, queued: bool = False
@@ -83,50 +97,40 @@ class BatchBuilder:
             else:
                 clock.heartbeat(stamp - arrived, arrived, queued)
 
-    def finish(self) -> IngestResult:
+    def finish(self, feeds: Iterable[tuple[slice, int | None]] | None = None) -> IngestResult:
+        """`feeds` parts the reads by the feed that brought them, each with its own `sent`."""
         if self._rows or not self._blocks:
-            rows, readers, arrivals = zip(*self._rows, strict=True) if self._rows else ((), (), ())
-            self.add_reads(np.array(list(rows), RECORD), np.array(readers, int), np.array(arrivals, int))
-        joined = map(np.concatenate, zip(*self._blocks, strict=True))
-        records, numbers, arrived = self._blocks[0] if len(self._blocks) == 1 else joined
-        self._observe_reads(records["time"], numbers, arrived)
+            rows, numbers, arrived = zip(*self._rows, strict=True) if self._rows else ((), (), ())
+            self.add_reads(np.array(list(rows), RECORD), np.array(numbers, int), np.array(arrived, int))
+        records, readers, arrivals = _together(self._blocks)
+        times = records["time"]
+        for part, sent in [(slice(None), self._sent)] if feeds is None else feeds:
+            self._sent, own = sent, (times[part], readers[part], arrivals[part])
+            for span in _spans(*own):
+                if span.reader != NO_READER:
+                    self._observe(span, *own)
         for reader, stats in self._stats.items():
             clock = self._clocks[reader]
             stats.clock_wrong |= clock.unset or clock.gross
             if clock.offset is not None and not clock.unset:
                 stats.clock_offset = clock.offset / SECOND
-        kept = records["kind"] != DROPPED
         by_name = {self._names[reader]: stats for reader, stats in self._stats.items()}
-        records = records if kept.all() else records[kept]
+        if DROPPED in records["kind"].tobytes():
+            records = records.compress(records["kind"] != DROPPED)
         return IngestResult(records, self.rejects, self.counts, by_name, self.warnings)
 
-    def _observe_reads(self, times: Instants, readers: Instants, arrivals: Instants) -> None:
-        """Counts each reader's reads, and corrects `times` in place where its clock is wrong."""
-        if not len(times):
-            return
-        order = np.argsort(readers, kind="stable")
-        starts = np.flatnonzero(np.diff(readers[order], prepend=NO_READER - 1))
-        stamps, came = times[order], arrivals[order]
-        summary = (
-            readers[order[starts]],
-            starts,
-            np.append(starts[1:], len(order)),
-            np.minimum.reduceat(stamps, starts),
-            np.maximum.reduceat(stamps, starts),
-            np.maximum.reduceat(came, starts),
-            np.maximum.reduceat(np.where(came == NOT_LIVE, _LONG_AGO, stamps - came), starts),
-        )
-        for reader, start, end, oldest, newest, arrived, ahead in np.array(summary).T.tolist():
-            if reader == NO_READER:
-                continue
-            if arrived != NOT_LIVE:
-                self.heard(reader, arrived)
-                if self._clock_is_off(reader, newest, ahead, arrived) or oldest < CLOCKS_SET_SINCE:
-                    corrected = _corrected(self._clocks[reader], stamps[start:end], came[start:end])
-                    times[order[start:end]], newest = corrected, int(corrected.max())
-                    self._stats[reader].clock_wrong = True
-            self._stats[reader].reads = end - start
-            self._stats[reader].last_read = newest
+    def _observe(self, span: _Span, times: Instants, readers: Instants, arrivals: Instants) -> None:
+        """Counts a reader's reads, and corrects `times` in place if its clock is wrong."""
+        reader, reads, oldest, newest, arrived, ahead = span
+        stats = self._stats[reader]
+        if arrived != NOT_LIVE:
+            self.heard(reader, arrived)
+            if self._clock_is_off(reader, newest, ahead, arrived) or oldest < CLOCKS_SET_SINCE:
+                own = np.flatnonzero(readers == reader)
+                times[own] = _corrected(self._clocks[reader], times[own], arrivals[own])
+                newest, stats.clock_wrong = int(times[own].max()), True
+        stats.last_read = newest if stats.last_read is None else max(stats.last_read, newest)
+        stats.reads += reads
 
     def _clock_is_off(self, reader: int, newest: int, ahead: int, arrived: int) -> bool:
         """Whether the clock is grossly off, now that these reads have come."""
@@ -137,6 +141,37 @@ class BatchBuilder:
         else:
             clock.reads(ahead, arrived)
         return clock.gross
+
+
+def add_warning(warnings: list[str], warning: str) -> None:
+    if len(warnings) < _MOST_WARNINGS and warning not in warnings:
+        warnings.append(warning)
+
+
+def _together(blocks: list[_Block]) -> _Block:
+    if len(blocks) == 1:
+        return blocks[0]
+    records, readers, arrivals = zip(*blocks, strict=True)
+    return joined(*records), np.concatenate(readers), np.concatenate(arrivals)
+
+
+def _spans(times: Instants, readers: Instants, arrivals: Instants) -> list[_Span]:
+    """In the order of the readers' numbers."""
+    if len(times) <= _FEW and len(sources := {*zip(readers.tolist(), arrivals.tolist(), strict=True)}) == 1:
+        ((reader, arrived),), few = sources, sorted(times.tolist())
+        ahead = _LONG_AGO if arrived == NOT_LIVE else few[-1] - arrived
+        return [_Span(reader, len(few), few[0], few[-1], arrived, ahead)]
+    slots, stamps = readers.astype(np.intp) - NO_READER, times.copy()
+    reads = np.bincount(slots)
+
+    def greatest(values: Instants) -> Instants:
+        np.maximum.at(found := np.full(len(reads), _LONG_AGO), slots, values)
+        return found
+
+    ahead_each = np.where(arrivals == NOT_LIVE, _LONG_AGO, stamps - arrivals)
+    columns = -greatest(-stamps), greatest(stamps), greatest(arrivals), greatest(ahead_each)
+    rows = np.array((np.arange(len(reads)) + NO_READER, reads, *columns)).T
+    return [*map(_Span._make, rows[reads > 0].tolist())]
 
 
 def _corrected(clock: ReaderClock, stamps: Instants, arrivals: Instants) -> Instants:

@@ -28,7 +28,6 @@ from schemas.topology import SUPPLY_NAME
 from streams import records as kinds
 from streams.feeds.decoded import Origin
 from streams.feeds.epc import clean_epc
-from streams.feeds.epcis.vocabulary import LEAVING
 from streams.feeds.reasons import FORBIDDEN
 from streams.feeds.spreading import NOON, shares
 from streams.feeds.tags import Tag, other
@@ -36,6 +35,7 @@ from streams.feeds.times import CLOCKS_SET_SINCE
 from streams.ingest.batch_builder import NO_READER, BatchBuilder, RecordFields
 from streams.ingest.duplicate_epcs import DuplicateEpcs
 from streams.ingest.goods import container_or_tag, parsed_tag, units_of, unknown_gtin
+from streams.ingest.locator import Locator
 from streams.ingest.names import CONTAINER, Catalogue, Places, Portal
 from streams.ingest.packs import PackEncoder
 from streams.ingest.restatements import Restatements, restatement
@@ -57,8 +57,7 @@ class RecordEncoder:
         self.restatements, self._day_time = Restatements(), lru_cache(1024)(self._instant_of)
         self._digests: dict[int, str] = {}  # of recent ids
         self._any_product = key_of(chain.products[0].id) if chain.products else 0
-        self._topology = chain.topology
-        self._only_store = self._topology.only_store if len(self._topology.stores) == 1 else None
+        self._topology, self._locator = chain.topology, Locator(self.places, chain.topology)
         self._historic = self.calendar.start_of(0) < CLOCKS_SET_SINCE  # then such times are real
 
     def write(self, event: Event, batch: BatchBuilder, origin: Origin, arrived: int | None) -> str:
@@ -70,7 +69,7 @@ class RecordEncoder:
             raise EventRejected("bad_time", f"its time is in the year {event.time.year}")
         row = RecordFields(time, ref=key_of(event.id) if event.id else 0)
         if isinstance(event, Read | Receipt | Pack) and event.destination:
-            row = row._replace(destination=self._destination(event.destination, batch))
+            row = row._replace(destination=self._locator.destination(event.destination, batch))
         if event.digest and event.id and not isinstance(event, Retract):
             self._note_digest(event.id, event.digest, row, batch)
         match event:
@@ -89,7 +88,7 @@ class RecordEncoder:
                 batch.add(self._stoppage(event, row))
             case OneOff():
                 product = self.catalogue.article(event.product).product
-                store = self._store(event.installation, "one-off", batch)
+                store = self._locator.store(event.installation, "one-off", batch)
                 batch.add(row._replace(kind=kinds.ONE_OFF, product=product, place=store))
             case Retract():
                 if event.digest:
@@ -102,11 +101,13 @@ class RecordEncoder:
                 batch.add(self._stock(event, row, batch))
         return "accepted"
 
-    def check_tid(self, tag: int, epc: str, tid: str, batch: BatchBuilder) -> None:
+    def check_tid(self, tag: int, epc: str, tid: str) -> str | None:
+        """A warning, if another chip has shown this EPC."""
         tid = tid[:200].upper() if tid.isalnum() and tid[1:2] != "x" else clean_epc(tid)[:200]
         if tid.strip("0") and (other := self._duplicates.other_tid(tag, tid)):  # zeros stand for "not read"
             shared = f"tags share the EPC {clean_epc(epc)}, so they count as one"
-            batch.warn(f"{shared}: it was read with the TIDs {other} and {tid}")
+            return f"{shared}: it was read with the TIDs {other} and {tid}"
+        return None
 
     def _note_digest(self, name: str, digest: str, row: RecordFields, batch: BatchBuilder) -> None:
         """Once for all the parts of an EPCIS event."""
@@ -124,52 +125,6 @@ class RecordEncoder:
             return self.catalogue.article(product or "").product
         return self._any_product
 
-    def _tied(self, step: str | None, names: tuple[str | None, ...], batch: BatchBuilder) -> str | None:
-        """The chain file's entry for this step, if it has one."""
-        if not step or (entry := self.places.tied(step, names)):
-            return step and entry
-        for name in filter(None, names if step in LEAVING else ()):
-            with suppress(EventRejected):
-                if self.places.installation(name, None) == self._topology.main:
-                    main = self._topology.names[self._topology.main]
-                    batch.warn(
-                        f"{step} at {name[:200]} counts as reaching {main!r}. If it leaves {main!r}, add "
-                        f'"{step}@{name[:200]}" to the readers of the next installation; if not, to its own'
-                    )
-                break
-        return None
-
-    def _store(self, name: str | None, what: str, batch: BatchBuilder) -> int:
-        """Where a sale or a shipment belongs. A chain with one store takes them all."""
-        store = self.places.store(name)
-        if self._only_store:
-            if name and not store:
-                only = self._topology.names[self._only_store]
-                batch.warn(f"{what}s at {name[:80]!r} were booked at {only!r}, the only store")
-            return self._only_store
-        if not name:
-            raise EventRejected(
-                "unknown_installation", f"the {what} names no store, and the chain has several"
-            )
-        if not store:
-            raise EventRejected("unknown_installation", f"the chain has no store {name[:80]!r}")
-        return store
-
-    def _destination(self, name: str, batch: BatchBuilder) -> int:
-        """Goods have moved whatever their destination is, so an unknown one is no reason for a reject."""
-        if self._only_store:
-            return 0
-        if not (store := self.places.store(name)) and self.places.reader((name,)) is None:
-            batch.warn(f"the destination {name[:80]!r} is no store of the chain, and was left out")
-        return store
-
-    def _till(self, names: tuple[str | None, ...], antenna: int | None, batch: BatchBuilder) -> Portal:
-        """For a read that is a sale. Its reader or location need only say which store's."""
-        store = self._only_store or next(filter(None, map(self.places.store, names)), 0)
-        if not store:
-            store = self._store(self._topology.names[self.places.portal(names, antenna).place], "sale", batch)
-        return Portal(NO_READER, store, kinds.CHECKOUT, NO_RSSI)
-
     def _read(
         self, read: Read, row: RecordFields, batch: BatchBuilder, reader: str | None, arrived: int | None
     ) -> str:
@@ -177,7 +132,7 @@ class RecordEncoder:
         if tag.scheme == "foreign" and read.digest and not read.sold:  # no stray: a sender has named it
             tag = other(tag.uri)
         try:
-            portal = self._portal(read, reader, batch)
+            portal = self._locator.portal(read, reader, batch)
         except EventRejected:
             if tag.scheme == "foreign":
                 return "foreign"
@@ -191,8 +146,8 @@ class RecordEncoder:
             return "foreign" if tag.scheme == "foreign" else "weak"
         if arrived is None or portal.reader == NO_READER:
             self._require_a_clock(read, row.time)
-        if read.tid:
-            self.check_tid(tag.key, read.epc, read.tid, batch)
+        if read.tid and (warning := self.check_tid(tag.key, read.epc, read.tid)):
+            batch.warn(warning)
         article = self.catalogue.article_of(tag)
         product, units, _ = article or CONTAINER
         row = RecordFields(
@@ -206,13 +161,6 @@ class RecordEncoder:
         if article is None:  # kept all the same, as it may be a case whose contents a pack event gives
             raise unknown_gtin(tag)
         return "accepted"
-
-    def _portal(self, read: Read, reader: str | None, batch: BatchBuilder) -> Portal:
-        names = read.reader, read.location, reader
-        if read.sold:
-            return self._till(names, read.antenna, batch)
-        tied = self._tied(read.step, names, batch)
-        return (self.places.inside if read.inside else self.places.portal)((tied, *names), read.antenna)
 
     def _item_in_a_case(self, tag: Tag, portal: Portal, row: RecordFields, batch: BatchBuilder) -> str:
         """Its key serves as the id, so that it is sold once."""
@@ -262,19 +210,23 @@ class RecordEncoder:
             tag=article.case, product=article.product, quantity=units_of(event.quantity, article)
         )
         if isinstance(event, Sale):
-            return row._replace(kind=kinds.SALE, place=self._store(self._seller(event), "sale", batch))
+            return row._replace(
+                kind=kinds.SALE, place=self._locator.store(self._locator.seller(event), "sale", batch)
+            )
         if isinstance(event, Receipt):
             row = row._replace(kind=kinds.RECEIPT, marks=kinds.SECONDARY * event.secondary)
         else:
             zone = key_of(event.zone or "") if event.zone or event.with_tags else 0
             row = row._replace(kind=kinds.COUNT, parent=zone, marks=kinds.WITH_TAGS * event.with_tags)
-        name = self._tied(event.step, (event.installation, event.location), batch) or event.installation
+        name = (
+            self._locator.tied(event.step, (event.installation, event.location), batch) or event.installation
+        )
         try:
             return row._replace(place=self.places.installation(name, event.location))
         except EventRejected:
             if not event.at_store:
                 raise
-        row = row._replace(place=self._store(event.installation, event.type, batch))
+        row = row._replace(place=self._locator.store(event.installation, event.type, batch))
         if isinstance(event, Count) and not self.places.store(event.installation):  # as lines of one count
             shop = key_of(f"{plain_number(event.installation).casefold()} {article.case}")
             return row._replace(ref=key_of(f"shops {row.time}"), tag=shop)
@@ -284,7 +236,9 @@ class RecordEncoder:
         self, sale: Sale, covers: Coverage, row: RecordFields, batch: BatchBuilder, origin: Origin
     ) -> Iterator[RecordFields]:
         """The records of a sale that stands for whole days."""
-        shop = "" if not self._only_store or self.places.store(sale.installation) else sale.installation
+        shop = (
+            "" if not self._locator.only_store or self.places.store(sale.installation) else sale.installation
+        )
         part = f"{covers.part} {plain_number(shop).casefold() if shop else ''}".strip()
         if not covers.total:
             day = row.time, row.product, row.tag, row.place, part
@@ -305,12 +259,6 @@ class RecordEncoder:
     def _instant_of(self, time: datetime, at_noon: bool) -> int:
         local = moment_of(instant := self.calendar.instant(time)).astimezone(self.calendar.zone)
         return self.calendar.instant(datetime.combine(local, NOON)) if at_noon else instant
-
-    def _seller(self, sale: Sale) -> str | None:
-        """With one store, the till that an EPCIS event names need not be listed."""
-        if sale.digest and self._only_store:
-            return None
-        return sale.location if self.places.store(sale.location) else sale.installation
 
     def _round(self, round: Round, row: RecordFields) -> RecordFields:
         lasted = row.time - self.calendar.instant(round.since) if round.since else 0
@@ -338,7 +286,7 @@ class RecordEncoder:
         express = confirm.express if self._topology.has_express else None
         for kind, quantity in ((kinds.CONFIRM_SHIP, confirm.ship), (kinds.CONFIRM_EXPRESS, express)):
             if quantity is not None:
-                store = self._store(confirm.installation, "shipment", batch)
+                store = self._locator.store(confirm.installation, "shipment", batch)
                 store *= store != self._topology.ends[0]  # as in earlier logs, so that a repeat is known
                 yield row._replace(kind=kind, place=store, quantity=units_of(quantity, article))
         if confirm.order is not None:

@@ -38,7 +38,7 @@ from streams.records import RECORD, Records, key_of
 _MAX_CACHED = 100_000  # antennas
 _LONGEST_NAME = 500  # as in the events' schema
 _PARSED = ["time", "tag", "product", "quantity"]
-_OUTCOMES = {ACCEPTED: "accepted", WEAK: "weak", FOREIGN: "foreign"}
+OUTCOMES = {ACCEPTED: "accepted", WEAK: "weak", FOREIGN: "foreign"}
 
 _string = msgspec.json.Decoder(str).decode
 _antenna = msgspec.json.Decoder(tuple[str | None, str | None, int | None]).decode  # reader, location, port
@@ -52,6 +52,11 @@ class Texts(NamedTuple):
     ends: Numbers
     senders: Numbers  # a hash of each one's `reader`, which is not negative
     reader: Callable[[int], str | None]  # by index: the name to fall back on
+
+    @classmethod
+    def joining(cls, raws: Sequence[Any], senders: Numbers, reader: Callable[[int], str | None]) -> "Texts":
+        bounds = np.fromiter(accumulate(map(len, raws), initial=0), np.int64, len(raws) + 1)
+        return cls(b"".join(raws), bounds[:-1], bounds[1:], senders, reader)
 
 
 class FastPath:
@@ -68,28 +73,33 @@ class FastPath:
         self, raws: Sequence[Any], batch: BatchBuilder, reader: str | None, arrivals: Instants
     ) -> list[int]:
         """Writes the usual reads among `raws`, and returns the indexes of all other records."""
-        bounds = np.fromiter(accumulate(map(len, raws), initial=0), np.int64, len(raws) + 1)
-        senders = np.full(len(raws), abs(hash(reader)))
-        texts = Texts(b"".join(raws), bounds[:-1], bounds[1:], senders, lambda _: reader)
+        texts = Texts.joining(raws, np.full(len(raws), abs(hash(reader))), lambda _: reader)
         return self.write_texts(texts, batch, arrivals)
 
     def write_texts(self, texts: Texts, batch: BatchBuilder, arrivals: Instants) -> list[int]:
-        records, found, done = self._fill(texts)
-        if done < len(records) and self._add_antennas(texts, found):
-            records, found, done = self._fill(texts)
-        if done == len(records):
-            batch.counts["read", "accepted"] += done
+        records, found, is_plain = self.find(texts)
+        if is_plain:
+            batch.counts["read", "accepted"] += len(records)
             batch.add_reads(records, found["reader"], arrivals)
             return []
-        self._parse_the_rest(texts.data, records, found)
-        self._check_tids(texts.data, records, found, batch)
+        for _, warning in self.check_tids(texts.data, records, found):
+            batch.warn(warning)
         counts = np.bincount(found["outcome"]).tolist()
         batch.counts.update(
-            {("read", _OUTCOMES[each]): n for each, n in enumerate(counts) if n and each >= ACCEPTED}
+            {("read", OUTCOMES[each]): n for each, n in enumerate(counts) if n and each >= ACCEPTED}
         )
         usual = found["outcome"] >= ACCEPTED
         batch.add_reads(records.compress(usual), found["reader"][usual], arrivals[usual])
         return np.flatnonzero(~usual).tolist()
+
+    def find(self, texts: Texts) -> tuple[Records, Table[Found], bool]:
+        """Also whether all are accepted, and have no TID. It leaves no trace of them."""
+        records, found, done = self._fill(texts)
+        if done < len(records) and self._add_antennas(texts, found):
+            records, found, done = self._fill(texts)
+        if done < len(records):
+            self._parse_the_rest(texts.data, records, found)
+        return records, found, done == len(records)
 
     def _fill(self, texts: Texts) -> tuple[Records, Table[Found], int]:
         data, starts, ends, senders, _ = texts
@@ -146,16 +156,17 @@ class FastPath:
                     return instant, tag.key, article.product, article.units
         return 0, 0, 0, 0
 
-    def _check_tids(self, data: bytes, records: Records, found: Table[Found], batch: BatchBuilder) -> None:
-        """Once for each tag and TID. A read whose TID cannot be read is unusual."""
+    def check_tids(self, data: bytes, records: Records, found: Table[Found]) -> list[tuple[int, str]]:
+        """Warnings with their rows, once for each tag and TID. A read with an unreadable TID is unusual."""
         rows = np.flatnonzero((found["tid"] != 0) & (found["outcome"] >= ACCEPTED))
         if not len(rows):
-            return
+            return []
         codes = found["tid"][rows] ^ (records["tag"][rows] + found["outcome"][rows])
         firsts = rows[np.sort(np.unique(codes, return_index=True)[1])]
-        spans, unreadable = found["spans"][firsts], []
+        spans, warnings, unreadable = found["spans"][firsts], [], []
         columns = (found[name][firsts].tolist() for name in ("tid", "tid_in_base64", "outcome"))
-        for code, in_base64, outcome, tag, tid, epc in zip(
+        for row, code, in_base64, outcome, tag, tid, epc in zip(
+            firsts.tolist(),
             *columns,
             records["tag"][firsts].tolist(),
             spans[:, TID].tolist(),
@@ -165,11 +176,12 @@ class FastPath:
             try:
                 text = _text(data[tid[0] : tid[1]], in_base64)
                 if text and outcome == ACCEPTED:
-                    self._encoder.check_tid(tag, _string(data[epc[0] : epc[1]]), text, batch)
+                    warnings.append((row, self._encoder.check_tid(tag, _string(data[epc[0] : epc[1]]), text)))
             except ValueError:
                 unreadable.append(code)
         if unreadable:
             found["outcome"][np.isin(found["tid"], np.array(unreadable, np.uint64))] = UNUSUAL
+        return [(row, warning) for row, warning in warnings if warning]
 
 
 def _text(json: bytes, in_base64: bool) -> str | None:

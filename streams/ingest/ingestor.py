@@ -67,7 +67,8 @@ class Ingestor:
         `arrived` turns on the rules for reader clocks, and `sent` is the sender's own stamp on the request.
         `delivery` tells sales without an id from equal ones in other feeds.
         """
-        feed: Iterable[Piece] = pieces(data, replace(origin, chain=self._chain))
+        with_chain = origin if origin.chain is self._chain else replace(origin, chain=self._chain)
+        feed: Iterable[Piece] = pieces(data, with_chain)
         if isinstance(data, bytes) and upload_chunks.is_chunk(data):  # of a file, so it is not live
             feed, origin = upload_chunks.unpack(data, origin)
             arrived = delivery = sent = None

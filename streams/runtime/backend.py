@@ -21,6 +21,7 @@ class Backend(Protocol):
     """
 
     chain: Chain  # what events are ingested by; the gateway follows when the backend replaces it
+    linger: float  # seconds that it is worth waiting for more senders to share a write
 
     @property
     def is_filling_archive(self) -> bool:

@@ -22,6 +22,11 @@ def now() -> int:
     return time.time_ns() // 1000
 
 
+def arrival(calendar: Calendar) -> int | None:
+    """Of a live feed. A manual clock has no now, against which to check readers' clocks."""
+    return now() if calendar.clock == "wall" else None
+
+
 def due_at(calendar: Calendar, period: int) -> int:
     """When `period` is decided on a wall clock."""
     return calendar.start_of(period) + calendar.wait // MICROSECOND

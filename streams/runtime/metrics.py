@@ -8,6 +8,7 @@ import time
 from collections import Counter as Counts
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cache
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
@@ -58,6 +59,7 @@ class Metrics:
             return Counter(name, meaning, labels, namespace="slapship", registry=self.registry)
 
         self._events = counter("events", "Events taken in.", "type", "outcome")
+        self._events_of = cache(self._events.labels)
         self._rejects = counter("rejects", "Records and feeds set aside.", "reason")
         self._repeats = counter("repeated_events", "Accepted events whose id had already counted.", "type")
         self._warnings = counter("feed_warnings", "Warnings about feeds, such as tags that share an EPC.")
@@ -111,7 +113,7 @@ class Metrics:
     def ingested(self, result: IngestResult) -> None:
         """These events are now stored."""
         for labels, count in result.counts.items():
-            self._events.labels(*labels).inc(count)
+            self._events_of(*labels).inc(count)
         self.readers.update(result.readers)
         if result.rejects:
             self.set_aside(result.rejects)

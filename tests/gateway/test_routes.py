@@ -3,6 +3,9 @@
 import gzip
 import http.client
 import socket
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from urllib.parse import quote, urlsplit
 
 import pytest
@@ -12,13 +15,15 @@ from streams.feeds import limits
 from streams.gateway.access import Right
 from streams.gateway.context import GATEWAY
 from streams.gateway.routing import HttpRoute, add_routes
+from streams.ingest.fast_path import FastPath
 from streams.ingest.ingestor import Ingestor
 from streams.records import key_of
+from streams.runtime.embedded.log_file import LogFile
 from tests.support.books import confirm, read, sale
 from tests.support.feeds import lines
 from tests.support.service import Embedded
 from tests.support.small_chain import GTINS, stock, tag, time_of, write_chain
-from tests.support.waiting import eventually
+from tests.support.waiting import PATIENCE, eventually
 
 
 def test_the_reply_sums_up_and_the_good_events_count(service):
@@ -36,6 +41,32 @@ def test_the_reply_sums_up_and_the_good_events_count(service):
     assert reply["reasons"].keys() == {"unknown_reader", "unknown_product", "bad_event"}
     assert "attic" in reply["reasons"]["unknown_reader"]["message"]
     assert stock(service, 1) == {"plant": 0, "store": 2}
+
+
+def test_posts_that_share_a_turn_each_get_their_own_reply(service, monkeypatch):
+    foreign = read(0.5, "door", tag(0)) | {"epc": "E2003412012345678901ABCD"}
+    bodies = [
+        [read(0.5, "door", tag(1)), read(0.5, "door", tag(2))],
+        [read(0.5, "door", tag(3)), sale(0.6, 1, "APPLE"), read(0.5, "attic", tag(4))],
+        b'[{"type": "read"',
+        [foreign, read(0.5, "door", tag(5))],
+    ]
+    answers, append, gatherer = threading.Event(), LogFile.append, service.gateway.ingestion._gatherer
+    monkeypatch.setattr(LogFile, "append", lambda *arguments: answers.wait() and append(*arguments))
+    with ThreadPoolExecutor(5) as pool:
+        try:
+            pool.submit(service.post, read(0.5, "door", tag(6)))
+            eventually(lambda: gatherer._turn and not gatherer._waiting)
+            replies = pool.map(partial(service.request, "/v1/events"), bodies)
+            eventually(lambda: len(gatherer._waiting) == len(bodies))
+        finally:
+            answers.set()
+    sums = [
+        [each.json().get(name) for name in ("accepted", "ignored", "set_aside", "status")] for each in replies
+    ]
+    assert sums == [[2, 0, 0, None], [2, 0, 1, None], [None, None, None, 400], [1, 1, 0, None]]
+    assert stock(service, 1)["store"] == 4
+    assert service.metric("slapship_events_total", type="read", outcome="accepted") == 5
 
 
 def test_a_feed_is_known_by_its_content_whatever_its_label(service):
@@ -88,6 +119,7 @@ def test_a_feed_that_breaks_off_stores_nothing_and_is_listed(service):
 def test_a_fault_in_a_decoder_sets_the_feed_aside(service, monkeypatch):
     with monkeypatch.context() as broken:
         broken.setattr(Ingestor, "ingest", lambda *_, **__: 1 / 0)
+        broken.setattr(FastPath, "find", lambda *_: 1 / 0)
         assert service.request("/v1/events", read(0.5, "door", tag(1))).status == 400
     assert service.post(b"", "/v1/rejects/resend")["accepted"] == 1
     assert stock(service, 1)["store"] == 1
@@ -104,13 +136,13 @@ def test_a_body_that_stops_early_stores_nothing(service):
     with socket.create_connection(("127.0.0.1", urlsplit(service.url).port)) as connection:
         head = f"POST /v1/events HTTP/1.1\r\nHost: localhost\r\nContent-Length: {len(body) + 1}\r\n\r\n"
         connection.sendall(head.encode() + body)
-        eventually(lambda: service.gateway.ingestion._held > len(body))
-    eventually(lambda: service.gateway.ingestion._held == 0)
+        eventually(lambda: service.gateway.ingestion.budget.held > len(body))
+    eventually(lambda: service.gateway.ingestion.budget.held == 0)
     assert stock(service, 1)["store"] == 0
 
 
 def test_too_large_a_body_is_refused_before_it_is_sent(service):
-    connection = http.client.HTTPConnection(urlsplit(service.url).netloc, timeout=10)
+    connection = http.client.HTTPConnection(urlsplit(service.url).netloc, timeout=PATIENCE)
     connection.request("POST", "/v1/events", headers={"Content-Length": limits.MAX_REQUEST_BYTES + 1})
     reply = connection.getresponse()
     assert reply.status == 413
@@ -121,7 +153,7 @@ def test_too_large_a_body_is_refused_before_it_is_sent(service):
 def test_the_limit_also_holds_without_a_length_and_after_gunzip(service, monkeypatch):
     assert service.request("/v1/events", gzip.compress(b"[" + b" " * 70 * 2**20 + b"]", 1)).status == 413
     monkeypatch.setattr(limits, "MAX_REQUEST_BYTES", 1000)
-    connection = http.client.HTTPConnection(urlsplit(service.url).netloc, timeout=10)
+    connection = http.client.HTTPConnection(urlsplit(service.url).netloc, timeout=PATIENCE)
     connection.request(
         "POST", "/v1/events", iter([lines(read(0.5, "door", tag(serial))) for serial in range(20)])
     )

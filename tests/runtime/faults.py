@@ -42,6 +42,10 @@ def saves_often():
     runner.LEAST_BYTES, runner.LEAST_SECONDS = 20_000, 0
 
 
+def never_saves_for_slowness():
+    runner.LEAST_SECONDS = float("inf")
+
+
 def orders_1000():
     decide = BaseStockPolicy.decide
     BaseStockPolicy.decide = lambda *given: [replace(each, order=1000) for each in decide(*given)]

@@ -22,13 +22,15 @@ def behind_a_slow_write(tmp_path):
         writes, answers, archive = [], threading.Event(), Archive(tmp_path / "archive.sqlite")
 
         def write(requests, rejects):
-            writes.append([len(each.records) for each in requests])
+            writes.append([*dict.fromkeys(size for each in requests for size in each.records["quantity"])])
             answers.wait()
             if failure:
                 raise failure
 
         def store(size):
-            return asyncio.create_task(batcher.store(np.zeros(size, RECORD), []))
+            records = np.zeros(size, RECORD)
+            records["quantity"] = size
+            return asyncio.create_task(batcher.store(records, []))
 
         batcher = Batcher(write, archive)
         first = store(1)

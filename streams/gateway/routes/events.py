@@ -3,9 +3,10 @@
 import asyncio
 import re
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
+from functools import partial
 from hashlib import blake2b
 
 from aiohttp import web
@@ -15,13 +16,14 @@ from schemas import Event, replies
 from streams.feeds import limits
 from streams.feeds.decoded import Origin
 from streams.feeds.times import checked_time
+from streams.gateway.access import Right
 from streams.gateway.context import GATEWAY
 from streams.gateway.http_errors import Refusal, json_reply
 from streams.gateway.ingest_executor import LiveFeed
 from streams.gateway.routes import query
 from streams.gateway.routing import JSON, Content, Parameter, operation
 from streams.ingest.summary import IngestSummary
-from streams.runtime import uploads
+from streams.runtime import clock, uploads
 from streams.runtime.actions import printable
 
 STORED = {200: Content("Every event is stored durably, as accepted or as set aside.", replies.Summary)}
@@ -58,23 +60,40 @@ async def post_for_reader(request: web.Request) -> web.StreamResponse:
 
 
 async def feed_of(request: web.Request) -> LiveFeed:
-    reader = request.match_info.get("reader", "").strip("/") or request.query.get("reader") or None
-    source = request.query.get("source") or None
+    asked: Mapping[str, str] = request.query if "?" in request.raw_path else {}
+    reader = request.match_info.get("reader", "").strip("/") or asked.get("reader") or None
+    source = asked.get("source") or None
     if max(len(reader or ""), len(source or "")) > _LONGEST_NAME:
         raise Refusal(400, f"the name of a reader or source is longer than {_LONGEST_NAME} characters")
-    if key := request.headers.get("Idempotency-Key"):
-        delivery = blake2b(key.encode(errors="surrogateescape"), digest_size=10).hexdigest()
-    else:
-        delivery = secrets.token_hex(10)
-    # A + that was not escaped in an offset arrives as a space.
-    time = checked_time(re.sub(r"(:\d\d) (?=\d\d)", r"\1+", request.query.get("time", "")), "time")
-    gateway, name = request.app[GATEWAY], printable(request.query.get("name", ""))
-    where = f"{name or request.path} (request {delivery})"
-    origin = Origin(where, reader, source, gateway.backend.chain.tables, time=time)
+    gateway, name, delivery = request.app[GATEWAY], printable(asked.get("name", "")), _delivery(request)
+    chain = gateway.backend.chain
+    origin = Origin(
+        f"{name or request.path} (request {delivery})",
+        reader,
+        source,
+        chain.tables,
+        may_confirm=Right.PLAN in gateway.access.rights_of(request),
+        time=_time(asked["time"]) if "time" in asked else None,
+        chain=chain,
+    )
     with gateway.ingestion.budget() as claim:
         data = await _body(request, origin, claim)
     upload = _upload(request, name, delivery, data) if name else None
-    return LiveFeed(data, origin, delivery, _sent(request), who=gateway.access.who(request), upload=upload)
+    who = partial(gateway.access.who, request)
+    return LiveFeed(
+        data, origin, delivery, clock.arrival(chain.calendar), _sent(request), who=who, upload=upload
+    )
+
+
+def _delivery(request: web.Request) -> str:
+    if key := request.headers.get("Idempotency-Key"):
+        return blake2b(key.encode(errors="surrogateescape"), digest_size=10).hexdigest()
+    return secrets.token_hex(10)
+
+
+def _time(text: str) -> str | None:
+    """A + that was not escaped in an offset arrives as a space."""
+    return checked_time(re.sub(r"(:\d\d) (?=\d\d)", r"\1+", text), "time")
 
 
 def _upload(request: web.Request, name: str, delivery: str, data: bytes) -> uploads.Upload:
@@ -114,7 +133,8 @@ async def _body(request: web.Request, origin: Origin, claim: Callable[[int], Non
 
 def _sent(request: web.Request) -> int | None:
     """The sender's clock, if it shows it."""
-    with suppress(KeyError, ValueError, OverflowError):
-        moment = parsedate_to_datetime(request.headers["Date"])
-        return int(moment.timestamp()) * 1_000_000 if moment.tzinfo else None
+    if date := request.headers.get("Date"):
+        with suppress(ValueError, OverflowError):
+            moment = parsedate_to_datetime(date)
+            return int(moment.timestamp()) * 1_000_000 if moment.tzinfo else None
     return None

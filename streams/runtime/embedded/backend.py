@@ -36,6 +36,7 @@ _STOP_SECONDS = 8  # for a last snapshot; Docker kills after 10
 
 class EmbeddedBackend:
     is_filling_archive = False
+    linger = 0.005
 
     def __init__(self, chain: Chain, settings: Settings, archive: Archive, metrics: Metrics) -> None:
         assert settings.data is not None

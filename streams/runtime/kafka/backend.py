@@ -5,22 +5,21 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
-from itertools import groupby
 from typing import IO, TYPE_CHECKING
 
 from schemas.chain import Chain
-from streams.arrays import joined
 from streams.core.log import Batch
 from streams.core.state import State
 from streams.errors import Unavailable
 from streams.feeds.decoded import Reject
-from streams.records import Records, stamped
+from streams.records import SALE, Records, stamped
 from streams.runtime.actions import Action
 from streams.runtime.archive import Archive
 from streams.runtime.backend import Found
 from streams.runtime.batcher import Batcher
 from streams.runtime.clock import close_on_time, now
 from streams.runtime.kafka import serde
+from streams.runtime.kafka.appender import Appender
 from streams.runtime.kafka.archive_consumer import ArchiveConsumer
 from streams.runtime.kafka.cluster import Cluster, KafkaThread, ProducerRecord
 from streams.runtime.kafka.connect import quieten_libraries
@@ -36,10 +35,11 @@ if TYPE_CHECKING:
     from streams.runtime.kafka.worker import Worker
 
 _STOP_SECONDS = 60  # for a worker's last snapshots
-_LINGER = 0.02  # seconds that a write waits for senders who were busy a moment ago
 
 
 class KafkaBackend:
+    linger = 0.02
+
     def __init__(self, chain: Chain, settings: Settings, archive: Archive, metrics: Metrics) -> None:
         assert settings.broker
         quieten_libraries()
@@ -50,8 +50,8 @@ class KafkaBackend:
         self._archive = archive
         self._metrics = metrics
         self._coordinator = Coordinator(self._kafka, chain, metrics, settings.chain_written)
-        self._cluster = Cluster(self._kafka)  # used on the batcher's thread alone
-        self._batcher = Batcher(self._write, archive, _LINGER)
+        self._cluster, self._appender = Cluster(self._kafka), Appender(self._kafka)  # the batcher's alone
+        self._batcher = Batcher(self._write, archive)
         self._consumer = ArchiveConsumer(self._kafka, archive) if settings.has_gateway else None
         self._worker: Worker | None = None
         self._reading_state = asyncio.Lock()
@@ -84,6 +84,7 @@ class KafkaBackend:
             thread.stopping.set()
         deadline = time.monotonic() + (_STOP_SECONDS if has_state else 3)
         await until(lambda: time.monotonic() > deadline or not any(each.is_alive() for each in self._threads))
+        await self._batcher.call(self._appender.disconnect)
         await self._batcher.stop(self._cluster.disconnect)
 
     async def settle_chain(self) -> None:
@@ -93,7 +94,9 @@ class KafkaBackend:
 
     async def store(self, records: Records, rejects: Sequence[Reject], upload: int = 0) -> None:
         await self._check_writable()
-        await self._batcher.store(stamped(records, now()), rejects, upload)
+        if SALE in records["kind"].tobytes():
+            records = stamped(records, now())
+        await self._batcher.store(records, rejects, upload)
 
     async def note(self, actions: Sequence[Action]) -> None:
         await self._check_writable()
@@ -186,11 +189,12 @@ class KafkaBackend:
             self._launch(worker)
             self._launch(Forwarder(self._coordinator, lambda: worker.owned, self._metrics))
 
-    def _write(self, requests: list[Batch], rejects: list[Reject]) -> None:
+    def _write(self, batches: list[Batch], rejects: list[Reject]) -> None:
         partitions, outgoing = self._coordinator.control.partitions, list[ProducerRecord]()
-        for upload, run in groupby(requests, lambda batch: batch.upload):
-            outgoing += serde.batch_records(joined(*(batch.records for batch in run)), partitions, upload)
-        serde.send_with_rejects(self._cluster, outgoing, rejects)
+        for batch in batches:
+            outgoing += serde.batch_records(batch.records, partitions, batch.upload)
+        if rejects or not self._appender.append(outgoing):
+            serde.send_with_rejects(self._cluster, outgoing, rejects)
         if rejects:  # the topic brings these too, but whoever sent them may look at once
             with suppress(Unavailable):
                 self._archive.add_rejects(rejects, now())
@@ -213,7 +217,10 @@ class KafkaBackend:
             raise Unavailable(str(outage))
 
     async def _check_writable(self) -> None:
-        coordinator, deadline = self._coordinator, time.monotonic() + self._kafka.timeout
+        coordinator = self._coordinator
+        if coordinator.is_set_up and not coordinator.outage:
+            return
+        deadline = time.monotonic() + self._kafka.timeout
         await self._until_or_outage(
             lambda: coordinator.is_set_up or coordinator.failure or time.monotonic() > deadline
         )

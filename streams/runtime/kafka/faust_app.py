@@ -4,19 +4,27 @@ No Table, no producer, no web server, and no event is ever acknowledged: a snaps
 """
 
 import asyncio
+import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
+from itertools import accumulate, groupby
 from typing import Any
 
 import faust
 from aiokafka.errors import KafkaError
 from faust.app import BootStrategy
 from faust.transport.drivers import aiokafka as driver
-from faust.types import TP, Message
+from faust.types import TP
 from mode.threads import WorkerThread
 
 from streams.runtime.kafka.settings import KafkaSettings
 from streams.runtime.kafka.topics import LOG, WORKERS
+
+_RUN_BYTES = 2**19  # of records that Faust delivers as one: a delivery costs as much as a thousand reads
+_TRICKLE = 8  # small fetches in a row, with no step among them
+_PAUSE = 0.1  # seconds between a trickle's fetches
+_TIME_SLICE = 0.05  # seconds that a run holds the loop, if its records let it go
 
 
 class _DaemonThread(WorkerThread):
@@ -31,12 +39,34 @@ class _DaemonThread(WorkerThread):
 
 class _ConsumerThread(driver.AIOKafkaConsumerThread):
     Worker = _DaemonThread
+    _small_fetches = 0
 
     def _create_consumer(self, loop: asyncio.AbstractEventLoop) -> Any:
         consumer = super()._create_consumer(loop)
         # Faust's 1.5 s would hold up a busy partition whenever a fetch went out for the idle ones alone.
         consumer._fetch_max_wait_ms = 100
         return consumer
+
+    async def _fetch_records(self, *arguments: Any, **options: Any) -> Any:
+        """Posts make many small records, so they are fetched in good measure and delivered in runs."""
+        if self._small_fetches >= _TRICKLE:
+            await asyncio.sleep(_PAUSE)
+        fetched: Any = await super()._fetch_records(*arguments, **options)
+        records = [record for own in fetched.values() for record in own]
+        is_small = 0 < sum(map(_size, records)) < _RUN_BYTES and not any(each.headers for each in records)
+        self._small_fetches = self._small_fetches + 1 if is_small else 0
+        return {partition: _runs(own) for partition, own in fetched.items()}
+
+
+def _size(record: Any) -> int:
+    return len(record.value or b"")
+
+
+def _runs(records: list[Any]) -> list[Any]:
+    """Each is its last record, with all of them as its value."""
+    ends = accumulate(map(_size, records))
+    runs = [[*run] for _, run in groupby(records, lambda _: next(ends) // _RUN_BYTES)]
+    return [replace(run[-1], value=run) for run in runs]
 
 
 class _Consumer(driver.Consumer):
@@ -67,7 +97,7 @@ def build_app(
     *,
     on_revoked: Callable[[], None],
     on_assigned: Callable[[set[int], int], dict[int, int]],
-    on_message: Callable[[Message], None],
+    on_message: Callable[[Any], None],
 ) -> faust.App:
     """The callbacks run on the current loop and may block it: heartbeats have a thread of their own.
 
@@ -99,10 +129,15 @@ def build_app(
     app.transport = _Transport(app.conf.broker_consumer, app)
     topic = settings.name(LOG)
 
-    @app.agent(app.topic(topic, allow_empty=True), name="core")
+    @app.agent(app.topic(topic, allow_empty=True, acks=False), name="core")
     async def deliver(stream: Any) -> None:
         async for event in stream.noack().events():
-            on_message(event.message)
+            began = time.monotonic()
+            for record in event.message.value:
+                on_message(record)
+                if time.monotonic() - began > _TIME_SLICE:
+                    await asyncio.sleep(0)
+                    began = time.monotonic()
 
     @app.on_partitions_revoked.connect
     async def revoked(*_: Any, **__: Any) -> None:

@@ -21,7 +21,7 @@ from tests.support.machine import slapship
 from tests.support.service import Service
 from tests.support.small_chain import stock, tag, time_of, write_chain
 from tests.support.traffic import CHAIN, ITEMS, Traffic
-from tests.support.waiting import eventually
+from tests.support.waiting import PATIENCE, eventually
 
 
 @pytest.fixture
@@ -45,7 +45,7 @@ class Senders:
     def __exit__(self, failure, *_):
         self._stopping.set()
         self._abandoned = bool(failure)
-        self._days.result(120)
+        self._days.result(PATIENCE)
         self._pool.shutdown()
 
     def advance(self, periods):
@@ -99,11 +99,13 @@ def test_kill_9_at_any_moment_loses_nothing_and_repeats_nothing(tmp_path, chain,
             ):  # one dies as it recovers
                 senders.advance(periods)
                 time.sleep(random.Random(periods).uniform(0, 0.1))
+                unanswered = senders.refusals["no answer"]
                 service.kill()
+                eventually(lambda before=unanswered: senders.refusals["no answer"] > before)
                 service.start(until)
             senders.advance(3)
         decisions = senders.check()
-        assert senders.refusals["no answer"] and list(data.glob("snapshot-*"))
+        assert list(data.glob("snapshot-*"))
     feed = tmp_path / "events.jsonl"
     feed.write_bytes(lines(*senders.traffic.events))
     replayed = slapship("replay", chain, feed, "--until", time_of(senders.period), "--json").stdout
@@ -113,7 +115,7 @@ def test_kill_9_at_any_moment_loses_nothing_and_repeats_nothing(tmp_path, chain,
 def test_a_crash_between_publishing_and_saving_keeps_the_decisions_even_under_new_code(chain, data):
     with Service(chain, "--data", data, program=with_fault(faults.dies_after_archiving_period_4)) as service:
         with Senders(service, seed=2) as senders:
-            assert service.process.wait(60) == -9
+            assert service.process.wait(PATIENCE) == -9
             service.command[: service.command.index("serve")] = with_fault(faults.orders_1000)
             service.start()
             senders.advance(3)
@@ -161,7 +163,7 @@ def test_a_second_service_then_sigterm_then_a_damaged_snapshot_and_new_costs(cha
 
 def test_commits_lost_from_the_write_ahead_log_are_noticed(tmp_path, data):
     chain = write_chain(tmp_path)
-    with Service(chain, "--data", data) as service:
+    with Service(chain, "--data", data, program=with_fault(faults.never_saves_for_slowness)) as service:
         for serial in range(10):
             service.post(read(0.5, "door", tag(serial)))
         service.kill()

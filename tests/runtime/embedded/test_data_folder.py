@@ -1,6 +1,7 @@
 """What the embedded service keeps, and what it does when that is damaged, too new, or for another chain."""
 
 import logging
+import math
 import random
 import shutil
 import sqlite3
@@ -16,7 +17,7 @@ from streams.chain_file import load_chain
 from streams.core import log
 from streams.core.core import Core
 from streams.errors import InvalidInput, Unavailable
-from streams.gateway import ingest
+from streams.gateway import budget
 from streams.records import RECORD
 from streams.runtime import runner
 from streams.runtime.archive import Archive
@@ -28,6 +29,12 @@ from tests.support.resources import connected
 from tests.support.service import Embedded
 from tests.support.small_chain import stock, tag, write_chain
 from tests.support.waiting import eventually
+
+
+@pytest.fixture(autouse=True)
+def no_snapshot_for_slowness(monkeypatch):
+    """What the folder holds would otherwise depend on the machine's load."""
+    monkeypatch.setattr(runner, "LEAST_SECONDS", math.inf)
 
 
 @pytest.fixture
@@ -204,7 +211,7 @@ def test_decisions_wait_for_room_on_the_disk_and_snapshots_do_without(service, d
 def test_memory_is_bounded_while_the_disk_hangs(service, monkeypatch):
     answers, append = threading.Event(), LogFile.append
     monkeypatch.setattr(LogFile, "append", lambda *arguments: answers.wait() and append(*arguments))
-    monkeypatch.setattr(ingest, "BUDGET_BYTES", 500_000)
+    monkeypatch.setattr(budget, "BUDGET_BYTES", 500_000)
     with ThreadPoolExecutor(20) as pool:
         replies = [pool.submit(service.request, "/v1/events", sale(0.6, 1, "APPLE")) for _ in range(20)]
         try:
