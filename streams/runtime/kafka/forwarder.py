@@ -33,7 +33,7 @@ from streams.runtime.metrics import Metrics
 
 _BYTES_AT_ONCE = 4 * 2**20  # of results, in one write
 # Seconds. A trickle is gathered unless a close waits, since a round costs as much as thousands of reads.
-_LEAST_ROUND, _GATHERING = 0.02, 0.25
+_LEAST_ROUND, _GATHERING = 0.02, 0.5
 _PATIENCE = 0.5  # for a fetch
 _LOOK_EVERY = 1.0
 
