@@ -1,4 +1,4 @@
-"""How the solver is compiled and cached. Under NUMBA_DISABLE_JIT=1 it is plain Python, for a debugger.
+"""How kernels are compiled and cached. Under NUMBA_DISABLE_JIT=1 they are plain Python, for a debugger.
 
 Code that makes and returns no array runs without numba's runtime: it counts no references, and there is less
 to compile. The rest is marked `allocating`.
@@ -7,12 +7,13 @@ to compile. The rest is marked `allocating`.
 import hashlib
 import re
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba import types
 from numba.extending import intrinsic, overload
 
 from solver.linking import CALLEE, KERNEL
@@ -23,15 +24,15 @@ Fields = TypeVar("Fields", bound=tuple[Any, ...])
 PLAIN = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
 
 _ROOT = Path(__file__).parents[1]
-_IMPORT = re.compile(rb"^from (solver\.[\w.]+) import", re.MULTILINE)
+_IMPORT = re.compile(rb"^from ((?:schemas|solver|streams)[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 _compile: Any = partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
 
 
 def kernel(function: Function, allocates: bool = False) -> Function:
     """Called from Python. It is compiled on first use, and cached on disk."""
-    if PLAIN:  # a vector's unused lanes may overflow, which compiled code does not report
+    if PLAIN:  # hashes and a vector's unused lanes overflow, which compiled code does not report
         return np.errstate(all="ignore")(function)
-    # numba watches only a function's own file, and would keep stale callees from the others.
+    # numba watches only a function's own file, and would keep stale callees and constants from the others.
     function.__qualname__ += f"_{_digest(function.__module__)}"
     try:
         return _compile(function, _nrt=allocates, pipeline_class=KERNEL, cache=True)
@@ -39,13 +40,17 @@ def kernel(function: Function, allocates: bool = False) -> Function:
         return _compile(function, _nrt=allocates, pipeline_class=KERNEL)
 
 
-def part(function: Function, allocates: bool = False) -> Function:
+def part(function: Function, allocates: bool = False, **options: bool) -> Function:
     """Compiled only as part of its callers, which halves the time to compile. From Python it stays plain."""
     if not PLAIN:
-        dispatcher = _compile(function, _nrt=allocates, pipeline_class=CALLEE, no_cpython_wrapper=True)
+        dispatcher = _compile(
+            function, _nrt=allocates, pipeline_class=CALLEE, no_cpython_wrapper=True, **options
+        )
         resolve = dispatcher.get_call_template
-        # numba would compile it anew for each constant that it is called with.
-        dispatcher.get_call_template = lambda args, kws: resolve(tuple(map(numba.types.unliteral, args)), kws)
+        # numba would compile it anew for each width of integer and each constant that it is called with.
+        dispatcher.get_call_template = lambda args, named: resolve(
+            tuple(map(_widened, args)), {name: _widened(kind) for name, kind in named.items()}
+        )
         vars(function).update(_numba_type_=numba.typeof(dispatcher), _dispatcher=dispatcher)
     return function
 
@@ -56,6 +61,11 @@ def allocating_kernel(function: Function) -> Function:
 
 def allocating_part(function: Function) -> Function:
     return part(function, allocates=True)
+
+
+def hot(function: Function) -> Function:
+    """A part that is inlined at every call, however large. Each copy takes time to compile."""
+    return part(function, forceinline=True)
 
 
 def inlined(function: Function) -> Function:
@@ -73,7 +83,7 @@ def _without_owners(_: Any, fields: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         (values,) = arguments
         for index, kind in enumerate(fields):
-            if isinstance(kind, numba.types.Array):
+            if isinstance(kind, types.Array):
                 array = context.make_array(kind)(context, builder, builder.extract_value(values, index))
                 array.meminfo = array.meminfo.type(None)
                 values = builder.insert_value(values, array._getvalue(), index)
@@ -87,11 +97,29 @@ def _borrowed(fields: Any) -> Any:
     return lambda fields: _without_owners(fields)  # type: ignore[call-arg]
 
 
+def _widened(kind: Any) -> Any:
+    kind = types.unliteral(kind)
+    return types.int64 if isinstance(kind, types.Integer) and kind != types.uint64 else kind
+
+
+@cache
 def _digest(module: str) -> str:
     """Of a module's source, and of all that it imports of ours."""
-    sources, wanted = dict[str, bytes](), [module]
+    sources, wanted = {}, [module]
     while wanted:
-        if (name := wanted.pop()) not in sources:
-            sources[name] = _ROOT.joinpath(*name.split(".")).with_suffix(".py").read_bytes()
-            wanted += map(bytes.decode, _IMPORT.findall(sources[name]))
+        name = wanted.pop()
+        if name not in sources:
+            sources[name], imported = _source(name)
+            wanted += imported
     return hashlib.sha256(b"".join(sources[name] for name in sorted(sources))).hexdigest()[:12]
+
+
+@cache
+def _source(module: str) -> tuple[bytes, list[str]]:
+    """Its text, and the modules that it may import from."""
+    path = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
+    text = path.read_bytes() if path.is_file() else b""
+    imported = []
+    for package, names in _IMPORT.findall(text):
+        imported += [package, *(package + b"." + name for name in re.findall(rb"\b[a-z_]+\b", names))]
+    return text, [name.decode() for name in imported]

@@ -4,7 +4,7 @@ from typing import Any
 
 from schemas.topology import SUPPLY
 from streams.arrays import Table, empty, zeros
-from streams.jit import inner, int64, leaf
+from streams.jit import hot, inner, int64, leaf
 from streams.ledger import tally
 from streams.ledger.book import Book, express_lane, is_trunk, lane_of, trunk_of
 from streams.ledger.rows import (
@@ -93,7 +93,7 @@ def use_oldest(book: Book, lane: int, wanted: int) -> tuple[int, int]:
     return use(book, lane, _oldest_open(book, lane), wanted)
 
 
-@leaf
+@hot
 def use_up(book: Book, lane: int, units: int) -> int:
     """Oldest first; any rest is unmatched. Gives the period of the first."""
     taken, decided_in = use_oldest(book, lane, units)

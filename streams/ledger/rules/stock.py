@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from schemas.topology import EXPRESS, SUPPLIER, SUPPLY
-from streams.jit import int64, leaf
+from streams.jit import hot, int64, leaf
 from streams.ledger import tally
 from streams.ledger.book import (
     Book,
@@ -107,7 +107,7 @@ def _found(units: int) -> Goods:
     return Goods(units, int64(SUPPLIER), int64(SUPPLY), int64(NEVER), False, int64(NEVER))
 
 
-@leaf
+@hot
 def draw(book: Book, place: int, nearest: int, lane: int, wanted: int) -> Goods:
     """Takes some of the units for new stock at `place` on `lane`, looking upstream from `nearest`."""
     clock = book.clock
@@ -182,7 +182,7 @@ def lane_into(book: Book, goods: Goods, place: int, destination: int) -> int:
     return express_lane(book, place) if goods.source == EXPRESS or committed else lane_of(params, place)
 
 
-@leaf
+@hot
 def cross_lanes(book: Book, goods: Goods, place: int, lane: int, timed: bool) -> int:
     """Books the way of `goods` to `place` by `lane`; `timed` if this is when they got there.
 

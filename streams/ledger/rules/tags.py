@@ -1,7 +1,7 @@
 """Rule 2: a tag is at the installation of its latest passage."""
 
 from schemas.topology import EXPRESS, SUPPLY
-from streams.jit import int64, leaf
+from streams.jit import hot, int64, leaf
 from streams.ledger import tally
 from streams.ledger.book import (
     Book,
@@ -58,7 +58,7 @@ from streams.ledger.rules.write_offs import take_back
 from streams.records import CHECKOUT, INSIDE, OPEN_CASE, PORTAL, SELLABLE
 
 
-@leaf
+@hot
 def apply_read(book: Book, tag: Tag, read: Entry) -> None:
     carried, was_here = read.marks & CARRIED != 0, tag.place == read.place and in_stock(tag)
     last_found = tag.seen if was_here and not tag.by_portal else LONG_AGO
@@ -78,7 +78,8 @@ def apply_read(book: Book, tag: Tag, read: Entry) -> None:
         _judge_portals(book, tag, read)
         if read.place != tag.place or not in_stock(tag):
             _move(book, tag, read)
-        _bind(book, tag, read.destination)
+        if read.destination:  # most reads are spared the call
+            _bind(book, tag, read.destination)
     change(tag, READ)
     tag.seen, tag.carried = max(tag.seen, read.until), carried
     if read.kind == INSIDE and book.params.places[read.place].is_store:
@@ -212,7 +213,7 @@ def _bind(book: Book, tag: Tag, destination: int) -> None:
         tag.destination = destination
 
 
-@leaf
+@hot
 def _cross_lanes(book: Book, goods: Goods, place: int, lane: int, timed: bool) -> int:
     """A tag that the portals after main missed cannot be timed: later ones have used up its commitment."""
     missed, passed = False, parent_of(book.params, place)
@@ -228,7 +229,7 @@ def _cross_lanes(book: Book, goods: Goods, place: int, lane: int, timed: bool) -
     return NEVER
 
 
-@leaf
+@hot
 def _enter(book: Book, tag: Tag, read: Entry, destination: int) -> None:
     here = book.params.places[read.place]
     tag.place, tag.entered, tag.by_portal = read.place, book.clock.period, read.kind == PORTAL

@@ -82,20 +82,21 @@ def _apply_entry(book: Book, tag: Tag, entry: Entry, late: bool) -> None:
     _set_clock(book, entry.time, late)
     if entry.marks & (APPLIED | OVERRULED):
         return
-    if entry.kind in REMOVALS:
-        if not (late and tag.state != UNKNOWN and entry.time < tag.seen):
-            if entry.marks & PLACED:
-                apply_read(book, tag, entry)
-            remove_tag(book, tag, entry)
-    elif entry.kind not in READS and entry.kind != NAME_UNITS:
+    removes = entry.kind in REMOVALS
+    if not (removes or entry.kind in READS or entry.kind == NAME_UNITS):
         take_out(book, tag, entry)
     elif not (late and _is_outdated(tag, entry)):
-        apply_read(book, tag, entry)
+        if not removes or entry.marks & PLACED:
+            apply_read(book, tag, entry)  # each call of it is a copy to compile
+        if removes:
+            remove_tag(book, tag, entry)
 
 
 @leaf
 def _is_outdated(tag: Tag, read: Entry) -> bool:
-    """A late read counts only if it is its tag's latest, or sells the tag where it is."""
+    """A late read or removal counts only if it is its tag's latest, or sells the tag where it is."""
+    if read.kind in REMOVALS:
+        return tag.state != UNKNOWN and read.time < tag.seen
     sells = read.kind == CHECKOUT and read.place == tag.place
     return tag.state != UNKNOWN and read.until <= tag.seen and not sells
 
