@@ -22,6 +22,7 @@ from slapship.commands.studies import backtest, value
 from slapship.console import complain
 from streams.errors import InvalidInput, Unavailable
 from streams.outside import service_links
+from streams.runtime import heap
 
 COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start here": (demo, init, check),
@@ -57,6 +58,7 @@ for _panel, _commands in COMMANDS.items():
 def main() -> None:
     for name in service_links(os.environ):
         del os.environ[name]
+    heap.set_up()
     try:
         app()
     except InvalidInput as error:

@@ -36,10 +36,10 @@ def run(bench: Bench) -> None:
         ratios["memory"] = (larger.memory - larger.idle) / (base.memory - base.idle)
         figure = ", ".join(f"{part} {ratio:.1f}x" for part, ratio in ratios.items())
         bench.row(f"Ten times the {name}", figure, bench.verdict("12x", max(ratios.values()) <= 12))
-    grown = (both.memory - both.idle) / tags
-    figure = f"{grown:.0f}, and {(both.peak - both.idle) / tags:.0f} at the peak"
-    bench.row("Bytes per tag, above an idle service", figure, bench.verdict("100", grown <= 100))
-    bench.row("Bytes per tag, whole process", f"{both.memory / tags:.0f}", "")
+    whole = both.memory / tags
+    bench.row("Bytes a tag, of the whole process", f"{whole:.0f}", bench.verdict("80", whole <= 80))
+    bench.row("At the peak", f"{both.peak / tags:.0f}", "")
+    bench.row("An idle service, MB", f"{both.idle / 1e6:.0f}", "")
 
 
 def _row(bench: Bench, products: int, tags: int) -> Costs:

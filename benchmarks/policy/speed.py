@@ -27,6 +27,6 @@ def close_seconds(products: int, unmet: str, learn: bool) -> float:
     for day in range(_DAYS):
         closed, seconds = timed(partial(close, core, day))
         times.append(seconds)
-        network.follow(closed.decisions)
+        network.follow(closed.bodies())
         send(core, network.day(day))
     return min(times)

@@ -1,23 +1,53 @@
-"""`python -m benchmarks.stores [STORESxPRODUCTS[/ONE_IN] ...]` prints the table of docs/benchmarks.md."""
+"""`python -m benchmarks.stores [STORESxPRODUCTS[/ONE_IN] ...]` prints the tables of docs/benchmarks.md."""
 
 import argparse
 import multiprocessing
 import re
+from itertools import permutations
 
-from benchmarks.stores.costs import row
+from benchmarks.stores.costs import Costs, measure
 from benchmarks.stores.network import Size
 
 SIZES = "200x50", "2000x50", "200x500", "2000x500/10", "2000x500"
+_STEPS = "Chain file | Going live | Close | Snapshot | Recovery"
 
-if __name__ == "__main__":
+
+def print_costs(size: Size, costs: Costs) -> None:
+    cells = [f"{each:,}" for each in (size.stores, size.products, size.pairs)]
+    cells += [f"{seconds:.3g}" for seconds in costs[:5]]
+    cells += [f"{each / size.pairs:,.0f}" for each in (costs.memory, costs.peak)]
+    cells += [f"{each / 1000:,.0f}" for each in (costs.decision, costs.message)]
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def print_growth(found: dict[Size, Costs]) -> None:
+    print(f"\n| Ten times the | From | {_STEPS} | Memory | In a close |\n|---|---|{'--:|' * 7}")
+    for small, large in permutations(found, 2):
+        for name in ("stores", "products"):
+            if large == small._replace(**{name: 10 * getattr(small, name)}):
+                ratios = (
+                    f"{more / less:.1f}" for less, more in zip(found[small][:7], found[large], strict=False)
+                )
+                print(f"| {name} | {small.stores:,} by {small.products:,} | {' | '.join(ratios)} |")
+
+
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sizes", nargs="*", default=SIZES)
-    parser.add_argument("--days", type=int, default=3, help="that are decided after going live")
-    arguments = parser.parse_args()
+    parser.add_argument("--days", type=int, default=2, help="that are decided after going live")
+    parser.add_argument("--daily", action="store_true", help="each pair sells every day")
+    arguments, found = parser.parse_args(), {}
     print(
-        "| Stores | Products | Pairs | Chain file | Going live | Close | Snapshot | Recovery "
+        f"| Stores | Products | Pairs | {_STEPS} "
         f"| Memory, bytes a pair | In a close | Decision, kB | Message, kB |\n|{'--:|' * 12}"
     )
     for text in arguments.sizes:
+        size = Size(*map(int, re.split("[x/]", text)))
         with multiprocessing.get_context("spawn").Pool(1) as pool:  # so that each starts with fresh memory
-            print(pool.apply(row, (Size(*map(int, re.split("[x/]", text))), arguments.days)), flush=True)
+            found[size] = pool.apply(measure, (size, arguments.days, arguments.daily))
+        print_costs(size, found[size])
+    print_growth(found)
+
+
+if __name__ == "__main__":
+    main()

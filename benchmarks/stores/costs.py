@@ -1,6 +1,5 @@
 """What one size of network costs a core."""
 
-import ctypes
 import gc
 import tempfile
 import time
@@ -14,8 +13,11 @@ from streams.chain_file import load_chain
 from streams.core import log
 from streams.core.core import CloseResult, Core
 from streams.records import Records
+from streams.runtime import heap
 
 T = TypeVar("T")
+
+_RUNS = 3  # of a short step
 
 
 class Costs(NamedTuple):
@@ -27,7 +29,7 @@ class Costs(NamedTuple):
     snapshot: float
     recovery: float
     memory: int  # resident between closes, beyond that of an idle core
-    peak: int  # likewise, in the last close
+    peak: int  # likewise, in a close
     decision: int  # the largest, as JSON
     message: int  # the largest of the chain and the tally, in the log
 
@@ -39,9 +41,18 @@ def timed(work: Callable[[], T]) -> tuple[T, float]:
 
 def resident(field: str = "VmRSS") -> int:
     gc.collect()
-    ctypes.CDLL(None).malloc_trim(0)  # as the service does after each close
+    heap.trim()  # as the service does after each close
     lines = Path("/proc/self/status").read_text().splitlines()
     return 1024 * next(int(line.split()[1]) for line in lines if line.startswith(field))
+
+
+def least(work: Callable[[], object]) -> float:
+    """Seconds. Each run has to get its memory from the system, as it would in a service."""
+    seconds = []
+    for _ in range(_RUNS):
+        resident()
+        seconds.append(timed(work)[1])
+    return min(seconds)
 
 
 def send(core: Core, feeds: Iterable[Records]) -> float:
@@ -55,38 +66,52 @@ def close(core: Core, period: int) -> CloseResult:
     return [*core.closes()][-1]
 
 
-def run(size: Size, history_days: int, days: int, folder: Path) -> Costs:
-    chain, load = timed(partial(load_chain, write_chain(size, folder)))
-    network, core, change = Network(size, chain), Core(), log.chain_change(chain, 0)
+def save(core: Core, path: Path) -> None:
+    with path.open("r+b" if path.exists() else "wb") as file:
+        file.writelines(core.snapshot())
+
+
+def restore(path: Path) -> Core:
+    with path.open("rb") as file:
+        return Core.restore(iter(partial(file.read, 2**20), b""))
+
+
+def run(size: Size, history_days: int, days: int, daily: bool, folder: Path) -> Costs:
+    load = partial(load_chain, write_chain(size, folder))
+    chain, loading = load(), least(load)
+    network, core, change = Network(size, chain, daily), Core(), log.chain_change(chain, 0)
     core.append(change)
     idle, message = resident(), len(log.encode(change))
     history = send(core, network.history(history_days))
-    closed, closing = timed(partial(close, core, 0))
-    history += closing
+    closed, first = timed(partial(close, core, 0))
+    closes, peak = [], 0
     for day in range(days):
-        network.follow(closed.decisions)
+        network.follow(closed.bodies())
         del closed
         send(core, network.day(day))
         resident()
         Path("/proc/self/clear_refs").write_text("5")  # resets the peak
-        closed, closing = timed(partial(close, core, day + 1))
+        closed, seconds = timed(partial(close, core, day + 1))
+        closes, peak = [*closes, seconds], max(peak, resident("VmHWM"))
         message = max(message, *(len(delta) for _, delta in core._state.pool.pending))
-    peak, decision = resident("VmHWM"), max(map(len, closed.bodies()))
+    network.check_stock(closed.bodies())
+    decision = max(map(len, closed.bodies()))
     del closed
-    memory = resident()
-    with (folder / "snapshot").open("w+b") as file:
-        _, snapshot = timed(lambda: file.writelines(core.snapshot()))
-        file.seek(0)
-        _, recovery = timed(lambda: Core.restore(iter(partial(file.read, 2**22), b"")))
-    return Costs(load, history, closing, snapshot, recovery, memory - idle, peak - idle, decision, message)
+    memory, path = resident(), folder / "snapshot"
+    steps = (
+        loading,
+        history + first,
+        min(closes),
+        least(partial(save, core, path)),
+        least(partial(restore, path)),
+    )
+    return Costs(*steps, memory - idle, peak - idle, decision, message)
 
 
-def row(size: Size, days: int) -> str:
-    with tempfile.TemporaryDirectory() as folder:
-        run(Size(10, 4, min(size.one_in, 2)), 30, 2, Path(folder))  # compiles, or loads from the cache
-        costs = run(size, 365, days, Path(folder))
-    cells = [f"{each:,}" for each in (size.stores, size.products, size.pairs)]
-    cells += [f"{seconds:.3g}" for seconds in costs[:5]]
-    cells += [f"{each / size.pairs:,.0f}" for each in (costs.memory, costs.peak)]
-    cells += [f"{each / 1000:,.0f}" for each in (costs.decision, costs.message)]
-    return f"| {' | '.join(cells)} |"
+def measure(size: Size, days: int, daily: bool) -> Costs:
+    heap.set_up()
+    with tempfile.TemporaryDirectory() as first, tempfile.TemporaryDirectory() as second:
+        run(Size(20, 4, min(size.one_in, 2)), 30, 2, daily, Path(first))  # compiles, or loads from the cache
+        gc.collect()
+        gc.freeze()
+        return run(size, 365, days, daily, Path(second))

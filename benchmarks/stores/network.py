@@ -1,5 +1,6 @@
 """A network that sells about one unit a day of each pair, and carries out its decisions."""
 
+import json
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from schemas.chain import Chain
-from schemas.decisions import Decision
 from streams.arrays import Array
 from streams.records import COUNT, RECEIPT, RECORD, SALE, Records, key_of
 
@@ -53,41 +53,56 @@ def _carriers(size: Size, product: int) -> range:
 class Network:
     """Arrays are by product, and by store that carries it."""
 
-    def __init__(self, size: Size, chain: Chain) -> None:
+    def __init__(self, size: Size, chain: Chain, daily: bool = False) -> None:
+        """With `daily`, each pair is asked for one more unit a day."""
         self._rng, self._calendar, self._main = np.random.default_rng(1), chain.calendar, chain.main
         stores = np.array([_carriers(size, n) for n in range(size.products)], np.int16)
         self._places = np.array(chain.topology.stores, np.int16)[stores]
         self._lead_times = np.array(_LEAD_TIMES, np.int8)[stores % 3]
         self._keys = np.array([key_of(each.id) for each in chain.products], np.uint64)
         self._means = self._rng.lognormal(-0.5, 1, stores.shape).astype(np.float32)
-        self._stock = np.ceil(6 * self._means).astype(np.int16)
+        self._daily, self._names = daily, chain.topology.names
+        self._stock = np.ceil(6 * (self._means + daily)).astype(np.int16)
         self._sent: dict[int, Array] = {}
         self._ordered: dict[int, Array] = defaultdict(lambda: np.zeros((size.products, 1), np.int64))
 
     def history(self, days: int) -> Iterator[Records]:
         """Sales, each with an id, and then the opening counts."""
         for day in range(-days, 0):
-            yield self._records(SALE, day, 12, self._places, self._rng.poisson(self._means))
+            yield self._records(SALE, day, 12, self._places, self._demand())
         yield self._records(COUNT, -1, 23, self._places, self._stock)
-        yield self._records(COUNT, -1, 23, self._main, 10 * self._means.sum(axis=1, keepdims=True))
+        yield self._records(
+            COUNT, -1, 23, self._main, 10 * (self._means + self._daily).sum(axis=1, keepdims=True)
+        )
 
-    def follow(self, decisions: list[Decision]) -> None:
-        day, ship = decisions[0].period, np.zeros_like(self._stock)
-        for decision in decisions:
-            product = int(decision.product[1:])
-            ship[product] = [part["ship"] for part in (decision.stores or {}).values()] or decision.ship
-            self._ordered[day + _SUPPLY_TIME - 1][product] = decision.order
+    def follow(self, decisions: list[bytes]) -> None:
+        day, ship = json.loads(decisions[0])["period"], np.zeros_like(self._stock)
+        for decision in map(json.loads, decisions):
+            product = int(decision["product"][1:])
+            ship[product] = [part["ship"] for part in decision.get("stores", {}).values()] or decision["ship"]
+            self._ordered[day + _SUPPLY_TIME - 1][product] = decision["order"]
         self._sent = {sent: units for sent, units in self._sent.items() if day - sent < max(_LEAD_TIMES)}
         self._sent[day] = ship
 
     def day(self, day: int) -> Iterator[Records]:
         arrived = sum(units * (day - sent + 1 == self._lead_times) for sent, units in self._sent.items())
-        sold = np.minimum(self._rng.poisson(self._means), self._stock + arrived)
+        sold = np.minimum(self._demand(), self._stock + arrived)
         self._stock += arrived - sold
         yield self._records(RECEIPT, day, 6, self._main, self._ordered[day])
         yield self._records(RECEIPT, day, 7, self._main + 1, self._sent[day].sum(axis=1, keepdims=True))
         yield self._records(RECEIPT, day, 8, self._places, np.asarray(arrived))
         yield self._records(SALE, day, 12, self._places, sold)
+
+    def check_stock(self, decisions: list[bytes]) -> None:
+        for decision in map(json.loads, decisions):
+            product, stock = int(decision["product"][1:]), decision["position"]["installations"]
+            if [stock[self._names[place]] for place in self._places[product]] != self._stock[
+                product
+            ].tolist():
+                raise RuntimeError(f"the books of {decision['product']} differ from its shelves")
+
+    def _demand(self) -> Array:
+        return self._rng.poisson(self._means) + self._daily
 
     def _records(self, kind: int, day: int, hour: int, places: Array | int, units: Array) -> Records:
         products, stores = np.nonzero(units)

@@ -15,6 +15,8 @@ _START = struct.Struct("<8sI")
 _FRAME = struct.Struct("<QI")
 _CHUNK = 1 << 20  # bytes that `framed` gathers before it yields
 
+Body = bytes | memoryview
+
 
 class Stored(NamedTuple):
     """How a table lies in its frame."""
@@ -22,19 +24,20 @@ class Stored(NamedTuple):
     dtype: Any
     compressed: bool = False  # worth it where it is mostly zeros
 
-    def body(self, table: Any) -> bytes:
-        return zlib.compress(table.tobytes(), 1) if self.compressed else table.tobytes()
+    def body(self, table: Any) -> Body:
+        data = np.frombuffer(np.ascontiguousarray(table), np.uint8).data
+        return zlib.compress(data, 1) if self.compressed else data
 
 
-def framed(version: int, bodies: Iterable[bytes]) -> Iterator[bytes]:
-    chunk = bytearray(_START.pack(_MAGIC, version))
+def framed(version: int, bodies: Iterable[Body]) -> Iterator[bytes]:
+    parts: list[Body] = [_START.pack(_MAGIC, version)]
+    size = 0
     for body in bodies:
-        chunk += _FRAME.pack(len(body), crc32c(body))
-        chunk += body
-        if len(chunk) >= _CHUNK:
-            yield bytes(chunk)
-            chunk.clear()
-    yield bytes(chunk)
+        parts += _FRAME.pack(len(body), crc32c(body)), body
+        if (size := size + len(body)) >= _CHUNK:
+            yield b"".join(parts)
+            parts, size = [], 0
+    yield b"".join(parts)
 
 
 class FrameReader:
@@ -44,7 +47,7 @@ class FrameReader:
         if magic != _MAGIC or self.version == 0:
             raise Unreadable("not a Slapship snapshot")
 
-    def body(self) -> bytearray:
+    def body(self) -> bytes:
         size, checksum = _FRAME.unpack(self._read(_FRAME.size))
         body = self._read(size)
         if crc32c(body) != checksum:
@@ -53,19 +56,18 @@ class FrameReader:
 
     def tables(self, layout: Mapping[Any, Stored]) -> dict[Any, Any]:
         return {
-            name: np.frombuffer(bytearray(zlib.decompress(self.body())) if compressed else self.body(), dtype)
+            name: np.frombuffer(bytearray(zlib.decompress(self.body()) if compressed else self.body()), dtype)
             for name, (dtype, compressed) in layout.items()
         }
 
-    def _read(self, size: int) -> bytearray:
-        data = bytearray()
-        while len(data) < size:
-            if not self._rest:
-                chunk = next(self._chunks, None)
-                if chunk is None:
-                    raise Unreadable("the snapshot is cut short")
-                self._rest = memoryview(chunk)
-            wanted = size - len(data)
-            data += self._rest[:wanted]
-            self._rest = self._rest[wanted:]
-        return data
+    def _read(self, size: int) -> bytes:
+        parts = []
+        while size > len(self._rest):
+            parts.append(self._rest)
+            size -= len(self._rest)
+            if (chunk := next(self._chunks, None)) is None:
+                raise Unreadable("the snapshot is cut short")
+            self._rest = memoryview(chunk)
+        parts.append(self._rest[:size])
+        self._rest = self._rest[size:]
+        return b"".join(parts)

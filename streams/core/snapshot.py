@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from streams.core import log, snapshot_v1
-from streams.core.frames import FrameReader, Stored, framed
+from streams.core.frames import Body, FrameReader, Stored, framed
 from streams.core.shelves import Shelves
 from streams.core.state import State
 from streams.core.uploads import Kept, Uploads
@@ -67,7 +67,7 @@ def write(state: State) -> Iterator[bytes]:
     return framed(VERSION, _bodies(state))
 
 
-def _bodies(state: State) -> Iterator[bytes]:
+def _bodies(state: State) -> Iterator[Body]:
     ledger, in_force = state.ledger, [log.ChainChange(state.chain, state.first_period)] if state.chain else []
     queues = in_force, state.upcoming, state.unfiled, state.held
     head = {
@@ -81,7 +81,7 @@ def _bodies(state: State) -> Iterator[bytes]:
         "undone": state.uploads.undone,
         "open_from": ledger.open_from,
         "products": [(key, product.alerted, [*product.at_rest]) for key, product in ledger.products.items()],
-        "shelves": [*state.shelves],
+        "shelves": [(key, isinstance(each, bytes)) for key, each in state.shelves.at_rest.items()],
         "weeks": [*state.weeks],
     }
     yield json.dumps(head).encode()
@@ -97,11 +97,12 @@ def _bodies(state: State) -> Iterator[bytes]:
         yield product.shape.tobytes()
         yield from product.at_rest.values()
         yield from _tables(product, PRODUCT)
-    yield from map(SHELVES.body, state.shelves.values())
+    for shelves in state.shelves.at_rest.values():
+        yield shelves if isinstance(shelves, bytes) else SHELVES.body(shelves)
     yield from map(WEEKS.body, state.weeks.values())
 
 
-def _tables(owner: object, layout: Mapping[str, Stored]) -> Iterator[bytes]:
+def _tables(owner: object, layout: Mapping[str, Stored]) -> Iterator[Body]:
     return (stored.body(getattr(owner, name)) for name, stored in layout.items())
 
 
@@ -112,22 +113,20 @@ def read(chunks: Iterable[bytes]) -> State:
             f"the snapshot has format version {frames.version}, and this release reads up to {VERSION}"
         )
     head = json.loads(frames.body())
-    queues: list[list[Any]] = [
-        [log.decode(bytes(frames.body())) for _ in range(size)] for size in head["queues"]
-    ]
+    queues: list[list[Any]] = [[log.decode(frames.body()) for _ in range(size)] for size in head["queues"]]
     in_force, upcoming, unfiled, held = queues
     chain = in_force[0].chain if in_force else None
-    pending = [(period, bytes(frames.body())) for period in head["early"]]
+    pending = [(period, frames.body()) for period in head["early"]]
     shelves = Shelves()
-    kept = [Kept._make([*fields, bytes(frames.body())]) for fields in head.get("kept", ())]
+    kept = [Kept._make([*fields, frames.body()]) for fields in head.get("kept", ())]
     uploads = Uploads(kept, head.get("undone", []))
     if frames.version == 1:
         pool, ledger = snapshot_v1.read(frames, head, chain)
         shelves.update(snapshot_v1.shelves(ledger, chain))
     else:
         pool, ledger = frames.tables(POOL), _read_ledger(frames, head)
-        for key in head["shelves"]:
-            shelves.update(frames.tables({key: SHELVES}))
+        for key, is_packed in head["shelves"]:
+            shelves.at_rest |= {key: frames.body()} if is_packed else frames.tables({key: SHELVES})
     return State(
         head["partition"],
         TallyPool(head["heard"], pending=pending, **pool),
@@ -152,8 +151,8 @@ def _read_ledger(frames: FrameReader, head: dict[str, Any]) -> Ledger:
     ledger.declarations = Declarations(**frames.tables(DECLARATIONS))
     for key, alerted, names in head["products"]:
         shape, at_rest = (
-            Shape.from_bytes(bytes(frames.body())),
-            {name: bytes(frames.body()) for name in names},
+            Shape.from_bytes(frames.body()),
+            {name: frames.body() for name in names},
         )
         tables = frames.tables(PRODUCT)
         tables["commitments"] = tables["commitments"].reshape(-1, shape.lane_count)

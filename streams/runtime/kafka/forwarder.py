@@ -91,9 +91,9 @@ class Forwarder(KafkaThread):
         looked = moved = time.monotonic()
         while self._owned() == owned and not self.stopping.is_set():
             began, before = time.monotonic(), self._done
-            if (has_more := await self._round(fetcher)) != self._is_busy:
-                self._is_busy = has_more
-                heap.keep_spare(has_more)
+            was_busy, self._is_busy = self._is_busy, await self._round(fetcher)
+            if was_busy and not self._is_busy:
+                heap.trim()
             if self._done != before:
                 moved = time.monotonic()
             if began - looked > _LOOK_EVERY:
@@ -108,7 +108,7 @@ class Forwarder(KafkaThread):
                 elif began - moved > self.settings.timeout:
                     raise Outage(f"{self._topic} has records that Kafka does not deliver")
             self.answered()
-            if not has_more:
+            if not self._is_busy:
                 await self._gather(began + _GATHERING)
 
     async def _gather(self, until: float) -> None:
