@@ -2,8 +2,9 @@
 
 import os
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from itertools import chain, islice
 
 from solver.job import Job, run_together
@@ -20,7 +21,7 @@ Task = list[Job] | Unsolvable
 
 def solve(problem: Problem) -> Levels:
     """The optimal levels. Raises Unsolvable."""
-    (answer,) = _solve_chunk([_task(problem)])
+    (answer,) = _solve_chunk([_task(partial(_model, problem))])
     if isinstance(answer, Unsolvable):
         raise answer
     return answer
@@ -28,7 +29,14 @@ def solve(problem: Problem) -> Levels:
 
 def solve_batch(problems: Iterable[Problem], threads: int | None = None) -> Iterator[Levels | Unsolvable]:
     """Each problem's levels in turn, or why it has none. Only a few hundred problems are held at a time."""
-    chunks, threads = _chunks(problems), threads or _cores()
+    return solve_models((partial(_model, problem) for problem in problems), threads)
+
+
+def solve_models(
+    models: Iterable[Callable[[], Model]], threads: int | None = None
+) -> Iterator[Levels | Unsolvable]:
+    """As `solve_batch`. Each callable gives a model that has an optimum, or raises Unsolvable."""
+    chunks, threads = _chunks(map(_task, models)), threads or _cores()
     first = list(islice(chunks, 2))
     if len(first) < 2 or threads == 1:
         for chunk in chain(first, chunks):
@@ -48,20 +56,24 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _task(problem: Problem) -> Task:
+def _model(problem: Problem) -> Model:
+    model = Model(problem)
+    model.require_an_optimum()
+    return model
+
+
+def _task(model: Callable[[], Model]) -> Task:
     try:
-        model = Model(problem)
-        model.require_an_optimum()
+        return jobs_for(model())
     except Unsolvable as error:
         return error
-    return jobs_for(model)
 
 
-def _chunks(problems: Iterable[Problem]) -> Iterator[list[Task]]:
+def _chunks(tasks: Iterable[Task]) -> Iterator[list[Task]]:
     chunk: list[Task] = []
     effort = 0.0
-    for problem in problems:
-        chunk.append(task := _task(problem))
+    for task in tasks:
+        chunk.append(task)
         effort += task[0].effort * len(task) if isinstance(task, list) else 0
         if effort >= _CHUNK_EFFORT or len(chunk) == _CHUNK_PROBLEMS:
             yield chunk

@@ -17,7 +17,7 @@ def series(name: str, value: ByPeriod) -> list[float]:
         return [value]
     try:
         given: Any = value.tolist() if isinstance(value, np.ndarray) else value
-        values = list(given) if isinstance(given, Iterable) else [given]
+        values = list(given) if isinstance(given, (list, tuple, Iterable)) else [given]
         if min(values) >= 0 and (math.fsum(values) <= _LARGEST or all(each <= _LARGEST for each in values)):
             return values
     except (TypeError, ValueError, OverflowError):

@@ -1,10 +1,11 @@
 """Demand as a value that can be a key, and with a forecast laid over it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from solver.checks import probabilities
 from solver.laws import negative_binomial
 from solver.model import at, moments
 from solver.problem import ByPeriod, Demand, Unsolvable
@@ -20,15 +21,11 @@ class DemandKey(NamedTuple):
     pmf: tuple[Series, ...] | None = None
 
     @classmethod
-    def of(cls, demand: Demand) -> Self:
-        if demand.pmf is None:
-            return cls(_series(demand.mean), _series(demand.variance))
-        return cls(pmf=tuple(tuple(pmf.tolist()) for pmf in moments(demand).pmfs or ()))
+    def of_pmf(cls, pmf: Sequence[float]) -> Self:
+        return cls(pmf=(tuple(probabilities("demand.pmf", pmf)),))
 
-    def demand(self, periods: int | None = None) -> Demand:
-        """With `periods`, only so many are listed."""
-        mean, variance, pmf = self
-        return Demand(mean and mean[:periods], variance and variance[:periods], pmf and pmf[:periods])
+    def demand(self) -> Demand:
+        return Demand(*self)
 
     def with_more(self, mean: float, variance: float) -> "DemandKey":
         """With further demand in period 0. A pmf gives way to its moments."""
@@ -52,12 +49,6 @@ class DemandKey(NamedTuple):
         own = [tuple(pmf.tolist()) for pmf in pmfs]
         laid = (_pmf(mean[t], variance[t]) if t in planned else own[min(t, len(own) - 1)] for t in periods)
         return DemandKey(pmf=tuple(laid))
-
-
-def _series(values: ByPeriod | None) -> Series | None:
-    if values is None:
-        return None
-    return tuple(values if isinstance(values, list | tuple) else np.ravel(values).tolist())
 
 
 def _pmf(mean: float, variance: float) -> Series:

@@ -94,7 +94,18 @@ class Model:
         self.prices = _prices(costs)
         if costs.service_level is not None:
             self.prices = self.prices._replace(shortage=self._shortage_for(costs.service_level, season))
-        self.explicit, self.cycle = (season, 0) if season else self._extent()
+        self._lay_out_periods()
+
+    def with_demand(self, demand: Moments) -> "Model":
+        """It spares checking the rest again. Its `problem` keeps the old demand."""
+        model = object.__new__(Model)
+        model.__dict__ = self.__dict__ | {"demand": demand}
+        model._lay_out_periods()
+        return model
+
+    def _lay_out_periods(self) -> None:
+        problem = self.problem
+        self.explicit, self.cycle = (int(problem.periods), 0) if problem.periods else self._extent()
         self.count = self.explicit + self.cycle
         self.ship_closed = self._closed("distribution", problem.distribution)
         self.order_closed = self._closed("supply", problem.supply)

@@ -4,7 +4,7 @@ from array import array
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from itertools import accumulate, chain, islice
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,8 +18,8 @@ from solver.model import Moments, at, moments
 from solver.problem import Lane
 
 Outcomes = list[tuple[float, int]]  # (chance, units that the store will have had to meet demand with)
-
-_MAX_STOCK = 10**6  # a quick law has no mass this far above its lowest value
+Goods = list[tuple[int, int]]  # (age, units above 0)
+T = TypeVar("T")
 
 
 class Wait(NamedTuple):
@@ -63,63 +63,70 @@ class Transit:
             self._waits[age] = wait_of(mass)
         return self._waits[age]
 
-    def outcomes(self, store: int, goods: Iterable[tuple[int, int]]) -> list[Outcomes]:
-        """For each exposed period. `goods` are (age, units).
-
-        Shipments are taken to arrive in order, the likeliest first.
-        """
-        waits, periods = [(self.wait(age).arrived, units) for age, units in goods if units > 0], []
-        for t in range(self.exposed_periods):
-            chances = [(arrived[t] if t < len(arrived) else 1.0, units) for arrived, units in waits]
-            outcomes, stock, before = [], store, 1.0
-            for chance, units in sorted(chances, reverse=True):
-                if chance < before:
-                    outcomes.append((before - chance, stock))
-                stock, before = stock + units, chance
-            periods.append([*outcomes, (before, stock)] if before else outcomes)
-        return periods
-
 
 class Exposure:
     """A product's demand over the next few periods."""
 
     __slots__ = ("demand", "quick")
 
-    def __init__(self, key: DemandKey, periods: int) -> None:
-        demand = moments(key.demand(periods))
-        self.demand = Moments(
-            [at(demand.mean, t) for t in range(periods)],
-            [at(demand.variance, t) for t in range(periods)],
-            demand.pmfs and [demand.pmfs[min(t, len(demand.pmfs) - 1)] for t in range(periods)],
-        )
+    def __init__(self, demand: Moments, periods: int) -> None:
+        mean, variance, pmfs = demand
+        self.demand = Moments(_first(mean, periods), _first(variance, periods), pmfs and _first(pmfs, periods))
         self.quick = has_quick_laws(self.demand, periods, periods)
 
 
-def stockout_chances(cases: Sequence[tuple[Exposure, list[Outcomes]]]) -> list[list[float]]:
+def _first(values: list[T], periods: int) -> list[T]:
+    """The last value goes on for ever."""
+    return values[:periods] + values[-1:] * (periods - len(values))
+
+
+class Shelf(NamedTuple):
+    """A store's stock, and what is on its way there. Shipments arrive in order, the likeliest first."""
+
+    exposure: Exposure
+    periods: int  # that are asked about
+    stock: Outcomes  # the largest last
+    goods: Goods
+    transit: Transit
+    share: float = 1.0  # of the goods, which arrives
+
+
+def stockout_chances(shelves: Sequence[Shelf]) -> list[list[float]]:
     """The chance that each period ends with a backlog."""
     numbers: list[float] = []
-    for exposure, periods in cases:
-        if exposure.quick and periods:
-            count, most = len(periods), max(outcomes[-1][1] for outcomes in periods)
-            numbers += count, min(max(most, 0), _MAX_STOCK)
-            numbers += exposure.demand.mean[:count]
-            numbers += exposure.demand.variance[:count]
-            for outcomes in periods:
-                numbers.append(len(outcomes))
-                numbers += chain.from_iterable(outcomes)
-    answers = np.empty(sum(len(periods) for exposure, periods in cases if exposure.quick))
+    for shelf in shelves:
+        if shelf.exposure.quick:
+            periods, (mean, variance, _), wait = shelf.periods, shelf.exposure.demand, shelf.transit.wait
+            numbers += periods, shelf.share, *mean[:periods], *variance[:periods], len(shelf.stock)
+            for outcome in shelf.stock:
+                numbers += outcome
+            numbers.append(len(shelf.goods))
+            for age, units in shelf.goods:
+                numbers.append(units)
+                numbers += _first(wait(age).arrived, periods)
+    answers = np.empty(sum(shelf.periods for shelf in shelves if shelf.exposure.quick))
     exceed(np.frombuffer(array("d", numbers)), answers, *workspace())
     quick = iter(answers.clip(0, 1).tolist())
-    return [
-        list(islice(quick, len(periods))) if exposure.quick else _by_convolution(exposure.demand, periods)
-        for exposure, periods in cases
-    ]
+    return [list(islice(quick, each.periods)) if each.exposure.quick else by_convolution(each) for each in shelves]
 
 
-def _by_convolution(demand: Moments, periods: list[Outcomes]) -> list[float]:
+def _outcomes(shelf: Shelf, t: int) -> Outcomes:
+    """By the end of period `t`."""
+    chances = [(at(shelf.transit.wait(age).arrived, t), units) for age, units in shelf.goods]
+    arrivals, arrived, before = [], 0, 1.0
+    for chance, units in [*sorted(chances, reverse=True), (0.0, 0)]:
+        if chance < before:
+            arrivals.append((before - chance, round(shelf.share * arrived)))
+        arrived, before = arrived + units, chance
+    return [(first * second, units + stock) for first, units in arrivals for second, stock in shelf.stock]
+
+
+def by_convolution(shelf: Shelf) -> list[float]:
+    """As `stockout_chances`, for any demand."""
+    demand = shelf.exposure.demand
     step, chances = grid_step(demand)[0], []
-    for law, outcomes in zip(Laws(demand, step).sums(0, len(periods)), periods, strict=True):
-        weights, stocks = np.array(outcomes).T
+    for t, law in enumerate(Laws(demand, step).sums(0, shelf.periods)):
+        weights, stocks = np.array(_outcomes(shelf, t)).T
         ends = (np.arange(law.lo - 1, law.hi + 1) + 0.5) * step - 0.5  # the last unit of each grid cell
         met = np.interp(stocks, ends, np.concatenate(([0.0], np.cumsum(law.pmf))))
         chances.append(float(np.clip((weights * (1 - met * (stocks >= 0))).sum(), 0, 1)))

@@ -70,6 +70,7 @@ def policy(products: int) -> tuple[float, float]:
     """CPU seconds per explained decision: with new demand for 28 periods, and with the same again."""
     import solver
     from schemas import Chain
+    from solver.demand import DemandKey
     from streams.planning.base_stock import BaseStockPolicy
     from streams.planning.policy import PlanningInput
     from streams.planning.structs import Position
@@ -96,7 +97,7 @@ def policy(products: int) -> tuple[float, float]:
         PlanningInput(
             product,
             position,
-            solver.Demand(*(values[:28] for values in each["demand"].values())),
+            DemandKey(*(tuple(values[:28]) for values in each["demand"].values())),
             **under_way,
         )
         for product, each in zip(chain.products, problems, strict=True)

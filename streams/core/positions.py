@@ -16,16 +16,25 @@ class Positions:
         self._former = np.zeros(len(self._names), np.bool_)
         self._former[list(topology.former)] = True
 
-    def of(self, books: StockPosition) -> Position:
-        return self._of_line(books) if self._is_line else self._of_tree(books)
+    def of(self, books: StockPosition) -> tuple[Position, Ages, Ages]:
+        """With all that is under way or committed on the supply lane, and on the first store's."""
+        if self._is_line:
+            return self._of_line(books)
+        return (
+            self._of_tree(books),
+            books.ages(SUPPLY),
+            books.ages(SUPPLY + 1) if books.shape.carried == 1 else {},
+        )
 
-    def _of_line(self, books: StockPosition) -> Position:
+    def _of_line(self, books: StockPosition) -> tuple[Position, Ages, Ages]:
         stock, (on_order, *to_ship) = books.stock.tolist(), books.lanes["committed"].tolist()
         ages: dict[str, Ages] = {}
+        by_lane: list[Ages] = [{}, {}, {}]  # the last is express's
         for kind, lane, place, age, units, _ in sorted(books.shipments.tolist()):
+            by_lane[lane][age] = by_lane[lane].get(age, 0) + units
             if kind == TAGGED and lane != SUPPLY:
                 ages.setdefault(self._line[place + (place < 0)], {})[age] = units
-        return Position(
+        position = Position(
             installations=dict(
                 zip(self._line, stock if self._express or stock[EXPRESS] else stock[:EXPRESS], strict=False)
             ),
@@ -35,6 +44,7 @@ class Positions:
             total=on_order + sum(stock),
             ages=ages,
         )
+        return position, by_lane[SUPPLY], by_lane[SUPPLY + 1]
 
     def _of_tree(self, books: StockPosition) -> Position:
         """The stock of a store that does not carry the product is shown, but serves no other's demand."""

@@ -5,10 +5,12 @@ import numpy as np
 from schemas.chain import Chain
 from streams.core.core import Core
 from streams.core.log import Batch, ChainChange, Close
-from streams.learning.demand.forecast import Past
+from streams.learning.demand.past import Past, Pasts
+from streams.learning.demand.prior import Written
+from streams.learning.demand.weeks import OldWeeks
 from streams.learning.lanes.learner import LaneLearner, WrittenLanes
 from streams.learning.lanes.pool import TallyPool
-from streams.learning.shelf.estimator import Estimator, Stocked
+from streams.learning.shelf.estimator import Estimator
 from streams.ledger.params import Cutoffs
 from streams.ledger.rows import ShelfPeriod, StoreHistory
 from streams.ledger.sales_reports import SalesReports
@@ -71,10 +73,10 @@ def _warm_up_estimates(chain: Chain) -> None:
     history["sold"] = 1
     delays = SalesReports().close([0], 2)
     estimator = Estimator(chain, cutoffs, 0, delays, TallyPool([None]))
-    shelves = estimator.shelves(None, np.ones(1, np.int32))
-    past = Past(chain.products[0], history, ({1: 1.0}, {1: 1.0}))
-    (estimates,) = estimator.estimate([Stocked(past, ShelfPeriod.table((1, 2)), shelves)])
-    Teller(0, delays, estimator.stated_delays, False).latest(history, estimates.forecast, first=True)
+    past = Past(chain.products[0], history, ({1: 1.0}, {1: 1.0}), Written((None,), (0,)))
+    pasts, shelves = Pasts([past], OldWeeks.table(1)), estimator.shelves([None], [np.ones(1, np.int32)])
+    forecasts, _ = estimator.estimate(pasts, ShelfPeriod.table((1, 2)), shelves)
+    next(Teller(0, delays, estimator.stated_delays, False).latest(pasts, forecasts, np.ones(1, bool)))
 
 
 def _warm_up_lanes(chain: Chain) -> None:

@@ -35,7 +35,7 @@ class OwnTransit(Transit):
     def __init__(self, way: Way, whereabouts: Mapping[int, Whereabouts]) -> None:
         """`whereabouts` are by age."""
         self._way, self._whereabouts, self._waits = way, whereabouts, {}
-        self._normal = _transit(tuple(way.normal.items()))
+        self._normal = transit_of(tuple(way.normal.items()))
         self.exposed_periods = max(self.wait(0).likely, 1)
 
     def wait(self, age: int) -> Wait:
@@ -47,7 +47,7 @@ class OwnTransit(Transit):
         return self._waits[age]
 
 
-_transit = lru_cache(maxsize=1024)(Transit)
+transit_of = lru_cache(maxsize=1024)(Transit)
 
 
 class LaneLaws:
@@ -65,7 +65,7 @@ class LaneLaws:
     @cached_property
     def later(self) -> LeadTime | None:
         """Of the first store's lane when today's order can be shipped, if that is not as today."""
-        way, supply = self.ways[SUPPLY + 1], _transit(tuple(self.slowest[SUPPLY].items()))
+        way, supply = self.ways[SUPPLY + 1], transit_of(tuple(self.slowest[SUPPLY].items()))
         later = way.lead_time_in(supply.wait(0).likely + 1)
         return None if later == way.lead_time else later
 

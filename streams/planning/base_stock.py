@@ -1,11 +1,14 @@
 """The model's optimal policy: ship and order up to two levels."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+
+import msgspec
+from msgspec.structs import replace
 
 import solver
 from schemas.chain import Chain
 from schemas.decisions import Level
+from solver.batch import solve_models
 from solver.levels import Action
 from solver.outlook import stockout_chances
 from streams.planning.cache import SolutionCache
@@ -17,7 +20,7 @@ from streams.planning.problem import ProblemKey, unseen_demand
 from streams.planning.structs import Decision, Position
 
 
-class Solution(NamedTuple):
+class Solution(msgspec.Struct):
     levels: solver.Levels
     outlook: Outlook
 
@@ -54,8 +57,8 @@ class BaseStockPolicy:
 
 
 def _solve(keys: list[ProblemKey]) -> Iterator[Solution | solver.Unsolvable]:
-    for key, levels in zip(keys, solver.solve_batch(key.problem() for key in keys), strict=True):
-        yield levels if isinstance(levels, solver.Unsolvable) else Solution(levels, Outlook.of(key))
+    for key, levels in zip(keys, solve_models(key.model for key in keys), strict=True):
+        yield levels if isinstance(levels, solver.Unsolvable) else Solution(levels, Outlook.of(key.terms, key.moments))
 
 
 def _act(solution: Solution, given: PlanningInput, available: int) -> Choice:
@@ -80,7 +83,7 @@ def _with_order(choice: Choice, later: Choice) -> Choice:
     """An order is for a later shipment, which may meet the lane in another state."""
     now = choice.action
     action = later.action._replace(ship=now.ship, ship_need=now.ship_need, ship_limit=now.ship_limit)
-    return choice._replace(action=action, order_up_to=later.order_up_to, reorder_point=later.reorder_point)
+    return replace(choice, action=action, order_up_to=later.order_up_to, reorder_point=later.reorder_point)
 
 
 def _act_in_doubt(

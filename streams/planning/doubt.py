@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from solver.outlook import Outcomes
 from streams.arrays import Array, Table
 from streams.learning.shelf import rows
 from streams.learning.shelf.rows import ShelfEstimate
@@ -14,6 +15,7 @@ from streams.planning.by_store import only_where
 from streams.planning.structs import Alert, Cause, Columns, Estimate, Position
 
 _NAMED = 3  # stores in a message
+_NO_CHANCE = 1e-5
 _NORMAL = NormalDist()
 
 # By doubt: its kind, what is the matter, and for an alert what to do about it.
@@ -85,6 +87,12 @@ class Doubt(NamedTuple):
         upstream = position.total - position.downstream - (1 - self.supply_share) * position.on_order
         downstream = shelf + self.distribution_share * (position.downstream - books)
         return downstream, downstream + self.distribution_share * upstream
+
+    def stock(self) -> Outcomes:
+        """Of the first store."""
+        shelf = self.shelves[0]
+        lowest, step, chances = shelf.lowest, shelf.step, enumerate(shelf.chances[: shelf.cells].tolist())
+        return [(chance, lowest + cell * step) for cell, chance in chances if chance > _NO_CHANCE]
 
     def risks(self, stockout: list[float]) -> list[float]:
         """With the chance that a shelf was sold empty while its feed was silent."""

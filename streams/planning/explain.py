@@ -3,7 +3,9 @@
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from itertools import repeat
-from typing import Literal, NamedTuple, Self
+from typing import Literal, Self
+
+import msgspec
 
 from schemas.calendar import moment_of
 from schemas.chain import Chain
@@ -13,12 +15,14 @@ from schemas.products import Product
 from solver import Unsolvable
 from solver.demand import DemandKey
 from solver.levels import Action
-from solver.outlook import Exposure, Outcomes, Transit, stockout_chances
+from solver.outlook import Exposure, Goods, Shelf, Transit, stockout_chances
 from streams.planning.by_store import by_store
 from streams.planning.calendar import HORIZON, PlanningCalendar
 from streams.planning.doubt import Doubt, cost_of_doubt
 from streams.planning.policy import PlanningInput
-from streams.planning.problem import ProblemKey
+from streams.planning.problem import TermsKey
+from streams.planning.arrivals import transit_of
+from solver.model import Moments
 from streams.planning.structs import (
     VERSION,
     Alert,
@@ -32,47 +36,34 @@ from streams.planning.structs import (
     StoreDecision,
 )
 
-_NO_CHANCE = 1e-5
 _TOO_MANY = Unsolvable(f"it would move over {MAX_UNITS:,} units at once; check its demand and stock")
 
 Destination = Literal["main", "store"]
-Goods = list[tuple[int, int]]  # (age, units), the oldest first
-
-_transit = lru_cache(maxsize=1024)(Transit)
 
 
-class Outlook(NamedTuple):
+class Outlook(msgspec.Struct):
     """What a problem leads one to expect, whatever the policy. Keep it with the problem's solution."""
 
     exposure: Exposure
     supply: Transit
     distribution: Transit
-    periods: int | None  # left in the season
-    holding: float  # in the store, today
-    shortage: float
-    demand: DemandKey
+    terms: TermsKey
+    demand: Moments
 
     @classmethod
-    def of(cls, key: ProblemKey) -> Self:
-        distribution = _transit(key.distribution)
-        exposure = Exposure(key.demand, distribution.exposed_periods)
-        holding, level = key.costs.store_holding[0], key.service_level
-        shortage = holding * level / (1 - level) if level else key.costs.shortage[0]
-        return cls(exposure, _transit(key.supply), distribution, key.periods, holding, shortage, key.demand)
+    def of(cls, terms: TermsKey, demand: Moments) -> Self:
+        distribution = transit_of(terms.distribution)
+        return cls(Exposure(demand, distribution.exposed_periods), transit_of(terms.supply), distribution, terms, demand)
 
-    def knowing(self, given: PlanningInput) -> Self:
+    def knowing(self, given: PlanningInput) -> "Outlook":
         """With what is known of this product's goods under way."""
-        supply, to_store, exposure = (
-            given.to_main or self.supply,
-            given.to_store or self.distribution,
-            self.exposure,
-        )
+        to_store, exposure = given.to_store or self.distribution, self.exposure
         if to_store.exposed_periods > self.distribution.exposed_periods and not given.stores:
             exposure = Exposure(self.demand, to_store.exposed_periods)
-        return self._replace(exposure=exposure, supply=supply, distribution=to_store)
+        return Outlook(exposure, given.to_main or self.supply, to_store, self.terms, self.demand)
 
 
-class Expected(NamedTuple):
+class Expected(msgspec.Struct):
     """As in an Explanation."""
 
     demand: float
@@ -82,7 +73,7 @@ class Expected(NamedTuple):
     sales_at_risk: float | None = None
 
 
-class Choice(NamedTuple):
+class Choice(msgspec.Struct):
     """What a policy chose for one product."""
 
     action: Action
@@ -114,7 +105,7 @@ class Explainer:
         self, inputs: Sequence[PlanningInput], choices: Iterable[Choice | Unsolvable | None]
     ) -> list[Decision]:
         """None stands for a product whose season is over."""
-        decisions, whys, cases = [], [], []
+        decisions, whys, shelves = [], [], []
         for given, choice in zip(inputs, choices, strict=True):
             if not isinstance(choice, Choice):
                 decisions.append(self._nothing(given, choice))
@@ -127,8 +118,8 @@ class Explainer:
                 decisions.append(self._chosen(given, choice, why))
                 if not choice.expected:
                     whys.append(why)
-                    cases.append((outlook.exposure, self._outcomes(given, outlook, shipments)))
-        for why, chances in zip(whys, stockout_chances(cases) if cases else (), strict=True):
+                    shelves.append(self._shelf(given, outlook, shipments))
+        for why, chances in zip(whys, stockout_chances(shelves) if shelves else (), strict=True):
             why.stockout = [int(chance * 10_000 + 0.5) / 10_000 for chance in chances]
         for given, decision in zip(inputs, decisions, strict=True):
             if given.doubt and decision.why:
@@ -182,18 +173,20 @@ class Explainer:
             sales=_sales(given),
         )
 
-    def _outcomes(self, given: PlanningInput, outlook: Outlook, shipments: Goods) -> list[Outcomes]:
-        if given.doubt:
-            return _outcomes_in_doubt(outlook.distribution, given.doubt, shipments)[: outlook.periods]
-        return outlook.distribution.outcomes(given.position.installations[self._store], shipments)[
-            : outlook.periods
-        ]
+    def _shelf(self, given: PlanningInput, outlook: Outlook, shipments: Goods) -> Shelf:
+        transit, doubt = outlook.distribution, given.doubt
+        periods = min(transit.exposed_periods, outlook.terms.periods or HORIZON)
+        if doubt:
+            return Shelf(outlook.exposure, periods, doubt.stock(), shipments, transit, doubt.distribution_share)
+        return Shelf(outlook.exposure, periods, [(1.0, given.position.installations[self._store])], shipments, transit)
 
     def _estimate(self, doubt: Doubt, position: Position, outlook: Outlook) -> Estimate:
         shelf, demand = doubt.shelves[0], outlook.exposure.demand
         countable = max(shelf.variance - shelf.unreported * demand.variance[0] / (demand.mean[0] or 1), 0.0)
         spread = sum(demand.variance) + demand.variance[-1]
-        cost = cost_of_doubt(countable, spread, outlook.holding, outlook.shortage)
+        costs, level = outlook.terms.costs, outlook.terms.service_level
+        shortage = costs.store_holding[0] * level / (1 - level) if level else costs.shortage[0]
+        cost = cost_of_doubt(countable, spread, costs.store_holding[0], shortage)
         return doubt.estimate(position, [self._store], cost)
 
     def _nothing(self, given: PlanningInput, cause: Unsolvable | None) -> Decision:
@@ -248,22 +241,10 @@ class Explainer:
 
 
 def _sales(given: PlanningInput) -> Sales | None:
-    return given.latest and given.latest.product
-
-
-def _outcomes_in_doubt(transit: Transit, doubt: Doubt, goods: Goods) -> list[Outcomes]:
-    shelf, share = doubt.shelves[0], doubt.distribution_share
-    chances = enumerate(shelf.chances[: shelf.cells].tolist())
-    stocks = [(chance, shelf.lowest + cell * shelf.step) for cell, chance in chances if chance > _NO_CHANCE]
-    periods = []
-    for outcomes in transit.outcomes(0, goods):
-        arrived = [(chance, round(share * units)) for chance, units in outcomes]
-        periods.append(
-            [(first * second, units + stock) for first, units in arrived for second, stock in stocks]
-        )
-    return periods
+    return given.latest.product if given.latest else None
 
 
 def _by_age(goods: Mapping[int, int], today: int) -> Goods:
+    """The oldest first."""
     merged = {**goods, 0: goods.get(0, 0) + today}
     return sorted([pair for pair in merged.items() if pair[1] > 0], reverse=True)

@@ -64,7 +64,7 @@ class MarginalPlanner:
         if terms is None or terms.product is not product:
             terms = self._terms[product.id] = ProductTerms(self._chain, product)
         try:
-            if (key := terms.written(calendar)) is None:
+            if (key := terms.terms(calendar, given)) is None:
                 return None
             stores = given.stores or written_stores(
                 self._chain, self._poser.assortment, given, calendar.period

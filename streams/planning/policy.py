@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple, Protocol
 
-import solver
+from solver.demand import DemandKey
 from schemas.chain import Chain
 from schemas.products import Product
 from schemas.topology import LeadTime
@@ -45,7 +45,7 @@ class PlanningInput(NamedTuple):
 
     product: Product
     position: Position
-    demand: solver.Demand | None = None  # from the period being decided
+    demand: DemandKey | None = None  # from the period being decided
     supply: LeadTime | None = None
     distribution: LeadTime | None = None
     later: LeadTime | None = None  # `distribution` when today's order can be shipped, if that differs

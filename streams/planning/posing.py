@@ -4,6 +4,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 import solver
 from schemas.chain import Chain, Route
@@ -18,9 +19,8 @@ from streams.planning.arrivals import laws_by_age
 from streams.planning.calendar import Closures, PlanningCalendar
 from streams.planning.explain import Outlook
 from streams.planning.policy import PlanningInput, Stores
-from streams.planning.problem import LeadTimeKey, ProblemKey
+from streams.planning.problem import LeadTimeKey, TermsKey, model_of
 
-_NO_DEMAND = DemandKey(mean=(0.0,))
 _NO_LAW = np.array([arrays.NO_LAW])
 _NO_PMF = np.array([[arrays.NO_LAW]]), np.zeros((0, 0))
 _SURE, _UNLIMITED = np.ones((1, 1)), np.array([arrays.UNLIMITED])
@@ -64,15 +64,12 @@ class Poser:
     def pose(
         self,
         calendar: PlanningCalendar,
-        key: ProblemKey,
+        key: TermsKey,
         given: PlanningInput,
         stores: Stores,
         available: int,
     ) -> Posed:
         product, carriers = given.product, self.assortment.of(given.product)
-        supply = tuple(given.supply.items()) if given.supply else key.supply
-        distribution = tuple(given.distribution.items()) if given.distribution else key.distribution
-        key = key._replace(demand=_NO_DEMAND, supply=supply, distribution=distribution)
         basis = _basis(key, self._chain.unmet(product) == "lost", self._several)
         costs = self._costs(product, calendar.period, basis)
         if self._several and basis.terms.lost and _is_worthless(costs, basis.terms):
@@ -138,13 +135,10 @@ class Poser:
 
 
 @lru_cache(maxsize=4096)
-def _basis(key: ProblemKey, lost: bool, several: bool) -> Basis:
+def _basis(key: TermsKey, lost: bool, several: bool) -> Basis:
     """With several stores, the costs of a store in `key` may be nobody's."""
-    checked = (
-        key._replace(service_level=None, costs=key.costs._replace(store_holding=(1.0,))) if several else key
-    )
-    model = Model(checked.problem())
-    model.require_an_optimum()
+    any_store = replace(key, service_level=None, costs=key.costs._replace(store_holding=(1.0,)))
+    model = model_of(any_store if several else key)
     prices, terms = model.prices, posing.terms_of(model, lost)
     rows = (posing.table([each]) for each in (prices.ship, [0.0], prices.store_holding, prices.shortage))
     ship, express, holding, shortage = rows
@@ -154,7 +148,7 @@ def _basis(key: ProblemKey, lost: bool, several: bool) -> Basis:
         main,
         Costs(ship, express, holding, shortage, np.array([key.service_level is not None])),
         _longest(key.supply) + len(main.closed) + 1,
-        Outlook.of(key),
+        Outlook.of(key, model.demand),
         [] if several else model.warnings() + (lost_sale_warnings(model) if lost else []),
     )
 
@@ -184,7 +178,7 @@ def _main(empty: arrays.Main, given: PlanningInput, available: int, variance: Ar
 def _demand(calendar: PlanningCalendar, product: Product, stores: Stores) -> tuple[Array, Array, Array]:
     """Means, variances and the sum's variance. A planner's forecast is for all stores together."""
     forecast = stores.forecast
-    mean, variance, total = (np.array(each, float, order="C") for each in forecast[:3])
+    mean, variance, total = map(np.ascontiguousarray, (forecast.mean, forecast.variance, forecast.total_variance))
     planned = {t: units for day, units in product.forecast.items() for t in calendar.starting_on(day)}
     if not planned:
         return mean, variance, total

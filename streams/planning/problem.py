@@ -1,17 +1,26 @@
 """The problem that a product poses in a period."""
 
+from datetime import date
+from functools import cached_property, lru_cache
 from math import log2, sqrt
 from typing import NamedTuple
 
+import msgspec
+from msgspec.structs import replace
+
 import solver
+from solver.model import Model, Moments, moments
 from schemas.chain import Chain
-from schemas.products import Product
+from schemas.products import ClosedDay, Product
 from solver.demand import DemandKey, Series
 from streams.planning.calendar import HORIZON, Closures, PlanningCalendar
 from streams.planning.doubt import Doubt
 from streams.planning.policy import PlanningInput
 
 LeadTimeKey = tuple[tuple[int, float], ...]
+
+NO_DEMAND = DemandKey(mean=(0.0,))
+_TERMS_KEPT = 4096
 
 
 class CostsKey(NamedTuple):
@@ -23,10 +32,9 @@ class CostsKey(NamedTuple):
     shortage: Series
 
 
-class ProblemKey(NamedTuple):
-    """All that a solution depends on, so that equal problems can share one. Period 0 is the one decided."""
+class TermsKey(msgspec.Struct, frozen=True, cache_hash=True):
+    """All of a problem but its demand. Many products have the same. Period 0 is the one decided."""
 
-    demand: DemandKey
     costs: CostsKey
     discount: float
     service_level: float | None
@@ -38,34 +46,55 @@ class ProblemKey(NamedTuple):
     supply_closed: Closures = Closures()
     distribution_closed: Closures = Closures()
     periods: int | None = None  # left in the season
+
+
+class ProblemKey(msgspec.Struct, frozen=True, cache_hash=True, dict=True):
+    """All that a solution depends on, so that equal problems can share one."""
+
+    terms: TermsKey
+    demand: DemandKey
     unseen: tuple[int, float] = 0, 0.0  # see `unseen_demand`
 
-    def problem(self) -> solver.Problem:
-        return solver.Problem(
-            self.demand.with_more(*self.unseen).demand() if self.unseen[0] else self.demand.demand(),
-            solver.Costs(**self.costs._asdict(), discount=self.discount, service_level=self.service_level),
-            supply=_lane(self.supply, self.supply_closed),
-            distribution=_lane(self.distribution, self.distribution_closed),
-            periods=self.periods,
-            ship_multiple=self.ship_multiple,
-            order_multiple=self.order_multiple,
-            order_minimum=self.order_minimum,
-        )
+    @cached_property
+    def moments(self) -> Moments:
+        return moments(self.demand.demand())
+
+    def model(self) -> Model:
+        demand = moments(self.demand.with_more(*self.unseen).demand()) if self.unseen[0] else self.moments
+        return model_of(self.terms).with_demand(demand)
+
+
+@lru_cache(maxsize=_TERMS_KEPT)
+def model_of(terms: TermsKey) -> Model:
+    """With no demand. Raises solver.Unsolvable."""
+    problem = solver.Problem(
+        solver.Demand(0.0),
+        solver.Costs(**terms.costs._asdict(), discount=terms.discount, service_level=terms.service_level),
+        supply=_lane(terms.supply, terms.supply_closed),
+        distribution=_lane(terms.distribution, terms.distribution_closed),
+        periods=terms.periods,
+        ship_multiple=terms.ship_multiple,
+        order_multiple=terms.order_multiple,
+        order_minimum=terms.order_minimum,
+    )
+    model = Model(problem)
+    model.require_an_optimum()
+    return model
 
 
 class ProductTerms:
     """What the chain file says about one product."""
 
-    __slots__ = ("_closed", "_varies", "_written", "product")
+    __slots__ = ("_closed", "_demand", "_terms", "_varies", "product")
 
     def __init__(self, chain: Chain, product: Product) -> None:
         costs, supply, distribution = chain.terms(product)
         demand, self.product = product.demand, product
         self._closed = supply.closed, distribution.closed
-        self._written = written = ProblemKey(
-            demand=DemandKey(demand.mean, demand.variance, (demand.pmf,) if demand.pmf else None)
-            if demand
-            else DemandKey(mean=(0.0,)),
+        self._demand = (
+            DemandKey(demand.mean, demand.variance, (demand.pmf,) if demand.pmf else None) if demand else NO_DEMAND
+        )
+        terms = TermsKey(
             costs=CostsKey._make(getattr(costs, name) for name in CostsKey._fields),
             discount=costs.discount,
             service_level=costs.service_level,
@@ -75,46 +104,57 @@ class ProductTerms:
             order_multiple=product.order_multiple,
             order_minimum=product.order_minimum,
         )
-        listed = any(values and len(values) > 1 for values in (*written.demand, *written.costs))
+        self._terms = _shared(terms)
+        listed = any(len(values) > 1 for values in terms.costs)
         self._varies = listed or any(self._closed) or product.ends is not None
 
-    def written(self, calendar: PlanningCalendar) -> ProblemKey | None:
-        """By the chain file alone. None after the season."""
-        return self._dated(calendar) if self._varies else self._written
+    def terms(self, calendar: PlanningCalendar, given: PlanningInput) -> TermsKey | None:
+        """The chain file's, with the lead times that were learned. None after the season."""
+        terms = _dated(self._terms, self._closed, self.product.ends, calendar) if self._varies else self._terms
+        if terms is None or not (given.supply or given.distribution):
+            return terms
+        supply = tuple(given.supply.items()) if given.supply else terms.supply
+        distribution = tuple(given.distribution.items()) if given.distribution else terms.distribution
+        return _with_lead_times(terms, supply, distribution)
 
     def key(self, calendar: PlanningCalendar, given: PlanningInput) -> ProblemKey | None:
         """The chain file, then what was learned, then the planner's forecast. None after the season."""
-        key = self.written(calendar)
-        forecast = self.product.forecast
-        if key and given.doubt and not given.stores:
-            key = key._replace(unseen=unseen_demand(given.doubt))
-        if key is None or not (given.demand or given.supply or given.distribution or forecast):
-            return key
-        demand = DemandKey.of(given.demand) if given.demand else key.demand
-        planned = {t: mean for day, mean in forecast.items() for t in calendar.starting_on(day)}
-        return key._replace(
-            demand=demand.with_means(planned) if planned else demand,
-            supply=tuple(given.supply.items()) if given.supply else key.supply,
-            distribution=tuple(given.distribution.items()) if given.distribution else key.distribution,
-        )
-
-    def _dated(self, calendar: PlanningCalendar) -> ProblemKey | None:
-        written, ends, period = self._written, self.product.ends, calendar.period
-        periods = None if ends is None else calendar.starting_on(ends).stop
-        if periods == 0:
+        if (terms := self.terms(calendar, given)) is None:
             return None
-        costs = CostsKey._make(_from(values, period) for values in written.costs)
-        if periods == HORIZON and costs.holding[-1] and costs.store_holding[-1]:
-            periods = None  # too far off to matter, as stock costs something
-        mean, variance, pmf = written.demand
-        supply_closed, distribution_closed = map(calendar.closures, self._closed)
-        return written._replace(
-            demand=DemandKey(mean and _from(mean, period), variance and _from(variance, period), pmf),
-            costs=costs,
-            supply_closed=supply_closed,
-            distribution_closed=distribution_closed,
-            periods=periods,
-        )
+        demand = given.demand or self._written_demand(calendar.period)
+        if forecast := self.product.forecast:
+            planned = {t: mean for day, mean in forecast.items() for t in calendar.starting_on(day)}
+            demand = demand.with_means(planned) if planned else demand
+        return ProblemKey(terms, demand, unseen_demand(given.doubt)) if given.doubt else ProblemKey(terms, demand)
+
+    def _written_demand(self, period: int) -> DemandKey:
+        mean, variance, pmf = self._demand
+        return DemandKey(mean and _from(mean, period), variance and _from(variance, period), pmf)
+
+
+# Products that have equal terms get one object for them, which is quick to compare.
+@lru_cache(maxsize=_TERMS_KEPT)
+def _shared(terms: TermsKey) -> TermsKey:
+    return terms
+
+
+@lru_cache(maxsize=_TERMS_KEPT)
+def _with_lead_times(terms: TermsKey, supply: LeadTimeKey, distribution: LeadTimeKey) -> TermsKey:
+    return _shared(replace(terms, supply=supply, distribution=distribution))
+
+
+@lru_cache(maxsize=256)
+def _dated(
+    terms: TermsKey, closed: tuple[tuple[ClosedDay, ...], ...], ends: date | None, calendar: PlanningCalendar
+) -> TermsKey | None:
+    periods = None if ends is None else calendar.starting_on(ends).stop
+    if periods == 0:
+        return None
+    costs = CostsKey._make(_from(values, calendar.period) for values in terms.costs)
+    if periods == HORIZON and costs.holding[-1] and costs.store_holding[-1]:
+        periods = None  # too far off to matter, as stock costs something
+    supply, distribution = map(calendar.closures, closed)
+    return _shared(replace(terms, costs=costs, supply_closed=supply, distribution_closed=distribution, periods=periods))
 
 
 def unseen_demand(doubt: Doubt) -> tuple[int, float]:

@@ -33,7 +33,7 @@ def written_stores(chain: Chain, assortment: Assortment, given: PlanningInput, p
         places=carriers.places,
         downstream=downstream,
         shelves=shelves,
-        forecast=as_written(Written(carriers.demands, tuple(carriers.demand.tolist())), period, 0),
+        forecast=as_written(Written.of(carriers), period, 0)[0],
         share=np.ones(len(stock)),
         law=first,
         following=first,

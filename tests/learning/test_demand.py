@@ -10,7 +10,10 @@ import pytest
 
 import solver
 from solver.model import moments
-from streams.learning.demand.forecast import Forecaster, Past
+from streams.learning.demand.forecast import Forecaster
+from streams.learning.demand.past import Past, Pasts
+from streams.learning.demand.prior import Written
+from streams.learning.demand.weeks import OldWeeks
 from streams.learning.lanes.pool import TallyPool
 from streams.ledger.rows import HISTORY, SHELF_UNKNOWN, SOLD_OUT, SPREAD_OVER, STOCKED, StoreHistory
 from tests.support.chains import BASE
@@ -39,12 +42,13 @@ def past_of(chain, sold, closing=1000, lanes=LANES):
     history, stock = StoreHistory.table(1), rows[1, -HISTORY:]
     history["sold"] = rows[0, -HISTORY:]
     history["sold_out"] = np.select([stock == UNKNOWN_STOCK, stock == 0], [SHELF_UNKNOWN, SOLD_OUT], STOCKED)
-    return Past(chain.products[0], history, lanes)
+    return Past(chain.products[0], history, lanes, Written((chain.products[0].demand,), (0,)))
 
 
 def demands(chain, period, pasts):
     forecaster = Forecaster(chain, period, 15, TallyPool([None]))
-    return [each.demand() if each.learned else None for each in forecaster.forecasts(pasts)]
+    forecasts, _ = forecaster.forecasts(Pasts(pasts, OldWeeks.table(len(pasts))))
+    return [each.demand().demand() if each.learned else None for each in forecasts]
 
 
 def learned(sold, closing=1000, calendar=(), lanes=LANES, **product):

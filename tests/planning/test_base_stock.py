@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import solver
+from solver.demand import DemandKey
 from solver.levels import Action
 from streams.planning.base_stock import BaseStockPolicy
 from streams.planning.cache import SolutionCache
@@ -190,7 +191,7 @@ def test_only_whole_packs_are_shipped():
     assert (decision.ship, decision.why.ship_need, decision.why.ship_limit) == (24, 27, "multiple")
 
 
-@pytest.mark.parametrize("demand", [solver.Demand(float("nan")), solver.Demand(1e15), solver.Demand(9e8)])
+@pytest.mark.parametrize("demand", [DemandKey((mean,)) for mean in (float("nan"), 1e15, 9e8)])
 def test_a_product_that_cannot_be_solved_does_not_stop_the_others(demand):
     chain, earlier = chain_with({}, {}), Alert("written_off", "lost", 0)
     broken = input_of(chain.products[0], plant=5, demand=demand, alerts=(earlier,))
@@ -245,7 +246,7 @@ def test_a_decision_depends_on_nothing_that_came_before_or_with_it():
             input_of(
                 product,
                 plant=int(random.integers(50)),
-                demand=[None, solver.Demand(3.0), solver.Demand([3.0, 4.0])][random.integers(3)],
+                demand=[None, DemandKey((3.0,)), DemandKey((3.0, 4.0))][random.integers(3)],
                 distribution=[None, {2: 0.5, 4: 0.5}][random.integers(2)],
             )
             for product in chain.products
@@ -258,7 +259,7 @@ def test_a_decision_depends_on_nothing_that_came_before_or_with_it():
 def test_another_policy_solves_each_problem_once_and_gets_the_same_explanation():
     chain, solved_keys = chain_with({}, {}, {"demand": 3}), []
     inputs = [input_of(product, plant=6, store=8, shipments={2: 12}) for product in chain.products]
-    cache = SolutionCache(chain, lambda keys: solved_keys.extend(keys) or map(Outlook.of, keys))
+    cache = SolutionCache(chain, lambda keys: solved_keys.extend(keys) or [Outlook.of(key.terms, key.moments) for key in keys])
     for period in range(3):
         calendar = PlanningCalendar(chain.calendar, period)
         outlooks = cache.solutions(calendar, inputs)

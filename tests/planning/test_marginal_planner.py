@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from schemas.chain import Chain
 from slapship.checking.lint import lint
@@ -89,7 +90,7 @@ def test_the_order_grows_where_the_stores_errors_move_together():
     given = given_of(chain, plant=50, a=30, b=30, c=30, d=30)
     apart = written_stores(chain, Assortment(chain), given, 0)
     together = apart._replace(
-        forecast=apart.forecast._replace(total_variance=4 * apart.forecast.total_variance)
+        forecast=replace(apart.forecast, total_variance=4 * apart.forecast.total_variance)
     )
     low, high = DefaultPolicy(chain).decide(0, [given._replace(stores=each) for each in (apart, together)])
     assert high.ship == low.ship and high.order > low.order

@@ -4,7 +4,9 @@ from datetime import datetime
 
 import numpy as np
 
-from streams.learning.demand.forecast import Forecaster, Past
+from streams.learning.demand.forecast import Forecaster
+from streams.learning.demand.past import Past, Pasts
+from streams.learning.demand.prior import Written
 from streams.learning.demand.weeks import WeekKeeper
 from streams.learning.lanes.pool import TallyPool, added
 from streams.ledger.rows import HISTORY, STOCKED, StoreHistory, Transaction
@@ -35,11 +37,11 @@ class Catalogue:
         pasts = self.pasts(period)
         for _ in range(closes):
             forecaster = Forecaster(self.chain, period, 8, self._pool)
-            found = forecaster.forecasts(pasts)
+            found, _ = forecaster.forecasts(pasts)
             self._pool.cells = added(forecaster.cells())
         return [
-            np.array([each[field].take(range(periods), -1, mode="clip") for each in found])
-            for field in range(3)
+            np.array([getattr(each, field).take(range(periods), -1, mode="clip") for each in found])
+            for field in ("mean", "variance", "total_variance")
         ]
 
     def pasts(self, period):
@@ -52,5 +54,5 @@ class Catalogue:
             history["sold"][:, -kept:], history["sold_out"][:, -kept:] = sold[:, old:period], STOCKED
             journal["quantity"] = sold[:, :old].sum(axis=0)
             keeper.take_late(key, journal, np.arange(len(sold)))
-            pasts.append(Past(product, history, self._lanes, keeper.of(key)))
-        return pasts
+            pasts.append(Past(product, history, self._lanes, Written((product.demand,), (0,) * len(sold))))
+        return Pasts(pasts, keeper.of(range(len(pasts))))

@@ -9,40 +9,31 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
+import msgspec
 import numpy as np
 
 import solver
 from schemas.chain import Chain
-from schemas.products import Demand, Product
+from schemas.products import Demand
 from schemas.topology import LeadTime
+from solver.demand import DemandKey
 from solver.model import moments
 from streams.arrays import Array, Table, joined
 from streams.learning.demand.batch import Batch, Foreseen, foresee_all
 from streams.learning.demand.calendar import Timeline
-from streams.learning.demand.law import Horizon, binomial
+from streams.learning.demand.law import STEADY, Horizon, binomial
 from streams.learning.demand.level import Level
+from streams.learning.demand.past import Past, Pasts
 from streams.learning.demand.pooling import Pooled
 from streams.learning.demand.prior import Moments, Written, moments_of, prior_of
-from streams.learning.demand.weeks import NO_WEEKS, OldWeeks
 from streams.learning.lanes.pool import TallyPool
-from streams.ledger.rows import HISTORY, StoreHistory
+from streams.ledger.rows import HISTORY
 
 _LONGEST_PATTERN = 200  # periods ahead; from there on, the average stands for it
 _LONGEST_LIST = 3660  # periods ahead
 
 
-class Past(NamedTuple):
-    """A product, up to the period that has just ended."""
-
-    product: Product
-    history: Table[StoreHistory]  # by store
-    lead_times: tuple[LeadTime, LeadTime]  # supply, distribution
-    old_weeks: Table[OldWeeks] = NO_WEEKS
-    in_chain: bool = False  # some of it is in stock
-    written: Written | None = None  # unless each store has the product's `demand`
-
-
-class Forecast(NamedTuple):
+class Forecast(msgspec.Struct):
     """A product's demand. Rows are its stores, as in its Past."""
 
     # By period from the one being decided; the last goes on for ever.
@@ -51,15 +42,22 @@ class Forecast(NamedTuple):
     total_variance: Array  # of all stores together
     pmf: Sequence[float] | None  # in place of the negative binomial law, for one store
     learned: bool  # otherwise it is the chain file's
-    # By period, for the last few up to the one that has just ended.
-    recent: Array  # the demand to expect, by all that is known now
-    usual: Array  # the same, had their own sales not been known
     noise: Array  # by store: one period's variance over its mean
     guessed: bool = False  # it has sold nothing yet, and this is what its peers suggest
 
-    def demand(self) -> solver.Demand:
+    def demand(self) -> DemandKey:
         """Of the first store."""
-        return solver.Demand(pmf=self.pmf) if self.pmf else solver.Demand(self.mean[0], self.variance[0])
+        if self.pmf:
+            return DemandKey.of_pmf(self.pmf)
+        return DemandKey(tuple(self.mean[0].tolist()), tuple(self.variance[0].tolist()))
+
+
+class Lately(NamedTuple):
+    """By pair, and by period for the last few up to the one that has just ended."""
+
+    expected: Array  # the demand to expect, by all that is known now
+    usual: Array  # the same, had their own sales not been known
+    noise: Array  # as in Forecast
 
 
 class Forecaster:
@@ -73,53 +71,69 @@ class Forecaster:
             timeline = Timeline(chain.calendar, period, 0)
             self._horizon, self._pooled = Horizon(1, 2, timeline.turn, recent), Pooled(pool, timeline.frame)
 
-    def forecasts(self, pasts: Sequence[Past], again: bool = False) -> list[Forecast]:
-        """The first for each product is what it tells its peers."""
-        written = [
-            past.written or Written((past.product.demand,), (0,) * len(past.history)) for past in pasts
-        ]
-        learned: dict[int, Forecast | None] = {}
-        if self._chain.policy.learn:
-            stated = list(map(moments_of, written))
-            for chosen in self._batches(pasts, stated):
-                batch = [pasts[index] for index in chosen], [stated[index] for index in chosen]
-                learned.update(zip(chosen, self._learned(*batch, again), strict=True))
-        return [
-            learned.get(index) or as_written(each, self._period if _is_listed(each) else 0, self._recent)
-            for index, each in enumerate(written)
-        ]
+    def forecasts(self, pasts: Pasts) -> tuple[list[Forecast], Lately]:
+        """These are what the products tell their peers."""
+        pairs, recent = len(pasts.history), self._recent
+        lately = Lately(np.empty((pairs, recent)), np.empty((pairs, recent)), np.empty(pairs))
+        return self._forecasts(pasts, range(len(pasts.products)), lately), lately
+
+    def again(self, pasts: Pasts, chosen: Sequence[int]) -> list[Forecast]:
+        """For some of them, whose histories have changed since."""
+        return self._forecasts(pasts, chosen, None)
 
     def cells(self) -> Array:
         """What the products have told, for the tally."""
         return self._pooled.cells(self._period + 1)
 
-    def _batches(self, pasts: Sequence[Past], stated: list[Moments]) -> Iterable[list[int]]:
+    def _forecasts(self, pasts: Pasts, chosen: Sequence[int], lately: Lately | None) -> list[Forecast]:
+        learned: dict[int, Forecast | None] = {}
+        if self._chain.policy.learn:
+            for batch in self._batches(pasts, chosen):
+                learned.update(zip(batch, self._learned(pasts, batch, lately), strict=True))
+        return [learned.get(index) or self._as_written(pasts, index, lately) for index in chosen]
+
+    def _as_written(self, pasts: Pasts, index: int, lately: Lately | None) -> Forecast:
+        written, pairs = pasts.products[index].written, pasts.pairs[index]
+        forecast, recent = as_written(written, self._period if _is_listed(written) else 0, self._recent)
+        if lately:
+            lately.expected[pairs] = lately.usual[pairs] = recent
+            lately.noise[pairs] = forecast.noise
+        return forecast
+
+    def _batches(self, pasts: Pasts, chosen: Sequence[int]) -> Iterable[list[int]]:
         """The indices of products that have their peers, their horizon and their prior in common."""
         batches = defaultdict(list)
-        for index, past in enumerate(pasts):
-            alone = len(stated[index].listed) or past.product.forecast
+        for index in chosen:
+            past = pasts.products[index]
+            alone = len(moments_of(past.written).listed) or past.product.forecast
             batches[index if alone else (past.product.group, self._horizon_of(past.lead_times))].append(index)
         return batches.values()
 
-    def _learned(self, pasts: list[Past], stated: list[Moments], again: bool) -> Iterator[Forecast | None]:
-        first, pooled, horizon = pasts[0], self._pooled, self._horizon_of(pasts[0].lead_times)
-        timeline, group = self._timeline(horizon, len(stated[0].listed)), first.product.group
+    def _learned(self, pasts: Pasts, chosen: list[int], lately: Lately | None) -> Iterator[Forecast | None]:
+        products, pairs = [pasts.products[index] for index in chosen], pasts.pairs_of(chosen)
+        first, pooled, horizon = products[0], self._pooled, self._horizon_of(products[0].lead_times)
+        stated, group = [moments_of(past.written) for past in products], first.product.group
+        timeline = self._timeline(horizon, len(stated[0].listed))
         prior = prior_of(first.product, stated[0], first.history, timeline)
         batch = Batch(
-            history=joined(*[past.history for past in pasts]),
+            history=pasts.history if len(pairs) == len(pasts.history) else pasts.history.take(pairs),
             stated=joined(*[each.stated for each in stated]),
-            stores=np.array([len(past.history) for past in pasts]),
-            old=joined(*[past.old_weeks for past in pasts]),
-            may_guess=np.array([_may_guess(past) for past in pasts]),
+            stores=pasts.stores[chosen],
+            old=pasts.old_weeks.take(np.array(chosen)),
+            may_guess=np.array([_may_guess(past) for past in products]),
             shape=prior.shape,
             counts=prior.counts,
             seasonal=prior.seasonal,
         )
-        figures = pooled.blank() if again else pooled.figures(group)
+        figures = pooled.figures(group) if lately else pooled.blank()
         found = foresee_all(batch, timeline.frame, pooled.peers(group), figures, horizon)
         if prior.planned is not None and found.products["periods"][0]:
             _follow_plans(found, prior.planned[HISTORY - self._recent :])
-        return map(partial(_forecast, found), pasts, stated, found.products.tolist())
+        if lately:
+            rows = np.arange(len(pairs)) + np.repeat(np.arange(len(chosen)), batch.stores)
+            for whole, part in zip(lately, (found.recent, found.usual, found.noise), strict=True):
+                whole[pairs] = part[rows]
+        return map(partial(_forecast, found), products, stated, found.products.tolist())
 
     def _horizon_of(self, lead_times: tuple[LeadTime, LeadTime]) -> Horizon:
         if lead_times is not self._lead_times:
@@ -149,11 +163,10 @@ def _forecast(found: Foreseen, past: Past, stated: Moments, summary: tuple[Any, 
         return None
     mean, variance = found.means[first:end, :periods], found.variances[first:end, :periods]
     total = found.variances[end, :periods]
-    pmf = binomial(mean[0], ratio) if alone and not past.product.forecast else None
+    pmf = binomial(mean[0], ratio) if alone and ratio < STEADY and not past.product.forecast else None
     if pmf:
         variance, total = mean * ratio, mean[0] * ratio
-    recent, usual, noise = found.recent[first:end], found.usual[first:end], found.noise[first:end]
-    return Forecast(mean, variance, total, pmf, True, recent, usual, noise, guessed)
+    return Forecast(mean, variance, total, pmf, True, found.noise[first:end], guessed)
 
 
 def _typical(lead_time: LeadTime) -> int:
@@ -169,7 +182,7 @@ def _follow_plans(found: Foreseen, planned: Array) -> None:
 
 def _pmf_holds(past: Past, stated: Moments, levels: Table[Level], row: int) -> bool:
     """A pmf has a shape that we cannot learn, so it stands until the sales speak against it."""
-    demand = past.written.demands[past.written.chosen[0]] if past.written else past.product.demand
+    demand = past.written.demands[past.written.chosen[0]]
     if demand is None or demand.pmf is None:
         return False
     (mean, dispersion) = stated.stated.tolist()[0]
@@ -182,7 +195,8 @@ def _is_listed(written: Written) -> bool:
 
 
 @lru_cache(maxsize=16_384)
-def as_written(written: Written, period: int, recent: int) -> Forecast:
+def as_written(written: Written, period: int, recent: int) -> tuple[Forecast, Array]:
+    """With the means of the `recent` periods before."""
     laws = [moments(_for_the_solver(each)) for each in written.demands]
     end = min(max(period + 1, *(len(means) for means, _, _ in laws)), period + _LONGEST_LIST)
     periods = np.arange(period - recent, end)
@@ -193,9 +207,7 @@ def as_written(written: Written, period: int, recent: int) -> Forecast:
     noise = np.divide(variance.sum(axis=1), mean.sum(axis=1), out=np.ones(len(mean)), where=mean.any(axis=1))
     past, mean, variance = mean[:, :recent].copy(), mean[:, recent:].copy(), variance[:, recent:].copy()
     only = written.demands[written.chosen[0]] if len(written.chosen) == 1 else None
-    return Forecast(
-        mean, variance, variance.sum(axis=0), only.pmf if only else None, False, past, past, noise
-    )
+    return Forecast(mean, variance, variance.sum(axis=0), only.pmf if only else None, False, noise), past
 
 
 def _for_the_solver(demand: Demand | None) -> solver.Demand:

@@ -13,7 +13,7 @@ from streams.arrays import Array, Table
 from streams.jit import inner, leaf
 from streams.learning.demand.level import Level
 
-_STEADY = 0.8  # a variance-to-mean ratio below which Poisson would waste stock
+STEADY = 0.8  # a variance-to-mean ratio below which Poisson would waste stock
 _FLAT = 0.03  # of the mean
 _LARGEST_PMF = 5000  # units
 _LEAST_MEAN, _MOST = 1e-6, 1e15  # the second is the largest number that the solver takes
@@ -97,11 +97,11 @@ def _rounded_ratio(ratio: float) -> float:
 
 
 def binomial(means: Array, ratio: float) -> list[float] | None:
-    """For demand that is steadier than Poisson, and alike in all periods.
+    """For a `ratio` below STEADY; None unless demand is alike in all periods.
 
     It is the binomial law whose variance-to-mean ratio is nearest to `ratio`, and not below it.
     """
-    if ratio >= _STEADY or not 0 < means.min() == means.max() < _LARGEST_PMF:
+    if not 0 < means.min() == means.max() < _LARGEST_PMF:
         return None
     trials = math.ceil(means[0] / (1 - max(round(ratio, 1), 0.1)))
     chance, units = means[0] / trials, np.arange(trials)

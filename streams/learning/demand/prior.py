@@ -1,22 +1,28 @@
 """What the chain file leads one to expect of a product's demand."""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
+import msgspec
 import numpy as np
 
 from schemas.products import Demand, Product
 from streams.arrays import Array, Table
+from streams.assortment import Carriers
 from streams.learning.demand.calendar import Timeline
 from streams.learning.demand.product import Stated
 from streams.ledger.rows import HISTORY, StoreHistory
 
 
-class Written(NamedTuple):
+class Written(msgspec.Struct, frozen=True, cache_hash=True):
     """A product's `demand` in its stores."""
 
     demands: tuple[Demand | None, ...]
     chosen: tuple[int, ...]  # by store: which of them is its own
+
+    @classmethod
+    def of(cls, carriers: Carriers) -> Self:
+        return cls(carriers.demands, tuple(carriers.demand.tolist()))
 
 
 class Moments(NamedTuple):

@@ -3,13 +3,14 @@
 Week 0 begins with period 0.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Annotated
 
 import numpy as np
 
 from schemas.calendar import DAY, Calendar
-from streams.arrays import Array, Int64, Row, Table
+from streams.arrays import Array, Int64, Row, Table, copied, joined
 from streams.jit import kernel, leaf
 from streams.learning.demand.evidence import chance_of_selling_out
 from streams.ledger.rows import HISTORY, NO_EVIDENCE, StoreHistory, Transaction
@@ -26,7 +27,7 @@ class OldWeeks(Row):
     blind: Annotated[Array, "<f4", (WEEKS,)]  # periods that said nothing of demand, in an average store
 
 
-NO_WEEKS = OldWeeks.table(1)
+_NO_WEEKS = OldWeeks.table(1)
 
 
 def periods_in_a_week(calendar: Calendar) -> int:
@@ -40,7 +41,7 @@ class WeekKeeper:
     def __init__(self, calendar: Calendar, period: int, kept: dict[int, Table[OldWeeks]]) -> None:
         self._calendar, self._kept, self._week = calendar, kept, periods_in_a_week(calendar)
         self._oldest, self._first_week = period - HISTORY, period // self._week - WEEKS
-        self._history_starts, self._spare = calendar.start_of(self._oldest), OldWeeks.table(1)
+        self._history_starts = calendar.start_of(self._oldest)
         self._needed = self._first_week * self._week < self._oldest
 
     def take_late(self, key: int, journal: Table[Transaction], stores: Array) -> None:
@@ -54,23 +55,29 @@ class WeekKeeper:
         if key not in self._kept:
             self._kept[key] = OldWeeks.table(1)
             self._kept[key]["end"] = self._oldest
-        old = self.of(key)[0]
+        self._kept[key] = self.of([key])
+        old = self._kept[key][0]
         old.sold[:] += np.bincount(places[sales], units[sales], WEEKS)
         old.blind[:] += np.bincount(places[empty], minlength=WEEKS) / max(len(stores), 1)
 
-    def of(self, key: int) -> Table[OldWeeks]:
-        """They end where the history starts."""
-        old = self._kept.get(key, NO_WEEKS)
-        if old is not NO_WEEKS:
-            _skip_to(old, self._oldest, self._week)
-        return old
+    def of(self, keys: Sequence[int]) -> Table[OldWeeks]:
+        """A copy, with a row for each. They end where the history starts."""
+        weeks = joined(*[self._kept.get(key, _NO_WEEKS) for key in keys])
+        _skip_to(weeks, self._are_kept(keys), self._oldest, self._week)
+        return weeks
 
-    def take_oldest(self, key: int, history: Table[StoreHistory]) -> None:
-        """Adds the period that the history drops at the next close."""
-        if self._needed and key in self._kept:
-            _add_oldest(self._kept[key], history, self._oldest, self._week, True)
-        elif self._needed and _add_oldest(self._spare, history, self._oldest, self._week, False):
-            self._kept[key], self._spare = self._spare, OldWeeks.table(1)
+    def keep(
+        self, keys: Sequence[int], weeks: Table[OldWeeks], history: Table[StoreHistory], stores: Array
+    ) -> None:
+        """`weeks` are from `of`. It adds the period that the history drops at the next close."""
+        kept = self._are_kept(keys)
+        if self._needed:
+            _add_oldest(weeks, kept, history, stores, self._oldest, self._week)
+        for row in kept.nonzero()[0].tolist():
+            self._kept[keys[row]] = copied(weeks[row : row + 1])
+
+    def _are_kept(self, keys: Sequence[int]) -> Array:
+        return np.array([key in self._kept for key in keys])
 
     @cached_property
     def _starts(self) -> Array:
@@ -79,29 +86,33 @@ class WeekKeeper:
 
 
 @kernel
-def _skip_to(weeks: Table[OldWeeks], end: int, week: int) -> None:
+def _skip_to(weeks: Table[OldWeeks], kept: Array, end: int, week: int) -> None:
     """Nothing is known of the periods in which a product was not learned about."""
-    for period in range(max(weeks[0].end, end - (WEEKS + 1) * week), end):
-        _add(weeks[0], period, week, 0.0, 1.0)
+    for product in range(len(weeks)):
+        first = max(weeks[product].end, end - (WEEKS + 1) * week) if kept[product] else end
+        for period in range(first, end):
+            _add(weeks[product], period, week, 0.0, 1.0)
 
 
 @kernel
 def _add_oldest(
-    weeks: Table[OldWeeks], histories: Table[StoreHistory], period: int, week: int, begun: bool
-) -> bool:
-    """False if the product has still to sell."""
-    sold = blind = 0.0
-    for store in range(len(histories)):
-        history = histories[store]
-        if history.marks[0] & NO_EVIDENCE:
-            blind += 1
-        elif history.sold[0] > 0:
-            sold += history.sold[0]
-        else:
-            blind += chance_of_selling_out(history, 0)
-    if begun or sold > 0:
-        _add(weeks[0], period, week, sold, blind / max(len(histories), 1))
-    return begun or sold > 0
+    weeks: Table[OldWeeks], kept: Array, histories: Table[StoreHistory], stores: Array, period: int, week: int
+) -> None:
+    """A product comes to be `kept` with its first sale."""
+    end = 0
+    for product in range(len(weeks)):
+        start, end, sold, blind = end, end + stores[product], 0.0, 0.0
+        for pair in range(start, end):
+            history = histories[pair]
+            if history.marks[0] & NO_EVIDENCE:
+                blind += 1
+            elif history.sold[0] > 0:
+                sold += history.sold[0]
+            else:
+                blind += chance_of_selling_out(history, 0)
+        kept[product] |= sold > 0
+        if kept[product]:
+            _add(weeks[product], period, week, sold, blind / max(end - start, 1))
 
 
 @leaf

@@ -8,8 +8,10 @@ import numpy as np
 
 from schemas.calendar import DAY, MICROSECOND
 from schemas.chain import Chain
+from schemas.products import Product
 from streams.arrays import Array, Table, joined
-from streams.learning.demand.forecast import Forecast, Forecaster, Past
+from streams.learning.demand.forecast import Forecast, Forecaster
+from streams.learning.demand.past import Pasts
 from streams.learning.lanes.pool import TallyPool
 from streams.learning.shelf import pooling
 from streams.learning.shelf.follow import Shared, follow_shelves
@@ -26,17 +28,9 @@ from streams.records import SHORTEST_REPORTED
 _WORTH_A_FORECAST = 0.3  # periods by which the shelves' evidence must have changed for a new one
 
 
-class Stocked(NamedTuple):
-    """A product in its stores."""
-
-    past: Past
-    periods: Table[ShelfPeriod]  # by store, and by period
-    shelves: Table[Shelf]  # by store; they are brought up to date
-
-
 class Estimates(NamedTuple):
-    forecast: Forecast
-    shelves: Table[ShelfEstimate]
+    forecasts: list[Forecast]  # by product
+    shelves: Table[ShelfEstimate]  # by pair
 
 
 class Estimator:
@@ -74,50 +68,50 @@ class Estimator:
             now=Moment.table(1)[0],
         )
 
-    def shelves(self, old: Table[Shelf] | None, places: Array) -> Table[Shelf]:
-        """A row for each of these stores. A pair that was not followed at the last close goes live now."""
-        through = self._cutoffs.was_open_from - 1
-        if old is not None and old["place"].tobytes() == places.tobytes() and old[0].through == through:
-            return old
+    def shelves(self, old: Sequence[Table[Shelf] | None], places: Sequence[Array]) -> Table[Shelf]:
+        """A row for each pair, from each product's last rows and its stores now."""
+        known = [
+            rows for rows, own in zip(old, places, strict=True) if rows is not None and len(rows) == len(own)
+        ]
+        if len(known) == len(old):
+            shelves = joined(*known)
+            if ((shelves["place"] == np.concatenate(places)) & self._are_followed(shelves)).all():
+                return shelves
+        return joined(*map(self._fitted, old, places))
+
+    def _are_followed(self, shelves: Table[Shelf]) -> Array:
+        return np.equal(shelves["through"], self._cutoffs.was_open_from - 1)
+
+    def _fitted(self, old: Table[Shelf] | None, places: Array) -> Table[Shelf]:
+        """A pair that was not followed at the last close goes live now."""
         new = Shelf.table(len(places))
         new["place"], new["since"], new["step"] = places, self._cutoffs.period, 1
         if old is not None:
-            old = old.compress(old["through"] == through)
+            old = old.compress(self._are_followed(old))
             _, kept, rows = np.intersect1d(old["place"], places, return_indices=True)
             new[rows] = old[kept]
         return new
 
-    def estimate(self, products: Sequence[Stocked]) -> list[Estimates]:
-        """Shelves are judged against the forecast, which is made again where they change its evidence."""
-        chain, period, shared = self._chain, self._cutoffs.period, self._shared
-        backlogs = [chain.unmet(each.past.product) == "backlog" for each in products]
-        for (past, periods, shelves), backlog in zip(products, backlogs, strict=True):
-            stated = _stated(past)
-            mark_periods(
-                past.history, periods, shelves, shared.stores, self._unreported, period, stated, backlog
-            )
-        estimates: list[Estimates] = []
-        forecasts, stale = self._forecaster.forecasts([each.past for each in products]), []
-        for (past, periods, shelves), backlog, demand in zip(products, backlogs, forecasts, strict=True):
-            found = ShelfEstimate.table(len(shelves))
-            changed = follow_shelves(
-                shelves,
-                periods,
-                past.history,
-                demand.recent,
-                demand.usual,
-                demand.noise,
-                backlog,
-                shared,
-                found,
-            )
-            if changed > _WORTH_A_FORECAST * len(shelves) ** 0.5 and chain.policy.learn:
-                stale.append(len(estimates))
-            estimates.append(Estimates(demand, found))
-        again = self._forecaster.forecasts([products[index].past for index in stale], again=True)
-        for index, demand in zip(stale, again, strict=True):
-            estimates[index] = Estimates(demand, estimates[index].shelves)
-        return estimates
+    def estimate(self, pasts: Pasts, periods: Table[ShelfPeriod], shelves: Table[Shelf]) -> Estimates:
+        """Shelves are judged against the forecast, which is made again where they change its evidence.
+
+        `periods` are by pair and period. `shelves` and the histories are brought up to date.
+        """
+        chain, period, shared, history = self._chain, self._cutoffs.period, self._shared, pasts.history
+        products = [each.product for each in pasts.products]
+        backlog = pasts.by_pair([chain.unmet(each) == "backlog" for each in products])
+        stated, numbers = pasts.by_pair([*map(_stated, products)]), pasts.by_pair(np.arange(len(products)))
+        mark_periods(history, periods, shelves, shared.stores, self._unreported, period, stated, backlog)
+        (forecasts, lately), found = self._forecaster.forecasts(pasts), ShelfEstimate.table(len(shelves))
+        changed = follow_shelves(
+            shelves, periods, history, (*lately,), backlog, numbers, len(products), shared, found
+        )
+        if chain.policy.learn:
+            stale = (changed > _WORTH_A_FORECAST * pasts.stores**0.5).nonzero()[0].tolist()
+            for index, forecast in zip(stale, self._forecaster.again(pasts, stale), strict=True):
+                forecasts[index] = forecast
+        pasts.write_back()
+        return Estimates(forecasts, found)
 
     def cells(self) -> tuple[Array, Array]:
         """What has been added to the tally: for good, and for as long as their periods are open."""
@@ -135,8 +129,8 @@ class Estimator:
         )
 
 
-def _stated(past: Past) -> float:
-    demand, planned = past.product.demand, past.product.forecast
+def _stated(product: Product) -> float:
+    demand, planned = product.demand, product.forecast
     means = (demand.mean or (len(demand.pmf or ()),)) if demand else ()
     return float(max((*means, *planned.values()), default=0))
 

@@ -1,4 +1,4 @@
-"""Follows each shelf of a product through a close's periods, from its last final state to its estimate."""
+"""Follows shelves through a close's periods, from its last final state to its estimate."""
 
 from typing import NamedTuple
 
@@ -54,21 +54,22 @@ def follow_shelves(
     shelves: Table[Shelf],
     periods: Table[ShelfPeriod],
     histories: Table[StoreHistory],
-    recent: Array,
-    usual: Array,
-    noise: Array,
-    backlog: bool,
+    lately: tuple[Array, Array, Array],
+    backlog: Array,
+    products: Array,
+    count: int,
     shared: Shared,
     estimates: Table[ShelfEstimate],
-) -> float:
-    """Fills `estimates`.
+) -> Array:
+    """Fills `estimates`. All are by pair: `lately` is a Lately, and `products` has each one's, of `count`.
 
-    Gives by how much it has changed the histories' chances of having sold out, in all.
+    Gives by product how much it has changed the histories' chances of having sold out, in all.
     """
     working, gap, now = shared.shelf, shared.gap, shared.now
-    window, settings, changed = periods.shape[1], shared.settings, 0.0
-    settings.backlog, sold_out = backlog, np.empty(window)
+    window, settings, (recent, usual, noise) = periods.shape[1], shared.settings, lately
+    sold_out, changed = np.empty(window), np.zeros(count)
     for index in range(len(shelves)):
+        settings.backlog = backlog[index]
         working[0] = shelves[index]
         shelf, history, estimate, place = working[0], histories[index], estimates[index], shelves[index].place
         gaps.load(gap, shelf)
@@ -98,7 +99,7 @@ def follow_shelves(
                 gaps.save(gap, shelf)
                 shelves[index] = shelf
         describe(step, history, estimate)
-        changed += _record_sold_out(sold_out, periods, index, history)
+        changed[products[index]] += _record_sold_out(sold_out, periods, index, history)
         shelves[index].through, shelves[index].alerted = settings.open_from - 1, estimate.doubts
     return changed
 

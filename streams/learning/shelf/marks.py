@@ -29,10 +29,10 @@ def mark_periods(
     stores: Table[StoreBelief],
     unreported: Array,
     period: int,
-    stated: float,
-    backlog: bool,
+    stated: Array,
+    backlog: Array,
 ) -> None:
-    """`period` is the one to be decided. `stated` is the most that the chain file expects of a period."""
+    """`period` is the one to be decided. By pair, `stated` is the most that the chain file expects of one."""
     window = periods.shape[1]
     for index in range(len(shelves)):
         history, shelf, store = histories[index], shelves[index], stores[shelves[index].place]
@@ -42,14 +42,14 @@ def mark_periods(
         _mark_own_delay(history, store.stated_delay)
         for ago in range(window - 1, 0, -1):
             seen = periods[index, window - ago]
-            if _is_slip(history, HISTORY - ago, seen.stock, stated):
+            if _is_slip(history, HISTORY - ago, seen.stock, stated[index]):
                 history.marks[-ago] |= SLIP
             # Loaded history often has sales and counts but no deliveries, and its books then mean nothing.
             loaded = period - ago < shelf.since
             if seen.stock > 0 and (seen.known or seen.supplied):
                 history.sold_out[-ago] = history.sold_out[-ago] if loaded and seen.counted else STOCKED
             elif seen.supplied or (seen.known and not loaded):
-                waiting = backlog and (seen.stock < 0 or store.waits)
+                waiting = backlog[index] and (seen.stock < 0 or store.waits)
                 history.sold_out[-ago] = STOCKED if waiting else SOLD_OUT
 
 
