@@ -3,12 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
-import numpy as np
-
 from solver.checks import probabilities
 from solver.laws import negative_binomial
 from solver.model import at, moments
-from solver.problem import ByPeriod, Demand, Unsolvable
+from solver.problem import Demand, Unsolvable
 
 Series = tuple[float, ...]  # by period; the last goes on for ever
 

@@ -3,18 +3,17 @@
 from array import array
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
-from itertools import accumulate, chain, islice
+from itertools import accumulate, islice
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from solver import lanes
-from solver.demand import DemandKey
 from solver.job import has_quick_laws
 from solver.kernels.tails import exceed
 from solver.kernels.workspace import workspace
 from solver.laws import Laws, grid_step
-from solver.model import Moments, at, moments
+from solver.model import Moments, at
 from solver.problem import Lane
 
 Outcomes = list[tuple[float, int]]  # (chance, units that the store will have had to meet demand with)
@@ -71,7 +70,9 @@ class Exposure:
 
     def __init__(self, demand: Moments, periods: int) -> None:
         mean, variance, pmfs = demand
-        self.demand = Moments(_first(mean, periods), _first(variance, periods), pmfs and _first(pmfs, periods))
+        self.demand = Moments(
+            _first(mean, periods), _first(variance, periods), pmfs and _first(pmfs, periods)
+        )
         self.quick = has_quick_laws(self.demand, periods, periods)
 
 
@@ -107,7 +108,9 @@ def stockout_chances(shelves: Sequence[Shelf]) -> list[list[float]]:
     answers = np.empty(sum(shelf.periods for shelf in shelves if shelf.exposure.quick))
     exceed(np.frombuffer(array("d", numbers)), answers, *workspace())
     quick = iter(answers.clip(0, 1).tolist())
-    return [list(islice(quick, each.periods)) if each.exposure.quick else by_convolution(each) for each in shelves]
+    return [
+        list(islice(quick, each.periods)) if each.exposure.quick else by_convolution(each) for each in shelves
+    ]
 
 
 def _outcomes(shelf: Shelf, t: int) -> Outcomes:

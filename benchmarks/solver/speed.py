@@ -68,7 +68,6 @@ def against_stockpyl(python: Path, mean: int) -> tuple[float, float, bool]:
 
 def policy(products: int) -> tuple[float, float]:
     """CPU seconds per explained decision: with new demand for 28 periods, and with the same again."""
-    import solver
     from schemas import Chain
     from solver.demand import DemandKey
     from streams.planning.base_stock import BaseStockPolicy

@@ -14,9 +14,9 @@ _LEAST_CHANCE = 5e-324
 def exceed(data: np.ndarray, answers: np.ndarray, *tables: np.ndarray) -> None:
     """Fill `answers` with the chance that demand up to a period's end exceeds stock, by product and period.
 
-    `data` holds for each product: its number of periods and the share of goods that arrives; each period's mean;
-    each period's variance; a number of stocks, followed by their (chance, units) pairs, the largest last; and a
-    number of goods, each with its units and its chance of having arrived by each period.
+    `data` holds for each product: its number of periods and the share of goods that arrives; each period's
+    mean; each period's variance; a number of stocks, followed by their (chance, units) pairs, the largest
+    last; and a number of goods, each with its units and its chance of having arrived by each period.
     """
     space = Workspace(*tables)
     head, law, at, out = space.head[0], space.laws[0], 0, 0
@@ -47,8 +47,10 @@ def exceed(data: np.ndarray, answers: np.ndarray, *tables: np.ndarray) -> None:
 
 
 @part
-def _arrived(data: np.ndarray, first: int, end: int, periods: int, t: int, least: float) -> tuple[float, float]:
-    """The units whose chance of having arrived by period `t` is at least `least`, and the next lower chance."""
+def _arrived(
+    data: np.ndarray, first: int, end: int, periods: int, t: int, least: float
+) -> tuple[float, float]:
+    """The units that have arrived by period `t` with a chance of `least` or more, and the next lower one."""
     units = lower = 0.0
     for at in range(first, end, 1 + periods):
         if data[at + 1 + t] >= least:

@@ -58,7 +58,11 @@ class BaseStockPolicy:
 
 def _solve(keys: list[ProblemKey]) -> Iterator[Solution | solver.Unsolvable]:
     for key, levels in zip(keys, solve_models(key.model for key in keys), strict=True):
-        yield levels if isinstance(levels, solver.Unsolvable) else Solution(levels, Outlook.of(key.terms, key.moments))
+        yield (
+            levels
+            if isinstance(levels, solver.Unsolvable)
+            else Solution(levels, Outlook.of(key.terms, key.moments))
+        )
 
 
 def _act(solution: Solution, given: PlanningInput, available: int) -> Choice:

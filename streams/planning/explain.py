@@ -1,7 +1,6 @@
 """From any policy's choice to a decision: its `why`, the goods' arrivals, the risk and the alerts."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import lru_cache
 from itertools import repeat
 from typing import Literal, Self
 
@@ -13,16 +12,15 @@ from schemas.decisions import Level, Limit
 from schemas.fields import MAX_UNITS
 from schemas.products import Product
 from solver import Unsolvable
-from solver.demand import DemandKey
 from solver.levels import Action
+from solver.model import Moments
 from solver.outlook import Exposure, Goods, Shelf, Transit, stockout_chances
+from streams.planning.arrivals import transit_of
 from streams.planning.by_store import by_store
 from streams.planning.calendar import HORIZON, PlanningCalendar
 from streams.planning.doubt import Doubt, cost_of_doubt
 from streams.planning.policy import PlanningInput
 from streams.planning.problem import TermsKey
-from streams.planning.arrivals import transit_of
-from solver.model import Moments
 from streams.planning.structs import (
     VERSION,
     Alert,
@@ -53,7 +51,13 @@ class Outlook(msgspec.Struct):
     @classmethod
     def of(cls, terms: TermsKey, demand: Moments) -> Self:
         distribution = transit_of(terms.distribution)
-        return cls(Exposure(demand, distribution.exposed_periods), transit_of(terms.supply), distribution, terms, demand)
+        return cls(
+            Exposure(demand, distribution.exposed_periods),
+            transit_of(terms.supply),
+            distribution,
+            terms,
+            demand,
+        )
 
     def knowing(self, given: PlanningInput) -> "Outlook":
         """With what is known of this product's goods under way."""
@@ -177,8 +181,12 @@ class Explainer:
         transit, doubt = outlook.distribution, given.doubt
         periods = min(transit.exposed_periods, outlook.terms.periods or HORIZON)
         if doubt:
-            return Shelf(outlook.exposure, periods, doubt.stock(), shipments, transit, doubt.distribution_share)
-        return Shelf(outlook.exposure, periods, [(1.0, given.position.installations[self._store])], shipments, transit)
+            return Shelf(
+                outlook.exposure, periods, doubt.stock(), shipments, transit, doubt.distribution_share
+            )
+        return Shelf(
+            outlook.exposure, periods, [(1.0, given.position.installations[self._store])], shipments, transit
+        )
 
     def _estimate(self, doubt: Doubt, position: Position, outlook: Outlook) -> Estimate:
         shelf, demand = doubt.shelves[0], outlook.exposure.demand

@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple, Protocol
 
-from solver.demand import DemandKey
 from schemas.chain import Chain
 from schemas.products import Product
 from schemas.topology import LeadTime
+from solver.demand import DemandKey
 from solver.outlook import Transit
 from streams.arrays import Array, Int32, Int64, Row, Table
 from streams.learning.demand.forecast import Forecast

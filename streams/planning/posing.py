@@ -9,9 +9,7 @@ from msgspec.structs import replace
 import solver
 from schemas.chain import Chain, Route
 from schemas.products import Product
-from solver.demand import DemandKey
 from solver.marginal import arrays, posing
-from solver.model import Model
 from solver.network import WORTHLESS_SALE, lost_sale_warnings
 from streams.arrays import Array
 from streams.assortment import Assortment, Carriers
@@ -178,7 +176,9 @@ def _main(empty: arrays.Main, given: PlanningInput, available: int, variance: Ar
 def _demand(calendar: PlanningCalendar, product: Product, stores: Stores) -> tuple[Array, Array, Array]:
     """Means, variances and the sum's variance. A planner's forecast is for all stores together."""
     forecast = stores.forecast
-    mean, variance, total = map(np.ascontiguousarray, (forecast.mean, forecast.variance, forecast.total_variance))
+    mean, variance, total = map(
+        np.ascontiguousarray, (forecast.mean, forecast.variance, forecast.total_variance)
+    )
     planned = {t: units for day, units in product.forecast.items() for t in calendar.starting_on(day)}
     if not planned:
         return mean, variance, total

@@ -9,10 +9,10 @@ import msgspec
 from msgspec.structs import replace
 
 import solver
-from solver.model import Model, Moments, moments
 from schemas.chain import Chain
 from schemas.products import ClosedDay, Product
 from solver.demand import DemandKey, Series
+from solver.model import Model, Moments, moments
 from streams.planning.calendar import HORIZON, Closures, PlanningCalendar
 from streams.planning.doubt import Doubt
 from streams.planning.policy import PlanningInput
@@ -92,7 +92,9 @@ class ProductTerms:
         demand, self.product = product.demand, product
         self._closed = supply.closed, distribution.closed
         self._demand = (
-            DemandKey(demand.mean, demand.variance, (demand.pmf,) if demand.pmf else None) if demand else NO_DEMAND
+            DemandKey(demand.mean, demand.variance, (demand.pmf,) if demand.pmf else None)
+            if demand
+            else NO_DEMAND
         )
         terms = TermsKey(
             costs=CostsKey._make(getattr(costs, name) for name in CostsKey._fields),
@@ -110,7 +112,9 @@ class ProductTerms:
 
     def terms(self, calendar: PlanningCalendar, given: PlanningInput) -> TermsKey | None:
         """The chain file's, with the lead times that were learned. None after the season."""
-        terms = _dated(self._terms, self._closed, self.product.ends, calendar) if self._varies else self._terms
+        terms = (
+            _dated(self._terms, self._closed, self.product.ends, calendar) if self._varies else self._terms
+        )
         if terms is None or not (given.supply or given.distribution):
             return terms
         supply = tuple(given.supply.items()) if given.supply else terms.supply
@@ -125,7 +129,11 @@ class ProductTerms:
         if forecast := self.product.forecast:
             planned = {t: mean for day, mean in forecast.items() for t in calendar.starting_on(day)}
             demand = demand.with_means(planned) if planned else demand
-        return ProblemKey(terms, demand, unseen_demand(given.doubt)) if given.doubt else ProblemKey(terms, demand)
+        return (
+            ProblemKey(terms, demand, unseen_demand(given.doubt))
+            if given.doubt
+            else ProblemKey(terms, demand)
+        )
 
     def _written_demand(self, period: int) -> DemandKey:
         mean, variance, pmf = self._demand
@@ -154,7 +162,9 @@ def _dated(
     if periods == HORIZON and costs.holding[-1] and costs.store_holding[-1]:
         periods = None  # too far off to matter, as stock costs something
     supply, distribution = map(calendar.closures, closed)
-    return _shared(replace(terms, costs=costs, supply_closed=supply, distribution_closed=distribution, periods=periods))
+    return _shared(
+        replace(terms, costs=costs, supply_closed=supply, distribution_closed=distribution, periods=periods)
+    )
 
 
 def unseen_demand(doubt: Doubt) -> tuple[int, float]:

@@ -81,9 +81,9 @@ def test_what_is_promised_cannot_be_shipped_again(plant, to_ship, ship):
 
 
 def test_learned_inputs_replace_the_chain_files():
-    demand = solver.Demand(np.array([30.0, 5.0, 8.0]), np.array([90.0, 9.0, 8.0]))
+    demand = DemandKey((30.0, 5.0, 8.0), (90.0, 9.0, 8.0))
     decision = decide(at=40, demand=demand, supply={4: 0.5, 6: 0.5}, distribution={1: 1.0})
-    assert levels_of(decision) == solved(demand, solver.Lane({4: 0.5, 6: 0.5}), solver.Lane(1))
+    assert levels_of(decision) == solved(demand.demand(), solver.Lane({4: 0.5, 6: 0.5}), solver.Lane(1))
 
 
 def test_lists_in_the_chain_file_run_from_period_0():
@@ -127,7 +127,7 @@ def test_a_forecast_replaces_the_mean_and_keeps_the_ratio():
         "forecast": {date(2026, 3, 1): 999, date(2026, 3, 6): 80},
     }
     assert levels_of(decide(product, at=2)) == solved(solver.Demand([10, 10, 80, 10], [30, 30, 240, 30]))
-    learned = solver.Demand([4.0, 5.0], [8.0, 10.0])
+    learned = DemandKey((4.0, 5.0), (8.0, 10.0))
     assert levels_of(decide(product, at=2, demand=learned)) == solved(
         solver.Demand([4, 5, 80, 5], [8, 10, 160, 10])
     )
@@ -259,7 +259,9 @@ def test_a_decision_depends_on_nothing_that_came_before_or_with_it():
 def test_another_policy_solves_each_problem_once_and_gets_the_same_explanation():
     chain, solved_keys = chain_with({}, {}, {"demand": 3}), []
     inputs = [input_of(product, plant=6, store=8, shipments={2: 12}) for product in chain.products]
-    cache = SolutionCache(chain, lambda keys: solved_keys.extend(keys) or [Outlook.of(key.terms, key.moments) for key in keys])
+    cache = SolutionCache(
+        chain, lambda keys: solved_keys.extend(keys) or [Outlook.of(key.terms, key.moments) for key in keys]
+    )
     for period in range(3):
         calendar = PlanningCalendar(chain.calendar, period)
         outlooks = cache.solutions(calendar, inputs)
