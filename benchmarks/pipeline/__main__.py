@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from benchmarks.pipeline import posts, scale, speed
+from benchmarks.pipeline import closes, posts, scale, speed
 from benchmarks.pipeline.bench import Bench
 from slapship.local_broker import VERSION
 from streams.runtime.kafka.connect import quieten_libraries
@@ -17,6 +17,7 @@ PARTS: dict[str, Callable[[Bench], None]] = {
     "backlog": speed.backlog,
     "posts": posts.run,
     "paths": speed.paths,
+    "closes": closes.run,
     "scale": scale.run,
 }
 
