@@ -14,7 +14,7 @@ from solver.problem import Problem, Unsolvable
 
 # Small enough for threads to end together on very unequal products, large enough to seldom need the GIL.
 _CHUNK_EFFORT = 10**7
-_CHUNK_PROBLEMS = 128
+_CHUNK_PROBLEMS = 256
 
 Task = list[Job] | Unsolvable
 

@@ -95,7 +95,7 @@ class Levels:
         need, reorder = max(level - total, 0), self._plain.reorder
         # Units that make no whole pack cannot be shipped, so the position counts without them.
         loose = max(total - downstream, 0) % pack
-        usable, (trigger, target) = total - loose, (lots.order[t] for lots in self._lots)
+        usable, trigger, target = total - loose, self._lots[0].order[t], self._lots[1].order[t]
         if reorder is not None:
             if usable > reorder[t]:
                 return 0, need, "fixed_cost" if need else None

@@ -32,7 +32,7 @@ from streams.planning.arrivals import LaneLaws
 from streams.planning.policy import PlanningInput, is_exact
 from streams.records import key_of
 
-_PAIRS_AT_ONCE = 512  # whose histories are held for learning; more would not stay in the processor's cache
+_PAIRS_AT_ONCE = 256  # whose histories are held for learning; more would not stay in the processor's cache
 
 
 class _Group(NamedTuple):

@@ -57,7 +57,7 @@ def test_a_new_product_of_a_group_starts_a_little_below_its_peers():
     sold = np.r_[drawn(np.zeros(100), 1), drawn(np.full(100, 20), 6), drawn(np.full(100, 1), 6)]
     catalogue = Catalogue(sold, groups=["fast"] * 7 + ["slow"] * 6)
     pasts = catalogue.pasts(100)
-    pasts[0].history["sold_out"] = 0
+    pasts.history["sold_out"][0] = 0
     catalogue.pasts = lambda _: pasts
     assert 12 < catalogue.ahead(100)[0][0].mean() <= 20
 

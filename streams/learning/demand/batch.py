@@ -7,6 +7,7 @@ import numpy as np
 from streams.arrays import Array, Flag, Float, Int64, Row, Table, zeros
 from streams.jit import kernel, leaf
 from streams.learning.demand.calendar import Frame
+from streams.learning.demand.evidence import first_known
 from streams.learning.demand.law import Horizon, fill_laws, ratio_over
 from streams.learning.demand.level import Level
 from streams.learning.demand.peers import Figure, Peers
@@ -71,8 +72,9 @@ def foresee_all(
     for index in range(len(batch.stores)):
         start, end, shape = end, end + batch.stores[index], batch.shape.copy()
         history, stated, old = batch.history[start:end], batch.stated[start:end], batch.old[index]
+        known = first_known(history, max(HISTORY - horizon.recent, 0))
         sales = Sales(
-            history, old, stated, batch.counts, batch.seasonal, batch.may_guess[index], horizon.in_all
+            history, old, stated, batch.counts, batch.seasonal, batch.may_guess[index], horizon.in_all, known
         )
         summary, first, last = found.products[index], start + index, end + index
         levels, summary.first = found.levels[first : last + 1], first

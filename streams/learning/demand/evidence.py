@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streams.arrays import Array
+from streams.arrays import Array, Table
 from streams.jit import inner, leaf
 from streams.learning.demand.tail import tail
 from streams.ledger.rows import (
@@ -39,11 +39,32 @@ class Evidence(NamedTuple):
     units: Array
     exposure: Array
     hidden: Array  # the variance of the demand behind `units`, where the shelf ran out
+    first: int  # all three are 0 before this period
 
 
 @inner
-def no_evidence(length: int) -> Evidence:
-    return Evidence(np.zeros(length), np.zeros(length), np.zeros(length))
+def no_evidence(length: int, first: int) -> Evidence:
+    return Evidence(np.zeros(length), np.zeros(length), np.zeros(length), first)
+
+
+@leaf
+def periods_of(seen: Evidence) -> range:
+    return range(max(seen.first, 0), len(seen.units))  # the bound spares compiled code a check of each index
+
+
+@leaf
+def first_known(histories: Table[StoreHistory], latest: int) -> int:
+    """No store's history says anything before this period, which is at most `latest`."""
+    for store in range(len(histories)):
+        history, first = histories[store], 0
+        while first < latest and not (
+            history.sold[first] > 0
+            or history.sold_out[first] != SHELF_UNKNOWN
+            or history.marks[first] & SPREAD_OVER
+        ):
+            first += 1
+        latest = first
+    return latest
 
 
 @leaf
@@ -63,42 +84,45 @@ def is_stocked(history: StoreHistory) -> bool:
 @leaf
 def read(history: StoreHistory, shape: Array, into: Evidence) -> None:
     """`shape` is each period's exposure, had the shelf been stocked and its sales reported."""
-    first = 0  # until a first sale or stock, the product may not have existed
+    first = into.first  # until a first sale or stock, the product may not have existed
     while first < HISTORY and history.sold[first] <= 0 and history.sold_out[first] == SHELF_UNKNOWN:
         first += 1
     if first < HISTORY and history.sold[first] <= 0 and history.sold_out[first] == STOCKED:
         first += 1  # its first stock may have been counted at closing time
-    unknown = 0
-    for period in range(HISTORY):
+    unknown = emptied = 0
+    for period in periods_of(into):
         unknown += (period >= first) & (history.sold_out[period] == SHELF_UNKNOWN)
+        emptied += history.sold_out[period] == SOLD_OUT
         counts = (period >= first) & (history.marks[period] & NO_EVIDENCE == 0)
         sold = max(history.sold[period], 0) * (counts & (shape[period] > 0))
         offered = 1.0 if sold > 0 else 1 - chance_of_selling_out(history, period)
         into.units[period], into.exposure[period] = sold, shape[period] * offered * counts
         into.hidden[period] = 0
-    if unknown:
-        _skip_empty_runs(history, into.exposure)
+    if unknown and emptied:
+        _skip_empty_runs(history, into)
 
 
 @leaf
-def _skip_empty_runs(history: StoreHistory, exposure: Array) -> None:
+def _skip_empty_runs(history: StoreHistory, seen: Evidence) -> None:
     """A shelf that was found empty is taken to have been so from the sale before until the sale after."""
-    for step in (1, -1):
-        empty = False
-        for period in range(0 if step > 0 else HISTORY - 1, HISTORY if step > 0 else -1, step):
-            if history.sold_out[period] != SHELF_UNKNOWN:
-                empty = history.sold_out[period] == SOLD_OUT and (step > 0 or history.sold[period] <= 0)
-            elif history.sold[period] > 0:
-                empty = False
-            elif empty:
-                exposure[period] = 0
+    for emptied in periods_of(seen):
+        if history.sold_out[emptied] != SOLD_OUT:
+            continue
+        for step in range(1, -2 if history.sold[emptied] <= 0 else 0, -2):
+            period = emptied + step
+            while (
+                0 <= period < HISTORY
+                and history.sold_out[period] == SHELF_UNKNOWN
+                and history.sold[period] <= 0
+            ):
+                seen.exposure[period], period = 0, period + step
 
 
 @leaf
 def add_lost_sales(history: StoreHistory, seen: Evidence, stated: float) -> None:
     """Raises each period that sold out to the demand to expect of it. `stated` is a dispersion, or 0."""
     units, exposure, parts, periods = seen.units, seen.exposure, 0, 0
-    for period in range(HISTORY):  # whole numbers, so that the sum can be vectorised
+    for period in periods_of(seen):  # whole numbers, so that the sum can be vectorised
         parts += max(int(history.sold_out[period]) - STOCKED, 0) * (units[period] > 0)
         periods += exposure[period] > 0
     sold_out = parts / (SOLD_OUT - STOCKED)
@@ -109,7 +133,7 @@ def add_lost_sales(history: StoreHistory, seen: Evidence, stated: float) -> None
     units[best] -= excess
     noise = dispersion(seen, stated) * (1 + sold_out / periods)  # as the sales hide some of it
     sold = exposed = 0.0
-    for period in range(HISTORY):
+    for period in periods_of(seen):
         if exposure[period] == 0:
             continue
         sold, exposed = sold * RUNNING_MEMORY + units[period], exposed * RUNNING_MEMORY + exposure[period]
@@ -137,7 +161,7 @@ def _excess_of_the_best(units: Array) -> tuple[int, float]:
 def gather_totals(history: StoreHistory, seen: Evidence, week: int) -> None:
     """Shares of a total vary too little, so each `week` of them becomes one long period, in its middle."""
     marks = 0
-    for period in range(HISTORY):
+    for period in periods_of(seen):
         marks |= int(history.marks[period])
     end = HISTORY if marks & SPREAD_OVER else 0
     while end > 0:
@@ -162,7 +186,7 @@ def trim_freaks(seen: Evidence, stated: float) -> None:
     """
     units, exposure = seen.units, seen.exposure
     best = second = third = sold = exposed = 0.0
-    for period in range(len(units)):
+    for period in periods_of(seen):
         sold, exposed = sold + units[period], exposed + exposure[period]
         if units[period] > third * max(exposure[period], 0.5):
             rate = units[period] / max(exposure[period], 0.5)
@@ -175,7 +199,7 @@ def trim_freaks(seen: Evidence, stated: float) -> None:
     lead *= min(max(lead / (2 * mean + 4), 1.0), LUMPY_FREAK)
     if usual == 0 or best <= usual + OLD_FREAK * lead:
         return
-    for period in range(len(units)):
+    for period in periods_of(seen):
         weight = max(exposure[period], 0.5)
         if units[period] > (usual + OLD_FREAK * lead) * weight:
             young = np.exp((period + 1 - len(units)) / FREAK_PERIODS)
@@ -194,7 +218,7 @@ def dispersion(seen: Evidence, stated: float) -> float:
     """
     squares = total = pairs = 0.0
     units, exposure, hidden, last = seen.units, seen.exposure, seen.hidden, -1
-    for period in range(len(units)):
+    for period in periods_of(seen):
         if exposure[period] == 0:
             continue
         squares, total, pairs = squares * NOISE_MEMORY, total * NOISE_MEMORY, pairs * NOISE_MEMORY

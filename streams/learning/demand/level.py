@@ -11,7 +11,7 @@ import numpy as np
 
 from streams.arrays import Array, Flag, Float, Row, Table
 from streams.jit import leaf
-from streams.learning.demand.evidence import Evidence
+from streams.learning.demand.evidence import Evidence, periods_of
 
 FILTERS = 5
 ROWS = FILTERS + 2  # two averages follow: one scales the drift, and the level comes back to the other
@@ -62,7 +62,7 @@ class Pace(NamedTuple):
 def begin(seen: Evidence, noise: float, stated: float, filters: Table[Filter]) -> float:
     """From the chain file's mean, or else the first sales. Gives the share of its error that is to count."""
     early_units = early = exposed = selling = 0.0
-    for period in range(len(seen.units)):
+    for period in periods_of(seen):
         exposed, selling = exposed + seen.exposure[period], selling + (seen.units[period] > 0)
         if early < 14 or early_units == 0:
             early_units, early = early_units + seen.units[period], early + seen.exposure[period]
@@ -97,7 +97,7 @@ def follow(seen: Evidence, noise: float, pace: Pace, filters: Table[Filter]) -> 
     most_surprise = _surprise_of_a_stop(seen)
     surprise = min(_mean(filters[DRIFTING]) * zero_surprise, most_surprise)
     sold = exposed = quiet = due = 0.0
-    for period in range(end):
+    for period in periods_of(seen):
         if units[period] == 0:
             quiet += exposure[period]
             continue
@@ -191,7 +191,7 @@ def _add(filter: Filter, kept: float, now: float, weight: float) -> None:
 def _surprise_of_a_stop(seen: Evidence) -> float:
     """Of a zero just after a sale. Goods sold by the case have more zeros than their variance suggests."""
     sales, stops, selling = 0, 0, False
-    for period in range(len(seen.units)):
+    for period in periods_of(seen):
         offered, sold = seen.exposure[period] > 0, seen.units[period] > 0
         sales, stops = sales + (offered & selling), stops + (offered & selling & (not sold))
         selling = (offered & sold) | ((not offered) & selling)

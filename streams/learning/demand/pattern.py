@@ -1,14 +1,15 @@
 """Patterns that repeat, such as the weekdays, and the slots in them when the store is closed.
 
 `slots` names each period's slot, of `count`. One turn of the cycle is `turn` periods. `shape` is each
-period's demand in ordinary periods, and runs on past the history. Patterns scale it and the exposures alike.
+period's demand in ordinary periods, and runs on past the history. Patterns scale it and the exposures alike,
+from the first period of the evidence on.
 """
 
 import numpy as np
 
 from streams.arrays import Array, Float, Row, Table, zeros
 from streams.jit import inner, leaf
-from streams.learning.demand.evidence import Evidence
+from streams.learning.demand.evidence import Evidence, periods_of
 
 PATTERN_MEMORY = 0.97  # per turn
 CLOSED_SURPRISE = 7.0  # a slot is closed if its run of zeros has a chance below exp(-this)
@@ -37,9 +38,9 @@ def clear_closed(seen: Evidence, shape: Array, slots: Array, count: int, turn: i
     quiet, opening = np.zeros(count), np.zeros(count)  # the surprise of the last and the first run of zeros
     first_sale, last_sale, judged = np.zeros(count), np.zeros(count), np.zeros(count)  # periods, plus 1
     ever = np.zeros(count)
-    for period in range(len(units)):
+    for period in periods_of(seen):
         ever[slots[period]] += units[period]
-    for end in range(len(units) % turn, len(units) + 1, turn):
+    for end in range(seen.first + (len(units) - seen.first) % turn, len(units) + 1, turn):
         start, selling, offered = max(end - turn, 0), 0, 0
         for period in range(start, end):
             selling += units[period] > 0
@@ -55,7 +56,7 @@ def clear_closed(seen: Evidence, shape: Array, slots: Array, count: int, turn: i
             elif exposure[period] > 0 and judged[slot] <= start:
                 quiet[slot] += surprise
                 judged[slot] = period + 1
-    for period in range(len(shape)):
+    for period in range(max(seen.first, 0), len(shape)):
         slot = slots[period]
         stopped = quiet[slot] > CLOSED_SURPRISE and period >= last_sale[slot]
         if stopped or (opening[slot] > CLOSED_SURPRISE and period + 1 < first_sale[slot]):
@@ -69,7 +70,7 @@ def apply_pattern(seen: Evidence, shape: Array, slots: Array, count: int, turn: 
     A slot is half believed once it has seen `caution` sales, or more if the slots hardly differ.
     """
     sums: Table[Sums] = zeros(count, _SUMS)
-    cells, turns, thinning = _sum_turns(seen.units, seen.exposure, slots, turn, sums)
+    cells, turns, thinning = _sum_turns(seen, slots, turn, sums)
     between = within = due = used = 0.0
     for slot in range(count):
         own = sums[slot]
@@ -97,7 +98,7 @@ def apply_pattern(seen: Evidence, shape: Array, slots: Array, count: int, turn: 
 
 @leaf
 def apply_factors(seen: Evidence, shape: Array, slots: Array, factors: Array) -> None:
-    for period in range(len(shape)):
+    for period in range(max(seen.first, 0), len(shape)):
         _scale(seen, shape, period, factors[slots[period]])
 
 
@@ -109,18 +110,17 @@ def _scale(seen: Evidence, shape: Array, period: int, factor: float) -> None:
 
 
 @leaf
-def _sum_turns(
-    units: Array, exposure: Array, slots: Array, turn: int, sums: Table[Sums]
-) -> tuple[int, int, float]:
+def _sum_turns(seen: Evidence, slots: Array, turn: int, sums: Table[Sums]) -> tuple[int, int, float]:
     """Compares each slot with its own turn, so that a moving level is no pattern.
 
     Gives the slots in all turns, the turns, and how far their weights thin out the noise in the sums.
     """
+    units, exposure = seen.units, seen.exposure
     all_units = all_exposure = weighed = weighed_twice = 0.0
-    for period in range(len(units)):
+    for period in periods_of(seen):
         all_units, all_exposure = all_units + units[period], all_exposure + exposure[period]
     recency, cells, turns = 1.0, 0, 0
-    for end in range(len(units), turn - 1, -turn):
+    for end in range(len(units), max(turn - 1, seen.first), -turn):
         total = exposed = 0.0
         for period in range(end - turn, end):
             total, exposed = total + units[period], exposed + exposure[period]

@@ -11,7 +11,7 @@ from streams.arrays import Array, Float, Row, Table, zeros
 from streams.jit import inner, leaf
 from streams.learning.demand import evidence
 from streams.learning.demand.calendar import Frame
-from streams.learning.demand.evidence import Evidence, no_evidence
+from streams.learning.demand.evidence import Evidence, no_evidence, periods_of
 from streams.learning.demand.level import FILTERS, ROWS, Filter, Level, Pace, begin, borrow, follow, weigh
 from streams.learning.demand.peers import FIRST_ODDS, LEVELS, OF_PRODUCTS, OF_STORES, Figure, Peers, add
 from streams.learning.demand.shape import apply_cycles, by_week, own_weeks, scale_weeks
@@ -42,6 +42,7 @@ class Sales(NamedTuple):
     seasonal: bool  # the chain file does not give its course over the year
     may_guess: bool  # it starts from its peers before it has sold anything
     ahead: int  # periods of both lead times
+    first: int  # the periods before it say nothing, and are not asked about
 
 
 class Sum(NamedTuple):
@@ -59,7 +60,7 @@ def foresee(
 
     Scales `shape` by the product's patterns, and adds to its group's `figures`.
     """
-    stores, store = len(sales.history), no_evidence(HISTORY)
+    stores, store = len(sales.history), no_evidence(HISTORY, sales.first)
     patterns = np.ones(len(shape))
     whole = _by_period(sales, store)
     apply_cycles(whole.seen, patterns, frame, peers, figures)
@@ -67,7 +68,7 @@ def foresee(
     _add_up(sales, _exposures(sales, patterns, frame, weeks), frame.week, store, whole)
     if sales.seasonal:
         own, loading = own_weeks(by_week(whole.seen, sales.old, frame, weeks), frame.year, peers, figures)
-        scale_weeks(whole.seen.exposure, frame, own / weeks)
+        scale_weeks(whole.seen.exposure, sales.first, frame, own / weeks)
         weeks, common = own, loading**2 * peers.error * frame.week
     if not _follow_sum(sales, whole, frame, peers, figures, levels[stores]):
         return False
@@ -77,7 +78,7 @@ def foresee(
         _share_out(sales, _exposures(sales, patterns, frame, weeks), whole, frame, peers, figures, levels)
     for each in range(stores + 1):
         levels[each].noise += common * levels[each].mean
-    scale_weeks(patterns, frame, weeks)
+    scale_weeks(patterns, sales.first, frame, weeks)
     for period in range(len(shape)):
         shape[period] *= patterns[period]
     return True
@@ -86,21 +87,23 @@ def foresee(
 @inner
 def _exposures(sales: Sales, patterns: Array, frame: Frame, weeks: Array) -> Array:
     exposures = sales.counts * patterns[:HISTORY]
-    scale_weeks(exposures, frame, weeks)
+    scale_weeks(exposures, sales.first, frame, weeks)
     return exposures
 
 
 @inner
 def _by_period(sales: Sales, store: Evidence) -> Sum:
     """The sales as they came, without those whose period is not known."""
-    whole, total = Sum(no_evidence(HISTORY), np.zeros(len(sales.history))), 0.0
+    whole, total = Sum(no_evidence(HISTORY, sales.first), np.zeros(len(sales.history))), 0.0
     for index in range(len(sales.history)):
         history = sales.history[index]
         evidence.read(history, sales.counts, store)
-        exposed = _total(store.exposure)
-        weight = whole.weights[index] = (_total(store.units) + 0.1) / (exposed + 0.1) * (exposed > 0)
+        exposed = _total(store.exposure, store.first)
+        weight = whole.weights[index] = (
+            (_total(store.units, store.first) + 0.1) / (exposed + 0.1) * (exposed > 0)
+        )
         total += weight
-        for period in range(HISTORY):
+        for period in periods_of(store):
             timed = history.marks[period] & SPREAD_OVER == 0
             whole.seen.units[period] += timed * store.units[period]
             whole.seen.exposure[period] += timed * weight * store.exposure[period]
@@ -111,10 +114,10 @@ def _by_period(sales: Sales, store: Evidence) -> Sum:
 
 
 @leaf
-def _total(values: Array) -> float:
+def _total(values: Array, first: int) -> float:
     """In four running sums, which need not wait for each other. HISTORY is a multiple of four."""
     a = b = c = d = 0.0
-    for at in range(0, HISTORY, 4):
+    for at in range(max(first, 0) // 4 * 4, HISTORY, 4):
         a, b, c, d = a + values[at], b + values[at + 1], c + values[at + 2], d + values[at + 3]
     return a + b + c + d
 
@@ -135,13 +138,13 @@ def _demand_of(sales: Sales, index: int, exposures: Array, week: int, store: Evi
 
 @inner
 def _add_up(sales: Sales, exposures: Array, week: int, store: Evidence, whole: Sum) -> None:
-    units, exposure, hidden = whole.seen
-    for period in range(HISTORY):
+    units, exposure, hidden, _ = whole.seen
+    for period in periods_of(store):
         units[period] = exposure[period] = 0
     for index in range(len(sales.history)):
         _demand_of(sales, index, exposures, week, store)
         weight = whole.weights[index]
-        for period in range(HISTORY):
+        for period in periods_of(store):
             units[period] += store.units[period]
             exposure[period] += weight * store.exposure[period]
             hidden[period] += store.hidden[period]
@@ -172,7 +175,7 @@ def _follow_sum(
                 named + (own.mean > 0),
             )
     dispersion, stated = (variance / stated, stated * stores / named) if named else (0.0, 0.0)
-    selling, borrows = _total(seen.units) > 0, peers.level > 0 and not named
+    selling, borrows = _total(seen.units, seen.first) > 0, peers.level > 0 and not named
     if not (selling or stated or (borrows and sales.may_guess)):
         return False
     evidence.trim_freaks(seen, _most_expected(stated, dispersion))
@@ -204,7 +207,7 @@ def _share_out(
     levels: Table[Level],
 ) -> None:
     """Follows each store against what all of them sold, so that what they have in common is no news."""
-    stores, store = len(sales.history), no_evidence(HISTORY)
+    stores, store = len(sales.history), no_evidence(HISTORY, sales.first)
     all_stores, odds = levels[stores], np.zeros(FILTERS)
     usual, rates = _rates(whole.seen, all_stores.mean)
     shares, worth = _presumed_shares(sales.stated, whole.weights)
@@ -215,7 +218,7 @@ def _share_out(
         _demand_of(sales, index, exposures, frame.week, store)
         evidence.trim_freaks(store, _most_expected(stated.mean, stated.dispersion))
         noise = evidence.dispersion(store, stated.dispersion)
-        for period in range(HISTORY):
+        for period in periods_of(store):
             store.exposure[period] *= rates[period]
         for each in range(FILTERS):
             filters[each].sold = filters[each].seen = filters[each].behind = 0
@@ -246,8 +249,8 @@ def _rescale(level: Level, factor: float) -> None:
 @inner
 def _rates(seen: Evidence, level: float) -> tuple[float, Array]:
     """The usual level of the sum, and each period's sales over it."""
-    rates, sold = np.ones(HISTORY), _total(seen.units)
-    usual = sold / _total(seen.exposure) if sold > 0 else level
+    rates, sold = np.ones(HISTORY), _total(seen.units, seen.first)
+    usual = sold / _total(seen.exposure, seen.first) if sold > 0 else level
     for period in range(HISTORY if sold > 0 else 0):
         rates[period] = seen.units[period] / (usual * seen.exposure[period]) if seen.exposure[period] else 0.0
     return usual, rates

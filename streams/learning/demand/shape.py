@@ -5,13 +5,12 @@ import numpy as np
 from streams.arrays import Array, Table
 from streams.jit import inner, leaf
 from streams.learning.demand.calendar import Frame
-from streams.learning.demand.evidence import Evidence, dispersion, no_evidence
+from streams.learning.demand.evidence import Evidence, dispersion, no_evidence, periods_of
 from streams.learning.demand.pattern import apply_factors, apply_pattern, clear_closed
 from streams.learning.demand.peers import FIRST_SLOT, FIRST_WEEK, Figure, Peers, add
 from streams.learning.demand.ratios import Ratios, borne_out
 from streams.learning.demand.season import load, ratios_to, season, usual_levels
 from streams.learning.demand.weeks import WEEKS, OldWeeks
-from streams.ledger.rows import HISTORY
 
 LOADING_WORTH = 5.0  # the precision of presuming that a product follows its peers in full
 MOST_LOADING = 2.0
@@ -42,7 +41,7 @@ def apply_cycles(seen: Evidence, shape: Array, frame: Frame, peers: Peers, figur
 def _tell_slots(seen: Evidence, slots: Array, turn: int, figures: Table[Figure]) -> None:
     sold, exposed = np.zeros(len(figures)), np.zeros(len(figures))
     all_sold = all_exposed = 0.0
-    for period in range(HISTORY):
+    for period in periods_of(seen):
         sold[slots[period]] += seen.units[period]
         exposed[slots[period]] += seen.exposure[period]
         all_sold, all_exposed = all_sold + seen.units[period], all_exposed + seen.exposure[period]
@@ -53,17 +52,17 @@ def _tell_slots(seen: Evidence, slots: Array, turn: int, figures: Table[Figure])
 
 
 @leaf
-def scale_weeks(values: Array, frame: Frame, factors: Array) -> None:
-    """What is older than the first week gets 0."""
-    for period in range(len(values)):
+def scale_weeks(values: Array, first: int, frame: Frame, factors: Array) -> None:
+    """From period `first` on. What is older than the first week gets 0."""
+    for period in range(max(first, 0), len(values)):
         values[period] *= factors[frame.weeks[period]] if frame.weeks[period] >= 0 else 0.0
 
 
 @inner
 def by_week(seen: Evidence, old: OldWeeks, frame: Frame, removed: Array) -> Evidence:
     """The weeks that have ended, with the factors `removed` taken out of their exposures."""
-    weeks, open_then = no_evidence(WEEKS), 0.0
-    for period in range(HISTORY):
+    weeks, open_then = no_evidence(WEEKS, 0), 0.0
+    for period in periods_of(seen):
         week = frame.weeks[period]
         if 0 <= week < WEEKS:
             weeks.units[week] += seen.units[period]
@@ -112,7 +111,7 @@ def _with_own_season(weeks: Evidence, levels: Array, factors: Array, noise: floa
 
 @inner
 def _noise(weeks: Evidence, factors: Array) -> float:
-    return max(dispersion(Evidence(weeks.units, weeks.exposure * factors[:WEEKS], weeks.hidden), 0.0), 1.0)
+    return max(dispersion(Evidence(weeks.units, weeks.exposure * factors[:WEEKS], weeks.hidden, 0), 0.0), 1.0)
 
 
 @leaf
