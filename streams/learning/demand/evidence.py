@@ -49,7 +49,8 @@ def no_evidence(length: int, first: int) -> Evidence:
 
 @leaf
 def periods_of(seen: Evidence) -> range:
-    return range(max(seen.first, 0), len(seen.units))  # the bound spares compiled code a check of each index
+    """For loops that go step by step. One that can be vectorised is, only if it starts at 0."""
+    return range(seen.first, len(seen.units))
 
 
 @leaf
@@ -69,7 +70,12 @@ def first_known(histories: Table[StoreHistory], latest: int) -> int:
 
 @leaf
 def chance_of_selling_out(history: StoreHistory, period: int) -> float:
-    return max(int(history.sold_out[period]) - STOCKED, 0) * (1 / (SOLD_OUT - STOCKED))
+    return _chance(history.sold_out[period])
+
+
+@leaf
+def _chance(sold_out: int) -> float:
+    return max(int(sold_out) - STOCKED, 0) * (1 / (SOLD_OUT - STOCKED))
 
 
 @leaf
@@ -89,15 +95,22 @@ def read(history: StoreHistory, shape: Array, into: Evidence) -> None:
         first += 1
     if first < HISTORY and history.sold[first] <= 0 and history.sold_out[first] == STOCKED:
         first += 1  # its first stock may have been counted at closing time
+    for period in range(into.first, first):
+        into.units[period] = into.exposure[period] = into.hidden[period] = 0
+    units, exposure, hidden, shape = (
+        into.units[first:],
+        into.exposure[first:],
+        into.hidden[first:],
+        shape[first:],
+    )
+    sales, sold_out, marks = history.sold[first:], history.sold_out[first:], history.marks[first:]
     unknown = emptied = 0
-    for period in periods_of(into):
-        unknown += (period >= first) & (history.sold_out[period] == SHELF_UNKNOWN)
-        emptied += history.sold_out[period] == SOLD_OUT
-        counts = (period >= first) & (history.marks[period] & NO_EVIDENCE == 0)
-        sold = max(history.sold[period], 0) * (counts & (shape[period] > 0))
-        offered = 1.0 if sold > 0 else 1 - chance_of_selling_out(history, period)
-        into.units[period], into.exposure[period] = sold, shape[period] * offered * counts
-        into.hidden[period] = 0
+    for at in range(len(units)):
+        unknown, emptied = unknown + (sold_out[at] == SHELF_UNKNOWN), emptied + (sold_out[at] == SOLD_OUT)
+        counts = marks[at] & NO_EVIDENCE == 0
+        sold = max(sales[at], 0) * (counts & (shape[at] > 0))
+        offered = 1.0 if sold > 0 else 1 - _chance(sold_out[at])
+        units[at], exposure[at], hidden[at] = sold, shape[at] * offered * counts, 0
     if unknown and emptied:
         _skip_empty_runs(history, into)
 
@@ -122,7 +135,7 @@ def _skip_empty_runs(history: StoreHistory, seen: Evidence) -> None:
 def add_lost_sales(history: StoreHistory, seen: Evidence, stated: float) -> None:
     """Raises each period that sold out to the demand to expect of it. `stated` is a dispersion, or 0."""
     units, exposure, parts, periods = seen.units, seen.exposure, 0, 0
-    for period in periods_of(seen):  # whole numbers, so that the sum can be vectorised
+    for period in range(HISTORY):  # whole numbers, so that the sum can be vectorised
         parts += max(int(history.sold_out[period]) - STOCKED, 0) * (units[period] > 0)
         periods += exposure[period] > 0
     sold_out = parts / (SOLD_OUT - STOCKED)
@@ -161,7 +174,7 @@ def _excess_of_the_best(units: Array) -> tuple[int, float]:
 def gather_totals(history: StoreHistory, seen: Evidence, week: int) -> None:
     """Shares of a total vary too little, so each `week` of them becomes one long period, in its middle."""
     marks = 0
-    for period in periods_of(seen):
+    for period in range(HISTORY):
         marks |= int(history.marks[period])
     end = HISTORY if marks & SPREAD_OVER else 0
     while end > 0:

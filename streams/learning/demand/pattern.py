@@ -1,8 +1,7 @@
 """Patterns that repeat, such as the weekdays, and the slots in them when the store is closed.
 
 `slots` names each period's slot, of `count`. One turn of the cycle is `turn` periods. `shape` is each
-period's demand in ordinary periods, and runs on past the history. Patterns scale it and the exposures alike,
-from the first period of the evidence on.
+period's demand in ordinary periods, and runs on past the history. Patterns scale it and the exposures alike.
 """
 
 import numpy as np
@@ -56,7 +55,7 @@ def clear_closed(seen: Evidence, shape: Array, slots: Array, count: int, turn: i
             elif exposure[period] > 0 and judged[slot] <= start:
                 quiet[slot] += surprise
                 judged[slot] = period + 1
-    for period in range(max(seen.first, 0), len(shape)):
+    for period in range(seen.first, len(shape)):
         slot = slots[period]
         stopped = quiet[slot] > CLOSED_SURPRISE and period >= last_sale[slot]
         if stopped or (opening[slot] > CLOSED_SURPRISE and period + 1 < first_sale[slot]):
@@ -98,7 +97,7 @@ def apply_pattern(seen: Evidence, shape: Array, slots: Array, count: int, turn: 
 
 @leaf
 def apply_factors(seen: Evidence, shape: Array, slots: Array, factors: Array) -> None:
-    for period in range(max(seen.first, 0), len(shape)):
+    for period in range(len(shape)):
         _scale(seen, shape, period, factors[slots[period]])
 
 

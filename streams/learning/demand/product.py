@@ -11,7 +11,7 @@ from streams.arrays import Array, Float, Row, Table, zeros
 from streams.jit import inner, leaf
 from streams.learning.demand import evidence
 from streams.learning.demand.calendar import Frame
-from streams.learning.demand.evidence import Evidence, no_evidence, periods_of
+from streams.learning.demand.evidence import Evidence, no_evidence
 from streams.learning.demand.level import FILTERS, ROWS, Filter, Level, Pace, begin, borrow, follow, weigh
 from streams.learning.demand.peers import FIRST_ODDS, LEVELS, OF_PRODUCTS, OF_STORES, Figure, Peers, add
 from streams.learning.demand.shape import apply_cycles, by_week, own_weeks, scale_weeks
@@ -103,7 +103,7 @@ def _by_period(sales: Sales, store: Evidence) -> Sum:
             (_total(store.units, store.first) + 0.1) / (exposed + 0.1) * (exposed > 0)
         )
         total += weight
-        for period in periods_of(store):
+        for period in range(HISTORY):
             timed = history.marks[period] & SPREAD_OVER == 0
             whole.seen.units[period] += timed * store.units[period]
             whole.seen.exposure[period] += timed * weight * store.exposure[period]
@@ -117,7 +117,7 @@ def _by_period(sales: Sales, store: Evidence) -> Sum:
 def _total(values: Array, first: int) -> float:
     """In four running sums, which need not wait for each other. HISTORY is a multiple of four."""
     a = b = c = d = 0.0
-    for at in range(max(first, 0) // 4 * 4, HISTORY, 4):
+    for at in range(first // 4 * 4, HISTORY, 4):
         a, b, c, d = a + values[at], b + values[at + 1], c + values[at + 2], d + values[at + 3]
     return a + b + c + d
 
@@ -139,12 +139,12 @@ def _demand_of(sales: Sales, index: int, exposures: Array, week: int, store: Evi
 @inner
 def _add_up(sales: Sales, exposures: Array, week: int, store: Evidence, whole: Sum) -> None:
     units, exposure, hidden, _ = whole.seen
-    for period in periods_of(store):
+    for period in range(HISTORY):
         units[period] = exposure[period] = 0
     for index in range(len(sales.history)):
         _demand_of(sales, index, exposures, week, store)
         weight = whole.weights[index]
-        for period in periods_of(store):
+        for period in range(HISTORY):
             units[period] += store.units[period]
             exposure[period] += weight * store.exposure[period]
             hidden[period] += store.hidden[period]
@@ -218,7 +218,7 @@ def _share_out(
         _demand_of(sales, index, exposures, frame.week, store)
         evidence.trim_freaks(store, _most_expected(stated.mean, stated.dispersion))
         noise = evidence.dispersion(store, stated.dispersion)
-        for period in periods_of(store):
+        for period in range(HISTORY):
             store.exposure[period] *= rates[period]
         for each in range(FILTERS):
             filters[each].sold = filters[each].seen = filters[each].behind = 0
@@ -251,7 +251,7 @@ def _rates(seen: Evidence, level: float) -> tuple[float, Array]:
     """The usual level of the sum, and each period's sales over it."""
     rates, sold = np.ones(HISTORY), _total(seen.units, seen.first)
     usual = sold / _total(seen.exposure, seen.first) if sold > 0 else level
-    for period in range(HISTORY if sold > 0 else 0):
+    for period in range(seen.first, HISTORY if sold > 0 else 0):
         rates[period] = seen.units[period] / (usual * seen.exposure[period]) if seen.exposure[period] else 0.0
     return usual, rates
 

@@ -54,7 +54,7 @@ def _tell_slots(seen: Evidence, slots: Array, turn: int, figures: Table[Figure])
 @leaf
 def scale_weeks(values: Array, first: int, frame: Frame, factors: Array) -> None:
     """From period `first` on. What is older than the first week gets 0."""
-    for period in range(max(first, 0), len(values)):
+    for period in range(first, len(values)):
         values[period] *= factors[frame.weeks[period]] if frame.weeks[period] >= 0 else 0.0
 
 
