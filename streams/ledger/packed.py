@@ -84,6 +84,7 @@ def _scatter(block: Array, words: Array, first: int, step: int) -> None:
 
 @kernel
 def _pack(words: Array, columns: int, block: Array) -> tuple[Array, Array]:
+    """`block` is room for one. Were its length known, the loops would be unrolled and not vectorised."""
     blocks = len(words) // _BLOCK + columns
     planes, masks = np.empty(blocks * (_BLOCK + 2), _WORD), np.empty(blocks, np.uint8)
     above, filled, done = np.zeros(columns, _WORD), 0, 0

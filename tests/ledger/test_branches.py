@@ -136,6 +136,13 @@ def test_an_id_counts_once_in_each_store_even_when_it_is_final():
     assert [each.kind for each in books.tell(event("retract", 0.5, id="x")).decide(32).alerts] == ["too_late"]
 
 
+def test_a_total_counts_though_its_id_is_final_in_another_store():
+    books = told(sale(0.5, 1, id="report", installation="a"))
+    books.decide(30)
+    books.tell(sale(30.5, 2, id="report", installation="b", covers={"total": True}))
+    assert books.downstream(31) == {"a": -1, "b": -2}
+
+
 def test_a_book_has_no_rows_for_a_store_that_does_not_carry_its_product_until_it_turns_up_there():
     books = told(
         chain=NETWORK.but(products=[{"id": "P0", "gtin": gtin(0), "demand": 1, "stores": ["b"]}]).build()

@@ -1,8 +1,11 @@
+import random
+
 import numpy as np
 import pytest
 
 from streams.ledger import rows
 from streams.ledger.packed import packed, unpacked
+from tests.support.books import Books, chain, event, reads, sale
 
 
 @pytest.mark.parametrize("row", [rows.Commitment, rows.StoreHistory, rows.Tag, rows.Transaction])
@@ -22,3 +25,24 @@ def test_a_slow_movers_year_takes_a_tenth_of_its_room():
         rows.STOCKED,
     )
     assert len(packed(history)) < history.nbytes / 10
+
+
+def decisions(seed):
+    """Of late and repeated events, some in uploads, across undos and restarts."""
+    chance, books = random.Random(seed), Books(chain(policy={"learn": True}))
+    for day in range(24):
+        for upload in (0, day + 1, 0):
+            when = day + chance.random() - chance.choice([0, 0, 3, 16])
+            tags, door = chance.sample(range(60), 9), chance.choice(["road", "store"])
+            books.tell(reads(when, door, tags), sale(when, 2, id=str(chance.randrange(50))), upload=upload)
+        if day % 5 == 0:
+            books.tell(event("retract", day, id=str(chance.randrange(50)))).undo(day).crash()
+        yield books.decide(day + 1)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_packing_changes_no_decision(seed, monkeypatch):
+    plain = [*decisions(seed)]
+    monkeypatch.setattr("streams.ledger.product_ledger._ROWS_WORTH_PACKING", 1)
+    monkeypatch.setattr("streams.ledger.product_ledger._MOST_UNPACKED", 60)
+    assert [*decisions(seed)] == plain
