@@ -127,6 +127,7 @@ class Closer:
                 own, carriers = ledger.of(product_key), listed.carriers.places if listed else nowhere
                 own.sort_transactions(ledger.open_from, cutoffs.first_store, ledger.repeats)
                 if chain.policy.learn:
+                    own.wake("transactions")
                     weeks.take_late(product_key, own.transactions, carriers)
                 position = own.close(closing, carriers, carried.get(product_key))
                 if listed:

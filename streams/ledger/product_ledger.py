@@ -19,6 +19,7 @@ from streams.ledger.layout import Layout
 from streams.ledger.params import Cutoffs, Params
 from streams.ledger.position import AlertTotals, StockPosition
 from streams.ledger.reshaping import Shaped, reshaped
+from streams.ledger.resting import Resting, no_rows
 from streams.ledger.rows import (
     LONG_AGO,
     MOST_UNITS,
@@ -40,11 +41,12 @@ from streams.ledger.shape import ABSENT, Shape
 from streams.ledger.tally import Tally
 from streams.records import CONFIRMS, SALE, TOTAL, of_kind
 
-_NO_ENTRIES = Entry.table()
+_NO_ENTRIES = no_rows(Entry.DTYPE)
 _NO_ALERTS = AlertTotals()
 _ALERTS = itemgetter(*map([*Account.__annotations__].index, AlertTotals._fields))
 PACKABLE = (*Shaped._fields, "reads", "transactions", "totals")
-_ROWS_WORTH_PACKING = 512  # tags or events, in a book of any shape
+# Packing costs a few calls for each table, which a book with few stores, tags and events does without.
+_ROWS_WORTH_PACKING = 512
 _MOST_UNPACKED = 2**18  # bytes of transactions that wait to be sorted
 _MOST_COUNTS = (
     32  # that an event, a tag or a commitment can add to a tally, besides the portals that it missed
@@ -63,7 +65,7 @@ class Closing(NamedTuple):
 
 
 @dataclass
-class ProductLedger:
+class ProductLedger(Resting):
     # The final book; see Book. It gets its rows at its first close.
     account: Table[Account]  # one row
     shape: Shape = field(default_factory=Shape.none)
@@ -72,23 +74,20 @@ class ProductLedger:
     stores: Table[StoreTotals] = field(default_factory=StoreTotals.table)
     commitments: Table[Commitment] = field(default_factory=lambda: Commitment.table((0, 1)))
     history: Table[StoreHistory] = field(default_factory=StoreHistory.table)  # with the open periods
-    tags: Table[Tag] = field(default_factory=Tag.table)
-    ids: Array = field(default_factory=lambda: np.empty(0, np.uint32))  # see final_ids.py
-    id_runs: Table[IdRun] = field(default_factory=IdRun.table)
-    totals: Table[Total] = field(default_factory=Total.table)  # also of the open periods
+    tags: Table[Tag] = field(default_factory=lambda: no_rows(Tag.DTYPE))
+    ids: Array = field(default_factory=lambda: no_rows(np.uint32))  # see final_ids.py
+    id_runs: Table[IdRun] = field(default_factory=lambda: no_rows(IdRun.DTYPE))
+    totals: Table[Total] = field(default_factory=lambda: no_rows(Total.DTYPE))  # also of the open periods
     decided: Array = field(default_factory=lambda: np.empty(0, np.int32))  # by lane, since the last close
     # The journal. Its places are the topology's.
-    reads: Table[ItemRead] = field(default_factory=ItemRead.table)
+    reads: Table[ItemRead] = field(default_factory=lambda: no_rows(ItemRead.DTYPE))
     unsorted_reads: list[Table[ItemRead]] = field(default_factory=list)
     named_reads: Table[Entry] = field(default_factory=lambda: _NO_ENTRIES)  # they have an id
-    transactions: Table[Transaction] = field(default_factory=Transaction.table)
+    transactions: Table[Transaction] = field(default_factory=lambda: no_rows(Transaction.DTYPE))
     unsorted_transactions: bytearray = field(default_factory=bytearray)
     unsorted_at_rest: list[bytes] = field(default_factory=list)  # those that came before them
     lookback: Table[Entry] = field(default_factory=lambda: _NO_ENTRIES)
     alerted: AlertTotals = field(default_factory=AlertTotals)  # as of the last close
-    at_rest: dict[str, bytes] = field(
-        default_factory=dict
-    )  # PACKABLE tables, whose attributes are then empty
     layout: Layout | None = None  # that its shape was fitted to
 
     @classmethod
@@ -103,28 +102,11 @@ class ProductLedger:
         """The tags of the final periods, and the passages of the open ones."""
         return self.rows_of("tags") + self.rows_of("reads") + sum(map(len, self.unsorted_reads))
 
-    def rows_of(self, name: str) -> int:
-        """Of a PACKABLE table, without unpacking it."""
-        return packed.rows_in(self.at_rest[name]) if name in self.at_rest else len(getattr(self, name))
-
-    def table(self, name: str) -> Table[Any]:
-        """A PACKABLE one, to look at."""
-        table = getattr(self, name)
-        return packed.unpacked(self.at_rest[name], table.dtype) if name in self.at_rest else table
-
     def rest(self) -> None:
         """Packs its tables. Call it once the history of its last close is no longer written to."""
-        many = len(self.shape.stores) >= packed.FEWEST_STORES
-        for name in PACKABLE if many else ("tags", "reads", "transactions"):
-            if len(table := getattr(self, name)) >= (1 if many else _ROWS_WORTH_PACKING):
-                self.at_rest[name] = packed.packed(table)
-                setattr(self, name, np.empty(0, table.dtype))
-
-    def _wake(self, *names: str) -> None:
-        for name in names if self.at_rest else ():
-            if name in self.at_rest:
-                setattr(self, name, self.table(name))
-                del self.at_rest[name]
+        rows = max(len(self.tags), len(self.reads), len(self.transactions))
+        if self.at_rest or rows >= _ROWS_WORTH_PACKING or len(self.shape.stores) >= packed.FEWEST_STORES:
+            self.pack(*PACKABLE)
 
     def sort_reads(self, grid: Grid) -> None:
         if not self.unsorted_reads:
@@ -138,7 +120,12 @@ class ProductLedger:
     def replace_reads(self, reads: Table[ItemRead]) -> None:
         self.reads = reads
         self.at_rest.pop("reads", None)
-        self.rest()
+        self._rest_reads()
+
+    def _rest_reads(self) -> None:
+        """Ahead of the other tables, so that few products' reads are unpacked at once."""
+        if len(self.reads) >= _ROWS_WORTH_PACKING:
+            self.pack("reads")
 
     def file_named_reads(self, reads: Table[Entry]) -> None:
         self.named_reads = distinct(joined(self.named_reads, reads))
@@ -155,7 +142,7 @@ class ProductLedger:
         """Adds to `repeats` those that it drops, by type of event."""
         if not (self.unsorted_transactions or self.unsorted_at_rest):
             return
-        self._wake("transactions")
+        self.wake("transactions")
         new: Any = np.frombuffer(self.unsorted_transactions, Transaction.DTYPE)
         if self.unsorted_at_rest:
             new = joined(*(packed.unpacked(each, new.dtype) for each in self.unsorted_at_rest), new)
@@ -164,7 +151,7 @@ class ProductLedger:
         if np.count_nonzero(marks) and (are_totals := (new["kind"] == SALE) & (marks & TOTAL > 0)).any():
             later = totals.after_their_totals(new, are_totals)
             self._add_once(new.compress(~are_totals & ~later), first_store, repeats)
-            self._wake("totals")
+            self.wake("totals")
             self.transactions, self.totals = totals.restated(
                 self.transactions,
                 self.totals,
@@ -190,7 +177,7 @@ class ProductLedger:
         """The transactions must be sorted."""
         if len(self.named_reads):
             self.named_reads = self.named_reads[~np.isin(self.named_reads["ref"], refs)]
-        self._wake("transactions")
+        self.wake("transactions")
         if len(rows := self.transactions):
             self.transactions = rows[
                 ~np.isin(rows["ref"], refs) | (of_kind(rows, CONFIRMS) & (not undoes_confirms))
@@ -204,7 +191,7 @@ class ProductLedger:
 
     def clear_events(self) -> None:
         """Empties the journal of all but reads with no id. The transactions must be sorted."""
-        self._wake("transactions", "totals")
+        self.wake("transactions", "totals")
         if len(self.totals):
             self.totals = totals.without(self.transactions, self.totals)
         self.transactions, self.named_reads = Transaction.table(), _NO_ENTRIES
@@ -228,7 +215,7 @@ class ProductLedger:
     def close(self, closing: Closing, carriers: Array, carried: Table[Entry] | None) -> StockPosition:
         """`carriers` are the stores that carry this product, and `carried` what containers did to it."""
         cutoffs, layout, params, rounds, forks, tallies = closing
-        self._wake(*PACKABLE)
+        self.wake(*PACKABLE)
         if len(self.decided):
             np.asarray(self.commitments["decided"])[-1], self.decided = self.decided, self.decided[:0]
         entries, transactions = self._entries(cutoffs, params, carried), self.transactions
@@ -259,10 +246,13 @@ class ProductLedger:
         closed = close_book(
             book, (entries, transactions), cutoffs, params, (tallies[0].table, tallies[1].table)
         )
-        self.tags, self.commitments, self.lookback = closed.tags, closed.commitments, closed.lookback
+        self.tags = closed.tags if len(closed.tags) else no_rows(Tag.DTYPE)
+        self.lookback = closed.lookback if len(closed.lookback) else _NO_ENTRIES
+        self.commitments = closed.commitments
         if rows is not None:
             _renumber(self.shape.places, self.lookback)
         self._drop_final(cutoffs)
+        self._rest_reads()
         alerts, new_alerts = _ALERTS(closed.account.tolist()[0]), _NO_ALERTS
         if alerts != self.alerted:
             new_alerts, self.alerted = AlertTotals(*map(sub, alerts, self.alerted)), AlertTotals(*alerts)
@@ -311,15 +301,15 @@ class ProductLedger:
         if len(self.reads) and (count := count_before(self.reads, cutoffs.final_until)):
             self.reads = spliced(self.reads, 0, count, _NO_ENTRIES)
         reads, open_reads = split(self.named_reads, cutoffs.final_until)
-        self.ids, self.id_runs, count = ids.remembered(
-            (self.ids, self.id_runs), self.transactions, reads, self.account, cutoffs
-        )
+        if len(self.transactions) or len(reads) or len(self.ids):
+            self.ids, self.id_runs, count = ids.remembered(
+                (self.ids, self.id_runs), self.transactions, reads, self.account, cutoffs
+            )
+            self.transactions = copied(self.transactions[count:]) if count else self.transactions
         if len(self.totals):
             self.totals = totals.remembered(self.totals, self.account, cutoffs)
         if len(reads):
             self.named_reads = copied(open_reads)
-        if count:
-            self.transactions = copied(self.transactions[count:])
 
 
 def _renumber(numbers: Array, *tables: Table[Any]) -> None:

@@ -30,6 +30,7 @@ def test_a_slow_movers_year_takes_a_tenth_of_its_room():
 def decisions(seed):
     """Of late and repeated events, some in uploads, across undos and restarts."""
     chance, books = random.Random(seed), Books(chain(policy={"learn": True}))
+    books.tell([sale(-day, 3) for day in range(390, 450)]).crash()
     for day in range(24):
         for upload in (0, day + 1, 0):
             when = day + chance.random() - chance.choice([0, 0, 3, 16])
@@ -37,12 +38,13 @@ def decisions(seed):
             books.tell(reads(when, door, tags), sale(when, 2, id=str(chance.randrange(50))), upload=upload)
         if day % 5 == 0:
             books.tell(event("retract", day, id=str(chance.randrange(50)))).undo(day).crash()
-        yield books.decide(day + 1)
+        yield books.decide(day + 1), [each.tobytes() for each in books.cores[0].state().weeks.values()]
 
 
 @pytest.mark.parametrize("seed", range(2))
 def test_packing_changes_no_decision(seed, monkeypatch):
     plain = [*decisions(seed)]
+    monkeypatch.setattr("streams.ledger.resting._BYTES_WORTH_PACKING", 1)
     monkeypatch.setattr("streams.ledger.product_ledger._ROWS_WORTH_PACKING", 1)
     monkeypatch.setattr("streams.ledger.product_ledger._MOST_UNPACKED", 60)
     assert [*decisions(seed)] == plain
