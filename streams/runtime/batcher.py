@@ -57,8 +57,12 @@ class Batcher:
 
     def _commit(self, group: list[_Request]) -> None:
         runs = groupby(group, lambda each: each.upload)
-        batches = [Batch(joined(*(each.records for each in run)), upload) for upload, run in runs]
+        batches = [Batch(_together([each.records for each in run]), upload) for upload, run in runs]
         self._write(batches, [reject for each in group for reject in each.rejects])
         with suppress(Unavailable):  # only to show them at once: the archive gets them from the log too
             for batch in batches:
                 self._archive.add_confirms(batch.records, batch.upload)
+
+
+def _together(parts: list[Records]) -> Records:
+    return parts[0] if len(parts) == 1 else joined(*parts)

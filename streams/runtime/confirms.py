@@ -43,7 +43,8 @@ class Confirmed(NamedTuple):
 
 def among(records: Records) -> Records:
     """The confirms, and the retractions that may undo one. A READER_RETRACT may not."""
-    return records[of_kind(records, (*CONFIRMS, RETRACT))]
+    wanted, kinds = (*CONFIRMS, RETRACT), records["kind"].tobytes()  # most writes have none, and are small
+    return records[of_kind(records, wanted)] if any(kind in kinds for kind in wanted) else records[:0]
 
 
 def add(sql: sqlite3.Connection, records: Records, upload: int) -> None:
