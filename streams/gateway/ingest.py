@@ -2,8 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Awaitable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -17,7 +16,7 @@ from streams.feeds.reasons import FORBIDDEN
 from streams.gateway.access import Right
 from streams.gateway.budget import Budget, Claim, Spent
 from streams.gateway.http_errors import Refusal
-from streams.gateway.ingest_executor import IngestExecutor, LiveFeed
+from streams.gateway.ingest_executor import IngestExecutor, LiveFeed, Result
 from streams.ingest.result import IngestResult, faults_in
 from streams.ingest.summary import IngestSummary
 from streams.records import RECORD, Records
@@ -65,11 +64,11 @@ class IngestService:
         """Returns once the feed is durable. If it raises, none of the feed counts."""
         if feed.origin.may_confirm and Right.PLAN not in rights:
             feed = feed._replace(origin=replace(feed.origin, may_confirm=False))
-        with self.budget(size := len(feed.data)) as claim, self._noting_refusal():
+        with self.budget(size := len(feed.data)) as claim:
             request = _Request(feed, claim, all_or_nothing)
-            if size > _GATHERED_BYTES or feed.upload or not feed.is_json:
-                return await self._ingest_one(request)
-            return await self._gatherer.ask(request, size)
+            is_gathered = size <= _GATHERED_BYTES and feed.is_json and not feed.upload
+            storing = self._gatherer.ask(request, size) if is_gathered else self._ingest_one(request)
+            return await self._noting_refusal(storing)
 
     async def deliver(self, data: bytes, origin: Origin, delivery: str, may_confirm: bool) -> None:
         """A connection's message."""
@@ -79,8 +78,7 @@ class IngestService:
 
     async def set_aside(self, feed: LiveFeed, reason: str, message: str) -> None:
         """A whole feed. Readers show no replies, so this is where a person learns of it."""
-        with self._noting_refusal():
-            await self._set_aside(feed, reason, message)
+        await self._noting_refusal(self._set_aside(feed, reason, message))
 
     async def _ingest_group(self, requests: list[_Request]) -> Sequence[list[IngestResult] | BaseException]:
         """Feeds of usual reads are decoded in one pass, and the others one by one. All share a write."""
@@ -129,8 +127,7 @@ class IngestService:
             end = newest[0].number if newest else 0  # resending a whole feed may add rejects
             while after < end and (page := await asyncio.to_thread(listed, after=after, limit=_PAGE)):
                 rejects = {each.number: each.reject for each in page if each.number <= end}
-                with self._noting_refusal():
-                    await self._resend(rejects, summary)
+                await self._noting_refusal(self._resend(rejects, summary))
                 after = page[-1].number
         return summary
 
@@ -190,10 +187,9 @@ class IngestService:
             logger.info("events are stored again")
         self._failing = False
 
-    @contextmanager
-    def _noting_refusal(self) -> Iterator[None]:
+    async def _noting_refusal(self, storing: Awaitable[Result]) -> Result:
         try:
-            yield
+            return await storing
         except Spent:
             raise
         except Unavailable as error:

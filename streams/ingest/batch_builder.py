@@ -76,7 +76,8 @@ class BatchBuilder:
         self._blocks.append((records, readers, arrivals))
 
     def warn(self, warning: str) -> None:
-        add_warning(self.warnings, warning)
+        if len(self.warnings) < _MOST_WARNINGS and warning not in self.warnings:
+            self.warnings.append(warning)
 
     def heard(
         self, reader: int, arrived: int | None, stamp: int | None = None, lost: int = 0, queued: bool = False
@@ -141,11 +142,6 @@ class BatchBuilder:
         else:
             clock.reads(ahead, arrived)
         return clock.gross
-
-
-def add_warning(warnings: list[str], warning: str) -> None:
-    if len(warnings) < _MOST_WARNINGS and warning not in warnings:
-        warnings.append(warning)
 
 
 def _together(blocks: list[_Block]) -> _Block:

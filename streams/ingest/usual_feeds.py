@@ -2,7 +2,9 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from itertools import accumulate, chain, pairwise
+from dataclasses import replace
+from functools import lru_cache
+from itertools import accumulate, chain, pairwise, starmap
 from typing import Any, Protocol
 
 import msgspec
@@ -10,15 +12,14 @@ import numpy as np
 
 from streams.arrays import Table
 from streams.feeds.decoded import Origin
-from streams.ingest.batch_builder import DROPPED, NOT_LIVE, add_warning
+from streams.ingest.batch_builder import DROPPED, NOT_LIVE
 from streams.ingest.fast_path import OUTCOMES, Texts
-from streams.ingest.fast_path_kernel import ACCEPTED, UNUSUAL, Found, Numbers
+from streams.ingest.fast_path_kernel import ACCEPTED, UNUSUAL, Found
 from streams.ingest.ingestor import Ingestor
 from streams.ingest.result import IngestResult
-from streams.records import RECORD
+from streams.records import RECORD, Records
 
 _items = msgspec.json.Decoder(list[msgspec.Raw]).decode
-_NO_RECORDS = np.empty(0, RECORD)
 
 
 class SmallFeed(Protocol):
@@ -40,25 +41,23 @@ def ingest_usual(
     Any other feed gets None, and nothing of it is taken.
     """
     raws = [_split(feed.data) for feed in feeds]
-    sizes = np.array([len(own) for own in raws])
-    rows = [slice(*bounds) for bounds in pairwise(accumulate(map(len, raws), initial=0))]
-    owners = np.arange(len(feeds)).repeat(sizes)
-    texts = _texts([*chain(*raws)], [feed.origin.reader for feed in feeds], owners)
+    sizes = [*map(len, raws)]
+    rows = [*starmap(slice, pairwise(accumulate(sizes, initial=0)))]
+    by_feed = [(at, abs(hash(feed.origin.reader)), feed.arrived or NOT_LIVE) for at, feed in enumerate(feeds)]
+    owners, senders, arrivals = np.array(by_feed).T.repeat(sizes, axis=1)
+    texts = Texts.joining([*chain(*raws)], senders, lambda row: feeds[owners[row]].origin.reader)
     records, found, is_plain = ingestor.fast_path.find(texts)
-    parts, batch = _parts(found, rows), ingestor.new_batch()
+    parts, batch = _parts(records, found, rows), ingestor.new_batch()
     if not is_plain and found["tid"].any():
         warnings = ingestor.fast_path.check_tids(texts.data, records, found)
-        parts = _parts(found, rows)
+        parts = _parts(records, found, rows)
         for row, warning in warnings:
             batch.warn(warning)
             if part := parts[owners[row]]:
-                add_warning(part.warnings, warning)
+                parts[owners[row]] = replace(part, warnings=[*dict.fromkeys((*part.warnings, warning))])
     for part in filter(None, parts):
         for outcome, count in part.counts.items():
-            batch.counts[outcome] += count
-    arrivals = np.array([feed.arrived or NOT_LIVE for feed in feeds]).repeat(sizes)
-    if not all(parts):
-        records["kind"][found["outcome"] == UNUSUAL] = DROPPED
+            batch.counts[outcome] = batch.counts.get(outcome, 0) + count
     batch.add_reads(records, found["reader"], arrivals)
     taken = [(own, feed.sent) for own, feed, part in zip(rows, feeds, parts, strict=True) if part]
     return batch.finish(taken), parts
@@ -72,19 +71,21 @@ def _split(data: bytes) -> Sequence[Any]:
         return ()
 
 
-def _texts(raws: list[Any], readers: list[str | None], owners: Numbers) -> Texts:
-    senders = np.array([abs(hash(reader)) for reader in readers])[owners]
-    return Texts.joining(raws, senders, lambda row: readers[owners[row]])
-
-
-def _parts(found: Table[Found], rows: list[slice]) -> list[IngestResult | None]:
-    """A feed with one unusual record is marked so throughout."""
-    outcomes, parts = found["outcome"].tobytes(), list[IngestResult | None]()
-    for own in rows:
-        if (its := outcomes[own]) and min(its) >= ACCEPTED:
-            counts = Counter({("read", OUTCOMES[each]): its.count(each) for each in set(its)})
-            parts.append(IngestResult(_NO_RECORDS, [], counts, {}, []))
-        else:
-            found["outcome"][own] = UNUSUAL
-            parts.append(None)
+def _parts(records: Records, found: Table[Found], rows: list[slice]) -> list[IngestResult | None]:
+    """A feed with one unusual record is dropped throughout."""
+    outcomes = found["outcome"].tobytes()
+    parts = [_part(outcomes[own]) for own in rows]
+    for own, part in zip(rows, parts, strict=True):
+        if not part:
+            found["outcome"][own], records["kind"][own] = UNUSUAL, DROPPED
     return parts
+
+
+@lru_cache(256)
+def _part(outcomes: bytes) -> IngestResult | None:
+    """Feeds share it, so nothing may change it."""
+    if not outcomes or min(outcomes) < ACCEPTED:
+        return None
+    return IngestResult(
+        np.empty(0, RECORD), [], Counter(("read", OUTCOMES[each]) for each in outcomes), {}, []
+    )

@@ -4,7 +4,7 @@ import sqlite3
 import threading
 import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from streams.errors import InvalidInput, Unavailable
 OLDEST_SQLITE = (3, 26, 0)  # that of RHEL 8
 
 _APPLICATION = 0x534C4150  # "SLAP"
+_FAULTS = sqlite3.DatabaseError, UnicodeDecodeError
 _DAMAGE = {sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CONSTRAINT}
 _CHECKED_BYTES = 64 * 2**20  # past this a full check would hold up the start; rows have their checksums
 _WAL_BYTES = 8 * 2**20  # what the write-ahead log shrinks back to after a large commit
@@ -44,7 +45,7 @@ class Database:
             )
         self.path = path
         self._write_lock, self._read_lock = threading.Lock(), threading.Lock()
-        with self._named_faults():
+        try:
             self._writer = self._connect()
             try:
                 self._migrate(migrations)
@@ -52,17 +53,15 @@ class Database:
                 self._writer.close()
                 raise
             self._reader = self._connect()
+        except _FAULTS as error:
+            raise self._named(error) from error
 
-    @contextmanager
-    def writing(self) -> Iterator[sqlite3.Connection]:
+    def writing(self) -> AbstractContextManager[sqlite3.Connection]:
         """One transaction, which is on the disk when the block ends."""
-        with self._write_lock, self._named_faults(), _transaction(self._writer, "IMMEDIATE"):
-            yield self._writer
+        return self._transaction(self._writer, self._write_lock, "BEGIN IMMEDIATE")
 
-    @contextmanager
-    def reading(self) -> Iterator[sqlite3.Connection]:
-        with self._read_lock, self._named_faults(), _transaction(self._reader, "DEFERRED"):
-            yield self._reader
+    def reading(self) -> AbstractContextManager[sqlite3.Connection]:
+        return self._transaction(self._reader, self._read_lock, "BEGIN DEFERRED")
 
     def rows(self, query: str, *values: object) -> list[Any]:
         """All at once: a cursor that an error left open would pin later reads to this moment."""
@@ -106,23 +105,23 @@ class Database:
             )
 
     @contextmanager
-    def _named_faults(self) -> Iterator[None]:
-        try:
-            yield
-        except (sqlite3.DatabaseError, UnicodeDecodeError) as error:
-            code = getattr(error, "sqlite_errorcode", None)
-            if code is None or code & 0xFF in _DAMAGE:
-                raise Damaged(f"{self.path} is damaged: {error}") from error
-            raise Unavailable(f"{self.path}: {error}; is the disk full or read-only?") from error
+    def _transaction(
+        self, connection: sqlite3.Connection, lock: threading.Lock, begin: str
+    ) -> Iterator[sqlite3.Connection]:
+        with lock:
+            try:
+                connection.execute(begin)
+                yield connection
+                connection.execute("COMMIT")
+            except BaseException as error:
+                with suppress(sqlite3.Error):  # SQLite has already rolled back after some faults
+                    connection.execute("ROLLBACK")
+                if isinstance(error, _FAULTS):
+                    raise self._named(error) from error
+                raise
 
-
-@contextmanager
-def _transaction(connection: sqlite3.Connection, mode: str) -> Iterator[None]:
-    connection.execute(f"BEGIN {mode}")
-    try:
-        yield
-        connection.execute("COMMIT")
-    except BaseException:
-        with suppress(sqlite3.Error):  # SQLite has already rolled back after some faults
-            connection.execute("ROLLBACK")
-        raise
+    def _named(self, error: Exception) -> Exception:
+        code = getattr(error, "sqlite_errorcode", None)
+        if code is None or code & 0xFF in _DAMAGE:
+            return Damaged(f"{self.path} is damaged: {error}")
+        return Unavailable(f"{self.path}: {error}; is the disk full or read-only?")

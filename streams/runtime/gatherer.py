@@ -5,9 +5,8 @@ A lone sender never waits, nor does one who comes after that moment.
 """
 
 import asyncio
-from collections.abc import Awaitable, Callable, Sequence
-from itertools import accumulate
-from typing import Generic, TypeVar
+from collections.abc import Awaitable, Callable, Iterable, Sequence
+from typing import Any, Generic, TypeVar
 
 from streams.errors import Unavailable
 
@@ -25,7 +24,7 @@ class Gatherer(Generic[Request, Reply]):
         self,
         serve: Callable[[list[Request]], Awaitable[Sequence[Reply | BaseException]]],
         most_bytes: int,
-        linger: float = 0,
+        linger: float,
     ) -> None:
         self._serve, self._most_bytes, self._linger = serve, most_bytes, linger
         self._waiting: dict[asyncio.Future[Reply], tuple[Request, int]] = {}
@@ -45,7 +44,7 @@ class Gatherer(Generic[Request, Reply]):
             self._waiting.pop(reply, None)
 
     def _plan_turn(self) -> None:
-        if len(self._waiting) >= self._senders or not self._linger:
+        if len(self._waiting) >= self._senders:
             self._begin_turn()
         elif not self._timer:
             self._timer = asyncio.get_running_loop().call_at(self._awaited_until, self._begin_turn)
@@ -56,36 +55,34 @@ class Gatherer(Generic[Request, Reply]):
         self._timer, self._turn = None, asyncio.create_task(self._take_turn())
 
     async def _take_turn(self) -> None:
-        offered = len(self._waiting)
-        if group := self._next_group():
-            outcomes = await self._outcomes([*group.values()])
-            for reply, outcome in zip(group, outcomes, strict=True):
-                _answer(reply, outcome)
-            if all(isinstance(each, Unavailable) for each in outcomes):
-                self._refuse_all(Unavailable(str(outcomes[0])))
-        self._turn, self._senders = None, len(group) + len(self._waiting)
+        offered, group = len(self._waiting), self._next_group()
+        try:
+            outcomes = await self._serve([*group.values()]) if group else []
+        except Exception as error:
+            outcomes = [error] * len(group)
+        answer(group, outcomes)
+        if outcomes and all(isinstance(each, Unavailable) for each in outcomes):
+            behind, self._waiting = self._waiting, {}  # they would only wait as long for the same answer
+            answer(behind, [Unavailable(str(outcomes[0]))] * len(behind))
+        self._turn = None
+        self._senders = len(group) + len(self._waiting) if len(group) == offered else 0
         self._awaited_until = asyncio.get_running_loop().time() + self._linger
         if self._waiting:
-            self._plan_turn() if len(group) == offered else self._begin_turn()
+            self._plan_turn()
 
     def _next_group(self) -> dict[asyncio.Future[Reply], Request]:
-        waiting = self._waiting
-        fitting = sum(total <= self._most_bytes for total in accumulate(size for _, size in waiting.values()))
-        return {reply: waiting.pop(reply)[0] for reply in [*waiting][: max(fitting, 1)]}
-
-    async def _outcomes(self, requests: list[Request]) -> Sequence[Reply | BaseException]:
-        try:
-            return await self._serve(requests)
-        except Exception as error:
-            return [error] * len(requests)
-
-    def _refuse_all(self, error: Unavailable) -> None:
-        """They would only wait as long for the same answer."""
-        waiting, self._waiting = self._waiting, {}
-        for reply in waiting:
-            _answer(reply, error)
+        group: dict[asyncio.Future[Reply], Request] = {}
+        total = 0
+        for reply, (request, size) in [*self._waiting.items()]:
+            if (total := total + size) > self._most_bytes and group:
+                break
+            group[reply] = request
+            del self._waiting[reply]
+        return group
 
 
-def _answer(reply: asyncio.Future[Reply], outcome: Reply | BaseException) -> None:
-    if not reply.done():
-        reply.set_exception(outcome) if isinstance(outcome, BaseException) else reply.set_result(outcome)
+def answer(replies: Iterable[asyncio.Future[Any]], outcomes: Iterable[object]) -> None:
+    """An outcome that is an exception is raised to whoever waits."""
+    for reply, outcome in zip(replies, outcomes, strict=True):
+        if not reply.done():
+            reply.set_exception(outcome) if isinstance(outcome, BaseException) else reply.set_result(outcome)

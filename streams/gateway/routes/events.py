@@ -1,12 +1,13 @@
 """Feeds over HTTP. Their format comes from their content, as readers label them in all sorts of ways."""
 
 import asyncio
+import json
+import os
 import re
-import secrets
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
-from functools import partial
+from functools import lru_cache, partial
 from hashlib import blake2b
 
 from aiohttp import web
@@ -43,9 +44,10 @@ _LONGEST_NAME = 500
 async def post(request: web.Request) -> web.Response:
     """Store events. A confirm needs the planner token."""
     gateway, feed = request.app[GATEWAY], await feed_of(request)
-    summary = IngestSummary(
-        *await gateway.ingestion.ingest(feed, gateway.access.rights_of(request))
-    ).to_json()
+    counted = IngestSummary(*await gateway.ingestion.ingest(feed, gateway.access.rights_of(request)))
+    if not (counted.set_aside or counted.warnings or feed.upload):
+        return web.Response(body=_plain_reply(counted.accepted, counted.ignored), content_type=JSON)
+    summary = counted.to_json()
     if feed.upload:
         summary["upload"] = uploads.id_of(feed.upload.key)
     return json_reply(summary)
@@ -57,6 +59,13 @@ async def post(request: web.Request) -> web.Response:
 async def post_for_reader(request: web.Request) -> web.StreamResponse:
     """Store one reader's feed."""
     return await post.handler(request)
+
+
+@lru_cache(1024)
+def _plain_reply(accepted: int, ignored: int) -> bytes:
+    summary = IngestSummary()
+    summary.accepted, summary.ignored = accepted, ignored
+    return json.dumps(summary.to_json()).encode()
 
 
 async def feed_of(request: web.Request) -> LiveFeed:
@@ -88,7 +97,7 @@ async def feed_of(request: web.Request) -> LiveFeed:
 def _delivery(request: web.Request) -> str:
     if key := request.headers.get("Idempotency-Key"):
         return blake2b(key.encode(errors="surrogateescape"), digest_size=10).hexdigest()
-    return secrets.token_hex(10)
+    return os.urandom(10).hex()
 
 
 def _time(text: str) -> str | None:
@@ -112,12 +121,13 @@ async def _body(request: web.Request, origin: Origin, claim: Callable[[int], Non
         raise Refusal(
             415, f"Content-Encoding {encoding} is not supported; use gzip", {"Accept-Encoding": "gzip"}
         )
-    chunks, size = list[bytes](), 0
+    chunks: list[bytes] = []
+    size, stated, content = 0, request.content_length or 0, request.content
     try:
-        while max(size, request.content_length or 0) <= limits.MAX_REQUEST_BYTES:
-            if not (chunk := request.content.read_nowait()) and not request.content.at_eof():
+        while max(size, stated) <= limits.MAX_REQUEST_BYTES:
+            if not (chunk := content.read_nowait()) and not content.at_eof():
                 async with asyncio.timeout(_PAUSE):
-                    chunk = await request.content.readany()
+                    chunk = await content.readany()
             if not chunk:
                 return b"".join(chunks)
             claim(len(chunk))
