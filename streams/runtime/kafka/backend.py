@@ -19,7 +19,7 @@ from streams.runtime.backend import Found
 from streams.runtime.batcher import Batcher
 from streams.runtime.clock import close_on_time, now
 from streams.runtime.kafka import serde
-from streams.runtime.kafka.appender import Appender
+from streams.runtime.kafka.appender import MOST_BYTES, Appender
 from streams.runtime.kafka.archive_consumer import ArchiveConsumer
 from streams.runtime.kafka.cluster import Cluster, KafkaThread, ProducerRecord
 from streams.runtime.kafka.connect import quieten_libraries
@@ -50,7 +50,8 @@ class KafkaBackend:
         self._archive = archive
         self._metrics = metrics
         self._coordinator = Coordinator(self._kafka, chain, metrics, settings.chain_written)
-        self._cluster, self._appender = Cluster(self._kafka), Appender(self._kafka)  # the batcher's alone
+        self._cluster = Cluster(self._kafka)  # used on the batcher's thread alone
+        self._appender = Appender(self._kafka)
         self._batcher = Batcher(self._write, archive)
         self._consumer = ArchiveConsumer(self._kafka, archive) if settings.has_gateway else None
         self._worker: Worker | None = None
@@ -84,7 +85,7 @@ class KafkaBackend:
             thread.stopping.set()
         deadline = time.monotonic() + (_STOP_SECONDS if has_state else 3)
         await until(lambda: time.monotonic() > deadline or not any(each.is_alive() for each in self._threads))
-        await self._batcher.call(self._appender.disconnect)
+        await self._appender.disconnect()
         await self._batcher.stop(self._cluster.disconnect)
 
     async def settle_chain(self) -> None:
@@ -96,6 +97,10 @@ class KafkaBackend:
         await self._check_writable()
         if SALE in records["kind"].tobytes():
             records = stamped(records, now())
+        if self._appender.is_free and not rejects and records.nbytes <= MOST_BYTES:
+            outgoing = [*serde.batch_records(records, self._coordinator.control.partitions, upload)]
+            if await self._appender.append(outgoing):
+                return
         await self._batcher.store(records, rejects, upload)
 
     async def note(self, actions: Sequence[Action]) -> None:
@@ -193,8 +198,7 @@ class KafkaBackend:
         partitions, outgoing = self._coordinator.control.partitions, list[ProducerRecord]()
         for batch in batches:
             outgoing += serde.batch_records(batch.records, partitions, batch.upload)
-        if rejects or not self._appender.append(outgoing):
-            serde.send_with_rejects(self._cluster, outgoing, rejects)
+        serde.send_with_rejects(self._cluster, outgoing, rejects)
         if rejects:  # the topic brings these too, but whoever sent them may look at once
             with suppress(Unavailable):
                 self._archive.add_rejects(rejects, now())

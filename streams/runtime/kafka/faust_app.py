@@ -22,8 +22,7 @@ from streams.runtime.kafka.settings import KafkaSettings
 from streams.runtime.kafka.topics import LOG, WORKERS
 
 _RUN_BYTES = 2**19  # of records that Faust delivers as one: a delivery costs as much as a thousand reads
-_TRICKLE = 8  # small fetches in a row, with no step among them
-_PAUSE = 0.1  # seconds between a trickle's fetches
+_LONGEST_PAUSE = 0.25  # seconds between the fetches of a trickle; a close may wait for two
 _TIME_SLICE = 0.05  # seconds that a run holds the loop, if its records let it go
 
 
@@ -39,7 +38,7 @@ class _DaemonThread(WorkerThread):
 
 class _ConsumerThread(driver.AIOKafkaConsumerThread):
     Worker = _DaemonThread
-    _small_fetches = 0
+    _trickles_since: float | None = None  # small fetches have followed each other, with no step among them
 
     def _create_consumer(self, loop: asyncio.AbstractEventLoop) -> Any:
         consumer = super()._create_consumer(loop)
@@ -49,12 +48,12 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
 
     async def _fetch_records(self, *arguments: Any, **options: Any) -> Any:
         """Posts make many small records, so they are fetched in good measure and delivered in runs."""
-        if self._small_fetches >= _TRICKLE:
-            await asyncio.sleep(_PAUSE)
+        if self._trickles_since:
+            await asyncio.sleep(min((time.monotonic() - self._trickles_since) / 4, _LONGEST_PAUSE))
         fetched: Any = await super()._fetch_records(*arguments, **options)
         records = [record for own in fetched.values() for record in own]
         is_small = 0 < sum(map(_size, records)) < _RUN_BYTES and not any(each.headers for each in records)
-        self._small_fetches = self._small_fetches + 1 if is_small else 0
+        self._trickles_since = (self._trickles_since or time.monotonic()) if is_small else None
         return {partition: _runs(own) for partition, own in fetched.items()}
 
 

@@ -1,5 +1,6 @@
 """The quick way into the log stores what the producer would, and says when it has not."""
 
+import asyncio
 import random
 
 import pytest
@@ -9,21 +10,20 @@ from streams.runtime.kafka.appender import Appender
 from streams.runtime.kafka.cluster import ProducerRecord
 from streams.runtime.kafka.topics import CONFIRMS, LOG
 from tests.runtime.kafka import by_hand
-from tests.support.resources import connected
 from tests.support.waiting import PATIENCE
 
 
 @pytest.fixture
-def appender(kafka, monkeypatch):
-    monkeypatch.setattr(module, "_CONNECTING_MS", PATIENCE * 1000)
-    monkeypatch.setattr(module, "_IDLE", 10 * PATIENCE)
+def append(kafka, monkeypatch):
+    monkeypatch.setattr(module, "_CONNECTING", PATIENCE)
     by_hand.set_chain(kafka)
-    with connected(Appender(kafka.cluster.settings)) as appender:
-        assert not appender.append([ProducerRecord(LOG, b"the first is the producer's", None, 0)])
-        yield appender
+    appender = Appender(kafka.cluster.settings)
+    with asyncio.Runner() as loop:
+        yield lambda outgoing: loop.run(appender.append(outgoing))
+        loop.run(appender.disconnect())
 
 
-def test_it_stores_what_the_producer_stores_and_leaves_trouble_to_it(kafka, appender):
+def test_it_stores_what_the_producer_stores_and_leaves_trouble_to_it(kafka, append):
     def added_by(send):
         before = kafka.cluster.ends(LOG)
         assert all(map(send, writes))
@@ -38,14 +38,14 @@ def test_it_stores_what_the_producer_stores_and_leaves_trouble_to_it(kafka, appe
         ]
         for _ in range(10)
     ]
-    stored = added_by(appender.append)
+    stored = added_by(append)
     assert stored == added_by(kafka.cluster.send) and len(stored) == sum(map(len, writes))
-    assert not appender.append([ProducerRecord(CONFIRMS, b"another topic", None, 0)])
-    assert not appender.append([ProducerRecord(LOG, b"no such partition", None, count)])
+    assert not append([ProducerRecord(CONFIRMS, b"another topic", None, 0)])
+    assert not append([ProducerRecord(LOG, b"no such partition", None, count)])
 
 
-def test_a_refusal_by_the_broker_is_no_success(kafka, appender, monkeypatch):
+def test_a_refusal_by_the_broker_is_no_success(kafka, append, monkeypatch):
     monkeypatch.setattr(module, "_packed", lambda values, pack=module._packed: pack(values)[:-1] + b"!")
     before = kafka.cluster.ends(LOG)
-    assert not appender.append([ProducerRecord(LOG, b"fails its checksum", None, 0)])
+    assert not append([ProducerRecord(LOG, b"fails its checksum", None, 0)])
     assert kafka.cluster.ends(LOG) == before
