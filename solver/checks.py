@@ -9,20 +9,20 @@ import numpy as np
 
 from solver.problem import ByPeriod, Unsolvable
 
-_LARGEST = 1e15
+LARGEST = 1e15
 
 
 def series(name: str, value: ByPeriod) -> list[float]:
-    if type(value) is float and 0 <= value <= _LARGEST:
+    if type(value) is float and 0 <= value <= LARGEST:
         return [value]
     try:
         given: Any = value.tolist() if isinstance(value, np.ndarray) else value
         values = list(given) if isinstance(given, (list, tuple, Iterable)) else [given]
-        if min(values) >= 0 and (math.fsum(values) <= _LARGEST or all(each <= _LARGEST for each in values)):
+        if min(values) >= 0 and (math.fsum(values) <= LARGEST or all(each <= LARGEST for each in values)):
             return values
     except (TypeError, ValueError, OverflowError):
         pass
-    raise Unsolvable(f"{name}: must be a number from 0 to {_LARGEST:g}, or a list of such numbers")
+    raise Unsolvable(f"{name}: must be a number from 0 to {LARGEST:g}, or a list of such numbers")
 
 
 def probabilities(name: str, values: Any) -> list[float]:

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 from solver.checks import probabilities
 from solver.laws import negative_binomial
-from solver.model import at, moments
+from solver.model import Moments, at, moments
 from solver.problem import Demand, Unsolvable
 
 Series = tuple[float, ...]  # by period; the last goes on for ever
@@ -25,9 +25,20 @@ class DemandKey(NamedTuple):
     def demand(self) -> Demand:
         return Demand(*self)
 
+    @property
+    def is_paired(self) -> bool:
+        """It has a variance for each mean."""
+        return self.variance is not None and len(self.variance) == len(self.mean or ())
+
+    def moments(self) -> Moments:
+        """Paired ones are not checked."""
+        if self.is_paired:
+            return Moments(list(self.mean or ()), list(self.variance or ()), None)
+        return moments(self.demand())
+
     def with_more(self, mean: float, variance: float) -> "DemandKey":
         """With further demand in period 0. A pmf gives way to its moments."""
-        means, variances, _ = moments(self.demand())
+        means, variances, _ = self.moments()
         pairs = [(own, max(own, spread)) for own, spread in zip(means, variances, strict=True)]
         first = pairs[0][0] + mean, pairs[0][1] + variance
         return DemandKey(*zip(first, *pairs[1:] or pairs, strict=True))

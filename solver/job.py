@@ -78,9 +78,7 @@ class Job:
     def packed(self) -> array:
         return self.model.packed(self._pack, self._lot)
 
-    def thresholds(self, flat: int, levels: list[int]) -> Thresholds:
-        count = self.model.count
-        ship, order = levels[:count], levels[count:]
+    def thresholds(self, flat: int, ship: list[int], order: list[int]) -> Thresholds:
         if self._pack * self._lot > 1:
             ship, order = _lowered(ship, self._pack - 1), _lowered(order, self._pack * self._lot - 1)
         return Thresholds(ship, order, None, bool(flat))
@@ -138,7 +136,7 @@ class Job:
             ]
             found = Thresholds(levels[:count], levels[count:], None, bool(space.head["flat"][0]), step)
         else:
-            found = self.thresholds(space.head["flat"][0], levels)
+            found = self.thresholds(space.head["flat"][0], levels[:count], levels[count:])
         if not self._fixed:
             return found
         points = zip(found.order, rows["reorder"][count:].tolist(), strict=True)
@@ -187,8 +185,8 @@ def run_together(jobs: Sequence[Job]) -> list[Thresholds | None]:
     )
     numbers, start, found = answers.tolist(), 0, []
     for job in jobs:
-        stop = start + 2 + 2 * job.model.count
-        solved = numbers[start] == SOLVED
-        found.append(job.thresholds(numbers[start + 1], numbers[start + 2 : stop]) if solved else None)
+        middle, stop = start + 2 + job.model.count, start + 2 + 2 * job.model.count
+        levels = numbers[start + 2 : middle], numbers[middle:stop]
+        found.append(job.thresholds(numbers[start + 1], *levels) if numbers[start] == SOLVED else None)
         start = stop
     return found

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from schemas.chain import Chain
 from schemas.decisions import Decision
 from slapship.simulation.world import Outcome, World
@@ -37,8 +39,8 @@ class ByTheBooks(DefaultPolicy):
     def _plain(self, period: int, given: PlanningInput) -> PlanningInput:
         if stores := given.stores:
             written = written_stores(self._chain, self._assortment, given, period)
-            stores = stores._replace(shelves=written.shelves, forecast=written.forecast, share=written.share)
-        return given._replace(demand=None, doubt=None, latest=None, stores=stores)
+            stores = replace(stores, shelves=written.shelves, forecast=written.forecast, share=written.share)
+        return replace(given, demand=None, doubt=None, latest=None, stores=stores)
 
 
 class AsWritten(ByTheBooks):

@@ -1,27 +1,34 @@
 """The model's optimal policy: ship and order up to two levels."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import msgspec
+import numpy as np
 from msgspec.structs import replace
 
 import solver
 from schemas.chain import Chain
 from schemas.decisions import Level
+from solver.alike import first_levels
 from solver.batch import solve_models
 from solver.levels import Action
+from solver.model import Moments
 from solver.outlook import stockout_chances
 from streams.planning.cache import SolutionCache
 from streams.planning.calendar import PlanningCalendar
 from streams.planning.doubt import Doubt
 from streams.planning.explain import Choice, Explainer, Outlook
 from streams.planning.policy import PlanningInput
-from streams.planning.problem import ProblemKey, unseen_demand
+from streams.planning.problem import ProblemKey, TermsKey, model_of, unseen_demand
 from streams.planning.structs import Decision, Position
+
+_FEWEST_ALIKE = 8  # problems that repay setting up the arrays
 
 
 class Solution(msgspec.Struct):
-    levels: solver.Levels
+    levels: solver.Levels  # only those of period 0 are sure to be there
     outlook: Outlook
 
 
@@ -41,7 +48,7 @@ class BaseStockPolicy:
     def decide(self, period: int, inputs: Sequence[PlanningInput]) -> list[Decision]:
         calendar = PlanningCalendar(self._chain.calendar, period)
         explainer = Explainer(self._chain, calendar)
-        later = [given._replace(distribution=given.later) for given in inputs if given.later]
+        later = [replace(given, distribution=given.later) for given in inputs if given.later]
         for_orders = iter(self._cache.solutions(calendar, later))
 
         def choice(
@@ -57,12 +64,33 @@ class BaseStockPolicy:
 
 
 def _solve(keys: list[ProblemKey]) -> Iterator[Solution | solver.Unsolvable]:
-    for key, levels in zip(keys, solve_models(key.model for key in keys), strict=True):
-        yield (
-            levels
-            if isinstance(levels, solver.Unsolvable)
-            else Solution(levels, Outlook.of(key.terms, key.moments))
-        )
+    quick = _solve_alike(keys)
+    rest = solve_models(key.model for key, levels in zip(keys, quick, strict=True) if not levels)
+    for key, levels in zip(keys, quick, strict=True):
+        answer = levels or next(rest)
+        if isinstance(answer, solver.Unsolvable):
+            yield answer
+        else:
+            yield Solution(answer, Outlook.of(key.terms, key.demand.moments()))
+
+
+def _solve_alike(keys: list[ProblemKey]) -> list[solver.Levels | None]:
+    """Those that have their terms and their number of periods in common, as learned demands have."""
+    groups = defaultdict[tuple[TermsKey, int], dict[int, Moments]](dict)
+    found: list[solver.Levels | None] = [None] * len(keys)
+    for index, key in enumerate(keys):
+        if key.demand.is_paired:
+            demand = key.posed().moments()
+            groups[key.terms, len(demand.mean)][index] = demand
+    for (terms, _), alike in groups.items():
+        with suppress(solver.Unsolvable):  # each will say so by itself
+            if len(alike) >= _FEWEST_ALIKE:
+                rows = np.array([demand[:2] for demand in alike.values()], float)
+                for index, levels in zip(
+                    alike, first_levels(model_of(terms), rows[:, 0], rows[:, 1]), strict=True
+                ):
+                    found[index] = levels
+    return found
 
 
 def _act(solution: Solution, given: PlanningInput, available: int) -> Choice:

@@ -255,4 +255,4 @@ def _sales(given: PlanningInput) -> Sales | None:
 def _by_age(goods: Mapping[int, int], today: int) -> Goods:
     """The oldest first."""
     merged = {**goods, 0: goods.get(0, 0) + today}
-    return sorted([pair for pair in merged.items() if pair[1] > 0], reverse=True)
+    return [(age, merged[age]) for age in sorted(merged, reverse=True) if merged[age] > 0]

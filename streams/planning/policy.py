@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
-from typing import NamedTuple, Protocol
+from typing import Protocol
+
+import msgspec
 
 from schemas.chain import Chain
 from schemas.products import Product
@@ -26,7 +28,7 @@ class UnderWay(Row):
     law: Int32  # their row in `Stores.laws`
 
 
-class Stores(NamedTuple):
+class Stores(msgspec.Struct):
     """A product in the stores that carry it. Arrays have a row for each, unless a comment says otherwise."""
 
     places: Array
@@ -40,7 +42,7 @@ class Stores(NamedTuple):
     laws: Array  # by law and period from today: the chance of having arrived by its end. The last is 1.
 
 
-class PlanningInput(NamedTuple):
+class PlanningInput(msgspec.Struct):
     """All that a decision rests on, besides the chain file. None means "as the chain file says"."""
 
     product: Product

@@ -1,7 +1,7 @@
 """The problem that a product poses in a period."""
 
 from datetime import date
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from math import log2, sqrt
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ import solver
 from schemas.chain import Chain
 from schemas.products import ClosedDay, Product
 from solver.demand import DemandKey, Series
-from solver.model import Model, Moments, moments
+from solver.model import Model, moments
 from streams.planning.calendar import HORIZON, Closures, PlanningCalendar
 from streams.planning.doubt import Doubt
 from streams.planning.policy import PlanningInput
@@ -48,20 +48,18 @@ class TermsKey(msgspec.Struct, frozen=True, cache_hash=True):
     periods: int | None = None  # left in the season
 
 
-class ProblemKey(msgspec.Struct, frozen=True, cache_hash=True, dict=True):
+class ProblemKey(msgspec.Struct, frozen=True, cache_hash=True, gc=False):
     """All that a solution depends on, so that equal problems can share one."""
 
     terms: TermsKey
     demand: DemandKey
     unseen: tuple[int, float] = 0, 0.0  # see `unseen_demand`
 
-    @cached_property
-    def moments(self) -> Moments:
-        return moments(self.demand.demand())
+    def posed(self) -> DemandKey:
+        return self.demand.with_more(*self.unseen) if self.unseen[0] else self.demand
 
     def model(self) -> Model:
-        demand = moments(self.demand.with_more(*self.unseen).demand()) if self.unseen[0] else self.moments
-        return model_of(self.terms).with_demand(demand)
+        return model_of(self.terms).with_demand(moments(self.posed().demand()))
 
 
 @lru_cache(maxsize=_TERMS_KEPT)

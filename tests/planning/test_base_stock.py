@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 import solver
+from solver.alike import first_levels
 from solver.demand import DemandKey
 from solver.levels import Action
+from streams.planning import base_stock
 from streams.planning.base_stock import BaseStockPolicy
 from streams.planning.cache import SolutionCache
 from streams.planning.calendar import PlanningCalendar
@@ -260,7 +262,10 @@ def test_another_policy_solves_each_problem_once_and_gets_the_same_explanation()
     chain, solved_keys = chain_with({}, {}, {"demand": 3}), []
     inputs = [input_of(product, plant=6, store=8, shipments={2: 12}) for product in chain.products]
     cache = SolutionCache(
-        chain, lambda keys: solved_keys.extend(keys) or [Outlook.of(key.terms, key.moments) for key in keys]
+        chain,
+        lambda keys: (
+            solved_keys.extend(keys) or [Outlook.of(key.terms, key.demand.moments()) for key in keys]
+        ),
     )
     for period in range(3):
         calendar = PlanningCalendar(chain.calendar, period)
@@ -273,3 +278,25 @@ def test_another_policy_solves_each_problem_once_and_gets_the_same_explanation()
     assert [key.demand.mean for key in solved_keys] == [(10,), (3,)]
     assert (ours.ship, ours.order, ours.why.arrivals[-1].units) == (6, 5, 5)
     assert ours.why.stockout == usual.why.stockout and ours.why.arrivals[:-1] == usual.why.arrivals[:-1]
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [{}, {"ship_multiple": 4, "order_minimum": 30}, {"distribution": WEEKEND}, {"ends": date(2026, 3, 9)}],
+)
+def test_products_that_are_solved_together_get_what_each_gets_alone(terms, monkeypatch):
+    chain, rng, answers = chain_with(*[terms] * 12), np.random.default_rng(1), []
+    monkeypatch.setattr(
+        base_stock, "first_levels", lambda *given: answers.append(first_levels(*given)) or answers[-1]
+    )
+    for period, odd in enumerate([1, 1, 1, 0, 1e7, np.nan]):
+        mean = rng.lognormal(1, 1.5, (12, 1)) * rng.uniform(0.5, 1.5, (12, 1 + 2 * period))
+        mean[3, -1] *= odd
+        demands = [DemandKey(tuple(own.tolist()), tuple((own * rng.uniform(1, 3)).tolist())) for own in mean]
+        inputs = [
+            input_of(product, plant=int(rng.integers(60)), store=int(rng.integers(20)), demand=demand)
+            for product, demand in zip(chain.products, demands, strict=True)
+        ]
+        alone = [BaseStockPolicy(chain).decide(period, [each])[0] for each in inputs]
+        assert BaseStockPolicy(chain).decide(period, inputs) == alone
+    assert [all(levels) for levels in answers] == [True] * 3 + [False] * 3

@@ -45,7 +45,7 @@ def decide(builder, period=0, shelves=None, **stock):
     stores = written_stores(chain, Assortment(chain), given, period)
     for column, values in (shelves or {}).items():
         stores.shelves[column] = values
-    (decision,) = DefaultPolicy(chain).decide(period, [given._replace(stores=stores)])
+    (decision,) = DefaultPolicy(chain).decide(period, [replace(given, stores=stores)])
     assert as_model(decision).model_dump_json().encode() == encode(decision)
     return as_model(decision)
 
@@ -89,10 +89,10 @@ def test_the_order_grows_where_the_stores_errors_move_together():
     chain = network(a={}, b={}, c={}, d={}).build()
     given = given_of(chain, plant=50, a=30, b=30, c=30, d=30)
     apart = written_stores(chain, Assortment(chain), given, 0)
-    together = apart._replace(
-        forecast=replace(apart.forecast, total_variance=4 * apart.forecast.total_variance)
+    together = replace(
+        apart, forecast=replace(apart.forecast, total_variance=4 * apart.forecast.total_variance)
     )
-    low, high = DefaultPolicy(chain).decide(0, [given._replace(stores=each) for each in (apart, together)])
+    low, high = DefaultPolicy(chain).decide(0, [replace(given, stores=each) for each in (apart, together)])
     assert high.ship == low.ship and high.order > low.order
 
 
