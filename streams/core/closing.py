@@ -32,7 +32,8 @@ from streams.planning.arrivals import LaneLaws
 from streams.planning.policy import PlanningInput, is_exact
 from streams.records import key_of
 
-_PAIRS_AT_ONCE = 256  # whose histories are held for learning; more would not stay in the processor's cache
+# A step is quickest when it runs for many products in a row, while their tables stay in the cache.
+_PRODUCTS_AT_ONCE, _PAIRS_AT_ONCE = 256, 4096
 
 
 class _Group(NamedTuple):
@@ -176,7 +177,7 @@ def _chunks(closed: Iterator[Closed]) -> Iterator[list[Closed]]:
     for each in closed:
         chunk.append(each)
         pairs += len(each.books.shape.stores)
-        if pairs >= _PAIRS_AT_ONCE:
+        if pairs >= _PAIRS_AT_ONCE or len(chunk) == _PRODUCTS_AT_ONCE:
             yield chunk
             chunk, pairs = [], 0
     if chunk:

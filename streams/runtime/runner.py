@@ -31,7 +31,7 @@ from streams.runtime.metrics import Metrics
 _REPLAY_PER_SNAPSHOT = 4
 LEAST_SECONDS = 2.0
 LEAST_BYTES = 32 * 2**20
-_SECONDS_PER_MESSAGE = 0.0002  # Faust's cost of delivering one
+_SECONDS_PER_MESSAGE = 0.00003  # Faust's cost of delivering one
 _RETRY_SECONDS = 5.0
 
 logger = logging.getLogger(__name__)
