@@ -26,6 +26,7 @@ from streams.ledger.position import AlertTotals
 from streams.ledger.product_ledger import ProductLedger
 from streams.ledger.rules.containers import Containers
 from streams.ledger.rules.declarations import Declarations
+from streams.ledger.rules.totals import Total
 from streams.ledger.sales_reports import ReportDelays, SalesReports
 from streams.ledger.shape import Shape
 
@@ -55,7 +56,7 @@ PRODUCT = {
     "ids": Stored(np.dtype("<u4")),
     "id_runs": Stored(IdRun.DTYPE),
     "decided": Stored(np.dtype("<i4")),
-    "totals": Stored(rows.Total.DTYPE),
+    "totals": Stored(Total.DTYPE),
     "reads": Stored(rows.ItemRead.DTYPE),
     "named_reads": _ENTRIES,
     "transactions": Stored(rows.Transaction.DTYPE),

@@ -32,11 +32,11 @@ from streams.ledger.rows import (
     StoreHistory,
     StoreTotals,
     Tag,
-    Total,
     Transaction,
 )
 from streams.ledger.rules import commitments, ids, totals
 from streams.ledger.rules.containers import cases_beside_items
+from streams.ledger.rules.totals import Total
 from streams.ledger.shape import ABSENT, Shape
 from streams.ledger.tally import Tally
 from streams.records import CONFIRMS, SALE, TOTAL, of_kind
@@ -48,9 +48,8 @@ PACKABLE = (*Shaped._fields, "reads", "transactions", "totals")
 # Packing costs a few calls for each table, which a book with few stores, tags and events does without.
 _ROWS_WORTH_PACKING = 512
 _MOST_UNPACKED = 2**18  # bytes of transactions that wait to be sorted
-_MOST_COUNTS = (
-    32  # that an event, a tag or a commitment can add to a tally, besides the portals that it missed
-)
+# That an event, a tag or a commitment can add to a tally, besides the portals that it missed.
+_MOST_COUNTS = 32
 
 
 class Closing(NamedTuple):

@@ -1,4 +1,4 @@
-"""The rows that the ledger keeps. Snapshots hold them as they are, so a change needs a new version of those.
+"""Most rows that the ledger keeps. Snapshots hold them as they are, so a change needs a new version of those.
 
 Times are microseconds since 1970. Amounts are units, unless a comment says otherwise.
 """
@@ -91,16 +91,6 @@ class Digest(Row):
     ref: Key
     digest: Key
     product: Key  # to alert if a retraction finds no event; 0 once that is done
-
-
-class Total(Row):
-    """The total that stands for a day's sales."""
-
-    key: Key  # of its day, store and part
-    time: Int64
-    accepted: Int64  # when a broker took it, or 0
-    quantity: Int32
-    period: Int32  # the first that was open when it came
 
 
 class Retraction(Row):

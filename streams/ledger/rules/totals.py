@@ -9,12 +9,24 @@ from typing import Any
 
 import numpy as np
 
-from streams.arrays import Array, Table, copied, joined
+from streams.arrays import Array, Int32, Int64, Key, Row, Table, copied, joined
+from streams.ledger.journal.hashing import number
 from streams.ledger.params import Cutoffs
-from streams.ledger.rows import MOST_UNITS, Account, Total, Transaction
+from streams.ledger.rows import MOST_UNITS, Account, Transaction
 from streams.records import SALE, TOTAL
 
 _BY_TIME, _BY_PLACE = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xC2B2AE3D27D4EB4F)
+
+
+class Total(Row):
+    """The total that stands for a day's sales in a store. Snapshots hold these rows."""
+
+    time: Int64
+    gtin: Key  # as in its sale, where it also tells apart the parts of a day
+    accepted: Int64  # when a broker took it, or 0
+    place: Int32
+    quantity: Int32
+    period: Int32  # the first that was open when it came
 
 
 def restated(
@@ -25,29 +37,36 @@ def restated(
     period: int,
 ) -> tuple[Table[Transaction], Table[Total]]:
     """The journal, out of order, and the totals, once the `new` ones have come in the order of the log."""
-    known = (np.isin(new["ref"], journal["ref"]) | have_final_ids(new)) & (new["ref"] > 0)
+    final = have_final_ids(new)
+    known = (_among(new["ref"], journal["ref"]) | final) & (new["ref"] > 0)
     if known.any() and not known.all():  # a plain sale becomes a total even if a later total then replaces it
         journal, totals = restated(journal, totals, new.compress(known), have_final_ids, period)
-    new, accepted = _winners(new, totals)
+    rows = _rows_during(totals, new)
+    rows = rows[_among(_keys(totals.take(rows)), _keys(new))]
+    winners, accepted = _winners(new, totals.take(rows))
+    new, final = new.take(winners), final[winners]
     keys, in_journal = _keys(new), _keys(journal)
-    replaced = (journal["kind"] == SALE) & np.isin(in_journal, keys)
-    was_total, stood = replaced & (journal["marks"] & TOTAL > 0), np.isin(totals["key"], keys)
+    rows = rows[_among(_keys(totals.take(rows)), keys)]
+    replaced = (journal["kind"] == SALE) & _among(in_journal, keys)
+    was_total, stood = replaced & (journal["marks"] & TOTAL > 0), totals.take(rows)
 
     # The same row may have counted before, as a plain sale: it is known by its id.
-    plain = replaced & ~was_total | np.isin(_keys(journal, "ref"), _keys(new, "ref")) & (journal["ref"] > 0)
-    counted = have_final_ids(new) & ~np.isin(_keys(new, "ref"), _keys(journal, "ref"))
-    booked = _looked_up(keys, totals["key"][stood], totals["quantity"][stood], new["quantity"] * counted)
+    plain = replaced & ~was_total | _among(_keys(journal, "ref"), _keys(new, "ref")) & (journal["ref"] > 0)
+    counted = final & ~_among(_keys(new, "ref"), _keys(journal, "ref"))
+    booked = _looked_up(keys, _keys(stood), stood["quantity"], new["quantity"] * counted)
     booked -= _looked_up(keys, in_journal[was_total], journal["quantity"][was_total], 0 * booked)
 
     added = Total.table(len(new))
-    added["key"], added["accepted"], added["period"] = keys, accepted, period
-    added["time"], added["quantity"] = new["time"], new["quantity"]
+    added["accepted"], added["period"] = accepted, period
+    for name in ("time", "gtin", "place", "quantity"):
+        added[name] = new[name]
     new["quantity"] = np.clip(new["quantity"] - booked, -MOST_UNITS, MOST_UNITS)
     new["ref"], new["stated"] = 0, new["time"]
     kept = journal.compress(~was_total)
     kept["quantity"][plain[~was_total]] = 0  # they keep their ids, and so cannot come back
     news = new.compress((new["quantity"] != 0) | (booked == 0))
-    return joined(kept, news), joined(totals.compress(~stood), added)
+    others = totals.take(np.delete(np.arange(len(totals)), rows)) if len(rows) else totals
+    return joined(kept, news), joined(others, added)
 
 
 def after_their_totals(new: Table[Transaction], are_totals: Array) -> Array:
@@ -67,15 +86,16 @@ def as_stated(journal: Table[Transaction], totals: Table[Total]) -> Table[Transa
     if not own.any():
         return journal
     rows = journal.compress(own)
-    rows["quantity"] = _looked_up(_keys(rows), totals["key"], totals["quantity"], rows["quantity"])
+    totals = totals.take(_rows_during(totals, rows))
+    rows["quantity"] = _looked_up(_keys(rows), _keys(totals), totals["quantity"], rows["quantity"])
     return joined(rows, journal.compress(~own))
 
 
 def without(journal: Table[Transaction], totals: Table[Total]) -> Table[Total]:
     """The totals as the final book has them."""
     own, totals = journal.compress((journal["kind"] == SALE) & (journal["marks"] & TOTAL > 0)), copied(totals)
-    totals["quantity"] -= _looked_up(totals["key"], _keys(own), own["quantity"], 0 * totals["quantity"])
-    totals["accepted"][np.isin(totals["key"], _keys(own))] = 0
+    totals["quantity"] -= _looked_up(_keys(totals), _keys(own), own["quantity"], 0 * totals["quantity"])
+    totals["accepted"][_among(_keys(totals), _keys(own))] = 0
     return totals
 
 
@@ -88,15 +108,25 @@ def remembered(totals: Table[Total], account: Table[Account], cutoffs: Cutoffs) 
     return totals.compress(~old)
 
 
-def _winners(new: Table[Transaction], totals: Table[Total]) -> tuple[Table[Transaction], list[int]]:
-    """A broker may deliver a total again, or after a later one. Only its stamp tells."""
-    keys = _keys(new)
-    standing = totals.compress(np.isin(totals["key"], keys))
-    stamps, last = dict(zip(standing["key"].tolist(), standing["accepted"].tolist(), strict=True)), {}
-    for index, (key, stamp) in enumerate(zip(keys.tolist(), new["stated"].tolist(), strict=True)):
-        if not 0 < stamp < stamps.get(key, 0):
-            stamps[key], last[key] = max(stamp, stamps.get(key, 0)), index
-    return new.take(np.fromiter(last.values(), np.int64)), [stamps[key] for key in last]
+def _rows_during(totals: Table[Total], sales: Table[Transaction]) -> Array:
+    """The few of a year's totals that are worth comparing with them."""
+    times = totals["time"]
+    return np.flatnonzero((times >= sales["time"].min()) & (times <= sales["time"].max()))
+
+
+def _winners(new: Table[Transaction], standing: Table[Total]) -> tuple[Array, Array]:
+    """Their rows, and the latest stamp of each.
+
+    A broker may deliver a total again, or after a later one. Only its stamp tells.
+    """
+    keys, stamps = _keys(new), new["stated"]
+    numbers, count = number(keys)
+    latest, last = np.zeros(count, np.int64), np.full(count, -1)
+    latest[numbers] = _looked_up(keys, _keys(standing), standing["accepted"], latest[numbers])
+    np.maximum.at(latest, numbers, stamps)
+    in_time = np.flatnonzero((stamps <= 0) | (stamps == latest[numbers]))
+    np.maximum.at(last, numbers[in_time], in_time)
+    return last[last >= 0], latest[last >= 0]
 
 
 def _keys(rows: Table[Any], field: str = "gtin") -> Array:
@@ -105,6 +135,21 @@ def _keys(rows: Table[Any], field: str = "gtin") -> Array:
     )
 
 
+def _last_rows(keys: Array, known: Array) -> Array:
+    """Where each is in `known`, or -1."""
+    if not len(known):
+        return np.full(len(keys), -1)
+    numbers, count = number(np.concatenate([known, keys]))
+    rows = np.full(count, -1)
+    np.maximum.at(rows, numbers[: len(known)], np.arange(len(known)))
+    return rows[numbers[len(known) :]]
+
+
+def _among(keys: Array, known: Array) -> Array:
+    return _last_rows(keys, known) >= 0
+
+
 def _looked_up(keys: Array, known: Array, values: Array, defaults: Array) -> Array:
-    by_key = dict(zip(known.tolist(), values.tolist(), strict=True))
-    return np.fromiter(map(by_key.get, keys.tolist(), defaults.tolist()), np.int64)
+    rows, found = _last_rows(keys, known), defaults.astype(np.int64)
+    found[rows >= 0] = values[rows[rows >= 0]]
+    return found
