@@ -4,8 +4,10 @@ BIN := .venv/bin
 
 .PHONY: demo quick test oldest lint broker install
 
+# pip takes a third of its time to make bytecode of every module. The demo makes that of those that it imports.
+demo: PIP_OPTIONS := --no-compile
 demo: install
-	@$(BIN)/slapship demo
+	@PYTHONDONTWRITEBYTECODE= $(BIN)/slapship demo
 	@echo "To get the slapship command in this shell: source $(BIN)/activate"
 
 # The working loop: no broker, browser or server.
@@ -38,7 +40,7 @@ broker: install
 install: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e .
+	$(BIN)/pip install --quiet --disable-pip-version-check $(PIP_OPTIONS) -c constraints.txt -e .
 	@touch $@
 
 .venv/dev: pyproject.toml constraints.txt | $(BIN)/pip

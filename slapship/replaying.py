@@ -13,9 +13,9 @@ from slapship.console import counted, err, out, print_lines, progress_bar, warn
 from slapship.display import decision_table, show_faults
 from slapship.files import reading, require_readable
 from slapship.moments import period_named
-from streams.chain_file import load_chain
 from streams.core.core import CloseResult, Core
 from streams.core.log import Batch, ChainChange, Close
+from streams.core.warmup import warm_up_ledger
 from streams.errors import InvalidInput
 from streams.feeds.decoded import Origin, Reject
 from streams.ingest.ingestor import Ingestor
@@ -26,6 +26,7 @@ _MOST_PERIODS = 100_000  # unless --until asks for them: more is a stray date, o
 
 
 def run(
+    chain: Chain,
     chain_file: Path,
     files: Sequence[Path],
     until: str | None,
@@ -34,7 +35,6 @@ def run(
     as_json: bool,
 ) -> None:
     """`given` is what the options say of every file."""
-    chain = load_chain(chain_file)
     through = None if until is None else period_named(until, "--until", chain.calendar)
     require_readable(files)
     core, summary, latest = Core(), IngestSummary(), []
@@ -52,6 +52,7 @@ def run(
         through = _period_after(max(latest), chain.calendar) if latest else 0
     elif through < 0:
         warn(f"--until {until} is before period 0 starts, so there is nothing to decide")
+    warm_up_ledger()
     core.append(Close(through))
     _show(core.closes(), through, chain, as_json)
 

@@ -114,7 +114,7 @@ class Rig:
         if role == "gateway":
             data = self._folder / f"gateway-{slot}"
             sys.argv += ["--port", str(self._ports[slot]), "--data", str(data), "--keep", "5000w"]
-        worker.warm_up = lambda: None  # the parent has done it, and its closes are none of ours
+        worker.warm_up = lambda chain: None  # the parent has done it, and its closes are none of ours
         self._marks.install(slot)
         cli.main()
 

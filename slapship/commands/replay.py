@@ -29,9 +29,11 @@ def replay(
     """Decide from recorded files, period by period."""
     from slapship.replaying import run
     from slapship.warming import compiling_visibly
+    from streams.chain_file import load_chain
     from streams.feeds.decoded import Origin
     from streams.feeds.times import checked_time
 
     given = Origin("", reader, source, time=checked_time(time, "--time"))
-    with compiling_visibly():
-        run(chain_file, files, until, given, rejects, as_json)
+    chain = load_chain(chain_file)
+    with compiling_visibly(chain):
+        run(chain, chain_file, files, until, given, rejects, as_json)

@@ -96,5 +96,5 @@ def _announce(url: str, pace: float, as_json: bool) -> None:
         print(json.dumps({"url": url}), flush=True)
         return
     out.print(plain("The planner's page: ") + plain(f"{url}/", "bold cyan"), soft_wrap=True)
-    out.print(f"A simulated day passes every {pace:g} s. The first run compiles for a minute or two.")
+    out.print(f"A simulated day passes every {pace:g} s. The first run compiles for up to a minute.")
     out.print("Ctrl-C stops it, and nothing is kept.", style="dim")

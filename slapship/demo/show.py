@@ -15,6 +15,7 @@ from slapship.demo.roastery import CONDITIONS, DAYS, STOP, TRUE_LEAD_TIME, WRITT
 from slapship.demo.story import Day, story
 from slapship.simulation.draws import mean_of
 from slapship.warming import compiling_visibly
+from streams.core.warmup import warm_up_ledger
 
 _WHOLE, _SHORTEST = 30.0, 20.0  # seconds: for all of it, and for the days after a long compilation
 _READING = 4.0  # seconds for which a reason stays up
@@ -31,6 +32,7 @@ _NEXT = (
 def show(seed: int, as_json: bool) -> None:
     began = time.monotonic()
     with compiling_visibly(roastery()):  # all days at once, so that no compiling interrupts them
+        warm_up_ledger()
         days = list(story(seed))
     if as_json:
         for day in days:

@@ -28,6 +28,18 @@ _CHAIN = {
     "installations": [{"name": "plant", "main": True}, {"name": "store", "readers": ["door"]}],
     "products": [{"id": "item", "demand": {"mean": 1}}],
 }
+_ITEM, _PALLET = key_of("item"), 1
+# Records' first fields, with the time since period 0.
+_ITEMS: list[tuple[int, ...]] = [
+    (0, 0, _ITEM, 0, 1, 1, 0, 0, SALE),
+    (0, 4, _ITEM, 0, 2, 0, 0, 1, PORTAL),
+    *((second * 10**6, 3, _ITEM, 0, 0, 0, 0, 1, PORTAL) for second in range(0, 300, 10)),
+]
+_PALLETS: list[tuple[int, ...]] = [
+    (0, 0, 0, _PALLET, 0, 0, 0, 0, PACK),
+    (0, 2, _ITEM, _PALLET, 0, 0, 0, 0, PACK_ITEM),
+    (0, _PALLET, 0, 0, 0, 0, 0, 1, PORTAL),
+]
 
 
 def is_marginal(chain: Chain | None) -> bool:
@@ -38,23 +50,23 @@ def _tiny(marginal: bool) -> Chain:
     return Chain.model_validate(_CHAIN | {"policy": {"unmet": "lost" if marginal else "backlog"}})
 
 
+def warm_up_ledger() -> None:
+    """Half of all that there is to compile. A chain with no products needs little else."""
+    _run(Chain.model_validate(_CHAIN | {"products": [], "policy": {"learn": False}}), _ITEMS)
+
+
 def warm_up_core(marginal: bool = False) -> None:
     """Compiles the ledger and the exact solver or the marginal policy, or loads them from the cache."""
-    chain = _tiny(marginal)
-    start, product, pallet = chain.calendar.start_of(0), key_of("item"), 1
-    rows = [
-        (start, 0, 0, pallet, 0, 0, 0, 0, PACK),
-        (start, 2, product, pallet, 0, 0, 0, 0, PACK_ITEM),
-        (start, pallet, 0, 0, 0, 0, 0, 1, PORTAL),
-        (start, 0, product, 0, 1, 1, 0, 0, SALE),
-        (start, 4, product, 0, 2, 0, 0, 1, PORTAL),
-        *((start + second * 10**6, 3, product, 0, 0, 0, 0, 1, PORTAL) for second in range(0, 300, 10)),
-    ]
-    core = Core()
-    for message in (ChainChange(chain, 0), Batch(np.array([(*row, 0, 0) for row in rows], RECORD)), Close(3)):
+    _run(_tiny(marginal), _PALLETS + _ITEMS)
+    DefaultPolicy(_tiny(marginal)).warm_up()
+
+
+def _run(chain: Chain, rows: list[tuple[int, ...]]) -> None:
+    core, records = Core(), np.array([(*row, 0, 0) for row in rows], RECORD)
+    records["time"] += chain.calendar.start_of(0)
+    for message in (ChainChange(chain, 0), Batch(records), Close(3)):
         core.append(message)
     list(core.closes())
-    DefaultPolicy(chain).warm_up()
 
 
 def warm_up_planning(marginal: bool = False) -> None:

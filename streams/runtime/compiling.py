@@ -11,9 +11,11 @@ from pathlib import Path
 from numba.core import event
 
 from schemas.chain import Chain
-from streams.core.warmup import is_marginal, warm_up_core, warm_up_planning
+from streams.core.warmup import is_marginal, warm_up_core, warm_up_ledger, warm_up_planning
+from streams.planning.default import DefaultPolicy
 
 _ROOT = str(Path(__file__).parents[2])
+_FIRST_HALF = "streams.ingest", "streams.ledger"
 _OTHER_HALF = (
     f"import sys; sys.path.insert(0, {_ROOT!r});"
     f"from {warm_up_planning.__module__} import {warm_up_planning.__name__} as run; run(len(sys.argv) > 1)"
@@ -26,7 +28,7 @@ class _Watch(event.Listener):
         self.second: subprocess.Popen[bytes] | None = None
 
     def on_start(self, compilation: event.Event) -> None:
-        if self._begun or not compilation.data["dispatcher"].py_func.__module__.startswith("streams.ledger"):
+        if self._begun or not compilation.data["dispatcher"].py_func.__module__.startswith(_FIRST_HALF):
             return
         self._begun = True
         self._notice()
@@ -42,7 +44,10 @@ class _Watch(event.Listener):
 
 @contextmanager
 def on_two_cores(chain: Chain | None, notice: Callable[[], None] = lambda: None) -> Iterator[None]:
-    """If the ledger must be compiled, calls `notice` and has a second process cache the rest meanwhile."""
+    """If the ledger must be compiled, calls `notice` and has a second process cache the rest meanwhile.
+
+    The halves are even if `warm_up_ledger` comes before the first close.
+    """
     watch = _Watch(notice, is_marginal(chain))
     try:
         with event.install_listener("numba:compile", watch):
@@ -55,10 +60,13 @@ def on_two_cores(chain: Chain | None, notice: Callable[[], None] = lambda: None)
 
 def warm_up(chain: Chain | None = None) -> None:
     """All that a service with such a chain may need. What is loaded by then is never collected."""
-    # Compiling and each fetch make thousands of short-lived objects, and would set off pass after pass.
+    # Each fetch makes thousands of short-lived objects, and would set off pass after pass.
     gc.set_threshold(20_000)
     with on_two_cores(chain):
+        warm_up_ledger()
         warm_up_core(is_marginal(chain))
         warm_up_planning(is_marginal(chain))
+        if chain:
+            DefaultPolicy(chain).warm_up()
     gc.collect()
     gc.freeze()

@@ -189,7 +189,9 @@ class KafkaBackend:
         from streams.runtime.kafka.worker import Worker
 
         partitions = self._coordinator.control.partitions
-        worker = self._worker = Worker(self._kafka, partitions, self._stall_seconds, self._metrics)
+        worker = self._worker = Worker(
+            self._kafka, self.chain, partitions, self._stall_seconds, self._metrics
+        )
         if not self._coordinator.stopping.is_set():
             self._launch(worker)
             self._launch(Forwarder(self._coordinator, lambda: worker.owned, self._metrics))

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from schemas.chain import Chain
 from streams.runtime.compiling import warm_up
 from streams.runtime.kafka.cluster import KafkaThread, Offsets
 from streams.runtime.kafka.connect import Outage
@@ -29,11 +30,12 @@ class Replaced(Exception):
 
 class Worker(KafkaThread):
     def __init__(
-        self, settings: KafkaSettings, partitions: int, stall_seconds: float, metrics: Metrics
+        self, settings: KafkaSettings, chain: Chain, partitions: int, stall_seconds: float, metrics: Metrics
     ) -> None:
         super().__init__("worker", settings)
         self.owned: frozenset[int] = frozenset()
         self.unready: str | None = "the worker has not joined its group"
+        self._chain = chain  # only to know what to compile
         self._partitions = partitions
         self._stall_seconds = stall_seconds
         self._metrics = metrics
@@ -166,7 +168,7 @@ class Worker(KafkaThread):
         self._generation, self.owned, self._unhealthy_since = generation, frozenset(numbers), None
         if not self._compiled:
             self.unready = "the solver is being compiled"
-            warm_up()
+            warm_up(self._chain)
             self._compiled = True
         for number in sorted(numbers - self._running.keys()):
             self.unready = f"partition {number} is being loaded"
