@@ -14,12 +14,12 @@ from schemas.fields import MAX_UNITS
 from schemas.gtin import gtin14
 from schemas.products import Product
 from streams.chain_file.catalogue_headings import COSTS, NAMES, CatalogueHeadings
+from streams.chain_file.cells import cells_in, lead_time_in, numbers_of, pairs_in, share_in
 from streams.feeds.decoded import BadFeed, Origin
 from streams.feeds.tables.cells import code_in, name_in
 from streams.feeds.tables.dates import Dates, local_date
 from streams.feeds.tables.events import event_tables
 from streams.feeds.tables.headings import Header, body
-from streams.feeds.tables.numbers import Numbers
 from streams.feeds.tables.rows import Sheet, SheetRow
 from streams.feeds.tables.sheets import each_table, open_file
 from streams.feeds.tables.table import SheetTable, TableEntry, field
@@ -28,7 +28,6 @@ from streams.feeds.tables.vocabulary import FORECAST_HEADINGS
 _LOTS = ("ship_multiple", "order_multiple", "order_minimum")
 _MOMENTS: tuple[str, ...] = ("mean", "variance")
 _LANES = ("supply", "distribution")
-_PAIR = re.compile(r'"?([\w-]+)"? *[=:] *(\d*[.,]?\d+ ?%?)(?:[;|, ]+|$)')
 
 
 def read_catalogue(path: Path, chain: Chain, notes: list[str]) -> list[Product]:
@@ -53,7 +52,7 @@ def read_catalogue(path: Path, chain: Chain, notes: list[str]) -> list[Product]:
 class _RowReader:
     def __init__(self, sheet: Sheet, header: Header, chain: Chain) -> None:
         self._sheet, self._header, self._zone = sheet, header, chain.calendar.zone
-        self._numbers = Numbers(sheet, chain.tables.decimal, self._all_numbers)
+        self._numbers = numbers_of(sheet, header, chain.tables, (*_MOMENTS, "sd", *COSTS, *_LOTS))
         self._dates = Dates(sheet, chain.tables.dates, self._all_dates)
         self._line = 0
 
@@ -73,9 +72,7 @@ class _RowReader:
     def _product(self, row: SheetRow) -> Product:
         self._line, settings = row.number, None
         try:
-            self._header.check(row)
-            cells = {name: row.cell(column) for name, column in self._header.columns.items()}
-            settings = self._settings({name: cell for name, cell in cells.items() if cell not in ("", "-")})
+            settings = self._settings(cells_in(row, self._header))
             return Product.model_validate(settings)
         except ValueError as error:
             raise BadFeed(f"{self._sheet.at(row.number)}: {explain(error, Product, settings)}") from None
@@ -106,7 +103,7 @@ class _RowReader:
         return settings | {key: section for key, section in sections.items() if section}
 
     def _real(self, cell: str, share: bool = False) -> float:
-        return _share(cell, self._numbers, self._line) if share else self._numbers.real(cell, self._line)
+        return share_in(cell, self._numbers, self._line) if share else self._numbers.real(cell, self._line)
 
     def _day(self, cell: str) -> date:
         return local_date(self._dates.read(cell, self._line), self._zone)
@@ -127,48 +124,16 @@ class _RowReader:
         return lane
 
     def _packs(self, cells: dict[str, str]) -> dict[str, int]:
-        pairs = _pairs(cells["packs"]) if "packs" in cells else []
+        pairs = pairs_in(cells["packs"]) if "packs" in cells else []
         if "pack_gtin" in cells:
             if "pack_size" not in cells:
                 raise ValueError("pack_gtin needs a pack_size")
             pairs.append((code_in(cells["pack_gtin"]), cells["pack_size"]))
         return {gtin: self._numbers.whole(units, self._line) for gtin, units in pairs}
 
-    def _all_numbers(self) -> Iterator[str]:
-        numeric = (*_MOMENTS, "sd", *COSTS, *_LOTS)
-        columns = [column for name, column in self._header.columns.items() if name in numeric]
-        return (row.cell(column) for row in body(self._header, self._sheet.ahead()) for column in columns)
-
     def _all_dates(self) -> Iterator[tuple[int, str]]:
         column = self._header.columns["ends"]
         return ((row.number, row.cell(column)) for row in body(self._header, self._sheet.ahead()))
-
-
-def names_in(cell: str) -> list[str]:
-    return [code_in(name.strip()) for name in re.split(r"[;,|\n]", cell) if name.strip()]
-
-
-def lead_time_in(cell: str, numbers: Numbers, line: int) -> int | dict[str, float]:
-    if "=" in cell or ":" in cell:
-        return {periods: _share(chance, numbers, line) for periods, chance in _pairs(cell)}
-    return numbers.whole(cell, line)
-
-
-def _share(cell: str, numbers: Numbers, line: int) -> float:
-    return numbers.real(cell[:-1].strip(), line) / 100 if cell.endswith("%") else numbers.real(cell, line)
-
-
-def _pairs(cell: str) -> list[tuple[str, str]]:
-    """Such as "2 = 0.5; 3 = 0.5", with or without the chain file's braces."""
-    text, pairs, at = cell.strip("{} "), [], 0
-    while pair := _PAIR.match(text, at):
-        pairs.append((pair[1], pair[2].strip()))
-        at = pair.end()
-    if at < len(text) or len(dict(pairs)) < len(pairs):
-        raise ValueError(
-            f"{cell[:80]!r} is not a list of key = number, each key once, separated by semicolons"
-        )
-    return pairs
 
 
 def with_forecast(path: Path, products: list[Product], chain: Chain) -> list[Product]:

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,7 +15,8 @@ from schemas.errors import did_you_mean, explain
 from schemas.installations import MAX_INSTALLATIONS, Installation, plain_number
 from schemas.products import CARRIED, WEEKDAYS, Lane, Pair, Product
 from schemas.tables import Tables
-from streams.chain_file.catalogue import id_of, lead_time_in, names_in, product_ids
+from streams.chain_file.catalogue import id_of, product_ids
+from streams.chain_file.cells import cells_in, lead_time_in, names_in, numbers_of, share_in
 from streams.feeds.decoded import BadFeed, Origin
 from streams.feeds.tables.cells import code_in
 from streams.feeds.tables.headings import Header, Vocabulary, body
@@ -58,17 +59,13 @@ _EVERY_STORE = ("*", "all")
 
 
 class _Line(NamedTuple):
-    """A row's cells that are not empty, by our names for their columns."""
-
     cells: dict[str, str]
     number: int
     numbers: Numbers
 
     def reals(self, *keys: str) -> dict[str, float]:
-        return {key: field(key, self._real, self.cells[key]) for key in keys if key in self.cells}
-
-    def _real(self, cell: str) -> float:
-        return self.numbers.real(cell.removesuffix("%").strip(), self.number) / (100 if "%" in cell else 1)
+        given = (key for key in keys if key in self.cells)
+        return {key: field(key, share_in, self.cells[key], self.numbers, self.number) for key in given}
 
 
 def read_stores(path: Path, calendar: Calendar, options: Tables, usual: Lane, notes: list[str]) -> list[Any]:
@@ -223,15 +220,9 @@ def _read(
 
 
 def _add_rows(sheet: Sheet, header: Header, options: Tables, add: Callable[[_Line], None]) -> None:
-    def all_numbers() -> Iterator[str]:
-        columns = [column for name, column in header.columns.items() if name in _NUMERIC]
-        return (row.cell(column) for row in body(header, sheet.ahead()) for column in columns)
-
-    numbers, columns = Numbers(sheet, options.decimal, all_numbers), [*header.columns.items()]
+    numbers = numbers_of(sheet, header, options, _NUMERIC)
     for row in body(header, iter(sheet)):
         try:
-            header.check(row)
-            cells = {name: cell for name, column in columns if (cell := row.cell(column)) not in ("", "-")}
-            add(_Line(cells, row.number, numbers))
+            add(_Line(cells_in(row, header), row.number, numbers))
         except ValueError as error:
             raise BadFeed(f"{sheet.at(row.number)}: {error}") from None
