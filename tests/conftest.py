@@ -22,9 +22,7 @@ _SLOW = (
 def pytest_sessionstart(session):
     """Fills numba's cache once, or each test process and service would compile the same code at once."""
     if getattr(session.config.option, "numprocesses", None) and not hasattr(session.config, "workerinput"):
-        subprocess.run(
-            [sys.executable, "-c", "import streams.runtime.compiling as c; c.warm_up()"], cwd=ROOT, check=True
-        )
+        subprocess.run([sys.executable, ROOT / "deploy/compile.py"], check=True)
 
 
 def pytest_collection_modifyitems(config, items):

@@ -2,7 +2,13 @@ import os
 import shutil
 import subprocess
 import sys
+import weakref
 
+import numba
+import numpy as np
+
+from solver.jit import allocating_part
+from solver.linking import KERNEL
 from tests.support.machine import ROOT
 
 IMPORT_ALL = (
@@ -49,3 +55,49 @@ def test_a_kernel_is_compiled_anew_when_a_constant_in_another_file_changes(tmp_p
             python("from streams.near import units as u; print(u(), len(u.stats.cache_hits))", tmp_path)
         )
     assert answers == ["1 0", "1 1", "2 0"]
+
+
+def test_a_borrowed_argument_lives_as_long_as_what_is_returned_of_it():
+    @allocating_part
+    def chosen(pair, index):
+        if index > 1:
+            index = 1
+        return pair[index]
+
+    choose = numba.njit(lambda pair, index: chosen(pair, index)[1:], pipeline_class=KERNEL)
+    pair = np.arange(3), np.arange(5, 8)
+    first, second = map(weakref.ref, pair)
+    kept = choose(pair, 2)
+    del pair
+    assert (first(), second().tolist(), kept.tolist()) == (None, [5, 6, 7], [6, 7])
+    del kept
+    assert second() is None
+
+
+def test_a_users_own_compiled_code_works_before_and_after_ours():
+    def total(size):
+        values = np.zeros(size)
+        for index in range(size):
+            values[index] = min(index, 2)
+        return values.sum()
+
+    def ours():
+        callee = allocating_part(lambda size: np.zeros(min(size, 3)).sum() + size)
+        return numba.njit(lambda size: callee(size), pipeline_class=KERNEL)(4)
+
+    assert (numba.njit(total)(4), ours(), numba.njit(total)(np.int32(5)), ours()) == (5, 4, 7, 4)
+
+
+def test_the_first_half_of_the_warm_up_leaves_planning_to_the_second():
+    script = """
+from slapship.demo.roastery import roastery
+from solver.marginal.store import find_needs
+from streams.core.warmup import warm_up_ledger
+from streams.learning.demand.batch import foresee_all
+from streams.ledger.close import close_book
+from streams.runtime.compiling import warm_up
+for step in warm_up_ledger, lambda: warm_up(roastery()):
+    step()
+    print([len(kernel.signatures) for kernel in (close_book, foresee_all, find_needs)])
+"""
+    assert subprocess.check_output([sys.executable, "-c", script]) == b"[1, 0, 0]\n[1, 1, 1]\n"

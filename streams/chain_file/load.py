@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from schemas.calendar import Calendar
 from schemas.chain import Chain
-from schemas.errors import Fault, KeyPath, did_you_mean, faults, summary
+from schemas.errors import Fault, KeyPath, faults, summary, unknown_key
 from schemas.installations import MAX_INSTALLATIONS, Installation, too_many
 from schemas.products import Lane
 from schemas.tables import Tables
@@ -114,8 +114,7 @@ class _File:
             raise self._unusable(errors) from None
         for table, known in _COLUMNS.items():
             for key in getattr(checked.tables, table).keys() - known:
-                cause = did_you_mean(key, known) or f"; the keys here are {', '.join(known)}"
-                raise self.unusable(f"tables.{table}.{key}", f"unknown key{cause}")
+                raise self.unusable(f"tables.{table}.{key}", unknown_key(key, known))
         return checked
 
     def validated(self, settings: dict[str, Any], catalogue: str | None = None) -> Chain:
