@@ -62,8 +62,11 @@ def _size(record: Any) -> int:
 
 
 def _runs(records: list[Any]) -> list[Any]:
-    """Each is its last record, with all of them as its value."""
-    ends = accumulate(map(_size, records))
+    """Each is its last record, with all of them as its value.
+
+    A step starts a new one, so that partitions take turns at closing. One that waits long seems stuck.
+    """
+    ends = accumulate(_RUN_BYTES if record.headers else _size(record) for record in records)
     runs = [[*run] for _, run in groupby(records, lambda _: next(ends) // _RUN_BYTES)]
     return [replace(run[-1], value=run) for run in runs]
 
