@@ -175,7 +175,8 @@ def are_final(asked: Table[Id], words: Array, runs: Table[IdRun]) -> Array:
         cell = _cell(each.hash, each.variant, each.store, len(last))
         before[index], last[cell] = last[cell], index + 1
         sieve[(each.hash & mask) >> 6] |= int64(1) << (each.hash & 63)
-    for run in runs:
+    for index in range(len(runs)):
+        run = runs[index]
         cursor, variant = (int64(0), int64(0)), ANY if asked[0].variant == ANY else run.variant
         for at in range(run.count):
             low = int64(words[at])

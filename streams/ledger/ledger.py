@@ -89,7 +89,7 @@ class Ledger:
     def _file_transactions(self, records: Records, calendar: Calendar, topology: Topology) -> None:
         transactions = transactions_of(records, calendar, topology, store_flags(topology))
         order, ends = grouped(records["product"].copy())
-        rows, first = np.frombuffer(transactions.take(order), np.uint8).data, 0
+        rows, first = np.frombuffer(np.asarray(transactions.take(order)), np.uint8).data, 0
         products = records["product"][order[ends - 1]]
         for product, end in zip(products.tolist(), (ends * Transaction.DTYPE.itemsize).tolist(), strict=True):
             self.of(product).file_transactions(rows[first:end])

@@ -50,7 +50,9 @@ def rows_in(data: bytes) -> int:
 
 
 def _padded(rows: Array) -> bytearray:
-    return bytearray().join([np.ascontiguousarray(rows), bytes(-rows.nbytes % 4)])
+    return bytearray().join(
+        [np.frombuffer(np.ascontiguousarray(rows), np.uint8).data, bytes(-rows.nbytes % 4)]
+    )
 
 
 @cache

@@ -45,7 +45,8 @@ def _ids_in(transactions: Table[Transaction], reads: Table[Entry], first_store: 
     """Of those that have one."""
     ids: Table[Id] = empty(len(transactions) + len(reads), _ID)
     filled = 0
-    for each in transactions:
+    for index in range(len(transactions)):
+        each = transactions[index]
         if each.ref:
             ids[filled].variant, ids[filled].store = _variant_and_store(each, first_store)
             ids[filled].hash, filled = hash_of(each.ref), filled + 1
@@ -75,7 +76,8 @@ def once_each(
     for index in range(len(journal)):
         rows[index] = journal[index]
     filled = len(journal)
-    for each in new:
+    for index in range(len(new)):
+        each = new[index]
         if len(asked) and each.ref and were_final[named]:
             dropped[each.kind] += 1
         else:
