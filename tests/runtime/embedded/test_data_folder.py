@@ -176,7 +176,7 @@ def test_a_change_that_the_state_cannot_follow_is_refused_and_leaves_no_trace(tm
 
 
 def test_disk_and_recovery_level_off(tmp_path, data, monkeypatch):
-    monkeypatch.setattr(runner, "LEAST_BYTES", 100_000)
+    monkeypatch.setattr(runner, "LEAST_BYTES", 200_000)  # four posts, whatever a snapshot's size
     chain = write_chain(tmp_path, calendar={"corrections": "2d"})
     sizes = []
     for first in (0, 30, 60):
