@@ -48,7 +48,7 @@ def backlog(bench: Bench) -> None:
         row("The baseline", bench.run(workload, from_the_topic, python=bench.baseline))
     growth = ours.cpu / bench.run(replace(workload, tags=workload.tags // 10), from_the_topic).cpu
     verdict = bench.verdict("At most 12", growth <= 12)
-    print(f"\nSlapship takes {growth:.1f} times as long as for a tenth of the reads. {verdict}")
+    print(f"\nSlapship takes {growth:.1f} times the CPU time of a tenth of the reads. {verdict}")
 
 
 def paths(bench: Bench) -> None:
