@@ -233,7 +233,9 @@ class Core:
 
     def _decide(self, chain: Chain) -> CloseResult:
         state, period = self._state, self._state.next_period
-        self._put_in_order()
+        self._file()
+        if chain is not state.chain or state.uploads.kept:  # otherwise each book's close sorts its reads
+            self._put_in_order()
         if self._in_force is None or chain is not state.chain:
             self._in_force = Closer(chain, state.partition, len(state.pool.latest)), self._new_policy(chain)
         state.pool.add_pending(period)

@@ -11,6 +11,7 @@ from schemas.chain import Chain
 from schemas.topology import EXPRESS, SUPPLIER, SUPPLY
 from streams.arrays import Array, Table, copied
 from streams.ledger import tally
+from streams.ledger.journal.dedup import Grid
 from streams.ledger.params import ChainParams, LaneEstimate, LaneEstimates, LaneParams, Params, PlaceParams
 from streams.ledger.rows import HISTORY
 from streams.ledger.shape import ABSENT, Shape, Shapes
@@ -24,7 +25,7 @@ class Layout:
 
     def __init__(self, chain: Chain) -> None:
         self._chain, self._topology = chain, chain.topology
-        self.shapes = Shapes(chain.topology)
+        self.shapes, self.grid = Shapes(chain.topology), Grid.of(chain)
         self.whole, self.size = self.shapes.whole, len(self.shapes.whole.places)
         topology = self._topology
         self.depth = len(topology.lanes[SUPPLY]) + max(

@@ -108,13 +108,16 @@ class ProductLedger(Resting):
             self.pack(*PACKABLE)
 
     def sort_reads(self, grid: Grid) -> None:
-        if not self.unsorted_reads:
-            return
+        if self.unsorted_reads:
+            self._merge_reads(grid)
+            self._rest_reads()
+
+    def _merge_reads(self, grid: Grid) -> None:
+        self.wake("reads")
         new, self.unsorted_reads = expanded(joined(*self.unsorted_reads), _NO_ENTRIES), []
-        reads = self.table("reads")
-        first = count_before(reads, grid.cell_start(int(new["time"].min())))
-        tail = merge_repeats(expanded(reads[first:], new), grid)
-        self.replace_reads(spliced(reads, first, len(reads), tail))
+        first = count_before(self.reads, grid.cell_start(int(new["time"].min())))
+        tail = merge_repeats(expanded(self.reads[first:], new), grid)
+        self.reads = spliced(self.reads, first, len(self.reads), tail)
 
     def replace_reads(self, reads: Table[ItemRead]) -> None:
         self.reads = reads
@@ -215,6 +218,8 @@ class ProductLedger(Resting):
         """`carriers` are the stores that carry this product, and `carried` what containers did to it."""
         cutoffs, layout, params, rounds, forks, tallies = closing
         self.wake(*PACKABLE)
+        if self.unsorted_reads:
+            self._merge_reads(layout.grid)
         if len(self.decided):
             np.asarray(self.commitments["decided"])[-1], self.decided = self.decided, self.decided[:0]
         entries, transactions = self._entries(cutoffs, params, carried), self.transactions
