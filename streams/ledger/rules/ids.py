@@ -32,10 +32,11 @@ def _variant_and_store(each: Transaction, first_store: int) -> tuple[int, int]:
     subject = each.gtin + np.uint64(int64(each.period)) + each.zone  # at most one of them is set
     if each.kind == SALE and each.marks & SPREAD:  # the shares of one total have its id
         subject += np.uint64(each.time)
-    variant = int64(mix(subject, each.kind * 256) >> np.uint64(32))
     store = each.destination if each.kind == RECEIPT else each.place * (each.kind != CONFIRM_ORDER)
-    if each.kind == COUNT:
-        variant, store = variant + min(store, first_store), max(store, first_store)
+    place = int64(0)
+    if each.kind == COUNT:  # as version 1 had them, through the first store
+        place, store = min(store, first_store), max(store, first_store)
+    variant = int64(mix(subject, each.kind * 256 + place) >> np.uint64(32))
     # The first store's ids stay as they are when others open.
     return variant % VARIANTS, (store - first_store) % _STORES if store else 0
 
