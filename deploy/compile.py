@@ -16,4 +16,3 @@ warm_up()
 policy.warm_up()  # for the chains that need it
 Ingestor(chain).warm_up()
 record_batches.warm_up()
-record_batches.warm_up()

@@ -77,8 +77,5 @@ class Topology:
         """The first lane whose goods enter `place`."""
         return self._lanes[place]
 
-    def lane_to(self, store: int) -> int:
-        return self._lanes[store]
-
     def express_lane_to(self, store: int) -> int:
         return self._lanes[store] + len(self.stores)

@@ -85,8 +85,9 @@ Rows = TypeVar("Rows", bound=Any)
 
 
 def joined(*parts: Rows) -> Rows:
-    """As np.concatenate, which goes field by field. So does `tobytes`."""
-    return cast(Rows, np.frombuffer(bytearray().join(map(np.ascontiguousarray, parts)), parts[0].dtype))
+    """As np.concatenate, which goes field by field."""
+    buffers: Any = map(np.ascontiguousarray, parts)
+    return cast(Rows, np.frombuffer(bytearray().join(buffers), parts[0].dtype))
 
 
 def copied(rows: Rows) -> Rows:

@@ -38,7 +38,7 @@ class Transport:
         self._trucks = LeadTimes([each.distribution.lead_time for each in pairs.terms], overtaking)
         self._express = chain.express and LeadTimes([Route.of(chain.express).lead_time], overtaking)
         self._ways = [_way(topology, lane, conditions.spells) for lane in range(len(topology.lanes))]
-        self._lanes = np.array([topology.lane_to(store) for store in pairs.store.tolist()])  # by pair
+        self._lanes = np.array([topology.lane_of(store) for store in pairs.store.tolist()])  # by pair
         self._due: defaultdict[int, list[Array]] = defaultdict(list)
 
     def order(self, period: int, units: Array, quantile: float) -> None:

@@ -17,7 +17,7 @@ def test_a_chain_files_line_is_a_tree_with_one_leaf():
 def test_each_store_has_its_own_lane_from_main():
     assert TREE.stores == (NORTH, SOUTH)
     assert TREE.lanes[SUPPLY] == (PORT, PLANT)
-    assert TREE.lanes[TREE.lane_to(SOUTH)] == (ROAD, DEPOT, SOUTH)
+    assert TREE.lanes[TREE.lane_of(SOUTH)] == (ROAD, DEPOT, SOUTH)
     assert [TREE.lane_of(place) for place in TREE.places] == [0, 0, 1, 1, 2, 2]
     assert TREE.after_main == (ROAD, NORTH, DEPOT, SOUTH)
 
