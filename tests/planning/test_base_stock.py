@@ -289,7 +289,7 @@ def test_products_that_are_solved_together_get_what_each_gets_alone(terms, monke
     monkeypatch.setattr(
         base_stock, "first_levels", lambda *given: answers.append(first_levels(*given)) or answers[-1]
     )
-    for period, odd in enumerate([1, 1, 1, 0, 1e7, np.nan]):
+    for period, odd in enumerate([1e6, 1, 1, 1, 0, np.nan]):
         mean = rng.lognormal(1, 1.5, (12, 1)) * rng.uniform(0.5, 1.5, (12, 1 + 2 * period))
         mean[3, -1] *= odd
         demands = [DemandKey(tuple(own.tolist()), tuple((own * rng.uniform(1, 3)).tolist())) for own in mean]
@@ -299,4 +299,4 @@ def test_products_that_are_solved_together_get_what_each_gets_alone(terms, monke
         ]
         alone = [BaseStockPolicy(chain).decide(period, [each])[0] for each in inputs]
         assert BaseStockPolicy(chain).decide(period, inputs) == alone
-    assert [all(levels) for levels in answers] == [True] * 3 + [False] * 3
+    assert [all(levels) for levels in answers] == [False, True, True, True, False, False]
