@@ -3,13 +3,9 @@
 import numpy as np
 
 from solver.checks import LARGEST
-from solver.job import Job
-from solver.kernels import recursion
-from solver.kernels.workspace import SOLVED, workspace
+from solver.job import SOLVED, Job
 from solver.levels import Levels, jobs_for
 from solver.model import Model, Moments
-
-_MEANS_AT = 6  # in Model.packed; the variances follow after their number
 
 
 def first_levels(model: Model, mean: np.ndarray, variance: np.ndarray) -> list[Levels | None]:
@@ -20,20 +16,9 @@ def first_levels(model: Model, mean: np.ndarray, variance: np.ndarray) -> list[L
     jobs = jobs_for(model)
     if not all(job.plain for job in jobs):  # if the most demand is, so is any less
         return [None] * len(mean)
-    answers = [*map(tuple, np.hstack([_answers(job, mean, variance) for job in jobs]).tolist())]
+    answers = [*map(tuple, np.hstack([job.run_alike(mean, variance) for job in jobs]).tolist())]
     levels = {answer: _levels(jobs, answer) for answer in set(answers)}
     return [levels[answer] for answer in answers]
-
-
-def _answers(job: Job, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """By problem: the kernel's status, whether it is flat, and the two levels."""
-    (problems, listed), count = mean.shape, job.model.count
-    data, answers = np.tile(job.packed(), (problems, 1)), np.empty((problems, 2 + 2 * count), np.int64)
-    data[:, _MEANS_AT : _MEANS_AT + listed] = mean
-    data[:, _MEANS_AT + listed + 1 : _MEANS_AT + 2 * listed + 1] = variance
-    offsets = np.arange(problems) * data.shape[1]
-    recursion.run(recursion.EVERYTHING, data.ravel(), offsets, answers.ravel(), *workspace())
-    return answers[:, [0, 1, 2, 2 + count]]
 
 
 def _levels(jobs: list[Job], answer: tuple[int, ...]) -> Levels | None:

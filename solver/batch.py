@@ -46,7 +46,7 @@ def solve_models(
         pending: deque[Future[list[Levels | Unsolvable]]] = deque()
         for chunk in chain(first, chunks):
             pending.append(pool.submit(_solve_chunk, chunk))
-            if len(pending) > 4 * threads:
+            if len(pending) > 3 * threads:
                 yield from pending.popleft().result()
         for future in pending:
             yield from future.result()

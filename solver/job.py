@@ -28,6 +28,7 @@ from solver.model import Model, Moments
 from solver.problem import Unsolvable
 
 _POINTS_PER_LOT = 4096
+_MEANS_AT = 6  # in Model.packed; the variances follow after their number
 _MAX_TERMS = 4 * 10**6
 _TOO_LARGE = "too large to solve: count demand in larger units, or use longer periods"
 
@@ -82,6 +83,16 @@ class Job:
         if self._pack * self._lot > 1:
             ship, order = _lowered(ship, self._pack - 1), _lowered(order, self._pack * self._lot - 1)
         return Thresholds(ship, order, None, bool(flat))
+
+    def run_alike(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        """A plain job, for each row of demand. Gives its status, if it is flat, and period 0's levels."""
+        (problems, listed), count = mean.shape, self.model.count
+        data, answers = np.tile(self.packed(), (problems, 1)), np.empty((problems, 2 + 2 * count), np.int64)
+        data[:, _MEANS_AT : _MEANS_AT + listed] = mean
+        data[:, _MEANS_AT + listed + 1 : _MEANS_AT + 2 * listed + 1] = variance
+        offsets = np.arange(problems) * data.shape[1]
+        recursion.run(recursion.EVERYTHING, data.ravel(), offsets, answers.ravel(), *workspace())
+        return answers[:, [0, 1, 2, 2 + count]]
 
     def run_alone(self) -> Thresholds:
         model, memory, growth = self.model, USUAL_MEMORY, 1

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from prometheus_client import CollectorRegistry
 
+from schemas import Decision
 from streams.core import log
 from streams.errors import InvalidInput, Unavailable
 from streams.records import RECORD
@@ -55,7 +56,7 @@ class Outside:
         ]
 
     def publish(self, closed, fresh, checkpoint):
-        self.decisions += fresh
+        self.decisions += [Decision.model_validate_json(each.body) for each in fresh]
         self.did(f"publish {closed.period}")
 
     def announce(self, period, newest):
