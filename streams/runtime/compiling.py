@@ -60,8 +60,8 @@ def on_two_cores(chain: Chain | None, notice: Callable[[], None] = lambda: None)
 
 def warm_up(chain: Chain | None = None) -> None:
     """All that a service with such a chain may need. What is loaded by then is never collected."""
-    # Each fetch makes thousands of short-lived objects, and would set off pass after pass.
-    gc.set_threshold(20_000)
+    # Each fetch and each close makes thousands of short-lived objects, and would set off pass after pass.
+    gc.set_threshold(60_000)
     with on_two_cores(chain):
         warm_up_ledger()
         warm_up_core(is_marginal(chain))
