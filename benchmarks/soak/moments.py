@@ -6,13 +6,14 @@ A fault is counted by the marks of a process that stands still, whatever it was 
 import multiprocessing
 import signal
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from enum import Enum
 from typing import Any, NamedTuple
 
 from streams.core.closing import Closer
 from streams.runtime.kafka import serde, snapshots
+from streams.runtime.kafka.appender import Appender
 from streams.runtime.kafka.backend import KafkaBackend
 from streams.runtime.kafka.cluster import Cluster, ProducerRecord
 from streams.runtime.kafka.forwarder import Forwarder
@@ -80,6 +81,7 @@ class Marks:
         self._wrap(snapshots.TopicSnapshots, "prune", Moment.PRUNING)
         self._wrap(Partition, "__init__", Moment.LOADING)
         self._wrap_sending()
+        self._wrap_appending()
 
     def _wrap(self, owner: type, name: str, moment: Moment, when: Callable[..., Any] | None = None) -> None:
         step = getattr(owner, name)
@@ -89,6 +91,19 @@ class Marks:
                 return step(*arguments, **named)
 
         setattr(owner, name, marked)
+
+    def _wrap_appending(self) -> None:
+        send = Appender._send
+
+        async def marked(appender: Appender, outgoing: Sequence[ProducerRecord]) -> None:
+            with self._within(Moment.STORING):
+                if (half := len(outgoing) // 2) and self._is_due():
+                    await send(appender, outgoing[:half])
+                    outgoing = outgoing[half:]
+                    self._pass_point(is_due=True)
+                await send(appender, outgoing)
+
+        Appender._send = marked  # type: ignore[method-assign, assignment]
 
     def _wrap_sending(self) -> None:
         send = Cluster.send
