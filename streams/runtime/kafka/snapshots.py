@@ -5,6 +5,7 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
+from typing import Any
 
 import msgspec
 
@@ -53,11 +54,21 @@ class TopicSnapshots:
     def _manifests(self) -> list[tuple[int, Manifest]]:
         """With their offsets. The furthest on comes first, as a replaced worker may have written last."""
         found = {}
-        for record in self._cluster.read(MANIFESTS, self._cluster.starts(MANIFESTS, [self._partition])):
+        for record in self._manifest_records():
             with suppress(Unreadable):
                 manifest = decode_versioned(record, _decode_manifest, VERSION)
                 found[manifest.id] = record.offset, manifest
         return sorted(found.values(), key=lambda each: (each[1].checkpoint.offset, each[0]), reverse=True)
+
+    def _manifest_records(self) -> list[Any]:
+        """The worker that had this partition before may prune them while they are read."""
+        starts = self._cluster.starts(MANIFESTS, [self._partition])
+        try:
+            return [*self._cluster.read(MANIFESTS, starts)]
+        except Loss:
+            if self._cluster.starts(MANIFESTS, [self._partition]) == starts:
+                raise
+            return self._manifest_records()
 
     def _chunks(self, manifest: Manifest) -> Iterator[bytes]:
         count = 0

@@ -9,7 +9,7 @@ from streams.errors import InvalidInput
 from streams.planning.base_stock import BaseStockPolicy
 from streams.records import RECORD
 from streams.runtime.kafka import serde, snapshots
-from streams.runtime.kafka.cluster import ProducerRecord
+from streams.runtime.kafka.cluster import Cluster, ProducerRecord
 from streams.runtime.kafka.connect import Loss
 from streams.runtime.kafka.snapshots import TopicSnapshots
 from tests.runtime.kafka import by_hand
@@ -47,6 +47,26 @@ def test_a_snapshot_spans_many_records_and_old_ones_go_with_the_log_behind_them(
     assert successor.offset == saved_at[-1]
     days(kafka, traffic, 2, successor)
     traffic.check(kafka.decisions())
+
+
+def test_a_successor_loads_while_the_former_owner_prunes(kafka, monkeypatch):
+    traffic, partition = Traffic(), by_hand.load(kafka)
+    prune, read = TopicSnapshots.prune, Cluster.read
+    monkeypatch.setattr(TopicSnapshots, "prune", lambda _: None)
+    for _ in range(3):
+        days(kafka, traffic, 1, partition)
+        partition.runner.save()
+
+    def pruned_first(cluster, *arguments):
+        monkeypatch.setattr(Cluster, "read", read)
+        prune(TopicSnapshots(by_hand.thread_of(kafka), 0, lambda: None))
+        return read(cluster, *arguments)
+
+    thread = by_hand.thread_of(kafka)
+    monkeypatch.setattr(Cluster, "read", pruned_first)
+    newest = next(TopicSnapshots(thread, 0, lambda: None).stored())
+    assert kafka.cluster.starts("manifests") == {0: 1}
+    assert newest.checkpoint.offset == partition.offset
 
 
 def test_a_damaged_snapshot_gives_way_to_the_one_before(kafka, caplog):
