@@ -14,7 +14,7 @@ from solver.problem import Problem, Unsolvable
 
 # Small enough for threads to end together on very unequal products, large enough to seldom need the GIL.
 _CHUNK_EFFORT = 10**7
-_CHUNK_PROBLEMS = 256
+_CHUNK_PROBLEMS = 128
 
 Task = list[Job] | Unsolvable
 
@@ -46,7 +46,7 @@ def solve_models(
         pending: deque[Future[list[Levels | Unsolvable]]] = deque()
         for chunk in chain(first, chunks):
             pending.append(pool.submit(_solve_chunk, chunk))
-            if len(pending) > 3 * threads:
+            if len(pending) > 4 * threads:
                 yield from pending.popleft().result()
         for future in pending:
             yield from future.result()
