@@ -33,14 +33,14 @@ class Reply(NamedTuple):
         return json.loads(self.body)
 
 
-def request(url, body=None, headers=None, method=None, context=None):
+def request(url, body=None, headers=None, method=None, context=None, timeout=PATIENCE):
     """`body` is bytes, or something to send as JSON."""
     data = body if body is None or isinstance(body, bytes) else json.dumps(body).encode()
     direct = urllib.request.build_opener(
         urllib.request.ProxyHandler({}), urllib.request.HTTPSHandler(context=context)
     )
     try:
-        reply = direct.open(urllib.request.Request(url, data, headers or {}, method=method), timeout=PATIENCE)
+        reply = direct.open(urllib.request.Request(url, data, headers or {}, method=method), timeout=timeout)
     except urllib.error.HTTPError as refusal:
         reply = refusal
     with reply:
@@ -53,9 +53,9 @@ class Caller:
     def __init__(self, url, token=None, tls=None):
         self.url, self.token, self.tls = url, token, tls
 
-    def request(self, path, body=None, headers=None, method=None):
+    def request(self, path, body=None, headers=None, method=None, timeout=PATIENCE):
         credential = {"Authorization": f"Bearer {self.token}"} if self.token else {}
-        return request(self.url + path, body, credential | (headers or {}), method, self.tls)
+        return request(self.url + path, body, credential | (headers or {}), method, self.tls, timeout)
 
     def post(self, events, path="/v1/events", headers=None):
         reply = self.request(path, events, headers)
@@ -91,15 +91,16 @@ class Caller:
         values = self.samples(name, **labels)
         return sum(values) if values else None
 
-    def status(self, path, body=None, headers=None):
+    def status(self, path, body=None, headers=None, timeout=PATIENCE):
         """0 if nothing answers."""
         try:
-            return self.request(path, body, headers).status
+            return self.request(path, body, headers, timeout=timeout).status
         except (OSError, HTTPException):
             return 0
 
     def answers(self, path):
-        return self.status(path) == 200
+        """For polling. An event loop that ends in this process may leave a connection open and unanswered."""
+        return self.status(path, timeout=5) == 200
 
 
 class Service(Caller):
