@@ -135,7 +135,7 @@ def test_a_full_disk_refuses_events_until_there_is_room(chain, data):
             refusal = service.request("/v1/events", sale(0.5, 1_000_000, "P1"))
             assert (refusal.status, refusal.headers["Retry-After"]) == (503, "1")
             assert "disk" in refusal.json()["detail"] and "cannot be stored" in service.log
-            assert service.answers("/healthz") and service.decisions()
+            assert service.status("/healthz") == 200 and service.decisions()
             assert service.metric("slapship_store_failures_total") >= 1
             resource.prlimit(service.process.pid, resource.RLIMIT_FSIZE, limits)
             senders.advance(3)

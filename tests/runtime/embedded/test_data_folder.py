@@ -202,7 +202,7 @@ def test_decisions_wait_for_room_on_the_disk_and_snapshots_do_without(service, d
     monkeypatch.setattr(Archive, "add_decisions", lambda *given: add(*given) if room.is_set() else full())
     refusal = service.request("/v1/close", {"through": 1})
     assert (refusal.status, service.decisions()) == (503, [])
-    assert "no space left" in refusal.json()["detail"] and service.answers("/healthz")
+    assert "no space left" in refusal.json()["detail"] and service.status("/healthz") == 200
     room.set()
     eventually(lambda: len(service.decisions()) == 4)
     assert stock(service, 2)["store"] == 1
@@ -233,7 +233,7 @@ def test_a_stalled_core_fails_the_health_check_and_the_gateway_goes_on(chain, da
             service.post(read(0.5, "door", tag(1)))
         finally:
             thawed.set()
-        eventually(lambda: service.answers("/healthz"))
+        eventually(lambda: service.status("/healthz") == 200)
         assert stock(service, 1)["store"] == 1
 
 

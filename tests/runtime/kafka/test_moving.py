@@ -71,7 +71,10 @@ def test_a_history_moves_to_five_partitions_and_back_with_the_decisions_of_a_rep
     kafka.run("send", mistake)
     eventually(lambda: service.listing("/v1/actions?product=P0"))
     kafka.run("undo", mistake)
-    assert service.answers("/page/changes?product=P1") and service.answers(f"/page/tag?epc={item(0)}")
+    assert (
+        service.status("/page/changes?product=P1") == 200
+        and service.status(f"/page/tag?epc={item(0)}") == 200
+    )
     kafka.produce(days[18])
     back.write_bytes(service.request("/v1/export", b"").body)
     service.kill()
