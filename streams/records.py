@@ -120,6 +120,10 @@ def of_kind(rows: Records | Table[Any], kinds: Sequence[int]) -> Array:
     return reduce(np.logical_or, (column == kind for kind in kinds))
 
 
+def are_totals(rows: Records | Table[Any]) -> Array:
+    return np.asarray((rows["kind"] == SALE) & (rows["marks"] & TOTAL > 0))
+
+
 def sales_reported(records: Records) -> Records:
     """Each store's first and last sale in each quarter of an hour: enough to tell which periods sold."""
     sales = np.flatnonzero(of_kind(records, (SALE, CHECKOUT, SALES_REPORTED)))
@@ -142,7 +146,7 @@ def sales_reported(records: Records) -> Records:
 
 def stamped(records: Records, accepted: int) -> Records:
     """With the instant at which its totals were accepted, where their order in the log may be another."""
-    if (totals := (records["kind"] == SALE) & (records["marks"] & TOTAL > 0)).any():
+    if (totals := are_totals(records)).any():
         records = records.copy()
         records["parent"][totals] = accepted
     return records

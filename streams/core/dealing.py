@@ -18,7 +18,7 @@ from streams.learning.lanes.pool import TallyPool, added
 from streams.ledger.journal.order import distinct
 from streams.ledger.journal.records import of_rows
 from streams.ledger.ledger import Ledger
-from streams.ledger.rows import ITEM, LOT, Entry, Node
+from streams.ledger.rows import ITEM, LOT, NODE_TIMES, Entry, Node
 from streams.ledger.rules.containers import Containers
 from streams.ledger.rules.declarations import Declarations
 from streams.ledger.sales_reports import SalesReports
@@ -130,7 +130,7 @@ def _join_nodes(shares: Sequence[Table[Node]]) -> Table[Node]:
     nodes = joined(*shares)
     _, firsts, which = np.unique(nodes["key"], return_index=True, return_inverse=True)
     once = nodes.take(firsts)
-    for name in ("seen", "packed", "filled", "emptied"):
+    for name in NODE_TIMES:
         np.maximum.at(once[name], which, nodes[name])
     return once
 

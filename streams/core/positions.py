@@ -3,8 +3,10 @@
 import numpy as np
 
 from schemas.topology import EXPRESS, EXPRESS_NAME, SUPPLY, Topology
-from streams.ledger.position import TAGGED, Ages, StockPosition
+from streams.ledger.position import TAGGED, StockPosition
 from streams.planning.structs import Position
+
+Ages = dict[int, int]  # units, by periods since they were sent
 
 
 class Positions:
@@ -18,23 +20,26 @@ class Positions:
 
     def of(self, books: StockPosition) -> tuple[Position, Ages, Ages]:
         """With all that is under way or committed on the supply lane, and on the first store's."""
-        if self._is_line:
-            return self._of_line(books)
-        return (
-            self._of_tree(books),
-            books.ages(SUPPLY),
-            books.ages(SUPPLY + 1) if books.shape.carried == 1 else {},
-        )
+        sent = books.shipments
+        if not self._is_line:
+            sent = sent.compress(sent["lane"] <= SUPPLY + (books.shape.carried == 1))
+        by_lane: list[Ages] = [{}, {}, {}]  # the last is express's
+        for _, lane, _, age, units, _ in (rows := sorted(sent.tolist())):
+            ages = by_lane[lane]
+            ages[age] = ages[age] + units if age in ages else units
+        position = self._of_line(books, rows) if self._is_line else self._of_tree(books)
+        return position, by_lane[SUPPLY], by_lane[SUPPLY + 1]
 
-    def _of_line(self, books: StockPosition) -> tuple[Position, Ages, Ages]:
+    def _of_line(self, books: StockPosition, shipments: list[tuple[int, ...]]) -> Position:
+        """As `_of_tree`, whose calls of NumPy would cost more than these few rows."""
         stock, (on_order, *to_ship) = books.stock.tolist(), books.lanes["committed"].tolist()
         ages: dict[str, Ages] = {}
-        by_lane: list[Ages] = [{}, {}, {}]  # the last is express's
-        for kind, lane, place, age, units, _ in sorted(books.shipments.tolist()):
-            by_lane[lane][age] = by_lane[lane].get(age, 0) + units
-            if kind == TAGGED and lane != SUPPLY:
+        for kind, lane, place, age, units, _ in shipments:
+            if kind != TAGGED:
+                break
+            if lane != SUPPLY:
                 ages.setdefault(self._line[place + (place < 0)], {})[age] = units
-        position = Position(
+        return Position(
             installations=dict(
                 zip(self._line, stock if self._express or stock[EXPRESS] else stock[:EXPRESS], strict=False)
             ),
@@ -44,7 +49,6 @@ class Positions:
             total=on_order + sum(stock),
             ages=ages,
         )
-        return position, by_lane[SUPPLY], by_lane[SUPPLY + 1]
 
     def _of_tree(self, books: StockPosition) -> Position:
         """The stock of a store that does not carry the product is shown, but serves no other's demand."""

@@ -33,7 +33,7 @@ def packed(table: Table[Any]) -> bytes:
 
 def unpacked(data: bytes, dtype: np.dtype[Any]) -> Any:
     rows, columns, count = _HEAD.unpack_from(data)
-    words = np.empty((rows * (columns or 1) * dtype.itemsize + 3) // 4, _WORD)
+    words = np.zeros((rows * (columns or 1) * dtype.itemsize + 3) // 4, _WORD)
     planes = np.frombuffer(data, _WORD, count, _HEAD.size)
     _unpack(
         planes,
@@ -118,6 +118,8 @@ def _unpack(planes: Array, masks: Array, words: Array, columns: int, block: Arra
             if mask == _STATED:
                 mask, above[column], taken = int64(planes[taken]), planes[taken + 1], taken + 2
             steady = _WORD(int64(above[column]) & ~mask)
+            if not (mask or steady):  # `words` starts as zeros
+                continue
             for row in range(len(block)):
                 block[row] = steady
             while mask:

@@ -17,8 +17,6 @@ from streams.ledger.shape import ABSENT, Shape
 
 TAGGED, COMMITTED, UNTAGGED, FOUND = range(4)  # the last were found on the way, so they are of no known age
 
-Ages = dict[int, int]  # units, by periods since they were sent
-
 
 class AlertTotals(NamedTuple):
     lapsed_orders: int = 0
@@ -144,16 +142,3 @@ class StockPosition(NamedTuple):
     def stores(self) -> Table[Standing]:
         """The regular lanes of the stores that carry it."""
         return self.lanes[1 : 1 + self.shape.carried]
-
-    def ages(self, lane: int) -> Ages:
-        """All that is under way or committed on one lane."""
-        ages: Ages = {}
-        for _, on, _, age, units, _ in sorted(
-            self.shipments.tolist() if len(self.shipments) < 64 else self._on(lane)
-        ):
-            if on == lane:
-                ages[age] = ages.get(age, 0) + units
-        return ages
-
-    def _on(self, lane: int) -> list[tuple[int, ...]]:
-        return self.shipments.compress(self.shipments["lane"] == lane).tolist()

@@ -18,7 +18,7 @@ from streams.ledger.journal.order import count_before, distinct, ordered, split
 from streams.ledger.layout import Layout
 from streams.ledger.params import Cutoffs, Params
 from streams.ledger.position import AlertTotals, StockPosition
-from streams.ledger.reshaping import Shaped, reshaped
+from streams.ledger.reshaping import reshaped
 from streams.ledger.resting import Resting, no_rows
 from streams.ledger.rows import (
     LONG_AGO,
@@ -39,12 +39,12 @@ from streams.ledger.rules.containers import cases_beside_items
 from streams.ledger.rules.totals import Total
 from streams.ledger.shape import ABSENT, Shape
 from streams.ledger.tally import Tally
-from streams.records import CONFIRMS, SALE, TOTAL, of_kind
+from streams.records import CONFIRMS, are_totals, of_kind
 
 _NO_ENTRIES = no_rows(Entry.DTYPE)
 _NO_ALERTS = AlertTotals()
 _ALERTS = itemgetter(*map([*Account.__annotations__].index, AlertTotals._fields))
-PACKABLE = (*Shaped._fields, "reads", "transactions", "totals")
+PACKABLE = (*FinalBook._fields[1:], "reads", "transactions", "totals")
 # Packing costs a few calls for each table, which a book with few stores, tags and events does without.
 _ROWS_WORTH_PACKING = 512
 _MOST_UNPACKED = 2**18  # bytes of transactions that wait to be sorted
@@ -63,7 +63,7 @@ class Closing(NamedTuple):
     tallies: tuple[Tally, Tally]  # for the periods that become final, and for those that stay open
 
 
-@dataclass
+@dataclass(slots=True)
 class ProductLedger(Resting):
     # The final book; see Book. It gets its rows at its first close.
     account: Table[Account]  # one row
@@ -149,15 +149,14 @@ class ProductLedger(Resting):
         if self.unsorted_at_rest:
             new = joined(*(packed.unpacked(each, new.dtype) for each in self.unsorted_at_rest), new)
         self.unsorted_transactions, self.unsorted_at_rest = bytearray(), []
-        marks = new["marks"]
-        if np.count_nonzero(marks) and (are_totals := (new["kind"] == SALE) & (marks & TOTAL > 0)).any():
-            later = totals.after_their_totals(new, are_totals)
-            self._add_once(new.compress(~are_totals & ~later), first_store, repeats)
+        if np.count_nonzero(new["marks"]) and (restating := are_totals(new)).any():
+            later = totals.after_their_totals(new, restating)
+            self._add_once(new.compress(~restating & ~later), first_store, repeats)
             self.wake("totals")
             self.transactions, self.totals = totals.restated(
                 self.transactions,
                 self.totals,
-                new.compress(are_totals),
+                new.compress(restating),
                 lambda sales: self._are_final(ids.ids_of_sales(sales, first_store)),
                 open_from,
             )
@@ -244,11 +243,8 @@ class ProductLedger(Resting):
             periods = max(len(self.commitments) + 1, cutoffs.period - cutoffs.was_open_from + 1)
             for tally in tallies:
                 tally.make_room(events + _MOST_COUNTS * periods * len(self.lanes))
-        book = FinalBook(
-            self.account, self.places, self.lanes, self.stores, self.commitments, self.history, self.tags
-        )
         closed = close_book(
-            book, (entries, transactions), cutoffs, params, (tallies[0].table, tallies[1].table)
+            self._book(), (entries, transactions), cutoffs, params, (tallies[0].table, tallies[1].table)
         )
         self.tags = closed.tags if len(closed.tags) else no_rows(Tag.DTYPE)
         self.lookback = closed.lookback if len(closed.lookback) else _NO_ENTRIES
@@ -263,6 +259,11 @@ class ProductLedger(Resting):
         history, shelf = self.history[: self.shape.carried], closed.shelf[: self.shape.carried]
         return StockPosition(
             self.shape, closed.stock, closed.standings, closed.shipments, new_alerts, history, shelf
+        )
+
+    def _book(self) -> FinalBook:
+        return FinalBook(
+            self.account, self.places, self.lanes, self.stores, self.commitments, self.history, self.tags
         )
 
     def _fit(self, layout: Layout, carriers: Array, *journal: Table[Any]) -> Array | None:
@@ -280,8 +281,8 @@ class ProductLedger(Resting):
 
     def _reshape(self, layout: Layout, shape: Shape) -> None:
         if shape.tobytes() != self.shape.tobytes():
-            book = Shaped(*(getattr(self, name) for name in Shaped._fields))
-            vars(self).update(reshaped(book, self.shape, shape, layout.size)._asdict())
+            for name, table in reshaped(self._book(), self.shape, shape, layout.size)._asdict().items():
+                setattr(self, name, table)
         self.shape, self.layout = shape, layout
 
     def _entries(self, cutoffs: Cutoffs, params: Params, carried: Table[Entry] | None) -> Table[Entry]:
@@ -306,10 +307,9 @@ class ProductLedger(Resting):
             self.reads = spliced(self.reads, 0, count, _NO_ENTRIES)
         reads, open_reads = split(self.named_reads, cutoffs.final_until)
         if len(self.transactions) or len(reads) or len(self.ids):
-            self.ids, self.id_runs, count = ids.remembered(
-                (self.ids, self.id_runs), self.transactions, reads, self.account, cutoffs
+            self.ids, self.id_runs, self.transactions = ids.remembered(
+                self.ids, self.id_runs, self.transactions, reads, self.account, cutoffs
             )
-            self.transactions = copied(self.transactions[count:]) if count else self.transactions
         if len(self.totals):
             self.totals = totals.remembered(self.totals, self.account, cutoffs)
         if len(reads):

@@ -1,10 +1,11 @@
 """A product's final book, carried over to another shape when its stores change."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from streams.arrays import Array, Table
+from streams.arrays import Array
+from streams.ledger.close import FinalBook
 from streams.ledger.rows import (
     LONG_AGO,
     MOST_UNITS,
@@ -14,25 +15,13 @@ from streams.ledger.rows import (
     PlaceStock,
     StoreHistory,
     StoreTotals,
-    Tag,
 )
 from streams.ledger.shape import Shape
 
 
-class Shaped(NamedTuple):
-    """The tables whose rows or contents depend on the shape."""
-
-    places: Table[PlaceStock]
-    lanes: Table[LaneTotals]
-    stores: Table[StoreTotals]
-    commitments: Table[Commitment]
-    history: Table[StoreHistory]
-    tags: Table[Tag]
-
-
-def reshaped(book: Shaped, old: Shape, new: Shape, size: int) -> Shaped:
+def reshaped(book: FinalBook, old: Shape, new: Shape, size: int) -> FinalBook:
     """`new` has every place of `old`. `size` is as for Shape.rows."""
-    result = _blank(new, len(book.commitments), book.tags)
+    result = _blank(new, book)
     if not len(old.places):
         return result
     rows = new.rows(size)[old.places]
@@ -51,12 +40,18 @@ def reshaped(book: Shaped, old: Shape, new: Shape, size: int) -> Shaped:
     return result
 
 
-def _blank(shape: Shape, periods: int, tags: Table[Tag]) -> Shaped:
+def _blank(shape: Shape, book: FinalBook) -> FinalBook:
+    """But for the account and the tags."""
     places, lanes = PlaceStock.table(len(shape.places)), LaneTotals.table(shape.lane_count)
-    stores, commitments = StoreTotals.table(len(shape.stores)), Commitment.table((periods, len(lanes)))
+    stores, commitments = (
+        StoreTotals.table(len(shape.stores)),
+        Commitment.table((len(book.commitments), len(lanes))),
+    )
     places["counted"] = places["touched"] = LONG_AGO
     stores["last_swept"] = stores["swept_before"] = commitments["renewed"] = NEVER
-    return Shaped(places, lanes, stores, commitments, StoreHistory.table(len(stores)), tags.copy())
+    return FinalBook(
+        book.account, places, lanes, stores, commitments, StoreHistory.table(len(stores)), book.tags.copy()
+    )
 
 
 def _common(old: Array, new: Array) -> tuple[Array, Array]:
@@ -64,7 +59,7 @@ def _common(old: Array, new: Array) -> tuple[Array, Array]:
     return was, now
 
 
-def _open_trunk(book: Shaped) -> None:
+def _open_trunk(book: FinalBook) -> None:
     """What was open on the lanes of a chain's only store is still at main."""
     commitments: Any = book.commitments
     for name in ("decided", "open", "moved", "unmatched"):
@@ -72,7 +67,7 @@ def _open_trunk(book: Shaped) -> None:
     book.lanes[-1].open, book.lanes[-1].oldest_open = int(commitments["open"][:, -1].sum()), NEVER
 
 
-def _keep_bound(book: Shaped, now_shared: Array, old: Shape, new: Shape, size: int) -> None:
+def _keep_bound(book: FinalBook, now_shared: Array, old: Shape, new: Shape, size: int) -> None:
     """Goods on a store's own branch stay its own when that comes to serve others too."""
     owners, rows, stores = np.zeros(size, np.int16), new.rows(size), new.stores.tolist()
     owners[old.places] = old.owners

@@ -14,7 +14,7 @@ _BYTES_WORTH_PACKING = 512
 no_rows: Any = cache(partial(np.empty, 0))  # by dtype; all owners share it
 
 
-@dataclass(kw_only=True)
+@dataclass(kw_only=True, slots=True)
 class Resting:
     at_rest: dict[str, bytes] = field(default_factory=dict)  # by attribute, which then has no rows
 

@@ -135,6 +135,8 @@ class Node(Row):
     role: Byte  # one of the following
 
 
+NODE_TIMES = "seen", "packed", "filled", "emptied"
+
 SEALED = 0  # a container whose contents were never told; a case then stands for its `units`
 CONTAINER = 1  # one whose contents are known
 ITEM = 2

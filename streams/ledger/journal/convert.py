@@ -15,9 +15,9 @@ from streams.records import (
     RECEIPT,
     SALE,
     SALES_REPORTED,
-    TOTAL,
     Record,
     Records,
+    are_totals,
     of_kind,
 )
 
@@ -85,7 +85,7 @@ def transactions_of(
     rows["gtin"], rows["period"] = records["tag"] * ~confirms, records["tag"].astype(np.int64) * confirms
     rows["place"][(of_kind(records, (SALE, ONE_OFF)) | confirms) & (rows["place"] == 0)] = topology.ends[0]
     rows["place"][kind == CONFIRM_ORDER] = topology.main
-    totals = (kind == SALE) & (records["marks"] & TOTAL > 0)
+    totals = are_totals(records)
     rows["stated"][totals] = records["parent"][totals]
     arrived = (kind == RECEIPT) & is_store[rows["place"]]
     rows["destination"][arrived] = rows["place"][arrived]

@@ -10,7 +10,18 @@ from streams.ledger.journal.dedup import Grid, compact_runs, merge_repeats
 from streams.ledger.journal.hashing import number
 from streams.ledger.journal.order import count_before, distinct, ordered, split
 from streams.ledger.params import Cutoffs, Params
-from streams.ledger.rows import APPLIED, CARRIED, CONTAINER, ITEM, LONG_AGO, LOT, SEALED, Entry, Node
+from streams.ledger.rows import (
+    APPLIED,
+    CARRIED,
+    CONTAINER,
+    ITEM,
+    LONG_AGO,
+    LOT,
+    NODE_TIMES,
+    SEALED,
+    Entry,
+    Node,
+)
 from streams.ledger.rules.cross_reads import lookback, overrule_cross_reads
 from streams.ledger.rules.packing import NO_NODE, ContainerTree, Instants, Links, apply_entries, link
 from streams.records import (
@@ -29,7 +40,6 @@ from streams.records import (
 )
 
 _STORED = 4  # goods may wait before or in main for this many times `retire`, and stay packed
-_TIMES = "seen", "packed", "filled", "emptied"
 
 
 @dataclass
@@ -70,7 +80,7 @@ class Containers:
         overrule_cross_reads(params, entries, tags, count)
         nodes = Node.table(count)
         nodes["key"][numbers] = keys
-        for name in _TIMES:
+        for name in NODE_TIMES:
             nodes[name] = LONG_AGO
         nodes[:known] = self.nodes
         room = size + 2 * count
@@ -192,7 +202,7 @@ def _with_cases_packed_early(entries: Table[Entry], nodes: Table[Node]) -> Table
 
 def _still_needed(nodes: Table[Node], cutoffs: Cutoffs, params: Params) -> Table[Node]:
     """Rule 10 for containers: those that nothing has touched for long are forgotten."""
-    idle = cutoffs.final_until - np.maximum.reduce([nodes[name] for name in _TIMES])
+    idle = cutoffs.final_until - np.maximum.reduce([nodes[name] for name in NODE_TIMES])
     retire = cutoffs.final_until - cutoffs.retired_until
     role, packed = nodes["role"], nodes["parent"] != 0
     past_main = nodes["located"] & (params.places["lane"][nodes["place"]] != SUPPLY)

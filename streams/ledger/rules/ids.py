@@ -9,9 +9,9 @@ from streams.ledger.journal.hashing import mix, number
 from streams.ledger.journal.order import count_before, sort_transactions, transaction_key
 from streams.ledger.params import Cutoffs
 from streams.ledger.rows import Account, Entry, Transaction
-from streams.records import CONFIRM_ORDER, COUNT, RECEIPT, SALE, SPREAD
+from streams.records import CONFIRM_ORDER, COUNT, RECEIPT, SALE, SPREAD, TRANSACTIONS
 
-VARIANTS, _STORES = 2**28, 2**15
+VARIANTS, _STORES, _KINDS = 2**28, 2**15, max(TRANSACTIONS) + 1
 _ID, _ENTRY, _TRANSACTION = Id.DTYPE, Entry.DTYPE, Transaction.DTYPE
 
 
@@ -70,7 +70,7 @@ def once_each(
 
     Also gives how many sales and receipts it has dropped.
     """
-    new, dropped = sort_transactions(new), np.zeros(256, np.int64)  # by kind
+    new, dropped = sort_transactions(new), np.zeros(_KINDS, np.int64)
     asked = _ids_in(new[: len(new) if len(final[1]) else 0], empty(0, _ENTRY), first_store)
     were_final, named = are_final(asked, final[0], final[1]), 0
     rows: Table[Transaction] = empty(len(journal) + len(new), _TRANSACTION)
@@ -118,20 +118,21 @@ def _keys(rows: Table[Transaction], first_store: int) -> Array:
 
 @kernel
 def remembered(
-    final: tuple[Array, Table[IdRun]],
+    words: Array,
+    runs: Table[IdRun],
     transactions: Table[Transaction],
     reads: Table[Entry],
     account: Table[Account],
     cutoffs: Cutoffs,
-) -> tuple[Array, Table[IdRun], int]:
+) -> tuple[Array, Table[IdRun], Table[Transaction]]:
     """Adds the ids of events that become final, and forgets old ones. A read's serves retractions.
 
-    All `reads` become final. Also gives how many of the transactions do.
+    All `reads` become final. Also gives the transactions that stay open.
     """
-    (words, runs), count = final, count_before(transactions, cutoffs.final_until)
+    count = count_before(transactions, cutoffs.final_until)
     while len(runs) and runs[0].period < cutoffs.ids_from:
         words, runs = words[runs[0].size :], runs[1:]
         account[0].forgot_ids_until = cutoffs.ids_until
     ids = _ids_in(transactions[:count], reads, cutoffs.first_store)
     words, runs = with_ids(words, runs, ids, cutoffs.open_from, cutoffs.open_from - cutoffs.ids_from + 1)
-    return words, runs, count
+    return words, runs, transactions[count:].copy()

@@ -13,7 +13,7 @@ from streams.arrays import Array, Int32, Int64, Key, Row, Table, copied, joined
 from streams.ledger.journal.hashing import number
 from streams.ledger.params import Cutoffs
 from streams.ledger.rows import MOST_UNITS, Account, Transaction
-from streams.records import SALE, TOTAL
+from streams.records import SALE, are_totals
 
 _BY_TIME, _BY_PLACE = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xC2B2AE3D27D4EB4F)
 
@@ -48,7 +48,7 @@ def restated(
     keys, in_journal = _keys(new), _keys(journal)
     rows = rows[_among(_keys(totals.take(rows)), keys)]
     replaced = (journal["kind"] == SALE) & _among(in_journal, keys)
-    was_total, stood = replaced & (journal["marks"] & TOTAL > 0), totals.take(rows)
+    was_total, stood = replaced & are_totals(journal), totals.take(rows)
 
     # The same row may have counted before, as a plain sale: it is known by its id.
     plain = replaced & ~was_total | _among(_keys(journal, "ref"), _keys(new, "ref")) & (journal["ref"] > 0)
@@ -69,20 +69,20 @@ def restated(
     return joined(kept, news), joined(others, added)
 
 
-def after_their_totals(new: Table[Transaction], are_totals: Array) -> Array:
+def after_their_totals(new: Table[Transaction], totals: Array) -> Array:
     """The plain sales that came after every total that could replace them, however they were batched."""
-    plain = (new["kind"] == SALE) & ~are_totals
+    plain = (new["kind"] == SALE) & ~totals
     if not plain.any():
         return plain
     order, last = np.arange(len(new)), np.full(len(new), -1)
     for keys in (_keys(new), _keys(new, "ref")):
-        last = np.maximum(last, _looked_up(keys, keys[are_totals], order[are_totals], last))
+        last = np.maximum(last, _looked_up(keys, keys[totals], order[totals], last))
     return plain & (order > last)
 
 
 def as_stated(journal: Table[Transaction], totals: Table[Total]) -> Table[Transaction]:
     """The journal, with each total in place of its difference, and ahead of the sales that it left alone."""
-    own = (journal["kind"] == SALE) & (journal["marks"] & TOTAL > 0)
+    own = are_totals(journal)
     if not own.any():
         return journal
     rows = journal.compress(own)
@@ -93,7 +93,7 @@ def as_stated(journal: Table[Transaction], totals: Table[Total]) -> Table[Transa
 
 def without(journal: Table[Transaction], totals: Table[Total]) -> Table[Total]:
     """The totals as the final book has them."""
-    own, totals = journal.compress((journal["kind"] == SALE) & (journal["marks"] & TOTAL > 0)), copied(totals)
+    own, totals = journal.compress(are_totals(journal)), copied(totals)
     totals["quantity"] -= _looked_up(_keys(totals), _keys(own), own["quantity"], 0 * totals["quantity"])
     totals["accepted"][_among(_keys(totals), _keys(own))] = 0
     return totals
