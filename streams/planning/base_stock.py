@@ -13,8 +13,8 @@ from schemas.chain import Chain
 from schemas.decisions import Level
 from solver.alike import first_levels
 from solver.batch import solve_models
+from solver.demand import DemandKey
 from solver.levels import Action
-from solver.model import Moments
 from solver.outlook import stockout_chances
 from streams.planning.cache import SolutionCache
 from streams.planning.calendar import PlanningCalendar
@@ -76,19 +76,17 @@ def _solve(keys: list[ProblemKey]) -> Iterator[Solution | solver.Unsolvable]:
 
 def _solve_alike(keys: list[ProblemKey]) -> list[solver.Levels | None]:
     """Those that have their terms and their number of periods in common, as learned demands have."""
-    groups = defaultdict[tuple[TermsKey, int], dict[int, Moments]](dict)
+    groups = defaultdict[tuple[TermsKey, int], dict[int, DemandKey]](dict)
     found: list[solver.Levels | None] = [None] * len(keys)
     for index, key in enumerate(keys):
         if key.demand.is_paired:
-            demand = key.posed().moments()
-            groups[key.terms, len(demand.mean)][index] = demand
+            demand = key.posed()
+            groups[key.terms, len(demand.mean or ())][index] = demand
     for (terms, _), alike in groups.items():
         with suppress(solver.Unsolvable):  # each will say so by itself
             if len(alike) >= _FEWEST_ALIKE:
-                rows = np.array([demand[:2] for demand in alike.values()], float)
-                for index, levels in zip(
-                    alike, first_levels(model_of(terms), rows[:, 0], rows[:, 1]), strict=True
-                ):
+                mean, variance, _ = (np.array(each, float) for each in zip(*alike.values(), strict=True))
+                for index, levels in zip(alike, first_levels(model_of(terms), mean, variance), strict=True):
                     found[index] = levels
     return found
 

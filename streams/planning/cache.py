@@ -7,9 +7,9 @@ from schemas.chain import Chain
 from solver import Unsolvable
 from streams.planning.calendar import PlanningCalendar
 from streams.planning.policy import PlanningInput
-from streams.planning.problem import ProblemKey, ProductTerms
+from streams.planning.problem import ChainTerms, ProblemKey
 
-_MAX_REMEMBERED = 200_000  # products, and solutions
+_MAX_REMEMBERED = 200_000  # solutions
 
 Solution = TypeVar("Solution")
 
@@ -20,8 +20,7 @@ class SolutionCache(Generic[Solution]):
     def __init__(
         self, chain: Chain, solve: Callable[[list[ProblemKey]], Iterable[Solution | Unsolvable]]
     ) -> None:
-        self._chain, self._solve, self._period = chain, solve, 0
-        self._terms: dict[str, ProductTerms] = {}
+        self._terms, self._solve, self._period = ChainTerms(chain), solve, 0
         self._current: dict[ProblemKey, Solution | Unsolvable] = {}
         self._previous = self._current.copy()  # the last period's, until this one asks for them
 
@@ -31,29 +30,22 @@ class SolutionCache(Generic[Solution]):
         """One for each input; None for a product whose season is over."""
         if calendar.period != self._period or len(self._current) > _MAX_REMEMBERED:
             self._period, self._current, self._previous = calendar.period, {}, self._current
-        if len(self._terms) > _MAX_REMEMBERED:
-            self._terms.clear()
         found: list[Solution | Unsolvable | None] = []
         new: dict[ProblemKey, list[int]] = {}  # with the indices of the inputs that pose it
         for index, given in enumerate(inputs):
-            key = self._key(calendar, given)
-            found.append(self._known(key) if isinstance(key, ProblemKey) else key)
-            if isinstance(key, ProblemKey) and found[index] is None:
-                new.setdefault(key, []).append(index)
+            try:
+                key = self._terms.of(given.product).key(calendar, given)
+            except Unsolvable as error:
+                found.append(error)
+            else:
+                found.append(self._known(key) if key else None)
+                if key and found[index] is None:
+                    new.setdefault(key, []).append(index)
         for (key, indices), solution in zip(new.items(), self._solve(list(new)), strict=True):
             self._current[key] = solution
             for index in indices:
                 found[index] = solution
         return found
-
-    def _key(self, calendar: PlanningCalendar, given: PlanningInput) -> ProblemKey | Unsolvable | None:
-        product, terms = given.product, self._terms.get(given.product.id)
-        if terms is None or (terms.product is not product and terms.product != product):
-            terms = self._terms[product.id] = ProductTerms(self._chain, product)
-        try:
-            return terms.key(calendar, given)
-        except Unsolvable as error:
-            return error
 
     def _known(self, key: ProblemKey) -> Solution | Unsolvable | None:
         solution = self._current.get(key)

@@ -1,7 +1,7 @@
 """Dates as the solver sees them: periods counted from the one being decided."""
 
 import math
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from datetime import date, datetime, time
 from typing import NamedTuple
 
@@ -43,6 +43,10 @@ class PlanningCalendar:
                 firsts = (calendar.period_at(midnight - 1) + 1 - self.period for midnight in midnights)
                 self._starting[day] = range(*(min(max(first, 0), HORIZON) for first in firsts))
         return self._starting[day]
+
+    def planned(self, forecast: Mapping[date, float]) -> dict[int, float]:
+        """A planner's forecast, by period."""
+        return {t: units for day, units in forecast.items() for t in self.starting_on(day)}
 
     def closures(self, closed: tuple[ClosedDay, ...]) -> Closures:
         if closed not in self._closures:

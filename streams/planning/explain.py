@@ -124,7 +124,7 @@ class Explainer:
                     whys.append(why)
                     shelves.append(self._shelf(given, outlook, shipments))
         for why, chances in zip(whys, stockout_chances(shelves) if shelves else (), strict=True):
-            why.stockout = [int(chance * 10_000 + 0.5) / 10_000 for chance in chances]
+            why.stockout = rounded(chances)
         for given, decision in zip(inputs, decisions, strict=True):
             if given.doubt and decision.why:
                 decision.why.stockout = given.doubt.risks(decision.why.stockout)
@@ -248,6 +248,10 @@ class Explainer:
         return (Alert("unused_forecast", message, 0),) if days else ()
 
 
+def rounded(chances: Iterable[float]) -> list[float]:
+    return [int(chance * 10_000 + 0.5) / 10_000 for chance in chances]
+
+
 def _sales(given: PlanningInput) -> Sales | None:
     return given.latest.product if given.latest else None
 
@@ -255,4 +259,4 @@ def _sales(given: PlanningInput) -> Sales | None:
 def _by_age(goods: Mapping[int, int], today: int) -> Goods:
     """The oldest first."""
     merged = {**goods, 0: goods.get(0, 0) + today}
-    return [(age, merged[age]) for age in sorted(merged, reverse=True) if merged[age] > 0]
+    return [each for each in sorted(merged.items(), reverse=True) if each[1] > 0]

@@ -15,10 +15,10 @@ from streams.arrays import Array
 from streams.planning.by_store import by_store, only_where
 from streams.planning.calendar import PlanningCalendar
 from streams.planning.doubt import Doubt, cost_of_doubt
-from streams.planning.explain import Choice, Expected, Explainer
+from streams.planning.explain import Choice, Expected, Explainer, rounded
 from streams.planning.policy import PlanningInput, Stores
 from streams.planning.posing import Posed, Poser
-from streams.planning.problem import ProductTerms
+from streams.planning.problem import ChainTerms
 from streams.planning.structs import Columns, Decision, Estimate
 from streams.planning.written import written_stores
 
@@ -45,7 +45,7 @@ class MarginalPlanner:
         self._chain, self._poser = chain, Poser(chain)
         self._names = np.array(chain.topology.names, object)
         self._several = len(chain.topology.stores) > 1
-        self._terms: dict[str, ProductTerms] = {}
+        self._terms = ChainTerms(chain)
 
     def warm_up(self) -> None:
         policy.warm_up()
@@ -60,11 +60,8 @@ class MarginalPlanner:
     def _choice(
         self, calendar: PlanningCalendar, given: PlanningInput, available: int
     ) -> Choice | solver.Unsolvable | None:
-        product, terms = given.product, self._terms.get(given.product.id)
-        if terms is None or terms.product is not product:
-            terms = self._terms[product.id] = ProductTerms(self._chain, product)
         try:
-            if (key := terms.terms(calendar, given)) is None:
+            if (key := self._terms.of(given.product).terms(calendar, given)) is None:
                 return None
             stores = given.stores or written_stores(
                 self._chain, self._poser.assortment, given, calendar.period
@@ -166,7 +163,7 @@ def _expected(stores: Stores, posed: Posed, risks: policy.Risks, estimate: Estim
         weights = (mean.sum(axis=1) + 1e-12)[:, None] * (np.arange(len(chances)) < risks.periods[:, None])
         chances = (weights * risks.stockout).sum(axis=0) / weights.sum(axis=0)
     demand = round(float(mean[:, 0].sum()), 3)
-    stockout = [int(min(chance, 1.0) * 10_000 + 0.5) / 10_000 for chance in chances.tolist()]
+    stockout = rounded(np.minimum(chances, 1.0).tolist())
     if not posed.basis.terms.lost:
         return Expected(demand, stockout, estimate)
     lost, at_risk = float(stores.shelves["lost_sales"].sum()), float(risks.lost.sum())

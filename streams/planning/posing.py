@@ -179,8 +179,7 @@ def _demand(calendar: PlanningCalendar, product: Product, stores: Stores) -> tup
     mean, variance, total = map(
         np.ascontiguousarray, (forecast.mean, forecast.variance, forecast.total_variance)
     )
-    planned = {t: units for day, units in product.forecast.items() for t in calendar.starting_on(day)}
-    if not planned:
+    if not (planned := calendar.planned(product.forecast)):
         return mean, variance, total
     periods = np.minimum(np.arange(max(max(planned) + 2, mean.shape[1])), mean.shape[1] - 1)
     usual = mean.sum(axis=1) + 1e-12

@@ -19,7 +19,7 @@ from streams.planning.policy import PlanningInput
 
 LeadTimeKey = tuple[tuple[int, float], ...]
 
-NO_DEMAND = DemandKey(mean=(0.0,))
+_NO_DEMAND = DemandKey(mean=(0.0,))
 _TERMS_KEPT = 4096
 
 
@@ -92,7 +92,7 @@ class ProductTerms:
         self._demand = (
             DemandKey(demand.mean, demand.variance, (demand.pmf,) if demand.pmf else None)
             if demand
-            else NO_DEMAND
+            else _NO_DEMAND
         )
         terms = TermsKey(
             costs=CostsKey._make(getattr(costs, name) for name in CostsKey._fields),
@@ -124,9 +124,8 @@ class ProductTerms:
         if (terms := self.terms(calendar, given)) is None:
             return None
         demand = given.demand or self._written_demand(calendar.period)
-        if forecast := self.product.forecast:
-            planned = {t: mean for day, mean in forecast.items() for t in calendar.starting_on(day)}
-            demand = demand.with_means(planned) if planned else demand
+        if self.product.forecast and (planned := calendar.planned(self.product.forecast)):
+            demand = demand.with_means(planned)
         return (
             ProblemKey(terms, demand, unseen_demand(given.doubt))
             if given.doubt
@@ -136,6 +135,19 @@ class ProductTerms:
     def _written_demand(self, period: int) -> DemandKey:
         mean, variance, pmf = self._demand
         return DemandKey(mean and _from(mean, period), variance and _from(variance, period), pmf)
+
+
+class ChainTerms:
+    """Keep one for each chain."""
+
+    def __init__(self, chain: Chain) -> None:
+        self._chain, self._by_id = chain, dict[str, ProductTerms]()
+
+    def of(self, product: Product) -> ProductTerms:
+        terms = self._by_id.get(product.id)
+        if terms is None or (terms.product is not product and terms.product != product):
+            terms = self._by_id[product.id] = ProductTerms(self._chain, product)
+        return terms
 
 
 # Products that have equal terms get one object for them, which is quick to compare.

@@ -101,11 +101,12 @@ class Archive:
         """Keep the first version of each. Returns the kept ones that a repeat disagreed with."""
         headed = [(heading_of(body), body) for body in bodies]
         with self._database.writing() as sql:
-            firsts = [(self._add(sql, heading, body), body) for heading, body in headed]
+            all_new = _add(sql, headed) == len(headed)
+            firsts = [] if all_new else [(self._first(sql, heading), body) for heading, body in headed]
             if headed and expire:
                 self._expire(sql, max(heading.starts for heading, _ in headed))
             _mark(sql, marks or {})
-        return [first for first, body in firsts if first and first.body != body]
+        return [first for first, body in firsts if first.body != body]
 
     def decisions(
         self,
@@ -214,20 +215,9 @@ class Archive:
     def capture(self, name: str) -> bytes | None:
         return self._database.value("SELECT max(job) FROM captures WHERE id = ?", name)
 
-    def _add(self, sql: sqlite3.Connection, heading: Heading, body: bytes) -> Published | None:
-        """The earlier version, if there is one."""
-        key = (heading.period, heading.product)
-        first = sql.execute(f"{_SELECT} decisions WHERE period = ? AND product = ?", key).fetchone()
-        if first:
-            return self._checked(*first)
-        row = (*key, heading.starts.timestamp(), checksum(*key, body), body)
-        sql.execute("INSERT INTO decisions VALUES (NULL, ?, ?, ?, ?, ?)", row)
-        sql.execute(
-            "INSERT INTO latest (period, product) VALUES (?, ?)"
-            " ON CONFLICT (product) DO UPDATE SET period = max(period, excluded.period)",
-            key,
-        )
-        return None
+    def _first(self, sql: sqlite3.Connection, heading: Heading) -> Published:
+        query = f"{_SELECT} decisions WHERE period = ? AND product = ?"
+        return self._checked(*sql.execute(query, (heading.period, heading.product)).fetchone())
 
     def _expire(self, sql: sqlite3.Connection, newest: datetime) -> None:
         """Age goes by the decisions' own dates, so it also holds on a manual clock.
@@ -280,6 +270,20 @@ def _where(*conditions: tuple[str, Any]) -> tuple[str, list[Any]]:
     given = [(test, value) for test, value in conditions if value is not None]
     values = [each for _, value in given for each in (value if isinstance(value, tuple) else (value,))]
     return ("WHERE " + " AND ".join(test for test, _ in given) if given else ""), values
+
+
+def _add(sql: sqlite3.Connection, decisions: list[tuple[Heading, bytes]]) -> int:
+    """Gives how many were new."""
+    rows = [
+        (each.period, each.product, each.starts.timestamp(), checksum(each.period, each.product, body), body)
+        for each, body in decisions
+    ]
+    sql.executemany(
+        "INSERT INTO latest (period, product) VALUES (?, ?)"
+        " ON CONFLICT (product) DO UPDATE SET period = max(period, excluded.period)",
+        [row[:2] for row in rows],
+    )
+    return sql.executemany("INSERT OR IGNORE INTO decisions VALUES (NULL, ?, ?, ?, ?, ?)", rows).rowcount
 
 
 def _mark(sql: sqlite3.Connection, marks: Mapping[str, int]) -> None:
