@@ -1,19 +1,26 @@
 """Handheld files that together are a complete round."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Sequence
+from pathlib import Path
 
 from schemas.calendar import moment_of
 from schemas.chain import Chain
+from slapship.files import STANDARD_INPUT
+from slapship.replaying import ingested
 from streams.errors import InvalidInput
-from streams.ingest.result import IngestResult
+from streams.feeds.decoded import Origin
 from streams.records import INSIDE
 
 
-def round_events(chain: Chain, results: Iterable[IngestResult]) -> bytes:
-    """A `round` for each installation in which `inside` readers made these reads, as JSON Lines."""
+def round_events(chain: Chain, files: Sequence[Path], given: Origin) -> bytes:
+    """A `round` for each installation in which `inside` readers made these files' reads, as JSON Lines."""
+    for path in files:
+        # It would be empty when its reads are sent, and the round would then miss every tag.
+        if path == STANDARD_INPUT or not path.is_file():
+            raise InvalidInput(f"--round: {path}: a round is read twice, so save it to a file first")
     spans: dict[int, tuple[int, int]] = {}
-    for result in results:
+    for result in ingested(files, chain, given):
         for reject in (each for each in result.rejects if each.reason != "unknown_product"):
             raise InvalidInput(f"--round: {reject.origin}: {reject.message}; that tag would go missing")
         reads = result.records.compress(result.records["kind"] == INSIDE)

@@ -38,7 +38,6 @@ def send(
     """Feed files to a running service. A file that is sent twice counts once."""
     from slapship.clients.client import connected
     from slapship.display import show_summary
-    from slapship.replaying import ingested
     from slapship.rounds import round_events
     from streams.chain_file import load_chain
     from streams.feeds.decoded import Origin
@@ -51,7 +50,7 @@ def send(
     time = checked_time(time, "--time")
     require_readable(files)
     given = Origin("", reader, source, chain.tables, time=time, chain=chain)
-    rounds = round_events(chain, ingested(files, chain, given)) if is_round else None
+    rounds = round_events(chain, files, given) if is_round else None
     sent: list[Upload] = []
 
     def send_all(chunks: Iterable[bytes]) -> None:

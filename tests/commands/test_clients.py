@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -165,6 +166,10 @@ def test_handheld_files_that_are_sent_as_a_round_are_a_count(run, tmp_path, data
         refused = run("send", chain, came, "--round", "--url", service.url, status=2)
         assert "no read is from a reader that an installation lists under `inside`" in refused.err
         run("send", chain, came, "--url", service.url)
+        os.mkfifo(pipe := tmp_path / "pipe")
+        for once in ("-", pipe):
+            refused = run("send", chain, aisles[0], once, "--round", "--url", service.url, status=2)
+            assert "save it to a file" in refused.err
         run("send", chain, *aisles, "--round", "--url", service.url)
         assert stock(service, 2)["store"] == 12
 
