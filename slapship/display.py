@@ -2,16 +2,17 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 
 from rich.table import Column, Table
 
 from schemas import replies
-from schemas.calendar import Calendar, moment_of
+from schemas.calendar import Calendar
 from schemas.chain import Chain
 from schemas.decisions import Decision
 from slapship.console import counted, err, number_columns, out, plain, table, warn, word_column
+from slapship.moments import local
 from streams.feeds.account import Account
 from streams.feeds.decoded import Reject
 from streams.ingest.summary import IngestSummary
@@ -20,9 +21,9 @@ _MOST_CAUSES = 40
 
 
 def period_title(decision: Decision, calendar: Calendar) -> str:
-    local = decision.starts.astimezone(calendar.zone)
-    clock = "" if calendar.follows_local_clock else f" {local:%H:%M:%S}"
-    return f"Period {decision.period}, {local:%a %Y-%m-%d}{clock}"
+    starts = decision.starts.astimezone(calendar.zone)
+    clock = "" if calendar.follows_local_clock else f" {starts:%H:%M:%S}"
+    return f"Period {decision.period}, {starts:%a %Y-%m-%d}{clock}"
 
 
 def decision_table(decisions: Sequence[Decision], chain: Chain) -> Table:
@@ -48,10 +49,18 @@ def decision_table(decisions: Sequence[Decision], chain: Chain) -> Table:
             plain(position.total),
             plain(decision.order_up_to, "dim"),
         )
-    notes = [f"{decision.product}: {alert.message}" for decision in decisions for alert in decision.alerts]
+    notes = [f"{decision.product}: {note}" for decision in decisions for note in _notes(decision)]
     if notes:
         shown.caption, shown.caption_justify = plain("\n".join(notes), "yellow"), "left"
     return shown
+
+
+def _notes(decision: Decision) -> Iterator[str]:
+    """The table has the books, from which the quantities do not follow if those are in doubt."""
+    estimate, books = decision.why and decision.why.estimate, decision.position
+    if estimate and (estimate.downstream, estimate.total) != (books.downstream, books.total):
+        yield f"decided on an estimate of {estimate.downstream} downstream and {estimate.total} in total"
+    yield from (alert.message for alert in decision.alerts)
 
 
 def show_faults(summary: IngestSummary, advice: str = "set aside") -> None:
@@ -102,7 +111,7 @@ def show_rejects(rejects: Iterable[tuple[int, Reject]], calendar: Calendar) -> N
     latest = {}
     for time, reject in rejects:
         counts[reject.reason, reject.message] += 1
-        latest[reject.reason, reject.message] = moment_of(time).astimezone(calendar.zone), reject.origin
+        latest[reject.reason, reject.message] = local(calendar, time), reject.origin
     if not counts:
         out.print("Nothing is set aside.")
         return
@@ -125,7 +134,10 @@ def show_uploads(uploads: Sequence[replies.Upload], calendar: Calendar) -> None:
             for kind, total in each["totals"].items()
         ]
         totals += [f"{each['set_aside']:,} set aside"] * bool(each["set_aside"])
-        sent, state = f"{_local(each['time'], calendar)} by {each['sender']}", each["state"].replace("_", " ")
+        sent, state = (
+            f"{_minute(each['time'], calendar)} by {each['sender']}",
+            each["state"].replace("_", " "),
+        )
         shown.add_row(*map(plain, (each["id"], sent, each["name"], ", ".join(totals), state)))
     out.print(shown if uploads else "Nothing has been uploaded.")
 
@@ -134,9 +146,9 @@ def show_actions(actions: Sequence[replies.Action], calendar: Calendar) -> None:
     shown = table(*map(word_column, ("Time", "Who", "What")))
     for each in actions:
         what = f"confirmed {each['product']}, {each['what']}" if each["kind"] == "confirm" else each["what"]
-        shown.add_row(*map(plain, (_local(each["time"], calendar), each["who"], what)))
+        shown.add_row(*map(plain, (_minute(each["time"], calendar), each["who"], what)))
     out.print(shown if actions else "Nothing has been done.")
 
 
-def _local(time: str, calendar: Calendar) -> str:
+def _minute(time: str, calendar: Calendar) -> str:
     return f"{datetime.fromisoformat(time).astimezone(calendar.zone):%Y-%m-%d %H:%M}"

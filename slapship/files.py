@@ -43,13 +43,30 @@ def reading(path: Path, progress: Progress) -> Iterator[BinaryIO]:
 
 def check_outputs(outputs: dict[str, Path | None], *inputs: Path) -> None:
     """Before the run, which may take minutes."""
-    used = {path.resolve() for path in inputs}
+    used = [*inputs]
     for option, path in outputs.items():
         if path is None:
             continue
         if path.is_dir() or not path.parent.is_dir():
             cause = "this is a folder" if path.is_dir() else "its folder does not exist"
             raise InvalidInput(f"{option}: {path}: {cause}")
-        if path.resolve() in used and not path.is_char_device():
+        if any(_is_same(path, each) for each in used) and not path.is_char_device():
             raise InvalidInput(f"{option}: {path}: this run already uses that file, and would overwrite it")
-        used.add(path.resolve())
+        used.append(path)
+
+
+def _is_same(one: Path, other: Path) -> bool:
+    return one.samefile(other) if one.exists() and other.exists() else one.resolve() == other.resolve()
+
+
+@contextmanager
+def writing(option: str, path: Path | None) -> Iterator[BinaryIO | None]:
+    """The file that `option` names, if it was given."""
+    if path is None:
+        yield None
+        return
+    try:
+        with path.open("wb") as file:
+            yield file
+    except OSError as error:
+        raise InvalidInput(f"{option}: {path}: {error.strerror}") from None

@@ -1,8 +1,14 @@
-"""Times that are typed on the command line."""
+"""Times as people type them and are shown them."""
 
-from schemas.calendar import Calendar
+from datetime import datetime
+
+from schemas.calendar import Calendar, moment_of
 from streams.errors import InvalidInput
 from streams.feeds.times import parse_time
+
+
+def local(calendar: Calendar, instant: int) -> datetime:
+    return moment_of(instant).astimezone(calendar.zone)
 
 
 def period_named(text: str, option: str, calendar: Calendar) -> int:

@@ -4,10 +4,10 @@ import json
 import os
 from pathlib import Path
 
-from schemas.calendar import moment_of
 from slapship.clients.client import connected
 from slapship.clients.user import user_name
 from slapship.console import counted, out, plain, warn
+from slapship.moments import local
 from streams.chain_file import load_chain
 from streams.core.compatibility import incompatibility
 from streams.errors import InvalidInput
@@ -30,7 +30,7 @@ def export(chain_file: Path, path: Path, url: str | None, broker: str | None, as
 def import_(chain_file: Path, path: Path, data: Path | None, broker: str | None, as_json: bool) -> None:
     chain = load_chain(chain_file)
     if data and broker:  # an option wins over the environment
-        data = None if data == Path(os.environ.get("SLAPSHIP_DATA", "")) else data
+        data = None if (given := os.environ.get("SLAPSHIP_DATA")) and data == Path(given) else data
         broker = None if data and broker == os.environ.get("SLAPSHIP_BROKER") else broker
     if bool(data) == bool(broker):
         raise InvalidInput("say where it goes with either --data DIR or --broker HOST:PORT")
@@ -77,7 +77,7 @@ def _to_topics(saved: Export, broker: str) -> str:
 
 def _report(saved: Export, done: str, as_json: bool) -> None:
     closed, calendar = saved.head.closed, saved.change.chain.calendar
-    time = moment_of(saved.head.time).astimezone(calendar.zone)
+    time = local(calendar, saved.head.time)
     if as_json:
         print(json.dumps({"time": time.isoformat(), "through": closed, "checksum": saved.checksum}))
         return

@@ -2,16 +2,14 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import TextIO
 
 from schemas.calendar import Calendar, moment_of
 from schemas.chain import Chain
 from slapship.console import counted, err, out, print_lines, progress_bar, warn
 from slapship.display import decision_table, show_faults
-from slapship.files import reading, require_readable
+from slapship.files import reading, require_readable, writing
 from slapship.moments import period_named
 from streams.core.core import CloseResult, Core
 from streams.core.log import Batch, ChainChange, Close
@@ -27,7 +25,6 @@ _MOST_PERIODS = 100_000  # unless --until asks for them: more is a stray date, o
 
 def run(
     chain: Chain,
-    chain_file: Path,
     files: Sequence[Path],
     until: str | None,
     given: Origin,
@@ -39,7 +36,7 @@ def run(
     require_readable(files)
     core, summary, latest = Core(), IngestSummary(), []
     core.append(ChainChange(chain, 0))
-    with _writing(rejects, [chain_file, *files]) if rejects else nullcontext() as kept:
+    with writing("--rejects", rejects) as kept:
         for result in ingested(files, chain, given):
             summary.count(result)
             if len(result.records):
@@ -97,16 +94,7 @@ def _sum_up(summary: IngestSummary, rejects: Path | None, as_json: bool) -> None
     show_faults(summary, f"set aside{advice}")
 
 
-def _writing(path: Path, inputs: Sequence[Path]) -> TextIO:
-    if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
-        raise InvalidInput(f"--rejects: {path} is one of the inputs, and would be overwritten")
-    try:
-        return path.open("w", encoding="utf-8")
-    except OSError as error:
-        raise InvalidInput(f"--rejects: {path}: {error.strerror}") from None
-
-
-def _reject_line(reject: Reject) -> str:
+def _reject_line(reject: Reject) -> bytes:
     """As the service lists it, but with no time or reader, and with the record always as text."""
     entry = {**reject_to_json(0, reject), "record": reject.raw.decode(errors="backslashreplace")}
-    return json.dumps({key: entry[key] for key in ("reason", "message", "origin", "record")}) + "\n"
+    return json.dumps({key: entry[key] for key in ("reason", "message", "origin", "record")}).encode() + b"\n"

@@ -10,7 +10,6 @@ import numpy as np
 from schemas.decisions import Decision
 from slapship.backtest.scenario import Scenario
 from slapship.backtest.textbook import WINDOW
-from slapship.simulation.draws import mean_of
 from streams.arrays import Array
 
 _MOST_AHEAD = 14  # periods, which a decision's forecast reaches
@@ -35,9 +34,7 @@ class Accuracy:
     def __init__(self, scenario: Scenario) -> None:
         pairs, self._days = scenario.pairs, scenario.chain.calendar.period.days
         self._demand = pairs.summed(np.maximum(scenario.demand, 0)).astype(float)
-        leads = [
-            mean_of(each.supply.lead_time) + mean_of(each.distribution.lead_time) for each in pairs.terms
-        ]
+        leads = [each.supply.mean + each.distribution.mean for each in pairs.terms]
         self.horizon = min(round(float(np.median(leads))), _MOST_AHEAD)
         first, last = max(scenario.costed.start, 1), len(self._demand) - self.horizon
         count = min(max(_MOST_FITS // len(pairs.firsts), _FEWEST_ORIGINS), _MOST_ORIGINS, last - first + 1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from schemas.chain import Chain
 from schemas.decisions import Decision
-from slapship.backtest.pairs import Pairs
+from slapship.simulation.pairs import Pairs
 from streams.arrays import Array, joined
 from streams.core.core import CloseResult, Core
 from streams.core.log import Close, LogMessage, batches, chain_change

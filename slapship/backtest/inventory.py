@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from slapship.backtest.pairs import Pairs
+from slapship.simulation.pairs import Pairs
 from streams.arrays import Array
 
 Shape = tuple[int, ...]  # an axis before the products or pairs runs several policies side by side

@@ -14,6 +14,7 @@ from slapship.backtest.score import Score
 from slapship.backtest.textbook import Textbook
 from slapship.simulation.costs import sell
 from slapship.simulation.draws import LeadTimes, RandomDraws
+from slapship.simulation.plan import part_of
 from streams.arrays import Array
 from streams.errors import Unavailable
 
@@ -46,10 +47,8 @@ class Backtest:
     def run(self) -> Iterator[list[Decision]]:
         """Gives each period's decisions, by product. The core sees no row before it has decided it."""
         chain, demand = self.scenario.chain, self.scenario.demand
-        core, inventory = (
-            CoreDriver(chain, self._pairs, demand[: self.scenario.history]),
-            Inventory(self._pairs),
-        )
+        core = CoreDriver(chain, self._pairs, demand[: self.scenario.history])
+        inventory = Inventory(self._pairs)
         for period in self.scenario.decided:
             decisions = core.decide(period)
             self._check(decisions, inventory)
@@ -59,17 +58,19 @@ class Backtest:
             yield sorted(decisions, key=lambda decision: decision.product)
 
     def _shipments(self, decisions: Sequence[Decision]) -> Array:
-        if len(self.scenario.chain.topology.stores) == 1:
-            return np.array([each.ship for each in decisions])
-        names, pairs = self.scenario.chain.topology.names, self._pairs
-        stores = [each.stores or {} for each in decisions]
-        columns = zip(pairs.product.tolist(), pairs.store.tolist(), strict=True)
-        return np.array([stores[product][names[store]]["ship"] for product, store in columns])
+        listed = zip(self._pairs.product.tolist(), self._pairs.names, strict=True)
+        return np.array([part_of(decisions[row], store)["ship"] for row, (_, store) in listed])
 
     def _note(self, period: int, decisions: Sequence[Decision]) -> None:
         self.accuracy.add(period, decisions)
         if period - 1 in self.scenario.costed:
             self.probably_lost += [(each.why and each.why.lost_sales) or 0.0 for each in decisions]
+        for decision in decisions:
+            for alert in decision.alerts:
+                self.alerts[alert.kind] += 1
+                self.first_alerts.setdefault(
+                    alert.kind, f"{decision.product}, period {period}: {alert.message}"
+                )
 
     def _cheapest(self, extra_zs: Array) -> float:
         """In hindsight: for all products together, over the very periods that are costed."""
@@ -92,9 +93,9 @@ class Backtest:
         at_main, at_store = inventory.move(period, ship, order, self._lead_times[period])
         served = sell(inventory.store, demand)
         if period in self.scenario.costed:
-            costs = pairs.at_main.charge(period, 0 * order, order, inventory.main, 0 * order)
-            costs += pairs.summed(pairs.in_store.charge(period, ship, 0 * ship, 0 * ship, inventory.store))
-            score.add(costs, pairs.at_main.in_season(period), demand, served, inventory)
+            costs = pairs.main_costs.at_main(period, order, inventory.main)
+            costs += pairs.summed(pairs.store_costs.in_store(period, ship, inventory.store))
+            score.add(costs, pairs.main_costs.in_season(period), demand, served, inventory)
         return at_main, at_store, demand - inventory.let_shoppers_leave()
 
     def _check(self, decisions: Sequence[Decision], inventory: Inventory) -> None:
@@ -108,12 +109,6 @@ class Backtest:
                     f"the books of {decision.product!r} differ from the simulated stock in period "
                     f"{decision.period}, so no cost is reported; this is a fault in Slapship"
                 )
-            for alert in decision.alerts:
-                self.alerts[alert.kind] += 1
-                if alert.kind not in self.first_alerts:
-                    self.first_alerts[alert.kind] = (
-                        f"{decision.product}, period {decision.period}: {alert.message}"
-                    )
 
 
 def _lead_times(scenario: Scenario) -> dict[int, list[Array]]:

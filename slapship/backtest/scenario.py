@@ -15,10 +15,10 @@ from schemas.chain import Chain
 from schemas.errors import explain
 from schemas.fields import MAX_UNITS
 from schemas.gtin import gtin14
-from slapship.backtest.pairs import Pairs
 from slapship.console import counted
 from slapship.display import show_faults
 from slapship.files import require_readable
+from slapship.simulation.pairs import Pairs
 from streams.arrays import Array
 from streams.chain_file import load_chain
 from streams.errors import InvalidInput
@@ -181,7 +181,7 @@ def _products(chain: Chain, columns: Columns) -> list[dict[str, Any]]:
         listed = by_id.get(name)
         with suppress(ValueError):
             listed = listed or by_gtin.get(gtin14(name))
-        terms = listed.model_dump(exclude_unset=True, exclude={"gtin", "packs"}) if listed else {}
+        terms = listed.model_dump(exclude_unset=True, exclude={"gtin", "packs", "aliases"}) if listed else {}
         if len(chain.topology.stores) > 1:
             own, stores = terms.get("stores") or {}, (chain.topology.names[place] for place in places)
             terms["stores"] = {store: own.get(store, {}) for store in stores}

@@ -6,8 +6,7 @@ import numpy as np
 
 from schemas.chain import Chain
 from slapship.backtest.inventory import Inventory
-from slapship.backtest.pairs import Pairs
-from slapship.simulation.draws import mean_of
+from slapship.simulation.pairs import Pairs
 from streams.arrays import Array
 from streams.planning.calendar import PlanningCalendar
 
@@ -26,8 +25,8 @@ class Textbook:
         self._calendar, self._pairs, self._extra_z = chain.calendar, pairs, extra_z
         supply = [pairs.terms[first].supply for first in pairs.firsts]
         self._closed = [each.closed for each in supply], [each.distribution.closed for each in pairs.terms]
-        self._to_store = np.array([mean_of(each.distribution.lead_time) for each in pairs.terms])
-        self._in_all = pairs.averaged(self._to_store) + [mean_of(each.lead_time) for each in supply]
+        self._to_store = np.array([each.distribution.mean for each in pairs.terms])
+        self._in_all = pairs.averaged(self._to_store) + [each.mean for each in supply]
         lots = [(each.ship_multiple, each.order_multiple, each.order_minimum) for each in chain.products]
         self._ship_multiple, self._order_multiple, self._order_minimum = np.array(lots).T
 
@@ -44,7 +43,7 @@ class Textbook:
         return self._shared(lots, inventory.main // self._ship_multiple) * lot, order * may_order
 
     def _safety_factors(self, period: int) -> Array:
-        prices = self._pairs.in_store.prices(period)
+        prices = self._pairs.store_costs.prices(period)
         ratios = prices.shortage / np.maximum(prices.shortage + prices.store_holding, 1e-300)
         distinct, each = np.unique(np.clip(ratios, _SURE, 1 - _SURE), return_inverse=True)
         return np.array([NormalDist().inv_cdf(ratio) for ratio in distinct])[each]
@@ -62,7 +61,7 @@ class Textbook:
         supply, ship = (
             [not (days and calendar.closures(days).now) for days in lane] for lane in self._closed
         )
-        return pairs.at_main.in_season(period) & supply, pairs.in_store.in_season(period) & ship
+        return pairs.main_costs.in_season(period) & supply, pairs.store_costs.in_season(period) & ship
 
 
 def _level(recent: Array, lead_time: Array, z: Array) -> Array:

@@ -3,17 +3,19 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+import numpy as np
 from rich.table import Table
 from rich.text import Text
 
-from schemas.calendar import Calendar, moment_of
-from schemas.chain import Chain, Installation
+from schemas.calendar import Calendar
+from schemas.chain import Chain, Installation, Route
 from schemas.decisions import Decision
 from schemas.products import Lane, Product
 from schemas.topology import SUPPLIER
-from slapship.checking.lint import mean_demand
+from slapship.checking.demand import mean_demands
 from slapship.console import counted, number_columns, out, plain, table, word_column
-from slapship.simulation.draws import mean_of
+from slapship.moments import local
+from streams.assortment import Assortment, Carriers
 
 _BRANCHES = 12
 _UNITS = (("week", 604_800), ("day", 86_400), ("hour", 3600), ("minute", 60))
@@ -22,7 +24,7 @@ _UNITS = (("week", 604_800), ("day", 86_400), ("hour", 3600), ("minute", 60))
 def calendar_line(calendar: Calendar) -> str:
     seconds = calendar.period.total_seconds()
     whole = (counted(int(seconds // size), unit) for unit, size in _UNITS if not seconds % size)
-    start = moment_of(calendar.start_of(0)).astimezone(calendar.zone)
+    start = local(calendar, calendar.start_of(0))
     return f"Periods of {next(whole, f'{seconds:g} s')} from {start:%a %Y-%m-%d %H:%M}, {calendar.timezone}"
 
 
@@ -73,7 +75,7 @@ def _lane(name: str, lane: Lane) -> str:
     if not lane.lead_time:
         return f"{name}: as given elsewhere{closed}"
     shortest, longest = min(lane.lead_time), max(lane.lead_time)
-    varying = f"{shortest} to {longest} periods, {mean_of(lane.lead_time):.3g} on average"
+    varying = f"{shortest} to {longest} periods, {Route.of(lane).mean:.3g} on average"
     length = counted(shortest, "period") if shortest == longest else varying
     return f"{name}: {length}{closed}"
 
@@ -88,12 +90,20 @@ def _readers(installation: Installation) -> Iterator[str]:
             yield f"{role} {', '.join(readers)}"
 
 
-def levels_table(products: Sequence[Product], decisions: dict[str, Decision]) -> Table:
+def levels_table(chain: Chain, products: Sequence[Product], decisions: dict[str, Decision]) -> Table:
     numbers = number_columns("Demand", "Ship up to", "Order up to")
     shown = table(word_column("Product"), "GTIN", *numbers, title="Levels in period 0")
+    assortment = Assortment(chain)
     for product in products:
-        mean, decision = mean_demand(product), decisions.get(product.id)
+        demand, decision = _demand(product, assortment.of(product)), decisions.get(product.id)
         levels = (decision.ship_up_to, decision.order_up_to) if decision else ("-", "-")
-        demand = f"{mean:,.6g}" if mean is not None else "forecast" if product.forecast else "to learn"
         shown.add_row(*map(plain, (product.id, product.gtin or "-", demand, *levels)))
     return shown
+
+
+def _demand(product: Product, carriers: Carriers) -> str:
+    """From the store with the least to that with the most."""
+    means = mean_demands(carriers)
+    if np.isnan(means).all():
+        return "forecast" if product.forecast else "to learn"
+    return " to ".join(dict.fromkeys(f"{pick(means):,.6g}" for pick in (np.nanmin, np.nanmax)))

@@ -3,19 +3,24 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import datetime
+from itertools import islice
 from typing import NamedTuple
+
+import numpy as np
 
 from schemas.calendar import DAY, Calendar
 from schemas.chain import Chain, Terms
 from schemas.decisions import Decision
 from schemas.products import Product
-from streams.assortment import Assortment
+from slapship.checking.demand import has_demand, mean_demands
+from streams.assortment import Assortment, Carriers
 from streams.connections import check_connections
 from streams.errors import InvalidInput
 from streams.ingest.names import Places
 
 _YEAR = 366 * DAY
 _STRONGEST_FLOOR = -25  # dBm; a tag must almost touch the antenna to be read more strongly
+_MOST_KINDS = 20  # of stores whose terms are looked at, as there may be a million pairs
 
 Remark = tuple[str, str]  # a key of the chain file, and what is odd about it
 
@@ -29,8 +34,10 @@ class Finding(NamedTuple):
 def lint(chain: Chain, decisions: Iterable[Decision], now: int) -> list[Finding]:
     """One finding may hold for thousands of products, so it comes once and lists them."""
     products: dict[Remark, list[str]] = defaultdict(list)
+    assortment = Assortment(chain)
     for product in chain.products:
-        for remark in (*_about_terms(chain, chain.terms(product)), *_about_product(chain, product, now)):
+        remarks = *_about_stores(chain, product), *_about_product(chain, product, assortment.of(product), now)
+        for remark in remarks:
             products[remark].append(product.id)
     for decision in decisions:
         for alert in decision.alerts:
@@ -39,7 +46,7 @@ def lint(chain: Chain, decisions: Iterable[Decision], now: int) -> list[Finding]
     general += _about_express(chain)
     if not chain.products:
         general.append(("products", "there are none, so only `slapship backtest` can use this file"))
-        general += _about_terms(chain, chain.terms(Product(id="any")))
+        general += _about_stores(chain, Product(id="any"))
     return [Finding(*each) for each in general] + [Finding(*each, tuple(products[each])) for each in products]
 
 
@@ -114,6 +121,14 @@ def _about_express(chain: Chain) -> Iterator[Remark]:
             )
 
 
+def _about_stores(chain: Chain, product: Product) -> Iterable[Remark]:
+    """Each once. One store stands for all that have the same costs, and likewise a lane of their own."""
+    stores = ((place, chain.installations[place]) for place in chain.stores_of(product))
+    kinds = {(store.costs, store.distribution is None): place for place, store in stores}
+    terms = (chain.terms(product, place) for place in islice(kinds.values(), _MOST_KINDS))
+    return dict.fromkeys(remark for each in terms for remark in _about_terms(chain, each))
+
+
 def _about_terms(chain: Chain, terms: Terms) -> Iterator[Remark]:
     costs = terms.costs
     holding, in_store, shortage = costs.holding[-1], costs.store_holding[-1], costs.shortage[-1]
@@ -134,7 +149,7 @@ def _about_terms(chain: Chain, terms: Terms) -> Iterator[Remark]:
             yield f"{name}.lead_time", f"{periods} periods are over a year; it counts periods, not days"
 
 
-def _about_product(chain: Chain, product: Product, now: int) -> Iterator[Remark]:
+def _about_product(chain: Chain, product: Product, carriers: Carriers, now: int) -> Iterator[Remark]:
     calendar = chain.calendar
     if not product.gtin and not product.packs and any(each.all_readers for each in chain.installations):
         yield "products.gtin", "missing, so no tag can be matched"
@@ -143,23 +158,8 @@ def _about_product(chain: Chain, product: Product, now: int) -> Iterator[Remark]
     today = calendar.date_of(max(calendar.period_at(now), 0) if calendar.clock == "wall" else 0)
     if product.ends and product.ends < today:
         yield "products.ends", "has passed, so nothing is shipped or ordered"
-    yearly = (mean_demand(product) or 0) * (_YEAR / calendar.period)
-    stores = len(product.stores or chain.topology.stores)
-    for key, shelves in ("order_minimum", stores), ("order_multiple", stores), ("ship_multiple", 1):
-        if yearly and getattr(product, key) > max(yearly * shelves, 1):
+    yearly = np.nan_to_num(mean_demands(carriers)) * (_YEAR / calendar.period)
+    lots = {"order_minimum": yearly.sum(), "order_multiple": yearly.sum(), "ship_multiple": yearly.max()}
+    for key, demand in lots.items():
+        if demand and getattr(product, key) > max(demand, 1):
             yield f"products.{key}", "is more than a year's demand"
-
-
-def has_demand(product: Product) -> bool:
-    return bool(
-        product.demand or product.forecast or any(each.demand for each in (product.stores or {}).values())
-    )
-
-
-def mean_demand(product: Product) -> float | None:
-    """Per period, in the first."""
-    if product.demand is None:
-        return None
-    if product.demand.mean:
-        return product.demand.mean[0]
-    return sum(units * chance for units, chance in enumerate(product.demand.pmf or ()))

@@ -7,8 +7,11 @@ import numpy as np
 
 from schemas.chain import Chain
 from schemas.products import Product
+from slapship.checking.demand import has_demand
 from slapship.checking.lint import Finding
+from slapship.console import counted
 from streams.ingest.result import IngestResult
+from streams.ingest.summary import IngestSummary
 from streams.records import CONFIRM_ORDER, CONFIRM_SHIP, COUNT, READS, RECEIPT, SALE, key_of
 
 _FEW_SALES = 14  # periods of history
@@ -19,7 +22,9 @@ Seen = dict[tuple[int, int], Span]  # by kind of record and place
 
 def missing(chain: Chain, results: Iterable[IngestResult]) -> list[Finding]:
     seen: dict[int, Seen] = defaultdict(dict)
+    summary = IngestSummary()
     for result in results:
+        summary.count(result)
         records = result.records[["product", "kind", "place", "time"]]
         for product, kind, place, time in np.unique(records).tolist():
             key = kind, place or chain.topology.ends[0] * (kind == SALE)
@@ -29,7 +34,14 @@ def missing(chain: Chain, results: Iterable[IngestResult]) -> list[Finding]:
     for product in chain.products:
         for message in dict.fromkeys(_lacks(chain, product, seen[key_of(product.id)])):
             products[message].append(product.id)
-    return [Finding("going live", message, tuple(names)) for message, names in products.items()]
+    found = [Finding("going live", message) for message in _set_aside(summary)]
+    return found + [Finding("going live", message, tuple(names)) for message, names in products.items()]
+
+
+def _set_aside(summary: IngestSummary) -> Iterator[str]:
+    for each in summary.to_json()["reasons"].values():
+        first = f"the first is {each['origin']}: {each['message']}"
+        yield f"{counted(each['count'], 'record')} would be set aside; {first}"
 
 
 def _lacks(chain: Chain, product: Product, seen: Seen) -> Iterator[str]:
@@ -47,7 +59,7 @@ def _lacks(chain: Chain, product: Product, seen: Seen) -> Iterator[str]:
     periods = max(
         (calendar.period_at(last) - calendar.period_at(first) + 1 for first, last in spans), default=0
     )
-    if periods < _FEW_SALES and chain.policy.learn and product.demand is None:
+    if periods < _FEW_SALES and chain.policy.learn and not has_demand(product):
         yield f"there are fewer than {_FEW_SALES} periods of past sales, and no `demand`"
     if CONFIRM_ORDER not in kinds:
         yield "no open order is confirmed; if one is open, it will be placed again"

@@ -5,13 +5,17 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from pathlib import Path
 
+import numpy as np
+
 from schemas.chain import Chain
 from schemas.decisions import Decision
 from schemas.products import Product
+from slapship.checking.demand import has_demand, mean_demands
 from slapship.checking.drawing import calendar_line, drawing, levels_table
-from slapship.checking.lint import Finding, has_demand, lint, mean_demand
+from slapship.checking.lint import Finding, lint
 from slapship.console import counted, err, out, plain, warn
 from slapship.files import require_readable
+from streams.assortment import Assortment, Carriers
 from streams.chain_file import load_chain
 from streams.planning.structs import Position, as_model
 from streams.runtime.clock import now
@@ -46,7 +50,7 @@ def _missing(chain: Chain, files: Sequence[Path]) -> list[Finding]:
     from streams.feeds.decoded import Origin
 
     require_readable(files)
-    return missing(chain, ingested(files, chain, Origin("", chain=chain)))
+    return missing(chain, ingested(files, chain, Origin("")))
 
 
 def _first_decisions(chain: Chain, products: Sequence[Product]) -> dict[str, Decision]:
@@ -54,17 +58,22 @@ def _first_decisions(chain: Chain, products: Sequence[Product]) -> dict[str, Dec
     from streams.planning.default import DefaultPolicy
     from streams.planning.policy import PlanningInput  # numba loads only once the file is known to be good
 
-    inputs = [PlanningInput(each, _usual_position(chain, each)) for each in products if has_demand(each)]
+    assortment = Assortment(chain)
+    inputs = [
+        PlanningInput(each, _usual_position(chain, each, assortment.of(each)))
+        for each in filter(has_demand, products)
+    ]
     decisions = DefaultPolicy(chain).decide(0, inputs) if inputs else []
     return {decision.product: as_model(decision) for decision in decisions}
 
 
-def _usual_position(chain: Chain, product: Product) -> Position:
+def _usual_position(chain: Chain, product: Product, carriers: Carriers) -> Position:
     """Stock for each lane's lead time. Where sales are lost, an empty start would have lower levels."""
-    topology, terms, mean = chain.topology, chain.terms(product), mean_demand(product) or 0
-    stores = product.stores or [topology.names[store] for store in topology.stores]
-    shelves = dict.fromkeys(stores, round(mean * terms.distribution.mean))
-    downstream, at_main = sum(shelves.values()), round(mean * len(stores) * terms.supply.mean)
+    topology, means = chain.topology, np.nan_to_num(mean_demands(carriers))
+    cover = means * np.array([route.mean for route in carriers.routes])[carriers.route]
+    stores = zip(carriers.places.tolist(), cover.tolist(), strict=True)
+    shelves = {topology.names[store]: round(units) for store, units in stores}
+    downstream, at_main = sum(shelves.values()), round(float(means.sum()) * chain.terms(product).supply.mean)
     stock = dict.fromkeys(topology.names, 0) | shelves | {topology.names[topology.main]: at_main}
     return Position(
         installations=stock, on_order=0, to_ship=0, downstream=downstream, total=downstream + at_main, ages={}
@@ -91,7 +100,7 @@ def _show_levels(
     out.print(drawing(chain, every))
     out.print()
     if products:
-        out.print(levels_table(products, decisions))
+        out.print(levels_table(chain, products, decisions))
         if rest := len(chain.products) - len(products):
             out.print(f"  ... and {counted(rest, 'more product')}; --all shows them.\n")
         if len(chain.topology.stores) > 1:

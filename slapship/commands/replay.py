@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from slapship.files import check_outputs
 from slapship.options import ChainFile, FeedFiles, Json, Reader, Source, Time
 
 
@@ -34,6 +35,7 @@ def replay(
     from streams.feeds.times import checked_time
 
     given = Origin("", reader, source, time=checked_time(time, "--time"))
+    check_outputs({"--rejects": rejects}, chain_file, *files)
     chain = load_chain(chain_file)
     with compiling_visibly(chain):
-        run(chain, chain_file, files, until, given, rejects, as_json)
+        run(chain, files, until, given, rejects, as_json)

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable, Iterable
-from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from slapship.console import counted, err, plain, progress_bar, warn
-from slapship.files import check_outputs
+from slapship.files import check_outputs, writing
 from slapship.options import ChainFile, Json, NoReport, ReportFile
 from streams.errors import InvalidInput
 
@@ -83,17 +82,12 @@ def backtest(
 
 def _run(test: "Backtest", path: Path | None) -> None:
     periods = len(test.scenario.decided)
-    try:
-        with path.open("wb") if path else nullcontext() as file, progress_bar() as bar:
-            for done, decisions in enumerate(bar.track(test.run(), periods, description="Deciding"), 1):
-                if file:
-                    file.writelines(f"{each.model_dump_json()}\n".encode() for each in decisions)
-                if bar.disable and done * _LOGGED_STEPS % periods < _LOGGED_STEPS:
-                    err.print(f"Decided {done:,} of {counted(periods, 'period')}")
-    except OSError as error:
-        if path is None:
-            raise
-        raise InvalidInput(f"--decisions: {path}: {error.strerror}") from None
+    with writing("--decisions", path) as file, progress_bar() as bar:
+        for done, decisions in enumerate(bar.track(test.run(), periods, description="Deciding"), 1):
+            if file:
+                file.writelines(f"{each.model_dump_json()}\n".encode() for each in decisions)
+            if bar.disable and done * _LOGGED_STEPS % periods < _LOGGED_STEPS:
+                err.print(f"Decided {done:,} of {counted(periods, 'period')}")
 
 
 def value(

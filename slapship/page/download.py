@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from slapship.page.pairs import is_open, standing
+from slapship.moments import local
+from slapship.page.pairs import is_open, sent, standing
 from slapship.page.plan import Latest
-from slapship.page.words import local
 
 _HEADINGS = (
     *("product", "gtin", "period", "starts", "ship", "order", "confirmed_ship", "confirmed_order"),
@@ -32,7 +32,7 @@ def spreadsheet(latest: Latest) -> tuple[str, bytes]:
         (
             *(as_text(each.product), each.gtin, each.period, starts(each.period).isoformat()),
             *(each.ship, each.order, each.answer.ship, each.answer.order),
-            *(each.store, each.downstream, each.ship_up_to, each.total, each.order_up_to, each.risk),
+            *(each.books, each.downstream, each.ship_up_to, each.total, each.order_up_to, each.risk),
             *(as_text(". ".join(alert.message for alert in each.alerts)), as_text(each.reason)),
             *(each.express, each.answer.express) * has_express,
         )
@@ -47,8 +47,7 @@ def pick_list(latest: Latest, store: str | None) -> tuple[str, bytes]:
     if store is not None:
         pairs = pairs.compress(pairs["store"] == latest.place(store))
     is_current = np.array([each.period == latest.period for each in decisions], bool)
-    is_sent = standing(pairs, "ship") + standing(pairs, "express") > 0
-    pairs = pairs.compress(is_sent & is_current[pairs["product"]])
+    pairs = pairs.compress((sent(pairs) > 0) & is_current[pairs["product"]])
     by_name = np.argsort(sorted(range(len(decisions)), key=lambda place: decisions[place].product))
     pairs = pairs.take(np.lexsort((by_name[pairs["product"]], pairs["store"])))
     stores = [as_text(name) for name in latest.chain.topology.names]

@@ -41,10 +41,8 @@ def _name(latest: Latest, leg: str) -> str:
 
 
 def _slow_leg(latest: Latest, leg: str, held: list[tuple[ListedDecision, Alert]]) -> dict[str, Any]:
-    calendar, worst = (
-        latest.chain.calendar,
-        max((alert for _, alert in held), key=lambda each: each.delay or 0),
-    )
+    calendar = latest.chain.calendar
+    worst = max((alert for _, alert in held), key=lambda each: each.delay or 0)
     short = _running_short(latest, leg, [decision for decision, _ in held])
     return {
         "leg": leg,

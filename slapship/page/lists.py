@@ -88,7 +88,7 @@ def pair_entry(latest: Latest, pair: Table[Pair]) -> dict[str, Any]:
         "estimate": round(row.estimate, 1) if row.doubt else None,
         "doubt": DOUBT_WORDS[DOUBTS[row.doubt]].name,
         "doubt_cost": round(row.doubt_cost, 4),
-        "risk": round(row.risk, 4),
+        "risk": None if decision.risk is None else round(row.risk, 4),
         "lost_sales": None if decision.lost_sales is None else round(row.lost_sales, 1),
     }
 

@@ -9,7 +9,7 @@ from slapship.page.words import period_name, period_unit
 
 _COLUMNS = (
     *("product", "gtin", "period", "ship", "express", "order"),
-    *("store", "estimate", "backlog", "lost_sales", "risk", "urgency"),
+    *("books", "estimate", "backlog", "lost_sales", "risk", "urgency"),
 )
 
 

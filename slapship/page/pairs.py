@@ -130,6 +130,11 @@ def standing(pairs: Table[Pair], what: str) -> Array:
     return np.where(confirmed == OPEN, pairs[what], confirmed)
 
 
+def sent(pairs: Table[Pair]) -> Array:
+    """On either lane, as it now stands."""
+    return np.asarray(standing(pairs, "ship") + standing(pairs, "express"))
+
+
 def is_open(pairs: Table[Pair]) -> Array:
     return ((pairs["ship"] > 0) & (pairs["confirmed_ship"] == OPEN)) | (
         (pairs["express"] > 0) & (pairs["confirmed_express"] == OPEN)

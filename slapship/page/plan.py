@@ -48,7 +48,7 @@ class ListedDecision:
     ship: int
     express: int | None
     order: int
-    store: int  # on the books, in all stores
+    books: int  # in all stores
     estimate: float | None
     backlog: int
     lost_sales: float | None
@@ -143,7 +143,7 @@ def _listed(decision: Decision, arrival: int, gtin: str, pairs: Table[Pair], wai
         ship=decision.ship,
         express=decision.express,
         order=decision.order,
-        store=books,
+        books=books,
         estimate=estimate,
         backlog=backlog,
         lost_sales=why.lost_sales if why else None,

@@ -7,7 +7,7 @@ from schemas.decisions import Arrival, Decision, Estimate
 from schemas.topology import EXPRESS_NAME, SUPPLIER
 from slapship.page.advice import DOUBT_WORDS, alert_words, sentence
 from slapship.page.lists import pair_entry
-from slapship.page.pairs import decision_of
+from slapship.page.pairs import decision_of, sent
 from slapship.page.plan import Latest, ListedDecision
 from slapship.page.words import period_label, period_name, period_unit
 from streams.gateway.http_errors import Refusal
@@ -51,7 +51,7 @@ def _whole(chain: Chain, listed: ListedDecision, decision: Decision) -> Fields:
         "demand": why and why.demand,
         "lost_sales": listed.lost_sales,
         "sales_at_risk": why and why.sales_at_risk,
-        "books": listed.store,
+        "books": listed.books,
         "estimate": why and why.estimate and _estimate(why.estimate),
         "stops": _stops(chain, listed, decision),
         "risks": [
@@ -70,29 +70,21 @@ def _in_store(latest: Latest, listed: ListedDecision, decision: Decision, store:
     main = topology.names[topology.main]
     doubt = DOUBT_WORDS.get(own.get("doubt"), DOUBT_WORDS["unchecked"])
     reasons = [{"kind": own.get("doubt"), "text": sentence(doubt.name), "advice": doubt.advice}]
+    has_levels = not (decision.why and decision.why.ship_limit in ("ended", "unsolved"))
     return entry | {
-        "reason": store_reason(own),
+        "reason": store_reason(own) if has_levels else listed.reason,
         "alerts": [],
         # What the other stores get is no longer there for this one.
-        "available": decision.why and decision.why.available - _sent(listed) + _sent_to(entry),
+        "available": decision.why and decision.why.available - int(sent(listed.pairs).sum() - sent(pair)[0]),
         "estimate": {"units": own["estimate"], "reasons": reasons} if "estimate" in own else None,
         "stops": [
             _stop("main", main, decision.position.installations.get(main, 0)),
-            _stop("downstream", "On the way", own["downstream"] - entry["books"], countable=False),
+            _stop(
+                "downstream", "Promised or on the way", own["downstream"] - entry["books"], countable=False
+            ),
             _stop("store", store, entry["books"]),
         ],
     }
-
-
-def _sent(listed: ListedDecision) -> int:
-    answer = listed.answer
-    ship = listed.ship if answer.ship is None else answer.ship
-    return ship + ((listed.express or 0) if answer.express is None else answer.express)
-
-
-def _sent_to(entry: Fields) -> int:
-    answer = entry["answer"]
-    return sum((entry[what] or 0) if answer[what] is None else answer[what] for what in ("ship", "express"))
 
 
 def _estimate(estimate: Estimate) -> Fields:
@@ -126,11 +118,11 @@ def _stops(chain: Chain, listed: ListedDecision, decision: Decision) -> list[Fie
         stop("main", topology.main, promised=position.to_ship),
     ]
     if listed.by_store or not len(listed.pairs):
-        on_the_way = position.downstream - position.to_ship - listed.store
+        on_the_way = position.downstream - position.to_ship - listed.books
         return [
             *stops,
             _stop("downstream", "On the way", on_the_way, countable=False),
-            _stop("store", "In stores", listed.store, countable=False),
+            _stop("store", "In stores", listed.books, countable=False),
         ]
     *way, store = topology.path(topology.main, listed.pairs[0].store)
     stops += [stop("downstream", place) for place in way]

@@ -33,36 +33,39 @@ def sales_points(
     past: dict[int, tuple[int, float]] = {}
     laws: dict[int, tuple[float, float]] = {}
     for decision in decisions:
-        if (sales := _sales_of(decision, store)) is None:
+        if (found := _sales_of(decision, store)) is None:
             continue
+        sales, share = found
         out = sales.out_of_stock or (0.0,) * len(sales.sold)
         past.update(enumerate(zip(sales.sold, out, strict=True), sales.since))
         means = [*sales.forecast, *sales.forecast[-1:] * (_AHEAD - len(sales.forecast))]
         for period, mean in enumerate(means, decision.period):
-            planned = None if store else product.forecast.get(calendar.date_of(period))
-            laws[period] = mean if planned is None else planned, sales.dispersion
+            planned = product.forecast.get(calendar.date_of(period))
+            laws[period] = mean if planned is None else round(share * planned, 2), sales.dispersion
     return [
         Point(period, *past.get(period, (None, None)), *(_band(*laws[period]) if period in laws else ()))
         for period in sorted(past.keys() | laws.keys())
     ]
 
 
-def _sales_of(decision: Decision, store: str | None) -> Sales | None:
-    """A store's forecast goes on as the product's does."""
-    sales = decision.why.sales if decision.why else None
-    if sales is None or store is None or decision.stores is None:
-        return sales
+def _sales_of(decision: Decision, store: str | None) -> tuple[Sales, float] | None:
+    """With their share of the product's. A store's forecast goes on as the product's does."""
+    if (sales := decision.why.sales if decision.why else None) is None:
+        return None
+    if store is None or decision.stores is None:
+        return sales, 1.0
     if (own := decision.stores.get(store)) is None or "forecast" not in own:
         return None
     mean, variance = own["forecast"]
     share = mean / sales.forecast[0] if sales.forecast[0] else 1 / len(decision.stores)
-    return Sales(
+    part = Sales(
         since=sales.since,
         sold=tuple(own.get("sold", [0] * len(sales.sold))),
         out_of_stock=tuple(own.get("out_of_stock", ())),
         forecast=tuple(round(share * each, 2) for each in sales.forecast),
         dispersion=variance / mean if mean else 1.0,
     )
+    return part, share
 
 
 def _band(mean: float, dispersion: float) -> tuple[float, int, int]:

@@ -1,13 +1,10 @@
 """Times in words. They are worded here, as the browser may be in another time zone than the chain."""
 
 import unicodedata
-from datetime import datetime, timedelta
+from datetime import timedelta
 
-from schemas.calendar import DAY, Calendar, moment_of
-
-
-def local(calendar: Calendar, instant: int) -> datetime:
-    return moment_of(instant).astimezone(calendar.zone)
+from schemas.calendar import DAY, Calendar
+from slapship.moments import local
 
 
 def moment_name(calendar: Calendar, instant: int) -> str:

@@ -25,12 +25,11 @@ class ByCost(NamedTuple, Generic[T]):
 
 
 class CostModel:
-    """Costs are not discounted, and are zero once a product's season is over. Arrays are by product."""
+    """Costs are not discounted, and are zero once a product's season is over."""
 
-    def __init__(self, chain: Chain, columns: Iterable[tuple[int, Terms]] = ()) -> None:
-        """`columns` stand in place of the products: each is a product's index, with its terms in a store."""
-        self._calendar, products = chain.calendar, chain.products
-        columns = [*columns] or [*enumerate(map(chain.terms, products))]
+    def __init__(self, chain: Chain, columns: Iterable[tuple[int, Terms]]) -> None:
+        """Arrays are by column. Each is a product's index, with its terms."""
+        self._calendar, products, columns = chain.calendar, chain.products, [*columns]
         self._listed = [prices_of(terms.costs) for _, terms in columns]
         self._ends = np.array([(products[index].ends or date.max).toordinal() for index, _ in columns])
         self._changes_until = max(len(values) for prices in self._listed for values in prices)
@@ -46,16 +45,17 @@ class CostModel:
         prices = self._last if period >= self._changes_until else self._table(period)
         return ByCost(*prices * self.in_season(period))
 
-    def charge(self, period: int, shipped: Array, ordered: Array, at_main: Array, in_store: Array) -> Array:
-        """A row for each kind of cost. The stock is that of the period's end."""
-        amounts = ByCost(
-            ship=shipped,
-            order=ordered,
-            order_fixed=ordered > 0,
-            holding=at_main,
-            store_holding=np.maximum(in_store, 0),
-            shortage=np.maximum(-in_store, 0),
-        )
+    def at_main(self, period: int, ordered: Array, stock: Array) -> Array:
+        """A row for each kind of cost. `stock` is that of the period's end."""
+        none = 0 * stock
+        return self._charged(period, ByCost(none, ordered, ordered > 0, stock, none, none))
+
+    def in_store(self, period: int, shipped: Array, stock: Array) -> Array:
+        """Likewise. A sale that is lost counts as a backlog of one period."""
+        none, held, short = 0 * stock, np.maximum(stock, 0), np.maximum(-stock, 0)
+        return self._charged(period, ByCost(shipped, none, none, none, held, short))
+
+    def _charged(self, period: int, amounts: ByCost[Array]) -> Array:
         return np.array([price * amount for price, amount in zip(self.prices(period), amounts, strict=True)])
 
 

@@ -75,7 +75,7 @@ class Goods:
         vanished = self._vanishing(period, demand, delivered)
         self.in_store -= vanished
         served = sell(self.in_store, demand)
-        lost_sales = (demand - served) * ~pairs.waits
+        lost_sales = (demand - served) * pairs.lost
         self.in_store += lost_sales
         return Movements(leaving, passages, demand, served, lost_sales, vanished)
 

@@ -1,9 +1,12 @@
 """The products in the stores that carry them. Arrays "by pair" go product by product, then store by store."""
 
+from functools import cached_property
+
 import numpy as np
 
 from schemas.chain import Chain
 from schemas.products import Product
+from slapship.simulation.costs import CostModel
 from slapship.simulation.draws import demand_law
 from streams.arrays import Array
 
@@ -14,16 +17,25 @@ class Pairs:
         self.product, self.store = np.array(listed, np.int64).T
         self.names = [(chain.products[row].id, chain.topology.names[store]) for row, store in listed]
         self.terms = [chain.terms(chain.products[row], store) for row, store in listed]
-        self.sold_as = [each for product in chain.products for each in by_store(chain, product)]
-        self.waits = np.array([chain.unmet(each) == "backlog" for each in chain.products])[self.product]
-        self._firsts = np.searchsorted(self.product, np.arange(len(chain.products)))
+        self.lost = np.array([chain.unmet(each) == "lost" for each in chain.products])[self.product]
+        self.firsts = np.searchsorted(self.product, np.arange(len(chain.products)))  # by product
+        self.main_costs = CostModel(chain, enumerate(map(chain.terms, chain.products)))  # by product
+        self.store_costs = CostModel(chain, zip(self.product.tolist(), self.terms, strict=True))
+        self._chain = chain
 
     def __len__(self) -> int:
         return len(self.product)
 
+    @cached_property
+    def sold_as(self) -> list[Product]:
+        return [each for product in self._chain.products for each in by_store(self._chain, product)]
+
     def summed(self, values: Array) -> Array:
-        """By product."""
-        return np.add.reduceat(values, self._firsts)
+        """By product, along the last axis."""
+        return np.add.reduceat(values, self.firsts, axis=-1)
+
+    def averaged(self, values: Array) -> Array:
+        return self.summed(values) / self.summed(np.ones(len(self)))
 
     def count(self, units: Array) -> Array:
         return np.bincount(units["pair"], minlength=len(self))
@@ -31,7 +43,7 @@ class Pairs:
     def within(self, wanted: Array, most: Array) -> Array:
         """`wanted` has a row for each pair. Its first entries are served, up to each product's `most`."""
         before = wanted.cumsum().reshape(wanted.shape) - wanted
-        room = (most + before[self._firsts, 0])[self.product, None] - before
+        room = (most + before[self.firsts, 0])[self.product, None] - before
         return np.asarray(room.clip(0, wanted))
 
 

@@ -15,11 +15,8 @@ class Plan:
     """What has no decision gets nothing: a running service may have another chain file."""
 
     def __init__(self, chain: Chain, pairs: Pairs, decisions: Sequence[Decision]) -> None:
-        names, size, by_id = (
-            chain.topology.names,
-            len(chain.products),
-            {each.product: each for each in decisions},
-        )
+        names, size = chain.topology.names, len(chain.products)
+        by_id = {each.product: each for each in decisions}
         self.order, self.to_ship = np.zeros((2, size), np.int64)
         self.books = np.zeros((size, len(names)), np.int64)  # by product and place
         for row, product in enumerate(chain.products):

@@ -10,7 +10,6 @@ from schemas.chain import Chain
 from schemas.decisions import Decision
 from schemas.products import Product, in_period
 from slapship.simulation.conditions import Conditions
-from slapship.simulation.costs import CostModel
 from slapship.simulation.draws import RandomDraws, demand_law
 from slapship.simulation.goods import Goods, Movements
 from slapship.simulation.pairs import Pairs, by_store
@@ -67,8 +66,6 @@ class World:
         # A world that takes over a running service must not issue its predecessor's serials again.
         self.goods = Goods(chain, pairs, conditions, draws, 1 + period % 2**16 * 2**21)
         self._reporter = Reporter(chain, pairs, conditions, draws)
-        self.cost_model = CostModel(chain)
-        self._store_costs = CostModel(chain, zip(pairs.product.tolist(), pairs.terms, strict=True))
         self._to_send = np.zeros((len(pairs), 2), np.int64)
 
     def open(self) -> Records:
@@ -97,14 +94,13 @@ class World:
         moved = goods.step(period, sent, plan.order)
         records = joined(*parts, self._reporter.report(period, moved))
         self.period += 1
-        shipped, express, nothing = sent.sum(axis=1), sent[:, 0], 0 * plan.order
-        main_cost = self.cost_model.charge(period, nothing, plan.order, goods.at_main, nothing).sum(axis=0)
+        shipped, express = sent.sum(axis=1), sent[:, 0]
+        main_cost = pairs.main_costs.at_main(period, plan.order, goods.at_main).sum(axis=0)
         store_cost = self._store_cost(period, shipped, express, goods.in_store - moved.lost_sales)
         return Outcome(records, moved, shipped, express, store_cost, main_cost)
 
     def _store_cost(self, period: int, shipped: Array, express: Array, in_store: Array) -> Array:
-        """A sale that is lost counts as a backlog of one period."""
-        cost = self._store_costs.charge(period, shipped, 0 * shipped, 0 * shipped, in_store).sum(axis=0)
+        cost = self.pairs.store_costs.in_store(period, shipped, in_store).sum(axis=0)
         for pair in np.flatnonzero(express).tolist():
             cost[pair] += express[pair] * in_period(self.pairs.terms[pair].costs.express, period)
         return np.asarray(cost)

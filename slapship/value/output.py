@@ -41,7 +41,7 @@ def print_study(study: Study) -> None:
         _print_additions(study)
     out.print(plain(words.conclusion(study), "bold"))
     out.print(plain(words.service(study)), end="\n\n" if words.service(study) else "\n")
-    marked = "* The chain file's portals." * any(result.layout.current for result in study.results)
+    marked = words.MARKED * any(result.layout.current for result in study.results)
     for note in filter(None, (words.assumed(study), words.method(study), words.scope(study), marked)):
         out.print(plain(note, "dim"))
 

@@ -71,7 +71,7 @@ def _roll_outs(study: Study) -> list[Section]:
         intervals = [Interval(words.name(study, result.layout.portals), *result.net) for result in results]
         plot = IntervalPlot("Net saving, with its 95% confidence interval", intervals, words.money)
         table = Table(words.COLUMNS, [words.row(study, result) for result in results])
-        marked = [Text("* The chain file's portals.")] * any(each.layout.current for each in results)
+        marked = [Text(words.MARKED)] * any(each.layout.current for each in results)
         sections.append(Section(title, [plot, table, *marked]))
     return sections
 

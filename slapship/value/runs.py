@@ -56,7 +56,7 @@ def simulate(spec: RunSpec) -> RunTotals:
         alerts = ((each.product, alert) for each in result.decisions for alert in each.alerts)
         unsolved |= {product: alert.message for product, alert in alerts if alert.kind == "unsolved"}
     # Books that end with goods missing have only put off buying and shipping them.
-    prices = world.cost_model.prices(spec.periods - 1)
+    prices = pairs.main_costs.prices(spec.periods - 1)
     at_main += (prices.ship + prices.order) * result.phantoms
     demand = totals[3] + 1e-9
     totals[0] += (at_main / pairs.summed(demand))[pairs.product] * demand

@@ -29,9 +29,8 @@ class Spells:
         end = 0
         while (first := end + int(rng.geometric(1 / (self.every - self.lasting)))) < periods:
             end = first + int(rng.geometric(1 / self.lasting))
-            yield Spell(
-                self.leg, range(first, end + (self.delay or 0)), self.delay
-            )  # until its queue is gone
+            cleared = end + (self.delay or 0)  # its queue is gone
+            yield Spell(self.leg, range(first, cleared), self.delay)
 
 
 def spells_of(text: str, chain: Chain) -> Spells:

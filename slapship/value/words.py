@@ -14,6 +14,7 @@ from streams.planning.policy import is_exact
 COLUMNS = ("Portals at", "Saving", "Missed reads", "Tags", "Portals", "Net saving", "Break-even tag")
 ADDITIONS = "What each portal adds, from the stores backwards"
 ADDITION_COLUMNS = ("Portal at", "Net saving", "Pays")
+MARKED = "* The chain file's portals."
 _NAMED, _LISTED = 3, 10  # portals in a layout's name; stores in a table
 
 
@@ -92,7 +93,7 @@ def _addition(study: Study, addition: Addition) -> tuple[str, str, str]:
 def service(study: Study) -> str:
     """Empty where customers wait and there is no express."""
     chain, best, without = study.chain, study.best.performance, study.book_stock
-    where, told = f"with portals at {name(study, study.best.layout.portals)}", []
+    where, told = f"with {_where(study, study.best)}", []
     if any(chain.unmet(product) == "lost" for product in chain.products):
         units = give_or_take(without.lost_sales), give_or_take(best.lost_sales)
         told.append(f"Sales lost a year, in units: {units[0]} with no readers, and {units[1]} {where}.")
@@ -106,20 +107,22 @@ def conclusion(study: Study) -> str:
     best, given = study.best, study.assumptions
     if all(result.saving == (0, 0, 0) for result in study.results) and not (given.loss or given.spells):
         return "With no loss and known lead times, readers change no decision: they save nothing."
-    where = (
-        f"{'a portal' if len(best.layout.portals) == 1 else 'portals'} at {name(study, best.layout.portals)}"
-    )
     if best.net.low > 0:
-        return (
-            f"Readers pay for themselves. Best is {where}: a net saving of {give_or_take(best.net)} a year."
-        )
-    if any(result.net.high >= 0 for result in study.results):
         net = give_or_take(best.net)
+        return f"Readers pay for themselves. Best is {_where(study, best)}: a net saving of {net} a year."
+    if may_pay := [result for result in study.results if result.net.high >= 0]:
+        likeliest = max(may_pay, key=lambda result: result.net.mean)
+        where, net = _where(study, likeliest), give_or_take(likeliest.net)
         return f"Too close to call: the net saving of {where} is {net} a year. More --runs narrow that."
     return (
         "No layout pays for itself at these prices. Even books that knew of every move and loss at once "
         f"would save {give_or_take(study.ceiling)} a year."
     )
+
+
+def _where(study: Study, result: LayoutResult) -> str:
+    portals = result.layout.portals
+    return f"{'a portal' if len(portals) == 1 else 'portals'} at {name(study, portals)}"
 
 
 def assumed(study: Study) -> str:

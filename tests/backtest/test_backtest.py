@@ -290,6 +290,11 @@ def test_a_listed_product_keeps_its_terms_under_its_columns_name(run):
     assert result["textbook"]["fill_rate"] > 0.85  # what is asked for after the season is not missed
 
 
+def test_a_column_may_be_headed_by_another_products_alias(run):
+    sales = {"TEA": [3] * 32, "5512": [1] * 32}
+    assert run.write(sales, products=[{"id": "TEA", "aliases": ["5512"]}])()["products"] == 2
+
+
 class TestCalendars:
     SALES = {"tea": [5, 6, 4, 7] * 10}
 

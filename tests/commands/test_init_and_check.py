@@ -1,5 +1,6 @@
 import json
 import os
+import select
 import subprocess
 import sys
 from datetime import datetime
@@ -8,9 +9,12 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from slapship.checking.lint import lint
+from slapship.checking.run import run
 from streams.chain_file import load_chain
+from tests.support.chains import BASE, installation
 from tests.support.machine import ROOT, slapship
 from tests.support.tables import APPLE, CHAIN
+from tests.support.waiting import PATIENCE
 
 
 def test_what_init_writes_runs_as_it_is(tmp_path):
@@ -51,7 +55,10 @@ def test_in_a_terminal_init_asks_whether_shoppers_leave(tmp_path, answer, unmet)
     os.write(keyboard, answer)
     words = [sys.executable, "-m", "slapship", "init", tmp_path]
     subprocess.run(words, stdin=terminal, stdout=terminal, cwd=ROOT, check=True)
-    assert b"Do your customers leave?" in os.read(keyboard, 4096)
+    shown = bytearray()  # a terminal hands it over in pieces
+    while b"Do your customers leave?" not in shown:
+        assert select.select([keyboard], [], [], PATIENCE)[0], shown
+        shown += os.read(keyboard, 4096)
     os.close(keyboard)
     os.close(terminal)
     assert load_chain(tmp_path / "chain.toml").policy.unmet == unmet
@@ -60,10 +67,31 @@ def test_in_a_terminal_init_asks_whether_shoppers_leave(tmp_path, answer, unmet)
 def test_check_says_what_the_opening_files_lack(tmp_path):
     (tmp_path / "chain.toml").write_text(CHAIN)
     count = {"type": "count", "time": "2026-01-04T20:00:00", "product": "APPLE", "installation": "plant"}
-    (tmp_path / "counts.jsonl").write_text(json.dumps(count | {"quantity": 5}))
+    events = [count | {"quantity": 5}, count | {"quantity": 3, "installation": "shop"}]
+    (tmp_path / "counts.jsonl").write_text(json.dumps(events))
     lacks = slapship("check", tmp_path / "chain.toml", tmp_path / "counts.jsonl").stderr
     assert "a store has no count" in lacks and "no open order is confirmed" in lacks
     assert "no count of 'plant'" not in lacks
+    assert "1 record would be set aside" in lacks and "'shop'" in lacks
+
+
+def test_check_goes_by_what_each_store_sells_and_pays(tmp_path, capsys):
+    def checked(shortage, own_costs, as_json=True, **product):
+        stores = [installation(name, costs=own_costs, **{"from": "plant"}) for name in ("north", "south")]
+        chain = BASE.but(
+            costs={"shortage": shortage},
+            installations=[installation("plant"), *stores],
+            products=[{"id": "TEA", **product}],
+        )
+        run(chain.write(tmp_path), [], False, as_json)
+        return capsys.readouterr().out
+
+    in_each = {"north": {"demand": 9}, "south": {"demand": 9}}
+    assert (
+        checked(0, {"shortage": 4}, stores=in_each).partition('"products"')[2]
+        == (checked(4, {}, demand=9).partition('"products"')[2])
+    )
+    assert "9 to 30" in checked(4, {}, False, demand=9, stores={"north": {}, "south": {"demand": 30}})
 
 
 def test_init_never_overwrites_and_writes_both_files_or_neither(tmp_path):

@@ -51,6 +51,13 @@ def test_it_decides_up_to_the_period_after_the_last_event_and_a_file_twice_count
     assert [each["position"]["installations"]["store"] for each in decisions] == [0, 0, -3]
 
 
+def test_the_table_says_when_a_decision_does_not_follow_from_the_books(folder):
+    count = json.loads(SALE) | {"type": "count", "time": "2025-04-16T12:00:00Z", "installation": "store"}
+    (folder / "sales.jsonl").write_text(json.dumps([count, json.loads(SALE) | {"quantity": 40_063_813}]))
+    sound, doubted = slapship("replay", "chain.toml", "sales.jsonl", cwd=folder).stdout.split("Period 2")
+    assert "decided on an estimate of" in doubted and "estimate" not in sound
+
+
 def test_bad_records_are_set_aside_and_names_stay_text(folder):
     (folder / "sales.jsonl").write_text(SALE + "{oops\n" + SALE.replace("[bold]x", "pears"))
     done = slapship("replay", "chain.toml", "sales.jsonl", "--rejects", "rejects.jsonl", cwd=folder)
@@ -68,7 +75,7 @@ def test_bad_records_are_set_aside_and_names_stay_text(folder):
     [
         (["nowhere.csv"], "nowhere.csv: no such file"),
         (["sales.jsonl", "--until", "soon"], "--until"),
-        (["sales.jsonl", "--rejects", "sales.jsonl"], "would be overwritten"),
+        (["sales.jsonl", "--rejects", "sales.jsonl"], "would overwrite it"),
     ],
 )
 def test_an_unusable_option_is_named(folder, arguments, cause):

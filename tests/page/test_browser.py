@@ -60,26 +60,14 @@ def test_a_product_shows_its_chain_levels_risk_arrivals_and_reason_as_periods_pa
     decision = decided(service, "APPLE", 2)
     expect(page.locator("#chain li").nth(2)).to_have_text("<i>road</i> 51 day out 22 days out 3")
     expect(page.locator("#reason")).to_have_text(reason(Decision.model_validate(decision)))
+    expect(page.locator("#history tbody tr")).to_have_count(3)
     position, why = decision["position"], decision["why"]
-    expect(page.locator(".legend b")).to_have_text(
-        [
-            *map(
-                str,
-                (
-                    position["downstream"],
-                    decision["ship_up_to"],
-                    25,
-                    position["total"],
-                    decision["order_up_to"],
-                ),
-            )
-        ]
-    )
+    figures = position["downstream"], decision["ship_up_to"], 25, position["total"], decision["order_up_to"]
+    expect(page.locator(".legend b")).to_have_text([*map(str, figures)])
     assert page.locator("#downstream-chart path.downstream").get_attribute("d").count("L") == 2
     expect(page.locator("#risk li")).to_have_count(len(why["stockout"]))
     expect(page.locator("#risk li").last).to_contain_text(f"{max(why['stockout']):.0%}")
     expect(page.locator("#arrivals tbody tr")).to_have_count(len(why["arrivals"]))
-    expect(page.locator("#history tbody tr")).to_have_count(3)
 
 
 def test_products_without_levels_or_with_long_lead_times_are_drawn_too(tmp_path, visit):
@@ -110,6 +98,7 @@ def test_confirming_changing_and_cancelling_reach_the_books_and_outlast_a_restar
         press(page, "Confirm")
         expect(row(page, "QUINCE")).to_contain_text("Confirmed")
         row(page, "PEAR").click()
+        expect(page.locator("#product-name")).to_have_text("PEAR")
         press(page, "Change…")
         page.get_by_role("textbox", name="Ship").fill("-3")
         press(page, "Save")
@@ -120,7 +109,9 @@ def test_confirming_changing_and_cancelling_reach_the_books_and_outlast_a_restar
         page.get_by_role("textbox", name="Order").fill("34")
         press(page, "Save")
         row(page, "APPLE").click()
+        expect(page.locator("#product-name")).to_have_text("APPLE")
         press(page, "Confirm")
+        expect(row(page, "APPLE")).to_contain_text("Confirmed")
         press(page, "Cancel…")
         press(page, "Cancel the decision")
         expect(row(page, "APPLE")).to_contain_text("Cancelled")
@@ -168,6 +159,7 @@ def test_the_keyboard_alone_will_do_and_keeps_its_place_through_a_refresh(servic
     expect(page.locator("#product-name")).to_have_text("APPLE")
     service.post([confirm(0.1, 0, "APPLE", ship=3)])
     expect(row(page, "APPLE")).to_contain_text("Changed")
+    expect(page.locator("#quantities b").first).to_have_text("3")
     expect(page.get_by_role("link", name="APPLE")).to_be_focused()
     expect(page.get_by_role("link", name="APPLE")).to_have_attribute("aria-current", "true")
     for key in ("Tab", "Tab", "Enter"):

@@ -2,6 +2,7 @@
 
 import csv
 import io
+from datetime import date
 
 import pytest
 from playwright.sync_api import expect
@@ -94,6 +95,7 @@ def test_shelves_are_ranked_by_what_their_doubt_costs_and_show_both_figures(netw
     )
     page.locator("#stores-to-count").get_by_role("link", name="south").click()
     expect(page.locator("#shelves-title")).to_contain_text("In south")
+    expect(page.locator("#shelves tbody bdi")).to_have_count(0)  # the other stores' rows have gone
     assert fits(page)
     page.locator("#shelves").get_by_role("link", name="RICE").click()
     expect(page.locator("#estimate b").first).to_have_text(str(on_the_books))
@@ -134,6 +136,21 @@ def test_one_stores_shipment_and_express_are_changed_and_the_rest_confirmed(new_
         assert after["RICE"]["stores"][name]["downstream"] == 3 + ship + express
     assert [name for name, own in after["SALT"]["stores"].items() if own["downstream"] > 3] == ["=east()"]
     assert after["RICE"]["position"]["on_order"] == before["RICE"]["order"]
+
+
+def test_a_store_shows_its_part_of_a_planners_forecast_and_no_risk_that_was_not_worked_out(tmp_path, visit):
+    own = {"TEA": {"forecast": {"2026-03-04": 900}}, "SALT": {"ends": date(2026, 3, 1)}}
+    with Embedded(troubled_network.write_chain(tmp_path, own), tmp_path / "data", mount=mount) as service:
+        service.post([books.count(-0.1, "plant", 10_000, "RICE")])
+        service.close(0)
+        points = service.request("/page/history?id=TEA&store=north").json()["sales"]
+        planned = next(point for point in points if point["period"] == 2)
+        assert planned["forecast"] == pytest.approx(900 / len(STORES), rel=0.01)
+        page = visit(service, "product=SALT&store=north")
+        expect(page.locator("#reason")).to_contain_text("the season has ended")
+        expect(page.locator("#risk")).to_have_text("Not worked out for this decision.")
+        page = visit(service, "product=RICE")
+        expect(page.locator("#arrivals")).to_have_text("Nothing is on order.")
 
 
 def test_an_answer_for_all_stores_cancels_them_or_agrees_with_what_stands(new_network):

@@ -85,7 +85,8 @@ def test_a_confirm_on_the_wall_clock_counts_in_the_next_decision(tmp_path):
     with bare(tmp_path, calendar=wall_clock(1, 0.1), follow="confirmed") as service:
         period = int(eventually(lambda: sheet(service))[0]["period"])
         service.post([answer(period=period, ship=0)], "/page/confirm")
-        eventually(lambda: service.listing("/v1/positions?product=PEAR")[0]["on_order"] == 9)
+        later = f"/v1/decisions?product=PEAR&from={period}"  # all of them, as the order soon lapses
+        eventually(lambda: any(each["position"]["on_order"] == 9 for each in service.listing(later)))
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,8 @@ LAST = 20  # the period that has just been decided
 _THEFT, _SUPPLY_FAILS, _LEAD_TIME = 14, 12, 2
 
 
-def write_chain(folder, **policy):
+def write_chain(folder, own=None, **policy):
+    """`own` has further settings, by product."""
     stores = [
         installation(name, f"door {number}", numbers=[number], **{"from": "road"})
         for number, name in enumerate(STORES, 101)
@@ -29,7 +30,7 @@ def write_chain(folder, **policy):
         costs={"holding": 0.02, "store_holding": 0.05, "shortage": 4, "express": 2},
         installations=[installation("plant", "gate"), installation("road", "dock"), *stores],
         products=[
-            {"id": name, "gtin": books.gtin(number), "demand": mean}
+            {"id": name, "gtin": books.gtin(number), "demand": mean} | (own or {}).get(name, {})
             for number, (name, mean) in enumerate(DEMAND.items())
         ],
     ).write(folder)

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -78,6 +79,13 @@ def test_with_loss_they_save_most_of_what_true_books_would():
     )
     assert store.tags * (store.break_even.mean / 0.05 - 1) == pytest.approx(store.net.mean)
     assert found.tags_per_year == pytest.approx(60 * 365 / 0.94, rel=0.05)
+
+
+def test_what_is_too_close_to_call_is_a_layout_that_may_pay():
+    found = studied(chain_of(means=[5]), loss=0.1, read_rate=1, periods=4)
+    doors, _, store = found.results
+    results = [doors._replace(net=Estimate(-500, -502, -498)), store._replace(net=Estimate(-550, -1150, 50))]
+    assert "a portal at store is -550 ± 600" in words.conclusion(replace(found, results=results))
 
 
 def test_a_tree_is_rolled_out_by_distance_from_main_or_from_the_stores():

@@ -1,13 +1,14 @@
 // What lies ahead for a product: the risk of running short, and the goods that are due.
 
-import { chip, counted, html, named, number, percent, riskTone, roughly, table } from "./dom.js";
+import { chip, counted, faint, html, named, number, percent, riskTone, roughly, table } from "./dom.js";
 
 const MOST_BARS = 10;
+const UNKNOWN = "Not worked out for this decision.";
 
 export const riskTitle = ({ waits }) => (waits ? "Chance of a stock-out" : "Chance of losing sales");
 
-export function risk({ risk, risks = [{ label: "Highest", chance: risk }], unit, waits, stores, lost_sales, sales_at_risk }) {
-  if (!risks.length) return html("p", { class: "faint" }, "Not worked out for this decision.");
+export function risk({ risk, risks = risk === null ? [] : [{ label: "Highest", chance: risk }], unit, waits, stores, lost_sales, sales_at_risk }) {
+  if (!risks.length) return faint(UNKNOWN);
   const size = Math.ceil(risks.length / MOST_BARS); // over a long lead time, a bar is the worst of several periods
   const bars = Array.from({ length: Math.ceil(risks.length / size) }, (_, bar) =>
     risks.slice(bar * size, (bar + 1) * size).reduce((worst, each) => (each.chance > worst.chance ? each : worst)));
@@ -26,8 +27,9 @@ export function risk({ risk, risks = [{ label: "Highest", chance: risk }], unit,
   ];
 }
 
-export function arrivals({ arrivals, unit }) {
-  if (!arrivals.length) return html("p", { class: "faint" }, "Nothing is under way.");
+/** With several stores, a decision lists only what is due at main. */
+export function arrivals({ arrivals, risks, stores, unit }) {
+  if (!arrivals.length) return faint(!risks.length ? UNKNOWN : stores ? "Nothing is on order." : "Nothing is under way.");
   const window = ({ earliest, latest }) => (earliest === latest ? latest : `${earliest} – ${latest}`);
   return [
     table(["#Units", "At", "Likely", "9 times in 10"], arrivals.map((each) => [

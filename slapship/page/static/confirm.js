@@ -32,8 +32,8 @@ export const largeQuantities = (decision) => kindsOf(decision).map((what) =>
     isChanged(decision, what) && [" ", html("small", {}, `instead of ${number(decision[what])}`)]));
 
 function request(decision, kinds, units) {
-  const store = typeof decision.store === "string" ? decision.store : undefined;
-  return { product: decision.product, period: decision.period, store, ...Object.fromEntries(kinds.map((what) => [what, units(what)])) };
+  const { product, period, store } = decision;
+  return { product, period, store, ...Object.fromEntries(kinds.map((what) => [what, units(what)])) };
 }
 
 // Plain agreement must not undo a change that somebody else has just made.

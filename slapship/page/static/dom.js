@@ -58,11 +58,13 @@ export const link = (place, text, attributes = {}) =>
 
 export const named = (text) => html("bdi", {}, text);
 
+export const faint = (text) => html("p", { class: "faint" }, text);
+
 export const chip = (tone, text) => html("span", { class: `chip ${tone}` }, text);
 
 const numbers = new Intl.NumberFormat("en", { maximumFractionDigits: 2 });
 
-export const number = (value) => (typeof value === "number" ? numbers.format(value).replace("-", "−") : value);
+export const number = (value) => (typeof value === "number" ? numbers.format(value).replace(/^-0$/, "0").replace("-", "−") : value);
 
 export const counted = (count, thing) => `${number(count)} ${thing}${count === 1 ? "" : "s"}`;
 
@@ -76,7 +78,7 @@ export const riskTone = (chance) => (chance >= 0.5 ? "bad" : chance >= 0.1 ? "wa
 export const riskChip = (chance) => (chance === null ? "–" : chip(riskTone(chance), percent(chance)));
 
 /** An estimate has no more digits than it deserves. */
-export const roughly = (value) => number(Math.abs(value) < 3 ? Math.round(value * 10) / 10 + 0 : Math.round(value));
+export const roughly = (value) => number(Math.abs(value) < 3 ? Math.round(value * 10) / 10 : Math.round(value));
 
 /** A shelf's stock: its estimate if the books are in doubt. */
 export const onShelf = (books, estimate) =>

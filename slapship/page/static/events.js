@@ -1,7 +1,7 @@
 // Events as the books have them: a tag's way, and what has changed a product since its last decision.
 
 import { actionList } from "./activity.js";
-import { $, address, columns, html, link, named, number, show } from "./dom.js";
+import { $, address, columns, faint, html, link, named, number, show } from "./dom.js";
 import { get } from "./service.js";
 import { timeOf } from "./times.js";
 
@@ -20,7 +20,7 @@ export async function showTag(place) {
   const wanted = ($("epc").value = epc = place.get("epc"));
   $("tag").hidden = !epc;
   if (!epc) return;
-  show($("tag"), html("p", { class: "faint" }, "Looking…"));
+  show($("tag"), faint("Looking…"));
   const found = await get("page/tag", { epc }).then(way, refusal);
   if (wanted === epc) show($("tag"), html("h2", { dir: "auto" }, epc), found);
 }
@@ -55,14 +55,14 @@ export function offerChanges(name) {
 
 async function showChanges() {
   const name = product;
-  show($("changes"), html("p", { class: "faint" }, "Looking…"));
+  show($("changes"), faint("Looking…"));
   const found = await Promise.all([get("page/changes", { product }), get("v1/actions", { product, limit: 10 })]).catch((failure) => failure);
   if (name !== product) return;
   show($("changes"), Array.isArray(found) ? changes(...found) : refusal(found));
 }
 
 const changes = ({ events, more }, actions) => [
-  events.length ? eventTable(events) : html("p", { class: "faint" }, "No event has changed its books."),
+  events.length ? eventTable(events) : faint("No event has changed its books."),
   more > 0 && html("small", {}, `And ${number(more)} more.`),
   actions.length > 0 && [html("h3", {}, "Who last did what"), actionList(actions)],
 ];

@@ -127,7 +127,7 @@ function line(row) {
     cell("ship"),
     plan.express && cell("express"),
     cell("order"),
-    html("td", { class: `number wide ${row.backlog ? "bad" : ""}` }, onShelf(row.store, row.estimate)),
+    html("td", { class: `number wide ${row.backlog ? "bad" : ""}` }, onShelf(row.books, row.estimate)),
     html("td", { class: "number" }, riskChip(row.risk)));
 }
 

@@ -2,7 +2,7 @@
 
 import { drawChart } from "./chart.js";
 import { change, quantity } from "./confirm.js";
-import { $, columns, html, number, onShelf, percent, roughly, show } from "./dom.js";
+import { $, columns, faint, html, number, onShelf, percent, roughly, show } from "./dom.js";
 
 let shown;
 
@@ -30,7 +30,7 @@ function drawCharts() {
 }
 
 function drawSales(points, decision) {
-  if (!points.length) return show($("sales-chart"), html("p", { class: "faint" }, "Sales are shown where the forecast is learned from them."));
+  if (!points.length) return show($("sales-chart"), faint("Sales are shown where the forecast is learned from them."));
   const each = (what) => points.map((point) => what(point) ?? null);
   const outOfStock = decision.stores
     ? { name: "Stores out of stock", words: each(({ out_of_stock }) => (out_of_stock === 0 ? "none" : out_of_stock && percent(out_of_stock))) }

@@ -1,6 +1,6 @@
 // How the readers and connections are doing.
 
-import { $, chip, html, number, showAnew, table } from "./dom.js";
+import { $, chip, html, named, number, showAnew, table } from "./dom.js";
 
 const card = (title, content) =>
   html("section", { class: "card scrolls", "aria-label": title, tabindex: 0, "data-key": title }, html("h2", {}, title), content);
@@ -16,7 +16,7 @@ export function showReaders({ readers, connections, read_rates, started, hears_a
     card("Readers in the chain file", readers.length ? readerTable(readers, hears_all) : html("p", { class: "empty" }, "It lists none.")),
     connections.length > 0 && card("Connections", connectionTable(connections)),
     read_rates.length > 0 && card("Read rates", table(["Portal of", "#Share of passing tags that it reads"],
-      read_rates.map(([name, rate]) => [html("bdi", {}, name), `${(100 * rate).toFixed(1)}%`]))),
+      read_rates.map(([name, rate]) => [named(name), `${(100 * rate).toFixed(1)}%`]))),
   ]);
 }
 
@@ -28,7 +28,7 @@ function readerTable(readers, hearsAll) {
   return table(["Reader", "State", "Installation", "Last heard", "Last read", "#Reads"], troubledFirst.map((each) => [
     html("bdi", { class: "strong" }, each.reader),
     state(each),
-    html("bdi", {}, each.installations.join(", ")),
+    named(each.installations.join(", ")),
     each.heard ?? "–",
     each.last_read ?? "–",
     number(each.reads),
@@ -40,7 +40,7 @@ function connectionTable(connections) {
     html("bdi", { class: "strong" }, each.name),
     each.up ? chip("good", "Up") : chip("bad", "Down"),
     each.kind,
-    html("bdi", {}, each.losses ? `${each.detail}; ${each.warning}` : each.detail),
+    named(each.losses ? `${each.detail}; ${each.warning}` : each.detail),
     number(each.failures),
   ]));
 }

@@ -1,6 +1,6 @@
 // What was set aside, and why.
 
-import { $, counted, html, number, showAnew, toast } from "./dom.js";
+import { $, address, counted, html, named, number, showAnew, toast } from "./dom.js";
 import { get, post } from "./service.js";
 
 const inWords = (reason) => reason.charAt(0).toUpperCase() + reason.slice(1).replaceAll("_", " ").replace("epc", "EPC");
@@ -15,7 +15,7 @@ export function showReasons(reasons, chosen) {
 }
 
 function line({ reason, count, advice, again }, isChosen) {
-  const href = `#${new URLSearchParams(isChosen ? { view: "rejects" } : { view: "rejects", reason })}`;
+  const href = address(isChosen ? { view: "rejects" } : { view: "rejects", reason });
   return html("li", {},
     html("b", {}, number(count)),
     html("div", {}, html("a", { href, "data-key": reason, "aria-current": isChosen && "true" }, inWords(reason)), html("p", {}, advice)),
@@ -40,7 +40,7 @@ export async function showRecords(reasons, chosen) {
     html("h2", {}, reason ? `The newest: ${inWords(reason)}` : "The newest"),
     html("ul", { class: "records" }, records.map((each) => html("li", {},
       html("p", { dir: "auto" }, each.message),
-      html("small", {}, `${inWords(each.reason)} · ${each.time} · `, html("bdi", {}, each.origin)),
+      html("small", {}, `${inWords(each.reason)} · ${each.time} · `, named(each.origin)),
       each.record && html("code", {}, each.record)))),
   ]);
 }

@@ -1,7 +1,7 @@
 // Sending a retailer's report: first how it is understood, and then, on the planner's word, for real.
 
 import { excuse } from "./dialog.js";
-import { $, counted, html, named, number, show, table, toast } from "./dom.js";
+import { $, counted, faint, html, named, number, show, table, toast } from "./dom.js";
 import { peek, post } from "./service.js";
 import { daysOf } from "./times.js";
 import { totalsTable } from "./uploads.js";
@@ -30,7 +30,7 @@ async function preview() {
   $("preview").hidden = false;
   $("accept").hidden = true;
   show($("preview-name"), named(report.name));
-  show($("understood"), html("p", { class: "faint" }, "Reading…"));
+  show($("understood"), faint("Reading…"));
   const read = await peek("page/preview", parameters(), report.bytes).catch((failure) => ({ failure }));
   if (request !== requests) return;
   if (read.failure) return show($("understood"), notice(`It cannot be used: ${read.failure.message}.`));

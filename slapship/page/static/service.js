@@ -3,7 +3,7 @@
 const PATIENCE = 60_000; // milliseconds
 const BASE = location.origin + location.pathname; // fetch refuses an address that holds a password
 
-export class Failure extends Error {
+class Failure extends Error {
   /** `status` is 0 if no answer came. */
   constructor(message, status = 0) {
     super(message);
