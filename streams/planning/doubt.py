@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from math import sqrt
 from statistics import NormalDist
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from streams.planning.structs import Alert, Cause, Columns, Estimate, Position
 
 _NAMED = 3  # stores in a message
 _NO_CHANCE = 1e-5
+_RANGE = np.array([0.05, 0.95])
 _NORMAL = NormalDist()
 
 # By doubt: its kind, what is the matter, and for an alert what to do about it.
@@ -83,7 +84,7 @@ class Doubt(NamedTuple):
 
     def echelons(self, position: Position) -> tuple[float, float]:
         """`downstream` and `total`, in units that will reach a shelf."""
-        books, shelf = int(self.shelves["books"].sum()), float(self.shelves["mean"].sum())
+        books, shelf = int(summed(self.shelves["books"])), float(summed(self.shelves["mean"]))
         upstream = position.total - position.downstream - (1 - self.supply_share) * position.on_order
         downstream = shelf + self.distribution_share * (position.downstream - books)
         return downstream, downstream + self.distribution_share * upstream
@@ -96,7 +97,7 @@ class Doubt(NamedTuple):
 
     def risks(self, stockout: list[float]) -> list[float]:
         """With the chance that a shelf was sold empty while its feed was silent."""
-        unseen = float(self.shelves["emptied_unseen"].mean())
+        unseen = float(summed(self.shelves["emptied_unseen"]) / len(self.shelves))
         return [round(risk + unseen * (1 - risk), 4) for risk in stockout] if unseen else stockout
 
     def alerts(self, names: Sequence[str]) -> Iterator[Alert]:
@@ -116,7 +117,7 @@ class Doubt(NamedTuple):
         if not reasons:
             reasons.append(Cause(kind="unchecked", message="some may have been lost since the last count"))
         return Estimate(
-            store=round(float(self.shelves["mean"].sum()), 1),
+            store=round(float(summed(self.shelves["mean"])), 1),
             low=low,
             high=high,
             downstream=round(downstream),
@@ -140,8 +141,9 @@ class Doubt(NamedTuple):
             mean, spread = shelves["mean"].sum(), 1.645 * sqrt(shelves["variance"].sum())
             return round(max(mean - spread, shelves["lowest"].sum())), round(mean + spread)
         shelf = shelves[0]
-        low, high = np.searchsorted(shelf.chances[: shelf.cells - 1].cumsum(), (0.05, 0.95)).tolist()
-        return shelf.lowest + low * shelf.step, shelf.lowest + high * shelf.step
+        low, high = shelf.chances[: shelf.cells - 1].cumsum().searchsorted(_RANGE).tolist()
+        lowest, step = shelf.lowest, shelf.step
+        return lowest + low * step, lowest + high * step
 
     def _worded(self, column: str, names: Sequence[str]) -> Iterator[tuple[str, str, str, int]]:
         doubts = self.shelves[column]
@@ -150,10 +152,10 @@ class Doubt(NamedTuple):
             present &= ~rows.SALES_LATE
         for doubt, (kind, message, advice) in _WORDS.items() if present else ():
             if present & doubt:
-                chosen = np.flatnonzero(doubts & doubt)
+                chosen = (doubts & doubt).nonzero()[0]
                 shelves = self.shelves.take(chosen)
-                books, unreported = int(shelves["books"].sum()), float(shelves["unreported"].sum())
-                lost = books - shelves["mean"].sum() - unreported
+                books, unreported = int(summed(shelves["books"])), float(summed(shelves["unreported"]))
+                lost = books - summed(shelves["mean"]) - unreported
                 periods = int(shelves["unreported_periods"].max())
                 last = "period" if periods == 1 else f"{periods} periods"
                 message = message.format(books=books, lost=lost, unreported=unreported, periods=last)
@@ -161,6 +163,11 @@ class Doubt(NamedTuple):
                     more = f" and {len(chosen) - _NAMED:,} more" if len(chosen) > _NAMED else ""
                     message = f"in {', '.join(names[each] for each in chosen[:_NAMED])}{more}, {message}"
                 yield kind, message, advice, abs(round(lost + unreported))
+
+
+def summed(column: Array) -> Any:
+    """Of a product's stores. Most have one, and NumPy takes longer to start a sum than to index."""
+    return column[0] if len(column) == 1 else column.sum()
 
 
 def cost_of_doubt(shelf_variance: float, demand_variance: float, holding: float, shortage: float) -> float:

@@ -14,7 +14,7 @@ from solver.marginal.quantity import NONE
 from streams.arrays import Array
 from streams.planning.by_store import by_store, only_where
 from streams.planning.calendar import PlanningCalendar
-from streams.planning.doubt import Doubt, cost_of_doubt
+from streams.planning.doubt import Doubt, cost_of_doubt, summed
 from streams.planning.explain import Choice, Expected, Explainer, rounded
 from streams.planning.policy import PlanningInput, Stores
 from streams.planning.posing import Posed, Poser
@@ -75,7 +75,7 @@ class MarginalPlanner:
         ordered = policy.order(posed.stores, posed.main, posed.basis.terms, outcome.sent.needs)
         estimate = given.doubt and self._estimate(given, given.doubt, stores, posed, outcome.risks)
         total, limit = (estimate or position).total, int(outcome.limits.max())
-        ship, rise = int(outcome.sent.ship.sum()), ordered.rise
+        ship, rise = int(summed(outcome.sent.ship)), ordered.rise
         if limit == _CLOSED and not (outcome.limits == _CLOSED).all():
             limit = 0
         parts = None
@@ -87,7 +87,12 @@ class MarginalPlanner:
             parts = by_store(self._names[stores.places].tolist(), columns, given.latest)
         return Choice(
             Action(
-                ship, ordered.units, int(outcome.need.sum()), max(rise or 0, 0), _LIMITS[limit], ordered.limit
+                ship,
+                ordered.units,
+                int(summed(outcome.need)),
+                max(rise or 0, 0),
+                _LIMITS[limit],
+                ordered.limit,
             ),
             posed.basis.outlook,
             ship_up_to=policy.summed(outcome.levels),
@@ -95,7 +100,7 @@ class MarginalPlanner:
             reorder_point=None if ordered.trigger is None else total + ordered.trigger,
             warnings=[*posed.basis.warnings, *[_GUESSED] * stores.forecast.guessed],
             expected=_expected(stores, posed, outcome.risks, estimate),
-            express=int(outcome.sent.express.sum()) if self._chain.express else None,
+            express=int(summed(outcome.sent.express)) if self._chain.express else None,
             stores=parts,
         )
 
@@ -104,8 +109,10 @@ class MarginalPlanner:
     ) -> Estimate:
         """The cost is that of one store with the stores' summed deviations, and their mean costs."""
         terms = posed.stores
-        known, doubted = (float(each.sum()) for each in _deviations(stores, posed, risks))
-        holding, shortage = float(terms.store_holding[:, 0].mean()), float(terms.shortage[:, 0].mean())
+        known, doubted = (float(summed(each)) for each in _deviations(stores, posed, risks))
+        holding, shortage = (
+            float(summed(each[:, 0]) / len(each)) for each in (terms.store_holding, terms.shortage)
+        )
         cost = cost_of_doubt(max(doubted**2 - known**2, 0.0), known**2, holding, shortage)
         return doubt.estimate(given.position, self._names[stores.places].tolist(), cost)
 
@@ -162,9 +169,9 @@ def _expected(stores: Stores, posed: Posed, risks: policy.Risks, estimate: Estim
     if len(mean) > 1:
         weights = (mean.sum(axis=1) + 1e-12)[:, None] * (np.arange(len(chances)) < risks.periods[:, None])
         chances = (weights * risks.stockout).sum(axis=0) / weights.sum(axis=0)
-    demand = round(float(mean[:, 0].sum()), 3)
+    demand = round(float(summed(mean[:, 0])), 3)
     stockout = rounded(np.minimum(chances, 1.0).tolist())
     if not posed.basis.terms.lost:
         return Expected(demand, stockout, estimate)
-    lost, at_risk = float(stores.shelves["lost_sales"].sum()), float(risks.lost.sum())
+    lost, at_risk = float(summed(stores.shelves["lost_sales"])), float(risks.lost.sum())
     return Expected(demand, stockout, estimate, round(lost, 2), round(at_risk, 2))

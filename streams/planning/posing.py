@@ -163,11 +163,11 @@ def _longest(lead_time: LeadTimeKey) -> int:
 
 
 def _main(empty: arrays.Main, given: PlanningInput, available: int, variance: Array) -> arrays.Main:
-    orders, count = given.orders or {0: given.position.on_order}, len(given.orders) or 1
+    orders, oldest = given.orders or {0: given.position.on_order}, len(empty.arrived) - 1
     return empty._replace(
         available=available,
-        units=np.fromiter(orders.values(), np.int64, count),
-        law=np.minimum(np.fromiter(orders, np.int64, count), len(empty.arrived) - 1).clip(0),
+        units=np.array([*orders.values()], np.int64),
+        law=np.array([min(max(age, 0), oldest) for age in orders], np.int64),
         share=float(given.doubt.supply_share) if given.doubt else 1.0,
         variance=variance,
     )
@@ -211,8 +211,10 @@ def _flags(closures: tuple[Closures, ...], reach: int) -> Array:
 def _most(stores: Stores, mean: Array, costs: Costs) -> Array:
     """Where demand may well have ended, no more is kept under way than it takes to find out."""
     ended = stores.shelves["ended"]
-    if not ended.any():
+    if not np.count_nonzero(ended):
         return _UNLIMITED
     risky = ended * costs.store_holding[:, 0] * _UNSOLD_FOR > (1 - ended) * costs.shortage[:, 0]
+    if not np.count_nonzero(risky):
+        return _UNLIMITED
     under_way = stores.downstream - stores.shelves["books"]
     return np.where(risky, np.ceil(mean.mean(axis=1)).astype(np.int64) - under_way, arrays.UNLIMITED)
