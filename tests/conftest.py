@@ -11,6 +11,7 @@ from tests.support.service import Embedded
 from tests.support.small_chain import write_chain
 
 _SLOW = (
+    "tests/test_install.py",
     "tests/runtime/kafka/",
     "tests/stored/",
     "tests/deploy/",

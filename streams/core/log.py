@@ -114,6 +114,11 @@ def encode(message: LogMessage) -> bytes:
             return _HEAD.pack(1, _TALLY_DELTA) + _DELTA_HEAD.pack(partition, period) + tally
 
 
+def is_batch(data: bytes) -> bool:
+    """At a glance."""
+    return len(data) > 1 and data[1] in (_BATCH, _UPLOADED)
+
+
 def decode(data: bytes) -> LogMessage:
     try:
         version, kind = _HEAD.unpack_from(data)

@@ -4,7 +4,7 @@ import sqlite3
 import threading
 import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -103,6 +103,16 @@ class Database:
                 f"BEGIN; {';'.join(due)}; PRAGMA application_id = {_APPLICATION};"
                 f"PRAGMA user_version = {version}; COMMIT"
             )
+        self._check_tables(migrations)
+
+    def _check_tables(self, migrations: Sequence[str]) -> None:
+        """SQLite's own check passes a damaged name, which would fail only when it is first used."""
+        with closing(sqlite3.connect(":memory:")) as sound:
+            sound.executescript(";".join(migrations))
+            for (table,) in sound.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall():
+                columns = f"PRAGMA table_info({table})"
+                if self._writer.execute(columns).fetchall() != sound.execute(columns).fetchall():
+                    raise Damaged(f"{self.path} is damaged: its table {table} has other columns")
 
     @contextmanager
     def _transaction(

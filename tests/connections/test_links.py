@@ -2,6 +2,7 @@ import asyncio
 import functools
 import json
 import logging
+import math
 import signal
 import ssl
 import subprocess
@@ -245,12 +246,12 @@ async def test_an_authority_that_states_no_key_usage_is_trusted_on_any_python(tm
 @asynchronous
 async def test_a_stream_is_cut_at_lines_and_a_silent_one_is_noticed_and_retried():
     data = b"".join(json.dumps(impinj(item(serial))).encode() + b"\r\n" for serial in range(3))
-    async with (
-        streaming_reader(streaming(b"\r\n", data[:50], data[50:300], data[300:])) as url,
-        RunningConnection(kind="impinj", url=url, reader="door", silence="0.5s") as service,
-    ):
-        await service.down("nothing heard for 0.5 s")
-        await eventually_async(lambda: len(service.column("tag")) >= 6)
+    chunks = b"\r\n", lambda: service.result, data[:50], data[50:300], data[300:]
+    async with streaming_reader(streaming(*chunks)) as url:
+        service = RunningConnection(kind="impinj", url=url, reader="door", silence="0.5s")
+        async with service:
+            await service.down("nothing heard for 0.5 s")
+            await eventually_async(lambda: len(service.column("tag")) >= 6 and len(service.serials()) == 3)
     assert (service.serials(), set(service.column("place"))) == ({0, 1, 2}, {2})
     assert service.result[0].counts == {("heartbeat", "accepted"): 1}
     assert not any(result.rejects for result in service.result)
@@ -388,7 +389,9 @@ async def test_an_llrp_reader_is_found_again_after_it_restarts():
 async def test_a_webhook_that_stops_posting_is_missed():
     async with RunningConnection(kind="webhook", reader="gate", silence="0.2s") as service:
         await service.down("nothing heard")
-        service.heard["gate"] = time.time() + 1
+        service.heard["gate"] = math.inf
+        await service.up()
+        service.heard["gate"] = time.time()
         await eventually_async(lambda: service.statuses[-1].failures == 2)
     assert [status.up for status in service.statuses] == [False, False, True, False]
 

@@ -45,7 +45,8 @@ async def subscribe_and_stop(**connection):
 
 
 async def warned(service, words):
-    await eventually_async(lambda: any(words in each.warning for each in service.statuses))
+    """The first status with that warning."""
+    return (await eventually_async(lambda: [each for each in service.statuses if words in each.warning]))[0]
 
 
 @asynchronous
@@ -88,8 +89,7 @@ async def test_what_the_broker_drops_is_reported(tmp_path):
         await subscribe_and_stop(**subscription(broker))
         await burst(broker, 20)
         async with RunningConnection(**subscription(broker)) as service:
-            await warned(service, "max_queued_messages")
-    assert service.statuses[-1].losses == 1
+            assert (await warned(service, "max_queued_messages")).losses == 1
 
 
 @asynchronous

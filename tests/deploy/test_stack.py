@@ -12,7 +12,7 @@ from kafka import KafkaProducer
 from tests.deploy.queries import alert_queries, panel_queries
 from tests.deploy.stack import Stack
 from tests.support.machine import ROOT
-from tests.support.waiting import eventually
+from tests.support.waiting import PATIENCE, eventually
 
 pytestmark = pytest.mark.timeout(600)
 
@@ -34,7 +34,7 @@ def stack(tmp_path_factory):
         chain.write_text(text + SILENT_CONNECTION)
         rules.write_text(re.sub(r"for: \w+", "for: 0s", rules.read_text()))
         stack.up()
-        eventually(lambda: stack.value('sum(slapship_events_total{type="read", outcome="accepted"})'), 120)
+        eventually(lambda: stack.value('sum(slapship_events_total{type="read", outcome="accepted"})'))
         yield stack
 
 
@@ -52,7 +52,7 @@ def test_every_query_runs_and_each_metric_and_label_that_it_names_exists(stack):
         assert query.selectors
         labels = set()
         for selector in query.selectors:
-            series = eventually(lambda selector=selector: stack.ask("series", **{"match[]": selector}), 120)
+            series = eventually(lambda selector=selector: stack.ask("series", **{"match[]": selector}))
             labels |= {label for each in series for label in each}
         assert query.labels <= labels
         stack.query(query.expression)
@@ -75,16 +75,20 @@ def test_the_example_subscriber_prints_each_decision_once(stack):
     decisions = stack.gateway.decisions()
     reply = stack.gateway.request("/v1/decisions?limit=1").body.strip()[1:-1]
     producer = KafkaProducer(bootstrap_servers=stack.broker)
-    producer.send("slapship.decisions", reply, decisions[0]["product"].encode()).get(60)  # as after a crash
+    producer.send("slapship.decisions", reply, decisions[0]["product"].encode()).get(
+        PATIENCE
+    )  # as after a crash
     producer.close()
     beyond = stack.gateway.decisions()[-1]["period"] + 3
+    last = {(beyond, each["product"]) for each in decisions}  # one partition may be read long before another
     command = [sys.executable, ROOT / "examples/subscriber.py", stack.broker]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as subscriber:
         try:
             lines = []
-            while not lines or not lines[-1].startswith(f"period {beyond}:"):
+            while last:
                 lines.append(subscriber.stdout.readline().strip())
-                assert lines[-1]
+                period, product = re.fullmatch(r"period (\d+): .* of '(.*)'", lines[-1]).groups()
+                last.discard((int(period), product))
         finally:
             subscriber.kill()
     assert len(lines) == len(set(lines))
@@ -113,7 +117,7 @@ def test_figures_add_up_across_workers_and_still_do_when_one_is_stopped(stack):
     eventually(lambda: shares() == [2, 2] and adds_up())
     worker = next(process for (name, _), process in stack.processes.items() if name == "worker")
     worker.terminate()
-    assert worker.wait(90) == 0
+    assert worker.wait(PATIENCE) == 0
     eventually(lambda: shares() == [4] and adds_up())
     eventually(lambda: stack.query('ALERTS{alertname="SlapshipWorkerDown", instance!=""}'))
     assert stack.gateway.listing("/v1/rejects") == []

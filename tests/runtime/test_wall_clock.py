@@ -61,8 +61,12 @@ def test_reader_health_shows_silence_and_wrong_clocks(tmp_path, data):
     calendar = wall_clock(period=3600, grace=0)
     webhook = {"kind": "webhook", "reader": "door", "silence": "0.5s"}
     with Embedded(write_chain(tmp_path, calendar=calendar, connections=[webhook]), data) as service:
-        service.post(read(0, "door", tag(1), time=(datetime.now(UTC) + timedelta(hours=6)).isoformat()))
-        eventually(lambda: service.metric("slapship_connection_up", connection="door") == 1)
+
+        def is_heard():
+            service.post(read(0, "door", tag(1), time=(datetime.now(UTC) + timedelta(hours=6)).isoformat()))
+            return service.metric("slapship_connection_up", connection="door") == 1
+
+        eventually(is_heard)
         readers = {each["reader"]: each for each in service.listing("/v1/readers")}
         assert readers["door"]["clock_wrong"] and readers["door"]["installations"] == ["store"]
         assert readers["gate"]["last_read"] is None

@@ -3,13 +3,15 @@
 import pytest
 
 from slapship import moving
+from streams.runtime import actions
 from tests.stored.chains import KILLED_AT, KILLED_HISTORY
 from tests.stored.history import History, figures, label, stored
 from tests.support.service import Embedded
 
 
 @pytest.mark.parametrize("path", stored("state.export"), ids=label)
-def test_a_stored_export_has_its_decisions_undecided_events_ids_and_uploads(path, tmp_path):
+def test_a_stored_export_has_its_decisions_undecided_events_ids_and_uploads(path, tmp_path, monkeypatch):
+    monkeypatch.setattr(actions, "_KEPT", 2**62)  # its uploads have the day on which it was made
     history = History.load(stored(f"history-{KILLED_HISTORY}.json.xz")[0])
     chain = history.write_chain(tmp_path / "chain.toml", KILLED_AT)
     undecided, rest = history.periods[KILLED_AT].halves()

@@ -10,7 +10,7 @@ import tomli_w
 from tests.stored import topics
 from tests.stored.chains import CASE_UNITS
 from tests.stored.history import History, label, load, published, stored
-from tests.stored.test_killed import complaints, unpacked
+from tests.stored.test_killed import PATIENT, complaints, unpacked
 from tests.support.books import count
 from tests.support.kafka import broker_address, kafka_environment
 from tests.support.service import Embedded, Service
@@ -63,7 +63,7 @@ def test_a_data_folder_with_a_second_store_keeps_the_books_of_the_first(path, tm
 
 @pytest.mark.parametrize("path", stored("topics.json.xz")[:1], ids=label)
 def test_topics_get_a_second_store(path, tmp_path):
-    killed, broker, environment = load(path), broker_address(), kafka_environment()
+    killed, broker, environment = load(path), broker_address(), kafka_environment(**PATIENT)
     history, period = History.load(path.with_name(killed["history"])), killed["period"] + 1
     topics.restore(broker, environment["SLAPSHIP_KAFKA_PREFIX"], killed)
     add_a_store(chain_file := history.write_chain(tmp_path / "chain.toml", period))

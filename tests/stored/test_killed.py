@@ -14,6 +14,7 @@ from tests.support.service import Embedded, Service
 from tests.support.waiting import eventually
 
 OUR_LOGGERS = ("slapship", "streams")
+PATIENT = {"session_timeout": 60}  # or a busy machine could cost a worker its place, and it would complain
 
 each_folder = pytest.mark.parametrize("path", stored("folder.tar.xz"), ids=label)
 
@@ -101,7 +102,7 @@ def test_a_killed_network_goes_on_with_each_stores_books(path, tmp_path):
 
 @pytest.mark.parametrize("path", stored("topics.json.xz"), ids=label)
 def test_killed_topics_go_on_from_their_snapshots(path, tmp_path):
-    killed, broker, environment = load(path), broker_address(), kafka_environment()
+    killed, broker, environment = load(path), broker_address(), kafka_environment(**PATIENT)
     history, prefix = History.load(path.with_name(killed["history"])), environment["SLAPSHIP_KAFKA_PREFIX"]
     assert all(killed["topics"]["log"]["starts"])  # so no partition can do without a snapshot
     topics.restore(broker, prefix, killed)

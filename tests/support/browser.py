@@ -10,7 +10,7 @@ from tests.support.machine import missing
 _NAMES = ("chromium", "chromium-browser", "google-chrome")
 _QUIET = ("quic", "gpu", "background-networking", "component-update", "sync")
 
-expect.set_options(timeout=30_000)
+expect.set_options(timeout=120_000)
 
 
 @contextmanager

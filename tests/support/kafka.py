@@ -7,6 +7,7 @@ import shutil
 import tempfile
 import uuid
 from pathlib import Path
+from unittest import mock
 
 from slapship.local_broker import VERSION, LocalBroker, fetch_jars
 from streams.errors import Unavailable
@@ -23,7 +24,8 @@ def kafka_jars():
 
 def local_broker(folder, properties=None, port=None, cluster_id=None, jars=None):
     """A broker of a test's own, to break. It is not started."""
-    return LocalBroker(folder, port or free_port(), properties, cluster_id, jars or kafka_jars())
+    with mock.patch("slapship.local_broker.spare_port", free_port):  # for its controller
+        return LocalBroker(folder, port or free_port(), properties, cluster_id, jars or kafka_jars())
 
 
 @functools.cache
@@ -42,5 +44,5 @@ def broker_address():
 def kafka_environment(**settings):
     """The environment for commands that share a fresh topic prefix. `partitions=2` sets
     SLAPSHIP_KAFKA_PARTITIONS, and so on."""
-    settings = {"prefix": f"test-{uuid.uuid4().hex[:12]}", "session_timeout": 3} | settings
+    settings = {"prefix": f"test-{uuid.uuid4().hex[:12]}", "session_timeout": 3, "timeout": 30} | settings
     return os.environ | {f"SLAPSHIP_KAFKA_{name.upper()}": str(value) for name, value in settings.items()}

@@ -8,7 +8,7 @@ from contextlib import asynccontextmanager, closing, suppress
 from aiohttp import web
 
 from tests.support.machine import free_port, program
-from tests.support.waiting import eventually
+from tests.support.waiting import eventually, eventually_async
 
 
 class Mosquitto:
@@ -46,13 +46,13 @@ async def without_mqtt_5(broker):
                 target.write(data)
 
     async def serve(reader, writer):
-        if b"MQTT\x05" in (hello := await reader.read(65536)):
-            writer.write(bytes([0x20, 2, 0, 1]))
-            writer.close()
-            return
-        answers, onward = await asyncio.open_connection("127.0.0.1", broker.port)
-        onward.write(hello)
-        await asyncio.gather(copy(reader, onward), copy(answers, writer))
+        with suppress(OSError), closing(writer):  # the broker may be away
+            if b"MQTT\x05" in (hello := await reader.read(65536)):
+                writer.write(bytes([0x20, 2, 0, 1]))
+                return
+            answers, onward = await asyncio.open_connection("127.0.0.1", broker.port)
+            onward.write(hello)
+            await asyncio.gather(copy(reader, onward), copy(answers, writer))
 
     with closing(await asyncio.start_server(serve, "127.0.0.1", port := free_port())):
         yield f"mqtt://127.0.0.1:{port}"
@@ -73,13 +73,13 @@ async def streaming_reader(answer, tls=None):
 
 
 def streaming(*chunks):
-    """An answer that sends `chunks` and then goes silent without closing."""
+    """An answer that sends `chunks` and then goes silent without closing. A function is waited for."""
 
     async def answer(request):
         response = web.StreamResponse()
         await response.prepare(request)
         for chunk in chunks:
-            await response.write(chunk)
+            await (eventually_async(chunk) if callable(chunk) else response.write(chunk))
             await asyncio.sleep(0.01)
         await asyncio.Event().wait()
 

@@ -1,6 +1,8 @@
 """What the tests need from the machine they run on."""
 
+import errno
 import os
+import secrets
 import shutil
 import socket
 import subprocess
@@ -11,6 +13,9 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 SLAPSHIP = [sys.executable, "-m", "slapship"]
+
+_PORTS = range(20_000, 32_768)  # below the ephemeral ports of Linux and macOS
+_claims = []
 
 
 def missing(reason):
@@ -32,9 +37,22 @@ def shared(*parts):
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """One that stays free, however late or often its server starts.
+
+    The system hands out none of these by itself. Other test processes pass over it, as we hold its UDP twin.
+    """
+    while True:
+        address, claim = ("127.0.0.1", secrets.choice(_PORTS)), socket.socket(type=socket.SOCK_DGRAM)
+        try:
+            claim.bind(address)
+            socket.create_server(address).close()
+        except OSError as error:
+            claim.close()
+            if error.errno != errno.EADDRINUSE:
+                raise
+        else:
+            _claims.append(claim)
+            return address[1]
 
 
 def slapship(*arguments, status=0, **options):

@@ -2,6 +2,7 @@
 
 import json
 import threading
+import time
 import uuid
 from contextlib import contextmanager, suppress
 
@@ -90,7 +91,10 @@ def retried(attempt, *arguments):
 
 
 class Load(threading.Thread):
-    """Sends day after day, half over HTTP and half to the reads topic, and closes each without waiting."""
+    """Sends day after day, half over HTTP and half to the reads topic, and closes each without waiting.
+
+    It slows down while the test waits for something else, or a slow machine would fall ever further behind.
+    """
 
     def __init__(self, kafka, traffic, gateways):
         super().__init__(daemon=True)
@@ -98,11 +102,12 @@ class Load(threading.Thread):
         self.closed = -1
         self.enough = threading.Event()
         self.failure = None
+        self._wanted_at = time.monotonic()
 
     def run(self):
         try:
             with connected(Cluster(self.kafka.settings)) as cluster:
-                while not self.enough.wait(0.4):
+                while self._pause():
                     events = self.traffic.day()
                     posted = events[::2] if self.gateways else []
                     for some in filter(None, (posted[::2], posted[1::2])):
@@ -112,6 +117,13 @@ class Load(threading.Thread):
                     self.closed = self.traffic.days
         except BaseException as error:
             self.failure = error
+
+    def _pause(self):
+        began = time.monotonic()
+        while time.monotonic() - began < 0.4 + max(began - self._wanted_at, 0) / 4:
+            if self.enough.wait(0.05):
+                break
+        return not self.enough.is_set()
 
     def _post(self, events):
         """As a careful sender does: the same request again, to any gateway, until one says it is stored."""
@@ -123,7 +135,7 @@ class Load(threading.Thread):
 
     def days_pass(self, days=2):
         """Until that many more have been sent."""
-        target = self.closed + days
+        target, self._wanted_at = self.closed + days, time.monotonic()
         eventually(lambda: self.closed >= target or self.failure)
         assert not self.failure, self.failure
 

@@ -10,7 +10,8 @@ import tempfile
 import threading
 import urllib.error
 import urllib.request
-from concurrent.futures import Future
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from functools import partial
 from http.client import HTTPException
 from pathlib import Path
 from typing import NamedTuple
@@ -33,14 +34,14 @@ class Reply(NamedTuple):
         return json.loads(self.body)
 
 
-def request(url, body=None, headers=None, method=None, context=None, timeout=PATIENCE):
+def request(url, body=None, headers=None, method=None, context=None):
     """`body` is bytes, or something to send as JSON."""
     data = body if body is None or isinstance(body, bytes) else json.dumps(body).encode()
     direct = urllib.request.build_opener(
         urllib.request.ProxyHandler({}), urllib.request.HTTPSHandler(context=context)
     )
     try:
-        reply = direct.open(urllib.request.Request(url, data, headers or {}, method=method), timeout=timeout)
+        reply = direct.open(urllib.request.Request(url, data, headers or {}, method=method), timeout=PATIENCE)
     except urllib.error.HTTPError as refusal:
         reply = refusal
     with reply:
@@ -53,9 +54,9 @@ class Caller:
     def __init__(self, url, token=None, tls=None):
         self.url, self.token, self.tls = url, token, tls
 
-    def request(self, path, body=None, headers=None, method=None, timeout=PATIENCE):
+    def request(self, path, body=None, headers=None, method=None):
         credential = {"Authorization": f"Bearer {self.token}"} if self.token else {}
-        return request(self.url + path, body, credential | (headers or {}), method, self.tls, timeout)
+        return request(self.url + path, body, credential | (headers or {}), method, self.tls)
 
     def post(self, events, path="/v1/events", headers=None):
         reply = self.request(path, events, headers)
@@ -91,16 +92,15 @@ class Caller:
         values = self.samples(name, **labels)
         return sum(values) if values else None
 
-    def status(self, path, body=None, headers=None, timeout=PATIENCE):
+    def status(self, path, body=None, headers=None):
         """0 if nothing answers."""
         try:
-            return self.request(path, body, headers, timeout=timeout).status
+            return self.request(path, body, headers).status
         except (OSError, HTTPException):
             return 0
 
     def answers(self, path):
-        """For polling. An event loop that ends in this process may leave a connection open and unanswered."""
-        return self.status(path, timeout=5) == 200
+        return self.status(path) == 200
 
 
 class Service(Caller):
@@ -151,7 +151,7 @@ class Service(Caller):
     def stop(self):
         """By SIGTERM. Returns the exit status."""
         self.process.send_signal(signal.SIGTERM)
-        return self.process.wait(90)
+        return self.process.wait(PATIENCE)
 
     def ends_with(self, status):
         """Waits for that exit status, with no traceback. Returns the log."""
@@ -172,10 +172,10 @@ class Embedded(Caller):
         super().__init__(None, token, tls)
         self._arguments = load_chain(chain), Settings(data=data, **({"port": 0} | settings)), mount
         self._until = until
-        self._leave, self.ended = threading.Event(), Future()
+        self._leave = threading.Event()
 
     def __enter__(self):
-        threading.Thread(target=self._run, daemon=True).start()
+        self.ended = _in_thread(lambda: asyncio.run(self._serve()))
         eventually(lambda: self.ended.done() or (self.url and self.answers(self._until)))
         if self.ended.done():
             self.ended.result()
@@ -183,13 +183,15 @@ class Embedded(Caller):
 
     def __exit__(self, *_):
         self._leave.set()
-        self.ended.result(60)
+        self.ended.result(PATIENCE)
 
-    def _run(self):
-        try:
-            self.ended.set_result(asyncio.run(self._serve()))
-        except BaseException as error:
-            self.ended.set_exception(error)
+    def request(self, *arguments, **options):
+        """A process that ends closes its connections. An event loop may leave one open and unanswered."""
+        reply = _in_thread(partial(super().request, *arguments, **options))
+        wait((reply, self.ended), return_when=FIRST_COMPLETED)
+        if not reply.done():
+            raise ConnectionAbortedError("the service has ended")
+        return reply.result()
 
     async def _serve(self):
         async with running(*self._arguments) as service:
@@ -198,3 +200,17 @@ class Embedded(Caller):
                 await asyncio.wait([service.failure], timeout=0.01)
                 if service.failure.done():
                     service.failure.result()
+
+
+def _in_thread(work):
+    """A daemon, so that nothing which hangs keeps the tests from ending."""
+
+    def run():
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    outcome = Future()
+    threading.Thread(target=run, daemon=True).start()
+    return outcome

@@ -14,7 +14,7 @@ def eventually(check, seconds=PATIENCE):
     return result
 
 
-async def eventually_async(check, seconds=30):
+async def eventually_async(check, seconds=PATIENCE):
     """The same, for what runs on the test's own event loop."""
     pauses = _pauses(seconds)
     while not (result := check()):

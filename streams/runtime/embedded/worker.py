@@ -42,7 +42,7 @@ class EmbeddedWorker(SupervisedThread):
         # Other threads use these.
         self.wake = threading.Event()
         self._visits: deque[tuple[Callable[[Core], Any], Future[Any]]] = deque()
-        self.decided = -1  # every period up to this one is in the archive
+        self.decided = -1  # every period up to this one is in the archive, and in the metrics
         self.unready: str | None = "the state is loading"
         self.is_busy = False  # with the log; loading and compiling may take as long as they like
 
@@ -118,7 +118,6 @@ class EmbeddedWorker(SupervisedThread):
             self._archived = closed.period
             logger.info("decided period %d for %d products", closed.period, len(bodies))
         self.beat()
-        self.decided = closed.period
         if self.stopping.is_set() and closed.period < self._log.closed:
             raise Stopped  # the next start applies this Close again
 

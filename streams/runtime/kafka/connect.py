@@ -14,6 +14,7 @@ from kafka import errors
 from streams.errors import InvalidInput, Unavailable
 from streams.runtime.kafka.settings import ENVIRONMENT, KafkaSettings
 
+_BEFORE_DIAGNOSIS = 3  # seconds
 _FORBIDDEN = (
     errors.AuthorizationError,
     errors.SaslAuthenticationFailedError,
@@ -68,15 +69,19 @@ def translated(settings: KafkaSettings) -> Iterator[None]:
 def open_client(kind: Any, settings: KafkaSettings, **options: Any) -> Any:
     address = _reachable_address(settings)
     options |= settings.connection() | {"client_id": "slapship", "reconnect_backoff_max_ms": 1000}
-    client = kind.__new__(kind)
-    try:
-        client.__init__(bootstrap_timeout_ms=int(min(settings.timeout, 3) * 1000), **options)
-    except errors.KafkaError as error:
+    for seconds in (min(settings.timeout, _BEFORE_DIAGNOSIS), settings.timeout):
+        client = kind.__new__(kind)
+        try:
+            client.__init__(bootstrap_timeout_ms=int(seconds * 1000), **options)
+            return client
+        except errors.KafkaError as error:
+            cause = error
         with suppress(AttributeError):
             client._net.stop()  # a failed constructor leaves its thread running
         with ThreadPoolExecutor(1) as thread:  # this one may have an event loop already
-            raise thread.submit(asyncio.run, _diagnosis(settings, address, error)).result() from error
-    return client
+            if fault := thread.submit(asyncio.run, _diagnosis(settings, address)).result():
+                raise fault from cause
+    raise Outage(f"Kafka at {settings.address} is not available: {cause}")
 
 
 def abandon(producer: Any) -> None:
@@ -99,8 +104,11 @@ def _reachable_address(settings: KafkaSettings) -> tuple[str, int]:
     raise Unreachable(f"cannot reach Kafka at {settings.address}: {cause}")
 
 
-async def _diagnosis(settings: KafkaSettings, address: tuple[str, int], error: Exception) -> Exception:
-    """kafka-python reports every failed first connection as a timeout. aiokafka gives the cause."""
+async def _diagnosis(settings: KafkaSettings, address: tuple[str, int]) -> Exception | None:
+    """kafka-python reports every failed first connection as a timeout. aiokafka gives the cause.
+
+    None if it finds no fault: Kafka, or this machine, was only slow.
+    """
     from aiokafka import conn
     from aiokafka import errors as causes
 
@@ -119,8 +127,8 @@ async def _diagnosis(settings: KafkaSettings, address: tuple[str, int], error: E
         names = f"{ENVIRONMENT}USERNAME, _PASSWORD and _MECHANISM"
         return InvalidInput(f"Kafka at {settings.address} refuses the login: check {names} ({cause})")
     except Exception as cause:
-        error = cause
-    return Outage(
-        f"{settings.address} does not answer as Kafka ({error!r}); "
-        f"if it needs TLS or a login, set {ENVIRONMENT}TLS or {ENVIRONMENT}USERNAME"
-    )
+        return Outage(
+            f"{settings.address} does not answer as Kafka ({cause!r}); "
+            f"if it needs TLS or a login, set {ENVIRONMENT}TLS or {ENVIRONMENT}USERNAME"
+        )
+    return None

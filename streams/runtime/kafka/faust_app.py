@@ -18,6 +18,7 @@ from faust.transport.drivers import aiokafka as driver
 from faust.types import TP
 from mode.threads import WorkerThread
 
+from streams.core.log import is_batch
 from streams.runtime.kafka.settings import KafkaSettings
 from streams.runtime.kafka.topics import LOG, WORKERS
 
@@ -38,7 +39,7 @@ class _DaemonThread(WorkerThread):
 
 class _ConsumerThread(driver.AIOKafkaConsumerThread):
     Worker = _DaemonThread
-    _trickles_since: float | None = None  # small fetches have followed each other, with no step among them
+    _trickles_since: float | None = None  # small fetches of batches alone, for which no close waits
 
     def _create_consumer(self, loop: asyncio.AbstractEventLoop) -> Any:
         consumer = super()._create_consumer(loop)
@@ -51,14 +52,10 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
         if self._trickles_since:
             await asyncio.sleep(min((time.monotonic() - self._trickles_since) / 4, _LONGEST_PAUSE))
         fetched: Any = await super()._fetch_records(*arguments, **options)
-        records = [record for own in fetched.values() for record in own]
-        is_small = 0 < sum(map(_size, records)) < _RUN_BYTES and not any(each.headers for each in records)
+        values = [record.value or b"" for own in fetched.values() for record in own]
+        is_small = 0 < sum(map(len, values)) < _RUN_BYTES and all(map(is_batch, values))
         self._trickles_since = (self._trickles_since or time.monotonic()) if is_small else None
         return {partition: _runs(own) for partition, own in fetched.items()}
-
-
-def _size(record: Any) -> int:
-    return len(record.value or b"")
 
 
 def _runs(records: list[Any]) -> list[Any]:
@@ -66,7 +63,7 @@ def _runs(records: list[Any]) -> list[Any]:
 
     A step starts a new one, so that partitions take turns at closing. One that waits long seems stuck.
     """
-    ends = accumulate(_RUN_BYTES if record.headers else _size(record) for record in records)
+    ends = accumulate(_RUN_BYTES if record.headers else len(record.value or b"") for record in records)
     runs = [[*run] for _, run in groupby(records, lambda _: next(ends) // _RUN_BYTES)]
     return [replace(run[-1], value=run) for run in runs]
 

@@ -21,20 +21,22 @@ from streams.gateway import budget
 from streams.records import RECORD
 from streams.runtime import runner
 from streams.runtime.archive import Archive
-from streams.runtime.embedded import worker
+from streams.runtime.embedded import backend, worker
 from streams.runtime.embedded.log_file import LogFile
 from streams.runtime.embedded.snapshots import FileSnapshots
 from tests.support.books import read, sale
 from tests.support.resources import connected
 from tests.support.service import Embedded
 from tests.support.small_chain import stock, tag, write_chain
-from tests.support.waiting import eventually
+from tests.support.waiting import PATIENCE, eventually
 
 
 @pytest.fixture(autouse=True)
-def no_snapshot_for_slowness(monkeypatch):
-    """What the folder holds would otherwise depend on the machine's load."""
+def the_same_folder_in_every_run(monkeypatch):
+    """What the folder holds would otherwise depend on the machine's load, and on chance."""
+    monkeypatch.setattr("streams.runtime.archive.secrets.randbits", lambda bits: 2**bits // 3)
     monkeypatch.setattr(runner, "LEAST_SECONDS", math.inf)
+    monkeypatch.setattr(backend, "_STOP_SECONDS", PATIENCE)
 
 
 @pytest.fixture
@@ -124,12 +126,22 @@ def test_damage_anywhere_is_loud_or_harmless(tmp_path, chain, data, history):
             with Embedded(chain, copy) as service:
                 reply = service.request("/v1/decisions")
                 assert reply.status == 500 or reply.json() == history, victim
+                if service.status("/v1/close", {"through": 4}) != 200:
+                    service.ended.result(PATIENCE)
                 assert stock(service, 4)["store"] == 300, victim
             outcomes.add("harmless")
         except InvalidInput as error:
             assert str(copy) in str(error)
             outcomes.add("loud")
     assert outcomes == {"harmless", "loud"}
+
+
+@pytest.mark.parametrize(
+    ("name", "words"), [("log.sqlite", b"closed INTEGER"), ("archive.sqlite", b"reader TEXT")]
+)
+def test_a_column_with_a_damaged_name_stops_the_start(chain, data, history, name, words):
+    (data / name).write_bytes((data / name).read_bytes().replace(words, b"x" + words[1:]))
+    fails(chain, data, f"{name} is damaged: its table (tip|rejects)")
 
 
 @pytest.mark.parametrize("name", ["log.sqlite", "archive.sqlite"])

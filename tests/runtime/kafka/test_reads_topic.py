@@ -24,7 +24,7 @@ from tests.support.on_kafka import retried
 from tests.support.resources import connected
 from tests.support.small_chain import time_of
 from tests.support.traffic import ITEMS, Traffic
-from tests.support.waiting import eventually
+from tests.support.waiting import PATIENCE, eventually
 
 
 @pytest.fixture
@@ -108,7 +108,7 @@ def test_an_aborted_transaction_does_not_count_and_its_markers_hold_nothing_up(k
     producer.init_transactions()
     for quantity, end in ((1, "abort"), (20, "commit"), (300, "abort")):
         producer.begin_transaction()
-        producer.send(kafka.settings.name("reads"), lines(sale(0, quantity, "P1"))).get(30)
+        producer.send(kafka.settings.name("reads"), lines(sale(0, quantity, "P1"))).get(PATIENCE)
         getattr(producer, f"{end}_transaction")()
     producer.close()
     eventually(lambda: kafka.cluster.stable_ends("reads") == {0: 6})
@@ -122,7 +122,7 @@ def test_a_close_waits_for_what_lies_behind_an_open_transaction(kafka, caplog, m
     producer = KafkaProducer(bootstrap_servers=kafka.broker, transactional_id=kafka.settings.prefix)
     producer.init_transactions()
     producer.begin_transaction()
-    producer.send(kafka.settings.name("reads"), lines(sale(0, 1, "P1"))).get(30)
+    producer.send(kafka.settings.name("reads"), lines(sale(0, 1, "P1"))).get(PATIENCE)
     kafka.produce([sale(0, 20, "P1")])
 
     with by_hand.forwarding(kafka):

@@ -2,12 +2,13 @@ import threading
 
 import pytest
 from kafka.admin import ConfigResource
+from kafka.errors import KafkaTimeoutError
 
 from streams.core import log
 from streams.errors import InvalidInput
 from streams.runtime.clock import now
 from streams.runtime.kafka.cluster import Cluster
-from streams.runtime.kafka.connect import Loss, Outage
+from streams.runtime.kafka.connect import Loss, Outage, open_client
 from streams.runtime.kafka.control.state import (
     ChainStep,
     CloseStep,
@@ -19,7 +20,7 @@ from streams.runtime.kafka.control.state import (
 from streams.runtime.kafka.settings import KafkaSettings
 from tests.runtime.kafka import by_hand
 from tests.support.machine import free_port, slapship
-from tests.support.on_kafka import OnKafka
+from tests.support.on_kafka import OnKafka, retried
 from tests.support.service import Embedded
 from tests.support.traffic import CHAIN, Traffic
 from tests.support.waiting import eventually
@@ -101,6 +102,15 @@ def test_a_broker_that_is_not_there_is_named(tmp_path):
     kafka = OnKafka(tmp_path, f"127.0.0.1:{free_port()}", timeout=1)
 
     assert f"cannot reach Kafka at {kafka.broker}" in kafka.run("tail", status=1).stderr
+
+
+def test_a_first_connection_that_is_only_slow_gets_the_whole_timeout(kafka):
+    class Slow:
+        def __init__(self, bootstrap_timeout_ms, **_):
+            if bootstrap_timeout_ms < 1000 * kafka.settings.timeout:
+                raise KafkaTimeoutError
+
+    assert isinstance(retried(open_client, Slow, kafka.settings), Slow)
 
 
 def test_the_broker_command_says_what_it_needs(tmp_path):
