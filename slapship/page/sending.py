@@ -31,9 +31,8 @@ async def send(
     data = await asyncio.to_thread(lambda: msgspec.json.Encoder().encode_lines(events_of(asked)))
     if not data:
         return json_reply(IngestSummary().to_json())
-    rights = gateway.access.rights_of(request)
     try:
-        results = await gateway.ingestion.ingest(feed._replace(data=data), rights, all_or_nothing=True)
+        results = await gateway.ingestion.ingest(feed._replace(data=data), all_or_nothing=True)
     except RolledBack as error:
         raise Refusal(400, error.faults[0].message) from None
     return json_reply(IngestSummary(*results).to_json())

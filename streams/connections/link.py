@@ -24,7 +24,7 @@ _BATCH = MB
 _OVERHEAD = 300  # bytes of memory for each message, besides its data
 _LONGEST_PAUSE = 5.0
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 
 class Received(NamedTuple):
@@ -106,7 +106,7 @@ class Outbox:
                 pause = min(2 * pause, _LONGEST_PAUSE)
                 continue
             except BadFeed as error:
-                log.warning("%s", error)
+                logger.warning("%s", error)
             return
 
 

@@ -24,7 +24,7 @@ _STEADY = 30.0  # seconds that a link must last for its back-off to start afresh
 _REPEAT_AFTER = 60.0  # seconds before the same warning is logged again
 _FAREWELL = 3.0  # seconds in which to store what was received, when the service stops
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 
 def check_connections(chain: Chain) -> None:
@@ -44,12 +44,11 @@ def check_connections(chain: Chain) -> None:
 async def run_connections(
     chain: Chain, deliver: Deliver, report: Report, last_heard: Mapping[str, float]
 ) -> None:
-    """Runs until cancelled, or returns at once if the chain has no connections.
+    """Runs until cancelled, or returns at once if the chain has no connections. Check them first.
 
     `deliver(data, origin, delivery)` returns once a feed is stored, or raises Unavailable to get it again.
     `report` hears of each change. `last_heard` has when each reader last sent anything, in Unix seconds.
     """
-    check_connections(chain)
     async with asyncio.TaskGroup() as tasks:
         for connection in chain.connections:
             watch = _Watch(connection, report)
@@ -70,17 +69,17 @@ class _Watch:
 
     def up(self) -> None:
         if not self.status.up:
-            log.info("connection %r is up", self.status.name)
+            logger.info("connection %r is up", self.status.name)
             self._change(self.status._replace(up=True, detail="connected"))
 
     def down(self, cause: str) -> None:
         if self.status.detail != cause:
-            log.warning("connection %r is down: %s", self.status.name, cause)
+            logger.warning("connection %r is down: %s", self.status.name, cause)
         self._change(self.status._replace(up=False, detail=cause, failures=self.status.failures + 1))
 
     def warn(self, warning: str, is_loss: bool) -> None:
         if warning != self.status.warning or time.monotonic() > self._warned + _REPEAT_AFTER:
-            log.warning("connection %r: %s", self.status.name, warning)
+            logger.warning("connection %r: %s", self.status.name, warning)
             self._warned = time.monotonic()
         self.status = self.status._replace(warning=warning, losses=self.status.losses + is_loss)
         self._report(self.status)

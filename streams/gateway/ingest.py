@@ -13,7 +13,6 @@ from streams.arrays import joined
 from streams.errors import Unavailable
 from streams.feeds.decoded import BadFeed, Origin, Reject
 from streams.feeds.reasons import FORBIDDEN
-from streams.gateway.access import Right
 from streams.gateway.budget import Budget, Claim, Spent
 from streams.gateway.http_errors import Refusal
 from streams.gateway.ingest_executor import IngestExecutor, LiveFeed, Result
@@ -60,10 +59,8 @@ class IngestService:
         self._resending = asyncio.Lock()
         self._failing = False
 
-    async def ingest(self, feed: LiveFeed, rights: Right, all_or_nothing: bool = False) -> list[IngestResult]:
+    async def ingest(self, feed: LiveFeed, all_or_nothing: bool = False) -> list[IngestResult]:
         """Returns once the feed is durable. If it raises, none of the feed counts."""
-        if feed.origin.may_confirm and Right.PLAN not in rights:
-            feed = feed._replace(origin=replace(feed.origin, may_confirm=False))
         with self.budget(size := len(feed.data)) as claim:
             request = _Request(feed, claim, all_or_nothing)
             is_gathered = size <= _GATHERED_BYTES and feed.is_json and not feed.upload
@@ -72,9 +69,9 @@ class IngestService:
 
     async def deliver(self, data: bytes, origin: Origin, delivery: str, may_confirm: bool) -> None:
         """A connection's message."""
-        origin = replace(origin, name=f"{origin.name} ({delivery})")
+        origin = replace(origin, name=f"{origin.name} ({delivery})", may_confirm=may_confirm)
         feed = LiveFeed(data, origin, delivery, clock.arrival(self._backend.chain.calendar), gets_reply=False)
-        await self.ingest(feed, Right.PLAN if may_confirm else Right.POST_EVENTS)
+        await self.ingest(feed)
 
     async def set_aside(self, feed: LiveFeed, reason: str, message: str) -> None:
         """A whole feed. Readers show no replies, so this is where a person learns of it."""

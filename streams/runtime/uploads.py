@@ -89,13 +89,10 @@ def twins(upload: replies.Upload, recent: Iterable[replies.Upload]) -> list[repl
 def of_part(
     upload: Upload, results: Sequence[IngestResult], who: str, time: int, closed: int
 ) -> list[Action]:
-    records, summary = (
-        joined(np.empty(0, RECORD), *(each.records for each in results)),
-        IngestSummary(*results),
-    )
+    records = joined(np.empty(0, RECORD), *(each.records for each in results))
     span = (int(records["time"].min()), int(records["time"].max())) if len(records) else None
     name, rejects = printable(upload.name), [reject_id(one) for each in results for one in each.rejects]
-    parts = [Part(name, closed, summary.accepted, len(rejects), _totals(records), span)]
+    parts = [Part(name, closed, IngestSummary(*results).accepted, len(rejects), _totals(records), span)]
     parts += [
         Part(name, closed, rejects=rejects[first : first + _REJECTS_PER_PART])
         for first in range(0, len(rejects), _REJECTS_PER_PART)

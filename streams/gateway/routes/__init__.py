@@ -5,7 +5,7 @@ from aiohttp import web
 from streams.gateway.access import NEEDS, Right
 from streams.gateway.context import GATEWAY, Gateway
 from streams.gateway.http_errors import as_problems
-from streams.gateway.routes import capture, decisions, events, probes, rejects, state, uploads
+from streams.gateway.routes import capture, decisions, events, exports, lookups, probes, rejects, uploads
 from streams.gateway.routing import HttpRoute, add_routes
 
 PROBES = (
@@ -30,9 +30,9 @@ ROUTES = (
     HttpRoute("POST", "/v1/uploads/{id}/undo", Right.PLAN, uploads.undo),
     HttpRoute("GET", "/v1/actions", Right.PLAN, uploads.actions),
     HttpRoute("POST", "/page/preview", Right.PLAN, uploads.preview),
-    HttpRoute("GET", "/page/tag", Right.PLAN, state.tag),
-    HttpRoute("GET", "/page/changes", Right.PLAN, state.changes),
-    HttpRoute("POST", "/v1/export", Right.PLAN, state.export),
+    HttpRoute("GET", "/page/tag", Right.PLAN, lookups.tag),
+    HttpRoute("GET", "/page/changes", Right.PLAN, lookups.changes),
+    HttpRoute("POST", "/v1/export", Right.PLAN, exports.export),
     HttpRoute("GET", "/v1/readers", Right.PLAN, probes.readers),
     HttpRoute("GET", "/v1/connections", Right.PLAN, probes.connections),
     *PROBES,

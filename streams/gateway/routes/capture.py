@@ -78,13 +78,12 @@ async def job(request: web.Request) -> web.Response:
 
 async def _capture(request: web.Request, all_or_nothing: bool) -> list[Reject]:
     """What went wrong. A valid event that names what the chain file lacks fails the job, not the request."""
-    gateway, feed = request.app[GATEWAY], await events.feed_of(request)
-    ingestion = gateway.ingestion
+    ingestion, feed = request.app[GATEWAY].ingestion, await events.feed_of(request)
     with ingestion.budget(len(feed.data)):
         if not await asyncio.to_thread(_may_be_epcis, feed.data):
             raise Refusal(400, "this is no EPCISDocument or EPCISQueryDocument; other feeds go to /v1/events")
     try:
-        return faults_in(await ingestion.ingest(feed, gateway.access.rights_of(request), all_or_nothing))
+        return faults_in(await ingestion.ingest(feed, all_or_nothing))
     except RolledBack as error:
         faults = error.faults
     invalid = [fault for fault in faults if fault.reason not in UNKNOWN_NAMES]

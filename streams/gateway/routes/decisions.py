@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import logging
 from datetime import datetime
 
 from aiohttp import web
@@ -12,10 +11,11 @@ from schemas.calendar import Calendar, moment_of
 from schemas.chain import Chain
 from schemas.decisions import Decision, ProductPosition
 from schemas.replies import Closed
-from streams.errors import InvalidInput, Unavailable
-from streams.gateway.context import GATEWAY, Gateway
+from streams.errors import InvalidInput
+from streams.gateway.context import GATEWAY
 from streams.gateway.http_errors import Refusal, json_reply
 from streams.gateway.routes import query
+from streams.gateway.routes.exports import save_way_back
 from streams.gateway.routes.query import AFTER, LIMIT, page_of
 from streams.gateway.routing import Content, Parameter, operation
 from streams.ingest.names import Catalogue
@@ -24,9 +24,6 @@ from streams.planning import structs
 from streams.records import key_of
 from streams.runtime import clock
 from streams.runtime.archive import Published
-from streams.runtime.export_file import replacing
-
-logger = logging.getLogger(__name__)
 
 _PRODUCT = Parameter("product", "An id, or any spelling of a GTIN.")
 _PERIODS = (
@@ -139,24 +136,10 @@ async def close(request: web.Request) -> web.Response:
     except InvalidInput as error:
         raise Refusal(409, str(error)) from None
     if leap := clock.leap(calendar, through, gateway.backend.closed, gateway.access.who(request)):
-        await _save_way_back(gateway, calendar, through)
+        await save_way_back(gateway, calendar, through)
         await gateway.backend.note(leap)
     decided = through < 0 or await gateway.backend.close(through)
     return json_reply(Closed(through=through, decided=decided), 200 if decided else 202)
-
-
-async def _save_way_back(gateway: Gateway, calendar: Calendar, through: int) -> None:
-    """Decisions are final, so only an export undoes a mistyped year. On Kafka we have no disk for one."""
-    if gateway.settings.broker or not gateway.settings.data:
-        return
-    path = gateway.settings.data / f"before-close-through-{calendar.date_of(through):%Y-%m-%d}.export"
-    try:
-        with replacing(path) as file:
-            await gateway.backend.export(file)
-    except (OSError, Unavailable) as error:
-        logger.error("this close goes far ahead, and the state before it cannot be saved: %s", error)
-    else:
-        logger.warning("this close goes far ahead; if it was mistyped, import %s", path)
 
 
 def _period(body: bytes, calendar: Calendar) -> int:

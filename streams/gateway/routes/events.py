@@ -44,7 +44,7 @@ _LONGEST_NAME = 500
 async def post(request: web.Request) -> web.Response:
     """Store events. A confirm needs the planner token."""
     gateway, feed = request.app[GATEWAY], await feed_of(request)
-    counted = IngestSummary(*await gateway.ingestion.ingest(feed, gateway.access.rights_of(request)))
+    counted = IngestSummary(*await gateway.ingestion.ingest(feed))
     if not (counted.set_aside or counted.warnings or feed.upload):
         return web.Response(body=_plain_reply(counted.accepted, counted.ignored), content_type=JSON)
     summary = counted.to_json()

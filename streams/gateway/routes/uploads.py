@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-from dataclasses import replace
 from io import BytesIO
 from typing import Any, Literal
 
@@ -74,7 +73,7 @@ async def preview(request: web.Request) -> web.Response:
 
 def _understood(feed: LiveFeed, chain: Chain) -> dict[str, Any]:
     """With an ingestor of its own, as the service's remembers what it has seen."""
-    origin, summary = replace(feed.origin, chain=chain), IngestSummary()
+    origin, summary = feed.origin, IngestSummary()
     times: list[int] = []
     with faults_as_bad_feed(origin):
         for result in Ingestor(chain).ingest(feed.data, origin):

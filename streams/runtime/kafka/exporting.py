@@ -20,7 +20,7 @@ from streams.runtime.kafka import serde
 from streams.runtime.kafka.cluster import Cluster, KafkaThread
 from streams.runtime.kafka.connect import Loss
 from streams.runtime.kafka.control.state import ControlState, furthest
-from streams.runtime.kafka.control.topic import ControlTopic
+from streams.runtime.kafka.control.topic import ControlTopic, connected
 from streams.runtime.kafka.partition import Partition
 from streams.runtime.kafka.settings import KafkaSettings
 from streams.runtime.kafka.topics import (
@@ -58,12 +58,10 @@ def inspect_topics(
     settings: KafkaSettings, state: ControlState, look: Callable[[State], Found], product: int | None
 ) -> list[Found]:
     assert state.setup
-    thread, count = KafkaThread("lookup", settings), state.setup.partitions
-    try:
-        numbers = range(count) if product is None else [product % count]
+    count = state.setup.partitions
+    numbers = range(count) if product is None else [product % count]
+    with connected(settings) as (thread, _):
         return [look(_core_of(thread, state, number).state()) for number in numbers]
-    finally:
-        thread.cluster.disconnect()
 
 
 def _core_of(thread: KafkaThread, state: ControlState, number: int, at_rest: bool = False) -> Core:
@@ -94,9 +92,7 @@ def _is_later_tally(record: Any, through: int) -> bool:
 
 
 def export_from_topics(settings: KafkaSettings, file: IO[bytes]) -> None:
-    thread = KafkaThread("export", settings)  # never started: this one borrows its connections
-    control = ControlTopic(thread.cluster)
-    try:
+    with connected(settings) as (thread, control):
         if CONTROL in existing(thread.cluster):
             control.catch_up()
         if control.state.chain_step is None:
@@ -104,10 +100,7 @@ def export_from_topics(settings: KafkaSettings, file: IO[bytes]) -> None:
         for _ in range(_TRIES - 1):
             with suppress(_Overtaken, Loss):  # the workers prune what lies behind their snapshots
                 return _export(thread, control, file)
-        _export(thread, control, file)
-    finally:
-        control.disconnect()
-        thread.cluster.disconnect()
+        return _export(thread, control, file)
 
 
 def _export(thread: KafkaThread, control: ControlTopic, file: IO[bytes]) -> None:
@@ -115,9 +108,8 @@ def _export(thread: KafkaThread, control: ControlTopic, file: IO[bytes]) -> None
     file.seek(0)
     file.truncate()
     writer = ExportWriter(file)
-    writer.actions(
-        serde.stored_actions(cluster)
-    )  # before the state, so that it has whatever they say was done
+    # Before the state, so that it has whatever they say was done.
+    writer.actions(serde.stored_actions(cluster))
     writer.confirms(_confirms(cluster))
     _come_to_rest(control)
     writer.rejects(serde.standing_rejects(cluster, None))

@@ -15,31 +15,26 @@ from streams.runtime.archive import heading_of
 from streams.runtime.checkpoint import Checkpoint
 from streams.runtime.export_file import Export
 from streams.runtime.kafka import serde
-from streams.runtime.kafka.cluster import Cluster, KafkaThread, ProducerRecord
+from streams.runtime.kafka.cluster import Cluster, KafkaThread
 from streams.runtime.kafka.connect import Outage
 from streams.runtime.kafka.control.state import ChainStep, Decided, Done, Import
-from streams.runtime.kafka.control.topic import ControlTopic, entry_record
+from streams.runtime.kafka.control.topic import ControlTopic, connected, entry_record
 from streams.runtime.kafka.settings import ENVIRONMENT, KafkaSettings
 from streams.runtime.kafka.snapshots import TopicSnapshots
-from streams.runtime.kafka.topics import CONFIRMS, CONTROL, DECISIONS, LOG, existing
+from streams.runtime.kafka.topics import CONTROL, DECISIONS, LOG, existing
 
 _TRIES = 4
 
 
 def import_to_topics(export: Export, settings: KafkaSettings, who: str) -> int:
     """Gives the number of partitions."""
-    thread = KafkaThread("import", settings)  # never started: this one borrows its connections
-    control = ControlTopic(thread.cluster)
-    try:
+    with connected(settings) as (thread, control):
         _check_empty(control, export)
         for _ in range(_TRIES - 1):
             with suppress(Outage):  # such as while a new topic's leader is elected
                 return _fill(export, thread, control, who)
             time.sleep(1)
         return _fill(export, thread, control, who)
-    finally:
-        control.disconnect()
-        thread.cluster.disconnect()
 
 
 def _fill(export: Export, thread: KafkaThread, control: ControlTopic, who: str) -> int:
@@ -71,10 +66,10 @@ def _check_empty(control: ControlTopic, export: Export) -> None:
 
 def _publish(export: Export, cluster: Cluster, who: str) -> None:
     for bodies in export.decisions():
-        headings = (heading_of(body) for body in bodies)
         outgoing = []
-        for heading, body in zip(headings, bodies, strict=True):
-            outgoing.append(ProducerRecord(DECISIONS, body, heading.product.encode()))
+        for body in bodies:
+            heading = heading_of(body)
+            outgoing.append(serde.decision_record(heading.product, body))
             if heading.period == export.head.closed:
                 with suppress(ValueError):  # anyone may have written to a topic
                     outgoing.append(serde.position_record(structs.decode(body)))
@@ -82,7 +77,7 @@ def _publish(export: Export, cluster: Cluster, who: str) -> None:
     for rejects in export.rejects():
         serde.send_with_rejects(cluster, [], [reject for _, reject in rejects])
     for batch in export.confirms():
-        cluster.send([ProducerRecord(CONFIRMS, log.encode(batch), None, 0)])
+        cluster.send([serde.confirm_record(batch)])
     for actions in export.actions(who, clock.now()):
         cluster.send(serde.action_records(actions))
 

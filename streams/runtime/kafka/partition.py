@@ -91,7 +91,7 @@ class Partition:
     def publish(self, closed: CloseResult, fresh: list[Made], checkpoint: Checkpoint) -> None:
         if closed.period > self._last_recalled:  # or a successor would miss those that are out already
             checkpoint.decisions = self._thread.retrying(self._cluster.ends, DECISIONS)
-        outgoing = [serde.decision_record(*each) for each in fresh]
+        outgoing = [serde.decision_record(each.fields.product, each.body) for each in fresh]
         if closed.tally_delta:
             outgoing += [serde.log_record(each, closed.tally_delta) for each in range(self._partitions)]
         self._thread.retrying(self._send_as_owner, outgoing)

@@ -80,8 +80,11 @@ def batch_records(records: Records, partitions: int, upload: int = 0) -> Iterato
     for partition, own in enumerate(by_partition(records, partitions)):
         for batch in log.batches(own, upload):
             yield log_record(partition, batch)
-    for batch in log.batches(confirms.among(records), upload):
-        yield ProducerRecord(CONFIRMS, log.encode(batch), None, 0)
+    yield from map(confirm_record, log.batches(confirms.among(records), upload))
+
+
+def confirm_record(batch: log.Batch) -> ProducerRecord:
+    return ProducerRecord(CONFIRMS, log.encode(batch), None, 0)
 
 
 def action_records(noted: Sequence[Action]) -> Iterator[ProducerRecord]:
@@ -111,8 +114,8 @@ def undo_records(upload: int, rejects: Iterable[str], partitions: int) -> list[P
     return [*undos, *(ProducerRecord(REJECTS, None, name.encode()) for name in rejects)]
 
 
-def decision_record(decision: Decision, body: bytes) -> ProducerRecord:
-    return ProducerRecord(DECISIONS, body, decision.product.encode())
+def decision_record(product: str, body: bytes) -> ProducerRecord:
+    return ProducerRecord(DECISIONS, body, product.encode())
 
 
 def position_record(decision: Decision) -> ProducerRecord:

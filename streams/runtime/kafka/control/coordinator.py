@@ -54,17 +54,14 @@ class Coordinator(KafkaThread):
         if step is None or step.id == self._following:
             return
         self._following = step.id
-        if step.holds(self._own):
-            chain = continued(step.chain, self._own)
-        elif step is not self.state.chain_step:
-            chain = with_local_parts(step.chain, self._own)
-        else:
+        is_own = step.holds(self._own)
+        if not is_own and step is self.state.chain_step:
             logger.warning(
                 "Another process was started with a different chain file. "
                 "It applies from period %d on, and this process follows it.",
                 step.period,
             )
-            chain = with_local_parts(step.chain, self._own)
+        chain = (continued if is_own else with_local_parts)(step.chain, self._own)
         if chain is not self.chain:
             self.chain = chain
             self._metrics.chain_changed(chain)

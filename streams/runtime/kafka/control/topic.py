@@ -2,8 +2,8 @@
 
 import logging
 import time
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import msgspec
@@ -15,7 +15,7 @@ from streams.errors import InvalidInput
 from streams.runtime import chain_changes
 from streams.runtime.clock import first_period, now
 from streams.runtime.kafka import topics
-from streams.runtime.kafka.cluster import Cluster, Offsets, ProducerRecord, Reader
+from streams.runtime.kafka.cluster import Cluster, KafkaThread, Offsets, ProducerRecord, Reader
 from streams.runtime.kafka.connect import Loss, Outage
 from streams.runtime.kafka.control.state import (
     VERSION,
@@ -31,7 +31,7 @@ from streams.runtime.kafka.control.state import (
     furthest,
 )
 from streams.runtime.kafka.serde import action_records, decode_versioned, log_record, stored_actions
-from streams.runtime.kafka.settings import ENVIRONMENT
+from streams.runtime.kafka.settings import ENVIRONMENT, KafkaSettings
 from streams.runtime.kafka.topics import CONTROL, FORWARDERS, LOG, READS, WORKERS
 
 _NO_WORKER_SECONDS = 3  # how long a close waits for a worker to appear
@@ -237,3 +237,15 @@ class ControlTopic:
             elif time.monotonic() - received > self.cluster.settings.timeout:
                 self.disconnect()
                 raise Outage(f"Kafka at {self.cluster.settings.address} does not answer")
+
+
+@contextmanager
+def connected(settings: KafkaSettings) -> Iterator[tuple[KafkaThread, ControlTopic]]:
+    """For a job on the caller's thread. The KafkaThread is never started, and only lends its connections."""
+    thread = KafkaThread("job", settings)
+    control = ControlTopic(thread.cluster)
+    try:
+        yield thread, control
+    finally:
+        control.disconnect()
+        thread.cluster.disconnect()

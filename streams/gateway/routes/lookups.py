@@ -1,7 +1,6 @@
-"""The routes that read the cores' states: the export, a tag's way, and what has changed a product's books."""
+"""What the page looks up in the cores' states: a tag's way, and what has changed a product's books."""
 
 import asyncio
-import tempfile
 from collections import Counter
 from functools import partial
 from typing import Any
@@ -15,20 +14,16 @@ from schemas.topology import EXPRESS, EXPRESS_NAME
 from streams import records as kinds
 from streams.arrays import joined
 from streams.core import lookups
-from streams.errors import Unavailable
 from streams.feeds.epc import BadEpc, parse_epc
 from streams.gateway.access import refuse_cross_site
 from streams.gateway.context import GATEWAY
 from streams.gateway.http_errors import Refusal, json_reply
-from streams.gateway.routing import Content, operation
 from streams.ingest.names import Catalogue
 from streams.ledger.rules import tag_states
 from streams.records import Record, Records, key_of, of_kind
 
-_BLOCK = 2**20
 _MOST_EVENTS = 200
 _MINUTE, _HOUR = 60 * 10**6, 3600 * 10**6
-_OCTETS = "application/octet-stream"
 _TYPES = {
     **dict.fromkeys(kinds.READS, "read"),
     **dict.fromkeys(kinds.PACKS, "pack"),
@@ -52,23 +47,6 @@ _STATES = {
     getattr(tag_states, name): name.lower().replace("_", " ")
     for name in ("SEEN", "INFERRED", "MISSING", "WRITTEN_OFF", "CREDITED", "SOLD", "PASSED_ON", "DISCARDED")
 }
-
-
-@operation("export", {200: Content("For `slapship import`.", None, (_OCTETS,))}, strict=True)
-async def export(request: web.Request) -> web.StreamResponse:
-    """All that is needed to carry on, as one file."""
-    gateway, reply = request.app[GATEWAY], web.StreamResponse(headers={"Content-Type": _OCTETS})
-    with tempfile.TemporaryFile(dir=gateway.settings.data) as file:
-        try:
-            await gateway.backend.export(file)
-        except OSError as error:
-            raise Unavailable(f"the export cannot be put together: {error.strerror}") from error
-        reply.content_length = file.tell()
-        file.seek(0)
-        await reply.prepare(request)
-        while block := await asyncio.to_thread(file.read, _BLOCK):
-            await reply.write(block)
-    return reply
 
 
 async def tag(request: web.Request) -> web.Response:
