@@ -5,7 +5,7 @@ store the last row stands for all further stores. So a value that never varies i
 Arrays are contiguous, of float64, int64 or bool.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -100,12 +100,7 @@ class Lane(NamedTuple):
 
 
 @part
-def at(values: np.ndarray, index: int) -> float:
-    return values[min(index, len(values) - 1)]
-
-
-@part
-def whole_at(values: np.ndarray, index: int) -> int:
+def at(values: np.ndarray, index: int) -> Any:
     return values[min(index, len(values) - 1)]
 
 
@@ -130,7 +125,7 @@ def demand_of(stores: Stores, i: int) -> Demand:
 
 @allocating_part
 def prices_of(stores: Stores, i: int) -> Prices:
-    by_service = stores.by_service[min(i, len(stores.by_service) - 1)]
+    by_service = at(stores.by_service, i)
     return Prices(row(stores.ship_cost, i), row(stores.store_holding, i), row(stores.shortage, i), by_service)
 
 
@@ -141,9 +136,9 @@ def lane_of(stores: Stores, i: int) -> Lane:
         stores.units[start:stop],
         stores.law[start:stop],
         stores.arrived,
-        whole_at(stores.regular, i),
-        whole_at(stores.following, i),
-        whole_at(stores.express, i),
+        at(stores.regular, i),
+        at(stores.following, i),
+        at(stores.express, i),
         at(stores.share, i),
     )
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.jit import allocating_part, part
-from solver.marginal.arrays import NO_LAW, Demand, between, whole_at
+from solver.marginal.arrays import NO_LAW, Demand, at, between
 from solver.marginal.grid import Grid, deposit, plus, point, regridded, trimmed
 
 _POINTS_PER_DEVIATION = 8
@@ -64,7 +64,7 @@ def demand_law(demand: Demand, start: int, stop: int, accuracy: Accuracy) -> Gri
         return law_by_moments(mean, variance, accuracy)
     law = point(0, accuracy.step, 1.0)
     for t in range(start, stop):
-        pmf = Grid(0, 1, demand.pmfs[whole_at(demand.pmf_of, t)])
+        pmf = Grid(0, 1, demand.pmfs[at(demand.pmf_of, t)])
         law = plus(law, regridded(pmf, accuracy.step), accuracy.tail)
     return law
 

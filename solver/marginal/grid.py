@@ -195,6 +195,8 @@ def value_at(grid: Grid, units: float) -> float:
 @part
 def mean_over(grid: Grid, start: int, count: int) -> float:
     """The mean of `value_at` over `count` units from `start`."""
+    if count == 1:  # as it mostly is
+        return value_at(grid, float(start))
     total, units, stop = 0.0, start, start + count
     while units < stop:
         cell = max((units - grid.origin) // grid.step + 1, 0)

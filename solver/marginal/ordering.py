@@ -113,7 +113,7 @@ def _withheld(pool: Pool, sums: np.ndarray, units: float) -> tuple[float, float]
 
 @allocating_part
 def _shortfall(
-    pool: Pool, main: Main, terms: Terms, weights: np.ndarray, period: int, accuracy: Accuracy
+    pool: Pool, main: Main, terms: Terms, weights: np.ndarray, accuracy: Accuracy
 ) -> tuple[Grid, float]:
     """The law of what main lacks without today's order, mixed over the periods that it covers.
 
@@ -189,7 +189,7 @@ def _costs(
             deposit(rises, count - min(reached / accuracy.step, float(count)), rate - saved)
             reached, saved = reached + pool.units[number], rate
         number += 1
-    shortfall, lost = _shortfall(pool, main, terms, weights, period, accuracy)
+    shortfall, lost = _shortfall(pool, main, terms, weights, accuracy)
     curve = plus(Grid(-count * accuracy.step, accuracy.step, rises), shortfall, tail)
     return cumulated(Curve(holding - saved, curve)), lost
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from solver.jit import allocating_kernel, borrowed
-from solver.marginal.arrays import NO_LAW, Stores, Terms, between, demand_of, lane_of, row, whole_at
+from solver.marginal.arrays import NO_LAW, Stores, Terms, at, between, demand_of, lane_of, row
 from solver.marginal.demand import accuracy_for, demand_law
 from solver.marginal.grid import Curve, Grid, capped, cumulated, mean_above, plus, shifted, value_at
 from solver.marginal.shelf import shelf_need, spread
@@ -21,14 +21,12 @@ def find_risks(
     stores, count, longest = borrowed(stores), len(stores.mean), 1
     exposed, lost = np.empty(count, np.int64), np.zeros(count)
     for i in range(count):
-        exposed[i] = min(
-            max(arrival(stores.arrived, whole_at(stores.regular, i), 0.5 - 1e-9), 1), terms.periods
-        )
+        exposed[i] = min(max(arrival(stores.arrived, at(stores.regular, i), 0.5 - 1e-9), 1), terms.periods)
         longest = max(longest, exposed[i])
     chances = np.zeros((count, longest))
     for i in range(count):
         demand, lane, periods = demand_of(stores, i), lane_of(stores, i), exposed[i]
-        shelf = Grid(whole_at(stores.lowest, i), whole_at(stores.shelf_step, i), row(stores.chances, i))
+        shelf = Grid(at(stores.lowest, i), at(stores.shelf_step, i), row(stores.chances, i))
         accuracy = accuracy_for(between(demand.variance, 0, periods) + spread(shelf), periods, 1.0, 1.0)
         edges, start = draws(lane), shelf_need(shelf, terms.lost, accuracy)
         for number in range(len(edges) - 1):

@@ -9,13 +9,13 @@ from solver.marginal.arrays import (
     UNLIMITED,
     Stores,
     Terms,
+    at,
     between,
     demand_of,
     emptied,
     lane_of,
     prices_of,
     row,
-    whole_at,
 )
 from solver.marginal.cover import cover_curve, cover_of
 from solver.marginal.demand import accuracy_for
@@ -46,7 +46,8 @@ _HELD_UP = 12  # periods past a shipment's usual arrival, for which express look
 @allocating_kernel
 def find_needs(stores: Stores, terms: Terms, needs: Needs, offers: Offers) -> int:
     """Fills in `needs` and `offers`, and gives the number of offers."""
-    stores, terms, count = borrowed(stores), borrowed(terms), 0
+    stores, terms, needs, offers = borrowed(stores), borrowed(terms), borrowed(needs), borrowed(offers)
+    count = 0
     for i in range(len(stores.mean)):
         store = _store(stores, terms, i)
         count = _find_need(store, terms, i, needs, offers, count)
@@ -60,12 +61,12 @@ def _store(stores: Stores, terms: Terms, i: int) -> Store:
     edges = draws(lane if terms.lost or lane.express != NO_LAW else emptied(lane))
     sent = opening(row(stores.closed, i), 0, prices.ship, prices.holding[0] - terms.holding[0], terms)
     cover = cover_of(demand, prices, terms, lane, edges, sent)
-    shelf = Grid(whole_at(stores.lowest, i), whole_at(stores.shelf_step, i), row(stores.chances, i))
+    shelf = Grid(at(stores.lowest, i), at(stores.shelf_step, i), row(stores.chances, i))
     window = cover.first + sent.gap
     variance = between(demand.variance, 0, window) + spread(shelf)
     accuracy = accuracy_for(variance, window, cover.over, cover.under)
     need = shelf_need(shelf, terms.lost, accuracy)
-    price, most = row(stores.express_cost, i)[0], whole_at(stores.most, i)
+    price, most = row(stores.express_cost, i)[0], at(stores.most, i)
     return Store(demand, prices, lane, edges, cover, need, price, most, accuracy)
 
 

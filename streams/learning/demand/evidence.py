@@ -49,22 +49,20 @@ def no_evidence(length: int, first: int) -> Evidence:
 
 @leaf
 def periods_of(seen: Evidence) -> range:
-    """For loops that go step by step. One that can be vectorised is, only if it starts at 0."""
-    return range(seen.first, len(seen.units))
+    """The masks change nothing. They show the compiler that no index is negative, so it can vectorise."""
+    return range(seen.first & 0xFFFF, len(seen.units) & 0xFFFF)
 
 
 @leaf
 def first_known(histories: Table[StoreHistory], latest: int) -> int:
     """No store's history says anything before this period, which is at most `latest`."""
     for store in range(len(histories)):
-        history, first = histories[store], 0
-        while first < latest and not (
-            history.sold[first] > 0
-            or history.sold_out[first] != SHELF_UNKNOWN
-            or history.marks[first] & SPREAD_OVER
-        ):
-            first += 1
-        latest = first
+        history = histories[store]
+        for period in range(latest):  # with no branch and no early end, so that it is vectorised
+            sold, seen = history.sold[period] > 0, history.sold_out[period] != SHELF_UNKNOWN
+            latest = min(
+                latest, period if sold | seen | (history.marks[period] & SPREAD_OVER > 0) else HISTORY
+            )
     return latest
 
 
@@ -135,7 +133,7 @@ def _skip_empty_runs(history: StoreHistory, seen: Evidence) -> None:
 def add_lost_sales(history: StoreHistory, seen: Evidence, stated: float) -> None:
     """Raises each period that sold out to the demand to expect of it. `stated` is a dispersion, or 0."""
     units, exposure, parts, periods = seen.units, seen.exposure, 0, 0
-    for period in range(HISTORY):  # whole numbers, so that the sum can be vectorised
+    for period in periods_of(seen):  # whole numbers, so that the sum can be vectorised
         parts += max(int(history.sold_out[period]) - STOCKED, 0) * (units[period] > 0)
         periods += exposure[period] > 0
     sold_out = parts / (SOLD_OUT - STOCKED)
@@ -174,7 +172,7 @@ def _excess_of_the_best(units: Array) -> tuple[int, float]:
 def gather_totals(history: StoreHistory, seen: Evidence, week: int) -> None:
     """Shares of a total vary too little, so each `week` of them becomes one long period, in its middle."""
     marks = 0
-    for period in range(HISTORY):
+    for period in periods_of(seen):
         marks |= int(history.marks[period])
     end = HISTORY if marks & SPREAD_OVER else 0
     while end > 0:

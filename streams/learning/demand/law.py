@@ -9,14 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.checks import LARGEST
 from streams.arrays import Array, Table
 from streams.jit import inner, leaf
 from streams.learning.demand.level import Level
+from streams.learning.weights import total
 
 STEADY = 0.8  # a variance-to-mean ratio below which Poisson would waste stock
 _FLAT = 0.03  # of the mean
 _LARGEST_PMF = 5000  # units
-_LEAST_MEAN, _MOST = 1e-6, 1e15  # the second is the largest number that the solver takes
+_LEAST_MEAN = 1e-6
 
 
 class Horizon(NamedTuple):
@@ -49,9 +51,9 @@ def fill_laws(levels: Table[Level], shape: Array, horizon: Horizon, means: Array
             step = 2.0 ** np.floor(np.log2(min(0.1 * np.sqrt(whole * mean / in_all), 0.04 * mean)))
             mean, near, far = np.rint(mean / step) * step, _rounded_ratio(near), _rounded_ratio(far)
         for period in range(length):
-            means[index, period] = min(mean * own[period], _MOST)
+            means[index, period] = min(mean * own[period], LARGEST)
             ratio = max(near if period < to_store else far, 1.0)
-            variances[index, period] = min(means[index, period] * ratio, _MOST)
+            variances[index, period] = min(means[index, period] * ratio, LARGEST)
     while length > 1 and _is_repeated(means, length - 1) and _is_repeated(variances, length - 1):
         length -= 1
     return length
@@ -85,10 +87,7 @@ def ratio_over(level: Level, shape: float, periods: int) -> float:
 
 @leaf
 def _mean(values: Array) -> float:
-    total = 0.0
-    for value in values:
-        total += value
-    return total / len(values)
+    return total(values) / len(values)
 
 
 @leaf

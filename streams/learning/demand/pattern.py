@@ -6,7 +6,7 @@ period's demand in ordinary periods, and runs on past the history. Patterns scal
 
 import numpy as np
 
-from streams.arrays import Array, Float, Row, Table, zeros
+from streams.arrays import Array, Float, Int64, Row, Table, zeros
 from streams.jit import inner, leaf
 from streams.learning.demand.evidence import Evidence, periods_of
 
@@ -27,38 +27,46 @@ class Sums(Row):
     due_now: Float
 
 
-_SUMS = Sums.DTYPE
+class Silence(Row):
+    """A slot's. Periods are counted from 1, so that 0 is none."""
+
+    sold: Float
+    quiet: Float  # the surprise of its last run of zeros
+    opening: Float  # and of its first
+    first_sale: Int64
+    last_sale: Int64
+    judged: Int64  # the last period that added to `quiet`
+
+
+_SUMS, _SILENCE = Sums.DTYPE, Silence.DTYPE
 
 
 @inner
 def clear_closed(seen: Evidence, shape: Array, slots: Array, count: int, turn: int) -> None:
     """Clears a slot from when it stopped selling, or until it began, while others sold."""
     units, exposure = seen.units, seen.exposure
-    quiet, opening = np.zeros(count), np.zeros(count)  # the surprise of the last and the first run of zeros
-    first_sale, last_sale, judged = np.zeros(count), np.zeros(count), np.zeros(count)  # periods, plus 1
-    ever = np.zeros(count)
+    silences: Table[Silence] = zeros(count, _SILENCE)
     for period in periods_of(seen):
-        ever[slots[period]] += units[period]
+        silences[slots[period]].sold += units[period]
     for end in range(seen.first + (len(units) - seen.first) % turn, len(units) + 1, turn):
         start, selling, offered = max(end - turn, 0), 0, 0
         for period in range(start, end):
             selling += units[period] > 0
-            offered += exposure[period] > 0 and ever[slots[period]] > 0
+            offered += exposure[period] > 0 and silences[slots[period]].sold > 0
         # A turn that was mostly silent tells of a gap in supply, not of opening hours.
         surprise = -np.log(1 - selling / (offered + 0.5)) if 4 * selling > offered else 0.0
         for period in range(start, end):
-            slot = slots[period]
+            slot = silences[slots[period]]
             if units[period] > 0:
-                if first_sale[slot] == 0:
-                    first_sale[slot], opening[slot] = period + 1, quiet[slot]
-                last_sale[slot], quiet[slot] = period + 1, 0
-            elif exposure[period] > 0 and judged[slot] <= start:
-                quiet[slot] += surprise
-                judged[slot] = period + 1
+                if slot.first_sale == 0:
+                    slot.first_sale, slot.opening = period + 1, slot.quiet
+                slot.last_sale, slot.quiet = period + 1, 0
+            elif exposure[period] > 0 and slot.judged <= start:
+                slot.quiet, slot.judged = slot.quiet + surprise, period + 1
     for period in range(seen.first, len(shape)):
-        slot = slots[period]
-        stopped = quiet[slot] > CLOSED_SURPRISE and period >= last_sale[slot]
-        if stopped or (opening[slot] > CLOSED_SURPRISE and period + 1 < first_sale[slot]):
+        slot = silences[slots[period]]
+        stopped = slot.quiet > CLOSED_SURPRISE and period >= slot.last_sale
+        if stopped or (slot.opening > CLOSED_SURPRISE and period + 1 < slot.first_sale):
             _scale(seen, shape, period, 0.0)
 
 
@@ -97,7 +105,7 @@ def apply_pattern(seen: Evidence, shape: Array, slots: Array, count: int, turn: 
 
 @leaf
 def apply_factors(seen: Evidence, shape: Array, slots: Array, factors: Array) -> None:
-    for period in range(len(shape)):
+    for period in range(seen.first, len(shape)):
         _scale(seen, shape, period, factors[slots[period]])
 
 

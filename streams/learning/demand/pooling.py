@@ -9,7 +9,7 @@ from streams.arrays import Array, Table, joined
 from streams.learning.demand.calendar import Frame
 from streams.learning.demand.peers import FIRST_SLOT, Figure, Peers, no_peers, peers_of
 from streams.learning.demand.weeks import WEEKS
-from streams.learning.lanes.pool import CELL, TallyPool, named_group, no_cells
+from streams.learning.lanes.pool import TallyPool, cells_of, named_group, no_cells
 from streams.ledger.rows import HISTORY
 
 _RING = 256  # a week's subject is its number modulo this; the other figures' subjects follow
@@ -55,13 +55,8 @@ class Pooled:
         parts = [no_cells()]
         for group, numbers in sums.items():
             rows, fields = np.nonzero(numbers)
-            parts.append(cells := np.empty(len(rows), CELL))
-            cells["group"], cells["period"] = key_of_group(group), read_in - HISTORY
-            cells["subject"], cells["outcome"], cells["units"] = (
-                self._subjects[rows],
-                fields,
-                numbers[rows, fields],
-            )
+            key, units = key_of_group(group), numbers[rows, fields]
+            parts.append(cells_of(key, read_in - HISTORY, self._subjects[rows], fields, units))
         return joined(*parts)
 
     def _heard(self, group: str | None, wider: Peers) -> Peers:

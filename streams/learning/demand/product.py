@@ -11,7 +11,7 @@ from streams.arrays import Array, Float, Row, Table, zeros
 from streams.jit import inner, leaf
 from streams.learning.demand import evidence
 from streams.learning.demand.calendar import Frame
-from streams.learning.demand.evidence import Evidence, no_evidence
+from streams.learning.demand.evidence import Evidence, no_evidence, periods_of
 from streams.learning.demand.level import FILTERS, ROWS, Filter, Level, Pace, begin, borrow, follow, weigh
 from streams.learning.demand.peers import FIRST_ODDS, LEVELS, OF_PRODUCTS, OF_STORES, Figure, Peers, add
 from streams.learning.demand.shape import apply_cycles, by_week, own_weeks, scale_weeks
@@ -103,13 +103,13 @@ def _by_period(sales: Sales, store: Evidence) -> Sum:
             (_total(store.units, store.first) + 0.1) / (exposed + 0.1) * (exposed > 0)
         )
         total += weight
-        for period in range(HISTORY):
+        for period in periods_of(store):
             timed = history.marks[period] & SPREAD_OVER == 0
             whole.seen.units[period] += timed * store.units[period]
             whole.seen.exposure[period] += timed * weight * store.exposure[period]
     if total > 0:
         _divide(whole.weights, total)
-        _divide(whole.seen.exposure, total)
+        _divide(whole.seen.exposure[sales.first :], total)
     return whole
 
 
@@ -139,12 +139,12 @@ def _demand_of(sales: Sales, index: int, exposures: Array, week: int, store: Evi
 @inner
 def _add_up(sales: Sales, exposures: Array, week: int, store: Evidence, whole: Sum) -> None:
     units, exposure, hidden, _ = whole.seen
-    for period in range(HISTORY):
+    for period in periods_of(store):
         units[period] = exposure[period] = 0
     for index in range(len(sales.history)):
         _demand_of(sales, index, exposures, week, store)
         weight = whole.weights[index]
-        for period in range(HISTORY):
+        for period in periods_of(store):
             units[period] += store.units[period]
             exposure[period] += weight * store.exposure[period]
             hidden[period] += store.hidden[period]
@@ -164,16 +164,10 @@ def _follow_sum(
     stated = variance = named = 0.0
     for index in range(len(sales.history)):
         if whole.weights[index] > 0:
-            own, stores, stocked = (
-                sales.stated[index],
-                stores + 1,
-                stocked or evidence.is_stocked(sales.history[index]),
-            )
-            stated, variance, named = (
-                stated + own.mean,
-                variance + own.mean * own.dispersion,
-                named + (own.mean > 0),
-            )
+            own, stores = sales.stated[index], stores + 1
+            stocked = stocked or evidence.is_stocked(sales.history[index])
+            stated, variance = stated + own.mean, variance + own.mean * own.dispersion
+            named += own.mean > 0
     dispersion, stated = (variance / stated, stated * stores / named) if named else (0.0, 0.0)
     selling, borrows = _total(seen.units, seen.first) > 0, peers.level > 0 and not named
     if not (selling or stated or (borrows and sales.may_guess)):
@@ -218,7 +212,7 @@ def _share_out(
         _demand_of(sales, index, exposures, frame.week, store)
         evidence.trim_freaks(store, _most_expected(stated.mean, stated.dispersion))
         noise = evidence.dispersion(store, stated.dispersion)
-        for period in range(HISTORY):
+        for period in periods_of(store):
             store.exposure[period] *= rates[period]
         for each in range(FILTERS):
             filters[each].sold = filters[each].seen = filters[each].behind = 0

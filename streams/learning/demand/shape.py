@@ -70,8 +70,9 @@ def by_week(seen: Evidence, old: OldWeeks, frame: Frame, removed: Array) -> Evid
     oldest = frame.weeks[0]  # it may have begun before the history
     for week in range(WEEKS):
         weeks.exposure[week] /= removed[week]
-        if oldest < week <= oldest + FEWEST_WEEKS:  # the stores that were open then stand for those before
-            open_then = min(max(open_then, weeks.exposure[week] / frame.week), 1.0)
+    # The stores that were open in its first weeks stand for those before.
+    for week in range(max(oldest + 1, 0), min(oldest + 1 + FEWEST_WEEKS, WEEKS)):
+        open_then = min(max(open_then, weeks.exposure[week] / frame.week), 1.0)
     begun = False
     for week in range(min(oldest + 1, WEEKS)):
         at, periods = (frame.first_week + week) % WEEKS, frame.week if week < oldest else frame.cut_off

@@ -14,14 +14,21 @@ def tail(sold: float, due: float, noise: float) -> tuple[float, float]:
     """The mean and variance of a demand of at least `sold`, where `due` was expected. `noise` is above 1."""
     if sold > _MOST_SUMMED:
         return _normal_tail(sold, due, due * noise)
-    size, odds = due / (noise - 1), 1 - 1 / noise
-    chance, rest, first, second = noise**-size, 1.0, due, due * (noise + due)
-    for units in range(int(sold)):
-        rest, first, second = rest - chance, first - units * chance, second - units * units * chance
-        chance *= (size + units) / (units + 1) * odds
+    _, rest, first, second = beyond(int(sold), due, noise)
     if rest < 1e-6:  # so far out, the tail is geometric
         return sold + noise - 1, noise * (noise - 1)
     return max(first / rest, sold), max(second / rest - (first / rest) ** 2, 0.0)
+
+
+@leaf
+def beyond(sold: int, due: float, noise: float) -> tuple[float, float, float, float]:
+    """Of a negative binomial demand D: P(D = sold), P(D ≥ sold), and that tail's part of E D and of E D²."""
+    size, odds = due / (noise - 1), 1 - 1 / noise
+    chance, rest, first, second = noise**-size, 1.0, due, due * (noise + due)
+    for units in range(sold):
+        rest, first, second = rest - chance, first - units * chance, second - units * units * chance
+        chance *= (size + units) / (units + 1) * odds
+    return chance, rest, first, second
 
 
 @leaf

@@ -10,9 +10,11 @@ import numpy as np
 
 from streams.arrays import Array, Table
 from streams.jit import inner, kernel, leaf
-from streams.learning.lanes.spells import DURATIONS, INSIDE, LAST, TODAY, Followed, Leg, Passing
-from streams.learning.lanes.trips import total
+from streams.learning.lanes.shipments import DURATIONS, INSIDE, LAST, TODAY, Passing
+from streams.learning.lanes.spells import Facts, Followed
+from streams.learning.weights import total
 
+ADDED = np.arange(DURATIONS)  # the delay that each column of `chances` stands for
 DRAINING, SLOW = range(2)  # the normal state drains, with a delay of 0
 
 # Before any was seen, a spell is as if so many had lasted so many periods in all.
@@ -35,11 +37,11 @@ class Delays(NamedTuple):
 def delays(followed: Followed, first: int, end: int, reopens: Array) -> Delays:
     """For entries from `first` up to `end`. `reopens` is by period: the first when goods can leave."""
     chances = np.zeros((end - first, DURATIONS))
-    return Delays(first, chances, _forecast(followed.leg, followed.shipments, first, reopens, chances))
+    return Delays(first, chances, _forecast(followed.facts, followed.shipments, first, reopens, chances))
 
 
 @kernel
-def _forecast(leg: Leg, shipments: Table[Passing], first: int, reopens: Array, chances: Array) -> float:
+def _forecast(leg: Facts, shipments: Table[Passing], first: int, reopens: Array, chances: Array) -> float:
     onset, state, slow = _onset(leg), np.zeros((2, DURATIONS)), 0.0
     # The mean under Jeffreys' prior; but one mishap is no habit.
     starts = min((leg.spells + 0.5) / (leg.calm_periods + 1), 0.5) if leg.spells > 1 else 0.0
@@ -75,7 +77,7 @@ def _forecast(leg: Leg, shipments: Table[Passing], first: int, reopens: Array, c
 
 
 @leaf
-def _known_until(leg: Leg, shipments: Table[Passing]) -> int:
+def _known_until(leg: Facts, shipments: Table[Passing]) -> int:
     """The last entry of which something is known: it has come out, or is the first that is held up."""
     known = -1 if len(shipments) else LAST - leg.usual
     for index in range(len(shipments)):
@@ -91,7 +93,7 @@ def _known_until(leg: Leg, shipments: Table[Passing]) -> int:
 
 
 @inner
-def _onset(leg: Leg) -> Array:
+def _onset(leg: Facts) -> Array:
     """The state in which a spell begins. The longer a stop has lasted, the less likely it is to end."""
     onset, lasts = np.zeros((2, DURATIONS)), 1.0
     for delay in range(1, DURATIONS):
@@ -126,7 +128,7 @@ def _mix(state: Array, other: Array, share: float) -> None:
 
 
 @leaf
-def _observe(state: Array, leg: Leg, shipment: Passing) -> None:
+def _observe(state: Array, leg: Facts, shipment: Passing) -> None:
     """Its time in the leg is a normal time plus the delay. For one that is inside, that is a lower bound."""
     took, seen, longer = shipment.left - shipment.entered, total(leg.normal), 0.0
     for normal in range(took + 1, DURATIONS):

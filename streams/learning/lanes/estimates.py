@@ -14,9 +14,10 @@ from streams.learning.lanes.legs import Leg, Span, portal_marks
 from streams.learning.lanes.losses import stay_of, with_misses
 from streams.learning.lanes.paths import Paths
 from streams.learning.lanes.read_rates import Misses
-from streams.learning.lanes.spells import DEAD, EXPLAINED, LAST
-from streams.learning.lanes.trips import Trips, chances_of, lead_time_of, normal_chances, quantile, trips_of
+from streams.learning.lanes.shipments import DEAD, EXPLAINED, LAST
+from streams.learning.lanes.trips import Trips, chances_of, lead_time_of, normal_chances, trips_of
 from streams.learning.lanes.ways import Holdups, OnTheWay, Way
+from streams.learning.weights import quantile
 from streams.ledger.params import LaneEstimate, LaneEstimates, Stay
 from streams.ledger.rows import HISTORY
 from streams.ledger.tally import LONGEST_TRIP, first_portal

@@ -7,14 +7,14 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from streams.arrays import Array
-from streams.learning.lanes.delays import Delays, delays
-from streams.learning.lanes.spells import CLOSED, DEAD, DURATIONS, LAST, TODAY, UNREAD, UNSEEN, follow
+from streams.learning.lanes.delays import ADDED, Delays, delays
+from streams.learning.lanes.shipments import CLOSED, DEAD, DURATIONS, LAST, TODAY, UNREAD, UNSEEN
+from streams.learning.lanes.spells import follow
 from streams.ledger.rows import HISTORY
 
 Span = tuple[int, int]  # periods, from the first up to the end
 
 _PERIODS = np.arange(TODAY + 3 * DURATIONS)
-_ADDED = np.arange(DURATIONS)
 
 
 class LegName(NamedTuple):
@@ -34,7 +34,7 @@ class LegState(NamedTuple):
 
 
 class Leg:
-    """At one close. Periods are counted as in `spells`, except in its state."""
+    """At one close. Periods are counted as in `shipments`, except in its state."""
 
     def __init__(
         self,
@@ -104,7 +104,7 @@ class Leg:
         facts, reopens = self.facts, int(self._reopens[TODAY])
         since = int(self.shipments["entered"][facts.latest] + self.due) if facts.is_open else TODAY
         entered = self.first_waiting if facts.held or reopens == TODAY else TODAY - self.usual
-        delay = round(float(self.delays.of(np.array(entered)) @ _ADDED), 1)
+        delay = round(float(self.delays.of(np.array(entered)) @ ADDED), 1)
         if reopens > TODAY:
             since = min(since, *(first for first, end in self._closed if end > TODAY))
             return LegState(self.name, "closed", self._origin + since, self._origin + reopens, delay)

@@ -35,13 +35,24 @@ def no_cells() -> Array:
     return np.empty(0, CELL)
 
 
+def cells_of(group: int, periods: Array | int, subjects: Array, outcomes: Array, units: Array) -> Array:
+    cells = np.empty(len(units), CELL)
+    cells["group"], cells["period"], cells["subject"] = group, periods, subjects
+    cells["outcome"], cells["units"] = outcomes, units
+    return cells
+
+
 def drained(tally: Tally, group: int, origin: int) -> Array:
     """The cells of `tally`, which is left blank. One may come more than once."""
     subjects, periods, outcomes, units = tally.drain()
-    cells = np.empty(len(units), CELL)
-    cells["group"], cells["period"], cells["subject"] = group, origin + periods, subjects
-    cells["outcome"], cells["units"] = outcomes, units
-    return cells
+    return cells_of(group, origin + periods, subjects, outcomes, units)
+
+
+def by_outcome(cells: Array, first: int, subjects: int, outcomes: int) -> Array:
+    """Their units over all periods, by subject from `first` on and by outcome."""
+    index = (cells["subject"].astype(np.int64) - first) * outcomes + cells["outcome"]
+    sums = np.bincount(index, cells["units"], subjects * outcomes)
+    return sums.reshape(-1, outcomes)[:subjects].astype(float)
 
 
 def added(*parts: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from schemas.chain import Chain
 from schemas.topology import Topology
 from streams.arrays import Array
-from streams.learning.lanes.pool import TallyPool
+from streams.learning.lanes.pool import TallyPool, by_outcome
 from streams.ledger.rows import HISTORY
 from streams.ledger.tally import MISSED, PORTAL_OUTCOMES, READ, READ_BETWEEN_COUNTS, SURPLUS, first_portal
 
@@ -32,8 +32,9 @@ class Portals:
 
     def judge(self, cells: Array, last: int) -> "Misses":
         """`cells` are those of the portals, through period `last`."""
-        places = cells["subject"].astype(np.int64) - first_portal(self._topology)
-        totals, tags = _totals(places, cells, len(self.exist)), _by_period(places, cells, last)
+        first = first_portal(self._topology)
+        totals = by_outcome(cells, first, len(self.exist), PORTAL_OUTCOMES)
+        tags = _by_period(cells["subject"].astype(np.int64) - first, cells, last)
         for place, (read, missed) in tags.items():
             totals[place, [READ, MISSED]] -= _in_outages(read, missed)
         others, stated = totals[~self._at_store].sum(axis=0), ~np.isnan(self._stated)
@@ -65,22 +66,12 @@ def recent_read_rates(topology: Topology, pool: TallyPool, period: int) -> dict[
     """Each portal's share of the tags that lately showed up after it."""
     cells = portal_cells(topology, pool)
     cells = cells.compress(cells["period"] >= period - 1 - _RECENT)
-    totals = _totals(
-        cells["subject"].astype(np.int64) - first_portal(topology), cells, len(topology.places) + 1
-    )
+    totals = by_outcome(cells, first_portal(topology), len(topology.places) + 1, PORTAL_OUTCOMES)
     return {
         name: read / (read + missed)
         for name, (read, missed) in zip(topology.names, totals[:, [READ, MISSED]].tolist(), strict=False)
         if read + missed >= _ENOUGH_TAGS
     }
-
-
-def _totals(places: Array, cells: Array, count: int) -> Array:
-    """By place and outcome."""
-    index = places * PORTAL_OUTCOMES + cells["outcome"]
-    return (
-        np.bincount(index, cells["units"], PORTAL_OUTCOMES * count).reshape(-1, PORTAL_OUTCOMES).astype(float)
-    )
 
 
 def _by_period(places: Array, cells: Array, last: int) -> dict[int, Array]:

@@ -11,7 +11,8 @@ from schemas.topology import LeadTime
 from streams.arrays import Array, Float, Int64, Row, Table
 from streams.jit import inner, int64, kernel, leaf
 from streams.learning.lanes.pool import Cell
-from streams.learning.lanes.spells import DURATIONS, LAST, NO_CHANCE
+from streams.learning.lanes.shipments import DURATIONS, LAST, NO_CHANCE
+from streams.learning.weights import quantile, total
 from streams.ledger.rows import HISTORY
 from streams.ledger.tally import BEGUN, ENDED, LONGEST_TRIP
 
@@ -100,24 +101,6 @@ def _sum_up(trips: Trips, sent: Array, arrived: Array) -> None:
 @leaf
 def _is_over(trips: Trips, age: int, sent: float, arrived: float, slowest: int) -> bool:
     return sent > 0 and (age >= trips.longest_wait or (2 * arrived >= sent and age > slowest))
-
-
-@leaf
-def total(weights: Array) -> float:
-    running = 0.0
-    for index in range(len(weights)):
-        running += weights[index]
-    return running
-
-
-@leaf
-def quantile(weights: Array, share: float) -> int:
-    wanted, running = share * total(weights) * (1 - 1e-12), 0.0
-    for index in range(len(weights)):
-        running += weights[index]
-        if running >= wanted:
-            return index
-    return len(weights) - 1
 
 
 @leaf

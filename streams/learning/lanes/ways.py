@@ -9,12 +9,13 @@ import numpy as np
 from schemas.topology import LeadTime
 from streams.arrays import Array
 from streams.jit import kernel, leaf
+from streams.learning.lanes.delays import ADDED
 from streams.learning.lanes.legs import Leg, LegState
-from streams.learning.lanes.spells import DURATIONS, TODAY
-from streams.learning.lanes.trips import NEGLIGIBLE, chances_of, lead_time_of, quantile, total
+from streams.learning.lanes.shipments import DURATIONS, TODAY
+from streams.learning.lanes.trips import NEGLIGIBLE, chances_of, lead_time_of
+from streams.learning.weights import quantile, total
 
 _AGES = np.arange(-1, DURATIONS)  # from the next period's shipment on
-_ADDED = np.arange(DURATIONS)
 _ALL_BUT_NEVER = 0.02
 
 
@@ -44,7 +45,7 @@ class Holdups:
         """Also, for each leg: when goods of these ages enter it, and what it adds."""
         added, passages = np.eye(1, DURATIONS).repeat(len(ages), axis=0), []
         for leg, offset in self._legs:
-            entered = TODAY - ages + offset + np.rint(added @ _ADDED).astype(np.int64)
+            entered = TODAY - ages + offset + np.rint(added @ ADDED).astype(np.int64)
             passages.append((entered, own := leg.delays.of(entered)))
             added = _sums(added, own)
         return added, passages
@@ -84,11 +85,10 @@ class Way:
         chances = _served(chances_of(self.normal), added)
         if chances.sum() <= _ALL_BUT_NEVER:
             return self.normal
-        if (
-            self.holdups and self.holdups.most is not None
-        ):  # so few periods are left that a far tail would rule
+        if self.holdups and self.holdups.most is not None:
+            # So few periods are left that a far tail would rule.
             longest = max(self.normal) - 1 + self.holdups.most
-            chances = np.bincount(np.minimum(_ADDED, longest), chances)
+            chances = np.bincount(np.minimum(ADDED, longest), chances)
         return lead_time_of(chances)
 
     @property
@@ -127,7 +127,7 @@ class Way:
         if chances.sum() < NEGLIGIBLE:  # it is overdue, or has passed a portal unread
             return None
         for leg in legs[1:]:
-            entered = TODAY + round(chances @ _ADDED[: len(chances)] / chances.sum())
+            entered = TODAY + round(chances @ ADDED[: len(chances)] / chances.sum())
             chances = np.convolve(chances, _time_in(leg, entered))[:DURATIONS]
         arrived = chances.cumsum()
         arrived = arrived[: arrived.searchsorted((1 - NEGLIGIBLE) * arrived[-1]) + 1]

@@ -120,12 +120,12 @@ class Estimator:
         tags = shared.tag_sums[: len(swept)] * swept[:, None, None]
         columns = range(1, self._window) if swept.any() else ()
         by_period = (
-            pooling.cells_of(tags[:, column], cutoffs.was_open_from - 1 + column, pooling.FOUND)
+            pooling.as_cells(tags[:, column], cutoffs.was_open_from - 1 + column, pooling.FOUND)
             for column in columns
         )
-        final = pooling.cells_of(shared.final_sums, pooling.stretch_of(cutoffs.open_from))
+        final = pooling.as_cells(shared.final_sums, pooling.stretch_of(cutoffs.open_from))
         return joined(final, self._forecaster.cells()), joined(
-            pooling.cells_of(shared.open_sums, pooling.stretch_of(cutoffs.period)), *by_period
+            pooling.as_cells(shared.open_sums, pooling.stretch_of(cutoffs.period)), *by_period
         )
 
 

@@ -3,7 +3,8 @@
 import math
 
 from streams.jit import leaf
-from streams.learning.shelf.gap import Gap, cap, cell_of, chance, normalise, reach
+from streams.learning.demand.tail import beyond
+from streams.learning.shelf.gap import Gap, cap, cell_of, normalise, reach
 from streams.learning.shelf.rows import StoreBelief
 from streams.ledger.rows import ShelfPeriod
 
@@ -23,11 +24,7 @@ def sell_out_odds(sold: int, demand: float, noise: float) -> float:
         exactly = math.exp(-0.5 * ((sold - demand) / deviation) ** 2) / (2.5066 * deviation)
         at_least = 0.5 * math.erfc((sold - 0.5 - demand) / (1.4142 * deviation))
     else:
-        size = demand / (ratio - 1)
-        exactly, at_least = ratio**-size, 1.0
-        for units in range(sold):
-            at_least -= exactly
-            exactly *= (size + units) / (units + 1) * (1 - 1 / ratio)
+        exactly, at_least, _, _ = beyond(sold, demand, ratio)
     odd = _ODD_DAY / (1 + demand) if sold else _ODD_DAY
     return max((at_least + odd) / (exactly + odd), 1.0) if sold else 1 / min(exactly + odd, 1.0)
 
@@ -53,11 +50,7 @@ def weigh_sales(gap: Gap, sold: int, odds: float, books: int, was_empty_at: int)
         empty = (gap.selling[last] * odds + gap.ended[last]) * share
         gap.selling[last] *= odds * share + below
         gap.ended[last] *= share + below
-    total = 0.0
-    for cell in range(gap.cells):
-        total += chance(gap, cell)
-    normalise(gap)
-    return empty / total
+    return empty / normalise(gap)
 
 
 @leaf

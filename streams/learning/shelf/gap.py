@@ -12,6 +12,7 @@ import numpy as np
 from streams.arrays import Array, Int64, Row
 from streams.jit import int64, leaf
 from streams.learning.shelf.rows import CELLS, Shelf
+from streams.learning.weights import total
 
 _NEGLIGIBLE = 1e-7
 _FULL = 65_535
@@ -74,18 +75,15 @@ def median(gap: Gap) -> int:
 @leaf
 def trimmed_mean(gap: Gap, beyond: float) -> float:
     """With nothing counted as more than `beyond` above the median."""
-    most, total = median(gap) + beyond, 0.0
+    most, units = median(gap) + beyond, 0.0
     for cell in range(gap.cells):
-        total += chance(gap, cell) * min(gap.lowest + gap.step * cell, most)
-    return total
+        units += chance(gap, cell) * min(gap.lowest + gap.step * cell, most)
+    return units
 
 
 @leaf
 def ended(gap: Gap) -> float:
-    total = 0.0
-    for cell in range(gap.cells):
-        total += gap.ended[cell]
-    return total
+    return total(gap.ended[: gap.cells])
 
 
 @leaf
@@ -152,13 +150,15 @@ def cap(gap: Gap, last: int, weight: float) -> None:
 
 
 @leaf
-def normalise(gap: Gap) -> None:
-    total = 0.0
+def normalise(gap: Gap) -> float:
+    """Gives what the chances summed to."""
+    whole = 0.0
     for cell in range(gap.cells):
-        total += chance(gap, cell)
+        whole += chance(gap, cell)
     for cell in range(gap.cells):
-        gap.selling[cell] /= total
-        gap.ended[cell] /= total
+        gap.selling[cell] /= whole
+        gap.ended[cell] /= whole
+    return whole
 
 
 @leaf

@@ -36,9 +36,7 @@ def mark_periods(
     window = periods.shape[1]
     for index in range(len(shelves)):
         history, shelf, store = histories[index], shelves[index], stores[shelves[index].place]
-        for ago in range(1, REPORTED_PERIODS + 1):
-            history.marks[-ago] &= 255 - UNREPORTED
-            history.marks[-ago] |= UNREPORTED * unreported[shelf.place, -ago]
+        _mark_unreported(history.marks[-REPORTED_PERIODS:], unreported[shelf.place])
         _mark_own_delay(history, store.stated_delay)
         for ago in range(window - 1, 0, -1):
             seen = periods[index, window - ago]
@@ -51,6 +49,12 @@ def mark_periods(
             elif seen.supplied or (seen.known and not loaded):
                 waiting = backlog[index] and (seen.stock < 0 or store.waits)
                 history.sold_out[-ago] = STOCKED if waiting else SOLD_OUT
+
+
+@leaf
+def _mark_unreported(marks: Array, unreported: Array) -> None:
+    for period in range(len(marks)):
+        marks[period] = marks[period] & (255 - UNREPORTED) | UNREPORTED * unreported[period]
 
 
 @leaf

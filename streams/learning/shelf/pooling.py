@@ -3,7 +3,7 @@
 import numpy as np
 
 from streams.arrays import Array, Table
-from streams.learning.lanes.pool import CELL, named_group
+from streams.learning.lanes.pool import by_outcome, cells_of, named_group
 from streams.learning.shelf.rows import StoreBelief
 
 GROUP = named_group("shelves")  # in the tally; its subjects are places
@@ -20,13 +20,10 @@ MOST_LOSS = 0.25
 _USUAL_READ_RATE, _READ_RATE_WORTH = 0.92, 8.0  # tags
 
 
-def cells_of(sums: Array, period: int, first_outcome: int = 0) -> Array:
+def as_cells(sums: Array, period: int, first_outcome: int = 0) -> Array:
     """`sums` are by place and outcome."""
     places, outcomes = np.nonzero(sums)
-    cells = np.empty(len(places), CELL)
-    cells["group"], cells["period"], cells["subject"] = GROUP, period, places
-    cells["outcome"], cells["units"] = first_outcome + outcomes, sums[places, outcomes]
-    return cells
+    return cells_of(GROUP, period, places, first_outcome + outcomes, sums[places, outcomes])
 
 
 def stretch_of(period: int) -> int:
@@ -35,9 +32,7 @@ def stretch_of(period: int) -> int:
 
 def store_beliefs(cells: Array, places: int) -> Table[StoreBelief]:
     """By place."""
-    cells = cells.compress(cells["outcome"] < OUTCOMES)
-    index = cells["subject"].astype(np.int64) * OUTCOMES + cells["outcome"]
-    own = np.bincount(index, cells["units"], places * OUTCOMES).reshape(-1, OUTCOMES)[:places].T.astype(float)
+    own = by_outcome(cells.compress(cells["outcome"] < OUTCOMES), 0, places, OUTCOMES).T
     own[:WAITED] /= PARTS
     chain, stores = own.sum(axis=1), StoreBelief.table(places)
     loss = (max(chain[LOST], 0) + _USUAL_LOSS * _USUAL_LOSS_WORTH) / (chain[EXPOSED] + _USUAL_LOSS_WORTH)
