@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 from solver.checks import probabilities
 from solver.laws import negative_binomial
-from solver.model import Moments, at, moments
+from solver.model import Moments, for_periods, moments
 from solver.problem import Demand, Unsolvable
 
 Series = tuple[float, ...]  # by period; the last goes on for ever
@@ -33,7 +33,7 @@ class DemandKey(NamedTuple):
     def moments(self) -> Moments:
         """Paired ones are not checked."""
         if self.is_paired:
-            return Moments(list(self.mean or ()), list(self.variance or ()), None)
+            return Moments(self.mean or (), self.variance or (), None)
         return moments(self.demand())
 
     def with_more(self, mean: float, variance: float) -> "DemandKey":
@@ -47,16 +47,16 @@ class DemandKey(NamedTuple):
         """Each planned mean replaces that of its period, and the variance-to-mean ratio stays."""
         means, variances, pmfs = moments(self.demand())
         usual = sum(variances) / sum(means) if any(means) else 1.0
-        periods = range(max(max(planned) + 2, len(means)))
-        mean, variance = [at(means, t) for t in periods], [at(variances, t) for t in periods]
+        periods = max(max(planned) + 2, len(means))
+        mean, variance = for_periods(means, periods), for_periods(variances, periods)
         for t, units in planned.items():
             mean[t], variance[t] = units, units * max(variance[t] / mean[t] if mean[t] else usual, 1.0)
         if pmfs is None:
             return DemandKey(tuple(mean), tuple(variance))
         if sum(mean[t] + 9 * variance[t] ** 0.5 for t in planned) > _MAX_PMF:
             raise Unsolvable("forecast: too large to combine with a pmf; give demand a mean and a variance")
-        own = [tuple(pmf.tolist()) for pmf in pmfs]
-        laid = (_pmf(mean[t], variance[t]) if t in planned else own[min(t, len(own) - 1)] for t in periods)
+        own = for_periods([tuple(pmf.tolist()) for pmf in pmfs], periods)
+        laid = (_pmf(mean[t], variance[t]) if t in planned else pmf for t, pmf in enumerate(own))
         return DemandKey(pmf=tuple(laid))
 
 

@@ -1,7 +1,7 @@
 """How goods cross a lane: as moves, as a lead time, and as arrival chances."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -99,9 +99,17 @@ def arrivals(name: str, lane: Lane, goods: Sequence[int], periods: int) -> list[
     horizon = min(max(leads) - 1, periods)
     if not any(goods):
         return [[(sum(chance for lead, chance in leads.items() if lead > j + 1), 0)] for j in range(horizon)]
-    steps, ahead = moves(name, lane), [sum(goods[position:]) for position in range(len(goods) + 1)]
-    arrived, outcomes = np.eye(1, len(goods) + 2, len(goods) + 1)[0], []
-    for _ in range(horizon):
+    ahead = [sum(goods[position:]) for position in range(len(goods) + 1)]
+    return [
+        [pair for pair in zip(np.diff(arrived).tolist(), ahead, strict=True) if pair[0] > 0]
+        for arrived in arrived_by(moves(name, lane), horizon)
+    ]
+
+
+def arrived_by(steps: Moves, periods: int) -> Iterator[np.ndarray]:
+    """For each period, and for goods at each position up to the lane's end: the chance by its end."""
+    end = len(steps[0][1])
+    arrived = np.eye(1, end + 1, end)[0]
+    for _ in range(periods):
         arrived = np.append(np.sum([chance * arrived[list(to)] for chance, to in steps], axis=0), 1.0)
-        outcomes.append([pair for pair in zip(np.diff(arrived).tolist(), ahead, strict=True) if pair[0] > 0])
-    return outcomes
+        yield arrived

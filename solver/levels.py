@@ -93,6 +93,8 @@ class Levels:
         if level == NONE:
             return 0, 0, "closed" if t in self._closed[1] else None
         need, reorder = max(level - total, 0), self._plain.reorder
+        if pack == smallest == 1 and reorder is None:
+            return need, need, None
         # Units that make no whole pack cannot be shipped, so the position counts without them.
         loose = max(total - downstream, 0) % pack
         usable, trigger, target = total - loose, self._lots[0].order[t], self._lots[1].order[t]

@@ -3,7 +3,8 @@
 import math
 import operator
 from array import array
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,12 +17,14 @@ MAX_CYCLE = 1008
 _MAX_LOT = 10**9
 _MAX_COST_RATIO = 1e11  # beyond it, the best chance of a stock-out is lost in rounding
 
+T = TypeVar("T")
+
 
 class Moments(NamedTuple):
-    """Demand by period, in lists of one length."""
+    """Demand by period, in series of one length."""
 
-    mean: list[float]
-    variance: list[float]
+    mean: Sequence[float]
+    variance: Sequence[float]
     pmfs: list[np.ndarray] | None
 
 
@@ -34,12 +37,13 @@ class Prices(NamedTuple):
     shortage: list[float]
 
 
-def at(values: list[float], period: int) -> float:
+def at(values: Sequence[float], period: int) -> float:
     return values[min(period, len(values) - 1)]
 
 
-def _stretched(values: list[float], length: int) -> list[float]:
-    return values + values[-1:] * (length - len(values))
+def for_periods(values: Sequence[T], periods: int) -> list[T]:
+    """Cut, or with the last value going on."""
+    return [*values[:periods]] + [values[-1]] * (periods - len(values))
 
 
 def moments(demand: Demand) -> Moments:
@@ -52,7 +56,8 @@ def moments(demand: Demand) -> Moments:
         return Moments(mean, mean, None)
     variance = series("demand.variance", demand.variance)
     if len(mean) != len(variance):
-        mean, variance = _stretched(mean, len(variance)), _stretched(variance, len(mean))
+        periods = max(len(mean), len(variance))
+        mean, variance = for_periods(mean, periods), for_periods(variance, periods)
     if any(map(operator.lt, variance, mean)):
         for own_mean, own_variance in zip(mean, variance, strict=True):
             if own_variance < own_mean * (1 - 1e-9):
@@ -152,7 +157,7 @@ class Model:
             return (level * at(prices.store_holding, t) + (1 - kept) * price / shipped) / (1 - level)
 
         listed = [shortage(t, discount) for t in range(max(map(len, prices)))]
-        return [*_stretched(listed, season)[: season - 1], shortage(season - 1, 0.0)] if season else listed
+        return [*for_periods(listed, season - 1), shortage(season - 1, 0.0)] if season else listed
 
     def require_an_optimum(self) -> None:
         """For levels. An exhaustive search needs none of this."""

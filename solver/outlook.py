@@ -4,7 +4,7 @@ from array import array
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from itertools import accumulate, islice
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,12 +13,11 @@ from solver.job import has_quick_laws
 from solver.kernels.tails import exceed
 from solver.kernels.workspace import workspace
 from solver.laws import Laws, grid_step
-from solver.model import Moments, at
+from solver.model import Moments, at, for_periods
 from solver.problem import Lane
 
 Outcomes = list[tuple[float, int]]  # (chance, units that the store will have had to meet demand with)
 Goods = list[tuple[int, int]]  # (age, units above 0)
-T = TypeVar("T")
 
 
 class Wait(NamedTuple):
@@ -70,15 +69,9 @@ class Exposure:
 
     def __init__(self, demand: Moments, periods: int) -> None:
         mean, variance, pmfs = demand
-        self.demand = Moments(
-            _first(mean, periods), _first(variance, periods), pmfs and _first(pmfs, periods)
-        )
+        mean, variance = for_periods(mean, periods), for_periods(variance, periods)
+        self.demand = Moments(mean, variance, pmfs and for_periods(pmfs, periods))
         self.quick = has_quick_laws(self.demand, periods, periods)
-
-
-def _first(values: list[T], periods: int) -> list[T]:
-    """The last value goes on for ever."""
-    return values[:periods] + values[-1:] * (periods - len(values))
 
 
 class Shelf(NamedTuple):
@@ -104,7 +97,7 @@ def stockout_chances(shelves: Sequence[Shelf]) -> list[list[float]]:
             numbers.append(len(shelf.goods))
             for age, units in shelf.goods:
                 numbers.append(units)
-                numbers += _first(wait(age).arrived, periods)
+                numbers += for_periods(wait(age).arrived, periods)
     answers = np.empty(sum(shelf.periods for shelf in shelves if shelf.exposure.quick))
     exceed(np.frombuffer(array("d", numbers)), answers, *workspace())
     quick = iter(answers.clip(0, 1).tolist())

@@ -6,6 +6,7 @@ and Scarf's balance assumption. Lots, closed days and fixed costs are left out, 
 
 from collections.abc import Sequence
 from functools import reduce
+from itertools import accumulate
 
 import numpy as np
 
@@ -61,9 +62,8 @@ def _over(single: Law, leads: Leads) -> Law:
     lowest = single.lo * leads[0][0]
     if single.hi * longest - lowest > _MAX_POINTS:
         raise Unsolvable("demand is too large")
-    law, pmf = single, np.zeros(single.hi * longest - lowest + 1)
-    for lead in range(1, longest + 1):
+    pmf = np.zeros(single.hi * longest - lowest + 1)
+    for lead, law in enumerate(accumulate([single] * longest, plus), 1):
         if lead in chances:
             pmf[law.lo - lowest : law.hi - lowest + 1] += chances[lead] * law.pmf
-        law = plus(law, single) if lead < longest else law
     return Law(lowest, np.trim_zeros(pmf, "b"))

@@ -72,11 +72,9 @@ def order(stores: Stores, main: Main, terms: Terms, needs: Needs) -> Ordered:
     limit: Limit = "multiple" if 0 < units == rounded or smallest == multiple else "minimum"
     if main.share < 1 and units > rise > 0 and smallest == pack == 1:
         limit = "short_delivery"
-    if units == max(rise, 0):
-        return Ordered(units, rise, point if main.order_fixed else None, None)
-    if main.order_fixed:
-        return Ordered(units, rise, point, limit if units else "fixed_cost")
-    return Ordered(units, rise, None, limit)
+    if main.order_fixed and not units:
+        limit = "fixed_cost"
+    return Ordered(units, rise, point if main.order_fixed else None, None if units == max(rise, 0) else limit)
 
 
 def risks(stores: Stores, terms: Terms, sent: Shipments) -> Risks:

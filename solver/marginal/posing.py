@@ -6,7 +6,7 @@ import numpy as np
 
 from solver import lanes
 from solver.marginal.arrays import NO_LAW, ONGOING, UNLIMITED, Main, Stores, Terms
-from solver.model import Model, Moments, at
+from solver.model import Model, Moments, at, for_periods
 from solver.problem import Lane
 
 EXPRESS_REACH = 64  # periods for which its closed days are planned
@@ -17,7 +17,7 @@ _NOTHING = np.empty(0, np.int64)
 def table(rows: Sequence[Sequence[float]]) -> np.ndarray:
     """Rows by period, in each of which the last value goes on."""
     width = max(map(len, rows))
-    return np.array([[*row, *[row[-1]] * (width - len(row))] for row in rows], float)
+    return np.array([for_periods(row, width) for row in rows], float)
 
 
 def closed_flags(single: Sequence[int], cycle: Sequence[bool], periods: int) -> np.ndarray:
@@ -56,12 +56,7 @@ def laws_by_position(name: str, lane: Lane, periods: int | None) -> list[list[fl
     if lane.moves is None:
         chances = np.array([leads.get(lead, 0.0) for lead in range(1, longest + 1)])
         return [(chances[age:].cumsum() / chances[age:].sum()).tolist() for age in range(longest)]
-    moves = lanes.moves(name, lane)
-    arrived, columns = np.eye(1, len(moves[0][1]) + 1, len(moves[0][1]))[0], []
-    for _ in range(longest):
-        arrived = np.append(np.sum([chance * arrived[list(to)] for chance, to in moves], axis=0), 1.0)
-        columns.append(arrived[:-1])
-    return np.transpose(columns).tolist()
+    return np.transpose([*lanes.arrived_by(lanes.moves(name, lane), longest)])[:-1].tolist()
 
 
 def empty_stores(

@@ -132,13 +132,9 @@ class Side:
                 met, missing = leg.met_from(offset, spread)
                 legs.append(OnTheWay(leg, offset))
                 left_out, explained = left_out | met, explained | missing
-            marks, times = (
-                self._marks({end}) | explained * np.uint8(EXPLAINED),
-                (_usual(written), max(written) - 1),
-            )
-            own = Leg(
-                self._paths.lane_name(lane), cells, self._period, marks, self._stoppages.get(end, ()), times
-            )
+            marks = self._marks({end}) | explained * np.uint8(EXPLAINED)
+            stoppages, times = self._stoppages.get(end, ()), (_usual(written), max(written) - 1)
+            own = Leg(self._paths.lane_name(lane), cells, self._period, marks, stoppages, times)
             legs.append(OnTheWay(own, 0))
             left_out = left_out | own.left_out
         trips = trips_of(cells, self._period - 2, max(written), left_out, may_change=True)
@@ -149,16 +145,13 @@ class Side:
 
         Where no portal times a stay, the planner's stoppage is placed as if all stays were equally long.
         """
-        places, usual = self._paths.places[lane][:-1], _usual(self._written[lane])
-        legs = [self._stay_legs.get(place) for place in places]
-        offset, spread = 0, 0
+        legs = [self._stay_legs.get(place) for place in self._paths.places[lane][:-1]]
+        if not any(legs):
+            return
+        usual, offset, spread = _usual(self._written[lane]), 0, 0
         if lane == SUPPLY:  # its trips begin with the order, well before the first portal
-            ended = (
-                trips_of(self._of(lane), self._period - 2, usual + 1, _NO_PERIODS).ended
-                if any(legs)
-                else None
-            )
-            usual = quantile(ended, 0.5) if ended is not None and ended.any() else usual
+            ended = trips_of(self._of(lane), self._period - 2, usual + 1, _NO_PERIODS).ended
+            usual = quantile(ended, 0.5) if ended.any() else usual
             offset, spread = max(usual - sum(leg.usual for leg in legs if leg), 0), 1
         for step, leg in enumerate(legs, 1):
             if leg and leg.facts.known:

@@ -43,11 +43,8 @@ class Estimator:
         self._window = window = cutoffs.period - cutoffs.was_open_from + 1
         self._forecaster = Forecaster(chain, cutoffs.period, window, pool)
         stores, settings = pooling.store_beliefs(cells, places), Settings.table(1)[0]
-        settings.period, settings.open_from, settings.learn = (
-            cutoffs.period,
-            cutoffs.open_from,
-            chain.policy.learn,
-        )
+        settings.period, settings.open_from = cutoffs.period, cutoffs.open_from
+        settings.learn = chain.policy.learn
         stores["stated_delay"] = _stated_delays(chain, places)
         self._unreported = find_unreported(
             _believed(chain, delays, stores["stated_delay"]),
@@ -124,15 +121,15 @@ class Estimator:
             for column in columns
         )
         final = pooling.as_cells(shared.final_sums, pooling.stretch_of(cutoffs.open_from))
-        return joined(final, self._forecaster.cells()), joined(
-            pooling.as_cells(shared.open_sums, pooling.stretch_of(cutoffs.period)), *by_period
-        )
+        still_open = pooling.as_cells(shared.open_sums, pooling.stretch_of(cutoffs.period))
+        return joined(final, self._forecaster.cells()), joined(still_open, *by_period)
 
 
 def _stated(product: Product) -> float:
+    """The most that the chain file expects of a period."""
     demand, planned = product.demand, product.forecast
-    means = (demand.mean or (len(demand.pmf or ()),)) if demand else ()
-    return float(max((*means, *planned.values()), default=0))
+    means = (demand.mean or (float(len(demand.pmf or ())),)) if demand else ()
+    return max((0.0, *means, *planned.values()))
 
 
 def _stated_delays(chain: Chain, places: int) -> Array:

@@ -19,15 +19,7 @@ from streams.learning.shelf.selling import (
     unmet,
     within_delay,
 )
-from streams.learning.shelf.step import (
-    NO_LIMIT,
-    Moment,
-    Settings,
-    Step,
-    is_ample,
-    periods_ago,
-    steady_loss,
-)
+from streams.learning.shelf.step import NO_LIMIT, Moment, Settings, Step, is_ample, periods_ago, steady_loss
 from streams.learning.shelf.verdict import describe
 from streams.ledger.rows import HISTORY, NEVER, SLIP, SOLD_OUT, STOCKED, UNREPORTED, ShelfPeriod, StoreHistory
 

@@ -6,12 +6,7 @@ from streams.jit import int64, leaf
 from streams.learning.shelf import gap as gaps
 from streams.learning.shelf import pooling, rows
 from streams.learning.shelf.evidence import weigh_found
-from streams.learning.shelf.step import (
-    NO_LIMIT,
-    Step,
-    is_ample,
-    steady_loss,
-)
+from streams.learning.shelf.step import NO_LIMIT, Step, is_ample, steady_loss
 
 # Chances, for each period.
 _JUMP, _JUMP_PER_LOSS = 0.0005, 0.05  # that goods go at once; more where more gets lost

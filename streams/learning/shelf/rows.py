@@ -75,9 +75,7 @@ class ShelfEstimate(Row):
     unreported: Float  # the sales that are expected of the last periods, and have come off it
     unreported_periods: Int64
     ended: Float  # the chance that its demand has ended
-    emptied_unseen: (
-        Float  # the chance that it sold on while the feed was silent, and is empty; not in `chances`
-    )
+    emptied_unseen: Float  # the chance that it sold out while the feed was silent; not in `chances`
     lost_sales: Float  # expected, in the last period that is reported
     doubts: Byte
     new_doubts: Byte  # since its last decision

@@ -6,14 +6,7 @@ from streams.jit import int64, leaf
 from streams.learning.shelf import gap as gaps
 from streams.learning.shelf import pooling, rows
 from streams.learning.shelf.evidence import sell_out_odds, weigh_sales
-from streams.learning.shelf.step import (
-    BELIEVED,
-    NO_LIMIT,
-    Moment,
-    Step,
-    highest,
-    periods_ago,
-)
+from streams.learning.shelf.step import BELIEVED, NO_LIMIT, Moment, Step, highest, periods_ago
 from streams.ledger.rows import SLIP
 
 _WAITS_FOR = 90  # periods after its own backlog in which a shelf's customers are taken to wait

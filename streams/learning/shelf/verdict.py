@@ -4,10 +4,7 @@ from streams.jit import leaf
 from streams.learning.shelf import gap as gaps
 from streams.learning.shelf import rows
 from streams.learning.shelf.rows import ShelfEstimate
-from streams.learning.shelf.step import (
-    BELIEVED,
-    Step,
-)
+from streams.learning.shelf.step import BELIEVED, Step
 from streams.ledger.rows import StoreHistory
 
 _MARKED_LOSS = 0.01  # of demand; a store is taken to lose less than this until it shows otherwise
