@@ -46,8 +46,7 @@ _HELD_UP = 12  # periods past a shipment's usual arrival, for which express look
 @allocating_kernel
 def find_needs(stores: Stores, terms: Terms, needs: Needs, offers: Offers) -> int:
     """Fills in `needs` and `offers`, and gives the number of offers."""
-    stores, terms, needs, offers = borrowed(stores), borrowed(terms), borrowed(needs), borrowed(offers)
-    count = 0
+    stores, terms, count = borrowed(stores), borrowed(terms), 0
     for i in range(len(stores.mean)):
         store = _store(stores, terms, i)
         count = _find_need(store, terms, i, needs, offers, count)

@@ -148,6 +148,6 @@ def test_the_warm_up_compiles_every_step():
 from streams.core.warmup import warm_up_core as warm_up
 from streams.learning.demand import batch, peers
 warm_up()
-assert all(len(step.signatures) == 1 for step in (batch.foresee_all, peers.no_peers, peers.peers_of))
+assert all(len(step.signatures) == 1 for step in (batch.foresee_all, peers.peers_of))
 """
     subprocess.run([sys.executable, "-c", script], check=True)

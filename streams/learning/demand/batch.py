@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.jit import borrowed
 from streams.arrays import Array, Flag, Float, Int64, Row, Table, zeros
 from streams.jit import kernel, leaf
 from streams.learning.demand.calendar import Frame
@@ -59,7 +58,6 @@ _SUMMARY, _LEVEL = Summary.DTYPE, Level.DTYPE
 def foresee_all(
     batch: Batch, frame: Frame, peers: Peers, figures: Table[Figure], horizon: Horizon
 ) -> Foreseen:
-    batch, frame, peers = borrowed(batch), borrowed(frame), borrowed(peers)
     rows, periods = len(batch.history) + len(batch.stores), len(batch.shape) - HISTORY - horizon.turn + 1
     found = Foreseen(
         zeros(len(batch.stores), _SUMMARY),

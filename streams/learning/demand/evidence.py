@@ -95,14 +95,9 @@ def read(history: StoreHistory, shape: Array, into: Evidence) -> None:
         first += 1  # its first stock may have been counted at closing time
     for period in range(into.first, first):
         into.units[period] = into.exposure[period] = into.hidden[period] = 0
-    units, exposure, hidden, shape = (
-        into.units[first:],
-        into.exposure[first:],
-        into.hidden[first:],
-        shape[first:],
-    )
+    units, exposure, hidden = into.units[first:], into.exposure[first:], into.hidden[first:]
     sales, sold_out, marks = history.sold[first:], history.sold_out[first:], history.marks[first:]
-    unknown = emptied = 0
+    shape, unknown, emptied = shape[first:], 0, 0
     for at in range(len(units)):
         unknown, emptied = unknown + (sold_out[at] == SHELF_UNKNOWN), emptied + (sold_out[at] == SOLD_OUT)
         counts = marks[at] & NO_EVIDENCE == 0

@@ -55,12 +55,8 @@ def add(figure: Figure, value: float, weight: float) -> None:
     figure.squared += round(UNIT * (weight * value) ** 2)
 
 
-@kernel
 def no_peers(slots: int) -> Peers:
-    odds = np.empty((2, FILTERS))
-    for each in range(FILTERS):
-        odds[OF_PRODUCTS, each] = odds[OF_STORES, each] = ODDS[each]
-    return Peers(np.ones(WEEKS + WEEKS_AHEAD), 0.0, np.ones(slots), odds, 0.0, 0.0)
+    return Peers(np.ones(WEEKS + WEEKS_AHEAD), 0.0, np.ones(slots), np.array([ODDS, ODDS]), 0.0, 0.0)
 
 
 @kernel
@@ -116,20 +112,16 @@ def _weeks(found: Ratios, wider: Array, year: float) -> tuple[Array, float]:
     for week in range(WEEKS):
         found.ratio[week] /= wider[week]
         found.precision[week] *= wider[week] ** 2
-    past, factors = (
-        settled(found, np.ones(WEEKS)),
-        season(found, year, len(wider), RECURRING, RECURRING_WORTH),
-    )
+    past = settled(found, np.ones(WEEKS))
+    factors = season(found, year, len(wider), RECURRING, RECURRING_WORTH)
     happened = due = 1e-9
     misses = counted = 0.0
     for week in range(len(wider)):
         seasonal = factors[week]
         factors[week] = seasonal * happened / due
         if week < WEEKS and found.precision[week] > 0:
-            misses, counted = (
-                0.98 * misses + (past[week] - factors[week]) ** 2,
-                0.98 * counted + past[week] ** 2,
-            )
+            misses = 0.98 * misses + (past[week] - factors[week]) ** 2
+            counted = 0.98 * counted + past[week] ** 2
             happened, due = SHARED_MEMORY * happened + past[week], SHARED_MEMORY * due + seasonal
             factors[week] = past[week]
         factors[week] *= wider[week]

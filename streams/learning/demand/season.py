@@ -23,10 +23,8 @@ def usual_levels(weeks: Evidence, year: float) -> Array:
     """Each past week's level over the year around it, or else over the nearest year."""
     sold, exposed, first = np.zeros(WEEKS + 1), np.zeros(WEEKS + 1), 0
     for week in range(WEEKS):
-        sold[week + 1], exposed[week + 1] = (
-            sold[week] + weeks.units[week],
-            exposed[week] + weeks.exposure[week],
-        )
+        sold[week + 1] = sold[week] + weeks.units[week]
+        exposed[week + 1] = exposed[week] + weeks.exposure[week]
         first += sold[week + 1] == 0
     levels, length = np.zeros(WEEKS), max(round(year), 1)
     for week in range(first, WEEKS):
