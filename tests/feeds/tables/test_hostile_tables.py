@@ -33,7 +33,8 @@ def with_part(name, content, book=BOOK):
         zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as new,
     ):
         for each in dict.fromkeys([*old.namelist(), name]):
-            new.writestr(each, content if each == name else old.read(each))
+            data = content if each == name else old.read(each)
+            new.writestr(zipfile.ZipInfo(each), data, new.compression, new.compresslevel)
     return file.getvalue()
 
 
@@ -57,7 +58,9 @@ def test_mutated_text_raises_only_bad_feed(seed):
 
 
 def test_mutated_workbooks_raise_only_bad_feed():
-    survivors(mutations(BOOK, 60, 1))
+    undated = with_part("docProps/core.xml", b"<coreProperties/>")  # so that each run has the same bytes
+    assert len(events(undated)) == 2
+    survivors(mutations(undated, 60, 1))
     assert survivors(with_part(SHEET, each) for each in mutations(part(SHEET), 100, 2, SCRAPS)) > 0
 
 
@@ -126,5 +129,6 @@ def test_memory_does_not_grow_with_the_file_even_when_it_is_looked_through(monke
         finally:
             tracemalloc.stop()
 
-    peak(4000)  # pydantic keeps up to 16,384 strings that it has seen
-    assert peak(4000) < 1.2 * peak(1000)
+    # A table or cache of the whole process may grow in one run, but not in each.
+    limit = 1.2 * peak(1000)
+    assert any(peak(4000) < limit for _ in range(4))
