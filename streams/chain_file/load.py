@@ -15,8 +15,9 @@ from schemas.installations import MAX_INSTALLATIONS, Installation, too_many
 from schemas.products import Lane
 from schemas.tables import Tables
 from streams.chain_file import toml
-from streams.chain_file.catalogue import read_catalogue, with_forecast
+from streams.chain_file.catalogue import read_catalogue
 from streams.chain_file.catalogue_headings import FIELDS
+from streams.chain_file.forecast import with_forecast
 from streams.chain_file.normalise import BadSetting, normalised
 from streams.chain_file.stores import ASSORTMENT_HEADINGS, STORE_HEADINGS, read_stores, with_assortment
 from streams.errors import InvalidInput
@@ -44,7 +45,7 @@ def load_chain(path: Path, *, need_products: bool = True, notes: list[str] | Non
     if "stores" in names:
         settings["installations"] = _with_stores(file, settings, names, notes)
     # A product may lack a demand until the assortment gives it one.
-    chain = file.validated(_learning(settings) if "assortment" in names else settings)
+    chain = file.checked(Chain, _learning(settings) if "assortment" in names else settings)
     products = list(chain.products)
     if "products" in names:
         if products:
@@ -53,10 +54,10 @@ def load_chain(path: Path, *, need_products: bool = True, notes: list[str] | Non
     if need_products and not products:
         raise file.unusable("products", 'there are none; add [[products]], or products = "products.csv"')
     if "forecast" in names and products:
-        products = with_forecast(file.beside("forecast", names), products, chain)
+        products = with_forecast(file.beside("forecast", names), products, chain, notes)
     if "assortment" in names and products:
         products = with_assortment(file.beside("assortment", names), products, chain, notes)
-    return file.validated(settings | {"products": products}, names.get("products")) if names else chain
+    return file.checked(Chain, settings | {"products": products}, names.get("products")) if names else chain
 
 
 def _learning(settings: dict[str, Any]) -> dict[str, Any]:
@@ -116,9 +117,6 @@ class _File:
             for key in getattr(checked.tables, table).keys() - known:
                 raise self.unusable(f"tables.{table}.{key}", unknown_key(key, known))
         return checked
-
-    def validated(self, settings: dict[str, Any], catalogue: str | None = None) -> Chain:
-        return self.checked(Chain, settings, catalogue)
 
     def beside(self, key: str, names: dict[str, str]) -> Path:
         """The table that `key` names. Windows forgives a name's letter case and its slashes, so we do."""

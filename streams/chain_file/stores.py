@@ -1,29 +1,22 @@
 """Stores from a spreadsheet, and which of them carries what."""
 
-import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
-
-from pydantic import ValidationError
+from typing import Any
 
 from schemas.calendar import DAY, Calendar
 from schemas.chain import Chain
-from schemas.errors import did_you_mean, explain
+from schemas.errors import did_you_mean
 from schemas.installations import MAX_INSTALLATIONS, Installation, plain_number
 from schemas.products import CARRIED, WEEKDAYS, Lane, Pair, Product
 from schemas.tables import Tables
 from streams.chain_file.catalogue import id_of, product_ids
-from streams.chain_file.cells import cells_in, lead_time_in, names_in, numbers_of, share_in
-from streams.feeds.decoded import BadFeed, Origin
-from streams.feeds.tables.cells import code_in
-from streams.feeds.tables.headings import Header, Vocabulary, body
-from streams.feeds.tables.numbers import Numbers
-from streams.feeds.tables.rows import Sheet
-from streams.feeds.tables.sheets import NoHeader, each_table, open_file
-from streams.feeds.tables.table import field
+from streams.chain_file.headings import Headings
+from streams.chain_file.rows import Line, days_in, names_in, read_lines, validated
+from streams.feeds.decoded import BadFeed
+from streams.feeds.tables.cells import code_in, field
 from streams.feeds.tables.vocabulary import GTIN, PRODUCT
 
 _NAME = "store|storename|installation|shop|branch|location|site"
@@ -46,46 +39,37 @@ STORE_HEADINGS = {  # as `normal_heading` gives them
     "service_level": "servicelevel",
     "ship": "shipcost|shippingcost",
     "express": "expresscost",
+    "ignore": "",
 }
 ASSORTMENT_HEADINGS = {
     "store": f"{_NAME} {_NUMBER}",
     "product": f"{PRODUCT} {GTIN}",
     "mean": "mean|demand|meandemand|averagedemand",
     "variance": "variance|demandvariance",
+    "ignore": "",
 }
 _COSTS = ("store_holding", "shortage", "service_level", "ship", "express")
 _NUMERIC = (*_COSTS, "read_rate", "mean", "variance")
 _EVERY_STORE = ("*", "all")
 
 
-class _Line(NamedTuple):
-    cells: dict[str, str]
-    number: int
-    numbers: Numbers
-
-    def reals(self, *keys: str) -> dict[str, float]:
-        given = (key for key in keys if key in self.cells)
-        return {key: field(key, share_in, self.cells[key], self.numbers, self.number) for key in given}
-
-
 def read_stores(path: Path, calendar: Calendar, options: Tables, usual: Lane, notes: list[str]) -> list[Any]:
     """Entries of [[installations]], as settings. `usual` is the chain's distribution lane."""
-    headings, stores = dict(STORE_HEADINGS), list[dict[str, Any]]()
-    headings["lead_time"] += "|leadtimedays" * (calendar.period == DAY)
+    stores: list[dict[str, Any]] = []
 
-    def add(line: _Line) -> None:
+    def add(line: Line) -> None:
         if len(stores) == MAX_INSTALLATIONS:
             raise ValueError(f"a chain can have at most {MAX_INSTALLATIONS:,} installations")
         stores.append(_store(line, calendar, usual))
-        _validated(Installation, stores[-1])
+        validated(Installation, stores[-1])
 
-    _read(path, "stores", headings, [("name", "numbers")], options, notes, add)
+    _read(path, "stores", STORE_HEADINGS, [("name", "numbers")], calendar, options, notes, add)
     if not stores:
         raise BadFeed(f"{path}: lists no stores")
     return stores
 
 
-def _store(line: _Line, calendar: Calendar, usual: Lane) -> dict[str, Any]:
+def _store(line: Line, calendar: Calendar, usual: Lane) -> dict[str, Any]:
     cells = line.cells
     lists: dict[str, Any] = {
         key: names_in(cells[key]) for key in ("readers", "inside", "checkout", "numbers") if key in cells
@@ -101,15 +85,15 @@ def _store(line: _Line, calendar: Calendar, usual: Lane) -> dict[str, Any]:
     return store | {key: section for key, section in sections.items() if section}
 
 
-def _lane(line: _Line, calendar: Calendar, usual: Lane) -> dict[str, Any]:
+def _lane(line: Line, calendar: Calendar, usual: Lane) -> dict[str, Any]:
     cells, lane = line.cells, dict[str, Any]()
     if "lead_time" in cells:
-        lane["lead_time"] = field("lead_time", lead_time_in, cells["lead_time"], line.numbers, line.number)
-    closed = re.findall(r"[\w-]+", cells.get("closed", ""))
+        lane["lead_time"] = field("lead_time", line.lead_time, "lead_time")
+    closed: list[Any] = days_in(cells.get("closed", ""))
     if "ship_days" in cells:
         closed += _other_days(field("ship_days", _weekdays, cells["ship_days"]), 0)
     if "delivery_days" in cells:
-        lead_time = _validated(Lane, lane).lead_time or usual.lead_time
+        lead_time = validated(Lane, lane).lead_time or usual.lead_time
         if calendar.period != DAY or not lead_time:
             raise ValueError("delivery_days: they need periods of a day, and a lead time; or give ship_days")
         earlier = max(lead_time, key=lead_time.__getitem__) - 1  # with 1, goods arrive on the day they leave
@@ -120,15 +104,10 @@ def _lane(line: _Line, calendar: Calendar, usual: Lane) -> dict[str, Any]:
 
 
 def _weekdays(cell: str) -> set[int]:
-    """Such as "Mon, Thu" or "mon-fri"."""
-    days = set()
-    for run in re.findall(r"\w+(?: *- *\w+)?", cell.lower()):
-        ends = [name.strip()[:3] for name in run.split("-")]
-        if not set(ends) <= set(WEEKDAYS):
-            raise ValueError(f"{run[:40]!r} is no day of the week: write such as mon thu, or mon-fri")
-        first, last = WEEKDAYS.index(ends[0]), WEEKDAYS.index(ends[-1])
-        days |= {(first + step) % 7 for step in range((last - first) % 7 + 1)}
-    return days
+    days = days_in(cell.lower())
+    for day in (each for each in days if each[:3] not in WEEKDAYS or "-" in each):
+        raise ValueError(f"{day[:40]!r} is no day of the week: write such as mon thu, or mon-fri")
+    return {WEEKDAYS.index(day[:3]) for day in days}
 
 
 def _other_days(days: set[int], earlier: int) -> list[str]:
@@ -141,9 +120,9 @@ def with_assortment(path: Path, products: list[Product], chain: Chain, notes: li
     carried: dict[str, dict[str, Pair]] = defaultdict(dict)
     product_named = cache(lambda cell: id_of(code_in(cell), ids))
     stores_named = cache(lambda cell: _stores_named(code_in(cell), names, chain))
-    pair_with = cache(lambda **demand: _validated(Pair, {"demand": demand}))
+    pair_with = cache(lambda **demand: validated(Pair, {"demand": demand}))
 
-    def add(line: _Line) -> None:
+    def add(line: Line) -> None:
         if "store" not in line.cells or "product" not in line.cells:
             raise ValueError("it needs a store and a product")
         demand = line.reals("mean", "variance") if len(line.cells) > 2 else None
@@ -153,7 +132,16 @@ def with_assortment(path: Path, products: list[Product], chain: Chain, notes: li
             if pairs.setdefault(name, pair) is not pair and pairs[name] != pair:
                 raise ValueError(f"this product is listed twice for {name!r}, with different demand")
 
-    _read(path, "assortment", ASSORTMENT_HEADINGS, [("store",), ("product",)], chain.tables, notes, add)
+    _read(
+        path,
+        "assortment",
+        ASSORTMENT_HEADINGS,
+        [("store",), ("product",)],
+        chain.calendar,
+        chain.tables,
+        notes,
+        add,
+    )
     for product in (each for each in products if each.stores is None and each.id not in carried):
         raise BadFeed(f"{path}: no store carries {product.id!r}; add a row for it, with * for every store")
     return [each if each.stores else _carried_by(each, carried[each.id], chain) for each in products]
@@ -178,51 +166,16 @@ def _stores_named(text: str, names: dict[str, str], chain: Chain) -> tuple[str, 
     raise ValueError(f"the chain has no store {text[:80]!r}{did_you_mean(text, chain.store_places)}")
 
 
-def _validated(model: Any, settings: dict[str, Any]) -> Any:
-    try:
-        return model.model_validate(settings)
-    except ValidationError as error:
-        raise ValueError(explain(error, model, settings)) from None
-
-
 def _read(
     path: Path,
     what: str,
-    headings: Mapping[str, str],
-    needed: list[tuple[str, ...]],
+    usual: Mapping[str, str],
+    keys: list[tuple[str, ...]],
+    calendar: Calendar,
     options: Tables,
     notes: list[str],
-    add: Callable[[_Line], None],
+    add: Callable[[Line], None],
 ) -> None:
-    """Gives each row to `add`. The table needs a column out of each of `needed`."""
-    vocabulary = Vocabulary(headings, getattr(options, what), what)
-
-    def find(sheet: Sheet) -> tuple[Sheet, Header]:
-        header = max(vocabulary.headers(sheet), key=lambda each: len(each.columns))
-        for first, *_ in (fields for fields in needed if not header.columns.keys() & fields):
-            cause = f"found no {first} column among {header.shown()}; {vocabulary.advice(first)}"
-            raise NoHeader(f"{sheet.at(header.number)}: {cause}", len(header.columns))
-        vocabulary.require_one_column(sheet, header, *header.ties)
-        return sheet, header
-
-    origin = Origin(str(path), tables=options.model_copy(update={"sheet": what.title()}))
-    with open_file(path) as file:
-        for number, (sheet, header) in enumerate(each_table(file, origin, vocabulary.knows, find)):
-            if number:
-                raise BadFeed(
-                    f'{path}: several sheets may list the {what}: name the right one "{what.title()}"'
-                )
-            if unused := [
-                cell for at, cell in enumerate(header.cells) if cell and at not in header.columns.values()
-            ]:
-                notes.append(f"{sheet.name}: these columns are not used: {Header(0, unused, {}, {}).shown()}")
-            _add_rows(sheet, header, options, add)
-
-
-def _add_rows(sheet: Sheet, header: Header, options: Tables, add: Callable[[_Line], None]) -> None:
-    numbers = numbers_of(sheet, header, options, _NUMERIC)
-    for row in body(header, iter(sheet)):
-        try:
-            add(_Line(cells_in(row, header), row.number, numbers))
-        except ValueError as error:
-            raise BadFeed(f"{sheet.at(row.number)}: {error}") from None
+    headings, sheet = Headings(what, usual, keys, calendar, options), what.title()
+    several = f'the {what}: name the right one "{sheet}"'
+    read_lines(path, headings, _NUMERIC, options.model_copy(update={"sheet": sheet}), notes, several, add)

@@ -54,6 +54,10 @@ class Origin:
     accepted: int = 0  # when a broker took it, which orders restated totals; 0 where the log's order does
     continued: bool = False  # a file's chunk, and not its first
 
+    @property
+    def has_several_stores(self) -> bool:
+        return bool(self.chain and len(self.chain.topology.stores) > 1)
+
     def reject(self, reason: str, message: str, where: str, raw: bytes) -> Reject:
         return Reject(reason, message, f"{self.name}, {where}", raw, self.reader)
 

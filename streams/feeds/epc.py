@@ -52,6 +52,12 @@ def parse_epc(text: str) -> Tag:
         raise BadEpc(f"{text[:80]!r} is not an EPC: {error}") from None
 
 
+def tag_or_none(text: str) -> Tag | None:
+    with suppress(BadEpc):
+        return parse_epc(text)
+    return None
+
+
 def licence_plate(text: str) -> Tag | None:
     """For text that is no EPC: the container that a warehouse's own label names, if it can be one."""
     return tags.other(text) if _PLATE.fullmatch(text) and not looks_rounded(text) else None

@@ -11,6 +11,7 @@ from streams.feeds.decode import decode
 from streams.feeds.decoded import DecodedEvent, Origin, ReaderStatus, Reject
 from streams.feeds.epc import BadEpc, clean_epc, parse_epc
 from streams.feeds.ids import IdAssigner
+from streams.feeds.native import fields_of
 from streams.feeds.spreading import shares
 
 Stock = Sale | Receipt | Count
@@ -69,7 +70,7 @@ def _shares(sale: Sale, origin: Origin) -> Iterator[dict[str, Any]]:
 
 
 def _fields(event: Event, origin: Origin) -> dict[str, Any]:
-    fields = {"type": event.type} | event.model_dump(mode="json", exclude_defaults=True)
+    fields = fields_of(event)
     fields["time"] = _time_text(event.time)
     if not isinstance(event, Read):
         return fields

@@ -66,6 +66,8 @@ class IdAssigner:
 
     def __init__(self, origin: Origin, delivery: str | None = None) -> None:
         self._source, self._delivery = origin.source, delivery
+        # With several stores, a rank must not depend on which other stores are in the file.
+        self._by_store = origin.has_several_stores
         self._occurrences = OccurrenceCounter()
 
     def assign(self, decoded: Decoded) -> Decoded:
@@ -75,7 +77,7 @@ class IdAssigner:
         if not isinstance(event, Sale | Receipt | Removal) or event.id is not None:
             return decoded
         time = event.time.timestamp() if event.time.tzinfo else event.time.isoformat()
-        installation = event.installation if isinstance(event, Receipt | Removal) else None
+        installation = event.installation if self._by_store or not isinstance(event, Sale) else None
         content = digest(self._source, self._delivery, time, event.product, event.quantity, installation)
         name = f"{content.hex()}-{self._occurrences.count(content)}"
         if self._delivery is None and raw.startswith(b"{") and raw.endswith(b"}"):

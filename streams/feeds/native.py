@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from schemas.events import Event
+from schemas.events import Event, Removal
 from streams.feeds.text import ENCODING_ADVICE, UNREADABLE
 from streams.feeds.times import parse_time
 
@@ -28,8 +28,11 @@ TYPES = (
 _EVENT: TypeAdapter[Event] = TypeAdapter(Event)
 _NUMBERS = ("quantity", "period", "ship", "order", "express", "antenna", "rssi")
 _NAMES = ("id", "product", "reader", "installation", "location")
+_TIMES = {"stoppage": ("time", "until"), "round": ("time", "since")}
 _MOST_FAULTS = 50_000  # pydantic words all of them or none, at 1 kB each
-_NO_VALUE = ("n/a", "na", "nan", "none", "null", "-")
+NO_VALUE = frozenset(
+    ["", "-", "n/a", "na", "nan", "nat", "none", "null", "#n/a", "\\n"]
+)  # as programs write it
 
 
 def is_native(record: dict[str, Any]) -> bool:
@@ -45,12 +48,12 @@ def native_event(record: dict[str, Any]) -> Event:
         if isinstance(fields.get(name), bool):
             raise ValueError(f"{name}: expected a number, not true or false")
     for name in ("antenna", "rssi", "tid"):  # not worth losing a read for
-        if isinstance(fields.get(name), str) and fields[name].strip().lower() in _NO_VALUE:
+        if isinstance(fields.get(name), str) and fields[name].strip().lower() in NO_VALUE:
             del fields[name]
     for name in _NAMES:  # two such ids would pass for one
         if isinstance(fields.get(name), str) and UNREADABLE in fields[name]:
             raise ValueError(f"{name}: {fields[name][:60]!r} {ENCODING_ADVICE}")
-    for name in ("time", "until") if fields["type"] == "stoppage" else ("time",):
+    for name in _TIMES.get(fields["type"], ("time",)):
         try:
             if name in fields:
                 fields[name] = parse_time(fields[name])
@@ -66,6 +69,12 @@ def native_event(record: dict[str, Any]) -> Event:
 
 def native_read(**fields: object) -> Event:
     return native_event({"type": "read", **fields})
+
+
+def fields_of(event: Event) -> dict[str, Any]:
+    """The fewest that give this event again."""
+    fields = {"type": event.type} | event.model_dump(mode="json", exclude_defaults=True)
+    return fields | {"quantity": event.quantity} if isinstance(event, Removal) and not event.epc else fields
 
 
 def _explained(fault: Any) -> str:

@@ -1,25 +1,24 @@
 """Tags that share an EPC, as told by the TID that their chip was made with."""
 
-_REMEMBERED = 100_000  # tags in each of two generations
+from streams.feeds.epc import clean_epc
+from streams.ingest.recent import Recent
+
 _REPORTED = ""
 
 
 class DuplicateEpcs:
     def __init__(self) -> None:
-        self._young: dict[int, str] = {}
-        self._old: dict[int, str] = {}
+        self._tids = Recent[str]()
 
-    def other_tid(self, tag: int, tid: str) -> str | None:
-        """Another TID that was seen with this tag's EPC; told once."""
-        known = self._young.get(tag)
-        if known is None:
-            if len(self._young) >= _REMEMBERED:
-                self._old, self._young = self._young, {}
-            known = self._young[tag] = self._old.get(tag, tid)
-        # Readers can be set to read fewer or more words of it.
-        if known == tid or tid.startswith(known) or known.startswith(tid):
-            if known != _REPORTED and len(tid) > len(known):
-                self._young[tag] = tid
+    def check(self, tag: int, epc: str, tid: str) -> str | None:
+        """A warning, the first time that another chip shows this EPC."""
+        tid = tid[:200].upper() if tid.isalnum() and tid[1:2] != "x" else clean_epc(tid)[:200]
+        if not tid.strip("0"):  # zeros stand for "not read"
             return None
-        self._young[tag] = _REPORTED
-        return known
+        known = self._tids.get(tag, tid)
+        if tid.startswith(known) or known.startswith(tid):  # readers can be set to read fewer or more words
+            self._tids[tag] = _REPORTED if known == _REPORTED else max(known, tid)
+            return None
+        self._tids[tag] = _REPORTED
+        shared = f"tags share the EPC {clean_epc(epc)}, so they count as one"
+        return f"{shared}: it was read with the TIDs {known} and {tid}"

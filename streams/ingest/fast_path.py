@@ -18,7 +18,7 @@ from streams.feeds.text import UNREADABLE
 from streams.feeds.times import CLOCKS_SET_SINCE, parse_time
 from streams.ingest.batch_builder import DROPPED, BatchBuilder, Instants
 from streams.ingest.encoder import LATEST, RecordEncoder
-from streams.ingest.fast_path_json import EPC, READER, TID, TIME
+from streams.ingest.fast_path_json import EPC, ID, READER, TID, TIME
 from streams.ingest.fast_path_kernel import (
     ACCEPTED,
     FOREIGN,
@@ -41,6 +41,7 @@ _PARSED = ["time", "tag", "product", "quantity"]
 OUTCOMES = {ACCEPTED: "accepted", WEAK: "weak", FOREIGN: "foreign"}
 
 _string = msgspec.json.Decoder(str).decode
+_id = msgspec.json.Decoder(str | int).decode
 _antenna = msgspec.json.Decoder(tuple[str | None, str | None, int | None]).decode  # reader, location, port
 
 
@@ -93,12 +94,13 @@ class FastPath:
         return np.flatnonzero(~usual).tolist()
 
     def find(self, texts: Texts) -> tuple[Records, Table[Found], bool]:
-        """Also whether all are accepted, and have no TID. It leaves no trace of them."""
+        """Also whether all are accepted, and have no TID and no id. It leaves no trace of them."""
         records, found, done = self._fill(texts)
         if done < len(records) and self._add_antennas(texts, found):
             records, found, done = self._fill(texts)
         if done < len(records):
             self._parse_the_rest(texts.data, records, found)
+            _add_ids(texts.data, records, found)
         return records, found, done == len(records)
 
     def _fill(self, texts: Texts) -> tuple[Records, Table[Found], int]:
@@ -163,6 +165,7 @@ class FastPath:
             return []
         codes = found["tid"][rows] ^ (records["tag"][rows] + found["outcome"][rows])
         firsts = rows[np.sort(np.unique(codes, return_index=True)[1])]
+        check = self._encoder.reads.duplicates.check
         spans, warnings, unreadable = found["spans"][firsts], [], []
         columns = (found[name][firsts].tolist() for name in ("tid", "tid_in_base64", "outcome"))
         for row, code, in_base64, outcome, tag, tid, epc in zip(
@@ -176,12 +179,31 @@ class FastPath:
             try:
                 text = _text(data[tid[0] : tid[1]], in_base64)
                 if text and outcome == ACCEPTED:
-                    warnings.append((row, self._encoder.check_tid(tag, _string(data[epc[0] : epc[1]]), text)))
+                    warnings.append((row, check(tag, _string(data[epc[0] : epc[1]]), text)))
             except ValueError:
                 unreadable.append(code)
         if unreadable:
             found["outcome"][np.isin(found["tid"], np.array(unreadable, np.uint64))] = UNUSUAL
         return [(row, warning) for row, warning in warnings if warning]
+
+
+def _add_ids(data: bytes, records: Records, found: Table[Found]) -> None:
+    rows = np.flatnonzero((found["spans"][:, ID, 1] > 0) & (found["outcome"] >= ACCEPTED))
+    if len(rows):
+        refs = np.array(
+            [_ref(data[start:end]) for start, end in found["spans"][rows, ID].tolist()], np.uint64
+        )
+        records["ref"][rows] = refs
+        found["outcome"][rows[refs == 0]] = UNUSUAL
+
+
+def _ref(json: bytes) -> int:
+    """An id's key, or 0 if the general path must judge it."""
+    try:
+        name = str(_id(json))
+    except ValueError:
+        return 0
+    return key_of(name) if _is_plain(name) else 0
 
 
 def _text(json: bytes, in_base64: bool) -> str | None:

@@ -20,18 +20,19 @@ NONE = -1
 HEX_DIGITS = np.full(256, 255, np.int64)
 HEX_DIGITS[list(b"0123456789ABCDEFabcdef")] = [*range(16), *range(10, 16)]
 
-TIME, EPC, RSSI, TID, READER, LOCATION, ANTENNA = FIELDS = range(7)
+TIME, EPC, RSSI, TID, ID, READER, LOCATION, ANTENNA = FIELDS = range(8)
 NATIVE, IMPINJ, ZEBRA = range(3)
 
 # For each form, the keys that may give each field. The first that is there counts.
 _TAG = "tagInventoryEvent"
 _FORMS = (
-    ("time", "epc", "rssi", "tid", "reader", "location", "antenna"),
+    ("time", "epc", "rssi", "tid", "id", "reader", "location", "antenna"),
     (
         f"{_TAG}.lastSeenTime timestamp",
         f"{_TAG}.epcHex {_TAG}.epc",
         f"{_TAG}.peakRssiCdbm",
         f"{_TAG}.tidHex {_TAG}.tid",
+        "",
         "hostname",
         "",
         f"{_TAG}.antennaPort",
@@ -41,6 +42,7 @@ _FORMS = (
         "data.idHex",
         "data.peakRssi",
         "data.TID",
+        "",
         "data.hostName hostName reader",
         "data.MAC",
         "data.antenna",
@@ -48,7 +50,7 @@ _FORMS = (
 )
 _ZEBRA_MODES = "SIMPLE", "INVENTORY", "PORTAL", "CONVEYOR", "CUSTOM"
 _FLAGS = "sold", "inside", "sellable"  # a read is unusual if one is not false
-_UNUSUAL = "id", "step", "digest", "destination"  # or if it has one of these
+_UNUSUAL = "step", "digest", "destination"  # or if it has one of these
 _OF_FIELDS = dict.fromkeys(key for form in _FORMS for keys in form for key in keys.split())
 KEYS = *_FLAGS, *_UNUSUAL, "type", _TAG, "data", *_OF_FIELDS  # the number of each is its slot
 _FIRST_UNUSUAL, _TYPE, _IMPINJ = map(KEYS.index, (_UNUSUAL[0], "type", _TAG))

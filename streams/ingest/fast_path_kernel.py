@@ -13,6 +13,7 @@ from streams.ingest.fast_path_json import (
     BASE64_TID,
     EPC,
     FIELDS,
+    ID,
     IMPINJ,
     KEYS,
     NO_SEED,
@@ -86,7 +87,7 @@ def fill(
 ) -> int:
     """Fills a row of `records` and `found`, which come as zeros, for each span of `text`.
 
-    Returns how many need nothing more: they are accepted, and have no TID.
+    Returns how many need nothing more: they are accepted, and have no TID and no id.
     """
     slots, done = np.empty((_KEYS, 2), np.int32), 0
     for row in range(len(records)):
@@ -110,7 +111,7 @@ def fill(
             it.reader, it.outcome = portal.reader, WEAK if weak else ACCEPTED
             if not _parse(text, it, gtins, record):
                 it.outcome = UNPARSED
-            done += it.outcome == ACCEPTED and not it.spans[TID, 1]
+            done += it.outcome == ACCEPTED and not (it.spans[TID, 1] or it.spans[ID, 1])
     return done
 
 

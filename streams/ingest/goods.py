@@ -1,8 +1,11 @@
-"""An event's tags and quantities, or why they cannot be used."""
+"""An event's tags, quantities and time, or why they cannot be used."""
 
+from schemas.calendar import Calendar
+from schemas.events import Event, Read
 from schemas.fields import MAX_UNITS
 from streams.feeds.epc import BadEpc, licence_plate, parse_epc
 from streams.feeds.tags import Tag
+from streams.feeds.times import CLOCKS_SET_SINCE
 from streams.ingest.names import Article
 from streams.ingest.result import EventRejected
 
@@ -35,3 +38,11 @@ def units_of(quantity: int, article: Article) -> int:
             "bad_event", f"quantity: {units:,} units are more than the limit of {MAX_UNITS:,}"
         )
     return units
+
+
+def require_a_clock(event: Event, time: int, calendar: Calendar) -> None:
+    """In a calendar that starts as early, such times are real."""
+    if time < CLOCKS_SET_SINCE <= calendar.start_of(0):
+        whose = "reader" if isinstance(event, Read) else "sender"
+        stamp = event.time.isoformat(timespec="seconds")
+        raise EventRejected("bad_clock", f"the {whose}'s clock was not set: it gives the time as {stamp}")

@@ -67,13 +67,14 @@ class Ingestor:
         `arrived` turns on the rules for reader clocks, and `sent` is the sender's own stamp on the request.
         `delivery` tells sales without an id from equal ones in other feeds.
         """
-        with_chain = origin if origin.chain is self._chain else replace(origin, chain=self._chain)
-        feed: Iterable[Piece] = pieces(data, with_chain)
+        origin = origin if origin.chain is self._chain else replace(origin, chain=self._chain)
+        feed: Iterable[Piece] = pieces(data, origin)
         if isinstance(data, bytes) and upload_chunks.is_chunk(data):  # of a file, so it is not live
             feed, origin = upload_chunks.unpack(data, origin)
+            origin = replace(origin, tables=self._chain.tables)  # for the dates of JSON that came undecoded
             arrived = delivery = sent = None
         if not origin.continued:
-            self._encoder.restatements.begin(origin.name)
+            self._encoder.stock.restatements.begin(origin.name)
         size = 0
         for result in self._results(feed, origin, arrived, IdAssigner(origin, delivery), sent):
             if (size := size + result.size) > limits.MAX_DECODED_BYTES and isinstance(data, bytes):
@@ -133,7 +134,7 @@ class Ingestor:
 
     def forget_totals(self) -> None:
         """After an undo, or the corrected file would get a warning that its days count twice."""
-        self._encoder.restatements = Restatements()
+        self._encoder.stock.restatements = Restatements()
 
     def new_batch(self, sent: int | None = None) -> BatchBuilder:
         return BatchBuilder(self._encoder.places.readers, self._clocks, sent)

@@ -75,4 +75,4 @@ class Locator:
         """With one store, the till that an EPCIS event names need not be listed."""
         if sale.digest and self.only_store:
             return None
-        return sale.location if self._places.store(sale.location) else sale.installation
+        return next(filter(self._places.store, (sale.installation, sale.location)), sale.installation)

@@ -2,12 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import suppress
 
 from schemas.events import Pack, Unpack
 from streams import records as kinds
-from streams.feeds.epc import BadEpc, parse_epc
-from streams.feeds.tags import Tag, other
+from streams.feeds.epc import tag_or_none
+from streams.feeds.tags import other
 from streams.ingest.batch_builder import BatchBuilder, RecordFields
 from streams.ingest.goods import container_or_tag, units_of, unknown_gtin
 from streams.ingest.names import CONTAINER, Article, Catalogue
@@ -28,9 +27,8 @@ class PackEncoder:
         )
         if isinstance(event, Pack):
             # Items that do not count cannot replace their case's units.
-            partial = event.partial or any(
-                self._catalogue.only_sells(tag) for tag in _tags(event.children[:1])
-            )
+            first = tag_or_none(event.children[0]) if event.children else None
+            partial = event.partial or bool(first and self._catalogue.only_sells(first))
             row = row._replace(marks=kinds.PARTIAL * partial)
             batch.add(sighting if partial else row._replace(kind=kinds.PACK))
             kind = kinds.PACKED_UNITS if event.observed or partial else kinds.PACK_UNITS
@@ -94,9 +92,3 @@ class PackEncoder:
             except EventRejected as fault:
                 faults.append(fault)
         return contents
-
-
-def _tags(epcs: tuple[str, ...]) -> Iterator[Tag]:
-    for epc in epcs:
-        with suppress(BadEpc):
-            yield parse_epc(epc)

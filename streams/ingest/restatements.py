@@ -3,8 +3,8 @@
 from collections.abc import Hashable
 
 from schemas.events import Sale
+from streams.ingest.recent import Recent
 
-_REMEMBERED = 100_000  # days' totals in each of two generations: about 30 MB in all
 _FEEDS = 1000
 
 
@@ -14,8 +14,7 @@ class Restatements:
     def __init__(self) -> None:
         self._feeds: dict[str, int] = {}  # by name, as a file may come in several chunks
         self._begun = 0
-        self._recent: dict[int, tuple[int, int | None]] = {}  # its feed, and None if that had several rows
-        self._older: dict[int, tuple[int, int | None]] = {}
+        self._recent = Recent[tuple[int, int | None]]()  # a day's feed and total; None if it had several rows
 
     def begin(self, feed: str) -> None:
         self._feeds.pop(feed, None)
@@ -23,9 +22,7 @@ class Restatements:
     def earlier(self, feed: str, day: Hashable, quantity: int) -> int | None:
         """The other total that an earlier feed gave for `day`, which stands for a product and store too."""
         number, key = self._feeds.get(feed) or self._number(feed), hash(day)
-        was_in, was = self._recent.get(key) or self._older.get(key) or (0, None)
-        if len(self._recent) >= _REMEMBERED:
-            self._older, self._recent = self._recent, {}
+        was_in, was = self._recent.get(key, (0, None))
         self._recent[key] = number, None if was_in == number else quantity
         return was if was_in != number and was != quantity else None
 

@@ -23,6 +23,7 @@ from streams.feeds.ids import IdAssigner
 from streams.feeds.json_record import decode_record
 from streams.feeds.json_sizes import values_in
 from streams.feeds.json_split import JsonSlice
+from streams.feeds.native import fields_of
 from streams.feeds.reasons import BAD_EVENTS, TOO_LARGE, UNSUPPORTED
 
 CHUNK_BYTES = 800_000  # before deflating, so that it stays under Kafka's 1 MB whatever it holds
@@ -117,8 +118,7 @@ def _entry(piece: JsonSlice | DecodedEvent | Reject | ReaderStatus | Notice) -> 
         case JsonSlice(records, unit, first):
             return "run", unit, first, [bytes(record).decode("latin-1") for record in records]
         case DecodedEvent(event, where, raw):
-            fields = event.model_dump(mode="json", exclude_defaults=True)
-            fields |= {"type": event.type, "time": event.time.isoformat()}
+            fields = fields_of(event) | {"time": event.time.isoformat()}
             return "event", fields, where, raw.decode("latin-1")
         case Reject(reason, message, origin, raw, reader):
             return "reject", reason, message, origin, raw.decode("latin-1"), reader

@@ -191,6 +191,20 @@ def test_a_forecast_may_be_long_or_wide(load, table):
     }
 
 
+def test_a_weeks_forecast_is_shared_among_its_days(load):
+    chain = load("week,product,forecast\n2026-03-02,APPLE,70\n", f'forecast = "table.csv"\n{CHAIN}')
+    assert chain.products[0].forecast == {date(2026, 3, day): 10 for day in range(2, 9)}
+
+
+def test_a_forecast_for_a_date_on_which_no_period_starts_is_noted(tmp_path):
+    (tmp_path / "table.csv").write_text("week,APPLE\n2026-03-02,70\n2026-03-08,70\n")
+    weekly = CHAIN.replace("[calendar]", 'forecast = "table.csv"\n[calendar]\nperiod = "1w"')
+    (tmp_path / "chain.toml").write_text(weekly)
+    chain = load_chain(tmp_path / "chain.toml", notes=(notes := []))
+    assert chain.products[0].forecast[date(2026, 3, 2)] == 70
+    assert "the forecast for 2026-03-08 is not used" in notes[0]
+
+
 @pytest.mark.parametrize(
     ("rows", "message"),
     [

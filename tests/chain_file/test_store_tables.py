@@ -15,7 +15,7 @@ ASSORTMENT = "store,product,mean\n12,TEA,9\n0014,tea,\n*,JAM,\nnorth,RYE,\n"
 @pytest.fixture
 def load(tmp_path):
     def loaded(stores=STORES, assortment=ASSORTMENT, notes=None):
-        (tmp_path / "stores.csv").write_text(stores)
+        (tmp_path / "stores.csv").write_text(stores, "utf-8")
         (tmp_path / "carried.csv").write_text(assortment)
         chain = MANUAL.but(
             stores="stores.csv",
@@ -44,6 +44,17 @@ def test_goods_leave_so_that_they_arrive_on_a_delivery_day(load):
     assert set(load().installations[2].distribution.closed) == {"mon", "wed", "thu", "fri", "sun"}
 
 
+@pytest.mark.parametrize("cells", ["Mon\u2013Thu,", "mon .. thu,", ",Friday \u2013 Sunday"])
+def test_a_run_of_weekdays_holds_those_between_with_any_dash(load, cells):
+    chain = load(stores=f"name,number,ship days,closed\nnorth,12,{cells}\nsouth,14,,\n")
+    assert set(chain.installations[2].distribution.closed) == {"fri", "sat", "sun"}
+
+
+def test_the_assortment_may_give_a_demand_in_the_chains_period(load):
+    chain = load(assortment=ASSORTMENT.replace("mean", "Daily demand"))
+    assert chain.demand(chain.products[0], 2).mean == (9,)
+
+
 def test_the_assortment_names_stores_by_name_or_number(load):
     chain = load()
     assert [chain.stores_of(product) for product in chain.products] == [(2, 3), (2, 3), (2,)]
@@ -57,7 +68,10 @@ def test_the_assortment_names_stores_by_name_or_number(load):
         ({"stores": "store,delivery days\nnorth,Montag Dienstag\n"}, "line 2: delivery_days: 'dienstag'"),
         ({"stores": "store,from\nnorth,raod\n"}, "installations.from: 'north' .* did you mean 'road'"),
         ({"stores": "store,readers\nnorth,door\nsouth,door\n"}, "'door' is listed in two places"),
-        ({"stores": "town,manager\nYork,Ann\n"}, "found no name column"),
+        ({"stores": "town,manager\nYork,Ann\n"}, "found no name or numbers column"),
+        ({"stores": "store,lead time (weeks)\nnorth,1\n"}, r"'lead time \(weeks\)' may be the lead_time"),
+        ({"stores": "store,closed\nnorth,2026-12-24..2026-12-26\n"}, "line 2: distribution.closed"),
+        ({"assortment": "store,product,weekly demand\n*,TEA,70\n"}, "did you mean 'mean'"),
         ({"stores": "store,readers\n"}, "lists no stores"),
         ({"assortment": ASSORTMENT + "nroth,TEA,\n"}, "line 6: the chain has no store 'nroth'; did you mean"),
         ({"assortment": ASSORTMENT + "north,COD,\n"}, "line 6: the chain has no product 'COD'"),

@@ -252,3 +252,11 @@ def test_an_epc_that_makes_no_read_is_set_aside(record):
 )
 def test_an_r700_that_cannot_read_is_warned_of(record, warning):
     assert ingest(lines(record | {"hostname": "gate"})).warnings == [f"the reader 'gate' {warning}"]
+
+
+def test_a_key_may_say_that_a_time_is_in_utc():
+    assert one({"epc": EPC, "timestamp_utc": "2026-03-02 12:00:00"}).time == NOON
+
+
+def test_a_rounds_beginning_is_spelt_like_any_time():
+    assert one(event("round", installation="store", since="2026/03/02 12:00 PM UTC")).since == NOON

@@ -100,6 +100,7 @@ def a_record(chance):
         antenna=chance.choice([None, 1, 2, 9]),
         rssi=chance.choice([None, -60, round(chance.uniform(-80, -30), chance.randint(0, 3))]),
     )
+    native["id"] = chance.choice([None, None, chance.randrange(2**66), f"r{chance.randrange(99)}", "é" * 500])
     record = chance.choice([impinj, zebra, lambda it: {k: v for k, v in it.items() if v is not None}])(native)
     if record.get("type") == "read" and chance.random() < 0.3:
         urn = parse_epc(epc).uri.rpartition(".")[0]
@@ -188,7 +189,7 @@ def test_no_byte_past_a_texts_end_is_read():
 def test_usual_reads_never_need_the_general_path(monkeypatch, name):
     monkeypatch.delattr(module, "decode_record")
     reads = [
-        hex_read("gate", sgtin96(APPLE, 5, partition), antenna=1, rssi=-50, tid="E2")
+        hex_read("gate", sgtin96(APPLE, 5, partition), antenna=1, rssi=-50, tid="E2", id="a")
         for partition in range(7)
     ]
     result = ingest(FORMATS[name](*reads), Origin("feed", "gate"))

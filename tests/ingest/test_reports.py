@@ -1,6 +1,7 @@
 """Retailers' reports, against a chain."""
 
 import io
+import json
 
 import pytest
 
@@ -14,6 +15,7 @@ from streams.records import COUNT, SALE, key_of
 from tests.support.books import Books, chain, gtin
 from tests.support.chains import MANUAL, installation
 from tests.support.edi import UPC, x12
+from tests.support.feeds import event, ingest, lines, reasons
 from tests.support.network import store, with_stores
 
 PLACES = [installation("plant", "gate"), installation("store", "door")]
@@ -122,3 +124,49 @@ def test_equal_rows_of_two_retailers_both_count():
         "Viewing=2026-03-02\nASIN,Shipped Units\nP0,5\n",
     )
     assert booked(walmart, amazon, walmart) == booked(walmart, amazon, walmart, totals=True) == -10
+
+
+def test_json_that_is_sent_has_its_dates_read_by_the_chains_order():
+    ingestor = Ingestor(
+        MANUAL.but(
+            installations=PLACES, products=PRODUCTS, policy={"learn": True}, tables={"dates": "day-first"}
+        ).build()
+    )
+    read = {"epc": "urn:epc:id:sscc:0614141.1234567890", "reader": "gate", "time": "04/03/2026 09:00"}
+    (result,) = sent(ingestor, json.dumps(read))
+    assert (len(result.records), result.rejects) == (1, [])
+
+
+def test_a_removal_of_no_units_does_not_spoil_its_chunk(ingestor):
+    (result,) = sent(ingestor, json.dumps(event("removal", product="TEA", quantity=0, installation="store")))
+    assert result.counts == {("removal", "accepted"): 1}
+
+
+def test_a_clock_that_was_never_set_does_not_pass_in_silence(ingestor):
+    fields = {"time": 46083, "product": "TEA", "quantity": 5, "installation": "store"}
+    result = ingest(lines(event("count", **fields), event("removal", **fields)), ingestor=ingestor)
+    assert (result.records["kind"].tolist(), reasons(result)) == ([COUNT], ["bad_clock"])
+    assert "clock was not set" in result.warnings[0]
+
+
+def two_stores():
+    stores = [installation("north", numbers=["1"]), installation("south", **{"from": "plant"})]
+    return Ingestor(
+        MANUAL.but(installations=[PLACES[0], *stores], products=PRODUCTS, policy={"learn": True}).build()
+    )
+
+
+def test_a_sales_location_counts_only_if_its_installation_is_no_store():
+    sales = (
+        event("sale", product="TEA", quantity=1, installation=each, location="1")
+        for each in ("south", "till")
+    )
+    assert ingest(lines(*sales), ingestor=two_stores()).records["place"].tolist() == [2, 1]
+
+
+def test_a_sale_without_an_id_is_known_again_whichever_stores_its_file_has():
+    north, south = (
+        event("sale", product="TEA", quantity=1, installation=each) for each in ("north", "south")
+    )
+    both, one = (ingest(feed, ingestor=two_stores()).records for feed in (lines(north, south), lines(south)))
+    assert both[1] == one[0]

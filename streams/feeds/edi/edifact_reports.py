@@ -77,6 +77,8 @@ class _EdifactReport:
         """The heading, and then each line or store with the segments that follow it."""
         block = [self._message.header]
         for segment in self._message.body:
+            if segment.tag == "UNS" and segment.code(1) == "S":  # a summary follows, and is no line's
+                break
             if segment.tag == "LIN" or (
                 self._of_sales and segment.tag == "LOC" and segment.code(1) in _PLACES
             ):

@@ -46,7 +46,7 @@ class Reading(AbstractContextManager["Reading"]):
         self.origin, self.account, self.options = origin, Account(origin.name), origin.tables.edi
         self.units = {unit.upper(): size for unit, size in self.options.units.items()}
         self.meanings = {code.upper(): meaning for code, meaning in self.options.codes.items()}
-        self.one_store = origin.chain is None or len(origin.chain.topology.stores) == 1
+        self.one_store = not origin.has_several_stores
         self.last_count: dict[int, str] = {}  # by day: the latest clock of a store that is not listed
         installations = origin.chain.installations if origin.chain else ()
         self._listed = {

@@ -2,8 +2,6 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass, field
 from datetime import datetime, time
 from fractions import Fraction
 
@@ -13,7 +11,8 @@ from schemas.gtin import check_digit
 from streams.feeds import limits
 from streams.feeds.edi.dates import Span, x12_range, x12_span
 from streams.feeds.edi.envelopes import Message
-from streams.feeds.edi.goods import Goods, Item, Number, Unusable, name_at, number_at, x12_case_size, x12_item
+from streams.feeds.edi.goods import Goods, Item, Unusable, name_at, number_at, x12_case_size, x12_item
+from streams.feeds.edi.levels import Level, beside
 from streams.feeds.edi.reading import Reading
 from streams.feeds.edi.segments import Malformed, PastLimit, Segment
 from streams.feeds.ids import digest
@@ -27,38 +26,6 @@ _SSCC = re.compile(r"(?:00|\(00\))?(\d{18})", re.A)
 _MOST_SEGMENTS = 1_000_000  # a notice is held whole; the standard allows it 200,000 levels
 
 
-@dataclass
-class _Level:
-    segment: Segment
-    parent: "_Level | None" = None
-    depth: int = 0
-    children: list["_Level"] = field(default_factory=list)
-    ssccs: list[str] = field(default_factory=list)
-    item: Item | None = None
-    case: Item | None = None  # by the GTIN on its label
-    case_size: int = 0
-    shipped: tuple[Number, str] | None = None  # with its unit
-    ship_to: tuple[str, ...] = ()  # a number and a name
-    marked_for: tuple[str, ...] = ()
-    goods: list[Goods] = field(default_factory=list)
-
-    def upwards(self) -> Iterator["_Level"]:
-        level: _Level | None = self
-        while level:
-            yield level
-            level = level.parent
-
-    def below(self) -> Iterator["_Level"]:
-        for child in self.children:
-            yield child
-            yield from child.below()
-
-    def containers(self) -> Iterator["_Level"]:
-        """Those directly in it."""
-        for child in self.children:
-            yield from [child] if child.ssccs else child.containers()
-
-
 def read_ship_notice(message: Message, reading: Reading) -> None:
     _ShipNotice(message, reading).read()
 
@@ -66,8 +33,8 @@ def read_ship_notice(message: Message, reading: Reading) -> None:
 class _ShipNotice:
     def __init__(self, message: Message, reading: Reading) -> None:
         self._message, self._reading, self._account = message, reading, reading.account
-        self._root = _Level(message.header)
-        self._levels: dict[str, _Level] = {}
+        self._root = Level(message.header)
+        self._levels: dict[str, Level] = {}
         self._shipped: Span | None = None
 
     def read(self) -> None:
@@ -83,7 +50,7 @@ class _ShipNotice:
         else:
             self._reading.set_aside(UNSUPPORTED, f"the purpose {purpose[:10]!r} is not supported", heading)
 
-    def _open(self, segment: Segment) -> _Level:
+    def _open(self, segment: Segment) -> Level:
         number, above = segment.at(1).lstrip("0"), segment.at(2).lstrip("0")
         if number in self._levels:
             raise Malformed(segment, f"{self._levels[number].segment.where} has the same number")
@@ -92,15 +59,15 @@ class _ShipNotice:
         parent = self._levels[above] if above else self._root
         if parent.depth == limits.MAX_DEPTH:
             raise PastLimit(segment, f"nested deeper than the limit of {limits.MAX_DEPTH} levels")
-        parent.children.append(level := _Level(segment, parent, parent.depth + 1))
+        parent.children.append(level := Level(segment, parent, parent.depth + 1))
         self._levels[number] = level
         return level
 
-    def _describe(self, level: _Level, segment: Segment) -> _Level:
+    def _describe(self, level: Level, segment: Segment) -> Level:
         """Gives the level that the next segment belongs to."""
         match segment.tag:
             case "LIN" if level.item and level.parent:  # several items under one HL
-                return self._describe(_beside(level, segment), segment)
+                return self._describe(beside(level, segment), segment)
             case "LIN":
                 level.item = x12_item(segment)
             case "SN1" if level.shipped:
@@ -121,7 +88,7 @@ class _ShipNotice:
                 self._account.leave_out(f"as {segment.tag} segments")
         return level
 
-    def _marks(self, level: _Level, segment: Segment) -> None:
+    def _marks(self, level: Level, segment: Segment) -> None:
         for at in (1, 4):
             qualifier, mark = segment.code(at), name_at(segment, at + 1).replace(" ", "")
             if qualifier in ("UC", "UP") and mark:
@@ -169,7 +136,7 @@ class _ShipNotice:
         left = datetime.combine(shipped.last, shipped.clock or time())
         return min(moment, left + (moment - left) / 10**6) if left < moment else moment  # later notices last
 
-    def _spread_labels(self, level: _Level) -> None:
+    def _spread_labels(self, level: Level) -> None:
         """Several SSCCs on one level are cartons that share its goods."""
         if len(level.ssccs) < 2:
             return
@@ -178,10 +145,10 @@ class _ShipNotice:
             self._reading.set_aside(UNSUPPORTED, cause, level.segment)
         else:
             holder = next((each for each in level.below() if each.item), level)
-            holder.children += [_Level(level.segment, holder, ssccs=[sscc]) for sscc in level.ssccs]
+            holder.children += [Level(level.segment, holder, ssccs=[sscc]) for sscc in level.ssccs]
         level.ssccs = []
 
-    def _load(self, level: _Level) -> None:
+    def _load(self, level: Level) -> None:
         """Puts a level's goods in their containers. The lowest level that gives a quantity stands."""
         item = next((each.item for each in level.upwards() if each.item), None) or level.case
         if not item or not (level.shipped or level.item or (level.case and not level.children)):
@@ -204,12 +171,12 @@ class _ShipNotice:
         except Unusable as error:
             self._reading.set_aside("bad_event", str(error), level.segment)
 
-    def _check_parts(self, level: _Level) -> None:
+    def _check_parts(self, level: Level) -> None:
         if level.shipped and level.shipped[0] > 1 and any(each.item for each in level.below()):
             cause = f"the items below {level.segment.where} are taken for those of all its cases, not of each"
             self._account.warn(cause, "cases")
 
-    def _load_goods(self, level: _Level, item: Item) -> None:
+    def _load_goods(self, level: Level, item: Item) -> None:
         number, unit = level.shipped or (1, "CA")
         # A carton's PO4 may count several items, so only the item's own gives the size of its case.
         item.case_size = next((each.case_size for each in level.upwards() if each.item is item), 0)
@@ -225,7 +192,7 @@ class _ShipNotice:
         for carton, quantity in zip(cartons, self._shares(total, cartons, level), strict=True):
             carton.goods.append(total._replace(quantity=quantity))
 
-    def _shares(self, total: Goods, cartons: list[_Level], level: _Level) -> list[int]:
+    def _shares(self, total: Goods, cartons: list[Level], level: Level) -> list[int]:
         """For an item that stands above its cartons."""
         sizes = [1 if total.in_cases else carton.case_size or level.case_size for carton in cartons]
         if sum(sizes) == total.quantity:
@@ -240,7 +207,7 @@ class _ShipNotice:
             )
         return [int(share)] * len(cartons)
 
-    def _pack(self, level: _Level, name: str, moment: datetime) -> None:
+    def _pack(self, level: Level, name: str, moment: datetime) -> None:
         children = [each.ssccs[0] for each in level.containers()]
         if not children and not level.goods:
             self._account.leave_out("as SSCCs that hold nothing")
@@ -257,25 +224,12 @@ class _ShipNotice:
         except ValueError as error:
             self._reading.set_aside("bad_event", explain(error), level.segment)
 
-    def _store(self, level: _Level) -> str:
+    def _store(self, level: Level) -> str:
         """Goods that go by way of a depot are marked for their store."""
         ship_to = next((each.ship_to for each in level.upwards() if each.ship_to), ())
         marked_for = next((each.marked_for for each in level.upwards() if each.marked_for), ())
         listed = filter(self._reading.lists, (*marked_for, *ship_to))
         return next(listed, None) or next(iter((*ship_to, *marked_for)), "")
-
-
-def _beside(level: _Level, segment: Segment) -> _Level:
-    """A further item of `level`. If that is a container, its first item moves down beside the new one."""
-    holder = level if level.ssccs or not level.parent else level.parent
-    if holder is level:
-        first = _Level(
-            level.segment, level, item=level.item, case_size=level.case_size, shipped=level.shipped
-        )
-        level.children.append(first)
-        level.item = level.shipped = None
-    holder.children.append(added := _Level(segment, holder))
-    return added
 
 
 def _party(segment: Segment) -> tuple[str, ...]:

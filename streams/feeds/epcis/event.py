@@ -2,14 +2,13 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from hashlib import blake2b
 from typing import Any, NamedTuple
 
 from schemas.calendar import EPOCH, MICROSECOND
-from streams.feeds.epc import BadEpc, gtin_of, location_of, parse_epc
+from streams.feeds.epc import gtin_of, location_of, tag_or_none
 from streams.feeds.times import parse_time
 
 TYPES = (
@@ -191,10 +190,8 @@ def _content_id(values: dict[str, Any], fields: _Fields) -> str:
 
 
 def _identity(epc: str) -> str:
-    with suppress(BadEpc):
-        tag = parse_epc(epc)
-        return epc if tag.scheme in ("other", "foreign") else str(tag.key)
-    return epc
+    tag = tag_or_none(epc)
+    return str(tag.key) if tag and tag.scheme not in ("other", "foreign") else epc
 
 
 def _number(text: str) -> str:

@@ -13,7 +13,7 @@ from schemas.errors import explain
 from schemas.events import Cause, Count, Event, Pack, Quantity, Read, Receipt, Removal, Retract, Sale, Unpack
 from schemas.fields import MAX_UNITS
 from streams.feeds.decoded import Decoded, DecodedEvent, Origin
-from streams.feeds.epc import BadEpc, location_of, parse_epc
+from streams.feeds.epc import location_of, tag_or_none
 from streams.feeds.epcis import vocabulary as cbv
 from streams.feeds.epcis.event import Amount, EpcisEvent, read_event
 from streams.feeds.reasons import UNSUPPORTED
@@ -130,7 +130,7 @@ def _receipts(event: EpcisEvent, reader: str | None) -> Iterator[Effect]:
         units = yield from _units(event.amounts)
         for product, quantity in units.items():
             yield Removal(product=product, quantity=-quantity, cause="unsellable", **_placed(event, reader))
-    elif ":" in event.step:
+    elif event.step not in cbv.STEPS:
         yield Unused(f"it is not known whether the business step {event.step[:100]!r} moves its quantities")
 
 
@@ -267,9 +267,5 @@ def _fault_in(amount: Amount) -> str | None:
 
 def _tags(epcs: tuple[str, ...]) -> list[Tag]:
     """Each once, though the event may spell it in two ways. A bad EPC is reported when it is read."""
-    tags = {}
-    for epc in epcs:
-        with suppress(BadEpc):
-            tag = parse_epc(epc)
-            tags[tag.key] = tag
-    return [tag for tag in tags.values() if tag.scheme != "foreign"]
+    tags = {tag.key: tag for tag in map(tag_or_none, epcs) if tag and tag.scheme != "foreign"}
+    return [*tags.values()]

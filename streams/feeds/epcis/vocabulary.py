@@ -13,6 +13,12 @@ LEAVING = frozenset(["shipping", "departing", "consigning"])
 MOVING = ENTERING | LEAVING
 AT_A_DOOR = MOVING | {"accepting", "unloading", "staging_outbound", "loading", "transporting"}
 IN_PLACE = COUNTING | {"packing", "unpacking", "repackaging"}  # of goods that were there already
+_OTHERS = (
+    "assembling collecting decommissioning destroying disassembling encoding entering_exiting holding "
+    "inspecting installing killing other picking removing repairing replacing reserving sampling "
+    "sensor_reporting stocking storing void_shipping"
+)
+STEPS = SELLING | MAKING | AT_A_DOOR | IN_PLACE | frozenset(_OTHERS.split())
 
 # Dispositions.
 SOLD = frozenset(["retail_sold", "dispensed"])

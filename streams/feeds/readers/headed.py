@@ -3,19 +3,26 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from datetime import datetime
+from datetime import UTC, datetime
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from schemas.events import Event
 from streams.feeds.decoded import Origin
-from streams.feeds.epc import BadEpc, base64_to_hex, parse_epc
+from streams.feeds.epc import base64_to_hex, tag_or_none
 from streams.feeds.native import native_event
-from streams.feeds.tables.headings import normal_heading, words
+from streams.feeds.tables.headings import names_utc, normal_heading, words
 from streams.feeds.tables.vocabulary import EVENT_HEADINGS
 from streams.feeds.times import parse_time
 
-Fields = dict[str, tuple[int, Any]]  # by our name for it: its heading's rank, and its value
+
+class _Field(NamedTuple):
+    rank: int
+    heading: str
+    value: Any
+
+
+Fields = dict[str, _Field]  # by our name for them
 
 _FIELDS = ("epc", "time", "date", "reader", "mac", "antenna", "rssi", "centi_rssi", "tid")
 _MEANINGS = {
@@ -38,15 +45,15 @@ def tags_in(value: Any, around: Fields | None = None) -> Iterator[Fields]:
     own = _fields(value)
     shared = {name: each for name, each in ((around or {}) | own).items() if name != "epc"}
     listed = (each for key, each in value.items() if isinstance(each, list) and _lists_epcs(key))
-    for epc in [own["epc"][1]] if "epc" in own else [epc for each in listed for epc in each]:
-        if _as_epc(epc):
-            yield shared | {"epc": (0, _as_epc(epc))}
+    for epc in [own["epc"].value] if "epc" in own else [epc for each in listed for epc in each]:
+        if text := _as_epc(epc):
+            yield shared | {"epc": _Field(0, "epc", text)}
     for each in value.values():
         yield from tags_in(each, shared)
 
 
 def headed_read(fields: Fields, origin: Origin) -> Event:
-    values = {name: value for name, (_, value) in fields.items()}
+    values = {name: each.value for name, each in fields.items()}
     with suppress(KeyError, ValueError, OverflowError):
         values["rssi"] = float(values["centi_rssi"]) / 100
     names = dict(zip(("reader", "location"), filter(None, map(values.get, ("reader", "mac"))), strict=False))
@@ -73,16 +80,15 @@ def _fields(record: dict[str, Any]) -> Fields:
     for key, value in record.items():
         if type(value) in (str, int, float) and value != "" and (meaning := _meaning(key[:100])):
             name, rank = meaning
-            if name not in fields or rank < fields[name][0]:
-                fields[name] = rank, value
+            if name not in fields or rank < fields[name].rank:
+                fields[name] = _Field(rank, key, value)
     return fields
 
 
 def _as_epc(value: Any) -> str | None:
     if not isinstance(value, str):
         return None
-    with suppress(BadEpc):
-        parse_epc(value)
+    if tag_or_none(value):
         return value
     with suppress(ValueError):  # a foreign tag, as Impinj spells it
         return base64_to_hex(value) if len(value) == 16 else None
@@ -90,12 +96,15 @@ def _as_epc(value: Any) -> str | None:
 
 
 def _time(fields: Fields, order: str | None) -> datetime | None:
-    day, time = (str(fields[name][1]).strip() if name in fields else "" for name in ("date", "time"))
+    day, time = (str(fields[name].value).strip() if name in fields else "" for name in ("date", "time"))
     text = f"{day} {time}" if day and re.match(r"\d\d?:", time) else time or day
     try:
-        return parse_time(_year_first(text, order)) if text else None
+        moment = parse_time(_year_first(text, order)) if text else None
     except ValueError as error:
         raise ValueError(f"time: {error}") from None
+    if moment and not moment.tzinfo and names_utc(fields["time" if time else "date"].heading):
+        return moment.replace(tzinfo=UTC)
+    return moment
 
 
 def _year_first(text: str, order: str | None) -> str:

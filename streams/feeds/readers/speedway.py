@@ -14,7 +14,7 @@ from schemas.calendar import EPOCH
 from schemas.events import Event
 from streams.feeds import limits
 from streams.feeds.decoded import BadFeed, Decoded, DecodedEvent, Origin, ReaderStatus
-from streams.feeds.epc import BadEpc, parse_epc
+from streams.feeds.epc import tag_or_none
 from streams.feeds.native import name_in, native_read
 from streams.feeds.readers.headed import time_among
 
@@ -60,9 +60,8 @@ def _time(row: dict[str, Any], envelope: dict[str, Any], origin: Origin) -> date
 
 
 def _names_goods(row: dict[str, Any]) -> bool:
-    with suppress(BadEpc):
-        return parse_epc(str(row.get("epc"))).scheme != "foreign"
-    return False
+    tag = tag_or_none(str(row.get("epc")))
+    return bool(tag and tag.scheme != "foreign")
 
 
 def decode_envelope(document: dict[str, Any], origin: Origin, first: int = 1) -> Iterator[Decoded]:

@@ -23,7 +23,10 @@ _TELLING = word_set(
     "cases cartons sold scenario return refund reason movement trans txn dr"
 )
 _YEAR = word_set("year yr fy jahr annee")
-_TELLING_VALUES = CASE.union(RETURNS, KINDS["receipt"].split(), ["purchase", "forecast"]) - {"ca", "delivery"}
+_TELLING_VALUES = CASE.union(RETURNS, KINDS["receipt"].split(), ["purchase", "forecast", "returned"]) - {
+    "ca",
+    "delivery",
+}
 _OF_SOMETHING_ELSE = word_set(
     "product item customer payment tender card tax discount price amount name description desc descr "
     "address city state zip ly last"
@@ -151,13 +154,13 @@ class Columns:
             self.at = {role: at for role, at in self.at.items() if at != column} | {"measure": column}
 
     def _by_measures(self) -> int | None:
-        """A column of text that names measures, whatever its heading."""
+        """A column of text that names measures, whatever its heading. "Returned" alone is rather a status."""
         for column in [*self.unused(), *self.all["type"]] if self._values or not self.headed else ():
             names = set(self.values(column))
             if (
                 len(names) > 1
                 and (column not in self.all["type"] or self._values)
-                and any(map(measure_of, names))
+                and {*map(measure_of, names)} - {None, "return"}
             ):
                 return column
         return None

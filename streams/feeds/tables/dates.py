@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta, tzinfo
 from itertools import chain
+from string import ascii_letters
 
 from streams.feeds.decoded import BadFeed
 from streams.feeds.tables.headings import normal_heading
@@ -30,15 +31,19 @@ _UNAMBIGUOUS = [
     for shape in (
         r"(?P<year>[0-9]{4})[-/.年] ?(?P<month>[0-9]{1,2}|[a-z]{3})[-/.月] ?(?P<day>[0-9]{1,2})[日.]?",
         rf"{_DAY}[-/ ]?{_MONTH},?[-/ ]?{_YEAR}",
-        rf"{_MONTH}[-/ ]{_DAY},?[-/ ]{_YEAR}",
+        rf"{_MONTH}(?! \d\d?-\d\d\b)[-/ ]{_DAY},?[-/ ]{_YEAR}",  # Mar 8-14 is a week
     )
 ]
-_COMPACT = re.compile(r"20[0-9]{6}")
+_COMPACT = re.compile(r"(20[0-9]{6})([0-9]{4})?")
 _SERIAL = re.compile(r"[3-7][0-9]{4}(?:[.,][0-9]+)?")  # a spreadsheet's days since 1900: 1982 to 2119
 _READERS_SERIAL = re.compile(r"(?:4[2-9]|5[0-4])[0-9]{3}[.,][0-9]+")  # 2014 to 2050, with a time of day
 _ROUNDED = re.compile(r"\d(?:[.,]\d{1,8})?E\+?\d+", re.I)
 _GROUPED = re.compile(r"\d{1,3}(?:[.,' ]\d{3}){3,}(?:[.,]\d+)?")  # a time since 1970, formatted as a number
 _SMALL = re.compile(r"\d{1,8}(?:[.,]\d+)?")
+TIME_OF_DAY = re.compile(r"\d\d?[:h]\d\d|\d\d?\.\d\d(?:\.\d\d)?$")
+_DAY_FRACTION = re.compile(r"0[.,]\d{3,}")
+_SERIAL_DAY = re.compile(r"[3-6]\d{4}", re.ASCII)
+_BARE_CLOCK = re.compile(r"(\d\d?)([0-5]\d)([0-5]\d)?", re.A)
 _SERIAL_ZERO = datetime(1899, 12, 30)
 _ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}  # of year, month, day
 
@@ -147,6 +152,23 @@ class Dates:
         )
 
 
+def time_text(cells: dict[str, str]) -> str:
+    """A row's date and time in one text, from its cells by role."""
+    day, clock = cells.get("date", ""), cells.get("time", "")
+    if day and "year" in cells:
+        return f"{cells['year']} week {day.lstrip(ascii_letters + ' ')}"
+    if day and _DAY_FRACTION.fullmatch(clock):
+        seconds = min(round(float(clock.replace(",", ".")) * 86_400), 86_399)
+        clock = f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+    if day and "epc" not in cells and (bare := _BARE_CLOCK.fullmatch(clock)):  # a reader's may count seconds
+        clock = ":".join(bare.groups("00"))
+    if day and TIME_OF_DAY.match(clock):
+        if _SERIAL_DAY.fullmatch(day):
+            day = f"{_SERIAL_ZERO.date() + timedelta(int(day))}"
+        return f"{re.sub('[T ]00:00(:00)?$', '', day)} {clock}"
+    return clock or day
+
+
 def local_date(when: When, zone: tzinfo) -> date:
     if not isinstance(when, datetime):
         return when
@@ -198,8 +220,8 @@ def _unambiguous(text: str, by_reader: bool) -> When:
             name = normal_heading(match["month"])
             month = int(name) if name.isdigit() else _MONTHS.get(name[:4]) or _MONTHS.get(name[:3], 0)
             return _with_time(date(_full_year(int(match["year"])), month, int(match["day"])), match["rest"])
-    if _COMPACT.fullmatch(text):
-        return date.fromisoformat(text)
+    if (compact := _COMPACT.fullmatch(text)) and not (by_reader and compact[2]):
+        return _with_time(date.fromisoformat(compact[1]), compact[2] or "")
     if (_READERS_SERIAL if by_reader else _SERIAL).fullmatch(text):
         days = float(text.replace(",", "."))
         moment = _SERIAL_ZERO + timedelta(seconds=round(days * 86_400))
@@ -213,6 +235,8 @@ def _unambiguous(text: str, by_reader: bool) -> When:
 
 def _with_time(day: date, rest: str) -> When:
     clock = rest.lstrip("-, Tt")
+    if re.match(r"\d\d?-", clock):  # it would pass for an hour and an offset
+        raise ValueError("a date, and no time of day")
     if ":" not in clock:
         clock = re.sub(r"^(\d\d?)[.h](\d\d)(?:\.(\d\d))?", lambda m: ":".join(m.groups("00")), clock)
     return parse_time(f"{day.isoformat()} {clock}") if clock else day

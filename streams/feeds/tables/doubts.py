@@ -100,7 +100,7 @@ def review(table: SheetTable, origin: Origin, account: Account, stores: set[str]
             f"{heading!r} may change what a row means, and was not used; "
             f"map it, filter by it, {_IGNORE.format(heading)}"
         )
-    if len(stores) > 1 and not (chain and len(chain.topology.stores) > 1):
+    if len(stores) > 1 and not origin.has_several_stores:
         shown = ", ".join(repr(each[:40]) for each in sorted(stores)[:3]) + (
             ", ..." if len(stores) > 3 else ""
         )

@@ -13,6 +13,7 @@ from streams.feeds.tables.rows import Sheet, SheetRow
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[^\W_]+")
 _UNITS = frozenset(["dbm", "hex", "utc", "gmt", "local", "iso", "ms", "us", "pcs", "ea", "units", "periods"])
 MONEY = re.compile(r"[$€£¥₹]")
+NOT_UNITS = re.compile(rf"{MONEY.pattern}|%")  # in a heading
 _QUANTITIES = ("quantity", "returned", "received", "on_hand", "current_on_hand")
 _KEYS = ("time", "date", "product", "gtin", "id")
 _TOTAL = re.compile(
@@ -38,8 +39,16 @@ def normal_heading(heading: str) -> str:
     return _normal_heading(heading[:100])
 
 
+def names_utc(heading: str) -> bool:
+    return not {"utc", "gmt"}.isdisjoint(words(heading[:100]))
+
+
 def is_total(cell: str) -> bool:
     return bool(_TOTAL.fullmatch(cell))
+
+
+def listed(headings: list[str]) -> str:
+    return ", ".join(repr(each[:40]) for each in headings[:12]) + (", ..." if len(headings) > 12 else "")
 
 
 class Header(NamedTuple):
@@ -52,8 +61,7 @@ class Header(NamedTuple):
         return self.cells[self.columns[field]] if field in self.columns else ""
 
     def shown(self) -> str:
-        named = [cell for cell in self.cells if cell]
-        return ", ".join(repr(cell[:40]) for cell in named[:12]) + (", ..." if len(named) > 12 else "")
+        return listed([cell for cell in self.cells if cell])
 
     def overflows(self, row: SheetRow) -> bool:
         """An unquoted separator within a value shifts all later cells into the wrong columns."""
@@ -96,7 +104,7 @@ class Vocabulary:
         mapped = self._mapped.get(exact_heading(heading)) if self._mapped else None
         usual = self._respelt and self._meanings.get(self._respelt(heading) or "")
         meaning = mapped or usual or self._meanings.get(normal_heading(heading))
-        if self._respelt and meaning and meaning[0] in _QUANTITIES and MONEY.search(heading):
+        if self._respelt and meaning and meaning[0] in _QUANTITIES and NOT_UNITS.search(heading):
             return "price", len(self._meanings)
         return meaning
 

@@ -3,24 +3,29 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from datetime import datetime, time
 from functools import lru_cache
 from typing import NamedTuple
 
+from schemas.installations import plain_number
 from schemas.tables import Kind, Meaning
 from streams.feeds.account import Account
 from streams.feeds.decoded import Origin
 from streams.feeds.tables import doubts
+from streams.feeds.tables.cells import field
 from streams.feeds.tables.columns import MEASURES
+from streams.feeds.tables.dates import When
 from streams.feeds.tables.headings import MONEY, exact_heading
 from streams.feeds.tables.kinds import kind_of
-from streams.feeds.tables.measures import counts_cases
+from streams.feeds.tables.measures import counts_cases, counts_units
 from streams.feeds.tables.outline import FilledRow, Outline
 from streams.feeds.tables.row_types import Types
 from streams.feeds.tables.rows import SheetRow
 from streams.feeds.tables.sifting import sifted
 from streams.feeds.tables.spans import Span
-from streams.feeds.tables.table import SheetTable, TableEntry, field
+from streams.feeds.tables.table import SheetTable, TableEntry
 from streams.feeds.tables.vocabulary import CASE, EACH
+from streams.feeds.tables.zones import zone_named
 
 ZERO = re.compile(r"0(?:[.,]0+)?")
 _SIZED = re.compile(rf"(?:{'|'.join(CASE)}|box|bx|pack|pk)(?:of|x)?(\d{{1,4}})|(\d{{1,4}})(?:pack|pk)")
@@ -47,7 +52,9 @@ class Lines:
         by_row = types.are_given or types.are_measures or types.are_moves
         self.kind: Meaning | None = None if by_row else kind_of(table, self.account, one_series)
         self._others = doubts.other_measures(table, self.kind, self.account)
-        self._units, self._cases = lru_cache(256)(self._unit), counts_cases(table.columns.heading("quantity"))
+        self._units, heading = lru_cache(256)(self._unit), table.columns.heading
+        of_cases = table.measures if counts_cases(heading("quantity")) else ()
+        self._in_cases = {role for role in of_cases if not counts_units(heading(role))}
         self._negative = {"stock": True, "sales": False, None: None}[table.options.signs]
         self._stores: set[str] = set()
         self._signs: set[bool] = set()
@@ -81,12 +88,12 @@ class Lines:
         cell, number = entry.cells.get(role, ""), entry.row.number
         if not cell.isdigit() and MONEY.search(cell):
             raise ValueError(f"{role}: {cell[:40]!r} is money, not a number of units")
-        quantity, size = (
-            field(role, self.table.numbers.whole, cell, number),
-            self._units(entry.cells.get("unit", "")),
-        )
+        quantity = field(role, self.table.numbers.whole, cell, number)
+        size = self._units(entry.cells.get("unit", ""), role in self._in_cases)
         if not size and (cell := entry.cells.get("case_size", "")):
             size = field("case_size", self.table.numbers.whole, cell, number)
+            if size < 0:
+                raise ValueError(f"case_size: must be at least 0, not {size}")
         quantity *= size or 1
         if meaning == "return" or meaning == "vendor return":
             return "sale" if meaning == "return" else "receipt", -abs(quantity), not size
@@ -96,9 +103,20 @@ class Lines:
         assert meaning != "skip"
         return meaning, quantity, not size
 
+    def moment(self, entry: TableEntry, when: When, time_of_day: time) -> datetime:
+        """In the time zone that its row names. `time_of_day` is for a bare date."""
+        if not isinstance(when, datetime):
+            return datetime.combine(when, time_of_day)
+        if when.tzinfo or not (name := entry.cells.get("zone")):
+            return when
+        if not (zone := zone_named(name)):
+            self.account.warn(f"the time zone {name[:60]!r} is not known, so the chain's was used", "zone")
+        chain = self._origin.chain
+        return when if not zone or (chain and chain.calendar.zone == zone) else when.replace(tzinfo=zone)
+
     def saw_store(self, name: str) -> None:
         if len(self._stores) < 4:
-            self._stores.add(name.lstrip("0").casefold())
+            self._stores.add(plain_number(name))
 
     def closed(self) -> Account:
         table, account = self.table, self.account
@@ -154,13 +172,13 @@ class Lines:
                 )
         return self._negative
 
-    def _unit(self, cell: str) -> int:
+    def _unit(self, cell: str, headed_cases: bool) -> int:
         """The units in one, or 0 for a case."""
         word = exact_heading(cell)
         for name, units in self.table.options.units.items():
             if exact_heading(name) == word:
                 return 0 if units == "case" else units
-        if word in CASE or (self._cases and not word):
+        if word in CASE or (headed_cases and not word):
             return 0
         if not word or word in EACH:
             return 1

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 
 from schemas.tables import Kind, Meaning
-from streams.feeds.tables.headings import MONEY, normal_heading, words
+from streams.feeds.tables.headings import NOT_UNITS, normal_heading, words
 from streams.feeds.tables.vocabulary import CASES, QUANTITIES, WEAK_QUANTITIES
 
 _IN_UNITS = frozenset(["qty", "quantity", "units", "unit", "u", "eaches", "pcs", "items"])
@@ -39,7 +39,7 @@ def usual_heading(heading: str) -> str | None:
 
 
 def measure_of(heading: str) -> Meaning | None:
-    if MONEY.search(heading):
+    if NOT_UNITS.search(heading):
         return None
     word = usual_heading(heading) or normal_heading(heading)
     more: dict[str, Meaning] = {"salesu": "sale", "netsalesu": "sale", "eoh": "count", "returned": "return"}
@@ -55,6 +55,10 @@ def may_be_money(heading: str) -> bool:
         ["value"],
         ["inventory"],
     )
+
+
+def counts_units(heading: str) -> bool:
+    return not (_IN_UNITS - {"qty", "quantity"}).isdisjoint(words(heading[:100]))
 
 
 def counts_cases(heading: str) -> bool:

@@ -10,11 +10,11 @@ from functools import lru_cache
 from schemas.calendar import EPOCH, MICROSECOND
 from streams.feeds.decoded import Origin
 from streams.feeds.ids import OccurrenceCounter, digest
-from streams.feeds.tables.cells import code_in, name_in
+from streams.feeds.tables.cells import code_in, field, name_in, product_in
 from streams.feeds.tables.dates import When
 from streams.feeds.tables.headings import Vocabulary
 from streams.feeds.tables.lines import Line
-from streams.feeds.tables.table import SheetTable, field, product_in
+from streams.feeds.tables.table import SheetTable
 from streams.feeds.tables.vocabulary import EVENT_HEADINGS
 
 _ROLES = ("id", "reference", "source", "installation", "gtin", "product")
@@ -28,8 +28,8 @@ class RowIds:
         self._at = {role: at for role, at in (plain or table.columns.at).items() if role in _ROLES}
         if plain is None and table.layout:
             self._source = f"{table.layout} {self._source}"  # two retailers may well have equal rows
-        # With several stores, a row's rank must not depend on which other stores are in its file.
-        self._by_store = bool(origin.chain and len(origin.chain.topology.stores) > 1)
+        # With several stores, a rank must not depend on which other stores are in the file.
+        self._by_store = origin.has_several_stores
         self._same_product = all(
             self._at.get(role) == table.columns.at.get(role) for role in ("gtin", "product")
         )

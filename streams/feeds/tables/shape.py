@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 from schemas.fields import MAX_UNITS
@@ -23,21 +24,8 @@ _FIELD_WORDS = word_set(
     "qty quantity unit units sales sale sold pos net gross total amount amt value rev revenue dollars usd "
     "eur on hand oh stock inv inventory ty ly vendor dept movement mvmt volume vol cases retail cost"
 )
-_BESIDE_PRODUCTS = (
-    "time",
-    "date",
-    "type",
-    "installation",
-    "source",
-    "period",
-    "price",
-    "other",
-    "id",
-    "store",
-    "ignore",
-    "measure",
-    "start",
-    "end",
+_BESIDE_PRODUCTS = word_set(
+    "time date type installation source period price other id store ignore measure start end"
 )
 
 
@@ -78,9 +66,26 @@ def find_shape(sheet: Sheet, vocabulary: Vocabulary, one_series: bool, dated: bo
     if not meant_as_long or len(best.columns) < 2 or (one_series and sum(map(bool, best.cells)) == 2):
         for header in _wide_headers(sheet, headers):
             if products := _product_columns(sheet, header, vocabulary):
+                _require_the_first(sheet, header, {*products.values()})
                 columns = {name: at for name, at in header.columns.items() if at not in products}
                 return Shape(header._replace(columns=columns), "product", products)
     raise _no_header(sheet, best, vocabulary)
+
+
+def second_table(sheet: Sheet, number: int) -> BadFeed:
+    cause = "a second table starts here, with other columns: give it a file or a sheet of its own"
+    return BadFeed(f"{sheet.at(number)}: {cause}")
+
+
+def _require_the_first(sheet: Sheet, header: Header, products: set[str]) -> None:
+    """Or the rows of a wide table above it would pass for titles."""
+    for row, below in pairwise(each for each in sheet.head if each.number < header.number):
+        if (
+            not products.isdisjoint(row.cells)
+            and is_date(below.cells[0])
+            and any(map(_is_quantity, below.cells))
+        ):
+            raise second_table(sheet, header.number)
 
 
 def _is_transposed(header: Header) -> bool:

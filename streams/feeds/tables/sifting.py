@@ -1,15 +1,23 @@
 """The rows that count: not those that are filtered out, or that their status says did not happen."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache, partial
+from itertools import takewhile
 
+from schemas.installations import plain_number
 from streams.feeds.account import Account
+from streams.feeds.native import NO_VALUE
 from streams.feeds.tables.headings import words
 from streams.feeds.tables.outline import FilledRow
 from streams.feeds.tables.table import SheetTable
-from streams.feeds.tables.vocabulary import DID_NOT_HAPPEN, HAPPENED
+from streams.feeds.tables.vocabulary import DID_NOT_HAPPEN, HAPPENED, word_set
 
-_NO = frozenset(["", "-", "0", "n", "no", "f", "false", "nein", "non", "null", "none", "n/a", "na", "nan"])
+_NO = NO_VALUE | word_set("n no f false nein falsch non faux nee onwaar nao não falso")
+_NOT_QUITE = word_set("partially partial requested")
+_NO_DATE = re.compile(
+    r"(?:0001-01-01|1753-01-01|1899-12-30|1900-01-01|1970-01-01|[-0.,])[-0.,:/ TZ]*"
+)  # or zero
 
 Test = Callable[[str], str | None]  # why a row with this cell is left out
 
@@ -38,7 +46,7 @@ def _tests(table: SheetTable, account: Account, statuses: bool) -> Iterator[tupl
         for name, values in filters.items():
             for column in columns.named([name]):
                 filtered.add(column)
-                yield column, partial(_filter, headings[column], {*map(_plain, values)}, keeps)
+                yield column, partial(_filter, headings[column], {*map(plain_number, values)}, keeps)
     columns.filtered = filtered
     for column in sorted({*columns.all["cancelled"]} - filtered) if statuses else ():
         yield column, partial(_flag, headings[column])
@@ -46,28 +54,31 @@ def _tests(table: SheetTable, account: Account, statuses: bool) -> Iterator[tupl
         yield column, partial(_status, headings[column], account)
 
 
-def _plain(value: str) -> str:
-    return value.lstrip("0") or "0" if value.isdigit() else value.casefold()
-
-
 def _filter(heading: str, values: set[str], keeps: bool, cell: str) -> str | None:
-    if (_plain(cell) in values or (bool(cell) and "*" in values)) == keeps:
+    if (plain_number(cell) in values or (bool(cell) and "*" in values)) == keeps:
         return None
     return f"with another {heading!r}" if keeps else f"with {heading!r} {cell[:40]!r}"
 
 
 def _flag(heading: str, cell: str) -> str | None:
-    return None if cell.casefold() in _NO or not cell.strip("0.,") else f"marked {heading!r}"
+    return None if cell.casefold() in _NO or _NO_DATE.fullmatch(cell) else f"marked {heading!r}"
 
 
 def _status(heading: str, account: Account, cell: str) -> str | None:
-    split = set(words(cell[:100]))
-    if split & DID_NOT_HAPPEN and not split & {"partially", "partial", "not", "no", "requested"}:
+    split = words(cell[:100])
+    if _did_not_happen(split):
         return f"with {heading!r} {cell[:40]!r}"
-    if split - HAPPENED:
+    if not HAPPENED.issuperset(split):
         account.warn(
             f"rows with {heading!r} {cell[:40]!r} were counted; say what to leave out under [tables.skip] in "
             f'the chain file: "{heading}" = ["{cell[:40]}"], or [] for nothing',
             f"status {heading}",
         )
     return None
+
+
+def _did_not_happen(status: list[str]) -> bool:
+    """True of "Cancelled - no stock", but not of "Not cancelled" or "Cancelled: no"."""
+    if not _NOT_QUITE.isdisjoint(status) or status[-1:] == ["no"]:
+        return False
+    return not DID_NOT_HAPPEN.isdisjoint(takewhile(lambda word: word not in ("no", "not"), status))

@@ -40,6 +40,11 @@ _BETWEEN = re.compile(
     r"|(?:(?<=[/.]\d\d)|(?<=[/.]\d{4}))-(?=\d\d?[/.])|(?<=\d{4}-\d\d-\d\d)/",
     re.I,
 )
+_SHORT_RANGES = {  # each with its two dates in full
+    re.compile(r"([^\W\d]+\.?) (\d\d?) ?[-\u2013] ?(\d\d?),? (\d{4})"): (r"\1 \2 \4", r"\1 \3 \4"),
+    re.compile(r"(\d\d?) ?[-\u2013] ?(\d\d?) ([^\W\d]+\.?,? \d{4})"): (r"\1 \3", r"\2 \3"),
+    re.compile(r"(20\d\d)(\d\d)(\d\d) ?[-_/] ?(20\d\d)(\d\d)(\d\d)"): (r"\1-\2-\3", r"\4-\5-\6"),
+}
 _WEEK_HEADING = re.compile(r".*week.*|w[ekc]|kw|woche|semaine|semana")
 
 
@@ -135,6 +140,9 @@ def _numbered(cell: str) -> re.Match[str] | None:
 
 
 def _halves(cell: str) -> list[str]:
+    for shape, both in _SHORT_RANGES.items():
+        if short := shape.fullmatch(cell):
+            return [*map(short.expand, both)]
     halves = _BETWEEN.split(cell[:100], 1)
     if len(halves) == 2 and is_date(halves[1]):
         for first in (halves[0], f"{halves[0]}, {halves[1][-4:]}"):  # as in "Mar 1 - Mar 7, 2026"

@@ -2,26 +2,24 @@
 
 import csv
 import io
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
-from datetime import UTC, date, datetime
+from datetime import UTC, datetime
 from functools import lru_cache
-from string import ascii_letters
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from schemas.calendar import DAY
 from schemas.gtin import check_digit
 from streams.feeds.decoded import Origin
-from streams.feeds.tables.cells import code_in
+from streams.feeds.tables.cells import code_in, field, place_in, product_in
 from streams.feeds.tables.columns import MEASURES, Columns
-from streams.feeds.tables.dates import Dates, When
-from streams.feeds.tables.headings import Vocabulary, body, words
+from streams.feeds.tables.dates import TIME_OF_DAY, Dates, When, time_text
+from streams.feeds.tables.headings import Vocabulary, body, exact_heading, names_utc
 from streams.feeds.tables.layouts import labelled, recognise
-from streams.feeds.tables.measures import usual_heading
+from streams.feeds.tables.measures import measure_of, usual_heading
 from streams.feeds.tables.numbers import Numbers
 from streams.feeds.tables.rows import Sheet, SheetRow
-from streams.feeds.tables.shape import find_shape
+from streams.feeds.tables.shape import find_shape, second_table
 from streams.feeds.tables.spans import (
     Span,
     Spans,
@@ -33,12 +31,7 @@ from streams.feeds.tables.spans import (
     span_and_measure,
 )
 
-T = TypeVar("T")
-
 _NUMERIC_FIELDS = ("quantity", "rssi", "ship", "order", "price")
-_TIME_OF_DAY = re.compile(r"\d\d?[:h]\d\d|\d\d?\.\d\d(?:\.\d\d)?$")
-_DAY_FRACTION = re.compile(r"0[.,]\d{3,}")
-_SERIAL_DAY = re.compile(r"[3-6]\d{4}", re.ASCII)
 _REMEMBERED = 20_000  # dates and products, which a report repeats
 
 
@@ -48,6 +41,9 @@ class TableEntry(NamedTuple):
     row: SheetRow
     cells: dict[str, str]  # by our name for them
     column: int | None = None
+
+    def name(self, role: str) -> str:
+        return field(role, place_in, cell) if (cell := self.cells.get(role)) else ""
 
 
 class SheetTable:
@@ -65,7 +61,7 @@ class SheetTable:
         self._settle_columns()
         self.measures = [role for role in ("quantity", *MEASURES) if role in self.columns.at]
         heading = self.columns.heading
-        self._utc = bool({"utc", "gmt"} & {*words(heading("time") or heading("date"))})
+        self._utc = names_utc(heading("time") or heading("date"))
         section = f"tables.layouts.{self.layout}" if self.layout else "tables"
         self.dates = Dates(sheet, self.options.dates, self._all_times, usual_dates, section)
         self.numbers = Numbers(sheet, self.options.decimal, self._all_numbers)
@@ -85,12 +81,18 @@ class SheetTable:
         self.spans = Spans(self.dates, self.options.weeks, days, ending)
         self._spans.clear()
 
-    def entries(self, blank: str = "") -> Iterator[TableEntry]:
-        """Under a product or date, an empty cell holds `blank`, and by default is no entry."""
-        return (entry for row in self.rows() for entry in self.entries_in(row, blank))
+    def entries(self) -> Iterator[TableEntry]:
+        return (entry for row in self.rows() for entry in self.entries_in(row))
 
     def rows(self) -> Iterator[SheetRow]:
-        return body(self.header, iter(self.sheet))
+        """Raises BadFeed where a header with other columns starts a second table."""
+        at = self.columns.at
+        key = next(at[role] for role in ("date", "time", "product", *at) if role in at)
+        heading = self.header.cells[key]
+        for row in body(self.header, iter(self.sheet)):
+            if heading in row.cells and self.vocabulary.knows(row.cell(key)) and self._has_other_columns(row):
+                raise second_table(self.sheet, row.number)
+            yield row
 
     def sample(self) -> Iterator[TableEntry]:
         return (entry for row in self.sample_rows for entry in self.entries_in(row))
@@ -100,6 +102,7 @@ class SheetTable:
         return (entry for row in body(self.header, self.sheet.ahead()) for entry in self.entries_in(row))
 
     def entries_in(self, row: SheetRow, blank: str = "") -> Iterator[TableEntry]:
+        """Under a product or date, an empty cell holds `blank`, and by default is no entry."""
         values, size = row.cells, len(row.cells)
         cells = {name: values[column] for name, column in self.columns.at.items() if column < size}
         if not self.value_columns or self.header.overflows(row):
@@ -113,7 +116,7 @@ class SheetTable:
 
     def when(self, entry: TableEntry, *, by_reader: bool = False) -> When:
         """Its date or time as it is written, whatever days that stands for."""
-        text = _time_in(entry.cells) or self._dated
+        text = time_text(entry.cells) or self._dated
         return self._zoned(field("time", self.dates.read, text, entry.row.number, by_reader=by_reader))
 
     def span(self, entry: TableEntry) -> Span:
@@ -121,7 +124,7 @@ class SheetTable:
         key = cells.get("date"), cells.get("time"), cells.get("end"), cells.get("year")
         if span := self._spans.get(key):
             return span
-        text, end = _time_in(cells), cells.get("end")
+        text, end = time_text(cells), cells.get("end")
         if text and end:
             span = field("time", lambda: between(self.dates.read(text, line), self.dates.read(end, line)))
         else:
@@ -178,9 +181,17 @@ class SheetTable:
         if (
             columns.is_mapped("date")
             and not columns.is_mapped("time")
-            and not any(map(_TIME_OF_DAY.match, clocks))
+            and not any(map(TIME_OF_DAY.match, clocks))
         ):
             at.pop("time", None)
+
+    def _has_other_columns(self, row: SheetRow) -> bool:
+        def sense(heading: str) -> object:
+            meaning = self.vocabulary.meaning(heading)
+            return (meaning[0], measure_of(heading)) if meaning else exact_heading(heading)
+
+        used = *self.columns.at.values(), *self.value_columns
+        return any(sense(row.cell(at)) != sense(self.header.cells[at]) for at in used)
 
     def _said_by(self, heading: str) -> dict[str, str]:
         span, measure = span_and_measure(heading) if self.heading_field == "date" else (heading, "")
@@ -215,7 +226,7 @@ class SheetTable:
             rows = body(self.header, self.sheet.ahead())
             named = ((row.number, {name: row.cell(at) for name, at in columns}) for row in rows)
             cells = (
-                (line, cell) for line, each in named for cell in (_time_in(each), each.get("end")) if cell
+                (line, cell) for line, each in named for cell in (time_text(each), each.get("end")) if cell
             )
         else:
             cells = ((1, cell) for cell in [self._dated])
@@ -225,34 +236,3 @@ class SheetTable:
         named = (at for name, at in self.columns.at.items() if name in _NUMERIC_FIELDS)
         columns = [*self.value_columns, *named]
         return (row.cell(at) for row in body(self.header, self.sheet.ahead()) for at in columns)
-
-
-def field(name: str, read: Callable[..., T], *arguments: object, **options: object) -> T:
-    """`read(*arguments)`, with `name` in front of its complaint."""
-    try:
-        return read(*arguments, **options)
-    except ValueError as error:
-        raise ValueError(f"{name}: {error}") from None
-
-
-def product_in(gtin: str, name: str) -> str:
-    """The GTIN if there is one, as the other cell may hold a description."""
-    if name and not gtin.strip("'=\"").removesuffix(".0").isdigit():
-        gtin = ""
-    if product := field("product", code_in, gtin or name):
-        return product
-    raise ValueError('product: missing; if it repeats the one above, set fill = ["product"] under [tables]')
-
-
-def _time_in(cells: dict[str, str]) -> str:
-    day, clock = cells.get("date", ""), cells.get("time", "")
-    if day and "year" in cells:
-        return f"{cells['year']} week {day.lstrip(ascii_letters + ' ')}"
-    if day and _DAY_FRACTION.fullmatch(clock):
-        seconds = min(round(float(clock.replace(",", ".")) * 86_400), 86_399)
-        clock = f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
-    if day and _TIME_OF_DAY.match(clock):
-        if _SERIAL_DAY.fullmatch(day):
-            day = f"{date(1899, 12, 30) + int(day) * DAY}"
-        return f"{re.sub('[T ]00:00(:00)?$', '', day)} {clock}"
-    return clock or day

@@ -26,6 +26,10 @@ def test_sales_are_read_by_store_and_repeated_lines_add_up():
     assert (report.warnings, report.rejects) == ("", [])
 
 
+def test_the_summarys_total_is_not_the_last_lines():
+    assert Told(edifact(sales(f"LOC+162+1'{LINE}'QTY+153:4'UNS+S'QTY+153:4"))).of("sale") == [("1", 4)]
+
+
 @pytest.mark.parametrize(
     ("dates", "days"),
     [

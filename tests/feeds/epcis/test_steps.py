@@ -220,6 +220,7 @@ def test_an_empty_error_declaration_declares_nothing(empty):
         event("void_shipping", epcList=[ONE]),
         event("receiving", disposition="returned", quantityList=[units(1)]),
         event("https://example.com/moved", quantityList=[units(1)]),
+        event("recieving", quantityList=[units(1)]),
         event("receiving", quantityList=[units(1.5)]),
         event("receiving", quantityList=[{"epcClass": LOT}]),
     ],

@@ -312,3 +312,74 @@ def test_a_handhelds_export_is_of_the_time_that_is_given(export):
 
 def test_a_given_time_is_only_for_rows_that_have_none():
     assert [each[1] for each in held("Date,SKU,Qty\n2026-03-02,A,1\n", time="2026-03-09")] == [2]
+
+
+@pytest.mark.parametrize("cell", ["NaT", "0000-00-00 00:00:00", "0001-01-01T00:00:00", "\\N", "FALSCH"])
+def test_a_programs_word_for_no_date_cancels_nothing(cell):
+    assert sold(f"Date,SKU,Qty,Cancelled at\n2026-03-02,A,2,{cell}\n2026-03-02,A,40,T\n") == [2]
+
+
+def test_a_reason_does_not_undo_a_cancellation():
+    statuses = "Cancelled - no stock", "Failed: not paid", "Not cancelled", "Cancellation requested"
+    assert sold(
+        "Date,SKU,Qty,Status\n" + "".join(f"2026-03-02,A,{n},{each}\n" for n, each in enumerate(statuses))
+    ) == [2, 3]
+
+
+@pytest.mark.parametrize("heading", ["Status", "Outcome"])
+def test_one_returned_order_does_not_make_the_others_unknown_measures(heading):
+    table = f"Date,SKU,Qty,{heading}\n2026-03-02,A,9,Delivered\n2026-03-03,A,1,Returned\n"
+    assert sold(table) == [9, 1] and repr(heading) in warnings(table)
+
+
+def test_a_percentage_is_no_quantity():
+    assert held("Date,SKU,Units sold,In stock %\n2026-03-02,A,2,100\n") == [("sale", 2, "A", None, 2)]
+
+
+def test_units_on_hand_beside_cases_sold_are_units():
+    table = "Date,SKU,Cases sold,On hand units\n2026-03-02,A,2,50\n"
+    assert [each.in_cases for each in events(table, columns={"quantity": "Cases sold"})] == [True, False]
+
+
+def test_a_negative_case_size_turns_no_sale_into_a_return():
+    assert "case_size" in rejects("Date,SKU,Qty,UOM,Case size\n2026-03-02,A,2,CS,-6\n")[0].message
+
+
+@pytest.mark.parametrize("week", ['"Mar 8-14, 2026"', "8 - 14 March 2026", "20260308-20260314"])
+def test_a_range_may_be_written_short(week):
+    for table in (f"Date,SKU,Qty\n{week},A,7\n", f"SKU,{week}\nA,7\n"):
+        (sale,) = events(table)
+        assert (sale.time.date(), sale.covers.days) == (date(2026, 3, 8), 7)
+
+
+@pytest.mark.parametrize("cell", ["Mar 8-14", "2026-03-02 - 03-08"])
+def test_the_end_of_a_range_is_no_year_or_hour(cell):
+    assert "is not a date" in rejects(f"Date,SKU,Qty\n{cell},A,7\n")[0].message
+
+
+@pytest.mark.parametrize("cells", ["2026-03-02,73000", "20260302,073000", "2 Mar 2026,730", "202603020730,"])
+def test_a_time_of_day_may_have_no_colons(cells):
+    assert events(f"Date,Time,SKU,Qty\n{cells},A,7\n")[0].time == datetime(2026, 3, 2, 7, 30)
+
+
+def test_a_read_is_in_the_time_zone_of_its_row():
+    (read,) = events(f"Time,Time zone,EPC\n2026-03-02 09:00,Europe/Paris,{TAG}\n")
+    assert read.time.isoformat() == "2026-03-02T09:00:00+01:00"
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "Date,SKU,Qty\n2026-03-02,A,1\nDate,SKU,On hand\n2026-03-02,A,50\n",
+        "Date,A,B\n2026-03-02,1,2\nDate,B,A\n2026-03-03,2,1\n",
+        "SKU,2026-03-02\nA,1\nSKU,2026-03-03\nA,5\n",
+    ],
+)
+def test_a_second_table_is_not_read_by_the_header_of_the_first(table):
+    with pytest.raises(BadFeed, match="line 3: a second table starts here"):
+        decode_all(table)
+
+
+def test_a_header_that_comes_again_in_other_words_costs_only_its_own_row():
+    table = "Date,SKU,Qty\n2026-03-02,A,1\nDate,Item,Quantity,\n2026-03-03,A,5\n"
+    assert (len(decode_all(table)), len(rejects(table))) == (3, 1)
