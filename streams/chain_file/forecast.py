@@ -25,7 +25,7 @@ def with_forecast(path: Path, products: list[Product], chain: Chain, notes: list
     means: dict[str, dict[date, float]] = defaultdict(dict)
     origin = Origin(str(path), tables=chain.tables.model_copy(update={"sheet": "Forecast", "days": None}))
     with open_file(path) as file:
-        for number, table in enumerate(event_tables(file, origin, FORECAST_HEADINGS)):
+        for number, table in enumerate(event_tables(file, origin, notes, FORECAST_HEADINGS)):
             if number:
                 raise BadFeed(f'{path}: several sheets may be the forecast: name the right one "Forecast"')
             for entry in table.entries():

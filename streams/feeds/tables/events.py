@@ -2,21 +2,23 @@
 
 from collections.abc import Iterator
 from datetime import datetime
-from functools import partial
 from typing import Any, BinaryIO
 
 from schemas.errors import explain
 from schemas.events import Confirm, Event, Read
+from streams.feeds.account import Notice
 from streams.feeds.decoded import Decoded, DecodedEvent, Origin, Reject
 from streams.feeds.ids import OccurrenceCounter
 from streams.feeds.native import NO_VALUE
 from streams.feeds.reasons import UNSUPPORTED
 from streams.feeds.spreading import NOON
 from streams.feeds.tables.cells import field
+from streams.feeds.tables.dates import is_date
 from streams.feeds.tables.headings import Vocabulary, exact_heading
 from streams.feeds.tables.layouts import layout_headings
 from streams.feeds.tables.lines import ZERO, Fault, Line, Lines
-from streams.feeds.tables.sheets import each_table, within_request_limits
+from streams.feeds.tables.rows import Sheet
+from streams.feeds.tables.sheets import NoHeader, each_table, within_request_limits
 from streams.feeds.tables.stock_events import SecondCount, StockEvents
 from streams.feeds.tables.table import SheetTable, TableEntry
 from streams.feeds.tables.vocabulary import TABLE_HEADINGS
@@ -26,16 +28,32 @@ def decode_table(stream: BinaryIO, origin: Origin, *, request: bool = False) -> 
     """The events of a CSV, TSV or xlsx file. Raises BadFeed if it is no such table, or is ambiguous."""
     if request:
         stream = within_request_limits(stream, origin)
+    warnings: list[str] = []
     with OccurrenceCounter() as occurrences:
-        for table in event_tables(stream, origin):
+        for table in event_tables(stream, origin, warnings):
             yield from _LineDecoder(table, origin, occurrences).decoded()
+    yield from map(Notice, warnings)
 
 
 def event_tables(
-    stream: BinaryIO, origin: Origin, headings: dict[str, str] = TABLE_HEADINGS, *, one_series: bool = False
+    stream: BinaryIO,
+    origin: Origin,
+    warnings: list[str],
+    headings: dict[str, str] = TABLE_HEADINGS,
+    *,
+    one_series: bool = False,
 ) -> Iterator[SheetTable]:
+    """`warnings` is given a line for each sheet that has dated rows, but no known header."""
     usual, of_layouts = Vocabulary(headings, origin.tables.columns, "columns"), layout_headings(origin.tables)
-    read = partial(SheetTable, origin=origin, headings=headings, one_series=one_series)
+
+    def read(sheet: Sheet) -> SheetTable:
+        try:
+            return SheetTable(sheet, origin, headings, one_series)
+        except NoHeader as miss:
+            if sum(len(row.cells) > 1 and any(map(is_date, row.cells[:10])) for row in sheet.head) > 2:
+                warnings.append(f"a sheet was left out: {miss}")
+            raise
+
     return each_table(
         stream, origin, lambda cell: usual.knows(cell) or exact_heading(cell) in of_layouts, read
     )

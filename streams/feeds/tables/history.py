@@ -38,10 +38,10 @@ def read_sales(
     sold: dict[date, dict[int, int]] = defaultdict(dict)
     columns: dict[tuple[str, str], int] = {}
     totals: dict[object, int] = {}
-    rejects, warnings, wide, other = [], [], False, ""
+    rejects, warnings, wide, other = [], list[str](), False, ""
     origin = Origin(str(path), tables=options or Tables())
     with open_file(path) as file:
-        for table in event_tables(file, origin, one_series=True):
+        for table in event_tables(file, origin, warnings, one_series=True):
             wide, lines = wide or bool(table.value_columns), Lines(table, origin, one_series=True)
             for line in lines.read(blank="0"):
                 if isinstance(line, Fault):

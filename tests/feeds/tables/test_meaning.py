@@ -5,7 +5,7 @@ from datetime import date, datetime
 import pytest
 
 from streams.feeds.decoded import BadFeed
-from tests.support.tables import TAG, decode_all, events, held, rejects, warnings
+from tests.support.tables import TAG, decode_all, events, held, rejects, warnings, workbook
 
 
 def sold(table, **options):
@@ -383,3 +383,10 @@ def test_a_second_table_is_not_read_by_the_header_of_the_first(table):
 def test_a_header_that_comes_again_in_other_words_costs_only_its_own_row():
     table = "Date,SKU,Qty\n2026-03-02,A,1\nDate,Item,Quantity,\n2026-03-03,A,5\n"
     assert (len(decode_all(table)), len(rejects(table))) == (3, 1)
+
+
+def test_a_sheet_of_dated_rows_is_not_left_out_in_silence():
+    rows = [[date(2026, 3, day), "A", 1] for day in (2, 3, 4)]
+    book = workbook(First=[["Date", "SKU", "Qty"], *rows], Rest=rows, Notes=[["Run on", date(2026, 3, 5)]])
+    (warning,) = warnings(book).splitlines()
+    assert warning.startswith("a sheet was left out: feed, sheet 'Rest'")
