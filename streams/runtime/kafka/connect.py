@@ -113,8 +113,9 @@ async def _diagnosis(settings: KafkaSettings, address: tuple[str, int]) -> Excep
     from aiokafka import errors as causes
 
     options = {name: value for name, value in settings.connection().items() if name != "bootstrap_servers"}
+    seconds = max(settings.timeout - _BEFORE_DIAGNOSIS, _BEFORE_DIAGNOSIS)
     try:
-        (await asyncio.wait_for(conn.create_conn(*address, **options), 3)).close()
+        (await asyncio.wait_for(conn.create_conn(*address, **options), seconds)).close()
     except ssl.SSLCertVerificationError as cause:
         return InvalidInput(
             f"Kafka at {settings.address} is not trusted: check {ENVIRONMENT}CA_FILE ({cause.verify_message})"

@@ -120,13 +120,13 @@ def test_a_login_over_tls_works_for_every_client(new_kafka, broker):
 
 def test_a_wrong_password_or_an_unknown_certificate_is_named(new_kafka, broker):
     wrong = new_kafka(
-        broker.secure, username="planner", password="not-the-password", ca_file=broker.certificate, timeout=2
+        broker.secure, username="planner", password="not-the-password", ca_file=broker.certificate
     )
     complaint = wrong.serve("gateway").ends_with(2)
     assert "refuses the login" in complaint
     assert "not-the-password" not in complaint
 
-    wary = new_kafka(broker.secure, username="planner", password=PASSWORD, tls=True, timeout=2)
+    wary = new_kafka(broker.secure, username="planner", password=PASSWORD, tls=True)
     assert "SLAPSHIP_KAFKA_CA_FILE" in wary.run("tail", status=2).stderr
 
 
