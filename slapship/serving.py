@@ -14,6 +14,7 @@ from prometheus_client import disable_created_metrics
 from pydantic import TypeAdapter, ValidationError
 
 from schemas.fields import Duration
+from slapship.console import complain
 from slapship.service_log import start_logging
 from streams.chain_file import load_chain
 from streams.errors import InvalidInput, Unavailable
@@ -41,9 +42,10 @@ def run(chain_file: Path, settings: Settings, json_logs: bool) -> None:
     try:
         _serve(chain_file, settings)
     except (InvalidInput, Unavailable) as error:
-        if not json_logs:
-            raise
-        logger.error("%s", error)
+        if json_logs:
+            logger.error("%s", error)
+        else:
+            complain(str(error))
         _leave(2 if isinstance(error, InvalidInput) else 1)
     except Exception:
         logger.exception("the service has failed; what it had accepted is stored")
