@@ -1,3 +1,4 @@
+import compileall
 import os
 import subprocess
 import sys
@@ -21,8 +22,13 @@ _SLOW = (
 
 
 def pytest_sessionstart(session):
-    """Fills numba's cache once, or each test process and service would compile the same code at once."""
+    """Fills numba's cache once, or each test process and service would compile the same code at once.
+
+    Likewise with bytecode: under PYTHONDONTWRITEBYTECODE, hundreds of processes would each make it anew.
+    """
     if getattr(session.config.option, "numprocesses", None) and not hasattr(session.config, "workerinput"):
+        for package in ("schemas", "solver", "streams", "slapship"):
+            compileall.compile_dir(ROOT / package, quiet=2)
         subprocess.run([sys.executable, ROOT / "deploy/compile.py"], check=True)
 
 
