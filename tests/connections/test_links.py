@@ -1,5 +1,6 @@
 import asyncio
 import functools
+import gc
 import json
 import logging
 import math
@@ -37,6 +38,12 @@ def asynchronous(test):
         asyncio.run(test(*args, **kwargs))
 
     return wrapper
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _no_garbage_of_other_tests():
+    """asyncio logs a task's failure when it is collected, during whichever test then runs."""
+    gc.collect()
 
 
 @pytest.fixture(autouse=True)

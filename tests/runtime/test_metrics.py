@@ -48,6 +48,13 @@ def test_events_decisions_and_stock_are_counted(service):
     assert not re.search("attic|APPLE|0614141[.0-9]*12345", service.request("/metrics").body.decode())
 
 
+def test_a_close_is_not_answered_before_the_metrics_have_it(service, monkeypatch):
+    answerable, worker = [], service.gateway.backend._worker
+    monkeypatch.setattr(Metrics, "closed", lambda *_: answerable.append(worker.decided))
+    service.close(1)
+    assert answerable == [-1, -1]
+
+
 def test_lapsed_orders_and_stock_out_risk_show(tmp_path, data):
     chain = write_chain(tmp_path, distribution={"lead_time": 3})
     with Embedded(chain, data) as service:
