@@ -260,3 +260,8 @@ def test_a_key_may_say_that_a_time_is_in_utc():
 
 def test_a_rounds_beginning_is_spelt_like_any_time():
     assert one(event("round", installation="store", since="2026/03/02 12:00 PM UTC")).since == NOON
+
+
+def test_a_time_may_be_under_a_key_such_as_scanned_at():
+    (read,) = decode_all(b'{"scannedAt":"2026-03-02T09:00:00Z","tags":[{"EPC":"3074257BF7194E4000001A85"}]}')
+    assert read.event.time.hour == 9

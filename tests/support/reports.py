@@ -18,6 +18,11 @@ REPORTS = {
         "2026-03-13,100,5512,77,BIS,0,20.00,5,9\n2026-03-13,100,5512,77,PICKUP,0,8.00,2,9\n",
         [("sale", 13, "5512", "100", 5), ("sale", 13, "5512", "100", 2)],
     ),
+    "walmart-report-builder": (
+        "walmart_calendar_week,store_number,walmart_item_number,pos_sales_this_year,pos_quantity_this_year,"
+        "pos_quantity_last_year,store_on_hand_quantity_this_year\n202606,100,5512,60,15,9,40\n",
+        [("sale", 7, "5512", "100", 15), ("count", 13, "5512", "100", 40)],
+    ),
     "amazon-vendor": (
         '"Programme=[Retail]","Locale=[en_US]","Viewing Range=[3/4/26 - 3/4/26]","Report Updated=[3/6/26]"\n'
         "ASIN,Product Title,Ordered Revenue,Ordered Units,Shipped Units,Customer Returns,"

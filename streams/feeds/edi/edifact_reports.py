@@ -35,7 +35,7 @@ _OF_A_LOT = ("36", "94", "360", "361")  # expiry, production, sell by, best befo
 _OF_A_REFERENCE = ("171", "134")
 _PLACES = ("162", "14", "18")  # of sale, of goods, a warehouse
 _STORES = (*_PLACES, "SN", "WH", "DP", "ST", "GY", "BY")  # LOC's qualifiers, then NAD's
-_CASE_SIZE = "59"
+_CASE_SIZE, _BATCH = "59", "BT"
 _IDENTIFYING = ("1", "5")  # PIA's other functions name substitutes
 _LONGEST_LINE = 100_000  # segments
 
@@ -208,6 +208,8 @@ class _EdifactReport:
                 case "DTM" if segment.code(1) not in _OF_A_LOT:
                     self._date(segment, group.dates)
                 case "DTM" | "GIN" | "CPS" if len(group.lot) < 500:
+                    group.lot += segment.text[:100]
+                case "RFF" if segment.code(1) == _BATCH and len(group.lot) < 500:
                     group.lot += segment.text[:100]
                 case "INV" | "STS":
                     group.state = _state(segment) or group.state

@@ -1,7 +1,7 @@
 """One message of sales and stock, in either standard, as figures."""
 
 from collections.abc import Mapping, Sequence
-from datetime import time, timedelta
+from datetime import date, time, timedelta
 from hashlib import blake2b
 from typing import Literal, NamedTuple
 
@@ -48,7 +48,7 @@ class Report:
         self._unsold: dict[
             str, tuple[Entry, Goods] | None
         ] = {}  # by store; None once its last day has a sale
-        self._has_sales = False
+        self._first_sold = date.max
         self._refused: set[str] = set()
 
     def measure(self, code: str) -> Measure:
@@ -86,7 +86,13 @@ class Report:
     def close(self) -> None:
         if self.purpose != "original":
             self._close_revision()
-        elif self._has_sales and (period := self._period([self.heading])):
+        elif self._first_sold < date.max and (period := self._period([self.heading])):
+            if period.first < period.last == self._first_sold:
+                self._account.warn(
+                    f"all sales are dated {period.last}, the last of the report's days, and were not spread "
+                    "over them; if they are totals, ask the sender to leave the lines' dates out",
+                    "last day",
+                )
             for entry, goods in filter(None, self._unsold.values()):
                 none = Goods(goods.names, 0, False)
                 self._file(entry, REPORTED, none, Span(period.last, period.last), NO_SALES)
@@ -106,7 +112,8 @@ class Report:
         span = self._stock_time(entry) if measure.kind == "count" else self._days(entry)
         lot = f"{entry.item.lot} {entry.lot} {entry.unit} {entry.code}" if measure.kind == "count" else ""
         self._file(entry, measure, goods, span, lot)
-        self._has_sales |= measure.kind == "sale"
+        if measure.kind == "sale":
+            self._first_sold = min(self._first_sold, span.first)
         if self._unsold.get(entry.store, True) and len(self._unsold) < _MOST_STORES:
             period = self.heading.period()
             sold = measure.kind == "sale" and (not period or span.last >= period.last)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from schemas.calendar import EPOCH, MICROSECOND
 from streams.feeds.epc import gtin_of, location_of, tag_or_none
+from streams.feeds.epcis.vocabulary import current
 from streams.feeds.times import parse_time
 
 TYPES = (
@@ -85,6 +86,7 @@ def read_event(record: Any) -> EpcisEvent:
         "amounts": tuple(_amount(quantities, element) for element in elements),
     }
     digest, declaration = _content_id(values, fields), fields.get("errordeclaration")
+    values |= {key: current(values[key]) for key in ("step", "disposition")}  # the digest has them as sent
     persistent = fields.get("persistentdisposition")
     return EpcisEvent(
         id=_global_id(fields.text("eventID"), digest),

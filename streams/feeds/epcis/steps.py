@@ -12,6 +12,7 @@ from msgspec.json import encode
 from schemas.errors import explain
 from schemas.events import Cause, Count, Event, Pack, Quantity, Read, Receipt, Removal, Retract, Sale, Unpack
 from schemas.fields import MAX_UNITS
+from streams.feeds.account import Notice
 from streams.feeds.decoded import Decoded, DecodedEvent, Origin
 from streams.feeds.epc import location_of, tag_or_none
 from streams.feeds.epcis import vocabulary as cbv
@@ -32,7 +33,7 @@ Effect = Event | Unused
 def decode_event(record: Any, where: str, origin: Origin) -> Iterator[Decoded]:
     """One EPCIS event, in the shape of the JSON binding. If it is malformed, none of it counts."""
     try:
-        effects = list(_effects(read_event(record), origin.reader))
+        effects = list(_effects(event := read_event(record), origin.reader))
     except ValueError as error:
         yield origin.reject("bad_event", explain(error), where, encode(record))
         return
@@ -42,6 +43,14 @@ def decode_event(record: Any, where: str, origin: Origin) -> Iterator[Decoded]:
     for effect in effects:
         if not isinstance(effect, Unused):
             yield DecodedEvent(effect, where, effect.model_dump_json(exclude_none=True).encode())
+    yield from (Notice(f"{origin.name}: {doubt}") for doubt in _doubts(event, effects))
+
+
+def _doubts(event: EpcisEvent, effects: list[Effect]) -> Iterator[str]:
+    if effects and event.disposition and event.disposition not in cbv.WORDS:
+        yield f"the disposition {event.disposition[:100]!r} is not known, so it takes no goods out of stock"
+    if any(isinstance(each, Receipt) for each in effects) and not all(tag.gtin for tag in _tags(event.epcs)):
+        yield "an event lists containers and quantities, which count beside what those are known to hold"
 
 
 def _effects(event: EpcisEvent, reader: str | None) -> Iterator[Effect]:
@@ -130,6 +139,10 @@ def _receipts(event: EpcisEvent, reader: str | None) -> Iterator[Effect]:
         units = yield from _units(event.amounts)
         for product, quantity in units.items():
             yield Removal(product=product, quantity=-quantity, cause="unsellable", **_placed(event, reader))
+    elif event.action == "ADD" and event.step not in cbv.IN_PLACE:
+        yield Unused(
+            f"quantities added under {event.step[:100]!r} may be new or not: new ones need commissioning"
+        )
     elif event.step not in cbv.STEPS:
         yield Unused(f"it is not known whether the business step {event.step[:100]!r} moves its quantities")
 

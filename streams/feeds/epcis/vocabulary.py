@@ -34,3 +34,18 @@ _ENDINGS: dict[Cause, str] = {
     "unsellable": _UNSELLABLE,
 }
 CAUSES = {word: cause for cause, words in _ENDINGS.items() for word in words.split()}
+_HARMLESS = (
+    "active completeness_inferred completeness_verified container_closed container_open in_progress "
+    "in_transit mismatch_class mismatch_instance mismatch_quantity needs_replacement partially_dispensed "
+    "returned unknown"
+)
+WORDS = STEPS.union(SOLD, SELLABLE, NO_GOODS_YET, CAUSES, _HARMLESS.split())
+# As CBV 1.0 and the industries' vocabularies before it had them.
+_FORMER = {"sold": "retail_sold", "non_sellable": "non_sellable_other"}
+
+
+def current(term: str) -> str:
+    """Today's word for a step or disposition, or else the term as it is."""
+    word = term.rpartition(":")[2] if term.startswith("urn:epcglobal:") else term
+    word = _FORMER.get(word, word)
+    return next((each for each in (word, word.removeprefix("non_sellable_")) if each in WORDS), term)

@@ -68,6 +68,7 @@ def time_among(record: dict[str, Any], order: str | None) -> datetime | None:
 @lru_cache(maxsize=1024)
 def _meaning(key: str) -> tuple[str, int] | None:
     timed = {"time", "timestamp", "datetime"} & set(words(key)) and "zone" not in key.lower()
+    timed = timed or normal_heading(key) in ("scannedat", "readat", "detectedat", "capturedat", "recordedat")
     return _MEANINGS.get(normal_heading(key)) or (("time", _LAST) if timed else None)
 
 

@@ -1,15 +1,16 @@
 """The role of each column, where one heading's role depends on the others and on what is under it."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 
 from schemas.tables import Meaning
 from streams.feeds.tables.dates import is_date
 from streams.feeds.tables.headings import Header, Vocabulary, exact_heading, is_total, normal_heading, words
-from streams.feeds.tables.measures import measure_of
+from streams.feeds.tables.measures import is_plainly_a_measure, measure_of
 from streams.feeds.tables.rows import SheetRow
 from streams.feeds.tables.spans import is_span, names_weeks
-from streams.feeds.tables.vocabulary import CASE, DID_NOT_HAPPEN, KINDS, RETURNS, SHOPS, word_set
+from streams.feeds.tables.vocabulary import DID_NOT_HAPPEN, SHOPS, word_set
 
 MEASURES: dict[str, Meaning] = {
     "on_hand": "count",
@@ -18,19 +19,10 @@ MEASURES: dict[str, Meaning] = {
     "returned": "return",
 }
 
-_TELLING = word_set(
-    "type uom measure metric store branch direction debit refunds refunded returns cancelled canceled "
-    "cases cartons sold scenario return refund reason movement trans txn dr"
-)
 _YEAR = word_set("year yr fy jahr annee")
-_TELLING_VALUES = CASE.union(RETURNS, KINDS["receipt"].split(), ["purchase", "forecast", "returned"]) - {
-    "ca",
-    "delivery",
-}
-_OF_SOMETHING_ELSE = word_set(
-    "product item customer payment tender card tax discount price amount name description desc descr "
-    "address city state zip ly last"
-)
+_WEEK_OF_A_YEAR = re.compile(r"\D*\d\d?")
+_STATUS = re.compile(r".*status|disposition|statut")
+_NO_STATUS = word_set("category department dept family brand coupon voucher email")  # "Draft" may be a beer
 
 
 class Columns:
@@ -53,10 +45,11 @@ class Columns:
         self.are_shops = "store" in self.at or normal_heading(self.heading("installation")) in SHOPS.split()
         self._rename("store", "installation")
         self._find_range()
-        self._find_year()
+        self._date_weeks()
         self.headed: Meaning | None = None  # what the quantity's heading says of it
         self.is_current = False  # the quantity is the stock when the report ran
         self._find_measures()
+        self._find_deadline()
         self.statuses = self._find_statuses()
 
     def heading(self, role: str) -> str:
@@ -91,28 +84,28 @@ class Columns:
         used = {*self.roles(), *self._values, *self.all["ignore"]}
         return [at for at, cell in enumerate(self._header.cells) if cell and at not in used]
 
-    def telling(self) -> list[int]:
-        """Unused columns whose headings or values suggest that they change what a row means."""
-        known = {"store", "branch"} if "installation" in self.at else set()
-        split = {at: set(words(self._header.cells[at][:100])) - known for at in self.unused()}
-        telling = [at for at, each in split.items() if each & _TELLING and not each & _OF_SOMETHING_ELSE]
-        telling += [at for at in split if self._mixes_kinds(at)] + self.with_totals()
-        return [at for at in telling if self.values(at) and at not in self.all["price"]]
-
     def with_totals(self) -> list[int]:
-        """Unused columns that call some rows a total."""
-        return [at for at in self.unused() if len({*map(is_total, self.values(at))}) > 1]
+        """Columns that name no product, day or store, and call some rows a total."""
+        others = (at for at in (*self.unused(), *self.all["part"]) if at not in self.names)
+        return [
+            at
+            for at in others
+            if len({is_total(each) or each.lower() == "all" for each in self.values(at)}) > 1
+        ]
 
-    def _mixes_kinds(self, column: int) -> bool:
-        values = {*map(normal_heading, self.values(column))}
-        return len(values) > 1 and not values.isdisjoint(_TELLING_VALUES)
-
-    def _find_year(self) -> None:
-        """For weeks that are numbered from 1 in each."""
-        if names_weeks(self.heading("date")) and not any(map(is_span, self.values(self.at["date"]))):
-            for column in self.unused():
-                if _YEAR.intersection(words(self._header.cells[column][:100])):
-                    self.at.setdefault("year", column)
+    def _date_weeks(self) -> None:
+        """Weeks that are numbered from 1 in each year need another column: of their dates, or their year."""
+        if not names_weeks(self.heading("date")):
+            return
+        if not any(map(_WEEK_OF_A_YEAR.fullmatch, self.values(self.at["date"]))):
+            return
+        dated = (at for at in self.all["date"] if any(map(is_span, self.values(at))))
+        if (column := next(dated, None)) is not None and names_weeks(self._header.cells[column]):
+            self.at["date"] = column
+            return
+        for column in self.unused():
+            if _YEAR.intersection(words(self._header.cells[column][:100])):
+                self.at.setdefault("year", column)
 
     def _rename(self, role: str, new: str) -> None:
         if role in self.at:
@@ -125,6 +118,12 @@ class Columns:
         if not {"from", "to"} <= self.at.keys():
             self.at.pop("from", None)
             self.at.pop("to", None)
+        if (
+            "end" in self.at
+            and (normal_heading(self.heading("date")) == "reportdate" or self.is_mapped("end"))
+            and not self.is_mapped("date")
+        ):
+            self.at.pop("date", None)  # the day on which the report ran
         if self.at.keys() & {"date", "time"} or (self._values - {*self.at.values()} and "product" in self.at):
             self.at.pop("start", None)  # of a promotion, say
             self.at.pop("end", None)
@@ -157,17 +156,28 @@ class Columns:
         """A column of text that names measures, whatever its heading. "Returned" alone is rather a status."""
         for column in [*self.unused(), *self.all["type"]] if self._values or not self.headed else ():
             names = set(self.values(column))
-            if (
-                len(names) > 1
-                and (column not in self.all["type"] or self._values)
-                and {*map(measure_of, names)} - {None, "return"}
-            ):
+            if len(names) > 1:
+                are_measures = bool({*map(measure_of, names)} - {None, "return"})
+            else:
+                are_measures = bool(self._values) and any(map(is_plainly_a_measure, names))
+            if are_measures and (column not in self.all["type"] or self._values):
                 return column
         return None
 
+    def _find_deadline(self) -> None:
+        """A "Cancel date" that every order has is the last day for shipping it."""
+        if (
+            normal_heading(self.heading("cancelled")) == "canceldate"
+            and not self.is_mapped("cancelled")
+            and all(is_date(row.cell(self.at["cancelled"])) for row in self._sample)
+        ):
+            self.all["cancelled"].remove(self.at.pop("cancelled"))
+
     def _find_statuses(self) -> list[int]:
         def is_status(column: int) -> bool:
-            headed = {"status", "disposition"} & {*words(self._header.cells[column][:100])}
-            return bool(headed) or any(normal_heading(cell) in DID_NOT_HAPPEN for cell in self.values(column))
+            if _NO_STATUS.intersection(split := words(self._header.cells[column][:100])):
+                return False
+            headed = any(map(_STATUS.fullmatch, split))
+            return headed or any(normal_heading(cell) in DID_NOT_HAPPEN for cell in self.values(column))
 
         return [*self.all["status"], *filter(is_status, self.unused())]

@@ -17,7 +17,10 @@ NOT_UNITS = re.compile(rf"{MONEY.pattern}|%")  # in a heading
 _QUANTITIES = ("quantity", "returned", "received", "on_hand", "current_on_hand")
 _KEYS = ("time", "date", "product", "gtin", "id")
 _TOTAL = re.compile(
-    r"(grand |sub-? ?)?(totals?|sum|summe|gesamt|totaal|totale|итого|合计|合計)( units| sales)?:?", re.I
+    r"\** ?(grand |sub-? ?|sous[- ]|zwischen|gesamt(?=summe|ergebnis))?"
+    r"(totals?|sum|summe|gesamt|(?<=gesamt)ergebnis|totaal|totale|итого|合计|合計)"
+    r"( units| sales| g[ée]n[ée]ral)?:? ?\**",
+    re.I,
 )
 
 

@@ -18,12 +18,14 @@ from streams.feeds.tables.dates import When
 from streams.feeds.tables.headings import MONEY, exact_heading
 from streams.feeds.tables.kinds import kind_of
 from streams.feeds.tables.measures import counts_cases, counts_units
+from streams.feeds.tables.numbers import readings_of
 from streams.feeds.tables.outline import FilledRow, Outline
 from streams.feeds.tables.row_types import Types
 from streams.feeds.tables.rows import SheetRow
 from streams.feeds.tables.sifting import sifted
 from streams.feeds.tables.spans import Span
 from streams.feeds.tables.table import SheetTable, TableEntry
+from streams.feeds.tables.unused import among_values
 from streams.feeds.tables.vocabulary import CASE, EACH
 from streams.feeds.tables.zones import zone_named
 
@@ -57,14 +59,19 @@ class Lines:
         self._in_cases = {role for role in of_cases if not counts_units(heading(role))}
         self._negative = {"stock": True, "sales": False, None: None}[table.options.signs]
         self._stores: set[str] = set()
-        self._signs: set[bool] = set()
+        self._signs = 0  # sales above zero, less those below
         if self.kind not in ("read", "confirm"):
             doubts.settle(table, types, self.account)
+        if self.kind == "sale":
+            doubts.check_title(table, self.account)
 
     def read(self, blank: str = "") -> Iterator[Line | Fault]:
-        table, until = self.table, self._last_with_units()
+        table, until, strays = self.table, self._last_with_units(), among_values(self.table)
         for row, written in self._rows():
             entry = None
+            for column in [at for at in strays if readings_of(row.cell(at))] if strays else ():
+                strays.remove(column)
+                self._warn_of_figures(column, row)
             for entry in table.entries_in(row, blank):
                 try:
                     table.header.check(row)
@@ -89,7 +96,10 @@ class Lines:
         if not cell.isdigit() and MONEY.search(cell):
             raise ValueError(f"{role}: {cell[:40]!r} is money, not a number of units")
         quantity = field(role, self.table.numbers.whole, cell, number)
-        size = self._units(entry.cells.get("unit", ""), role in self._in_cases)
+        of_cases = role in self._in_cases or (
+            "measure" in entry.cells and counts_cases(entry.cells["measure"])
+        )
+        size = self._units(entry.cells.get("unit", ""), of_cases)
         if not size and (cell := entry.cells.get("case_size", "")):
             size = field("case_size", self.table.numbers.whole, cell, number)
             if size < 0:
@@ -99,7 +109,7 @@ class Lines:
             return "sale" if meaning == "return" else "receipt", -abs(quantity), not size
         if meaning == "sale":
             quantity = -quantity if self._sales_are_negative(entry) else quantity
-            self._signs.update([quantity > 0] if quantity else [])
+            self._signs += (quantity > 0) - (quantity < 0)
         assert meaning != "skip"
         return meaning, quantity, not size
 
@@ -130,10 +140,16 @@ class Lines:
             (cell, roles.get(at, "not used")) for at, cell in enumerate(table.header.cells) if cell
         ]
         if self.kind not in ("read", "confirm"):
-            doubts.review(
-                table, self._origin, account, self._stores, self._signs == {False} and self.kind == "sale"
-            )
+            doubts.review(table, self._origin, account, self._stores, self._signs < 0 and self.kind == "sale")
         return account
+
+    def _warn_of_figures(self, column: int, row: SheetRow) -> None:
+        heading, field = self.table.header.cells[column][:60], self.table.heading_field
+        why = f"{heading!r} is no {field}" if heading else "it has no heading"
+        self.account.warn(
+            f"column {column + 1} has figures, first on line {row.number}, and was left out, as {why}; "
+            f"head it with a {field}, or with a heading that `ignore` lists under [tables.columns]"
+        )
 
     def _rows(self) -> Iterator[FilledRow]:
         table, of_stock = self.table, self.kind not in ("read", "confirm")
@@ -184,7 +200,7 @@ class Lines:
             return 1
         if sized := _SIZED.fullmatch(word):
             return int(sized[1] or sized[2])
-        if word in ("dz", "doz", "dozen"):
+        if word in ("dz", "doz", "dozen", "dozens"):
             return 12
         raise ValueError(
             f"unit: {cell[:40]!r} is not known; give its size under [tables.units] in the chain "

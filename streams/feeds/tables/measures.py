@@ -8,7 +8,7 @@ from streams.feeds.tables.headings import NOT_UNITS, normal_heading, words
 from streams.feeds.tables.vocabulary import CASES, QUANTITIES, WEAK_QUANTITIES
 
 _IN_UNITS = frozenset(["qty", "quantity", "units", "unit", "u", "eaches", "pcs", "items"])
-_FILLERS = _IN_UNITS | {"ty", "total", "store", "str", "of", "number", "actual"}
+_FILLERS = _IN_UNITS | {"ty", "total", "store", "str", "of", "number", "actual", "sum"}
 _SOLD = re.compile(r"(net|gross|retail|weekly|daily)?(pos|sales?|possales|sellout|sold|scan|scanned)?(net)?")
 _ON_HAND = re.compile(
     r"(ending|closing|end|eop|sellable)?(onhand|oh|eoh|soh|qoh|stock|inventory|inv|stockonhand|inventoryonhand"
@@ -44,6 +44,12 @@ def measure_of(heading: str) -> Meaning | None:
     word = usual_heading(heading) or normal_heading(heading)
     more: dict[str, Meaning] = {"salesu": "sale", "netsalesu": "sale", "eoh": "count", "returned": "return"}
     return more.get(word) or _PLAIN.get(word) or _WEAK.get(word) or ("sale" if word == "casessold" else None)
+
+
+def is_plainly_a_measure(name: str) -> bool:
+    """As "On hand units" and "Sales $" are, while "Stock" or "Sales" may be a kind of item or of account."""
+    split = words(name[:100])
+    return "sales" in split if NOT_UNITS.search(name) else len(split) > 1 and bool(measure_of(name))
 
 
 def may_be_money(heading: str) -> bool:

@@ -7,10 +7,12 @@ from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from streams.feeds.account import Account
-from streams.feeds.tables.headings import is_total
+from streams.feeds.decoded import BadFeed
+from streams.feeds.tables.headings import is_total, normal_heading
 from streams.feeds.tables.numbers import readings_of
 from streams.feeds.tables.rows import HEAD_ROWS, SheetRow
 from streams.feeds.tables.table import SheetTable
+from streams.feeds.tables.vocabulary import word_set
 
 _HINT = re.compile(r"tot|sum|gesamt|all|result|ergebnis|итого|合")
 _TOTAL = r"(?:grand |sub-? ?)?(?:totals?|summe|gesamt|ergebnis|result)"
@@ -18,8 +20,11 @@ _TOTAL_OF = re.compile(
     rf"{_TOTAL}(?P<mark> ?[-:(] ?| for | of )? ?(?P<after>.+)|(?P<before>.+?)[ :-]+{_TOTAL}:?", re.I
 )
 _EVERY = re.compile(
-    r"\(?(?:total )?(?:all|(?:all )?(?:stores|shops|locations|items|products))\)?|result", re.I
+    r"\(?(?:total )?(?:all|(?:alle? )?(?:stores|shops|locations|doors|filialen|items|products))\)?|result"
+    r"|total (?:company|chain)|(?:company|chain) total",
+    re.I,
 )
+_SECTIONS = word_set("returns refunds receipts purchases deliveries adjustments transfers")
 _LOOK_BACK = 500  # rows that a subtotal without a label may sum
 
 
@@ -48,6 +53,9 @@ class Outline:
         self._earlier: deque[tuple[list[str], str]] = deque(maxlen=_LOOK_BACK)  # key cells, and a quantity
         self._reference = at.get("reference")
         self._watched = sorted({0, *self._keys})
+        store = at.get("installation")
+        stores = {row.cell(store) for row in table.sample_rows} if store is not None else set()
+        self._only_store = (store, *stores) if len(stores) == 1 else None
         self._filled |= {column for column in self._keys if self._is_left_out(column)}
 
     def rows(self, rows: Iterable[SheetRow]) -> Iterator[FilledRow]:
@@ -88,9 +96,19 @@ class Outline:
                 cells[column] = given[column]
             above = SheetRow(row.number, cells)
         else:
+            if above and "type" not in self._table.columns.at:
+                self._require_one_kind(headings)
             yield from (FilledRow(each, each) for each in headings)
         headings.clear()
         return above
+
+    def _require_one_kind(self, headings: list[SheetRow]) -> None:
+        for row in headings:
+            if (name := normal_heading(" ".join(row.cells))) in _SECTIONS:
+                raise BadFeed(
+                    f"{self._table.sheet.at(row.number)}: a section of {name} starts here: give it a file or "
+                    "a sheet of its own, or add a type column"
+                )
 
     def _is_heading(self, row: SheetRow) -> bool:
         if any(map(row.cell, self._quantities)):
@@ -145,12 +163,16 @@ class Outline:
         for column in self._watched:
             cell, others = row.cell(column), [row.cell(each) for each in self._keys if each != column]
             is_product = column in (*self._product, *self._labels) and any(others)
+            if (column, cell) == self._only_store:
+                continue  # a report of "All stores" alone
             if is_total(cell) or _EVERY.fullmatch(cell):
                 if not is_product or self._sums_those_above(row, column):
                     return True
             elif named := _TOTAL_OF.fullmatch(cell[:200]):
                 of = named["after"] or named["before"]
                 if column in self._when or (others and not any(others)) or (named["mark"] and not is_product):
+                    return True
+                if named["before"] and not is_product and self._sums_those_above(row, column):
                     return True
                 if any(
                     each and each.cell(column) and of.endswith(each.cell(column))

@@ -17,7 +17,7 @@ from streams.feeds.tables.vocabulary import word_set
 from streams.feeds.text import ENCODING_ADVICE, UNREADABLE
 
 _FORMATS = "Slapship reads JSON events, readers' feeds, EPCIS, CSV and xlsx"
-_TAG = re.compile(r"(?:[0-9A-F]{4} ?){6,16}|urn:epc:\S+", re.I)
+_TAG = re.compile(r"(?:[0-9A-F]{4} ?){6,16}|urn:epc:\S+|(?:\]\w\d)?\(?01\)?\d{14}\S+", re.I)
 # A heading that is made of these names no product.
 _FIELD_WORDS = word_set(
     "store str shop loc location site item art article prod product sku upc nbr no nr num number code id "
@@ -155,7 +155,11 @@ def _product_columns(sheet: Sheet, header: Header, vocabulary: Vocabulary) -> di
         else:
             texts += 1
     fields = [
-        each for each in products.values() if _FIELD_WORDS.issuperset(words(each)) or MONEY.search(each)
+        each
+        for each in products.values()
+        if _FIELD_WORDS.issuperset(split := words(each))
+        or {"qty", "quantity"} & {*split}
+        or MONEY.search(each)
     ]
     if len(header.cells) > 2 and len(fields) >= min(2, len(products)):
         return {}

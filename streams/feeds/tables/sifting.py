@@ -8,7 +8,7 @@ from itertools import takewhile
 from schemas.installations import plain_number
 from streams.feeds.account import Account
 from streams.feeds.native import NO_VALUE
-from streams.feeds.tables.headings import words
+from streams.feeds.tables.headings import normal_heading, words
 from streams.feeds.tables.outline import FilledRow
 from streams.feeds.tables.table import SheetTable
 from streams.feeds.tables.vocabulary import DID_NOT_HAPPEN, HAPPENED, word_set
@@ -48,6 +48,8 @@ def _tests(table: SheetTable, account: Account, statuses: bool) -> Iterator[tupl
                 filtered.add(column)
                 yield column, partial(_filter, headings[column], {*map(plain_number, values)}, keeps)
     columns.filtered = filtered
+    if "epc" in columns.at and normal_heading(columns.heading("quantity")) == "count":
+        yield columns.at["quantity"], {"0": "as tags that were sought, and read 0 times"}.get
     for column in sorted({*columns.all["cancelled"]} - filtered) if statuses else ():
         yield column, partial(_flag, headings[column])
     for column in sorted({*columns.statuses} - filtered) if statuses else ():

@@ -11,7 +11,7 @@ from schemas.products import WEEKDAYS
 from schemas.tables import Weeks
 from streams.feeds.decoded import BadFeed
 from streams.feeds.tables.dates import Dates, When, is_date
-from streams.feeds.tables.headings import normal_heading
+from streams.feeds.tables.headings import normal_heading, words
 
 WEEKS_ADVICE = (
     'is a week\'s number: set weeks = "walmart", "nrf" or "iso" under [tables] in the chain file, '
@@ -27,8 +27,16 @@ _NUMBERED = [
         r"(?:w|wk|week|kw) ?" + _WEEK + r"[-/, ]+(?:fy ?)?(?P<year>20\d\d)",
     )
 ]
+_BARE_WEEKS = [  # as these may be months, they need a heading that says weeks
+    re.compile(shape, re.I | re.A)
+    for shape in (
+        r"(?P<year>20\d\d)[-/. ]" + _WEEK,
+        _WEEK + r"[-/.](?P<year>20\d\d)",
+        r"fy ?(?P<year>\d\d)[-/ ]*(?:w|wk|week) ?" + _WEEK,
+    )
+]
 _ISO_WEEK = re.compile(r"20\d\d-?W\d\d")
-_WITH_MEASURE = re.compile(r"(20\d{4}) +(\D.*)")  # as in "202605 POS Qty"
+_WITH_MEASURE = re.compile(r"(20\d{4}|\d+[-/.]\d+[-/.]\d+(?=\D+$)) +(\D.*)")  # as in "202605 POS Qty"
 _ENDING = re.compile(r"w/?e|(?:week|wk) ?(?:end|ending|ended)(?: ?date)?", re.I)
 _NAMED = re.compile(
     rf"(?P<label>{_ENDING.pattern}|w/?c|(?:week|wk)(?: of| starting| beginning| commencing)?)"
@@ -45,7 +53,7 @@ _SHORT_RANGES = {  # each with its two dates in full
     re.compile(r"(\d\d?) ?[-\u2013] ?(\d\d?) ([^\W\d]+\.?,? \d{4})"): (r"\1 \3", r"\2 \3"),
     re.compile(r"(20\d\d)(\d\d)(\d\d) ?[-_/] ?(20\d\d)(\d\d)(\d\d)"): (r"\1-\2-\3", r"\4-\5-\6"),
 }
-_WEEK_HEADING = re.compile(r".*week.*|w[ekc]|kw|woche|semaine|semana")
+_WEEK_HEADING = re.compile(r".*week.*|wk.*|w[ec]|wedate|kw|.*woche|semaine|semana")
 
 
 class Span(NamedTuple):
@@ -64,7 +72,7 @@ class Spans:
         self._dates, self._weeks, self.days, self._ending = dates, weeks, days, ending
 
     def read(self, cell: str, line: int) -> Span:
-        if numbered := _numbered(cell):
+        if numbered := _numbered(cell) or (self.days == 7 and _numbered(cell, _BARE_WEEKS)):
             return Span(self._first_day(numbered, line), 7)
         days, ending = self.days, self._ending
         if named := _NAMED.fullmatch(cell):
@@ -82,7 +90,7 @@ class Spans:
             if self.days == 7:
                 raise BadFeed(f"{self._dates.at(line)}: {numbered[0]!r} {WEEKS_ADVICE}")
             raise ValueError(f"{numbered[0]!r} is not a date; if it {WEEKS_ADVICE}")
-        year = int(numbered["year"])
+        year = 2000 + int(numbered["year"][-2:])
         first = _new_year(weeks, year) + (int(numbered["week"]) - 1) * 7 * DAY
         if first >= _new_year(weeks, year + 1):
             raise ValueError(f"{numbered[0]!r}: that year has only 52 weeks")
@@ -118,11 +126,16 @@ def names_weeks(heading: str) -> bool:
 
 
 def names_an_end(text: str) -> bool:
-    return bool(re.search(r"\b(?:w/?e|week.?end(?:ing|ed|date)?|wk.end(?:ing)?)(?![a-z])", text, re.I))
+    return bool(re.search(r"\b(?:w ?e|(?:week|wk) ?end(?:ing|ed)?)(?:date|dt)?\b", " ".join(words(text))))
 
 
 def a_week_apart(days: Iterable[When], at_least: int) -> bool:
     return len(gaps := _gaps(days)) >= at_least - 1 and {*gaps} == {7}
+
+
+def weeks_apart(days: Iterable[When]) -> bool:
+    """A week without sales may have no row."""
+    return 7 in (gaps := _gaps(days)) and not any(gap % 7 for gap in gaps)
 
 
 def a_month_apart(days: Iterable[When]) -> bool:
@@ -135,8 +148,8 @@ def _gaps(days: Iterable[When]) -> list[int]:
     return [(later - earlier).days for earlier, later in pairwise(sorted({*map(_day, days)}))]
 
 
-def _numbered(cell: str) -> re.Match[str] | None:
-    return next(filter(None, (shape.fullmatch(cell) for shape in _NUMBERED)), None)
+def _numbered(cell: str, shapes: list[re.Pattern[str]] = _NUMBERED) -> re.Match[str] | None:
+    return next(filter(None, (shape.fullmatch(cell) for shape in shapes)), None)
 
 
 def _halves(cell: str) -> list[str]:
@@ -145,7 +158,10 @@ def _halves(cell: str) -> list[str]:
             return [*map(short.expand, both)]
     halves = _BETWEEN.split(cell[:100], 1)
     if len(halves) == 2 and is_date(halves[1]):
-        for first in (halves[0], f"{halves[0]}, {halves[1][-4:]}"):  # as in "Mar 1 - Mar 7, 2026"
+        year = halves[1][-4:]
+        if year.isdecimal() and "dec" in halves[0].lower() and "jan" in halves[1].lower():
+            year = str(int(year) - 1)
+        for first in (halves[0], f"{halves[0]}, {year}"):  # as in "Mar 1 - Mar 7, 2026"
             if is_date(first):
                 return [first, halves[1]]
     return [cell]

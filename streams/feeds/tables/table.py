@@ -14,7 +14,7 @@ from streams.feeds.decoded import Origin
 from streams.feeds.tables.cells import code_in, field, place_in, product_in
 from streams.feeds.tables.columns import MEASURES, Columns
 from streams.feeds.tables.dates import TIME_OF_DAY, Dates, When, time_text
-from streams.feeds.tables.headings import Vocabulary, body, exact_heading, names_utc
+from streams.feeds.tables.headings import Vocabulary, body, exact_heading, names_utc, words
 from streams.feeds.tables.layouts import labelled, recognise
 from streams.feeds.tables.measures import measure_of, usual_heading
 from streams.feeds.tables.numbers import Numbers
@@ -56,6 +56,9 @@ class SheetTable:
         self._dated = labelled(sheet, self.options.dated_by) or origin.time or ""
         shape = find_shape(sheet, vocabulary, one_series, dated=bool(self._dated))
         self.header, self.heading_field, self.value_columns = shape
+        self.title = " ".join(
+            cell[:200] for row in sheet.head if row.number < self.header.number for cell in row.cells[:20]
+        )
         self.sample_rows = list(body(self.header, iter(sheet.head)))
         self.columns = Columns(self.header, vocabulary, self.sample_rows, self.value_columns)
         self._settle_columns()
@@ -72,12 +75,11 @@ class SheetTable:
 
     def cover(self, days: int) -> None:
         """Sets how many days a bare date stands for."""
-        titles = [cell for row in self.sheet.head if row.number < self.header.number for cell in row.cells]
         heading, only_an_end = (
             self.columns.heading("date"),
             self.columns.at.keys() & {"date", "end"} == {"end"},
         )
-        ending = only_an_end or names_an_end(heading if names_weeks(heading) else " ".join(titles))
+        ending = only_an_end or names_an_end(heading if names_weeks(heading) else self.title)
         self.spans = Spans(self.dates, self.options.weeks, days, ending)
         self._spans.clear()
 
@@ -190,6 +192,9 @@ class SheetTable:
             meaning = self.vocabulary.meaning(heading)
             return (meaning[0], measure_of(heading)) if meaning else exact_heading(heading)
 
+        figures = *self.value_columns, *(at for role, at in self.columns.at.items() if role in self.measures)
+        if figures and not any(map(row.cell, figures)):
+            return False  # a summary, whose rows have no quantity to misread
         used = *self.columns.at.values(), *self.value_columns
         return any(sense(row.cell(at)) != sense(self.header.cells[at]) for at in used)
 
@@ -200,7 +205,9 @@ class SheetTable:
     def _has_weeks(self) -> bool:
         if self.heading_field == "date":
             return any(is_week_number(said["date"]) for said in self._by_column.values())
-        return names_weeks(self.columns.heading("date")) and "time" not in self.columns.at
+        heading = self.columns.heading
+        weekly = names_weeks(heading("date")) or "weekly" in words(heading("quantity")[:100])
+        return weekly and "time" not in self.columns.at
 
     def _zoned(self, when: When) -> When:
         return (

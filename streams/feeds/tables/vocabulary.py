@@ -89,18 +89,21 @@ SHOPS = (
 CASES = "cases casessold soldcases qtycases quantitycases salescases cartons"
 _MORE = {
     "type": "entrytype transtype txntype trantype documenttype doctype activity activitytype direction",
-    "date": "daily postingdate purchasedate calendardate posdate reportdate documentdate transdate txndate "
+    "date": "daily postingdate purchasedate calendardate posdate documentdate transdate txndate "
     "daydate weekending weekendingdate weekenddate weekend weekended weekstartdate weekstartingdate "
     "weekbeginning weekcommencing weekof we wc wk weeknumber weekno weeknbr fiscalweek yearweek wmweek "
-    "retailweek daterange reportingperiod woche kw semaine semana",
+    "retailweek daterange reportingperiod woche kw semaine semana weekenddt wkending wkenddate wedate "
+    "fiscalweekenddate fiscalweekending weekbegindate calendarweek salesweek kalenderwoche reportdate",
     "start": "startdate periodstart periodstartdate fromdate datefrom begindate",
     "end": "enddate periodend periodenddate periodending todate dateto",
     "zone": "timezone",
+    "price": "amountinlc",
     "express": "express",
     "reference": "documentnumber documentno docno",
     "product": "itemnbr itemnum vendorsku sellersku suppliersku variantsku productvariantsku vendoritem "
     "vendoritemnumber vendorstocknumber msku asin dpci tcin itemdescription itemdesc productdescription "
-    "producttitle productvariant",
+    "producttitle productvariant productservice vendorstyle vendorpart vendorpartnumber supplierpartnumber "
+    "mfrpartnumber mpn customlabel",
     "gtin": "upcnbr upcnumber itemupc gtinupc upcean",
     "quantity": f"eoh {CASES}",
     "installation": f"{SHOPS.partition('branch ')[2]} locationcode locationname locationnumber plant",
@@ -134,7 +137,8 @@ TYPES: dict[Meaning, str] = {
 # Words of a status.
 DID_NOT_HAPPEN = word_set(
     "cancelled canceled cancel cancellation failed failure void voided declined rejected denied draft "
-    "expired abandoned deleted trash trashed quote restocked storniert annule annulee cancelado annullato"
+    "expired abandoned deleted trash trashed quote restocked storniert annule annulee cancelado annullato "
+    "cancelada anulado anulada annullata geannuleerd"
 )
 HAPPENED = word_set(
     "complete completed paid partially partial shipped shipping unshipped delivered fulfilled unfulfilled "

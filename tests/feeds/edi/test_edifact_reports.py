@@ -101,6 +101,7 @@ def test_a_replacement_or_cancellation_of_sales_needs_totals():
         ("QTY+145:11'QTY+145:5'LOC+14+A'QTY+145:6'LOC+14+B", [("A", 5), ("B", 6)]),
         ("QTY+145:11'QTY+145:5'CPS+1'QTY+145:6'CPS+2", [("HQ", 11)]),
         ("QTY+145:5'GIN+BX+L1'QTY+145:5'GIN+BX+L2", [("HQ", 10)]),
+        ("QTY+145:5'RFF+BT:L1'QTY+145:5'RFF+BT:L2", [("HQ", 10)]),
         ("QTY+145:5'QTY+145:2'INV++2'QTY+145:3'INV+1'QTY+145:4'STS+1+14", [("HQ", 5)]),
         ("QTY+17:5'QTY+157:9'QTY+153:4'QTY+61:1", [("HQ", 5)]),
         ("QTY+59:6'QTY+145:5:CT", [("HQ", 30)]),

@@ -195,3 +195,9 @@ def test_an_id_never_changes():
 def test_a_report_whose_meaning_is_in_doubt_is_refused_with_its_segment(body, cause):
     with pytest.raises(BadFeed, match=cause):
         told(body)
+
+
+def test_a_week_whose_sales_are_all_dated_on_its_last_day_is_told():
+    last = f"{WEEK}~ZA*QS*70*EA*007*20260308"
+    assert "were not spread" in told(last).warnings
+    assert told(f"{last}~ZA*QS*7*EA*007*20260307").warnings == ""

@@ -5,6 +5,7 @@ from functools import partial
 
 import pytest
 
+from streams.feeds.account import Notice
 from tests.support.epcis import (
     DOOR,
     GATE,
@@ -17,6 +18,7 @@ from tests.support.epcis import (
     event,
     units,
 )
+from tests.support.feeds import decode_all
 from tests.support.machine import slapship
 from tests.support.tables import APPLE, CHAIN
 
@@ -319,3 +321,36 @@ def test_a_week_of_epcis_gives_the_right_stock(tmp_path):
     ]
     assert stock == [(0, 9), (40, 9), (40, 9), (28, 21), (28, 18)]
     assert done.stderr == ""
+
+
+def notices(*events):
+    return "".join(each.message for each in decode_all(as_json(*events)) if isinstance(each, Notice))
+
+
+@pytest.mark.parametrize(
+    ("step", "disposition", "effect"),
+    [
+        ("holding", "urn:epcglobal:cbv:disp:non_sellable_expired", "unsellable"),
+        ("holding", "urn:epcglobal:cbv:disp:non_sellable_disposed", "scrapped"),
+        ("holding", "urn:epcglobal:epcis:disp:fmcg:non_sellable", "unsellable"),
+        ("other", "urn:epcglobal:cbv:disp:sold", "sold"),
+        ("urn:epcglobal:hls:bizstep:dispensing", None, "sold"),
+    ],
+)
+def test_the_words_of_earlier_vocabularies(step, disposition, effect):
+    told = event(step, disposition=disposition, epcList=[ONE])
+    assert (effects(told), notices(told)) == ([(effect, ONE)], "")
+
+
+def test_a_senders_own_disposition_is_told():
+    told = event("holding", disposition="https://example.com/disp/blocked", epcList=[ONE])
+    assert effects(told) == [("read", ONE)] and "disp/blocked' is not known" in notices(told)
+
+
+def test_quantities_beside_a_container_are_told():
+    assert "count beside" in notices(event("shipping", epcList=[PALLET], quantityList=[units(4)]))
+    assert notices(event("shipping", epcList=[ONE], quantityList=[units(4)])) == ""
+
+
+def test_quantities_that_are_added_under_a_step_that_makes_none_are_set_aside():
+    assert effects(event("stocking", action="ADD", quantityList=[units(4)])) == ["unsupported"]

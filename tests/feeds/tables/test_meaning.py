@@ -18,6 +18,7 @@ def sold(table, **options):
         ("Order Status", "Completed", "Cancelled"),
         ("fulfilment_status", "shipped", "CANCELED_BY_BUYER"),
         ("State", "done", "Failed"),
+        ("Estado", "Entregada", "Cancelada"),
         ("Voided", "No", "Yes"),
         ("Cancelled At", "", "2026-03-02 11:00"),
         ("Type", "Invoice", "Estimate"),
@@ -238,6 +239,14 @@ def test_several_stores_are_told_and_can_be_filtered_and_their_total_is_left_out
         ("From,To", "2026-03-01,2026-03-07"),
         ("Fiscal Week", "202605"),
         ("Week", "2026 Wk 5"),
+        ("Week", "2026-05"),
+        ("KW", "05/2026"),
+        ("Fiscal Week", "FY26 W05"),
+        ("WeekEndingDate", "2026-03-07"),
+        ("WEEK_END_DT", "2026-03-07"),
+        ("Week,Week Ending", "5,2026-03-07"),
+        ("Report Date,Week Ending", "2026-03-09,2026-03-07"),
+        ("Report Date,Start Date,End Date", "2026-03-09,2026-03-01,2026-03-07"),
     ],
 )
 def test_a_week_in_any_spelling(headings, cells):
@@ -390,3 +399,160 @@ def test_a_sheet_of_dated_rows_is_not_left_out_in_silence():
     book = workbook(First=[["Date", "SKU", "Qty"], *rows], Rest=rows, Notes=[["Run on", date(2026, 3, 5)]])
     (warning,) = warnings(book).splitlines()
     assert warning.startswith("a sheet was left out: feed, sheet 'Rest'")
+
+
+@pytest.mark.parametrize(
+    ("table", "cause"),
+    [
+        (
+            "date,A,,B\n2026-03-02,3,,5\n2026-03-03,,4,\n",
+            "first on line 3, and was left out, as it has no heading",
+        ),
+        ("SKU,2026-03-02,Mar 3,2026-03-04\nA,3,4,5\n", "'Mar 3' is no date"),
+    ],
+)
+def test_figures_under_no_product_or_date_are_not_left_out_in_silence(table, cause):
+    assert sold(table) == [3, 5] and cause in warnings(table)
+
+
+def test_an_index_a_total_and_an_ignored_column_are_no_stray_figures():
+    table = ",SKU,2026-03-02,Week total,Avg,\n0,A,3,3,3,\n"
+    assert warnings(table, columns={"ignore": "Avg"}) == ""
+
+
+@pytest.mark.parametrize("days", ["2026-03-02,", "2026-03-02,2026-03-02"])
+def test_a_second_row_of_headings_does_not_make_units_of_money(days):
+    with pytest.raises(BadFeed, match="line 2: a second row of headings"):
+        decode_all(f"SKU,{days}\n,Sales $,Units\nA,12,3\n")
+
+
+def test_a_date_may_be_followed_by_a_measure():
+    assert sold("SKU,2026-03-02 Sales $,2026-03-02 Units\nA,12,3\n") == [3]
+
+
+def test_a_title_that_names_another_measure_is_told():
+    table = "On hand by day\nSKU,2026-03-02\nA,280\n"
+    assert ("its title says 'On hand'" in warnings(table), warnings(table, kind="sale")) == (True, "")
+
+
+@pytest.mark.parametrize(
+    ("headings", "first", "second"),
+    [
+        ("Qty,Qualifier", "02,A,7,QS", "02,A,40,QA"),
+        ("Qty,Stage", "02,A,7,Shipped", "03,A,4,Backordered"),
+        ("Qty,Sold as", "02,A,7,CS", "03,A,4,CS"),
+        ("Qty,Units", "02,A,7,EA", "03,A,4,CA"),
+        ("Sales,Qty Shipped", "02,A,28,7", "03,A,16,4"),
+        ("Sales,Currency", "02,A,28,USD", "03,A,16,USD"),
+        ("Cases,Eaches", "02,A,2,7", "03,A,1,4"),
+        ("Qty,Week Ending", "16,A,70,2026-03-07", "16,A,63,2026-03-14"),
+    ],
+)
+def test_an_unused_column_that_tells_rows_apart_or_rivals_a_used_one_is_told(headings, first, second):
+    table, heading = f"Date,SKU,{headings}\n2026-03-{first}\n2026-03-{second}\n", headings.split(",")[1]
+    assert f"{heading!r} may change" in warnings(table)
+    assert warnings(table, columns={"ignore": heading}) == ""
+
+
+def test_the_usual_columns_beside_sales_raise_no_warning():
+    table = (
+        "Date,Week,SKU,Qty,LY Qty,Unit Price,Currency,Customer,State\n"
+        "2026-03-02,10,A,7,9,4,USD,Ann,CA\n2026-03-02,10,A,2,9,4,USD,Bo,CA\n2026-03-03,10,A,1,9,4,USD,Bo,CA\n"
+    )
+    assert warnings(table) == ""
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells"), [("Returns", "-5.00"), ("Discounts,Returns", "0,-5"), ("In stock", "1")]
+)
+def test_money_and_flags_beside_sales_are_no_units_until_they_are_mapped(headings, cells):
+    table, heading = f"Date,SKU,Units sold,{headings}\n2026-03-02,A,8,{cells}\n", headings.split(",")[-1]
+    assert held(table) == [("sale", 2, "A", None, 8)] and f"{heading!r} was left out" in warnings(table)
+    assert len(events(table, columns={"on_hand" if cells == "1" else "returned": heading})) == 2
+
+
+def test_a_ledger_with_no_types_is_told_by_its_signs():
+    assert 'signs = "stock"' in warnings("Date,SKU,Qty\n2026-03-02,A,48\n2026-03-03,A,-8\n2026-03-04,A,-6\n")
+
+
+def test_a_cancel_date_that_every_order_has_cancels_none():
+    table = "Date,SKU,Qty,Cancel Date\n2026-03-02,A,2,2026-03-20\n2026-03-03,A,3,{}\n".format
+    assert (sold(table("2026-03-21")), sold(table(""))) == ([2, 3], [3])
+
+
+@pytest.mark.parametrize(
+    ("heading", "label"),
+    [
+        ("Store", "** TOTAL **"),
+        ("Store", "Zwischensumme"),
+        ("Store", "Sous-total"),
+        ("Store", "Total Company"),
+        ("Store", "North Region Total"),
+        ("Channel", "Total"),
+        ("Banner", "All"),
+    ],
+)
+def test_a_subtotal_by_other_names(heading, label):
+    rows = "".join(f"2026-03-02,{name},A,{units}\n" for name, units in [("N", 8), ("S", 30), (label, 38)])
+    assert sold(f"Date,{heading},SKU,Sold\n{rows}") == [8, 30]
+
+
+def test_a_report_of_all_stores_together_has_no_subtotals():
+    assert sold("Date,Store,SKU,Sold\n2026-03-02,All stores,A,8\n2026-03-03,All stores,A,3\n") == [8, 3]
+
+
+def test_a_range_may_cross_the_new_year():
+    (sale,) = events('Week,SKU,Sold\n"Dec 28 - Jan 3, 2026",A,7\n')
+    assert (sale.time.date(), sale.covers.days) == (date(2025, 12, 28), 7)
+
+
+def test_a_mapped_range_comes_before_a_date():
+    table = "Date,Von,Bis,SKU,Sold\n2026-03-09,2026-03-01,2026-03-07,A,7\n"
+    assert events(table, columns={"start": "Von", "end": "Bis"})[0].covers.days == 7
+
+
+def test_a_category_is_no_status():
+    assert sold("Date,SKU,Qty,Category\n2026-03-02,A,2,Draft\n2026-03-02,B,3,Bottled\n") == [2, 3]
+
+
+def test_a_narrower_summary_below_a_table_costs_only_its_own_rows():
+    table = "Date,SKU,Qty\n2026-03-02,A,1\nDate,Total\n2026-03-02,1\n"
+    assert (len(decode_all(table)), len(rejects(table))) == (3, 2)
+
+
+def test_a_measure_may_count_cases():
+    assert events("SKU,Measure,2026-03-02\nA,Cases sold,2\n")[0].in_cases
+
+
+def test_a_measure_is_known_under_any_heading_though_it_is_the_only_one():
+    table = "SKU,Values,2026-03-02\nA,{},280\n".format
+    assert [held(table(name))[0][0] for name in ("Sum of On Hand Units", "Stock")] == ["count", "sale"]
+    with pytest.raises(BadFeed, match="no measure is known"):
+        decode_all(table("Sum of Sales $"))
+
+
+def test_cents_under_dates_are_money():
+    with pytest.raises(BadFeed, match="they are money"):
+        decode_all("SKU,2026-03-02,2026-03-03\nA,28.00,24.50\nB,12.00,9.99\n")
+
+
+@pytest.mark.parametrize(
+    ("title", "days"),
+    [("", ["01", "08", "22"]), ("", ["01 00:00:00", "08 00:00:00"]), ("Weekly sales\n", ["01"])],
+)
+def test_what_may_be_weekly_totals_is_told(title, days):
+    table = f"{title}Date,SKU,Sold\n" + "".join(f"2026-03-{day},A,70\n" for day in days)
+    assert ("days = 7" in warnings(table), warnings(table, days=1)) == (True, "")
+
+
+def test_a_section_of_returns_is_not_read_as_more_sales():
+    with pytest.raises(BadFeed, match="line 3: a section of returns"):
+        decode_all("Date,SKU,Qty\n2026-03-02,A,8\nReturns,,\n2026-03-02,A,1\n")
+
+
+def test_a_tag_that_a_handheld_sought_and_did_not_find_is_no_read():
+    assert len(events(f"TAG,COUNT\n{TAG},4\n{TAG[:-1]}6,0\n", time="2026-03-02")) == 1
+
+
+def test_a_scanners_list_needs_no_header():
+    assert len(events("]d20100614141123452211234\n(01)00614141123452(21)5\n", time="2026-03-02")) == 2
