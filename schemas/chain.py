@@ -5,12 +5,12 @@ from datetime import timedelta
 from functools import cached_property
 from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import field_validator, model_validator
 
 from schemas.calendar import DAY, Calendar
 from schemas.connections import Connection
 from schemas.errors import did_you_mean
-from schemas.fields import Duration, Setting
+from schemas.fields import Duration, Setting, within
 from schemas.installations import (
     MAX_INSTALLATIONS,
     Express,
@@ -31,9 +31,9 @@ Part = TypeVar("Part", Costs, Lane)
 class PolicySettings(Setting):
     follow: Literal["assumed", "confirmed"] = "assumed"
     learn: bool = True
-    settle: Annotated[Duration, Field(le=timedelta(hours=1))] = timedelta(seconds=30)
-    retire: Annotated[Duration, Field(ge=DAY)] = 90 * DAY  # finished tags, after their last read
-    remember_ids: Annotated[Duration, Field(ge=DAY)] = 200 * DAY
+    settle: Annotated[Duration, within(most="1h")] = timedelta(seconds=30)
+    retire: Annotated[Duration, within("1d")] = 90 * DAY  # finished tags, after their last read
+    remember_ids: Annotated[Duration, within("1d")] = 200 * DAY
     unmet: Unmet = "backlog"
     sales_delay: SalesDelay | None = None  # a period's sales may come this long after its end
 
@@ -156,6 +156,16 @@ class Chain(Setting):
         for faults in (layout_faults(self.installations, self.express), self._faults()):
             for fault in faults:
                 raise ValueError(fault)
+        return self
+
+    @model_validator(mode="after")
+    def _open_until_sales_come(self) -> Self:
+        """What final periods say of a shelf is never revised, so by default they wait for late sales."""
+        calendar = self.calendar
+        delay = max(self.sales_delay(store) or timedelta() for store in self.topology.stores)
+        needed = delay + 2 * calendar.period
+        if calendar.corrections is None and needed > calendar.open_periods * calendar.period:
+            vars(self)["calendar"] = calendar.model_copy(update={"corrections": needed})
         return self
 
     def _faults(self) -> Iterator[str]:

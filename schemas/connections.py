@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, model_validator
 
-from schemas.fields import Duration, Name, Setting
+from schemas.fields import Duration, Name, Setting, within
 
 Kind = Literal["webhook", "mqtt", "impinj", "llrp"]
 
@@ -35,9 +35,8 @@ class Connection(Setting):
     ca_file: Name | None = None
     verify: bool = True  # a reader's own certificate is often self-signed
     session: Annotated[int, Field(ge=0, le=3)] = 1  # Gen2
-    silence: Annotated[Duration, Field(ge=timedelta(seconds=0.1), le=timedelta(days=30))] = timedelta(
-        seconds=90  # as Impinj advises for its stream
-    )
+    # The default is what Impinj advises for its stream.
+    silence: Annotated[Duration, within("0.1s", "30d")] = timedelta(seconds=90)
 
     @property
     def label(self) -> str:

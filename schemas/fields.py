@@ -4,7 +4,15 @@ import re
 from datetime import timedelta
 from typing import Annotated
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, StringConstraints
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    StringConstraints,
+)
 
 MAX_UNITS = 1_000_000_000  # the log keeps a quantity in 32 bits
 
@@ -38,6 +46,19 @@ def _read_duration(value: object) -> timedelta:
 
 def _write_duration(value: timedelta) -> str:
     return f"{value.total_seconds():.6f}s" if value.microseconds else f"{value // timedelta(seconds=1)}s"
+
+
+def within(least: str = "0s", most: str = "36500d") -> AfterValidator:
+    """For a Duration. Pydantic's own limits would be shown as Python writes them."""
+
+    def check(value: timedelta) -> timedelta:
+        if value < _read_duration(least):
+            raise ValueError(f'must be at least "{least}"')
+        if value > _read_duration(most):
+            raise ValueError(f'must be at most "{most}"')
+        return value
+
+    return AfterValidator(check)
 
 
 Duration = Annotated[timedelta, BeforeValidator(_read_duration), PlainSerializer(_write_duration, str)]

@@ -1,20 +1,19 @@
 """What the chain file says about installations, and whether they form a tree."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import timedelta
 from typing import Annotated, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from schemas.errors import did_you_mean
-from schemas.fields import Duration, Name, Setting
+from schemas.fields import Duration, Name, Setting, within
 from schemas.products import Lane, StoreCosts
 from schemas.topology import EXPRESS_NAME, SUPPLIER
 
 MAX_INSTALLATIONS = 10_000
 MAX_DEPTH = 64  # installations from the supplier to a store
 
-SalesDelay = Annotated[Duration, Field(le=timedelta(days=366))]
+SalesDelay = Annotated[Duration, within(most="366d")]
 StoreNumber = Annotated[Name, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
 
 _STORE_KEYS = ("distribution", "costs", "sales_delay", "numbers")

@@ -47,7 +47,7 @@ def _options(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """RFID reads in, optimal shipping and ordering decisions out."""
+    """RFID reads in, shipping and ordering decisions out."""
 
 
 for _panel, _commands in COMMANDS.items():

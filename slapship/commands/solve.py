@@ -32,7 +32,10 @@ def solve(
     ] = False,
     as_json: Json = False,
 ) -> None:
-    """Find the optimal levels, action and expected cost for problems in a file."""
+    """Find the levels, action and expected cost for problems in a file.
+
+    They are optimal for one store with a backlog. Lost sales, several stores and express use a heuristic.
+    """
     from slapship.solving import tables
     from slapship.solving.answers import answers
     from slapship.solving.files import ProblemFile

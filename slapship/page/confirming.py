@@ -47,7 +47,7 @@ def confirms(archive: Archive, latest: Latest, requests: Sequence[ConfirmRequest
         starts = calendar.start_of(latest.by_product[asked.product].period)
         time = moment_of(max([now, starts, *(each.time + 1 for each in earlier)])).isoformat()
         confirm = {"type": "confirm", "time": time, "product": asked.product, "period": asked.period}
-        parts = _of_all_stores(latest, asked, pairs) if by_store else _of_one_store(asked, pairs)
+        parts = _of_all_stores(latest, asked, pairs) if by_store else _of_one_store(latest, asked, pairs)
         yield from (confirm | part for part in parts)
 
 
@@ -71,12 +71,16 @@ def _decided(archive: Archive, latest: Latest, asked: ConfirmRequest) -> tuple[T
     return pairs, False
 
 
-def _of_one_store(asked: ConfirmRequest, pairs: Table[Pair]) -> Iterator[Event]:
+def _of_one_store(latest: Latest, asked: ConfirmRequest, pairs: Table[Pair]) -> Iterator[Event]:
+    """The request names none for a decision from when the chain had only one."""
     for what in () if asked.replaces else ("ship", "express"):
         confirmed, units = pairs[f"confirmed_{what}"], getattr(asked, what)
         if units is not None and ((confirmed != OPEN) & (confirmed != units)).any():
             raise _changed(asked)
-    given = {"installation": asked.store, "ship": asked.ship, "express": asked.express, "order": asked.order}
+    store, topology = asked.store, latest.chain.topology
+    if store is None and len(topology.stores) > 1 and len(pairs):
+        store = topology.names[pairs["store"][0]]
+    given = {"installation": store, "ship": asked.ship, "express": asked.express, "order": asked.order}
     yield {name: value for name, value in given.items() if value is not None}
 
 

@@ -16,7 +16,7 @@ from slapship.page.history import history
 from slapship.page.overview import overview
 from slapship.page.plan import Latest, Plan
 from slapship.page.product import product_detail
-from slapship.page.sending import Event, send
+from slapship.page.sending import TURN, Event, send
 from streams.gateway.access import Right
 from streams.gateway.context import GATEWAY
 from streams.gateway.http_errors import json_reply
@@ -46,7 +46,7 @@ _CSV = Content("UTF-8, with a byte order mark.", str, ("text/csv",))
 
 
 def mount(app: web.Application) -> None:
-    app[_PLAN], app[_STARTED] = Plan(app[GATEWAY]), clock.now()
+    app[_PLAN], app[_STARTED], app[TURN] = Plan(app[GATEWAY]), clock.now(), asyncio.Lock()
     add_routes(app, ROUTES)
 
 

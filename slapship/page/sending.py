@@ -18,6 +18,8 @@ Units = Annotated[int, msgspec.Meta(ge=0, le=MAX_UNITS)]
 Event = dict[str, Any]
 Asked = TypeVar("Asked")
 
+TURN = web.AppKey("turn", asyncio.Lock)  # a confirm is timed and checked by those that are stored before it
+
 
 async def send(
     request: web.Request, form: type[Asked], events_of: Callable[[Asked], Iterable[Event]]
@@ -28,11 +30,12 @@ async def send(
         asked = msgspec.json.decode(feed.data, type=form)
     except (msgspec.DecodeError, UnicodeDecodeError) as error:
         raise Refusal(400, f"the request cannot be used: {error}") from None
-    data = await asyncio.to_thread(lambda: msgspec.json.Encoder().encode_lines(events_of(asked)))
-    if not data:
-        return json_reply(IngestSummary().to_json())
-    try:
-        results = await gateway.ingestion.ingest(feed._replace(data=data), all_or_nothing=True)
-    except RolledBack as error:
-        raise Refusal(400, error.faults[0].message) from None
+    async with request.app[TURN]:
+        data = await asyncio.to_thread(lambda: msgspec.json.Encoder().encode_lines(events_of(asked)))
+        if not data:
+            return json_reply(IngestSummary().to_json())
+        try:
+            results = await gateway.ingestion.ingest(feed._replace(data=data), all_or_nothing=True)
+        except RolledBack as error:
+            raise Refusal(400, error.faults[0].message) from None
     return json_reply(IngestSummary(*results).to_json())

@@ -6,7 +6,7 @@ from typing import Any
 
 import solver
 from schemas import problems
-from slapship.solving.files import parse, to_problem, to_state
+from slapship.solving.files import for_each_state, parse, to_problem, to_state
 from slapship.solving.marginal import is_marginal, marginal_answer
 from solver.cost import alpha, checked, value
 from solver.model import Model
@@ -81,7 +81,7 @@ def _actions(
     levels: solver.Levels | solver.Unsolvable | None,
     exact: bool,
 ) -> list[AnswerJson]:
-    states = [checked(problem, to_state(state)) for state in written.states or ()]
+    states = for_each_state(written, lambda state: checked(problem, to_state(state)))
     if levels is None:
         raise solver.Unsolvable("states: partial deployment takes one `state`")
     if exact:

@@ -2,7 +2,8 @@
 
 import json
 import re
-from typing import Any, BinaryIO
+from collections.abc import Callable
+from typing import Any, BinaryIO, TypeVar
 
 from pydantic import ValidationError
 
@@ -12,6 +13,8 @@ from schemas.errors import explain
 from streams.feeds.decoded import Origin
 from streams.feeds.json_split import JsonDocuments
 from streams.feeds.text import as_utf8
+
+Result = TypeVar("Result")
 
 _WRAPPED = re.compile(rb'"problem"\s*:')
 _MAINS = {"order", "order_fixed", "holding"}  # costs
@@ -71,6 +74,17 @@ def to_state(state: problems.State) -> solver.State:
     if state.stores is not None:
         raise solver.Unsolvable("state.stores: the problem has no `stores`")
     return solver.State(state.on_hand, state.store, state.supply, state.distribution, state.express)
+
+
+def for_each_state(written: problems.Problem, work: Callable[[problems.State], Result]) -> list[Result]:
+    """A fault says which of `states` has it."""
+    results = []
+    for number, state in enumerate(written.states or ()):
+        try:
+            results.append(work(state))
+        except solver.Unsolvable as error:
+            raise solver.Unsolvable(f"states[{number}]: {error}") from None
+    return results
 
 
 def _costs(costs: problems.Costs, store: problems.Store | None) -> dict[str, Any]:

@@ -1,13 +1,12 @@
 """The answer to a problem with lost sales, several stores or express."""
 
 from collections import Counter
-from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
 import solver
 from schemas import problems
-from slapship.solving.files import to_problem, to_state
+from slapship.solving.files import for_each_state, to_problem, to_state
 from solver.marginal.policy import summed
 from solver.network import Plan
 
@@ -34,7 +33,9 @@ def marginal_answer(written: problems.Problem, exact: bool) -> dict[str, Any]:
         with suppress(solver.Unsolvable):  # the docs say which problems have one
             answer["lower_bound"] = policy.lower_bound()
     if written.states is not None:
-        answer["actions"] = list(_actions(written, policy, written.states))
+        answer["actions"] = for_each_state(
+            written, lambda state: _action(written, policy.act(*_states(written, state)))
+        )
     return answer | ({"warnings": policy.warnings} if policy.warnings else {})
 
 
@@ -64,16 +65,6 @@ def _states(written: problems.Problem, state: problems.State) -> list[solver.Sta
     return [
         solver.State(state.on_hand, each.store, state.supply, each.distribution, each.express) for each in own
     ]
-
-
-def _actions(
-    written: problems.Problem, policy: solver.MarginalPolicy, states: list[problems.State]
-) -> Iterator[dict[str, Any]]:
-    for number, state in enumerate(states):
-        try:
-            yield _action(written, policy.act(*_states(written, state)))
-        except solver.Unsolvable as error:
-            raise solver.Unsolvable(f"states[{number}]: {error}") from None
 
 
 def _action(written: problems.Problem, plan: Plan) -> dict[str, Any]:

@@ -131,6 +131,8 @@ class Closer:
                     own.wake("transactions")
                     weeks.take_late(product_key, own.transactions, carriers)
                 position = own.close(closing, carriers, carried.get(product_key))
+                if listed and not listed.exact:
+                    position.take_commitments_as_sent()
                 if listed:
                     yield Closed(product_key, listed, position, lanes, held_up)
                 else:

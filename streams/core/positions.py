@@ -14,6 +14,7 @@ class Positions:
         self._names = np.array([*topology.names, EXPRESS_NAME, ""], object)
         self._is_line, self._line = len(topology.ends) == 1, [*topology.names, EXPRESS_NAME]
         self._past_main = [*topology.after_main, EXPRESS]
+        self._one_store = len(topology.stores) == 1
         self._express, self._supply = topology.has_express, list(topology.lanes[SUPPLY])
         self._former = np.zeros(len(self._names), np.bool_)
         self._former[list(topology.former)] = True
@@ -63,14 +64,17 @@ class Positions:
         counted[EXPRESS:] = self._express or stock[EXPRESS] != 0, False
         shown, total = counted | ((stock != 0) & ~self._former[shape.places]), int(stock[counted].sum())
         before = int(stock[np.searchsorted(shape.places[:EXPRESS], self._supply)].sum())
+        downstream = to_ship + total - before
+        # Where one store is left, the position is its own, and goods for those that closed are not for it.
+        for_others = downstream - int(books.stores["downstream"][0]) if self._one_store else 0
         return Position(
             installations=dict(
                 zip(self._names[shape.places[shown]].tolist(), stock[shown].tolist(), strict=True)
             ),
             on_order=on_order,
             to_ship=to_ship,
-            downstream=to_ship + total - before,
-            total=on_order + total,
+            downstream=downstream - for_others,
+            total=on_order + total - for_others,
             ages=self._tag_ages(books),
         )
 

@@ -9,7 +9,7 @@ from streams.arrays import Array, Flag, Float, Int32, Int64, Row, Table, zeros
 from streams.jit import inner, int64, leaf
 from streams.ledger.book import Book, lane_of, lane_of_tag, store_lanes
 from streams.ledger.journal.hashing import number
-from streams.ledger.rows import NEVER, ShelfPeriod, StoreHistory
+from streams.ledger.rows import NEVER, UNTAGGED_ON_THE_WAY, ShelfPeriod, StoreHistory
 from streams.ledger.rules.commitments import index_of
 from streams.ledger.rules.inferred_arrivals import age_from
 from streams.ledger.rules.tag_states import SEEN
@@ -37,7 +37,7 @@ class Shipment(Row):
     place: Int32  # likewise; ABSENT but for tags
     age: Int32
     units: Int64
-    waited: Int32  # of tags: the periods since the last of them entered their place
+    waited: Int32  # the periods since the last of its tags entered their place, or since it was committed
 
 
 class Standing(Row):
@@ -93,6 +93,16 @@ def _oldest(book: Book, lane: int) -> int:
     return min(committed, index_of(book, totals.oldest_untagged) if totals.untagged else none)
 
 
+@leaf
+def _passes_unseen(book: Book, lane: int) -> bool:
+    """Its goods have no tags, and have been delivered with no sign of them on the way."""
+    moved, seen = False, len(book.tags) > 0
+    for index in range(0 if seen else len(book.commitments)):
+        commitment = book.commitments[index, lane]
+        moved, seen = moved or commitment.moved > 0, seen or commitment.begun[UNTAGGED_ON_THE_WAY] > 0
+    return moved and not seen
+
+
 @inner
 def under_way(book: Book, period: int) -> tuple[Table[Shipment], Table[Standing]]:
     """When `period` starts."""
@@ -119,8 +129,10 @@ def under_way(book: Book, period: int) -> tuple[Table[Shipment], Table[Standing]
     for lane in range(lanes):
         # A shipment that no portal would tell apart as it leaves is taken to have left.
         left = lane == SUPPLY or params.lanes[lane].departure_unseen or params.lanes[lane].shared
+        left = left or _passes_unseen(book, lane)
         for index in range(len(book.commitments) - 1, _oldest(book, lane) - 1, -1):
             commitment, age = book.commitments[index, lane], period - (book.account.commitments_from + index)
+            rows[filled].waited = age * (commitment.open > 0)
             filled = _put(rows, filled, COMMITTED, lane, age * left, commitment.open)
             # A count may have found fewer than were sent; the youngest are still there.
             units = max(min(commitment.untagged, untagged[lane]), 0)
@@ -142,3 +154,11 @@ class StockPosition(NamedTuple):
     def stores(self) -> Table[Standing]:
         """The regular lanes of the stores that carry it."""
         return self.lanes[1 : 1 + self.shape.carried]
+
+    def take_commitments_as_sent(self) -> None:
+        """When they were decided, though no portal saw them leave: it may be dead.
+
+        The marginal policy goes by when goods arrive, and would send too little if it took them all for late.
+        """
+        sent = self.shipments
+        np.copyto(sent["age"], sent["waited"], where=sent["kind"] == COMMITTED)

@@ -46,6 +46,13 @@ class OwnTransit(Transit):
             self._waits[age] = self._normal.wait(age) if law is None else wait_of(law.tolist())
         return self._waits[age]
 
+    @cached_property
+    def laws_before_stop(self) -> Array | None:
+        """As `_by_age`, if today's goods are the last that get through for a while."""
+        laws = _by_age(self._way)
+        following, today = (laws[:2] < 0.5).sum(axis=1)
+        return laws if following > today else None
+
 
 transit_of = lru_cache(maxsize=1024)(Transit)
 

@@ -13,7 +13,7 @@ from solver.marginal import arrays, posing
 from solver.network import WORTHLESS_SALE, lost_sale_warnings
 from streams.arrays import Array
 from streams.assortment import Assortment, Carriers
-from streams.planning.arrivals import laws_by_age
+from streams.planning.arrivals import OwnTransit, laws_by_age
 from streams.planning.calendar import Closures, PlanningCalendar
 from streams.planning.explain import Outlook
 from streams.planning.policy import PlanningInput, Stores
@@ -163,11 +163,13 @@ def _longest(lead_time: LeadTimeKey) -> int:
 
 
 def _main(empty: arrays.Main, given: PlanningInput, available: int, variance: Array) -> arrays.Main:
+    if isinstance(given.to_main, OwnTransit) and (laws := given.to_main.laws_before_stop) is not None:
+        empty = empty._replace(arrived=laws, following=0, regular=1)
     orders, oldest = given.orders or {0: given.position.on_order}, len(empty.arrived) - 1
     return empty._replace(
         available=available,
         units=np.array([*orders.values()], np.int64),
-        law=np.array([min(max(age, 0), oldest) for age in orders], np.int64),
+        law=np.array([min(empty.regular + max(age, 0), oldest) for age in orders], np.int64),
         share=float(given.doubt.supply_share) if given.doubt else 1.0,
         variance=variance,
     )

@@ -87,7 +87,7 @@ class ProductTerms:
 
     def __init__(self, chain: Chain, product: Product) -> None:
         costs, supply, distribution = chain.terms(product)
-        demand, self.product = product.demand, product
+        demand, self.product = chain.demand(product), product
         self._closed = supply.closed, distribution.closed
         self._demand = (
             DemandKey(demand.mean, demand.variance, (demand.pmf,) if demand.pmf else None)

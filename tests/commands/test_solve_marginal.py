@@ -49,6 +49,7 @@ def test_each_of_the_states_gets_the_action_that_it_gets_alone(problem):
         (PROBLEM | {"state": {"express": [1]}}, "state.express: the problem has no express lane"),
         (LOST | {"state": {}, "states": []}, "states: give state or states"),
         (LOST | {"states": [{}, {"store": -2}]}, "states[1]: state.store"),
+        (PROBLEM | {"states": [{}, {"supply": [1] * 99}]}, "states[1]: state.supply"),
         (LOST | {"arrival_age": {"1": 1}}, "unmet: arrival_age is only for"),
         (STORES | {"demand": {"mean": 1}}, "demand: each of `stores` has its own"),
         (STORES | {"stores": [NORTH, NORTH]}, "stores: 2 are called 'north'"),

@@ -2,7 +2,7 @@ import pytest
 
 from schemas import Chain
 from streams.core.compatibility import continued, incompatibility
-from tests.support.books import count, gtin, sale
+from tests.support.books import confirm, count, gtin, reads, sale
 from tests.support.chains import installation
 from tests.support.network import DEPOT, NETWORK, TRUNK, NetworkBooks, store, with_stores
 from tests.support.running_network import network
@@ -60,3 +60,11 @@ def test_a_store_starts_and_stops_carrying_a_product_and_its_stock_is_kept():
     books.change(carried_by("a", "c"), 2).tell(count(1.5, "c", 7), sale(1.5, 1, installation="b"))
     assert (books.downstream(30), books.at(30)["b"]) == ({"a": 3, "c": 7}, 4)
     assert books.crash().change(carried_by("a", "b", "c"), 31).downstream(31) == {"a": 3, "b": 4, "c": 7}
+
+
+def test_goods_for_a_store_that_has_closed_do_not_count_for_the_only_one_left():
+    books = NetworkBooks(with_stores(store("a"), store("b"))).tell(count(-1, "plant", 50), count(-1, "a", 1))
+    books.tell(confirm(0.1, 0, ship=3, installation="a"), confirm(0.1, 0, ship=20, installation="b"))
+    books.tell(reads(0.5, "road", range(10))).decide(0)
+    position = books.change(with_stores(store("a")), 1).decide(1).position
+    assert (position.downstream, position.total, position.to_ship) == (4, 31, 13)

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 import time
+from concurrent.futures import ThreadPoolExecutor
 from importlib.resources import files
 
 import pytest
@@ -15,7 +16,7 @@ from slapship.page.download import as_text
 from slapship.page.routes import ROUTES
 from streams.runtime import clock
 from tests.page.stocked_chain import BY_URGENCY, bare, committed, decided, serving, sheet
-from tests.support.chains import wall_clock
+from tests.support.chains import installation, wall_clock
 from tests.support.service import Caller
 from tests.support.small_chain import time_of
 from tests.support.waiting import eventually
@@ -71,6 +72,24 @@ def test_the_last_answer_holds_even_after_one_timed_later_in_the_day(service):
         service.post([answer(ship=ship, order=ship + 1)], "/page/confirm")
     assert sheet(service)[1]["confirmed_ship"] == "20"
     assert committed(service, "PEAR") == (20, 21)
+
+
+def test_answers_that_come_at_once_are_taken_one_after_another(service):
+    with ThreadPoolExecutor(8) as pool:
+        replies = pool.map(
+            lambda ship: service.request("/page/confirm", [answer(ship=ship) | {"replaces": False}]), range(8)
+        )
+        assert sorted(reply.status for reply in replies) == [200] + [409] * 7
+
+
+def test_a_decision_from_before_a_second_store_opened_can_still_be_changed(tmp_path):
+    with serving(tmp_path):
+        pass
+    road = [installation("plant", "gate"), installation("<i>road</i>", "<u>dock</u>")]
+    stores = [installation(name, **{"from": "<i>road</i>"}) for name in ("new", "store")]
+    with bare(tmp_path, installations=[*road, *stores]) as service:
+        service.post([answer(ship=7, order=9)], "/page/confirm")
+        assert decided(service, "PEAR", 1)["stores"]["store"]["downstream"] == 5 + 7
 
 
 def test_a_lapsed_order_counts_again_once_confirmed_anew(tmp_path):

@@ -16,6 +16,7 @@ from streams.planning.policy import PlanningInput
 from streams.planning.reason import reason, store_reason
 from streams.planning.structs import Position, as_model, encode
 from streams.planning.written import written_stores
+from tests.support import books
 from tests.support.chains import BASE, installation
 from tests.support.troubled_chain import Troubles, best_fixed_levels, closed_loop, steady_demand
 from tests.support.worlds import Life, chain_of
@@ -139,3 +140,29 @@ def test_cheap_express_does_not_lower_the_order_where_sales_are_lost():
     express = {"express": {"lead_time": 1}}
     assert mean(lambda each: each.decisions[0].order, **express) > 19
     assert mean(lambda each: each.outcome.cost, **express) < mean(lambda each: each.outcome.cost)
+
+
+@pytest.mark.parametrize("unmet", ["backlog", "lost"])
+def test_the_only_stores_own_demand_comes_before_the_products(unmet):
+    def decided(**demand):
+        return decide(LOST.but(policy={"unmet": unmet}, products=[{"id": "P", **demand}]), plant=99)
+
+    assert decided(demand=1, stores={"store": {"demand": 9}}) == decided(demand=9)
+
+
+@pytest.mark.parametrize(("unmet", "tagged"), [("lost", False), ("lost", True), ("backlog", False)])
+def test_shipments_that_pass_mains_door_unseen_are_expected_on_time(unmet, tagged):
+    def decided(*doors):
+        story = books.told(
+            books.count(-1, "plant", 99),
+            books.count(-1, "store", 9),
+            policy={"unmet": unmet, "follow": "confirmed"},
+        )
+        for day in range(3):
+            story.tell(books.confirm(day + 0.1, day, ship=5))
+            story.tell([books.receipt(day + 0.2, door, 5) for door in doors])
+        story.tell(books.reads(2.5, "store", range(5)) if tagged else books.receipt(2.5, "store", 5))
+        decision = story.decide(3)
+        return decision.ship, decision.why.stockout, decision.why.arrivals
+
+    assert decided() == decided("road")

@@ -86,3 +86,18 @@ def test_the_arrays_by_store_hold_each_pairs_terms(seed):
             assert by_store.service_level[row] == (expected.costs.service_level or 0)
             for key in ("ship", "store_holding", "shortage"):
                 assert getattr(by_store, key)[row] == in_period(getattr(expected.costs, key), 1)
+
+
+@pytest.mark.parametrize(
+    ("delay", "calendar", "periods"),
+    [("7d", {}, 14), ("30d", {}, 32), ("30d", {"corrections": "5d"}, 5), ("60d", {"period": "1w"}, 11)],
+)
+def test_by_default_periods_stay_open_until_the_latest_stores_sales_have_come(delay, calendar, periods):
+    chain = network(store("b", sales_delay=delay), calendar=calendar)
+    assert chain.calendar.open_periods == periods
+    assert Chain.model_validate_json(chain.dump()).dump() == chain.dump()
+
+
+def test_the_limit_of_a_duration_is_written_as_a_duration():
+    with pytest.raises(ValidationError, match='must be at most "366d"'):
+        network(store("b", sales_delay="400d"))
