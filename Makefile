@@ -1,14 +1,24 @@
 # Each target sets up .venv first. It needs Python 3.11 or later: make PYTHON=python3.12 ...
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL = $(BIN)/pip install --quiet --disable-pip-version-check $(PIP_OPTIONS) -c constraints.txt
 
-.PHONY: demo quick test oldest lint broker install
+.PHONY: demo show quick test oldest lint broker install
 
-# pip takes a third of its time to make bytecode of every module. The demo makes that of those that it imports.
-demo: PIP_OPTIONS := --no-compile
-demo: install
-	@PYTHONDONTWRITEBYTECODE= $(BIN)/slapship demo
+# pip uses one core. So what the demo imports comes first, in two halves that share no package, and the rest
+# while it compiles. pip takes a third of its time to make bytecode: the demo makes that of what it imports.
+FIRST := .venv/numba .venv/pydantic
+TWO_AT_ONCE := --silent --no-print-directory -j 2 PIP_OPTIONS=--no-compile
+.venv/numba: PACKAGES := numba
+.venv/pydantic: PACKAGES := pydantic crc32c msgspec rich typer tzdata
+
+demo: | $(BIN)/pip
+	@$(MAKE) $(TWO_AT_ONCE) $(FIRST)
+	@$(MAKE) $(TWO_AT_ONCE) install show
 	@echo "To get the slapship command in this shell: source $(BIN)/activate"
+
+show:
+	@PYTHONDONTWRITEBYTECODE= $(BIN)/python -m slapship demo
 
 # The working loop: no broker, browser or server.
 QUICK := ledger core planning learning solver feeds ingest
@@ -40,12 +50,17 @@ broker: install
 install: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check $(PIP_OPTIONS) -c constraints.txt -e .
-	@touch $@
+	$(INSTALL) -e .
+	@touch $@ $(FIRST)
 
 .venv/dev: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
-	@touch $@ .venv/installed
+	$(INSTALL) -e '.[dev]'
+	@touch $@ .venv/installed $(FIRST)
+
+$(FIRST): constraints.txt | $(BIN)/pip
+	@echo "Installing $(PACKAGES)"
+	$(INSTALL) $(PACKAGES)
+	@touch $@
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Slapship needs Python 3.11 or later")'

@@ -11,8 +11,8 @@ from streams.runtime.compiling import on_two_cores
 _COMPILING = "Compiling the ledger and the solver, for up to a minute. Only the first run does this."
 
 
-def compiling_visibly(chain: Chain) -> AbstractContextManager[None]:
-    return on_two_cores(chain, lambda: err.print(_COMPILING, style="dim"))
+def compiling_visibly(chain: Chain, plain: tuple[str, ...] = ()) -> AbstractContextManager[None]:
+    return on_two_cores(chain, lambda: err.print(_COMPILING, style="dim"), plain)
 
 
 def warm_up_visibly(chain: Chain) -> None:

@@ -1,8 +1,8 @@
 """Compiles a kernel and its callees as one unit, in about half of numba's usual time.
 
 Left to itself, numba optimises each callee together with all that it calls, and makes machine code of it,
-so that a function ten calls deep is compiled ten times. This rests on numba's internals; where they differ,
-`KERNEL` and `CALLEE` are its usual compiler.
+so that a function ten calls deep is compiled ten times. This rests on numba's internals, so pyproject.toml
+caps its version. Where a method that is replaced here has gone, `KERNEL` and `CALLEE` are its usual compiler.
 """
 
 import gc
@@ -19,6 +19,13 @@ from numba.core.lowering import Lower
 from numba.core.typed_passes import NativeLowering
 
 _YOUNG_OBJECTS = 50_000  # between collections; at Python's own pace they take an eighth of the time
+_RESTS_ON = (
+    (JITCodeLibrary, "_get_module_for_linking"),
+    (JITCodeLibrary, "_optimize_functions"),
+    (JITCodeLibrary, "_optimize_final_module"),
+    (NativeLowering, "lowering_class"),
+    *((Lower, name) for name in ("init", "setup_function", "lower_inst", "loadvar")),
+)
 
 
 class _Library(JITCodeLibrary):
@@ -63,9 +70,9 @@ def _add_linked(library: Any, order: dict[Any, None]) -> None:
 class _Builder(IRBuilder):
     def extract_value(self, aggregate: Any, index: Any, name: str = "") -> Any:
         """numba takes a tuple apart for each call, field by field. Most fields are at hand."""
-        made = aggregate
-        while isinstance(index, int) and isinstance(made, InsertValue) and len(made.indices) == 1:
-            if made.indices[0] == index:
+        made, path = aggregate, [index] if isinstance(index, int) else index
+        while isinstance(made, InsertValue) and len(made.indices) == len(path) == 1:
+            if made.indices[0] == path[0]:
                 return made.value
             made = made.aggregate
         return super().extract_value(aggregate, index, name)
@@ -142,8 +149,7 @@ def _compiler(library: type[JITCodeLibrary]) -> type[Compiler]:
             pipeline.finalize()
             return [pipeline]
 
-    known = all(hasattr(JITCodeLibrary, name) for name in ("_ensure_finalized", "_get_module_for_linking"))
-    return Linking if known else Compiler
+    return Linking if all(hasattr(*each) for each in _RESTS_ON) else Compiler
 
 
 KERNEL, CALLEE = _compiler(_KernelLibrary), _compiler(_CalleeLibrary)

@@ -21,6 +21,16 @@ _WHOLE, _SHORTEST = 30.0, 20.0  # seconds: for all of it, and for the days after
 _READING = 4.0  # seconds for which a reason stays up
 _PER_CAPTION = 2  # days' worth of time
 _PICTURED = 7, 35, DAYS  # days, in a pipe
+# The demo spends about a second in their kernels as plain Python, and compiling them takes ten.
+_PLAIN = (
+    "streams.ledger.final_ids",
+    "streams.ledger.journal.hashing",
+    "streams.ledger.rules.ids",
+    "streams.learning.demand.peers",
+    "streams.learning.demand.weeks",
+    "streams.learning.lanes.spells",
+    "streams.learning.shelf.reporting",
+)
 _NEXT = (
     ("slapship demo --serve", "this chain, live, on the planner's page"),
     ("slapship init", "write chain.toml, a chain to make your own"),
@@ -31,7 +41,7 @@ _NEXT = (
 
 def show(seed: int, as_json: bool) -> None:
     began = time.monotonic()
-    with compiling_visibly(roastery()):  # all days at once, so that no compiling interrupts them
+    with compiling_visibly(roastery(), _PLAIN):  # all days at once, so that no compiling interrupts them
         warm_up_ledger()
         days = list(story(seed))
     if as_json:

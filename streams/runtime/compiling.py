@@ -6,9 +6,12 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
 
+import numpy as np
 from numba.core import event
+from numba.extending import is_jitted
 
 from schemas.chain import Chain
 from streams.core.warmup import is_marginal, warm_up_core, warm_up_ledger, warm_up_planning
@@ -16,15 +19,12 @@ from streams.planning.default import DefaultPolicy
 
 _ROOT = str(Path(__file__).parents[2])
 _FIRST_HALF = "streams.ingest", "streams.ledger"
-_OTHER_HALF = (
-    f"import sys; sys.path.insert(0, {_ROOT!r});"
-    f"from {warm_up_planning.__module__} import {warm_up_planning.__name__} as run; run(len(sys.argv) > 1)"
-)
+_SECOND_HALF = f"import sys; sys.path.insert(0, {_ROOT!r}); import {__name__} as it; it.second_half"
 
 
 class _Watch(event.Listener):
-    def __init__(self, notice: Callable[[], None], marginal: bool) -> None:
-        self._notice, self._marginal, self._begun = notice, marginal, False
+    def __init__(self, notice: Callable[[], None], second_half: str) -> None:
+        self._notice, self._second_half, self._begun = notice, second_half, False
         self.second: subprocess.Popen[bytes] | None = None
 
     def on_start(self, compilation: event.Event) -> None:
@@ -34,8 +34,7 @@ class _Watch(event.Listener):
         self._notice()
         if (os.cpu_count() or 1) > 1:
             with suppress(OSError):  # it only saves time
-                quiet = subprocess.DEVNULL
-                command = [sys.executable, "-P", "-c", _OTHER_HALF, *["marginal"] * self._marginal]
+                command, quiet = [sys.executable, "-P", "-c", self._second_half], subprocess.DEVNULL
                 self.second = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
 
     def on_end(self, compilation: event.Event) -> None:
@@ -43,19 +42,41 @@ class _Watch(event.Listener):
 
 
 @contextmanager
-def on_two_cores(chain: Chain | None, notice: Callable[[], None] = lambda: None) -> Iterator[None]:
+def on_two_cores(
+    chain: Chain | None, notice: Callable[[], None] = lambda: None, plain: tuple[str, ...] = ()
+) -> Iterator[None]:
     """If the ledger must be compiled, calls `notice` and has a second process cache the rest meanwhile.
 
-    The halves are even if `warm_up_ledger` comes before the first close.
+    The halves are even if `warm_up_ledger` comes before the first close. Neither compiles the `plain` modules.
     """
-    watch = _Watch(notice, is_marginal(chain))
+    watch = _Watch(notice, f"{_SECOND_HALF}({is_marginal(chain)}, {plain!r})")
     try:
-        with event.install_listener("numba:compile", watch):
+        with event.install_listener("numba:compile", watch), _as_plain_python(plain):
             yield
     finally:
         if watch.second:
             watch.second.kill()
             watch.second.wait()
+
+
+def second_half(marginal: bool, plain: tuple[str, ...]) -> None:
+    with _as_plain_python(plain):
+        warm_up_planning(marginal)
+
+
+@contextmanager
+def _as_plain_python(modules: tuple[str, ...]) -> Iterator[None]:
+    """Their kernels must not read the rows of a table that compiled code made, as it has lost its Row class."""
+    found = (each for name in modules for each in vars(import_module(name)).values())
+    kernels = {each for each in found if is_jitted(each) and each.py_func.__module__ in modules}
+    for kernel in kernels:  # numba asks this method for what to call, when it has no code for the arguments
+        plain = np.errstate(all="ignore")(kernel.py_func)  # hashes overflow
+        kernel._compile_for_args = lambda *_, plain=plain: plain
+    try:
+        yield
+    finally:
+        for kernel in kernels:
+            del kernel._compile_for_args
 
 
 def warm_up(chain: Chain | None = None) -> None:
