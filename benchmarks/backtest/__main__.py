@@ -2,22 +2,22 @@
 
 import argparse
 import json
-import resource
-import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.measuring import slapship, usage_of
 from streams.feeds.tables.history import read_sales
 
 
 def backtest(chain: Path, sales: Path) -> tuple[dict, float]:
     """The real command's result, and its CPU seconds."""
-    command = [sys.executable, "-m", "slapship", "backtest", str(chain), str(sales), "--json", "--no-report"]
-    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    done = subprocess.run(command, stdout=subprocess.PIPE, check=True)
-    return json.loads(done.stdout), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+    with tempfile.TemporaryDirectory() as folder:
+        result = Path(folder, "result.json")
+        used = usage_of(slapship("backtest", chain, sales, "--json", "--no-report"), result)
+        return json.loads(result.read_bytes()), used.cpu
 
 
 def show(sales: Path, result: dict, seconds: float) -> None:

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from benchmarks.tables import heading, row
 from tests.support.troubled_chain import Troubles, best_fixed_levels, closed_loop, steady_demand
 
 PERIODS, WARM_UP, PRODUCTS = 450, 100, 30
@@ -22,7 +23,7 @@ CHAINS = {
 }
 
 
-def row(name: str, troubles: Troubles, seed: int) -> str:
+def figures(troubles: Troubles, seed: int) -> list[str]:
     demand = steady_demand(seed, PERIODS, PRODUCTS)
     goods, decisions = closed_loop(demand, troubles, seed)
     cost = goods.cost(WARM_UP) / best_fixed_levels(demand, troubles, WARM_UP, seed)
@@ -33,11 +34,11 @@ def row(name: str, troubles: Troubles, seed: int) -> str:
         f"{risk[band].mean():.1%} / {short[band].mean():.1%}" if band.sum() >= 50 else "" for band in bands
     ]
     alerts = np.mean([bool(each.alerts) for period in decisions for each in period])
-    return f"| {name} | {cost:.2f} | {alerts:.1%} | {' | '.join(cells)} |"
+    return [f"{cost:.2f}", f"{alerts:.1%}", *cells]
 
 
 if __name__ == "__main__":
     bands = [f"Risk {low:.0%} to {min(high, 1):.0%}" for low, high in pairwise(RISKS)]
-    print(f"| Chain | Cost | Alerts | {' | '.join(bands)} |\n|---|{'--:|' * (2 + len(bands))}")
+    heading("Chain", "Cost", "Alerts", *bands)
     for name, troubles in CHAINS.items():
-        print(row(name, troubles, int(sys.argv[1]) if sys.argv[1:] else 7), flush=True)
+        row(name, *figures(troubles, int(sys.argv[1]) if sys.argv[1:] else 7))

@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 
+from benchmarks.tables import heading, row
 from tests.support.catalogue import Catalogue
 
 PRODUCTS, DAYS, LEAD_TIME, AIM = 300, 1090, 10, 0.95
@@ -28,7 +29,7 @@ def kinds(rng: np.random.Generator) -> dict[str, np.ndarray]:
     }
 
 
-def row(name: str, sold: np.ndarray) -> str:
+def figures(sold: np.ndarray) -> tuple[str, ...]:
     catalogue, whole = Catalogue(sold), sold.sum(axis=1)
     found = (catalogue.ahead(origin, LEAD_TIME) for origin in ORIGINS)
     mean, variance = np.array(
@@ -39,17 +40,15 @@ def row(name: str, sold: np.ndarray) -> str:
     ratio = np.maximum(variance / mean, 1.0001)
     draws = np.random.default_rng(1).negative_binomial(mean / (ratio - 1), 1 / ratio, (400, *mean.shape))
     covered = np.quantile(draws[:200], AIM, axis=0, method="higher")
-    cells = (
+    return (
         f"{np.abs(mean - actual).sum() / np.abs(average - actual).sum():.2f}",
         f"{mean.sum() / actual.sum() - 1:+.1%}",
         f"{((actual - mean) ** 2).sum() / variance.sum():.2f}",
         f"{(draws[200:] > covered).mean():.1%} / {(actual > covered).mean():.1%}",
     )
-    return f"| {name} | {' | '.join(cells)} |"
 
 
 if __name__ == "__main__":
-    print("| Demand | Error, over an average's | Bias | Squared error, over the variance | Risk / short |")
-    print("|---|--:|--:|--:|--:|")
+    heading("Demand", "Error, over an average's", "Bias", "Squared error, over the variance", "Risk / short")
     for name, sold in kinds(np.random.default_rng(int(sys.argv[1]) if sys.argv[1:] else 7)).items():
-        print(row(name, sold), flush=True)
+        row(name, *figures(sold))

@@ -2,19 +2,17 @@
 
 import gzip
 import json
-import os
 import sys
 import tempfile
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from benchmarks.pipeline.rig import Process
-from slapship.local_broker import spare_port
+from benchmarks.measuring import serving, slapship
+from benchmarks.tables import heading, row
 from tests.feeds.tables.test_hostile_tables import SHEET, part, with_part
 from tests.support.machine import ROOT
 from tests.support.service import Caller
-from tests.support.waiting import eventually
 
 MOST_MB = 700
 
@@ -62,30 +60,24 @@ REQUESTS: dict[str, tuple[int, Callable[[], bytes]]] = {
 
 def measure(at_once: int, body: bytes, folder: Path) -> tuple[set[int], float, float, float]:
     """The statuses, the CPU-seconds for each request, and the megabytes before and at the peak."""
-    port = spare_port()
-    command = [sys.executable, "-m", "slapship", "serve", str(ROOT / "examples/chain.toml"), f"--port={port}"]
-    process = Process(command, folder, dict(os.environ), port)
-    try:
-        eventually(lambda: process.check() or process.get("/readyz"), 600)
+    with serving(slapship("serve", ROOT / "examples/chain.toml"), folder) as process:
         cpu, idle = process.cpu(), process.memory()
         with ThreadPoolExecutor(at_once) as senders:
             statuses = set(
                 senders.map(Caller(process.url).status, ["/v1/events"] * at_once, [body] * at_once)
             )
         return statuses, (process.cpu() - cpu) / at_once, idle / 1e6, process.memory("VmHWM") / 1e6
-    finally:
-        process.kill()
 
 
 def main(word: str = "") -> int:
-    print("| Request | Sent | Status | CPU-s each | Memory before | Peak |\n|---|--:|--:|--:|--:|--:|")
+    heading("Request", "Sent", "Status", "CPU-s each", "Memory before", "Peak")
     worst = 0.0
     for name, (at_once, make) in REQUESTS.items():
         if word in name:
             with tempfile.TemporaryDirectory() as folder:
                 statuses, seconds, idle, peak = measure(at_once, body := make(), Path(folder))
-            cells = f"{len(body) / 1000:.0f} kB | {', '.join(map(str, statuses))} | {seconds:.1f}"
-            print(f"| {name} | {cells} | {idle:.0f} MB | {peak:.0f} MB |", flush=True)
+            sent, status = f"{len(body) / 1000:.0f} kB", ", ".join(map(str, statuses))
+            row(name, sent, status, f"{seconds:.1f}", f"{idle:.0f} MB", f"{peak:.0f} MB")
             worst = max(worst, peak)
     return int(worst > MOST_MB)
 

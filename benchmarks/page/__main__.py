@@ -4,12 +4,14 @@ import json
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 from playwright.sync_api import Page, expect
 
+from benchmarks.measuring import timed
 from benchmarks.page.decisions import bodies
+from benchmarks.tables import heading, row
 from slapship.page import mount
 from slapship.page.history import HISTORY
 from tests.support.browser import chromium, watch
@@ -79,12 +81,6 @@ def steps(page: Page, url: str) -> Iterator[str]:
     yield "Confirming all of it"
 
 
-def cpu_seconds(work: Callable[[], object]) -> float:
-    started = time.process_time()
-    work()
-    return time.process_time() - started
-
-
 def main(stores: int = 2000, products: int = 500) -> None:
     with tempfile.TemporaryDirectory() as name, chromium() as browser:
         chain_file = write_chain(Path(name), stores, products)
@@ -92,15 +88,15 @@ def main(stores: int = 2000, products: int = 500) -> None:
             archive, chain = service.gateway.archive, service.gateway.backend.chain
             for period in range(LAST + 1):
                 archive.add_decisions(bodies(chain, period, products if period == LAST else 1))
-            peer = cpu_seconds(lambda: all(json.loads(row.body) for row in archive.latest()))
+            _, peer = timed(lambda: all(json.loads(each.body) for each in archive.latest()))
             print(f"Reading the latest decisions with json.loads takes {peer:.2f} CPU seconds.\n")
-            print("| Step | Seconds | CPU seconds of the service | Over json.loads |\n|---|--:|--:|--:|")
+            heading("Step", "Seconds", "CPU seconds of the service", "Over json.loads")
             page = browser.new_page()
             page.set_default_timeout(600_000)
             faults, wall, cpu = watch(page, service.url), time.perf_counter(), time.process_time()
             for step in steps(page, service.url):
                 took, used = time.perf_counter() - wall, time.process_time() - cpu
-                print(f"| {step} | {took:.2f} | {used:.2f} | {used / peer:.2f} |", flush=True)
+                row(step, f"{took:.2f}", f"{used:.2f}", f"{used / peer:.2f}")
                 wall, cpu = time.perf_counter(), time.process_time()
             assert not faults, faults
 

@@ -1,4 +1,4 @@
-"""What the parts of the benchmark share: its options, a broker, and tables of figures beside targets."""
+"""What the parts of the benchmark share: its options, a broker, and whether a target was missed."""
 
 import sys
 import tempfile
@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 from benchmarks.pipeline.rig import rig_for
 from benchmarks.pipeline.workload import Workload
+from benchmarks.tables import heading
 from slapship.local_broker import LocalBroker, spare_port
 
 Figures = TypeVar("Figures")
@@ -42,14 +43,11 @@ class Bench:
         with rig_for(self.broker, workload, python) as rig:
             return measure(rig, *more)
 
-    def table(self, title: str, *headings: str) -> None:
-        print(f"\n{title}\n")
-        self.row(*headings)
-        print("|---|" + "--:|" * (len(headings) - 1), flush=True)
-
-    def row(self, *cells: str) -> None:
-        print(f"| {' | '.join(cells)} |", flush=True)
-
     def verdict(self, target: str, met: bool) -> str:
         self.missed |= not met
         return f"{target}: {'met' if met else 'MISSED'}"
+
+
+def table(title: str, *names: str) -> None:
+    print(f"\n{title}\n")
+    heading(*names)

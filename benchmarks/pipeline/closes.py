@@ -1,7 +1,6 @@
 """The CPU time of a close in an embedded service, from the request until its decisions are stored."""
 
 import json
-import os
 import statistics
 import sys
 import tempfile
@@ -10,24 +9,23 @@ import urllib.request
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 from urllib.parse import urljoin
 
 import numpy as np
 
-from benchmarks.pipeline.bench import Bench
-from benchmarks.pipeline.rig import Process
-from slapship.local_broker import spare_port
+from benchmarks.goods import START
+from benchmarks.measuring import serving, slapship
+from benchmarks.pipeline.bench import Bench, table
+from benchmarks.tables import row
 
-_START = datetime(2026, 3, 2, tzinfo=UTC)
 _HISTORY, _DAYS, _TIMED = 56, 21, 5  # from the 15th close on, a period becomes final at each
 _SUPPLY_TIME, _LEAD_TIME = 4, 3
 _WEEK = (0.8, 0.8, 0.9, 1.0, 1.2, 1.4, 0.9)
-_JSON_LINES = {"Content-Type": "application/x-ndjson"}
 _CHAIN = f"""\
-calendar = {{ start = {_START:%Y-%m-%dT%H:%M:%S}, clock = "manual" }}
+calendar = {{ start = {START:%Y-%m-%dT%H:%M:%S}, clock = "manual" }}
 supply = {{ lead_time = {_SUPPLY_TIME} }}
 distribution = {{ lead_time = {_LEAD_TIME} }}
 costs = {{ holding = 0.02, store_holding = 0.03, shortage = 0.6 }}
@@ -45,19 +43,15 @@ class Shops:
         self._means = np.minimum(self._rng.lognormal(1 if stores == 1 else -0.5, 1, (products, stores)), 100)
         self._stock = np.ceil(5 * self._means).astype(int)
         self.seconds: list[float] = []
-        folder, port = Path(cleanup.enter_context(tempfile.TemporaryDirectory())), spare_port()
+        folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory()))
         branch = 'from = "plant"\n' * (stores > 1)
         tables = [f'[[installations]]\nname = "{n}"\nreaders = ["door-{n}"]\n{branch}' for n in range(stores)]
         tables += [f'[[products]]\nid = "P{n}"\n' for n in range(products)]
         (folder / "chain.toml").write_text(_CHAIN + "".join(tables))
-        command = [python, "-m", "slapship", "serve", "chain.toml", "--data", "data", "--port", str(port)]
-        self._service = Process(command, folder, dict(os.environ), port)
-        cleanup.callback(self._service.kill)
+        command = slapship("serve", "chain.toml", "--data", "data", python=python)
+        self._service = cleanup.enter_context(serving(command, folder))
 
     def open(self) -> None:
-        while self._service.get("/readyz") is None:
-            self._service.check()
-            time.sleep(0.1)
         for day in range(-_HISTORY, 0):
             self._post(_events("sale", day, 12, self._demand(day)))
         at_main = [
@@ -93,10 +87,7 @@ class Shops:
         return self._rng.poisson(self._means * _WEEK[day % 7])
 
     def _post(self, events: Any) -> None:
-        body = "\n".join(map(json.dumps, events)).encode()
-        urllib.request.urlopen(
-            urllib.request.Request(f"{self._service.url}/v1/events", body, _JSON_LINES)
-        ).close()
+        self._service.post("\n".join(map(json.dumps, events)).encode())
 
     def _decisions(self, day: int) -> Iterator[dict[str, Any]]:
         path: str | None = f"/v1/decisions?period={day}"
@@ -112,7 +103,7 @@ class Shops:
 
 
 def _event(kind: str, day: int, hour: int, product: int, place: object, units: int) -> dict[str, Any]:
-    when = (_START + timedelta(day, hours=hour)).isoformat()
+    when = (START + timedelta(day, hours=hour)).isoformat()
     fields = {"product": f"P{product}", "installation": str(place), "quantity": units}
     return {"type": kind, "id": f"{kind} {day} {product} {place}", "time": when, **fields}
 
@@ -134,7 +125,7 @@ def run(bench: Bench) -> None:
             for each in shops:
                 each.run(day)
     line, tree, *baseline = (statistics.median(each.seconds[-_TIMED:]) * 1e6 for each in shops)
-    bench.table("A close", "Chain", "µs a pair", "The baseline's µs a product", "Times as fast")
+    table("A close", "Chain", "µs a pair", "The baseline's µs a product", "Times as fast")
     for title, ours, target in (
         (f"{products:,} products in one store", line / products, 2),
         (f"{network:,} products in 200 stores", tree / network / 200, 10),
@@ -143,4 +134,4 @@ def run(bench: Bench) -> None:
         verdict = (
             theirs and f"{theirs / ours:.1f}; {bench.verdict(f'at least {target}', theirs / ours >= target)}"
         )
-        bench.row(title, f"{ours:.1f}", f"{theirs:.0f}" if theirs else "", verdict or "")
+        row(title, f"{ours:.1f}", f"{theirs:.0f}" if theirs else "", verdict or "")

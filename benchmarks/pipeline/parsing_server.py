@@ -18,4 +18,4 @@ async def ready(_: web.Request) -> web.Response:
 
 app = web.Application()
 app.add_routes([web.post("/v1/readers/{reader}", post), web.get("/readyz", ready)])
-web.run_app(app, host="127.0.0.1", port=int(sys.argv[1]), access_log=None, print=None)
+web.run_app(app, host="127.0.0.1", port=int(sys.argv[-1]), access_log=None, print=None)

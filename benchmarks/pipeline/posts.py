@@ -11,10 +11,10 @@ import sys
 import tempfile
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -22,18 +22,17 @@ from typing import Any
 import aiohttp
 import numpy as np
 
-from benchmarks.pipeline.bench import Bench
-from benchmarks.pipeline.rig import Process
+from benchmarks.goods import START, epc_of
+from benchmarks.measuring import Process, serving, slapship
+from benchmarks.pipeline.bench import Bench, table
 from benchmarks.pipeline.workload import Workload
-from slapship.local_broker import spare_port
+from benchmarks.tables import row
 
 READS_IN_A_POST = 10
 PRODUCTS = 1000
 MANY, FEW = 30, 3  # readers
 
 _TOKENS = {"SLAPSHIP_READER_TOKEN": "a-reader's-token", "SLAPSHIP_PLANNER_TOKEN": "the-planner's-token"}
-_SGTIN = (0x30 << 88) | (1 << 85) | (5 << 82) | (614141 << 58)  # as in the workload
-_START = datetime(2026, 3, 2, tzinfo=UTC)
 _WARMING = 300  # posts that are not measured
 _POSTS = {MANY: 5000, FEW: 1500, 1: 50}  # in a round, by the number of readers
 _ROUNDS = 3  # in which the servers take turns, as a machine's speed drifts
@@ -110,8 +109,8 @@ class Readers:
         reads = []
         for item in self._chance.integers(PRODUCTS, size=READS_IN_A_POST).tolist():
             serial = next(self._tags)
-            stamp = f"{_START + timedelta(milliseconds=10 * serial):%Y-%m-%dT%H:%M:%S.%f}"
-            reads.append((stamp, _SGTIN | (item << 38) | serial))
+            stamp = f"{START + timedelta(milliseconds=10 * serial):%Y-%m-%dT%H:%M:%S.%f}"
+            reads.append((stamp, epc_of(item, serial)))
         return FORMATS[self._formats[number % len(self._formats)]](reads).encode()
 
     async def _post(self, bodies: Iterator[bytes], readers: int) -> list[float]:
@@ -143,30 +142,22 @@ class Readers:
 
 
 @contextmanager
-def _running(command: list[str], environment: dict[str, str]) -> Iterator[Process]:
-    """`command` ends with the option that takes the port."""
+def _running(command: list[str], environment: Mapping[str, str] = os.environ) -> Iterator[Process]:
     doors = json.dumps([f"door-{number}" for number in range(MANY)])
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "chain.toml").write_text(Workload(PRODUCTS, 0).chain().replace('["plant-door"]', doors))
-        port = spare_port()
-        process = Process([*command, str(port)], Path(folder), environment, port)
-        try:
-            while process.get("/readyz") is None:
-                process.check()
-                time.sleep(0.2)
-            yield process
-        finally:
-            process.kill()
+        with serving(command, Path(folder), environment) as server:
+            yield server
 
 
 def _parsing_server() -> AbstractContextManager[Process]:
-    return _running([sys.executable, str(Path(__file__).with_name("parsing_server.py"))], dict(os.environ))
+    return _running([sys.executable, str(Path(__file__).with_name("parsing_server.py"))])
 
 
 def _service(python: str, broker: str | None) -> AbstractContextManager[Process]:
     environment = os.environ | _TOKENS | {"SLAPSHIP_KAFKA_PREFIX": f"bench-{uuid.uuid4().hex[:8]}"}
     home = ["--broker", broker] if broker else ["--data", "data"]
-    return _running([python, "-m", "slapship", "serve", "chain.toml", *home, "--port"], environment)
+    return _running(slapship("serve", "chain.toml", *home, python=python), environment)
 
 
 def _compare(bench: Bench, broker: str | None) -> dict[tuple[int, str], Figures]:
@@ -203,9 +194,13 @@ def run(bench: Bench) -> None:
     for title, on_kafka in (("embedded", False), ("on Kafka", True)):
         figures = _compare(bench, bench.broker if on_kafka else None)
         rates = "CPU of a post", "Reads per CPU-second", "Reads per second"
-        bench.table(f"Posts of ten reads, {title}", "Server", "Readers", *rates, "Median", "99%", "Target")
+        table(f"Posts of ten reads, {title}", "Server", "Readers", *rates, "Median", "99%", "Target")
         for (readers, name), each in figures.items():
-            cells = (
-                each.costs() if readers > 1 else ["", "", ""]
-            ) + each.delays()  # a lone reader mostly idles
-            bench.row(name, str(readers), *cells, _verdict(bench, figures, readers) if name == _OURS else "")
+            costs = each.costs() if readers > 1 else ["", "", ""]  # a lone reader mostly idles
+            row(
+                name,
+                readers,
+                *costs,
+                *each.delays(),
+                _verdict(bench, figures, readers) if name == _OURS else "",
+            )

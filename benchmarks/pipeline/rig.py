@@ -1,16 +1,12 @@
-"""Processes under measurement, and the topics that they share. It reads /proc, so it needs Linux."""
+"""Processes under measurement, and the topics that they share."""
 
 import asyncio
 import json
 import os
-import subprocess
-import sys
 import tempfile
 import time
-import urllib.request
 import uuid
 import zlib
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -18,6 +14,7 @@ from typing import Any
 
 from aiokafka import AIOKafkaProducer
 
+from benchmarks.measuring import PATIENCE, Process, slapship
 from benchmarks.pipeline.workload import Workload
 from slapship.local_broker import spare_port
 from streams.runtime.kafka import serde
@@ -30,56 +27,7 @@ from streams.runtime.kafka.topics import DECISIONS, READS
 PARTITIONS = 4
 SESSION_SECONDS = 6
 
-_PATIENCE = 1800  # seconds
 _BATCH_BYTES = 2**19
-
-
-class Process:
-    def __init__(self, command: list[str], folder: Path, environment: dict[str, str], port: int = 0) -> None:
-        self.url = f"http://127.0.0.1:{port}"
-        self._log = folder / f"{uuid.uuid4().hex}.log"
-        with self._log.open("wb") as log:
-            self._process = subprocess.Popen(command, cwd=folder, env=environment, stdout=log, stderr=log)
-
-    def cpu(self) -> float:
-        """Seconds so far, user and system, of all its threads."""
-        fields = Path(f"/proc/{self._process.pid}/stat").read_text().rsplit(")", 1)[1].split()
-        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
-
-    def memory(self, kind: str = "VmRSS") -> int:
-        status = dict(
-            line.split(":", 1) for line in Path(f"/proc/{self._process.pid}/status").read_text().splitlines()
-        )
-        return int(status[kind].split()[0]) * 1024
-
-    def get(self, path: str) -> str | None:
-        with suppress(OSError), urllib.request.urlopen(self.url + path, timeout=60) as reply:
-            return str(reply.read().decode())
-        return None
-
-    def close(self, period: int) -> None:
-        """Returns once the period is decided."""
-        asked = urllib.request.Request(f"{self.url}/v1/close", json.dumps({"through": period}).encode())
-        asked.add_header("Content-Type", "application/json")
-        while True:
-            with urllib.request.urlopen(asked, timeout=_PATIENCE) as reply:
-                if json.load(reply)["decided"]:
-                    return
-
-    def samples(self, name: str, label: str = "") -> list[float]:
-        rows = (self.get("/metrics") or "").splitlines()
-        return [float(row.split()[-1]) for row in rows if row.startswith(name + "{") and label in row]
-
-    def check(self) -> None:
-        if self._process.poll() is not None:
-            raise RuntimeError(f"{self._process.args!r} has ended:\n{self._log.read_text()}")
-
-    def terminate(self) -> None:
-        self._process.terminate()
-
-    def kill(self) -> None:
-        self._process.kill()
-        self._process.wait()
 
 
 class Rig:
@@ -109,7 +57,7 @@ class Rig:
     def serve(self, role: str) -> Process:
         port = spare_port()
         options = ["--broker", self.settings.address, "--role", role, "--port", str(port)]
-        process = self.start([self.python, "-m", "slapship", "serve", "chain.toml", *options], port)
+        process = self.start(slapship("serve", "chain.toml", *options, python=self.python), port)
         self.until(lambda: process.get("/readyz") is not None)
         return process
 
@@ -118,7 +66,7 @@ class Rig:
         process.kill()
 
     def until(self, condition: Callable[[], Any], every: float = 0.1) -> None:
-        deadline = time.monotonic() + _PATIENCE
+        deadline = time.monotonic() + PATIENCE
         while time.monotonic() < deadline:
             with suppress(Outage):
                 if condition():
@@ -183,14 +131,8 @@ class Rig:
         self.until(decided, every=0)
 
     def check_stock(self) -> None:
-        """A fast run counts only if its last decisions hold every tag in its place."""
         records = self.cluster.read(DECISIONS, self.cluster.starts(DECISIONS), self.cluster.ends(DECISIONS))
-        stock: Counter[str] = Counter()
-        for decision in map(json.loads, {record.value for record in records}):
-            if decision["period"] == self.workload.days:
-                stock.update(decision["position"]["installations"])
-        if stock != self.workload.stock:
-            raise RuntimeError(f"the decisions hold {dict(stock)}, and should hold {self.workload.stock}")
+        self.workload.check_stock(map(json.loads, {record.value for record in records}))
 
     def clear(self) -> None:
         for process in self.processes:
@@ -202,7 +144,7 @@ class Rig:
 
 
 @contextmanager
-def rig_for(broker: str, workload: Workload, python: str = sys.executable) -> Iterator[Rig]:
+def rig_for(broker: str, workload: Workload, python: str) -> Iterator[Rig]:
     with ExitStack() as stack:
         rig = Rig(broker, workload, Path(stack.enter_context(tempfile.TemporaryDirectory())), python)
         stack.callback(rig.clear)

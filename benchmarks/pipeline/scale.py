@@ -4,9 +4,11 @@ import threading
 import time
 from typing import NamedTuple
 
-from benchmarks.pipeline.bench import Bench
-from benchmarks.pipeline.rig import PARTITIONS, Process, Rig
+from benchmarks.measuring import Process
+from benchmarks.pipeline.bench import Bench, table
+from benchmarks.pipeline.rig import PARTITIONS, Rig
 from benchmarks.pipeline.workload import Workload
+from benchmarks.tables import row
 from streams.runtime.kafka.topics import WORKERS
 
 _LAG_IS_FRESH = 1.2  # seconds after which the worker has looked again
@@ -25,27 +27,27 @@ class Costs(NamedTuple):
 def run(bench: Bench) -> None:
     products, tags = round(10_000 * bench.size), round(10_000_000 * bench.size)
     headings = "Tags, products", "Ingest, CPU-s", "Close, s", "Recovery, s", "Memory, MB", "Slowest reply, ms"
-    bench.table("Memory and recovery", *headings)
+    table("Memory and recovery", *headings)
     base, more_tags, more_products, both = (
         _row(bench, products // fewer_products, tags // fewer_tags)
         for fewer_products, fewer_tags in ((10, 10), (10, 1), (1, 10), (1, 1))
     )
-    bench.table("Growth", "", "Figure", "Target")
+    table("Growth", "", "Figure", "Target")
     for name, larger in (("tags", more_tags), ("products", more_products)):
         ratios = {part: getattr(larger, part) / getattr(base, part) for part in Costs._fields[:3]}
         ratios["memory"] = (larger.memory - larger.idle) / (base.memory - base.idle)
         figure = ", ".join(f"{part} {ratio:.1f}x" for part, ratio in ratios.items())
-        bench.row(f"Ten times the {name}", figure, bench.verdict("12x", max(ratios.values()) <= 12))
+        row(f"Ten times the {name}", figure, bench.verdict("12x", max(ratios.values()) <= 12))
     whole = both.memory / tags
-    bench.row("Bytes a tag, of the whole process", f"{whole:.0f}", bench.verdict("80", whole <= 80))
-    bench.row("At the peak", f"{both.peak / tags:.0f}", "")
-    bench.row("An idle service, MB", f"{both.idle / 1e6:.0f}", "")
+    row("Bytes a tag, of the whole process", f"{whole:.0f}", bench.verdict("80", whole <= 80))
+    row("At the peak", f"{both.peak / tags:.0f}", "")
+    row("An idle service, MB", f"{both.idle / 1e6:.0f}", "")
 
 
 def _row(bench: Bench, products: int, tags: int) -> Costs:
     found = bench.run(Workload(products, tags, reads_per_passage=2), costs)
     figures = *found[:3], found.memory / 1e6, found.slowest_reply * 1000
-    bench.row(f"{tags:,}, {products:,}", *(f"{figure:,.1f}" for figure in figures))
+    row(f"{tags:,}, {products:,}", *(f"{figure:,.1f}" for figure in figures))
     return found
 
 

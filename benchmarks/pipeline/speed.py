@@ -11,9 +11,11 @@ from typing import NamedTuple
 
 import aiohttp
 
-from benchmarks.pipeline.bench import Bench
-from benchmarks.pipeline.rig import PARTITIONS, Process, Rig
+from benchmarks.measuring import Process
+from benchmarks.pipeline.bench import Bench, table
+from benchmarks.pipeline.rig import PARTITIONS, Rig
 from benchmarks.pipeline.workload import Workload
+from benchmarks.tables import row
 from slapship.local_broker import VERSION, fetch_jars
 from streams.runtime.kafka.topics import READS, WORKERS
 
@@ -34,18 +36,18 @@ class Seconds(NamedTuple):
 def backlog(bench: Bench) -> None:
     workload = Workload(1000, round(_TAGS * bench.size))
 
-    def row(name: str, took: Seconds, target: int = 0) -> None:
+    def show(name: str, took: Seconds, target: int = 0) -> None:
         rate, ratio = workload.reads / took.cpu, peer.cpu / took.cpu
         verdict = bench.verdict(f"{target}", ratio >= target) if target else ""
-        bench.row(name, f"{rate:,.0f}", f"{took.cpu:.1f}", f"{took.wall:.1f}", f"{ratio:.1f}", verdict)
+        row(name, f"{rate:,.0f}", f"{took.cpu:.1f}", f"{took.wall:.1f}", f"{ratio:.1f}", verdict)
 
     title = f"A backlog of {workload.reads:,} JSON reads of {workload.tags:,} tags, one a Kafka record"
-    bench.table(title, "", "Reads per CPU-second", "CPU, s", "Wall, s", "Times Kafka Streams", "Target")
+    table(title, "", "Reads per CPU-second", "CPU, s", "Wall, s", "Times Kafka Streams", "Target")
     peer = bench.run(workload, kafka_streams)
-    row(f"Kafka Streams {VERSION}", peer)
-    row("Slapship, to decisions", ours := bench.run(workload, from_the_topic), _TIMES_THE_PEER)
+    show(f"Kafka Streams {VERSION}", peer)
+    show("Slapship, to decisions", ours := bench.run(workload, from_the_topic), _TIMES_THE_PEER)
     if bench.baseline:
-        row("The baseline", bench.run(workload, from_the_topic, python=bench.baseline))
+        show("The baseline", bench.run(workload, from_the_topic, python=bench.baseline))
     growth = ours.cpu / bench.run(replace(workload, tags=workload.tags // 10), from_the_topic).cpu
     verdict = bench.verdict("At most 12", growth <= 12)
     print(f"\nSlapship takes {growth:.1f} times the CPU time of a tenth of the reads. {verdict}")
@@ -53,15 +55,15 @@ def backlog(bench: Bench) -> None:
 
 def paths(bench: Bench) -> None:
     workload = Workload(1000, round(_TAGS * bench.size))
-    bench.table(f"{workload.reads:,} reads by other paths, to decisions", "Path", "Reads per CPU-second")
-    bench.row(
+    table(f"{workload.reads:,} reads by other paths, to decisions", "Path", "Reads per CPU-second")
+    row(
         f"Impinj webhooks of {_WEBHOOK_READS:,} reads",
         f"{workload.reads / bench.run(workload, webhooks):,.0f}",
     )
-    bench.row("A worker alone, from its log", f"{workload.reads / bench.run(workload, worker_alone):,.0f}")
+    row("A worker alone, from its log", f"{workload.reads / bench.run(workload, worker_alone):,.0f}")
     seconds = bench.run(workload, two_workers)
     shares = " and ".join(f"{each / sum(seconds):.0%}" for each in seconds)
-    bench.row(f"Two workers, with {shares} of the work", f"{workload.reads / sum(seconds):,.0f}")
+    row(f"Two workers, with {shares} of the work", f"{workload.reads / sum(seconds):,.0f}")
 
 
 def kafka_streams(rig: Rig) -> Seconds:

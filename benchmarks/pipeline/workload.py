@@ -2,29 +2,23 @@
 
 import base64
 import json
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from benchmarks.goods import START, epc_of, gtin
 from streams import records as layout
 from streams.records import RECORD, Records, key_of
 
 PLACES = ("plant", "road", "store")
-START = int(datetime(2026, 3, 2, tzinfo=UTC).timestamp()) * 10**6
-DAY = 86_400 * 10**6
 
-_COMPANY = 614141
+_START, _DAY = int(START.timestamp()) * 10**6, 86_400 * 10**6  # microseconds
 _PASSAGES_AT_ONCE = 100_000
 _READ = np.dtype([("time", "i8"), ("item", "i8"), ("serial", "i8"), ("place", "u1"), ("rssi", "i2")])
-
-
-def gtin(item: int) -> str:
-    digits = f"0{_COMPANY:07}{item:05}"
-    weighted = sum(int(digit) * (1 if place % 2 else 3) for place, digit in enumerate(digits))
-    return f"{digits}{-weighted % 10}"
 
 
 @dataclass(frozen=True)
@@ -71,6 +65,15 @@ class Workload:
             ]
         )
 
+    def check_stock(self, decisions: Iterable[dict[str, Any]]) -> None:
+        """A fast run counts only if its last decisions hold every tag in its place."""
+        stock: Counter[str] = Counter()
+        for decision in decisions:
+            if decision["period"] == self.days:
+                stock.update(decision["position"]["installations"])
+        if stock != self.stock:
+            raise RuntimeError(f"the decisions hold {dict(stock)}, and should hold {self.stock}")
+
     def records(self, day: int) -> Iterator[Records]:
         for reads in self._reads(day):
             records = np.zeros(len(reads), RECORD)
@@ -110,11 +113,10 @@ class Workload:
         return np.array([key_of(gtin(item)) for item in range(self.products)], np.uint64)
 
     def _spelt(self, day: int) -> Iterator[tuple[str, int, int, int]]:
-        head = (0x30 << 88) | (1 << 85) | (5 << 82) | (_COMPANY << 58)  # SGTIN-96, filter 1, partition 5
         for reads in self._reads(day):
             times = np.datetime_as_string(reads["time"].astype("datetime64[us]")).tolist()
             for time, (_, item, serial, place, rssi) in zip(times, reads.tolist(), strict=True):
-                yield time, head | (item << 38) | serial, place, rssi
+                yield time, epc_of(item, serial), place, rssi
 
     def _reads(self, day: int) -> Iterator[np.ndarray]:
         """In order of time. Tags pass in no order, and each one's reads are spread over two seconds."""
@@ -123,7 +125,7 @@ class Workload:
         passing = first + chance.permutation((day + 1) * self._daily - first)
         for done in range(0, len(passing), _PASSAGES_AT_ONCE):
             tags = passing[done : done + _PASSAGES_AT_ONCE]
-            times = START + day * DAY + (done + np.arange(len(tags))) * (DAY * 9 // 10 // len(passing))
+            times = _START + day * _DAY + (done + np.arange(len(tags))) * (_DAY * 9 // 10 // len(passing))
             tags, times = (np.repeat(each, self.reads_per_passage) for each in (tags, times))
             reads = np.empty(len(tags), _READ)
             reads["time"] = times + chance.integers(0, 2 * 10**6, len(tags))

@@ -4,6 +4,7 @@ import sys
 from statistics import fmean
 
 from benchmarks.policy import gaps, speed
+from benchmarks.tables import heading, row
 
 PRODUCTS, SLOWEST = 4000, 3
 GAPS = {
@@ -18,24 +19,26 @@ GAPS = {
 
 
 def show_gaps() -> None:
-    print("| Problems | Number | Mean | Worst |\n|---|--:|--:|--:|")
+    heading("Problems", "Number", "Mean", "Worst")
     for name, each in GAPS.items():
         ratios = list(each)
-        print(f"| {name} | {len(ratios)} | {fmean(ratios) - 1:.2%} | {max(ratios) - 1:.2%} |", flush=True)
+        row(name, len(ratios), f"{fmean(ratios) - 1:.2%}", f"{max(ratios) - 1:.2%}")
 
 
 def is_fast_enough() -> bool:
-    print("| Demand | Backlog | Lost sales | Ratio |\n|---|--:|--:|--:|")
+    heading("Demand", "Backlog", "Lost sales", "Ratio")
     ratios = []
     for name, learn in (("Learned", True), ("Stated, the same for all", False)):
         backlog, lost = (speed.close_seconds(PRODUCTS, unmet, learn) for unmet in ("backlog", "lost"))
         ratios.append(lost / backlog)
-        print(f"| {name} | {backlog:.2f} s | {lost:.2f} s | {ratios[-1]:.1f} |", flush=True)
+        row(name, f"{backlog:.2f} s", f"{lost:.2f} s", f"{ratios[-1]:.1f}")
     return max(ratios) <= SLOWEST
 
 
 if __name__ == "__main__":
     parts = sys.argv[1:] or ["gaps", "speed"]
+    if unknown := set(parts) - {"gaps", "speed"}:
+        sys.exit(f"no such part: {', '.join(unknown)}")
     if "gaps" in parts:
         show_gaps()
     sys.exit("speed" in parts and not is_fast_enough())

@@ -4,7 +4,8 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from benchmarks.stores.costs import close, send, timed
+from benchmarks.measuring import timed
+from benchmarks.stores.costs import close, send
 from benchmarks.stores.network import Network, Size, write_chain
 from streams.chain_file import load_chain
 from streams.core import log

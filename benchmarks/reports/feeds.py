@@ -6,10 +6,9 @@ from itertools import groupby
 from operator import attrgetter
 from typing import NamedTuple
 
-from schemas.gtin import check_digit
+from benchmarks.goods import START, gtin
 
 PRODUCTS = 2000
-START = date(2026, 3, 2)
 
 
 class Sold(NamedTuple):
@@ -21,18 +20,13 @@ class Sold(NamedTuple):
 def sales(rows: int) -> Iterator[Sold]:
     for row in range(rows):
         day, product = divmod(row, PRODUCTS)
-        yield Sold(START + timedelta(day), product, (7 * day + product) % 11)
-
-
-def gtin(product: int) -> str:
-    digits = f"00614141{product:05}"
-    return digits + check_digit(digits)
+        yield Sold(START.date() + timedelta(day), product, (7 * day + product) % 11)
 
 
 def chain(totals: bool) -> str:
     products = "".join(f'[[products]]\nid = "P{each}"\ngtin = "{gtin(each)}"\n' for each in range(PRODUCTS))
     return (
-        f'[calendar]\nstart = {START}\nclock = "manual"\n'
+        f'[calendar]\nstart = {START.date()}\nclock = "manual"\n'
         "[supply]\nlead_time = 3\n[distribution]\nlead_time = 2\n"
         "[costs]\nholding = 0.02\nstore_holding = 0.04\nshortage = 1.5\n"
         f"[tables]\ntotals = {str(totals).lower()}\n"

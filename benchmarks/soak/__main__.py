@@ -14,6 +14,7 @@ from benchmarks.soak.audit import Difference
 from benchmarks.soak.moments import Moment
 from benchmarks.soak.plan import faults
 from benchmarks.soak.rig import Hit, Rig
+from benchmarks.tables import heading, row
 
 _IN_A_ROW = 10  # faults, after which the service must recover
 _COLUMNS = [*product(("worker", "gateway", "broker"), (True, False))]
@@ -44,15 +45,14 @@ def soak(rig: Rig, count: int, seed: int, seconds: float, hits: list[Hit]) -> No
     )
 
 
-def table(hits: list[Hit]) -> str:
+def print_table(hits: list[Hit]) -> None:
     rows = {moment.value: [hit for hit in hits if moment in hit.moments] for moment in Moment}
     rows |= {"None of these": [hit for hit in hits if not hit.moments], "**Faults**": hits}
     headings = (f"{role.capitalize()} {'killed' if kills else 'frozen'}" for role, kills in _COLUMNS)
-    lines = [f"| Moment | {' | '.join(headings)} | All |", "|---|" + "--:|" * (len(_COLUMNS) + 1)]
+    heading("Moment", *headings, "All")
     for name, own in rows.items():
         counts = Counter((hit.role, hit.kills) for hit in own)
-        lines.append(f"| {name} | {' | '.join(str(counts[each]) for each in _COLUMNS)} | {len(own)} |")
-    return "\n".join(lines)
+        row(name, *(counts[each] for each in _COLUMNS), len(own))
 
 
 def main() -> int:
@@ -72,7 +72,7 @@ def main() -> int:
         return 1
     finally:
         rig.clear()
-        print(table(hits))
+        print_table(hits)
     shutil.rmtree(folder)
     return 0
 

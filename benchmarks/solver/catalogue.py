@@ -8,12 +8,12 @@ import numpy as np
 PERIODS = 56
 
 
-def catalogue(products: int, seed: int = 1, ongoing: bool = False) -> Iterator[dict[str, Any]]:
+def catalogue(products: int) -> Iterator[dict[str, Any]]:
     """Lognormal(1, 1.5) means up to 400, varying by 35% over the week, with 1.2 to 5 times that variance.
 
     Numbers are rounded as a planner's file would have them, so no two periods have quite the same ratio.
     """
-    random = np.random.default_rng(seed)
+    random = np.random.default_rng(1)
     for _ in range(products):
         level, phase = min(random.lognormal(1, 1.5), 400), random.uniform(0, 7)
         mean = level * (1 + 0.35 * np.sin(2 * np.pi * (np.arange(PERIODS) + phase) / 7))
@@ -26,7 +26,7 @@ def catalogue(products: int, seed: int = 1, ongoing: bool = False) -> Iterator[d
             "shortage": random.uniform(2, 12),
         }
         yield {
-            "periods": "ongoing" if ongoing else PERIODS,
+            "periods": PERIODS,
             "demand": {
                 "mean": mean.round(4).tolist(),
                 "variance": (mean * random.uniform(1.2, 5)).round(4).tolist(),

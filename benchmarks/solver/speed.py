@@ -1,45 +1,27 @@
 """Times, each beside its peer from the same run."""
 
 import json
-import os
 import subprocess
-import sys
 import time
 from pathlib import Path
-from typing import NamedTuple
 
+from benchmarks.measuring import Usage, slapship, usage_of
 from benchmarks.solver import plain_numpy
 from benchmarks.solver.catalogue import catalogue
 
 
-class Run(NamedTuple):
-    wall: float  # seconds
-    cpu: float
-    megabytes: float = 0.0
-
-
-def _solve_file(path: Path) -> Run:
-    start = time.perf_counter()
-    with path.with_suffix(".out").open("wb") as output:
-        child = subprocess.Popen([sys.executable, "-m", "slapship", "solve", path, "--json"], stdout=output)
-        _, child.returncode, usage = os.wait4(child.pid, 0)
-    if child.returncode:
-        raise RuntimeError("slapship solve failed")
-    return Run(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
-
-
-def command(folder: Path, products: int, repeats: int) -> Run:
+def command(folder: Path, products: int, repeats: int) -> Usage:
     """The median run of `slapship solve` on the catalogue, start-up included."""
     path = folder / f"{products}.json"
     with path.open("w") as file:
         for number, problem in enumerate(catalogue(products)):
             file.write(("," if number else "[") + json.dumps(problem))
         file.write("]")
-    runs = [_solve_file(path) for _ in range(repeats)]
-    return Run(*(sorted(each)[repeats // 2] for each in zip(*runs, strict=True)))
+    runs = [usage_of(slapship("solve", path, "--json"), path.with_suffix(".out")) for _ in range(repeats)]
+    return Usage(*(sorted(each)[repeats // 2] for each in zip(*runs, strict=True)))
 
 
-def numpy_peer(folder: Path, products: int) -> tuple[Run, int]:
+def numpy_peer(folder: Path, products: int) -> tuple[Usage, int]:
     """Its time, with no parsing or printing, and how many products have other levels than ours."""
     wall = cpu = different = 0
     with (folder / f"{products}.out").open() as lines:
@@ -48,7 +30,7 @@ def numpy_peer(folder: Path, products: int) -> tuple[Run, int]:
             theirs = plain_numpy.levels(problem)
             wall, cpu = wall + time.perf_counter() - started[0], cpu + time.thread_time() - started[1]
             different += theirs != (ours["ship_up_to"], ours["order_up_to"])
-    return Run(wall, cpu), different
+    return Usage(wall, cpu), different
 
 
 def against_stockpyl(python: Path, mean: int) -> tuple[float, float, bool]:

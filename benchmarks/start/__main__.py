@@ -7,17 +7,15 @@ import subprocess
 import sys
 import tempfile
 import time
-import urllib.request
-from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from benchmarks.pipeline.rig import Process
+from benchmarks.measuring import serving, slapship
 from benchmarks.pipeline.workload import Workload
-from slapship.local_broker import spare_port
+from benchmarks.tables import heading, row
 
 _ROOT = Path(__file__).parents[2]
 _WORKLOAD = Workload(products=10, tags=400)
@@ -32,28 +30,19 @@ def make_demo(commit: str, folder: Path) -> None:
 
 
 def demo(python: str, folder: Path) -> None:
-    _output(folder, python, "-m", "slapship", "demo")
+    _output(folder, *slapship("demo", python=python))
 
 
 def replay(python: str, folder: Path) -> None:
-    lines = _output(folder, python, "-m", "slapship", "replay", "chain.toml", "reads.jsonl", "--json")
-    _check_stock([*map(json.loads, lines.splitlines())])
+    lines = _output(folder, *slapship("replay", "chain.toml", "reads.jsonl", "--json", python=python))
+    _WORKLOAD.check_stock(map(json.loads, lines.splitlines()))
 
 
 def serve(python: str, folder: Path) -> None:
-    port = spare_port()
-    command = [python, "-m", "slapship", "serve", "chain.toml", f"--port={port}"]
-    service = Process(command, folder, _environment(folder), port)
-    try:
-        while service.get("/readyz") is None:
-            service.check()
-            time.sleep(0.2)
-        reads, kind = (folder / "reads.jsonl").read_bytes(), {"Content-Type": "application/x-ndjson"}
-        urllib.request.urlopen(urllib.request.Request(f"{service.url}/v1/events", reads, kind)).close()
+    with serving(slapship("serve", "chain.toml", python=python), folder, _environment(folder)) as service:
+        service.post((folder / "reads.jsonl").read_bytes())
         service.close(_WORKLOAD.days)
-        _check_stock(json.loads(service.get("/v1/decisions") or "[]"))
-    finally:
-        service.kill()
+        _WORKLOAD.check_stock(json.loads(service.get("/v1/decisions") or "[]"))
 
 
 def _environment(folder: Path) -> dict[str, str]:
@@ -70,30 +59,21 @@ def _output(folder: Path, *command: str | Path, **more: str) -> str:
     return done.stdout
 
 
-def _check_stock(decisions: list[Any]) -> None:
-    stock = Counter[str]()
-    for decision in decisions:
-        if decision["period"] == _WORKLOAD.days:
-            stock.update(decision["position"]["installations"])
-    if stock != _WORKLOAD.stock:
-        raise RuntimeError(f"the stock is {dict(stock)}, and not {_WORKLOAD.stock}")
-
-
 def _clocks() -> tuple[float, float]:
     usage = resource.getrusage(resource.RUSAGE_CHILDREN)
     return time.monotonic(), usage.ru_utime + usage.ru_stime
 
 
-def _timed(work: Callable[[str, Path], None], subject: str | None) -> str:
+def _timed(work: Callable[[str, Path], None], subject: str | None) -> list[str]:
     if subject is None:
-        return "- | -"
+        return ["-", "-"]
     with tempfile.TemporaryDirectory() as name:
         reads = (read for day in range(_WORKLOAD.days) for _, read in _WORKLOAD.native(day))
         Path(name, "reads.jsonl").write_bytes(b"\n".join(reads))
         Path(name, "chain.toml").write_text(_WORKLOAD.chain())
         before = _clocks()
         work(subject, Path(name))
-        return " | ".join(f"{now - then:.0f}" for now, then in zip(_clocks(), before, strict=True))
+        return [f"{now - then:.0f}" for now, then in zip(_clocks(), before, strict=True)]
 
 
 def main(
@@ -107,10 +87,10 @@ def main(
         "`slapship replay`": (replay, sys.executable, baseline),
         "`slapship serve`, to its first decisions": (serve, sys.executable, baseline),
     }
-    print("| First run | Seconds | CPU-s | Baseline: seconds | CPU-s |\n|---|--:|--:|--:|--:|")
+    heading("First run", "Seconds", "CPU-s", "Baseline: seconds", "CPU-s")
     for name, (work, ours, theirs) in rows.items():
         if word in name:
-            print(f"| {name} | {_timed(work, ours)} | {_timed(work, theirs)} |", flush=True)
+            row(name, *_timed(work, ours), *_timed(work, theirs))
 
 
 if __name__ == "__main__":

@@ -1,21 +1,20 @@
 """What one size of network costs a core."""
 
 import gc
+import os
 import tempfile
-import time
 from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
+from benchmarks.measuring import memory_of, timed
 from benchmarks.stores.network import Network, Size, write_chain
 from streams.chain_file import load_chain
 from streams.core import log
 from streams.core.core import CloseResult, Core
 from streams.records import Records
 from streams.runtime import heap
-
-T = TypeVar("T")
 
 _RUNS = 3  # of a short step
 
@@ -34,16 +33,10 @@ class Costs(NamedTuple):
     message: int  # the largest of the chain and the tally, in the log
 
 
-def timed(work: Callable[[], T]) -> tuple[T, float]:
-    began = time.process_time()
-    return work(), time.process_time() - began
-
-
 def resident(field: str = "VmRSS") -> int:
     gc.collect()
     heap.trim()  # as the service does after each close
-    lines = Path("/proc/self/status").read_text().splitlines()
-    return 1024 * next(int(line.split()[1]) for line in lines if line.startswith(field))
+    return memory_of(os.getpid(), field)
 
 
 def least(work: Callable[[], object]) -> float:
