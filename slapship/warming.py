@@ -8,7 +8,7 @@ from streams.core.warmup import is_marginal, warm_up_core, warm_up_ledger
 from streams.planning.default import DefaultPolicy
 from streams.runtime.compiling import on_two_cores
 
-_COMPILING = "Compiling the ledger and the solver, for up to a minute. Only the first run does this."
+_COMPILING = "Compiling the ledger and the solver, for up to a minute. Later runs skip this."
 
 
 def compiling_visibly(chain: Chain, plain: tuple[str, ...] = ()) -> AbstractContextManager[None]:

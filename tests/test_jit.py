@@ -9,12 +9,18 @@ import numpy as np
 
 from solver.jit import allocating_part
 from solver.linking import KERNEL
+from streams.runtime.compiling import on_two_cores
 from tests.support.machine import ROOT
 
 IMPORT_ALL = (
     "import importlib, pkgutil, streams\n"
     "for each in pkgutil.walk_packages(streams.__path__, 'streams.'): importlib.import_module(each.name)\n"
 )
+
+
+@numba.njit
+def doubled(units):
+    return 2 * units
 
 
 def python(code, folder, **environment):
@@ -101,3 +107,23 @@ for step in warm_up_ledger, lambda: warm_up(roastery()):
     print([len(kernel.signatures) for kernel in (close_book, foresee_all, find_needs)])
 """
     assert subprocess.check_output([sys.executable, "-c", script]) == b"[1, 0, 0]\n[1, 1, 1]\n"
+
+
+def test_kernels_are_left_plain_only_for_a_while():
+    with on_two_cores(None, plain=(__name__,)):
+        assert (doubled(np.int64(2**62)), doubled.signatures) == (-(2**63), [])
+    assert (doubled(np.int64(2**62)), len(doubled.signatures)) == (-(2**63), 1)
+
+
+def test_numbas_usual_compiler_serves_where_its_internals_differ(tmp_path):
+    script = """
+from numba.core import compiler, lowering
+loadvar = lowering.Lower.loadvar
+del lowering.Lower.loadvar
+from solver.linking import CALLEE, KERNEL
+lowering.Lower.loadvar = loadvar
+import numpy
+from streams.ledger.journal.hashing import number
+print(KERNEL is CALLEE is compiler.Compiler, number(numpy.array([7, 8, 7], "u8"))[1])
+"""
+    assert python(script, ROOT, NUMBA_CACHE_DIR=str(tmp_path)) == "True 2"

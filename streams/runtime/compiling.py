@@ -47,7 +47,7 @@ def on_two_cores(
 ) -> Iterator[None]:
     """If the ledger must be compiled, calls `notice` and has a second process cache the rest meanwhile.
 
-    The halves are even if `warm_up_ledger` comes before the first close. Neither compiles the `plain` modules.
+    The halves are even if `warm_up_ledger` comes before the first close. Neither compiles `plain` modules.
     """
     watch = _Watch(notice, f"{_SECOND_HALF}({is_marginal(chain)}, {plain!r})")
     try:
@@ -66,7 +66,7 @@ def second_half(marginal: bool, plain: tuple[str, ...]) -> None:
 
 @contextmanager
 def _as_plain_python(modules: tuple[str, ...]) -> Iterator[None]:
-    """Their kernels must not read the rows of a table that compiled code made, as it has lost its Row class."""
+    """Their kernels must not read the rows of a table from compiled code, which has lost its Row class."""
     found = (each for name in modules for each in vars(import_module(name)).values())
     kernels = {each for each in found if is_jitted(each) and each.py_func.__module__ in modules}
     for kernel in kernels:  # numba asks this method for what to call, when it has no code for the arguments

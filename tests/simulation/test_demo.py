@@ -2,9 +2,12 @@ import json
 import re
 import signal
 import subprocess
+import sys
+import tomllib
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from functools import cache
+from importlib.metadata import packages_distributions
 
 import pytest
 from rich.console import Console
@@ -13,7 +16,7 @@ from slapship.demo import stage
 from slapship.demo.captions import hold_ups
 from slapship.demo.roastery import DAYS, ROBBED, STOP
 from slapship.demo.story import story
-from tests.support.machine import SLAPSHIP, slapship
+from tests.support.machine import ROOT, SLAPSHIP, slapship
 from tests.support.service import Caller, Service
 from tests.support.waiting import eventually
 
@@ -51,8 +54,20 @@ def days_of(seed):
     return list(story(seed))
 
 
-def test_piped_it_tells_the_story_in_plain_text_and_leaves_no_files(tmp_path):
-    text = slapship("demo", cwd=tmp_path).stdout
+def modules_installed_last():
+    """`make demo` starts the demo before it has them."""
+    first = " ".join(re.findall(r"PACKAGES := (.*)", (ROOT / "Makefile").read_text())).split()
+    needed = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    last = {re.match(r"[\w-]+", each)[0] for each in needed} - {*first, "llvmlite", "numpy"}  # numba's own
+    owners = packages_distributions().items()
+    return [module for module, names in owners if last & {each.lower().replace("_", "-") for each in names}]
+
+
+def test_piped_it_tells_the_story_in_plain_text_with_few_packages_and_leaves_no_files(tmp_path):
+    absent = modules_installed_last()
+    assert {"aiohttp", "faust", "jinja2"} <= set(absent)
+    script = f"import sys; sys.modules.update(dict.fromkeys({absent})); import slapship.__main__"
+    text = subprocess.check_output([sys.executable, "-c", script, "demo"], cwd=tmp_path, text=True)
     assert "slow_lane" in text and "slapship init" in text and "\x1b" not in text
     assert max(map(len, text.splitlines())) <= 82 and not list(tmp_path.iterdir())
 
@@ -96,7 +111,7 @@ def test_the_troubles_are_noticed_and_the_captions_agree_with_the_decisions(seed
 def test_served_it_decides_as_it_does_by_itself():
     with running_demo("--serve", "--port", 0, "--pace", 60) as process:
         service = Caller(json.loads(process.stdout.readline())["url"])
-        eventually(lambda: service.listing("/v1/decisions?period=28"))
+        eventually(lambda: len(service.listing("/v1/decisions?period=28")) == 5)
         served = service.listing("/v1/decisions?period=28")
         assert service.listing("/v1/rejects") == []
     day = days_of(1)[28]
