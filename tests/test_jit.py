@@ -94,9 +94,11 @@ def test_a_users_own_compiled_code_works_before_and_after_ours():
     assert (numba.njit(total)(4), ours(), numba.njit(total)(np.int32(5)), ours()) == (5, 4, 7, 4)
 
 
-def test_the_first_half_of_the_warm_up_leaves_planning_to_the_second():
+def test_the_first_half_of_the_warm_up_leaves_planning_to_the_second_and_nothing_is_left_for_later():
     script = """
+from numba.core.dispatcher import Dispatcher
 from slapship.demo.roastery import roastery
+from slapship.demo.story import story
 from solver.marginal.store import find_needs
 from streams.core.warmup import warm_up_ledger
 from streams.learning.demand.batch import foresee_all
@@ -105,6 +107,8 @@ from streams.runtime.compiling import warm_up
 for step in warm_up_ledger, lambda: warm_up(roastery()):
     step()
     print([len(kernel.signatures) for kernel in (close_book, foresee_all, find_needs)])
+Dispatcher.compile = None
+list(story(1))
 """
     assert subprocess.check_output([sys.executable, "-c", script]) == b"[1, 0, 0]\n[1, 1, 1]\n"
 

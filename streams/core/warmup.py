@@ -10,7 +10,9 @@ from streams.learning.demand.prior import Written
 from streams.learning.demand.weeks import OldWeeks
 from streams.learning.lanes.learner import LaneLearner, WrittenLanes
 from streams.learning.lanes.pool import TallyPool
+from streams.learning.lanes.trips import Trips, usual_and_overdue
 from streams.learning.shelf.estimator import Estimator
+from streams.ledger.packed import packed, unpacked
 from streams.ledger.params import Cutoffs
 from streams.ledger.rows import ShelfPeriod, StoreHistory
 from streams.ledger.sales_reports import SalesReports
@@ -53,6 +55,7 @@ def _tiny(marginal: bool) -> Chain:
 def warm_up_ledger() -> None:
     """Half of all that there is to compile. A chain with no products needs little else."""
     _run(Chain.model_validate(_CHAIN | {"products": [], "policy": {"learn": False}}), _ITEMS)
+    unpacked(packed(StoreHistory.table(1)), StoreHistory.DTYPE)  # only long tables get there
 
 
 def warm_up_core(marginal: bool = False) -> None:
@@ -97,3 +100,4 @@ def _warm_up_lanes(chain: Chain) -> None:
     learner = LaneLearner(chain, {0: WrittenLanes([{1: 1.0}] * 2, (0, 0))})
     lanes = learner.learn(TallyPool([None]), stoppages, 1)[0]
     LaneLaws(lanes.ways, 1).rows(np.zeros(1, np.int64))
+    usual_and_overdue(Trips.table(1)[0])  # only a chain with a place on the way gets there
