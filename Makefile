@@ -17,7 +17,7 @@ demo: | $(BIN)/pip
 	@$(MAKE) $(TWO_AT_ONCE) install show
 	@echo "To get the slapship command in this shell: source $(BIN)/activate"
 
-show:
+show:  # a step of `demo`
 	@PYTHONDONTWRITEBYTECODE= $(BIN)/python -m slapship demo
 
 # The working loop: no broker, browser or server.

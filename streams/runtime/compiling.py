@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numba.core import event
@@ -68,7 +69,7 @@ def second_half(marginal: bool, plain: tuple[str, ...]) -> None:
 def _as_plain_python(modules: tuple[str, ...]) -> Iterator[None]:
     """Their kernels must not read the rows of a table from compiled code, which has lost its Row class."""
     found = (each for name in modules for each in vars(import_module(name)).values())
-    kernels = {each for each in found if is_jitted(each) and each.py_func.__module__ in modules}
+    kernels: set[Any] = {each for each in found if is_jitted(each) and each.py_func.__module__ in modules}
     for kernel in kernels:  # numba asks this method for what to call, when it has no code for the arguments
         plain = np.errstate(all="ignore")(kernel.py_func)  # hashes overflow
         kernel._compile_for_args = lambda *_, plain=plain: plain
