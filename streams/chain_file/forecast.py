@@ -15,7 +15,9 @@ from streams.feeds.tables.cells import field
 from streams.feeds.tables.dates import local_date
 from streams.feeds.tables.events import event_tables
 from streams.feeds.tables.sheets import open_file
+from streams.feeds.tables.spans import a_week_apart
 from streams.feeds.tables.table import SheetTable, TableEntry
+from streams.feeds.tables.unused import among_values
 from streams.feeds.tables.vocabulary import FORECAST_HEADINGS
 
 
@@ -28,6 +30,9 @@ def with_forecast(path: Path, products: list[Product], chain: Chain, notes: list
         for number, table in enumerate(event_tables(file, origin, notes, FORECAST_HEADINGS)):
             if number:
                 raise BadFeed(f'{path}: several sheets may be the forecast: name the right one "Forecast"')
+            unused = [*among_values(table), *table.columns.named(["store"])]
+            for column in filter(table.columns.values, unused):
+                notes.append(f"{path}: column {column + 1} ({table.header.cells[column][:60]!r}) is not used")
             for entry in table.entries():
                 try:
                     _add_mean(table, entry, means[id_of(table.product(entry), ids)], chain.calendar)
@@ -37,6 +42,8 @@ def with_forecast(path: Path, products: list[Product], chain: Chain, notes: list
     if idle := [day for day in days if not _starts_a_period(day, chain.calendar)]:
         more = f" and {len(idle) - 1} more dates" if len(idle) > 1 else ""
         notes.append(f"{path}: the forecast for {idle[0]}{more} is not used, as no period starts then")
+    if chain.calendar.period <= DAY and a_week_apart(days, 3):
+        notes.append(f'{path}: its dates are a week apart, and each is one day\'s: head weekly totals "week"')
     return [
         each.model_copy(update={"forecast": means[each.id] | each.forecast}) if means[each.id] else each
         for each in products

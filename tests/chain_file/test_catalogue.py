@@ -224,3 +224,18 @@ def test_mutations_raise_only_unusable(load):
         with suppress(InvalidInput):
             loaded += bool(load(mutant).dump())
     assert loaded > 10
+
+
+@pytest.mark.parametrize(
+    ("table", "note"),
+    [
+        ("date,APPLE,\n2026-03-02,5,7\n", "column 3 ('') is not used"),
+        ("date,product,forecast,store\n2026-03-02,APPLE,5,north\n", "column 4 ('store') is not used"),
+        ("product,2026-03-02,2026-03-09,2026-03-16\nAPPLE,70,70,70\n", "a week apart"),
+    ],
+)
+def test_what_may_change_a_forecasts_meaning_is_noted(tmp_path, table, note):
+    (tmp_path / "table.csv").write_text(table)
+    (tmp_path / "chain.toml").write_text(f'forecast = "table.csv"\n{CHAIN}')
+    load_chain(tmp_path / "chain.toml", notes=(notes := []))
+    assert note in notes[0]
