@@ -132,9 +132,7 @@ def _receipts(event: EpcisEvent, reader: str | None) -> Iterator[Effect]:
         yield Unused("a part of a unit was dispensed, and stock is kept in whole units")
     elif event.step in cbv.MOVING | cbv.MAKING or not event.step or event.type == "TransformationEvent":
         units = yield from _units(event.amounts)
-        fields = _movement(event) | {
-            "secondary": event.type == "TransactionEvent" or event.step in cbv.PASSING
-        }
+        fields = _movement(event) | {"secondary": event.type == "TransactionEvent"}
         for product, quantity in units.items():
             yield Receipt(product=product, quantity=quantity, **_placed(event, reader), **fields)
     elif event.disposition == "available":

@@ -11,9 +11,6 @@ MAKING = frozenset(["commissioning", "creating_class_instance"])
 ENTERING = frozenset(["receiving", "arriving"])
 LEAVING = frozenset(["shipping", "departing", "consigning"])
 MOVING = ENTERING | LEAVING
-PASSING = frozenset(
-    ["arriving", "departing"]
-)  # some send these beside `receiving` and `shipping` all the same
 AT_A_DOOR = MOVING | {"accepting", "unloading", "staging_outbound", "loading", "transporting"}
 IN_PLACE = COUNTING | {"packing", "unpacking", "repackaging"}  # of goods that were there already
 _OTHERS = (

@@ -354,9 +354,3 @@ def test_quantities_beside_a_container_are_told():
 
 def test_quantities_that_are_added_under_a_step_that_makes_none_are_set_aside():
     assert effects(event("stocking", action="ADD", quantityList=[units(4)])) == ["unsupported"]
-
-
-def test_arriving_and_departing_give_way_to_the_step_that_tells_the_same_movement():
-    steps = "arriving", "receiving", "departing", "shipping"
-    receipts, _ = decoded(as_json(*(event(step, quantityList=[units(4)]) for step in steps)))
-    assert [each.secondary for each in receipts] == [True, False, True, False]
