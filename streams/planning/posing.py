@@ -13,6 +13,7 @@ from solver.marginal import arrays, posing
 from solver.network import WORTHLESS_SALE, lost_sale_warnings
 from streams.arrays import Array
 from streams.assortment import Assortment, Carriers
+from streams.learning.shelf.rows import OVERSOLD
 from streams.planning.arrivals import OwnTransit, laws_by_age
 from streams.planning.calendar import Closures, PlanningCalendar
 from streams.planning.explain import Outlook
@@ -89,7 +90,7 @@ class Poser:
             np.maximum(shelves["step"], 1),
             _chances(stores),
             under_way["store"].searchsorted(np.arange(len(mean) + 1)),
-            under_way["units"].copy(),
+            _still_to_come(stores, carriers) if basis.terms.lost else under_way["units"].copy(),
             under_way["law"].astype(np.int64),
             laws,
             law,
@@ -198,6 +199,22 @@ def _chances(stores: Stores) -> Array:
     if (most := int(cells.max())) <= 1:
         return _SURE
     return stores.shelves["chances"][:, :most] * (np.arange(most) < cells[:, None]).astype(float)
+
+
+def _still_to_come(stores: Stores, carriers: Carriers) -> Array:
+    """Of the units under way. Where shoppers leave, sales beyond the books show that overdue goods have come.
+
+    Otherwise a dead door would stop its store's shipments for good, as none would show that the way is open.
+    """
+    shelves, goods = stores.shelves, stores.under_way
+    if not np.count_nonzero(oversold := shelves["doubts"] & OVERSOLD):
+        return np.array(goods["units"])
+    longest = np.array([max(route.lead_time) for route in carriers.routes])[carriers.route]
+    unbooked, store = np.where(oversold, np.maximum(-shelves["books"], 0), 0), goods["store"]
+    overdue = goods["units"] * (goods["age"] >= longest[store])
+    before = overdue.cumsum() - overdue
+    older = before - before[store.searchsorted(store)]
+    return np.asarray(goods["units"] - np.clip(unbooked[store] - older, 0, overdue))
 
 
 def _closed(calendar: PlanningCalendar, carriers: Carriers, reach: int) -> Array:

@@ -11,8 +11,9 @@ from slapship.checking.lint import lint
 from slapship.simulation.conditions import Conditions
 from solver.marginal import ordering, policy, risk, store
 from streams.assortment import Assortment
+from streams.learning.shelf.rows import OVERSOLD
 from streams.planning.default import DefaultPolicy
-from streams.planning.policy import PlanningInput
+from streams.planning.policy import PlanningInput, UnderWay
 from streams.planning.reason import reason, store_reason
 from streams.planning.structs import Position, as_model, encode
 from streams.planning.written import written_stores
@@ -39,13 +40,15 @@ def given_of(chain, **stock):
     )
 
 
-def decide(builder, period=0, shelves=None, **stock):
-    """`shelves` changes columns of their estimates."""
+def decide(builder, period=0, shelves=None, under_way=None, **stock):
+    """`shelves` changes columns of their estimates, and `under_way` has rows of UnderWay."""
     chain = builder.build()
     given = given_of(chain, **stock)
     stores = written_stores(chain, Assortment(chain), given, period)
     for column, values in (shelves or {}).items():
         stores.shelves[column] = values
+    if under_way:
+        stores.under_way = np.array(under_way, UnderWay.DTYPE)
     (decision,) = DefaultPolicy(chain).decide(period, [replace(given, stores=stores)])
     assert as_model(decision).model_dump_json().encode() == encode(decision)
     return as_model(decision)
@@ -166,3 +169,14 @@ def test_shipments_that_pass_mains_door_unseen_are_expected_on_time(unmet, tagge
         return decision.ship, decision.why.stockout, decision.why.arrivals
 
     assert decided() == decided("road")
+
+
+def test_overdue_goods_that_have_been_sold_beyond_the_books_are_no_longer_awaited():
+    def sent(sold, *overdue):
+        shelves = {"books": [0, -sold], "doubts": [0, OVERSOLD * bool(sold)]}
+        goods = [(0, 30, 5, 2), *((1, units, 5, 2) for units in overdue), (1, 6, 1, 1)]
+        stores = decide(network(a={}, b={}), shelves=shelves, under_way=goods, plant=500).stores
+        return stores["a"]["ship"], stores["b"]["ship"]
+
+    assert sent(25, 20, 30) == sent(0, 25) != sent(0, 20, 30)
+    assert sent(99, 20, 30) == sent(0)
