@@ -15,6 +15,7 @@ GAPS = {
     "Closed days, lots or a fixed order cost": gaps.terms(),
     "8 stores": gaps.stores(8, 10_000),
     "40 stores": gaps.stores(40, 3000),
+    "Random chains": gaps.mixed(200),
 }
 
 

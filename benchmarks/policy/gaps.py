@@ -7,9 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from solver import Costs, Demand, Lane, MarginalPolicy, Problem, State, solve
+from solver import Costs, Demand, Lane, MarginalPolicy, Problem
+from tests.support.closed_loop import (
+    by_levels,
+    over_separate_lines,
+    random_chain,
+    simulated_cost,
+    weekly_policy,
+)
 from tests.support.exhaustive import small_problem
-from tests.support.optima import LostSalesSearch, optimal_cost, policy_cost, simulated_cost, weekly_policy
+from tests.support.optima import LostSalesSearch, optimal_cost, policy_cost
 
 _FREE = 1e-6  # holding at main, so that only the store counts
 _TWO_DAYS_A_WEEK = False, True, True, False, True, True, True
@@ -70,16 +77,12 @@ def terms() -> Iterator[float]:
     ]
     for change, mean in product(changes, (0.5, 5)):
         problem = replace(Problem(Demand(mean, 2 * mean), costs, Lane(5), Lane(3)), **change)
-        rules = weekly_policy([problem]), _by_levels(problem)
+        rules = weekly_policy([problem]), by_levels(problem)
         ours, exact = (simulated_cost([problem], rule, 5000) for rule in rules)
         yield ours / exact
 
 
-def _by_levels(problem: Problem) -> Any:
-    levels = solve(problem)
-
-    def rule(t: int, states: list[State]) -> tuple[list[int], int]:
-        action = levels.act(t % 7, states[0].on_hand, states[0].downstream, states[0].total)
-        return [action.ship], action.order
-
-    return rule
+def mixed(count: int) -> Iterator[float]:
+    """Over a line for each store, in random chains. The tests have the seeds below 1,000."""
+    for seed in range(1000, 1000 + count):
+        yield over_separate_lines(random_chain(seed), 1000, seed)

@@ -7,6 +7,9 @@ from solver.marginal.arrays import ONGOING, Main, between
 from solver.marginal.grid import Grid, mean_over
 from solver.marginal.quantity import NONE, Future, against_never, best_quantity, crossing, pays
 
+# Of the demand between two openings. For a smaller lot each opening orders, and only to the level (Ehrhardt).
+_EVERY_OPENING = 1.5
+
 
 class Order(NamedTuple):
     """In units that arrive, counted from the total position. Each may be negative, or NONE."""
@@ -64,9 +67,9 @@ def _reorder(
         middle = (low + high) // 2
         repays = -gap * (level - middle) * mean_over(costs, middle, level - middle) > fixed
         low, high = (middle, high) if repays else (low, middle)
-    return min(max(start, low + (low > start)), trigger), max(
-        start + large - 1 - int(demand * gap / 2), target
-    )
+    if large > _EVERY_OPENING * demand * gap:
+        target = max(start + large - 1 - int(demand * gap / 2), target)
+    return min(max(start, low + (low > start)), trigger), target
 
 
 @part

@@ -1,6 +1,7 @@
 """The order: a unit at main costs its holding, and saves the dearest unit that would have been withheld."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from solver.marginal.needs import Needs
 from solver.marginal.pool import Pool
 from solver.marginal.quantity import NONE, Future
 from solver.marginal.steady import pool_of
-from solver.marginal.timing import Opening, arrival, draws, opening, scenario
+from solver.marginal.timing import Opening, arrival, draws, next_open, opening, scenario
 
 _MOST_POINTS = 256  # for the units that may be withheld
 _DEEPEST = 50  # times main's holding cost: a unit that saves more is surely ordered
@@ -23,19 +24,30 @@ _NODES = (-2.857, -1.3556, 0.0, 1.3556, 2.857)
 _WEIGHTS = (0.01126, 0.22208, 0.53332, 0.22208, 0.01126)
 
 
+class _Cover(NamedTuple):
+    """Of today's order: from the period after its arrival, through that of the next order's."""
+
+    lane: Lane
+    edges: np.ndarray
+    sent: Opening
+
+
 @allocating_kernel
 def find_order(stores: Stores, main: Main, terms: Terms, needs: Needs, smallest: int, lot: int) -> Order:
     """An order has at least `smallest` units, and grows by `lot`; both are whole packs."""
     stores, main, terms, needs = borrowed(stores), borrowed(main), borrowed(terms), borrowed(needs)
     lane = emptied(Lane(main.units, main.law, main.arrived, main.regular, main.following, NO_LAW, main.share))
     sent = opening(main.closed, 0, terms.order_cost, terms.holding[0], terms)
-    weights = _cover(lane, sent, terms.periods)
-    period = min(arrival(main.arrived, main.following, 0.5) + sent.gap, len(weights) - 1)
+    edges = draws(lane)
+    periods = min(scenario(lane, edges, len(edges) - 2, sent, terms.periods).stop + 1, terms.periods)
+    earliest = scenario(lane, edges, 0, sent, terms.periods).first + 1
+    usual = arrival(main.arrived, main.following, 0.5) + sent.gap
+    period = min(max(usual, _next_shipping(stores, earliest)), periods - 1)
     if sent.period > 0 or period < 1:
         return Order(NONE, NONE, NONE)
     while True:
-        pool = pool_of(stores, terms, needs, period, len(weights))
-        if pool.totals[0]["demand"] or period == 1 or weights[period - 1] == 0 or terms.periods == ONGOING:
+        pool = pool_of(stores, terms, needs, period, periods, sent.gap)
+        if pool.totals[0]["demand"] or period <= earliest or terms.periods == ONGOING:
             break
         period -= 1  # nothing can be shipped so late in the season
     totals = pool.totals[0]
@@ -46,31 +58,22 @@ def find_order(stores: Stores, main: Main, terms: Terms, needs: Needs, smallest:
     holding = max(
         holding + totals["cheaper"] / totals["demand"], 1e-12 * totals["under"] / totals["demand"], 1e-300
     )
-    if (
-        terms.lost
-        and not totals["by_service"]
-        and totals["shortage"] <= totals["price"] + price * totals["demand"]
-    ):
-        return Order(NONE, NONE, NONE)
     demand = _demand_of_lot(pool, period, main.order_fixed / holding)
     economic = int(math.sqrt(2 * main.order_fixed * demand / holding))
     widest = min(max(smallest, economic), 10**12)
     scale = _scale(pool, main, terms, period, holding, widest)
-    costs, lost = _costs(pool, main, terms, weights, period, holding, scale, widest)
+    costs, lost = _costs(pool, main, terms, _Cover(lane, edges, sent), period, holding, scale, widest)
     future = _future(pool, main, terms, sent, holding, lost)
     return quantities(costs, future, main, terms.pack, smallest, lot, demand, sent.gap)
 
 
 @allocating_part
-def _cover(lane: Lane, sent: Opening, periods: int) -> np.ndarray:
-    """By period, the chance that today's order is the last that can be shipped in it."""
-    edges = draws(lane)
-    weights = np.zeros(min(scenario(lane, edges, len(edges) - 2, sent, periods).stop + 1, periods))
-    for number in range(len(edges) - 1):
-        case = scenario(lane, edges, number, sent, periods)
-        for t in range(case.first + 1, min(case.stop + 1, periods)):
-            weights[t] += case.chance
-    return weights
+def _next_shipping(stores: Stores, period: int) -> int:
+    """The first from `period` on in which some store is open."""
+    first = ONGOING
+    for i in range(len(stores.closed)):
+        first = min(first, next_open(stores.closed[i], period))
+    return first
 
 
 @part
@@ -112,36 +115,35 @@ def _withheld(pool: Pool, sums: np.ndarray, units: float) -> tuple[float, float]
 
 
 @allocating_part
-def _shortfall(
-    pool: Pool, main: Main, terms: Terms, weights: np.ndarray, accuracy: Accuracy
-) -> tuple[Grid, float]:
-    """The law of what main lacks without today's order, mixed over the periods that it covers.
+def _shortfall(pool: Pool, main: Main, terms: Terms, cover: _Cover, accuracy: Accuracy) -> tuple[Grid, float]:
+    """The law of what main lacks without today's order, mixed over the days of its cover on which main ships.
 
-    Where sales are lost, what main lacks on the way there loses some, and those are never asked for again.
-    It also gives their number.
+    Where sales are lost, what main lacks before the order comes loses some, and those are never asked for
+    again. It also gives their number.
     """
     totals, law = pool.totals[0], nothing()
     passed = totals["passed"] / totals["variance"] if totals["variance"] > 0 else 1.0
-    stock, spared, before, variance, whole = float(main.available), 0.0, 0.0, 0.0, 0.0
+    stock, spared, before, variance, whole, now = float(main.available), 0.0, 0.0, 0.0, 0.0, 0
     for units in main.units:
         stock += units * main.share
-    for t in range(len(weights)):
-        whole += weights[t]
-        if weights[t] > 0:
-            mean, before = pool.wanted[t] - stock - spared, before + weights[t] * spared
-            origin = math.floor(mean - pool.sold[t] + 0.5)
-            spread = max(variance + totals["stranded"], 0.0)
-            law = mixed(
-                law, shifted(law_by_moments(max(mean - origin, 0.0), spread, accuracy), origin), weights[t]
-            )
-        if terms.lost:
-            lacking, kept = pool.wanted[t] - _arrived_by(main, t) - spared, 1.0
-            for j in range(len(_NODES)):
-                loss, rate = _withheld(pool, pool.loss, lacking + _NODES[j] * math.sqrt(variance))
-                spared, kept = spared + _WEIGHTS[j] * loss, kept - _WEIGHTS[j] * rate
-            variance *= kept * kept
-        variance += passed * at(main.variance, t)
-    return mixed(nothing(), law, 1 / whole), before / whole
+    for number in range(len(cover.edges) - 1):
+        case = scenario(cover.lane, cover.edges, number, cover.sent, terms.periods)
+        while now <= min(case.first, len(pool.wanted) - 1):
+            if terms.lost:
+                lacking, kept = pool.wanted[now] - _arrived_by(main, now) - spared - totals["bridged"], 1.0
+                for j in range(len(_NODES)):
+                    loss, rate = _withheld(pool, pool.loss, lacking + _NODES[j] * math.sqrt(variance))
+                    spared, kept = spared + _WEIGHTS[j] * loss, kept - _WEIGHTS[j] * rate
+                variance *= kept * kept
+            variance, now = variance + passed * at(main.variance, now), now + 1
+        for t in range(now, min(case.stop + 1, len(pool.wanted))):
+            if pool.shipping[t]:
+                weight, mean = case.chance * pool.gap[t], pool.wanted[t] - stock - spared
+                origin = math.floor(mean - pool.sold[t] + 0.5)
+                spread = max(variance + passed * between(main.variance, now, t) + totals["stranded"], 0.0)
+                lacks = shifted(law_by_moments(max(mean - origin, 0.0), spread, accuracy), origin)
+                law, before, whole = mixed(law, lacks, weight), before + weight * spared, whole + weight
+    return (mixed(nothing(), law, 1 / whole), before / whole) if whole else (law, 0.0)
 
 
 @part
@@ -159,18 +161,13 @@ def _costs(
     pool: Pool,
     main: Main,
     terms: Terms,
-    weights: np.ndarray,
+    cover: _Cover,
     period: int,
     holding: float,
     scale: float,
     lot: int,
 ) -> tuple[Grid, float]:
     """The marginal cost of the order, a period; and the sales that main's shortage loses before it comes."""
-    useful = 0.0
-    for t in range(len(weights)):
-        useful += weights[t] * pool.shipping[t]
-    if useful == 0:
-        return Grid(0, 1, np.zeros(1)), 0.0
     depth = dear = 0.0
     for number in range(len(pool.units)):
         depth += pool.units[number]
@@ -189,7 +186,9 @@ def _costs(
             deposit(rises, count - min(reached / accuracy.step, float(count)), rate - saved)
             reached, saved = reached + pool.units[number], rate
         number += 1
-    shortfall, lost = _shortfall(pool, main, terms, weights, accuracy)
+    shortfall, lost = _shortfall(pool, main, terms, cover, accuracy)
+    if not len(shortfall.values):  # main ships nothing while today's order is the last
+        return Grid(0, 1, np.zeros(1)), 0.0
     curve = plus(Grid(-count * accuracy.step, accuracy.step, rises), shortfall, tail)
     return cumulated(Curve(holding - saved, curve)), lost
 

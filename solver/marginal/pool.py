@@ -21,6 +21,7 @@ TOTALS = np.dtype(
         ("variance", "f8"),  # of demand until the stores' openings
         ("passed", "f8"),  # the part of it that reaches main
         ("stranded", "f8"),  # what packs and overstocked stores add to that
+        ("bridged", "f8"),  # what main can lack with no sale lost, as express makes up for it
         ("deviation", "f8"),  # of demand from an opening to the end of its cover
         ("own_variance", "f8"),  # of the same
         ("demand", "f8"),  # a period. The rest are weighted by it.
@@ -42,7 +43,8 @@ class Pool(NamedTuple):
 
     wanted: np.ndarray  # [period]: the mean of what they ask for through it
     sold: np.ndarray  # [period]: the part of it that follows from sales
-    shipping: np.ndarray  # [period]: the share of demand in stores that are open
+    shipping: np.ndarray  # [period]: whether main ships in it
+    gap: np.ndarray  # [period]: the periods until main next does
     mean: np.ndarray  # [period] of the demand that is served
     units: np.ndarray  # [bin] that can be withheld, the cheapest first
     cost: np.ndarray  # [bin]: a period, of all of them
@@ -63,7 +65,8 @@ def empty_pool(periods: int, listed: int) -> Pool:
     return Pool(
         np.zeros(periods),
         np.zeros(periods),
-        np.zeros(periods),
+        np.zeros(periods, np.bool_),
+        np.full(periods, np.inf),
         np.zeros(listed),
         np.zeros(_BINS),
         np.zeros(_BINS),
@@ -74,9 +77,9 @@ def empty_pool(periods: int, listed: int) -> Pool:
 
 @part
 def add_withheld(
-    pool: Pool, steady: Steady, cover: Cover, terms: Terms, share: float, dearest: float
+    pool: Pool, steady: Steady, cover: Cover, terms: Terms, share: float, periods: int, dearest: float
 ) -> None:
-    """Units that cost about the same share a bin, which saves sorting them."""
+    """For that many `periods`. Units that cost about the same share a bin, which saves sorting them."""
     costs, pack, gap = steady.costs, terms.pack, cover.sent.gap
     low, high, top = costs.values[0], costs.values[-1], steady.level
     bottom = 0 if terms.lost else costs.origin - pack + 1
@@ -84,12 +87,12 @@ def add_withheld(
         units = min(max(costs.step, (steady.level - top) // 64), top - bottom)
         top -= units
         cost = mean_over(costs, top + units // 2, pack)
-        each = (min(high, 0.0) - cost) / gap  # without what any stock saves by leaving main
+        each = (min(high, 0.0) - cost) / gap * periods  # without what any stock saves by leaving main
         place = _BINS - 10 * _PER_OCTAVE + _PER_OCTAVE * math.log2(max(each, 1e-300) / dearest)
         number = int(min(max(place, 0.0), _BINS - 1.0))
         pool.units[number] += units / share
         pool.cost[number] += units * each
-        pool.loss[number] += units / share * (high - cost) / (high - low + 1e-300) / gap
+        pool.loss[number] += units / share * (high - cost) / (high - low + 1e-300) / gap * periods
 
 
 @allocating_part
@@ -113,9 +116,11 @@ def add_need(
     meanwhile = fill * between(demand.mean, 0, sent.period)
     if position > steady.level or terms.pack > 1:
         variance = fill * between(demand.variance, 0, sent.period)
-        stranded, change = _stranded(position - steady.level, meanwhile, variance, terms.pack)
-        position -= (1 - alone) * stranded
-        pool.totals[0]["stranded"] += (1 - alone) * change / share**2
+        stranded, change, asks = _stranded(position - steady.level, meanwhile, variance, terms.pack)
+        others = max(1 - alone, 0.0)
+        others /= others + alone * asks + 1e-9  # their share of the demand that reaches main
+        position -= others * stranded
+        pool.totals[0]["stranded"] += others * change / share**2
     if needs.flown[i] > 0:  # express is sent however much is held up on the way
         position = min(position, steady.level + meanwhile - needs.flown[i])
     covered = fill * between(demand.mean, 0, cover.first + sent.gap)
@@ -123,20 +128,25 @@ def add_need(
         sold = meanwhile + fill * between(demand.mean, 0, next_open(closed, t + 1) + lead) - covered
         pool.wanted[t] += (steady.level - position + sold) / share
         pool.sold[t] += max(sold, 0.0) / share
-        if t + lead < terms.periods and next_open(closed, t) == t:
-            pool.shipping[t] += alone + 1e-12
+        pool.shipping[t] |= t + lead < terms.periods and next_open(closed, t) == t
+    for t in range(len(pool.gap)):
+        pool.gap[t] = min(pool.gap[t], next_open(closed, t + 1) - t)
 
 
 @allocating_part
-def _stranded(excess: float, mean: float, variance: float, pack: int) -> tuple[float, float]:
-    """Stock above a store's level serves no other: its mean, and what it adds to the need's variance."""
+def _stranded(excess: float, mean: float, variance: float, pack: int) -> tuple[float, float, float]:
+    """Stock above a store's level serves no other: its mean, and what it adds to the need's variance.
+
+    Last is the chance that the store asks for anything.
+    """
     law = law_by_moments(mean, variance, accuracy_for(variance, 1, 1.0, 1.0))
-    first = square = 0.0
+    first = square = asks = 0.0
     for j in range(len(law.values)):
         need = max(-((int(excess + 0.5) - law.origin - j * law.step) // pack), 0) * pack
         first += law.values[j] * need
         square += law.values[j] * need * need
-    return int(excess + 0.5) - mean + first, square - first * first - variance
+        asks += law.values[j] * (need > 0)
+    return int(excess + 0.5) - mean + first, square - first * first - variance, asks
 
 
 @part

@@ -38,7 +38,17 @@ from solver.marginal.needs import Needs, Offers, offer
 from solver.marginal.projection import Store, projected
 from solver.marginal.quantity import NONE, Future, best_quantity, crossing
 from solver.marginal.shelf import shelf_need, spread
-from solver.marginal.timing import Scenario, arrival, behind_all, coming, draws, next_open, opening, scenario
+from solver.marginal.timing import (
+    Scenario,
+    arrival,
+    behind_all,
+    coming,
+    draws,
+    is_foreseen,
+    next_open,
+    opening,
+    scenario,
+)
 
 _HELD_UP = 12  # periods past a shipment's usual arrival, for which express looks ahead
 
@@ -202,6 +212,7 @@ def _regular_costs(store: Store, terms: Terms, floors: np.ndarray, express: int)
         # What is held up still arrives before today's shipment, so it is not asked for twice.
         ahead, arrivals = _ahead(store, case), coming(store.lane, case.draw, case.first + 1, case.first)
         arrivals[max(ahead, 0)] += express
+        ahead = ahead if is_foreseen(store.lane, case, store.cover.sent) else -1
         periods = case.first - max(ahead, 0)
         projection = projected(
             store, terms, arrivals, max(ahead, 0), floors[number, : periods * (ahead >= 0)], periods

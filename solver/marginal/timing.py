@@ -15,6 +15,7 @@ _FINEST = 0.25  # of the chance that is left: what a scenario stands for at leas
 _NEGLIGIBLE = 1e-3
 _MOST_SCENARIOS = 26  # enough for those two
 _LONGEST_GAP = 366
+_FORESEEN = 0.6  # the chance that goods which are late stay away for one more period
 
 
 class Opening(NamedTuple):
@@ -87,6 +88,14 @@ def scenario(lane: Lane, edges: np.ndarray, number: int, sent: Opening, periods:
     first = sent.period + arrival(lane.arrived, lane.regular, draw)
     stop = sent.period + sent.gap + arrival(lane.arrived, lane.following, draw)
     return Scenario(edges[number + 1] - edges[number], draw, first, min(stop, periods))
+
+
+@part
+def is_foreseen(lane: Lane, case: Scenario, sent: Opening) -> bool:
+    """Whether a shipment that is this late is known to be, a period before. Only then is express in time."""
+    due = min(case.first - sent.period, lane.arrived.shape[1])
+    waiting = 1 - lane.arrived[lane.regular, due - 1] if due > 0 else 1.0
+    return waiting >= _FORESEEN * (1 - lane.arrived[lane.regular, due - 2] if due > 1 else 1.0)
 
 
 @part

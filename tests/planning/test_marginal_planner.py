@@ -180,3 +180,25 @@ def test_overdue_goods_that_have_been_sold_beyond_the_books_are_no_longer_awaite
 
     assert sent(25, 20, 30) == sent(0, 25) != sent(0, 20, 30)
     assert sent(99, 20, 30) == sent(0)
+
+
+def test_where_sales_are_lost_an_order_lasts_until_the_next_can_be_placed():
+    def order(unmet):
+        weekly = LOST.but(
+            policy={"unmet": unmet}, supply={"closed": ["tue", "wed", "thu", "fri", "sat", "sun"]}
+        )
+        return decide(weekly, plant=50, store=40).order
+
+    assert order("lost") == pytest.approx(order("backlog"), rel=0.25)
+
+
+def test_where_sales_are_lost_the_last_order_before_a_stoppage_of_the_supply_bridges_it():
+    stoppage = books.event("stoppage", 4, leg="supply", until=books.event("stoppage", 14)["time"])
+    counts = books.count(-1, "plant", 25), books.count(-1, "store", 20)
+    assert books.told(*counts, stoppage, policy={"unmet": "lost"}).decide(0).order > 40
+
+
+@pytest.mark.parametrize("unmet", ["backlog", "lost"])
+def test_a_stores_excess_is_not_counted_on_for_the_others(unmet):
+    chain = network(LOST.but(policy={"unmet": unmet}), a={}, b={})
+    assert decide(chain, plant=10, a=900, b=30).order == decide(chain, plant=10, a=200, b=30).order > 10

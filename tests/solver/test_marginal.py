@@ -7,15 +7,9 @@ import pytest
 
 from solver import Costs, Demand, Lane, MarginalPolicy, Problem, State, Unsolvable, solve
 from tests.oracles import plain_policy
+from tests.support.closed_loop import over_separate_lines, random_chain, simulated_cost, weekly_policy
 from tests.support.exhaustive import planning_problem, small_problem
-from tests.support.optima import (
-    AMPLE,
-    LostSalesSearch,
-    optimal_cost,
-    policy_cost,
-    simulated_cost,
-    weekly_policy,
-)
+from tests.support.optima import AMPLE, LostSalesSearch, optimal_cost, policy_cost
 
 COSTS = Costs(holding=0.1, store_holding=0.3, shortage=4.0)
 PLAIN = Problem(Demand(5.0, 9.0), COSTS, Lane(3), Lane(3))
@@ -97,6 +91,62 @@ def test_several_stores_cost_little_more_than_the_lower_bound():
     ]
     cost = simulated_cost(problems, weekly_policy(problems), 4000)
     assert 0.96 < cost / MarginalPolicy(*problems).lower_bound() < 1.05
+
+
+def test_random_chains_cost_less_than_a_line_for_each_store_and_none_far_more():
+    ratios = {seed: over_separate_lines(random_chain(seed), 280, seed) for seed in range(40)}
+    assert np.mean([*ratios.values()]) < 0.95 and max(ratios.values()) < 1.25, ratios
+
+
+def on_days(lead_time, *days):
+    return Lane(lead_time, closed_cycle=[day not in days for day in range(7)])
+
+
+def varying(least):
+    return dict(enumerate((0.3, 0.35, 0.21, 0.14), least))
+
+
+STEADY = Problem(Demand(30.0), Costs(holding=0.02, store_holding=0.03, shortage=1.0), Lane(4), Lane(4))
+CHEAP_EXPRESS = replace(STEADY, express=Lane(1), costs=replace(STEADY.costs, shortage=0.3, express=0.09))
+MEETINGS = {
+    "weekly orders, lost sales": [replace(STEADY, supply=on_days(3, 0), unmet="lost")],
+    "weekly orders with a fixed cost": [
+        replace(STEADY, supply=on_days(3, 0), costs=replace(STEADY.costs, order_fixed=20.0), unmet="lost")
+    ],
+    "weekly deliveries, random supply": [
+        replace(STEADY, supply=on_days(varying(1), 1, 4), distribution=on_days(15, 3))
+    ],
+    "stores on different days": [replace(STEADY, distribution=on_days(2, day)) for day in range(0, 7, 2)],
+    "a daily store beside a weekly one": [
+        replace(STEADY, supply=on_days(2, 1, 4), distribution=lane, unmet="lost")
+        for lane in (Lane(1), on_days(1, 3))
+    ],
+    "express cheaper than holding": [
+        replace(CHEAP_EXPRESS, distribution=Lane(8), costs=replace(CHEAP_EXPRESS.costs, express=0.015))
+    ],
+    "express, weekly deliveries": [replace(CHEAP_EXPRESS, distribution=on_days(8, 3))],
+    "express, random lead times": [replace(CHEAP_EXPRESS, distribution=Lane(varying(15)))],
+    "express, lost sales, slow supply": [replace(CHEAP_EXPRESS, supply=Lane(15), unmet="lost")],
+}
+
+
+@pytest.mark.parametrize("name", MEETINGS)
+def test_where_terms_meet_it_costs_little_more_than_the_exact_levels(name):
+    assert over_separate_lines(MEETINGS[name], 700) < 1.08
+
+
+def test_with_lost_sales_the_order_allows_for_a_lane_that_is_now_and_then_far_slower():
+    def level(unmet):
+        problem = replace(STEADY, distribution=Lane({2: 0.8, 7: 0.2}), unmet=unmet)
+        return MarginalPolicy(problem).act(State(30, 120, [30] * 3, [30, 0, 0, 0, 0, 0])).order_up_to
+
+    assert level("lost") == pytest.approx(level("backlog"), rel=0.15)
+
+
+def test_a_store_whose_sales_are_worthless_does_not_lower_the_order_for_another():
+    worthless = replace(LOST, costs=replace(COSTS, shortage=0.0))
+    state = State(5, 12, [5, 5], [5, 5])
+    assert MarginalPolicy(LOST, worthless).act(state, State()).order >= MarginalPolicy(LOST).act(state).order
 
 
 def test_shipments_are_whole_packs_that_main_has_on_days_that_are_open():

@@ -1,4 +1,4 @@
-"""Exact costs with lost sales and express, and a simulation of several stores."""
+"""Exact costs with lost sales and express."""
 
 from dataclasses import fields, replace
 from functools import cache
@@ -119,35 +119,3 @@ class LostSalesSearch(FullSearch):
             later = costs.discount * self.cost(t + 1, supply, on_hand, lane, left)
             cost += chance * (at(costs.store_holding, t) * left + at(costs.shortage, t) * lost + later)
         return cost
-
-
-def weekly_policy(problems):
-    """A rule for `simulated_cost`, for problems that repeat every seven periods."""
-    policies = [MarginalPolicy(*(from_period(each, day) for each in problems)) for day in range(7)]
-
-    def rule(t, states):
-        plan = policies[t % 7].act(*states)
-        return [store.ship for store in plan.stores], plan.order
-
-    return rule
-
-
-def simulated_cost(problems, rule, periods, seed=0, warm_up=50):
-    """A period, with steady demand and fixed lead times. `rule(t, states)` gives shipments and the order."""
-    main, random = problems[0], np.random.default_rng(seed)
-    pmfs = [pmf_of(each.demand, 0) for each in problems]
-    demands = np.transpose([random.choice(len(pmf), periods + warm_up, p=pmf) for pmf in pmfs]).tolist()
-    on_hand, supply, total = 0, [0] * (main.supply.lead_time - 1), 0.0
-    shelves, lanes = [0] * len(problems), [[0] * (each.distribution.lead_time - 1) for each in problems]
-    for t, demand in enumerate(demands):
-        sent, order = rule(t, [State(on_hand, shelves[i], supply, lane) for i, lane in enumerate(lanes)])
-        *supply, received = order, *supply
-        on_hand += received - sum(sent)
-        cost = main.costs.holding * on_hand + main.costs.order_fixed * (order > 0)
-        for i, costs in enumerate(each.costs for each in problems):
-            *lanes[i], delivered = sent[i], *lanes[i]
-            left = shelves[i] + delivered - demand[i]
-            shelves[i] = max(left, 0) if main.unmet == "lost" else left
-            cost += max(costs.store_holding * left, -costs.shortage * left)
-        total += cost * (t >= warm_up)
-    return total / periods
