@@ -69,6 +69,8 @@ class Places:
         self._antennas = Names(portals.items())
         self._installations = Names((each.name, place) for place, each in listed)
         self._store_numbers = {plain_number(name): place for place, each in listed for name in each.numbers}
+        former = (each for each in chain.installations if each.former)
+        self._former = {plain_number(name) for each in former for name in (each.name, *each.numbers)}
         self._topology = chain.topology
         self._tied_steps = {name.partition("@")[0].casefold() for name in self.readers if "@" in name}
 
@@ -128,6 +130,9 @@ class Places:
             if self._topology.is_store(place := self.installation(name, None)):
                 return place
         return self._store_numbers.get(plain_number(name), 0)
+
+    def is_former(self, name: str) -> bool:
+        return plain_number(name) in self._former
 
 
 def _split(entry: str) -> tuple[str, int | None]:

@@ -62,6 +62,13 @@ def test_a_store_starts_and_stops_carrying_a_product_and_its_stock_is_kept():
     assert books.crash().change(carried_by("a", "b", "c"), 31).downstream(31) == {"a": 3, "b": 4, "c": 7}
 
 
+def test_a_late_sale_of_a_store_that_has_closed_is_not_booked_at_the_only_one_left():
+    books = NetworkBooks(with_stores(store("a"), store("b"))).tell(count(-1, "a", 9))
+    books.decide(0)
+    books.change(with_stores(store("a")), 1).tell(sale(0.5, 4, installation="B"), sale(0.5, 1), strict=False)
+    assert books.decide(1).position.installations["a"] == 8
+
+
 def test_goods_for_a_store_that_has_closed_do_not_count_for_the_only_one_left():
     books = NetworkBooks(with_stores(store("a"), store("b"))).tell(count(-1, "plant", 50), count(-1, "a", 1))
     books.tell(confirm(0.1, 0, ship=3, installation="a"), confirm(0.1, 0, ship=20, installation="b"))

@@ -7,6 +7,7 @@ from tests.support.books import (
     chain,
     confirm,
     count,
+    event,
     item,
     pack,
     pallet,
@@ -128,3 +129,11 @@ def test_contents_are_remembered_beyond_the_open_periods_and_an_old_file_changes
     books = told(first_trip, pack(2.1, pallet(1), 2, ("P0", 6)), read(2.5, "plant", pallet(1)))
     books.decide(40)
     assert books.tell(first_trip, read(40.5, "road", pallet(1))).at(41) == {"road": 7, "store": 5}
+
+
+@pytest.mark.parametrize("taken", [(), (1, 2)])
+def test_a_case_that_is_scrapped_as_it_is_unpacked_leaves_its_items(taken):
+    arrived = pack(0.1, case(1), 1, 2), read(0.5, "store", case(1))
+    scrapped = event("removal", 0.7, epc=case(1), cause="scrapped")
+    assert told(*arrived, scrapped, unpack(0.7, case(1), *taken)).at(1) == {"store": 2}
+    assert told(*arrived, scrapped).at(1) == {}

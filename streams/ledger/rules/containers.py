@@ -34,8 +34,11 @@ from streams.records import (
     PARTIAL,
     PORTAL,
     READS,
+    SCRAP,
     TAKE_FROM_LOT,
     UNPACK,
+    UNPACK_TAG,
+    UNPACK_UNITS,
     of_kind,
 )
 
@@ -67,7 +70,7 @@ class Containers:
         self.reads = joined(earlier, compact_runs(last, params.chain.cross_read_window), later)
         journal = (part[: count_before(part, cutoffs.now)] for part in (self.reads, self.events))
         entries = _with_cases_sighted_early(ordered(joined(self.lookback, *journal)), self.nodes)
-        entries = _with_cases_packed_early(entries, self.nodes)
+        entries = _with_emptied_scrapped_last(_with_cases_packed_early(entries, self.nodes))
         _, self.reads = split(self.reads, cutoffs.final_until)
         _, self.events = split(self.events, cutoffs.final_until)
         return _with_repacks_last(self._apply(entries, cutoffs, params), entries)
@@ -147,6 +150,18 @@ def _with_cases_sighted_early(entries: Table[Entry], nodes: Table[Node]) -> Tabl
     )
     early = sealed & (mentioned <= times)
     entries["time"][rows[early]] = entries["until"][rows[early]] = mentioned[early] - 1
+    return ordered(entries)
+
+
+def _with_emptied_scrapped_last(entries: Table[Entry]) -> Table[Entry]:
+    """A case that is scrapped as it is unpacked waits a microsecond, so as not to take what comes out."""
+    scrapped = np.flatnonzero(entries["kind"] == SCRAP)
+    if not len(scrapped):
+        return entries
+    when = _mixed(entries["parent"], entries["time"])
+    unpacked = when[of_kind(entries, (UNPACK, UNPACK_TAG, UNPACK_UNITS))]
+    waits = scrapped[np.isin(when[scrapped], unpacked) & (entries["time"][scrapped] % 1000 != 999)]
+    entries["time"][waits] = entries["until"][waits] = entries["time"][waits] + 1
     return ordered(entries)
 
 
