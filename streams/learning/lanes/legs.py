@@ -15,6 +15,7 @@ from streams.ledger.rows import HISTORY
 Span = tuple[int, int]  # periods, from the first up to the end
 
 _PERIODS = np.arange(TODAY + 3 * DURATIONS)
+_NOTABLE = 3  # periods of delay, for goods that still keep to the chain file's lead time
 
 
 class LegName(NamedTuple):
@@ -46,7 +47,7 @@ class Leg:
         written: Span | None = None,
     ) -> None:
         """`written` are a lane's usual and longest time by the chain file."""
-        self.name, self._origin = name, period - TODAY
+        self.name, self._origin, self._written_longest = name, period - TODAY, written[1] if written else -1
         self._closed = [(max(first - self._origin, 0), max(end - self._origin, 0)) for first, end in closed]
         for first, end in self._closed:
             marks = marks.copy()
@@ -108,6 +109,8 @@ class Leg:
         if reopens > TODAY:
             since = min(since, *(first for first, end in self._closed if end > TODAY))
             return LegState(self.name, "closed", self._origin + since, self._origin + reopens, delay)
+        if facts.longest <= self._written_longest and delay < _NOTABLE:
+            return None
         if self.delays.slow > 0.5 or facts.held:
             state: Literal["slow", "stopped"] = "slow" if self.delays.slow > 0.5 else "stopped"
             return LegState(self.name, state, self._origin + since, None, delay)
