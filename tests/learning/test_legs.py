@@ -63,7 +63,7 @@ def test_a_slow_spell_that_only_receipts_show_is_no_short_delivery():
 
 
 @pytest.mark.parametrize(("delay", "alerted"), [(1, False), (4, True)])
-def test_a_small_delay_within_the_written_lead_time_raises_no_alert(delay, alerted):
+def test_a_delay_within_the_written_lead_time_raises_no_alert(delay, alerted):
     chain = VOYAGE.but(distribution={"lead_time": {LEAD_TIME: 0.6, LEAD_TIME + 2: 0.4}})
     assert bool(Voyage(chain, port=slow(50, 70, delay), tags=False).run(75).alerts()) == alerted
 

@@ -107,6 +107,7 @@ def varying(least):
 
 
 STEADY = Problem(Demand(30.0), Costs(holding=0.02, store_holding=0.03, shortage=1.0), Lane(4), Lane(4))
+DEAR = replace(STEADY, costs=replace(STEADY.costs, shortage=5.0))
 CHEAP_EXPRESS = replace(STEADY, express=Lane(1), costs=replace(STEADY.costs, shortage=0.3, express=0.09))
 MEETINGS = {
     "weekly orders, lost sales": [replace(STEADY, supply=on_days(3, 0), unmet="lost")],
@@ -116,7 +117,7 @@ MEETINGS = {
     "weekly deliveries, random supply": [
         replace(STEADY, supply=on_days(varying(1), 1, 4), distribution=on_days(15, 3))
     ],
-    "stores on different days": [replace(STEADY, distribution=on_days(2, day)) for day in range(0, 7, 2)],
+    "stores on different days": [replace(DEAR, distribution=on_days(1, day)) for day in (0, 3)] + [DEAR],
     "a daily store beside a weekly one": [
         replace(STEADY, supply=on_days(2, 1, 4), distribution=lane, unmet="lost")
         for lane in (Lane(1), on_days(1, 3))
@@ -125,7 +126,11 @@ MEETINGS = {
         replace(CHEAP_EXPRESS, distribution=Lane(8), costs=replace(CHEAP_EXPRESS.costs, express=0.015))
     ],
     "express, weekly deliveries": [replace(CHEAP_EXPRESS, distribution=on_days(8, 3))],
-    "express, random lead times": [replace(CHEAP_EXPRESS, distribution=Lane(varying(15)))],
+    "express, random lead times": [
+        replace(
+            CHEAP_EXPRESS, distribution=Lane(varying(15)), costs=replace(CHEAP_EXPRESS.costs, holding=0.005)
+        )
+    ],
     "express, lost sales, slow supply": [replace(CHEAP_EXPRESS, supply=Lane(15), unmet="lost")],
 }
 

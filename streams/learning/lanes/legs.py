@@ -15,7 +15,6 @@ from streams.ledger.rows import HISTORY
 Span = tuple[int, int]  # periods, from the first up to the end
 
 _PERIODS = np.arange(TODAY + 3 * DURATIONS)
-_NOTABLE = 3  # periods of delay, for goods that still keep to the chain file's lead time
 
 
 class LegName(NamedTuple):
@@ -69,12 +68,14 @@ class Leg:
     def met_from(self, offset: int, spread: int) -> tuple[Array, Array]:
         """By the period of setting out, for goods that enter it `offset` later or up to `spread` more.
 
-        Whether they met a spell; and whether they did or else never came out.
+        Whether they met a spell; and whether they may have, or else never came out. A spell may catch the
+        rest of a shipment that had mostly come out before it.
         """
         if (offset, spread) not in self._met:
             met, gone = self.facts.in_spell.view(np.bool_) | self._stopped, np.zeros(HISTORY, np.bool_)
             gone[self.shipments["entered"][self.shipments["fate"] == UNSEEN]] = True
-            self._met[offset, spread] = _ahead(met, offset, spread), _ahead(met | gone, offset, spread)
+            caught = _ahead(met, offset, spread + self.due) | _ahead(gone, offset, spread)
+            self._met[offset, spread] = _ahead(met, offset, spread), caught
         return self._met[offset, spread]
 
     @cached_property
@@ -109,7 +110,7 @@ class Leg:
         if reopens > TODAY:
             since = min(since, *(first for first, end in self._closed if end > TODAY))
             return LegState(self.name, "closed", self._origin + since, self._origin + reopens, delay)
-        if facts.longest <= self._written_longest and delay < _NOTABLE:
+        if facts.longest <= self._written_longest:  # the chain file calls it normal
             return None
         if self.delays.slow > 0.5 or facts.held:
             state: Literal["slow", "stopped"] = "slow" if self.delays.slow > 0.5 else "stopped"
