@@ -29,9 +29,10 @@ from solver.marginal.grid import Curve, Grid, cumulated, mass, mean_above, mean_
 from solver.marginal.needs import Needs
 from solver.marginal.pool import Pool, Steady, add_need, add_totals, add_withheld, empty_pool
 from solver.marginal.quantity import NONE, crossing
-from solver.marginal.timing import arrival, draws, is_foreseen, next_open, opening, scenario
+from solver.marginal.timing import Scenario, arrival, draws, is_foreseen, next_open, opening, scenario
 
 _RARE = 1e-5  # a chance too small to divide by
+_LONGEST_DELAY = 5  # periods
 
 
 @allocating_part
@@ -90,6 +91,14 @@ def _sooner(lane: Lane, cover: Cover) -> int:
     return max(cover.first - cover.sent.period - arrival(lane.arrived, lane.express, 0.5), 0)
 
 
+@part
+def _is_hold_up(lane: Lane, cover: Cover, case: Scenario, earliest: Scenario) -> bool:
+    """A delay for which a store that loses sales asks no stock ahead: express bridges it, or it is long."""
+    if case.first - earliest.first > _LONGEST_DELAY:
+        return True
+    return _sooner(lane, cover) > 0 and is_foreseen(lane, case, cover.sent)
+
+
 @allocating_part
 def _steady(
     demand: Demand,
@@ -111,8 +120,12 @@ def _steady(
         ahead = arrival(lane.arrived, lane.express, 0.5)
         most = saved_express(cover, express_price, ahead, terms.pack) - min(cover.early, 0.0)
     low, rises, before, after = 0.0, nothing(), nothing(), nothing()
+    kept = earliest = scenario(lane, edges, 0, cover.sent, terms.periods)
     for number in range(len(edges) - 1):
         case = scenario(lane, edges, number, cover.sent, terms.periods)
+        if terms.lost and _is_hold_up(lane, cover, case, earliest):
+            case = Scenario(case.chance, kept.draw, kept.first, kept.stop)
+        kept = case
         if case.first < case.stop:
             curve = cover_curve(demand, prices, terms, cover, case, start, accuracy)
             if terms.lost:

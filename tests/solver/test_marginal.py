@@ -148,6 +148,16 @@ def test_with_lost_sales_the_order_allows_for_a_lane_that_is_now_and_then_far_sl
     assert level("lost") == pytest.approx(level("backlog"), rel=0.15)
 
 
+@pytest.mark.parametrize("express", [None, Lane(1)])
+def test_with_lost_sales_main_does_not_stock_up_for_a_rare_long_hold_up(express):
+    def level(lead_time):
+        costs = replace(STEADY.costs, shortage=8.0, express=2.0)
+        problem = replace(STEADY, costs=costs, distribution=Lane(lead_time), unmet="lost", express=express)
+        return MarginalPolicy(problem).act(State(30, 60, [30] * 3)).order_up_to
+
+    assert level({10: 0.95, 50: 0.05}) < level(10) + 5 * 30
+
+
 def test_a_store_whose_sales_are_worthless_does_not_lower_the_order_for_another():
     worthless = replace(LOST, costs=replace(COSTS, shortage=0.0))
     state = State(5, 12, [5, 5], [5, 5])
