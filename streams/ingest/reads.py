@@ -1,9 +1,7 @@
 """A read, written down as the log's record."""
 
 from schemas.calendar import Calendar
-from schemas.events import (
-    Read,
-)
+from schemas.events import Read
 from streams import records as kinds
 from streams.feeds.tags import Tag, other
 from streams.feeds.times import CLOCKS_SET_SINCE

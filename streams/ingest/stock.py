@@ -6,13 +6,7 @@ from datetime import datetime
 from functools import lru_cache
 
 from schemas.calendar import Calendar, moment_of
-from schemas.events import (
-    Count,
-    Coverage,
-    Receipt,
-    Removal,
-    Sale,
-)
+from schemas.events import Count, Coverage, Receipt, Removal, Sale
 from schemas.installations import plain_number
 from streams import records as kinds
 from streams.feeds.decoded import Origin
