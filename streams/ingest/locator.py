@@ -37,9 +37,9 @@ class Locator:
         """Where a sale or a shipment belongs. A chain with one store takes them all."""
         store = self._places.store(name)
         if self.only_store:
-            if name and not store and self._places.is_former(name):
-                raise EventRejected("unknown_installation", f"{name[:80]!r} has left the chain")
             if name and not store:
+                if self._places.is_former(name):
+                    raise EventRejected("unknown_installation", f"{name[:80]!r} has left the chain")
                 only = self._topology.names[self.only_store]
                 batch.warn(f"{what}s at {name[:80]!r} were booked at {only!r}, the only store")
             return self.only_store

@@ -85,7 +85,8 @@ def _solve_alike(keys: list[ProblemKey]) -> list[solver.Levels | None]:
     for (terms, _), alike in groups.items():
         with suppress(solver.Unsolvable):  # each will say so by itself
             if len(alike) >= _FEWEST_ALIKE:
-                mean, variance, _ = (np.array(each, float) for each in zip(*alike.values(), strict=True))
+                mean = np.array([each.mean for each in alike.values()], float)
+                variance = np.array([each.variance for each in alike.values()], float)
                 for index, levels in zip(alike, first_levels(model_of(terms), mean, variance), strict=True):
                     found[index] = levels
     return found

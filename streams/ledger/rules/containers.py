@@ -37,8 +37,7 @@ from streams.records import (
     SCRAP,
     TAKE_FROM_LOT,
     UNPACK,
-    UNPACK_TAG,
-    UNPACK_UNITS,
+    UNPACKS,
     of_kind,
 )
 
@@ -159,7 +158,7 @@ def _with_emptied_scrapped_last(entries: Table[Entry]) -> Table[Entry]:
     if not len(scrapped):
         return entries
     when = _mixed(entries["parent"], entries["time"])
-    unpacked = when[of_kind(entries, (UNPACK, UNPACK_TAG, UNPACK_UNITS))]
+    unpacked = when[of_kind(entries, UNPACKS)]
     waits = scrapped[np.isin(when[scrapped], unpacked) & (entries["time"][scrapped] % 1000 != 999)]
     entries["time"][waits] = entries["until"][waits] = entries["time"][waits] + 1
     return ordered(entries)
